@@ -9,7 +9,7 @@ import numpy as np
 
 LayerData = tuple[np.ndarray, dict[str, Any], str]
 
-_OURS = "Made by napari-neighfilt's scripts/make_samples.py; BSD-3-Clause."
+_OURS = "Made by napari-neighfilt's scripts/fixtures/samples.py; BSD-3-Clause."
 
 
 @dataclass(frozen=True)

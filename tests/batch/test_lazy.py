@@ -15,7 +15,8 @@ from scipy import ndimage
 import napari_neighfilt as nf
 from napari_neighfilt.engine.borders import MODES
 from napari_neighfilt.engine.control import get_threads
-from napari_neighfilt.engine.lazy import blocks, lazy_view, plan
+from napari_neighfilt.engine.lazy import blocks, lazy_view
+from napari_neighfilt.engine.lazy import chain as plan
 from napari_neighfilt.engine.task import Task
 from napari_neighfilt.filters import STEPS
 

@@ -9,7 +9,7 @@ import pytest
 from napari_neighfilt import benchmark
 from napari_neighfilt.benchmark.images import Size, make_image
 from napari_neighfilt.benchmark.implementations import PEERS, library
-from napari_neighfilt.benchmark.implementations.base import Absent, Job, Unsupported
+from napari_neighfilt.benchmark.implementations.base import Absent, Unsupported, Workload
 from napari_neighfilt.benchmark.timing import largest_difference, open_one
 from napari_neighfilt.benchmark.work import parse
 
@@ -60,15 +60,17 @@ def always_in_bands(monkeypatch):
 
 
 def differences(opened, work, kind, size=PLANE):
-    job = Job(work, make_image(None, size, kind), kind == "rgb", 2)
-    job.image.flags.writeable = kind != "float32"
-    before = job.image.copy()
+    workload = Workload(work, make_image(None, size, kind), kind == "rgb", 2)
+    workload.image.flags.writeable = kind != "float32"
+    before = workload.image.copy()
     try:
-        routes = opened.routes(job)
+        routes = opened.routes(workload)
     except Unsupported:
         return {}
-    found = {r.name: largest_difference(r.result(job.image), job.expected) for r in routes}
-    np.testing.assert_array_equal(job.image, before)
+    found = {
+        r.name: largest_difference(r.result(workload.image), workload.expected) for r in routes
+    }
+    np.testing.assert_array_equal(workload.image, before)
     return found
 
 

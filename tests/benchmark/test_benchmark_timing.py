@@ -32,7 +32,7 @@ def fake(monkeypatch):
             return Route(f"route {index}", call)
 
         class Fake(Implementation):
-            def routes(self, job):
+            def routes(self, workload):
                 clock.now += 10**12  # setting up is never timed
                 return [route(*each) for each in enumerate(costs)]
 

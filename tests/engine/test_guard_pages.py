@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 import napari_neighfilt as nf
-from napari_neighfilt.compute import driver
-from napari_neighfilt.engine import sweep
+from napari_neighfilt.compute.runtime import driver
+from napari_neighfilt.engine import stencil_run as sweep
 from napari_neighfilt.engine.control import using_threads
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs mprotect")
@@ -25,7 +25,7 @@ CALLS = {
     "direct": lambda a, **k: nf.correlate(a, KERNEL, **k),
     "fourier": lambda a, **k: nf.correlate(a, KERNEL, method="fft", **k),
     "network": lambda a, **k: nf.remove_outliers(a, 2, **k),
-    "ordinal": lambda a, **k: nf.median(a, 9, footprint="disk", **k),
+    "presorted": lambda a, **k: nf.median(a, 9, footprint="disk", **k),
     "kuwahara": lambda a, **k: nf.kuwahara(a, 3, **k),
     "sigma": lambda a, **k: nf.sigma_filter(a, 2, 30, **k),
     "snn": lambda a, **k: nf.snn(a, 2, **k),
@@ -36,7 +36,7 @@ DEEP = {
     "sliding box": lambda a, **k: nf.mean(a, (2, 3, 4), **k),
     "separable": lambda a, **k: nf.gaussian(a, (1, 2, 1), **k),
     "recursive": lambda a, **k: nf.gaussian(a, (3, 0, 0), method="recursive", **k),
-    "ordinal": lambda a, **k: nf.median(a, (3, 4, 5), footprint="ellipsoid", **k),
+    "presorted": lambda a, **k: nf.median(a, (3, 4, 5), footprint="ellipsoid", **k),
     "kuwahara": lambda a, **k: nf.kuwahara(a, (1, 2, 2), **k),
 }
 SHAPES = [

@@ -12,8 +12,9 @@ import pytest
 from scipy import ndimage
 
 import napari_neighfilt as nf
-from napari_neighfilt.compute import driver
-from napari_neighfilt.engine import programs, sweep, workers
+from napari_neighfilt.compute.runtime import driver
+from napari_neighfilt.engine import programs, workers
+from napari_neighfilt.engine import stencil_run as sweep
 from napari_neighfilt.engine.control import Cancelled, Monitor, get_threads, using_threads
 
 IMAGE = np.random.default_rng(0).integers(0, 65536, (1500, 2000), np.uint16)
@@ -96,7 +97,7 @@ def test_a_hurried_call_compiles_nothing_for_its_size_and_gives_the_same_pixels(
         driver, "program", lambda *a, if_ready: None if if_ready else real(*a, if_ready=False)
     )
     compiling = []
-    with Monitor(preparing=compiling.append, hurry=True).watching():
+    with Monitor(preparing=compiling.append, avoid_compiling=True).watching():
         for radius in (1, 2, 3, 4):
             expected = ndimage.percentile_filter(image, 31, 2 * radius + 1, mode="nearest")
             np.testing.assert_array_equal(nf.percentile(image, radius, 31), expected)

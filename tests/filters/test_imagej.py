@@ -1,4 +1,4 @@
-"""Agreement with results of ImageJ's menu commands, which scripts/imagej_results.py recorded."""
+"""Agreement with ImageJ's menu commands, as scripts/fixtures/imagej_results.py recorded."""
 
 import json
 from pathlib import Path

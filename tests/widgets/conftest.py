@@ -61,7 +61,7 @@ def press(qtbot):
 @pytest.fixture(autouse=True)
 def nothing_remembered(monkeypatch):
     """Each test's widgets start from their defaults."""
-    monkeypatch.setattr("napari_neighfilt.widgets.settings.Settings._remembered", {})
+    monkeypatch.setattr("napari_neighfilt.widgets.filter_panel.form.FilterForm._remembered", {})
 
 
 @pytest.fixture

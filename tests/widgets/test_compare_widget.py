@@ -5,7 +5,7 @@ from scipy import ndimage
 from skimage import data, metrics
 
 from napari_neighfilt.filters import FILTERS
-from napari_neighfilt.widgets.suggest import suggest
+from napari_neighfilt.widgets.filter_panel.suggest import suggest
 
 CLEAN = 1000 + 16 * data.camera()[100:228, 200:328].astype(np.uint16)
 NOISY = np.rint(CLEAN + np.random.default_rng(0).normal(0, 200, CLEAN.shape)).astype(np.uint16)

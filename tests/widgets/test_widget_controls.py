@@ -7,7 +7,7 @@ from qtpy.QtWidgets import QFileDialog
 from scipy import ndimage
 
 import napari_neighfilt as nf
-from napari_neighfilt.widgets.number_field import NumberField
+from napari_neighfilt.widgets.controls.number_field import NumberField
 
 
 def test_without_an_image_apply_is_disabled_and_says_why(viewer, dock, noise):

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import ndimage
 
 import napari_neighfilt as nf
-from napari_neighfilt.widgets import tiles
+from napari_neighfilt.widgets.preview import visible_part as tiles
 
 
 def box_of(preview, source, factor=1):

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import ndimage
 
 import napari_neighfilt as nf
-from napari_neighfilt.widgets import results
+from napari_neighfilt.widgets.applying import results
 
 PLACED = {
     "scale": (2, 0.5, 0.25),

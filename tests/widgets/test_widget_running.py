@@ -11,9 +11,9 @@ from napari.utils import progress
 from qtpy.QtWidgets import QApplication, QProgressBar, QPushButton
 
 from napari_neighfilt.engine.control import Cancelled, current_monitor
-from napari_neighfilt.widgets import applying
-from napari_neighfilt.widgets.job import Runner
-from napari_neighfilt.widgets.messages import inert
+from napari_neighfilt.widgets.applying import start as applying
+from napari_neighfilt.widgets.docks.job import Runner
+from napari_neighfilt.widgets.docks.messages import inert
 
 
 @pytest.fixture

@@ -9,7 +9,7 @@ from numpy.testing import assert_array_equal
 from scipy import ndimage
 
 import napari_neighfilt as nf
-from napari_neighfilt.widgets.regions import region_mask
+from napari_neighfilt import region_mask
 
 
 def largest(image, size):

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-FORMATS = ("png", "svg")
+PLOT_FORMATS = ("png", "svg")
 MAX_BOX_ROWS = 12
 # Mid-tones, which stand out on dark and on light backgrounds.
 _PALETTE = (
@@ -80,7 +80,7 @@ def save_plot(
 def plot_format(path: str | os.PathLike[str]) -> str:
     """The format that a plot's file name asks for."""
     extension = Path(path).suffix[1:].lower()
-    if extension not in FORMATS:
+    if extension not in PLOT_FORMATS:
         raise ValueError(f"a plot's name must end in .png or .svg, got {Path(path).name!r}")
     return extension
 

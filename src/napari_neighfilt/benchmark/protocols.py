@@ -124,28 +124,30 @@ def protocol(name: str, **changes: Any) -> Protocol:
     for key in changes:
         if key not in known:
             raise TypeError(f"a protocol has no field {key!r}; it has {', '.join(known)}")
-    given = PROTOCOLS[name] | changes
-    given["filters"] = _filters(given["filters"], parse(PROTOCOLS[name]["filters"]))
-    given["types"] = _names("types", given["types"], TYPES)
-    given["implementations"] = _names("implementations", given["implementations"], IMPLEMENTATIONS)
-    given["sizes"] = _sizes(given["sizes"])
-    given["source"] = _source(given["source"])
+    wanted = PROTOCOLS[name] | changes
+    wanted["filters"] = _filters(wanted["filters"], parse(PROTOCOLS[name]["filters"]))
+    wanted["types"] = _names("types", wanted["types"], TYPES)
+    wanted["implementations"] = _names(
+        "implementations", wanted["implementations"], IMPLEMENTATIONS
+    )
+    wanted["sizes"] = _sizes(wanted["sizes"])
+    wanted["source"] = _source(wanted["source"])
     for key in ("filters", "types", "sizes", "implementations"):
-        if not given[key]:
+        if not wanted[key]:
             raise ValueError(f"{key} is empty; choose at least one")
-    _check_count("warmup", given["warmup"], 0, MAX_RUNS)
-    _check_count("runs", given["runs"], 1, MAX_RUNS)
-    if given.get("threads") is not None:
-        _check_count("threads", given["threads"], 1, MAX_THREADS)
+    _check_count("warmup", wanted["warmup"], 0, MAX_RUNS)
+    _check_count("runs", wanted["runs"], 1, MAX_RUNS)
+    if wanted.get("threads") is not None:
+        _check_count("threads", wanted["threads"], 1, MAX_THREADS)
     for key in ("budget", "limit"):
-        value = given.get(key)
+        value = wanted.get(key)
         if value is not None and not (isinstance(value, int | float) and 0 < value < math.inf):
             raise ValueError(f"{key} must be a positive number of seconds or None, got {value!r}")
-    if given.get("imagej") is not None:
-        given["imagej"] = os.path.expanduser(given["imagej"])
-        if not os.path.isfile(given["imagej"]):
-            raise ValueError(f"imagej must be the path of ij.jar; {given['imagej']} is no file")
-    return Protocol(name, **given)
+    if wanted.get("imagej") is not None:
+        wanted["imagej"] = os.path.expanduser(wanted["imagej"])
+        if not os.path.isfile(wanted["imagej"]):
+            raise ValueError(f"imagej must be the path of ij.jar; {wanted['imagej']} is no file")
+    return Protocol(name, **wanted)
 
 
 def _filters(lines: str | Iterable[str | Work], preset: Sequence[Work]) -> tuple[Work, ...]:
@@ -160,8 +162,8 @@ def _filters(lines: str | Iterable[str | Work], preset: Sequence[Work]) -> tuple
     return parse(chosen)
 
 
-def _names(what: str, given: str | Iterable[str], known: Iterable[str]) -> tuple[str, ...]:
-    words = re.findall(r"[^\s,]+", given) if isinstance(given, str) else given
+def _names(what: str, wanted: str | Iterable[str], known: Iterable[str]) -> tuple[str, ...]:
+    words = re.findall(r"[^\s,]+", wanted) if isinstance(wanted, str) else wanted
     names = tuple(dict.fromkeys(str(word).lower() for word in words))
     for name in names:
         if name not in known:
@@ -171,20 +173,20 @@ def _names(what: str, given: str | Iterable[str], known: Iterable[str]) -> tuple
     return names
 
 
-def _sizes(given: str | Iterable[str | Sequence[int]]) -> tuple[Size, ...]:
-    if not isinstance(given, str):
-        given = ",".join(s if isinstance(s, str) else "x".join(map(str, s)) for s in given)
-    return parse_sizes(given)
+def _sizes(wanted: str | Iterable[str | Sequence[int]]) -> tuple[Size, ...]:
+    if not isinstance(wanted, str):
+        wanted = ",".join(s if isinstance(s, str) else "x".join(map(str, s)) for s in wanted)
+    return parse_sizes(wanted)
 
 
-def _source(given: Any) -> Source:
-    if isinstance(given, Source):
-        return given
-    if isinstance(given, str):
-        return Source(given)
-    if not hasattr(given, "dtype"):
-        raise TypeError(f"source must be a sample's key or an array, got {type(given).__name__}")
-    return Source("array", given)
+def _source(wanted: Any) -> Source:
+    if isinstance(wanted, Source):
+        return wanted
+    if isinstance(wanted, str):
+        return Source(wanted)
+    if not hasattr(wanted, "dtype"):
+        raise TypeError(f"source must be a sample's key or an array, got {type(wanted).__name__}")
+    return Source("array", wanted)
 
 
 def _check_count(name: str, value: Any, low: int, high: int) -> None:

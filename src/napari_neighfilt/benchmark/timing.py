@@ -14,7 +14,7 @@ from ..engine.control import Cancelled, Monitor, current_monitor, get_threads, u
 from . import machine
 from .images import make_image
 from .implementations import COPY, IMPLEMENTATIONS, OURS, PEERS
-from .implementations.base import Absent, Clock, Implementation, Job, Route, Unsupported
+from .implementations.base import Absent, Clock, Implementation, Route, Unsupported, Workload
 from .protocols import Protocol
 from .results import Case, Measurement
 
@@ -103,11 +103,11 @@ class Benchmark:
                 self._step = size.pixels
                 for work in protocol.filters:
                     case = Case(protocol.name, work, kind, size, *setting)
-                    job = Job(work, image, kind == "rgb", self._threads)
+                    workload = Workload(work, image, kind == "rgb", self._threads)
                     for name in protocol.implementations:
                         self._doing = f"{case}, {name}"
                         kept = len(self.measurements)
-                        self._measure(Measurement(case, name), opened[name], job)
+                        self._measure(Measurement(case, name), opened[name], workload)
                         yield from self.measurements[kept:]
                         if self.cancelled:
                             return
@@ -123,7 +123,9 @@ class Benchmark:
                 opened[name] = reason
         return opened
 
-    def _measure(self, found: Measurement, using: Implementation | Absent, job: Job) -> None:
+    def _measure(
+        self, found: Measurement, using: Implementation | Absent, workload: Workload
+    ) -> None:
         """Add one measurement, unless interrupted before its first test run ends."""
         if isinstance(using, Absent):
             self.measurements.append(replace(found, status="absent", note=str(using)))
@@ -133,17 +135,19 @@ class Benchmark:
         )
         times: list[float] = []
         try:
-            with using_threads(job.threads), self._monitor.watching():
-                peer, routes = found.implementation in PEERS, using.routes(job)
-                route = self._choose(routes, job) if peer else routes[0]
+            with using_threads(workload.threads), self._monitor.watching():
+                peer, routes = found.implementation in PEERS, using.routes(workload)
+                route = self._choose(routes, workload) if peer else routes[0]
                 started = self._clock()
-                result = route.result(job.image)  # never counted: it compiles, and gives the pixels
+                result = route.result(
+                    workload.image
+                )  # never counted: it compiles, and gives the pixels
                 spent = (self._clock() - started) / 1e6 if peer else 0  # compiling is no warm-up
                 found = replace(found, note=route.name)
                 if found.implementation not in (OURS, COPY):
-                    found = replace(found, difference=largest_difference(result, job.expected))
+                    found = replace(found, difference=largest_difference(result, workload.expected))
                 del result
-                for milliseconds in self._test_runs(route, job, spent):
+                for milliseconds in self._test_runs(route, workload, spent):
                     times.append(milliseconds)
         except Cancelled:
             pass
@@ -159,33 +163,33 @@ class Benchmark:
         if times and found.implementation in PEERS:
             time.sleep(REST_SECONDS)
 
-    def _choose(self, routes: Sequence[Route], job: Job) -> Route:
+    def _choose(self, routes: Sequence[Route], workload: Workload) -> Route:
         """A peer's fastest route, or `TooSlow`."""
         limit = self.protocol.limit
         if limit is None:
-            return fastest(routes, job, self._clock).route if len(routes) > 1 else routes[0]
-        best = fastest(routes, job, self._clock)
+            return fastest(routes, workload, self._clock).route if len(routes) > 1 else routes[0]
+        best = fastest(routes, workload, self._clock)
         if best.ms > 1000 * limit and best.crop_ms < 3 * TRIAL_MS:  # a busy moment can do that
-            best = fastest([best.route], job, self._clock, 3 * TRIAL_MS)
+            best = fastest([best.route], workload, self._clock, 3 * TRIAL_MS)
         if best.ms > 1000 * limit:
             raise TooSlow(f"one call of {best.route.name} would take over {limit:g} s")
         return best.route
 
-    def _test_runs(self, route: Route, job: Job, spent: float) -> Iterator[float]:
+    def _test_runs(self, route: Route, workload: Workload, spent: float) -> Iterator[float]:
         """Warm up, which has taken `spent` ms so far, and then yield each time that counts."""
         budget = 1000 * (self.protocol.budget or math.inf)
         while self._calls < self.protocol.warmup and spent < budget / 3:
-            spent += self._call(route, job)
+            spent += self._call(route, workload)
         spent = 0
         for _ in range(self.protocol.runs):
-            yield (milliseconds := self._call(route, job))
+            yield (milliseconds := self._call(route, workload))
             spent += milliseconds
             if spent >= budget:
                 break
 
-    def _call(self, route: Route, job: Job) -> float:
+    def _call(self, route: Route, workload: Workload) -> float:
         self._monitor.check()
-        milliseconds = route.time(job.image, self._clock)
+        milliseconds = route.time(workload.image, self._clock)
         self._calls += 1
         return milliseconds
 
@@ -214,28 +218,30 @@ class Prediction(NamedTuple):
 
 def fastest(
     routes: Sequence[Route],
-    job: Job,
+    workload: Workload,
     clock: Clock = time.perf_counter_ns,
     trial_ms: float = TRIAL_MS,
 ) -> Prediction:
     """The quickest of a peer's routes, found without ever making a long call."""
-    return min((_predict(route, job, clock, trial_ms) for route in routes), key=lambda p: p.ms)
+    return min((_predict(route, workload, clock, trial_ms) for route in routes), key=lambda p: p.ms)
 
 
-def _predict(route: Route, job: Job, clock: Clock, trial_ms: float) -> Prediction:
+def _predict(route: Route, workload: Workload, clock: Clock, trial_ms: float) -> Prediction:
     """Time ever larger crops until one takes `trial_ms`, or is the whole image."""
-    side = max(8.0, *job.sides) if "kernel" in job.values else 8.0  # an FFT may need it to fit
+    side = (
+        max(8.0, *workload.sides) if "kernel" in workload.values else 8.0
+    )  # an FFT may need it to fit
     while True:
         current_monitor().check()
-        shape = tuple(min(length, round(side)) for length in job.shape)
-        crop = np.ascontiguousarray(job.image[tuple(map(slice, shape))])
+        shape = tuple(min(length, round(side)) for length in workload.shape)
+        crop = np.ascontiguousarray(workload.image[tuple(map(slice, shape))])
         trials = [route.time(crop, clock)]
-        if trials[0] >= trial_ms or shape == job.shape:
+        if trials[0] >= trial_ms or shape == workload.shape:
             # A slow trial may be a first call's set-up, or another program's turn on the CPU.
             while len(trials) < 2 or (len(trials) < 5 and sum(trials) < 2 * trial_ms):
                 trials.append(route.time(crop, clock))
-            if min(trials) >= trial_ms or shape == job.shape:
-                scale = route.pixels(job.shape) / route.pixels(shape)
+            if min(trials) >= trial_ms or shape == workload.shape:
+                scale = route.pixels(workload.shape) / route.pixels(shape)
                 return Prediction(route, min(trials) * scale, shape, min(trials))
         side *= min(8, max(2, 1.5 * trial_ms / (min(trials) + 1e-3))) ** (1 / len(shape))
 

@@ -106,13 +106,13 @@ def _expand(line: str) -> list[Work]:
     name, _, rest = re.sub(r"\s", " ", line).partition(" ")
     name = name.lower()
     declared = _parameters(declaration(name))
-    given = _settings(rest, name)
-    if "kernel" in declared and "kernel" not in given:
-        given = {"kernel": "dense3x3", "divisor": "auto"} | given
+    texts = _settings(rest, name)
+    if "kernel" in declared and "kernel" not in texts:
+        texts = {"kernel": "dense3x3", "divisor": "auto"} | texts
     choices = [
-        [f"{key}={text}" for text in _alternatives(given.get(key) or _text(parameter.default))]
+        [f"{key}={text}" for text in _alternatives(texts.get(key) or _text(parameter.default))]
         for key, parameter in declared.items()
-        if key in given or _always_shown(parameter)
+        if key in texts or _always_shown(parameter)
     ]
     if math.prod(map(len, choices)) > MAX_WORK:
         raise ValueError(f"a line may stand for at most {MAX_WORK} settings")

@@ -76,15 +76,15 @@ def _run(protocol: benchmark.Protocol, quiet: bool) -> tuple[list[Measurement], 
     return running.measurements, int(failed or not timed)
 
 
-def _source(given: str) -> Source:
-    if given in (NOISY, *samples.SAMPLES) or not Path(given).suffix:
-        return Source(given)
+def _source(wanted: str) -> Source:
+    if wanted in (NOISY, *samples.SAMPLES) or not Path(wanted).suffix:
+        return Source(wanted)
     from skimage.io import imread
 
     try:
-        return Source(Path(given).name, imread(Path(given)))
+        return Source(Path(wanted).name, imread(Path(wanted)))
     except (OSError, ValueError) as error:
-        raise ValueError(f"cannot read the image {given}: {str(error).splitlines()[0]}") from None
+        raise ValueError(f"cannot read the image {wanted}: {str(error).splitlines()[0]}") from None
 
 
 def _check_outputs(outputs: dict[str, str], inputs: Sequence[str | None]) -> None:

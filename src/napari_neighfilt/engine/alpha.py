@@ -5,8 +5,8 @@ from functools import partial
 
 import numpy as np
 
-from ..compute.folds import Extreme
-from ..compute.numbers import FLOAT64
+from ..compute.folding.folds import Extreme
+from ..compute.runtime.numbers import FLOAT64
 from .block import Block
 from .dtypes import store
 from .execute import run

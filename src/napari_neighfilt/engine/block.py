@@ -8,13 +8,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike
 
-from ..compute.folds import Extreme, Fold
-from ..compute.stencil import Stencil, Triple
-from ..compute.window import Window
+from ..compute.folding.folds import Extreme, Fold
+from ..compute.folding.window import Window
+from ..compute.runtime.stencil import Stencil, Triple
 from .borders import index_map
 from .boxes import Box, corner_of, shape_of, whole
 from .control import current_monitor
-from .sweep import sweep
+from .stencil_run import run_stencil
 
 
 class Frame(NamedTuple):
@@ -41,7 +41,7 @@ class Block:
     frame: Frame
     inner: Box
     centre: np.ndarray  # the pixels that the results replace, as they were
-    gappy: bool  # some window may lack pixels
+    lacks_pixels: bool  # some window may lack pixels
     out: np.ndarray | None = None  # the results' final place, for a path that can write there
 
     @property
@@ -68,7 +68,7 @@ class Block:
             return "constant", self.frame.cval if cval is None else cval
         return self.frame.mode, 0
 
-    def sweep(
+    def apply(
         self,
         stencils: Stencil | Sequence[Stencil],
         data: np.ndarray,
@@ -98,7 +98,7 @@ class Block:
             if out is None:
                 out = np.empty(shape, dtype)
             with monitor.part(i / len(chain), (i + 1) / len(chain)).watching():
-                sweep(
+                run_stencil(
                     stencil, data, out, (z, y, x), *self._border(absent, cvals[i]), position, centre
                 )
             wanted = [
@@ -109,7 +109,7 @@ class Block:
 
     def marked(self, stencil: Stencil) -> np.ndarray:
         """The float64 results of a stencil that leaves out NaN, which marks what is missing."""
-        return self.sweep(stencil, self.filled(np.nan, np.float64), absent=np.nan)
+        return self.apply(stencil, self.filled(np.nan, np.float64), absent=np.nan)
 
     def fold(
         self, fold: Fold, window: Window, data: np.ndarray, cval: float | None = None
@@ -119,7 +119,7 @@ class Block:
         for done in passes[:-1]:  # a pass over the constant sums it up too
             count = 1 if fold.may_overlap else math.prod(2 * r + 1 for r in done.reach)
             cvals.append(cvals[-1] * count)
-        return self.sweep(passes, data, fold.dtype, fold.identity[0], cvals)
+        return self.apply(passes, data, fold.dtype, fold.identity[0], cvals)
 
     def count(self, window: Window) -> np.ndarray:
         """How many pixels each window holds."""

@@ -38,16 +38,16 @@ def get_threads() -> int:
 
 
 @cache
-def _default_threads(setting: str) -> int:
-    if not setting.strip():
+def _default_threads(text: str) -> int:
+    if not text.strip():
         if hasattr(os, "sched_getaffinity"):
             return len(os.sched_getaffinity(0))
         return os.cpu_count() or 1
-    if not setting.strip().isdecimal() or not 1 <= int(setting) <= MAX_THREADS:
+    if not text.strip().isdecimal() or not 1 <= int(text) <= MAX_THREADS:
         raise ValueError(
-            f"NEIGHFILT_THREADS must be a whole number from 1 to {MAX_THREADS}, got {setting!r}"
+            f"NEIGHFILT_THREADS must be a whole number from 1 to {MAX_THREADS}, got {text!r}"
         )
-    return int(setting)
+    return int(text)
 
 
 @contextmanager
@@ -73,7 +73,7 @@ class Monitor:
         Gets the finished share, 0 to 1, of the current filter call, on the calling thread.
     preparing : callable, optional
         Gets True before code is compiled and False after, on any thread.
-    hurry : bool
+    avoid_compiling : bool
         For previews. Where code made for one window size is not compiled yet, use the general
         code, which gives the same pixels, and compile the other in the background.
     """
@@ -82,11 +82,11 @@ class Monitor:
         self,
         progress: Callable[[float], None] | None = None,
         preparing: Callable[[bool], None] | None = None,
-        hurry: bool = False,
+        avoid_compiling: bool = False,
     ) -> None:
         self.progress = progress
         self.preparing = preparing
-        self.hurry = hurry
+        self.avoid_compiling = avoid_compiling
         self.flag = ctypes.c_int64(0)  # compiled code reads it row by row
 
     def cancel(self) -> None:
@@ -114,7 +114,7 @@ class Monitor:
         step = Monitor(
             (lambda share: self.report(start + share * (stop - start))) if heard else None,
             self.preparing,
-            self.hurry,
+            self.avoid_compiling,
         )
         step.flag = self.flag
         return step

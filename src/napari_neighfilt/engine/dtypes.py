@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..compute.numbers import FLOAT32, FLOAT64, limits, stored_as
+from ..compute.runtime.numbers import FLOAT32, FLOAT64, limits, stored_as
 
 
 def real_dtype(dtype: Any, name: str) -> np.dtype:
@@ -40,10 +40,10 @@ def is_compiled(dtype: np.dtype) -> bool:
 def store(values: np.ndarray, out: np.ndarray, where: Any = True) -> None:
     """Write values in `out`'s type. Integers round half up and saturate, and NaN becomes 0."""
     with np.errstate(all="ignore"):
-        np.copyto(out, _fitted(values, out.dtype), "unsafe", where)
+        np.copyto(out, _rounded_and_clipped(values, out.dtype), "unsafe", where)
 
 
-def _fitted(values: np.ndarray, dtype: np.dtype) -> np.ndarray:
+def _rounded_and_clipped(values: np.ndarray, dtype: np.dtype) -> np.ndarray:
     if dtype.kind == "f" or np.can_cast(values.dtype, dtype):
         return values
     low, high = limits(dtype)
@@ -56,6 +56,6 @@ def _fitted(values: np.ndarray, dtype: np.dtype) -> np.ndarray:
     rounded[np.isnan(rounded)] = 0
     if dtype.itemsize < 8:
         return rounded.clip(low, high, out=rounded)
-    fitted = rounded.clip(low, np.nextafter(float(high), 0)).astype(dtype)
-    fitted[rounded >= float(high)] = high
-    return fitted
+    clipped = rounded.clip(low, np.nextafter(float(high), 0)).astype(dtype)
+    clipped[rounded >= float(high)] = high
+    return clipped

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..compute.stencil import Triple
-from ..compute.tile import UNUSUAL
-from ..compute.window import Window
+from ..compute.folding.window import Window
+from ..compute.runtime.stencil import Triple
+from ..compute.runtime.tile import UNUSUAL
 from . import boxes, workers
 from .block import Block, Frame
 from .borders import cut, fitting
@@ -15,7 +15,7 @@ from .boxes import Box
 from .control import current_monitor
 from .dtypes import is_compiled, store
 from .operation import Operation
-from .sweep import sweep
+from .stencil_run import run_stencil
 
 _BLOCK_PIXELS = 1 << 18
 _ALL = slice(None)
@@ -24,7 +24,7 @@ _ALL = slice(None)
 def execute(
     operation: Operation, frame: Frame, box: Box, out: np.ndarray, centre: np.ndarray | None = None
 ) -> None:
-    """Fill `out` with the results for `box`. See `sweep` for `centre`."""
+    """Fill `out` with the results for `box`. See `run_stencil` for `centre`."""
     stencil, mode, fill = operation.stencil, frame.mode, frame.cval
     compiled = is_compiled(frame.data.dtype) and is_compiled(out.dtype)
     if stencil is None or not compiled:
@@ -44,7 +44,7 @@ def execute(
     if part.size:
         z, y, x = origin = tuned[0].start, tuned[1].start, tuned[2].start
         position = (frame.position[0] + z, frame.position[1] + y, frame.position[2] + x)
-        unusual = sweep(stencil, frame.data, part, origin, mode, fill, position, part_centre)
+        unusual = run_stencil(stencil, frame.data, part, origin, mode, fill, position, part_centre)
         if unusual or frame.hidden is not None:
             with current_monitor().part().watching():
                 _by_blocks(operation, frame, box, [tuned], out, centre, mending=True)
@@ -194,6 +194,6 @@ def _results(operation: Operation, block: Block) -> np.ndarray:
                 operation.window, nan if frame.hidden is None else nan & ~frame.hidden, outside
             )
         frame = frame._replace(data=data, cval=0 if outside else frame.cval)
-        block = Block(frame, block.inner, centre, block.gappy or frame.omit)
+        block = Block(frame, block.inner, centre, block.lacks_pixels or frame.omit)
     values = operation.general(block)
     return values if lost is None else np.where(lost, np.nan, values)

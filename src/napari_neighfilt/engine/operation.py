@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from ..compute.stencil import Stencil, Triple
-from ..compute.window import Window
+from ..compute.folding.window import Window
+from ..compute.runtime.stencil import Stencil, Triple
 from .layout import Layout
 
 if TYPE_CHECKING:
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Setting:
+class Context:
     layout: Layout
     image: np.dtype  # the image's own type
     dtype: np.dtype  # the type in which its pixels are read, which also holds `cval`

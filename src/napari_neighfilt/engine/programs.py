@@ -4,9 +4,9 @@ import threading
 import time
 from contextlib import suppress
 
-from ..compute import driver
+from ..compute.runtime import driver
+from ..compute.runtime.stencil import Stencil
 from ..compute.simd import Compiled
-from ..compute.stencil import Stencil
 from .control import Monitor
 
 _SETTLE_SECONDS = 0.5  # a slider that is still moving compiles nothing
@@ -14,9 +14,9 @@ _wanted: list[tuple[Stencil, driver.Storages] | None] = [None]
 
 
 def program_for(stencil: Stencil, storages: driver.Storages, monitor: Monitor) -> Compiled | None:
-    """The code, or None if the caller is in a hurry and should use the stencil's substitute."""
-    hurry = monitor.hurry and stencil.substitute is not None
-    program = driver.program(stencil, storages, monitor.preparing, if_ready=hurry)
+    """The code, or None if the caller avoids compiling and should use the stencil's substitute."""
+    avoid_compiling = monitor.avoid_compiling and stencil.substitute is not None
+    program = driver.program(stencil, storages, monitor.preparing, if_ready=avoid_compiling)
     if program is not None:
         stencil.programs[storages] = program
     elif _wanted[0] != (stencil, storages):

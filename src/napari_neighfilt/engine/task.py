@@ -14,10 +14,10 @@ from .borders import cut, nearest_fitting
 from .boxes import Box
 from .control import current_monitor
 from .execute import execute
-from .fitted import copying_border, keeping_border
-from .operation import Operation, Setting
+from .keep_and_copy import copying_border, keeping_border
+from .operation import Context, Operation
 from .repacking import is_interleaved, repacked
-from .sweep import aligned_bytes
+from .stencil_run import aligned_bytes
 
 _ONE = slice(0, 1)
 
@@ -43,7 +43,7 @@ class Task:
 
     def __init__(
         self,
-        setting: Setting,
+        context: Context,
         dtype: np.dtype,
         build: Callable[[tuple[int, ...], float], Operation],
         cval: float,
@@ -52,11 +52,11 @@ class Task:
         needs_noise: bool,
         remake: tuple[Callable[..., "Task"], tuple[Any, ...]],
     ) -> None:
-        self.layout = layout = setting.layout
+        self.layout = layout = context.layout
         self.shape, self.axes, self.colour_axis = layout.shape, layout.axes, layout.colour_axis
         self.dtype, self.needs_noise = dtype, needs_noise
-        self._setting, self._build, self._each_plane, self._remake = (
-            setting,
+        self._context, self._build, self._each_plane, self._remake = (
+            context,
             build,
             each_plane,
             remake,
@@ -64,7 +64,7 @@ class Task:
         self._operation = operation = self._operation_for((), 1.0)
         self.reach = layout.per_axis(operation.window.reach, 0, 0)
         self.grid = operation.grid and layout.per_axis(operation.grid, 1, self.shape[-1])
-        self._mode = mode = setting.mode
+        self._mode = mode = context.mode
         if mode == "copy" and any(2 * r >= n for r, n in zip(self.reach, self.shape, strict=True)):
             raise ValueError(
                 f"mode 'copy' needs a window that fits in the image, but the window is "
@@ -72,7 +72,7 @@ class Task:
                 "use a smaller window or another mode"
             )
         self._rules = (
-            setting.dtype,
+            context.dtype,
             "nearest" if mode in ("copy", "keep") else mode,
             cval if mode == "constant" else 0,
             omit,
@@ -86,7 +86,7 @@ class Task:
     def _operation_for(self, plane: tuple[int, ...], level: float) -> Operation:
         operation = self._build(plane, level)
         rgba = self.colour_axis is not None and self.shape[-1] == 4
-        return with_alpha(operation, self._setting.result) if rgba else operation
+        return with_alpha(operation, self._context.result) if rgba else operation
 
     def __call__(self, image: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """The whole result. An `out` that overlaps the image is written only at the end."""
@@ -172,7 +172,7 @@ class Task:
         levels: np.ndarray | None,
     ) -> None:
         if not out.dtype.isnative:
-            self._fill(data, box, start, out.view(self._setting.result), levels)
+            self._fill(data, box, start, out.view(self._context.result), levels)
             out.byteswap(inplace=True)
             return
         layout = self.layout

@@ -1,4 +1,4 @@
-"""How a sweep is cut into tiles, and how many threads it is worth."""
+"""How a run of a stencil is cut into tiles, and how many threads it is worth."""
 
 import math
 from functools import lru_cache
@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..compute import driver
-from ..compute.rows import Storage
-from ..compute.stencil import COLUMNS, WHOLE_AXIS, Triple
+from ..compute.runtime import driver
+from ..compute.runtime.rows import Storage
+from ..compute.runtime.stencil import COLUMNS, WHOLE_AXIS, Triple
 from .borders import index_map
 
 _THREAD_NS = 30_000  # of work for each thread; with less, waking it takes longer than it saves
@@ -18,7 +18,7 @@ _LARGE_BYTES = 8 << 20  # from here, writing the result past the caches saves up
 _REPORT_NS = 20_000_000  # between returns to Python, for progress and for Ctrl-C
 
 
-class Plan(NamedTuple):
+class Tiling(NamedTuple):
     geometry: int  # the address of the driver's table
     storages: driver.Storages
     tiles: int
@@ -31,7 +31,7 @@ ArrayFacts = tuple[tuple[int, ...], tuple[int, ...], np.dtype]  # shape, strides
 
 
 @lru_cache(maxsize=256)
-def plan(
+def tiling_for(
     source: ArrayFacts,
     centre: ArrayFacts,
     result: ArrayFacts,
@@ -45,7 +45,7 @@ def plan(
     rigid: bool,
     cost: float,
     threads: int,
-) -> Plan:
+) -> Tiling:
     """`aligned` says that the result starts on a cache line."""
     planes, *shape, channels = result[0]
     rows = planes * shape[0] * shape[1] * channels
@@ -88,7 +88,7 @@ def plan(
         _storage(source), _storage(centre), _storage(result), channels, uncached
     )
     quota = max(1, min(tiles + 1, int(_REPORT_NS * tiles / (batch * total))))
-    return Plan(table.ctypes.data, storages, tiles, threads, quota, (table, *indices))
+    return Tiling(table.ctypes.data, storages, tiles, threads, quota, (table, *indices))
 
 
 def _storage(facts: ArrayFacts) -> Storage:

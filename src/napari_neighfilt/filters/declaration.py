@@ -11,11 +11,11 @@ from numpy.typing import DTypeLike
 
 from ..engine.dtypes import real_dtype, value_dtype
 from ..engine.layout import Layout
-from ..engine.operation import Operation, Setting
+from ..engine.operation import Context, Operation
 from ..engine.task import Task
 from .parameters import CVAL, MODE, NAN_POLICY, Parameter, nearest
 
-Size = float | Sequence[float]
+PerAxis = float | Sequence[float]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
@@ -85,7 +85,7 @@ class Filter:
         values = value_dtype(image, cval if mode == "constant" else None)
         if mode == "constant" and omit and math.isnan(cval):
             mode = "shrink"
-        setting = Setting(layout, image, values, result.newbyteorder("="), mode)
+        context = Context(layout, image, values, result.newbyteorder("="), mode)
         cval = values.type(cval).item() if mode == "constant" else 0
 
         def build(plane: tuple[int, ...], noise: float) -> Operation:
@@ -94,10 +94,10 @@ class Filter:
                 if self.from_noise and needs_noise
                 else {}
             )
-            return self.build(replace(setting, plane=plane), **(own | derived))
+            return self.build(replace(context, plane=plane), **(own | derived))
 
         remake = _prepare, (self.name, layout.shape, image, checked)
-        return Task(setting, result, build, cval, omit, each_plane, needs_noise, remake)
+        return Task(context, result, build, cval, omit, each_plane, needs_noise, remake)
 
 
 FILTERS: dict[str, Filter] = {}  # the neighbourhood filters

@@ -6,7 +6,7 @@ from typing import Any, Unpack
 from numpy.typing import ArrayLike
 
 from .calling import call
-from .declaration import Options, Size, declare
+from .declaration import Options, PerAxis, declare
 from .parameters import FOOTPRINT, RADIUS, SEED, SIGMA, Parameter
 from .plans import gaussian, random, rank
 
@@ -38,7 +38,7 @@ _AMOUNT = Parameter(
 @declare("Top Hat", rank.top_hat, RADIUS, FOOTPRINT)
 def top_hat(
     image: ArrayLike,
-    radius: Size = 10,
+    radius: PerAxis = 10,
     *,
     footprint: str | ArrayLike = "box",
     **options: Unpack[Options],
@@ -76,7 +76,7 @@ def top_hat(
 )
 def remove_outliers(
     image: ArrayLike,
-    radius: Size = 2,
+    radius: PerAxis = 2,
     threshold: float = 50,
     *,
     which: str = "bright",
@@ -116,7 +116,7 @@ def remove_outliers(
 
 @declare("Unsharp Mask", gaussian.unsharp_mask, SIGMA, _AMOUNT, smooths=True)
 def unsharp_mask(
-    image: ArrayLike, sigma: Size = 1.0, amount: float = 1.0, **options: Unpack[Options]
+    image: ArrayLike, sigma: PerAxis = 1.0, amount: float = 1.0, **options: Unpack[Options]
 ) -> Any:
     """Sharpen by adding the difference between the image and its Gaussian blur.
 
@@ -138,7 +138,9 @@ def unsharp_mask(
 
 
 @declare("Jitter", random.jitter, RADIUS, SEED, smooths=True)
-def jitter(image: ArrayLike, radius: Size = 2, *, seed: int = 0, **options: Unpack[Options]) -> Any:
+def jitter(
+    image: ArrayLike, radius: PerAxis = 2, *, seed: int = 0, **options: Unpack[Options]
+) -> Any:
     """Replace each pixel by a random one of its box.
 
     All channels and planes make the same choice.

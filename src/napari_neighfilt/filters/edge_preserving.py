@@ -6,7 +6,7 @@ from typing import Any, Unpack
 from numpy.typing import ArrayLike
 
 from .calling import call
-from .declaration import Options, Size, declare
+from .declaration import Options, PerAxis, declare
 from .parameters import FOOTPRINT, RADIUS, Parameter
 from .plans import selective, statistics
 
@@ -63,7 +63,7 @@ _THRESHOLD = Parameter(
 )
 def sigma_filter(
     image: ArrayLike,
-    radius: Size = 2,
+    radius: PerAxis = 2,
     sigma: float | None = None,
     *,
     footprint: str | ArrayLike = "box",
@@ -105,7 +105,7 @@ def sigma_filter(
 
 @declare("Kuwahara", selective.kuwahara, RADIUS, _MEASURE, smooths=True, denoises=True)
 def kuwahara(
-    image: ArrayLike, radius: Size = 2, *, measure: str = "variance", **options: Unpack[Options]
+    image: ArrayLike, radius: PerAxis = 2, *, measure: str = "variance", **options: Unpack[Options]
 ) -> Any:
     """Average the calmest of the four quadrants that meet at each pixel.
 
@@ -134,7 +134,7 @@ def kuwahara(
 )
 def snn(
     image: ArrayLike,
-    radius: Size = 2,
+    radius: PerAxis = 2,
     *,
     footprint: str | ArrayLike = "box",
     **options: Unpack[Options],
@@ -172,7 +172,7 @@ def snn(
 )
 def adaptive_blur(
     image: ArrayLike,
-    radius: Size = 2,
+    radius: PerAxis = 2,
     threshold: float | None = None,
     *,
     footprint: str | ArrayLike = "box",

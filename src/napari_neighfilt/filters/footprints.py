@@ -5,21 +5,21 @@ from typing import Any
 
 import numpy as np
 
-from ..compute.window import Window
-from ..engine.operation import Setting
+from ..compute.folding.window import Window
+from ..engine.operation import Context
 from .parameters import MAX_WINDOW
 
 _MAX_BOX = 2**39  # integer sums stay exact up to here
 
 
 def window_of(
-    setting: Setting, radius: Any, footprint: Any = "box", any_box: bool = False
+    context: Context, radius: Any, footprint: Any = "box", any_box: bool = False
 ) -> Window:
     """`any_box` is for filters that do not need the box spelt out, so that its size is free."""
-    layout = setting.layout
+    layout = context.layout
     if isinstance(footprint, np.ndarray):
         return Window.of(layout.in_slots(footprint))
-    radii = setting.per_axis(radius)
+    radii = context.per_axis(radius)
     if footprint == "disk":
         radii = _disk(radii)
     elif footprint != "ellipsoid" and any(r != int(r) for r in radii):

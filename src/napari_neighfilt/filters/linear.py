@@ -7,9 +7,9 @@ from typing import Any, Unpack
 from numpy.typing import ArrayLike
 
 from .calling import call
-from .declaration import Options, Size, declare
+from .declaration import Options, PerAxis, declare
 from .parameters import RADIUS, SIGMA, Parameter
-from .plans import gaussian as bell
+from .plans import gaussian as gaussian_plans
 from .plans import linear
 
 _GAUSSIAN = (
@@ -61,13 +61,13 @@ _KERNEL = (
 )
 
 
-@declare("Gaussian Blur", bell.gaussian, *_GAUSSIAN, smooths=True, denoises=True)
+@declare("Gaussian Blur", gaussian_plans.gaussian, *_GAUSSIAN, smooths=True, denoises=True)
 def gaussian(
     image: ArrayLike,
-    sigma: Size = 1.0,
+    sigma: PerAxis = 1.0,
     *,
     truncate: float = 4.0,
-    radius: Size | None = None,
+    radius: PerAxis | None = None,
     method: str = "auto",
     **options: Unpack[Options],
 ) -> Any:

@@ -17,7 +17,7 @@ MAX_SIGMA = 2_500
 MAX_WINDOW = 4_200_000  # pixels in a kernel, or in a window that is not summed axis by axis
 
 Kind = Literal["size", "number", "integer", "choice", "flag", "footprint", "kernel"]
-Unit = Literal["", "pixels", "levels", "levels²", "percent"]
+Measure = Literal["", "pixels", "levels", "levels²", "percent"]
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class Parameter:
     label: str
     kind: Kind
     help: str
-    unit: Unit = ""
+    unit: Measure = ""
     limits: tuple[float, float] = (-math.inf, math.inf)
     usual: tuple[float, float] | None = None  # a slider's range, unless the image decides it
     choices: tuple[str, ...] = ()

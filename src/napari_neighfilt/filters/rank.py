@@ -6,7 +6,7 @@ from typing import Any, Unpack
 from numpy.typing import ArrayLike
 
 from .calling import call
-from .declaration import Options, Size, declare
+from .declaration import Options, PerAxis, declare
 from .parameters import FOOTPRINT, RADIUS, Parameter
 from .plans import rank
 
@@ -24,7 +24,7 @@ _Q = Parameter(
 @declare("Median", rank.median, RADIUS, FOOTPRINT, smooths=True, denoises=True)
 def median(
     image: ArrayLike,
-    radius: Size = 1,
+    radius: PerAxis = 1,
     *,
     footprint: str | ArrayLike = "box",
     **options: Unpack[Options],
@@ -53,7 +53,7 @@ def median(
 @declare("Minimum", partial(rank.extreme, largest=False), RADIUS, FOOTPRINT, smooths=True)
 def minimum(
     image: ArrayLike,
-    radius: Size = 1,
+    radius: PerAxis = 1,
     *,
     footprint: str | ArrayLike = "box",
     **options: Unpack[Options],
@@ -80,7 +80,7 @@ def minimum(
 @declare("Maximum", partial(rank.extreme, largest=True), RADIUS, FOOTPRINT, smooths=True)
 def maximum(
     image: ArrayLike,
-    radius: Size = 1,
+    radius: PerAxis = 1,
     *,
     footprint: str | ArrayLike = "box",
     **options: Unpack[Options],
@@ -107,7 +107,7 @@ def maximum(
 @declare("Percentile", rank.percentile, RADIUS, _Q, FOOTPRINT, smooths=True)
 def percentile(
     image: ArrayLike,
-    radius: Size = 1,
+    radius: PerAxis = 1,
     q: float = 50,
     *,
     footprint: str | ArrayLike = "box",

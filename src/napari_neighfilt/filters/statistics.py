@@ -5,7 +5,7 @@ from typing import Any, Unpack
 from numpy.typing import ArrayLike
 
 from .calling import call
-from .declaration import Options, Size, declare
+from .declaration import Options, PerAxis, declare
 from .parameters import FOOTPRINT, RADIUS
 from .plans import statistics
 
@@ -13,7 +13,7 @@ from .plans import statistics
 @declare("Mean", statistics.mean, RADIUS, FOOTPRINT, smooths=True, denoises=True)
 def mean(
     image: ArrayLike,
-    radius: Size = 1,
+    radius: PerAxis = 1,
     *,
     footprint: str | ArrayLike = "box",
     **options: Unpack[Options],
@@ -42,7 +42,7 @@ def mean(
 @declare("Variance", statistics.variance, RADIUS, FOOTPRINT, float_result=True)
 def variance(
     image: ArrayLike,
-    radius: Size = 1,
+    radius: PerAxis = 1,
     *,
     footprint: str | ArrayLike = "box",
     **options: Unpack[Options],

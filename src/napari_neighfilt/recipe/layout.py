@@ -50,15 +50,17 @@ def guess_labels(shape: tuple[int, ...], channel_axis: int | None, rgb: bool | N
     return "".join(letters)
 
 
-def fitted(step: Step, labels: str) -> dict[str, Any]:
+def arguments_for_axes(step: Step, labels: str) -> dict[str, Any]:
     """The step's arguments for an image whose axes are `labels`."""
-    given = arguments(step)
+    keywords = arguments(step)
     last = len(labels) - 1
     colours_apart = labels[-1] == "S" and step.get("channel_axis") in (-1, last)
-    given["rgb"] = labels[-1] == "S" and not colours_apart
-    given["channel_axis"] = last if colours_apart else labels.index("C") if "C" in labels else None
-    given["axes"] = tuple(_find(letter, labels) for letter in _window(step, labels))
-    return given
+    keywords["rgb"] = labels[-1] == "S" and not colours_apart
+    keywords["channel_axis"] = (
+        last if colours_apart else labels.index("C") if "C" in labels else None
+    )
+    keywords["axes"] = tuple(_find(letter, labels) for letter in _window(step, labels))
+    return keywords
 
 
 def _window(step: Step, labels: str) -> str:

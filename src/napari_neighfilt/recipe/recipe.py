@@ -14,7 +14,7 @@ from .. import _text
 from .._writing import whole_file
 from ..engine.control import current_monitor
 from ..filters import STEPS
-from .layout import checked_labels, fitted, guess_labels
+from .layout import arguments_for_axes, checked_labels, guess_labels
 from .steps import Step, arguments, checked, python_call, unknown
 
 VERSION = 1
@@ -95,10 +95,10 @@ class Recipe:
         for index, step in enumerate(self._steps):
             part = monitor.part(index / count, (index + 1) / count)
             with _naming(index + 1, step), part.watching():
-                given = fitted(step, labels) if labels else arguments(step)
+                keywords = arguments_for_axes(step, labels) if labels else arguments(step)
                 if axes is not None:
-                    given |= layout
-                image = STEPS[step["filter"]].function(image, **given)
+                    keywords |= layout
+                image = STEPS[step["filter"]].function(image, **keywords)
         return image
 
     def to_python(self, source: str = "image") -> str:

@@ -61,10 +61,10 @@ def checked(step: object) -> Step:
 
 def arguments(step: Mapping[str, Any]) -> dict[str, Any]:
     """The keyword arguments of the step's function."""
-    given = {key: value for key, value in step.items() if key != "filter"}
-    if isinstance(given.get("cval"), str) and given["cval"] in _NOT_FINITE:
-        given["cval"] = float(given["cval"])
-    return given
+    keywords = {key: value for key, value in step.items() if key != "filter"}
+    if isinstance(keywords.get("cval"), str) and keywords["cval"] in _NOT_FINITE:
+        keywords["cval"] = float(keywords["cval"])
+    return keywords
 
 
 def python_call(step: Mapping[str, Any], source: str = "image") -> str:

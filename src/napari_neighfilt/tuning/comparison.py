@@ -11,16 +11,16 @@ import numpy as np
 from ..engine.control import current_monitor
 from ..filters import FILTERS
 from ..filters.declaration import Filter
-from .judges import Step
+from .judges import Call
 from .naming import describe, short_title
 from .tuner import Tuner
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class Trial:
     """What some steps made of the plane. With no steps, it is the plane itself."""
 
-    steps: tuple[Step, ...]
+    steps: tuple[Call, ...]
     result: np.ndarray
     seconds: float
     error: float  # mean squared; an estimate if there is no reference
@@ -44,34 +44,34 @@ class Comparison:
         self._tuner = Tuner(plane, reference, rgb=rgb)
         self.noise = self._tuner.noise
 
-    def best_of_each(self, declarations: Sequence[Filter]) -> Iterator[Outcome]:
+    def best_of_each(self, declarations: Sequence[Filter]) -> Iterator[Trial]:
         """Each filter at its best settings; and, against impulses, the best pair of them."""
         for done, declaration in enumerate(declarations, 1):
-            yield self.outcome(self._tuner.best_settings(declaration).steps)
+            yield self.trial(self._tuner.best_settings(declaration).steps)
             current_monitor().report(done / (len(declarations) + self.noise.impulsive))
         if self.noise.impulsive:
             with current_monitor().part().watching():
                 steps = self._tuner.best(declarations).steps
             if len(steps) > 1:
-                yield self.outcome(steps)
+                yield self.trial(steps)
 
-    def outcome(self, steps: Sequence[Step]) -> Outcome:
+    def trial(self, steps: Sequence[Call]) -> Trial:
         """Run, time and judge `steps`."""
         steps = tuple((name, {**own, **self._tuner.gaps}) for name, own in steps)
         with current_monitor().part().watching():
             runs = [self._timed(steps) for _ in range(3)]  # the first may compile
         result, seconds = runs[-1][0], min(seconds for _, seconds in runs)
         if self.reference is None:
-            return Outcome(steps, result, seconds, self._tuner.error(steps))
-        return Outcome(steps, result, seconds, *_quality(result, self.reference, self.rgb))
+            return Trial(steps, result, seconds, self._tuner.error(steps))
+        return Trial(steps, result, seconds, *_quality(result, self.reference, self.rgb))
 
-    def residual(self, outcome: Outcome) -> np.ndarray:
+    def residual(self, trial: Trial) -> np.ndarray:
         """What the filter took away. Alpha is left out."""
         with np.errstate(invalid="ignore", over="ignore"):  # infinities
-            removed = np.subtract(self.plane, outcome.result, dtype=np.float64)
+            removed = np.subtract(self.plane, trial.result, dtype=np.float64)
             return (removed[..., :3] if self.rgb else removed).astype(np.float32)
 
-    def _timed(self, steps: Sequence[Step]) -> tuple[np.ndarray, float]:
+    def _timed(self, steps: Sequence[Call]) -> tuple[np.ndarray, float]:
         result, start = self.plane, time.perf_counter()
         for name, arguments in steps:
             result = FILTERS[name].function(result, rgb=self.rgb, **arguments)

@@ -8,7 +8,7 @@ from ..engine.control import current_monitor
 from ..filters import FILTERS
 from .impulses import find_hot_pixels, find_salt_and_pepper, is_flat_with_specks
 from .noise import NoiseModel, fit_noise, value_step
-from .sampling import Sample
+from .sampling import Excerpt
 
 _CORRELATED = 1.6  # power at middle over high frequencies
 _FAINT = 0.015  # of the image's own standard deviation
@@ -88,7 +88,7 @@ def rounded(value: float, digits: int) -> float:
     return float(f"{value:.{digits}g}")
 
 
-def diagnose(sample: Sample) -> tuple[Noise, list[Channel]]:
+def diagnose(sample: Excerpt) -> tuple[Noise, list[Channel]]:
     """Examine each channel on its own, and sum up."""
     channels, rows = [], []
     for index in range(sample.channels):
@@ -115,7 +115,7 @@ def diagnose(sample: Sample) -> tuple[Noise, list[Channel]]:
     return noise, channels
 
 
-def _examine(sample: Sample, index: int) -> Channel:
+def _examine(sample: Excerpt, index: int) -> Channel:
     shape = (-1, *sample.pixels.shape[-3:-1])
     pixels = sample.pixels[..., index].reshape(shape)
     median = FILTERS["median"].function(pixels, 2, axes=(1, 2), mode="mirror", nan_policy="omit")

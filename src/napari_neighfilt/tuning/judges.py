@@ -16,30 +16,30 @@ import numpy as np
 from scipy import special
 
 from .diagnosis import Channel
-from .sampling import BUDGET, Sample
+from .sampling import BUDGET, Excerpt
 
-Step = tuple[str, Mapping[str, Any]]  # a filter's name and its arguments
+Call = tuple[str, Mapping[str, Any]]  # a filter's name and its arguments
 
 ALPHA = 0.2
 _FEW_PHOTONS = 25
 
 
 class Judge(Protocol):
-    def __call__(self, steps: Sequence[Step]) -> float:
+    def __call__(self, steps: Sequence[Call]) -> float:
         """The mean squared error that is left after `steps`."""
 
 
 class MeasuredError:
     """Compares with the same sample of a clean image."""
 
-    def __init__(self, sample: Sample, clean: Sample) -> None:
+    def __init__(self, sample: Excerpt, clean: Excerpt) -> None:
         self._sample = sample
         self._scored = sample.scored & clean.scored
         if not self._scored.any():
             raise ValueError("the image and its reference have no finite pixel in common")
         self._clean = clean.pixels[self._scored].astype(np.float64)
 
-    def __call__(self, steps: Sequence[Step]) -> float:
+    def __call__(self, steps: Sequence[Call]) -> float:
         result = _run(self._sample, self._sample.pixels, steps)
         return float(np.mean((result[self._scored] - self._clean) ** 2))
 
@@ -47,7 +47,7 @@ class MeasuredError:
 class EstimatedError:
     """Needs only the noisy sample and its diagnosis."""
 
-    def __init__(self, sample: Sample, channels: list[Channel], seed: int) -> None:
+    def __init__(self, sample: Excerpt, channels: list[Channel], seed: int) -> None:
         random = np.random.default_rng(seed)
         copies = int(np.clip(round(BUDGET / sample.pixels.size), 1, 8))  # each nudged anew
         pixels, scored = (np.concatenate([a] * copies) for a in (sample.pixels, sample.scored))
@@ -100,7 +100,7 @@ class EstimatedError:
         self._weight[part] = (left * (nudge - drift) / ALPHA**2).reshape(shape)
         return float((left**2 * variance).reshape(shape).sum(where=scored))
 
-    def __call__(self, steps: Sequence[Step]) -> float:
+    def __call__(self, steps: Sequence[Call]) -> float:
         plain, nudged = (_run(self._sample, each, steps) for each in (self._plain, self._nudged))
         residual = np.subtract(nudged, self._target, dtype=self._target.dtype, order="C")
         response = np.subtract(nudged, plain, dtype=self._target.dtype, order="C")
@@ -109,7 +109,7 @@ class EstimatedError:
         return total / self._count - self._variance
 
 
-def _run(sample: Sample, pixels: np.ndarray, steps: Sequence[Step]) -> np.ndarray:
+def _run(sample: Excerpt, pixels: np.ndarray, steps: Sequence[Call]) -> np.ndarray:
     for name, arguments in steps:
         pixels = sample.filter(pixels, name, arguments)
     return pixels

@@ -16,7 +16,7 @@ _TILES = {2: (104, 10), 3: (40, 4)}
 
 
 @dataclass(frozen=True)
-class Sample:
+class Excerpt:
     """Tiles of an image, as an array (tile, *window axes, channel)."""
 
     pixels: np.ndarray
@@ -50,7 +50,7 @@ def take_sample(
     axes: int | Sequence[int] | None = None,
     channel_axis: int | None = None,
     rgb: bool | None = None,
-) -> Sample:
+) -> Excerpt:
     """Read about `BUDGET` values, spread evenly. Images of one shape give the same places."""
     image = as_image(image)
     shape = tuple(image.shape)
@@ -96,7 +96,7 @@ def take_sample(
         scored[..., 3] = False
     if not scored.any():
         raise ValueError("image must have finite, visible pixels, but none was found")
-    return Sample(pixels, scored, coloured)
+    return Excerpt(pixels, scored, coloured)
 
 
 def _native(dtype: np.dtype) -> np.dtype:

@@ -14,7 +14,7 @@ from ..filters import FILTERS
 from ..filters.declaration import Filter
 from ..recipe import Recipe
 from .diagnosis import diagnose
-from .judges import EstimatedError, Judge, MeasuredError, Step
+from .judges import Call, EstimatedError, Judge, MeasuredError
 from .naming import find_filter
 from .sampling import as_image, take_sample
 from .search import Arguments, Ladder, descend, ladders
@@ -28,7 +28,7 @@ class NoiseWarning(UserWarning):
 class Pick:
     """Steps, and the mean squared error that they leave."""
 
-    steps: tuple[Step, ...]
+    steps: tuple[Call, ...]
     error: float
 
 
@@ -72,16 +72,16 @@ class Tuner:
             return MeasuredError(self._sample, self._clean)
         return EstimatedError(self._sample, self._channels, self._seed)
 
-    def error(self, steps: Sequence[Step]) -> float:
+    def error(self, steps: Sequence[Call]) -> float:
         """The mean squared error after `steps`. An estimate near 0 can come out below it."""
         with current_monitor().part().watching() as monitor:
             monitor.check()
             return self._judge([(name, {**own, **self._border}) for name, own in steps])
 
-    def best_settings(self, declaration: Filter, after: tuple[Step, ...] = ()) -> Pick:
+    def best_settings(self, declaration: Filter, after: tuple[Call, ...] = ()) -> Pick:
         """The best settings of one filter, when it runs after the given steps."""
 
-        def steps_with(arguments: Arguments) -> tuple[Step, ...]:
+        def steps_with(arguments: Arguments) -> tuple[Call, ...]:
             return (*after, (declaration.name, arguments))
 
         space = self._ladders(declaration)
@@ -90,7 +90,7 @@ class Tuner:
 
     def best(self, declarations: Sequence[Filter]) -> Pick:
         """The best of these filters. Impulses are first taken out, if one of them can do that."""
-        after: tuple[Step, ...] = ()
+        after: tuple[Call, ...] = ()
         picks = []
         if self.noise.impulsive and FILTERS["remove_outliers"] in declarations:
             removers = [each for each in declarations if each.name in ("median", "remove_outliers")]
@@ -110,7 +110,7 @@ class Tuner:
         step = min(channel.model.step for channel in self._channels)
         return ladders(declaration, self._sample.pixels.ndim - 2, deviation, self._span, step)
 
-    def _impulse_removal(self) -> Step:
+    def _impulse_removal(self) -> Call:
         """The outlier removal that best prepares the image for smoothing."""
         smoothing = ("gaussian", {"sigma": 0.8})
         space = self._ladders(FILTERS["remove_outliers"])
@@ -170,8 +170,10 @@ def tune(
     True
     """
     declarations = _chosen(filters)
-    given = {"axes": axes, "channel_axis": channel_axis, "rgb": rgb}
-    layout: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
+    layout_arguments = {"axes": axes, "channel_axis": channel_axis, "rgb": rgb}
+    layout: dict[str, Any] = {
+        name: value for name, value in layout_arguments.items() if value is not None
+    }
     image = as_image(image)
     tuner = Tuner(image, seed=seed, **layout)
     if tuner.noise.warning:

@@ -16,12 +16,13 @@ from .. import batch, files
 from ..batch.job import explain
 from ..filters import STEPS
 from ..recipe import Recipe
-from .controls import narrow
-from .history import recipe_of
-from .job import Job
-from .layers import LayerChoice, is_image
-from .messages import notify_error, plain_label
-from .panel import Panel, button
+from .controls.layer_choice import LayerChoice
+from .controls.parameters import narrow
+from .docks.job import Job
+from .docks.messages import notify_error, plain_label
+from .docks.panel import Panel, button
+from .layers.history import recipe_of
+from .layers.reading import is_image
 
 _IMAGES = "Images (*.tif *.tiff *.btf *.tf8 *.tf2 *.png);;All files (*)"
 _RECIPES = "Recipes (*.json);;All files (*)"

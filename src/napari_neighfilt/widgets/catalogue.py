@@ -5,13 +5,13 @@ from functools import cache
 import napari
 
 from ..filters import STEPS
-from .base import FilterWidget
-from .convolve import ConvolveSettings
-from .noise import NoiseSettings
-from .settings import Settings
+from .filter_panel.convolve import ConvolveForm
+from .filter_panel.form import FilterForm
+from .filter_panel.noise import NoiseForm
+from .filter_panel.widget import FilterWidget
 
 PLUGIN = "napari-neighfilt"
-_SETTINGS: dict[str, type[Settings]] = {"convolve": ConvolveSettings, "add_noise": NoiseSettings}
+_FORMS: dict[str, type[FilterForm]] = {"convolve": ConvolveForm, "add_noise": NoiseForm}
 
 
 @cache
@@ -21,7 +21,7 @@ def widget_class(name: str) -> type[FilterWidget]:
         return widget_class("convolve")
     members = {
         "declaration": STEPS[name],
-        "settings_type": _SETTINGS.get(name, Settings),
+        "settings_type": _FORMS.get(name, FilterForm),
         "__doc__": STEPS[name].summary,
         "__module__": __name__,
     }

@@ -14,7 +14,7 @@ from .. import files
 from ..engine.lazy import lazy_view
 from ..files.units import UNITS
 from .catalogue import PLUGIN, open_filter
-from .messages import explain
+from .docks.messages import explain
 
 _READ_AT_ONCE = 2**29  # bytes; a larger image is opened lazily
 

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from ...engine.task import Task
 
 Clock = Callable[[], int]
-Function = Callable[[np.ndarray], np.ndarray]
+ImageFunction = Callable[[np.ndarray], np.ndarray]
 
 
 class Absent(Exception):
@@ -23,11 +23,11 @@ class Absent(Exception):
 
 
 class Unsupported(Exception):
-    """The implementation cannot do this job."""
+    """The implementation cannot do this workload."""
 
 
 @dataclass(frozen=True, eq=False)
-class Job:
+class Workload:
     """One filter on one image, with all that another library needs to do the same work."""
 
     work: Work
@@ -46,7 +46,7 @@ class Job:
             return {"axes": (0, 1, 2), "rgb": self.rgb}
         return {"rgb": True} if self.rgb else {}
 
-    def ours(self, name: str, arguments: dict[str, Any]) -> Function:
+    def ours(self, name: str, arguments: dict[str, Any]) -> ImageFunction:
         """One of our public functions, ready for this image."""
         self._prepare(name, arguments)
         return partial(FILTERS[name].function, **arguments, **self.layout)
@@ -148,11 +148,11 @@ class Job:
 
 
 class Route:
-    """One way to do a job."""
+    """One way to do a workload."""
 
-    possible = True  # False if it turns out to lack the job's border mode
+    possible = True  # False if it turns out to lack the workload's border mode
 
-    def __init__(self, name: str, function: Function) -> None:
+    def __init__(self, name: str, function: ImageFunction) -> None:
         self.name = name
         self.function = function
 
@@ -179,8 +179,8 @@ class Implementation:
 
     version = ""  # the library's name and version
 
-    def routes(self, job: Job) -> list[Route]:
-        """One or more sensible ways to do `job`, or else `Unsupported`."""
+    def routes(self, workload: Workload) -> list[Route]:
+        """One or more sensible ways to do `workload`, or else `Unsupported`."""
         raise NotImplementedError
 
     def close(self) -> None:

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from .base import Absent, Clock, Implementation, Job, Route, Unsupported
+from .base import Absent, Clock, Implementation, Route, Unsupported, Workload
 
 SYSTEM_JAR = "/usr/share/java/ij.jar"  # Debian's and Ubuntu's libij-java
 _SOURCE = Path(__file__).with_name("ImageJTimer.java")
@@ -82,34 +82,37 @@ class ImageJ(Implementation):
         said = (self._folder / "errors.txt").read_text(errors="replace").strip().split("\n")[0]
         raise RuntimeError(said.replace(str(_SOURCE), _SOURCE.name) or "Java ended")
 
-    def command(self, verb: str, job: Job, image: np.ndarray, operation: str) -> str:
+    def command(self, verb: str, workload: Workload, image: np.ndarray, operation: str) -> str:
         """Have Java do `operation` on `image`, which is sent only if Java holds another."""
         if image is not self._loaded:
             self._loaded = None
             image.astype(image.dtype.newbyteorder("<")).tofile(self._folder / "image")
-            depth, height, width = (1, *image.shape[: len(job.shape)])[-3:]
-            self._ask(f"load {'rgb' if job.rgb else image.dtype.name} {width} {height} {depth}")
+            depth, height, width = (1, *image.shape[: len(workload.shape)])[-3:]
+            self._ask(
+                f"load {'rgb' if workload.rgb else image.dtype.name} {width} {height} {depth}"
+            )
             self._loaded = image
-        return self._ask(f"{verb} {job.threads} {operation}")
+        return self._ask(f"{verb} {workload.threads} {operation}")
 
     def read_result(self, dtype: np.dtype) -> np.ndarray:
         return np.fromfile(self._folder / "result", dtype.newbyteorder("<")).astype(dtype)
 
-    def routes(self, job: Job) -> list[Route]:
-        job.task  # noqa: B018  (raises if the work does not suit the image)
-        operations = _in_a_volume(job) if len(job.shape) == 3 else _in_a_plane(job)
+    def routes(self, workload: Workload) -> list[Route]:
+        workload.task  # noqa: B018  (raises if the work does not suit the image)
+        operations = _in_a_volume(workload) if len(workload.shape) == 3 else _in_a_plane(workload)
         routes: list[Route] = [
-            _JavaRoute(self, job, name, " ".join(map(str, words))) for name, *words in operations
+            _JavaRoute(self, workload, name, " ".join(map(str, words)))
+            for name, *words in operations
         ]
         if not routes:
-            raise Unsupported(f"it has no {job.work.filter} for this window, type and border")
+            raise Unsupported(f"it has no {workload.work.filter} for this window, type and border")
         return routes
 
 
 class _JavaRoute(Route):
-    def __init__(self, imagej: ImageJ, job: Job, name: str, operation: str) -> None:
+    def __init__(self, imagej: ImageJ, workload: Workload, name: str, operation: str) -> None:
         super().__init__(name, self.result)
-        self._imagej, self._job, self._operation = imagej, job, operation
+        self._imagej, self._job, self._operation = imagej, workload, operation
 
     def result(self, image: np.ndarray) -> np.ndarray:
         self._imagej.command("result", self._job, image, self._operation)
@@ -119,52 +122,60 @@ class _JavaRoute(Route):
         return int(self._imagej.command("time", self._job, image, self._operation)) / 1e6
 
 
-def _in_a_plane(job: Job) -> Iterator[tuple[Any, ...]]:
+def _in_a_plane(workload: Workload) -> Iterator[tuple[Any, ...]]:
     """Each way's name, and the words that ask Java for it."""
-    name, values = job.work.filter, job.values
+    name, values = workload.work.filter, workload.values
     if values["mode"] != "nearest":
         return
-    if _is_usual_gaussian(job):
-        yield "GaussianBlur", "gaussian", *job.sigmas[::-1]
-    elif name == "unsharp_mask" and len(set(job.sigmas)) == 1 and values["amount"] >= 0:
-        yield "UnsharpMask", "unsharp", job.sigmas[0], values["amount"] / (1 + values["amount"])
+    if _is_usual_gaussian(workload):
+        yield "GaussianBlur", "gaussian", *workload.sigmas[::-1]
+    elif name == "unsharp_mask" and len(set(workload.sigmas)) == 1 and values["amount"] >= 0:
+        yield (
+            "UnsharpMask",
+            "unsharp",
+            workload.sigmas[0],
+            values["amount"] / (1 + values["amount"]),
+        )
     elif name in (*_RANK_FILTERS, "top_hat", "remove_outliers"):
-        radius = _disk_radius(job)
+        radius = _disk_radius(workload)
         if radius is not None and name == "remove_outliers":
             if values["which"] != "both":
                 yield "RankFilters", values["which"], radius, values["threshold"]
-        elif radius is not None and not (name == "variance" and job.rgb):
+        elif radius is not None and not (name == "variance" and workload.rgb):
             yield "RankFilters", name, radius
     linear = name in ("mean", "correlate", "convolve")
     if linear and not values.get("offset") and not values.get("absolute"):
-        weights = job.weights
-        if name != "mean" or job.is_box:
-            yield "Convolver", "convolve", *job.sides[::-1], *weights.ravel().tolist()
+        weights = workload.weights
+        if name != "mean" or workload.is_box:
+            yield "Convolver", "convolve", *workload.sides[::-1], *weights.ravel().tolist()
         whole = weights * 9 if name == "mean" else weights * np.abs(values["kernel"].sum())
         averages = np.isclose(weights.sum(), 1) and np.allclose(whole, whole.round())
         # For RGB, convolve3x3 leaves the border unfiltered.
-        if job.sides == (3, 3) and averages and whole.round().any() and not job.rgb:
+        if workload.sides == (3, 3) and averages and whole.round().any() and not workload.rgb:
             yield "ImageProcessor.convolve3x3", "convolve3x3", *whole.round().ravel().tolist()
 
 
-def _is_usual_gaussian(job: Job) -> bool:
+def _is_usual_gaussian(workload: Workload) -> bool:
     """ImageJ chooses its own reach, which is close to our default."""
-    return job.work.filter == "gaussian" and not {"radius", "truncate"} & job.work.arguments.keys()
+    return (
+        workload.work.filter == "gaussian"
+        and not {"radius", "truncate"} & workload.work.arguments.keys()
+    )
 
 
-def _disk_radius(job: Job) -> float | None:
-    """The radius at which ImageJ's disk is the job's window, if there is one."""
-    footprint, radius = job.values["footprint"], job.values["radius"]
-    if job.sides == (3, 3) and job.is_box:
+def _disk_radius(workload: Workload) -> float | None:
+    """The radius at which ImageJ's disk is the workload's window, if there is one."""
+    footprint, radius = workload.values["footprint"], workload.values["radius"]
+    if workload.sides == (3, 3) and workload.is_box:
         return 1.0
     disk = isinstance(footprint, str) and footprint == "disk"
     return radius if disk and not isinstance(radius, tuple) and radius > 0 else None
 
 
-def _in_a_volume(job: Job) -> Iterator[tuple[Any, ...]]:
-    name, values = job.work.filter, job.values
-    if _is_usual_gaussian(job) and values["mode"] == "nearest":
-        yield "GaussianBlur3D", "gaussian3d", *job.sigmas[::-1]
+def _in_a_volume(workload: Workload) -> Iterator[tuple[Any, ...]]:
+    name, values = workload.work.filter, workload.values
+    if _is_usual_gaussian(workload) and values["mode"] == "nearest":
+        yield "GaussianBlur3D", "gaussian3d", *workload.sigmas[::-1]
     elif name in _RANK_FILTERS[:4] and values["mode"] == "shrink":
         footprint = values["footprint"]
         if isinstance(footprint, str) and footprint == "ellipsoid":

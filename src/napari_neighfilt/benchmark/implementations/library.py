@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from .base import Function, Implementation, Job, Route, Unsupported
+from .base import ImageFunction, Implementation, Route, Unsupported, Workload
 
 _PADDING = {
     "nearest": "edge",
@@ -28,23 +28,25 @@ class Library(Implementation):
     def __init__(self) -> None:
         self._pool: ThreadPoolExecutor | None = None
 
-    def routes(self, job: Job) -> list[Route]:
-        name = "correlate" if job.work.filter == "convolve" else job.work.filter
+    def routes(self, workload: Workload) -> list[Route]:
+        name = "correlate" if workload.work.filter == "convolve" else workload.work.filter
         if not hasattr(self, name):
-            raise Unsupported(f"it has no {job.work.filter}")
-        if job.values.get("method") == "recursive":
+            raise Unsupported(f"it has no {workload.work.filter}")
+        if workload.values.get("method") == "recursive":
             name = "recursive_gaussian"
-        routes = list(getattr(self, name)(job)) if hasattr(self, name) else []
+        routes = list(getattr(self, name)(workload)) if hasattr(self, name) else []
         routes = [route for route in routes if route.possible]
         if not routes:
-            raise Unsupported(f"it has no {job.work.filter} for this window, type and border")
+            raise Unsupported(f"it has no {workload.work.filter} for this window, type and border")
         return routes
 
-    def route(self, job: Job, name: str, function: Function, modes: Collection[str]) -> Route:
-        """`function`, which knows the borders `modes`, made to do the whole of `job`."""
-        if not self.threaded and job.threads > 1 and self._pool is None:
-            self._pool = ThreadPoolExecutor(job.threads - 1, "neighfilt-peer")
-        return _Completed(name, function, job, modes, self._pool)
+    def route(
+        self, workload: Workload, name: str, function: ImageFunction, modes: Collection[str]
+    ) -> Route:
+        """`function`, which knows the borders `modes`, made to do the whole of `workload`."""
+        if not self.threaded and workload.threads > 1 and self._pool is None:
+            self._pool = ThreadPoolExecutor(workload.threads - 1, "neighfilt-peer")
+        return _Completed(name, function, workload, modes, self._pool)
 
     def close(self) -> None:
         if self._pool is not None:
@@ -57,15 +59,15 @@ class _Completed(Route):
     def __init__(
         self,
         name: str,
-        function: Function,
-        job: Job,
+        function: ImageFunction,
+        workload: Workload,
         modes: Collection[str],
         pool: ThreadPoolExecutor | None,
     ) -> None:
-        self._call, self._job, self._pool = function, job, pool
-        self._mode, self._reach = job.values["mode"], job.reach
-        self._window = math.prod(job.sides)
-        banded = self._bands(job.shape) > 1
+        self._call, self._job, self._pool = function, workload, pool
+        self._mode, self._reach = workload.values["mode"], workload.reach
+        self._window = math.prod(workload.sides)
+        banded = self._bands(workload.shape) > 1
         # A band cannot see the image's far edge, so it cannot wrap by itself.
         native = self._mode in modes and not (self._mode == "wrap" and pool is not None)
         self._padded = not native and self._mode in _PADDING
@@ -123,31 +125,33 @@ class _Completed(Route):
         return result
 
 
-def border(job: Job, known: Collection[str]) -> str:
+def border(workload: Workload, known: Collection[str]) -> str:
     """The job's border mode if the library knows it, or else the one to use inside padding."""
-    return job.values["mode"] if job.values["mode"] in known else "nearest"
+    return workload.values["mode"] if workload.values["mode"] in known else "nearest"
 
 
-def each_channel(job: Job, function: Function) -> Function:
-    """`function` for grey images, applied to each colour if the job has colours."""
-    if not job.rgb:
+def each_channel(workload: Workload, function: ImageFunction) -> ImageFunction:
+    """`function` for grey images, applied to each colour if the workload has colours."""
+    if not workload.rgb:
         return function
     return lambda image: np.stack([function(image[..., c]) for c in range(3)], axis=-1)
 
 
-def stays_in_range(job: Job) -> bool:
+def stays_in_range(workload: Workload) -> bool:
     """Whether a convolution needs no offset, absolute value or saturation."""
-    if job.values.get("offset") or job.values.get("absolute"):
+    if workload.values.get("offset") or workload.values.get("absolute"):
         return False
-    weights = job.weights
-    return job.image.dtype.kind == "f" or (weights.min() >= 0 and weights.sum() < 1 + 1e-9)
+    weights = workload.weights
+    return workload.image.dtype.kind == "f" or (weights.min() >= 0 and weights.sum() < 1 + 1e-9)
 
 
-def finished(job: Job, sums: np.ndarray) -> np.ndarray:
+def finished(workload: Workload, sums: np.ndarray) -> np.ndarray:
     """A convolution's floating-point `sums` with its offset, absolute value and type."""
-    if job.values.get("offset"):
-        sums += job.values["offset"]
-    return converted(np.abs(sums) if job.values.get("absolute") else sums, job.image.dtype)
+    if workload.values.get("offset"):
+        sums += workload.values["offset"]
+    return converted(
+        np.abs(sums) if workload.values.get("absolute") else sums, workload.image.dtype
+    )
 
 
 def converted(values: np.ndarray, dtype: np.dtype) -> np.ndarray:

@@ -7,7 +7,7 @@ from typing import Any
 import cv2
 import numpy as np
 
-from .base import Job, Route, Unsupported
+from .base import Route, Unsupported, Workload
 from .library import Library, Routes, border, finished
 
 BORDERS = {
@@ -27,28 +27,32 @@ class OpenCV(Library):
     def close(self) -> None:
         cv2.setNumThreads(self._threads_before)
 
-    def routes(self, job: Job) -> list[Route]:
-        if len(job.shape) == 3:
+    def routes(self, workload: Workload) -> list[Route]:
+        if len(workload.shape) == 3:
             raise Unsupported("it has no 3D windows")
-        cv2.setNumThreads(job.threads)
-        return super().routes(job)
+        cv2.setNumThreads(workload.threads)
+        return super().routes(workload)
 
-    def _bound(self, job: Job, function: Callable[..., Any], **arguments: Any) -> Any:
-        return partial(function, **arguments, borderType=BORDERS[border(job, BORDERS)])
+    def _bound(self, workload: Workload, function: Callable[..., Any], **arguments: Any) -> Any:
+        return partial(function, **arguments, borderType=BORDERS[border(workload, BORDERS)])
 
-    def _plain(self, job: Job, function: Callable[..., Any], **arguments: Any) -> Route:
-        bound = self._bound(job, function, **arguments)
-        return self.route(job, f"cv2.{function.__name__}", bound, BORDERS)
+    def _plain(self, workload: Workload, function: Callable[..., Any], **arguments: Any) -> Route:
+        bound = self._bound(workload, function, **arguments)
+        return self.route(workload, f"cv2.{function.__name__}", bound, BORDERS)
 
-    def _blurs(self, job: Job) -> dict[str, Any]:
+    def _blurs(self, workload: Workload) -> dict[str, Any]:
         """GaussianBlur works in fixed point for integers, which is not always the faster."""
-        (sigma_y, sigma_x), (taps_y, taps_x) = job.sigmas, job.gaussian_taps
+        (sigma_y, sigma_x), (taps_y, taps_x) = workload.sigmas, workload.gaussian_taps
         return {
             "cv2.GaussianBlur": self._bound(
-                job, cv2.GaussianBlur, ksize=job.sides[::-1], sigmaX=sigma_x, sigmaY=sigma_y
+                workload,
+                cv2.GaussianBlur,
+                ksize=workload.sides[::-1],
+                sigmaX=sigma_x,
+                sigmaY=sigma_y,
             ),
             "cv2.sepFilter2D": self._bound(
-                job,
+                workload,
                 cv2.sepFilter2D,
                 ddepth=-1,
                 kernelX=taps_x.astype(np.float32),
@@ -56,65 +60,65 @@ class OpenCV(Library):
             ),
         }
 
-    def mean(self, job: Job) -> Routes:
-        if job.is_box:
-            yield self._plain(job, cv2.blur, ksize=job.sides[::-1])
+    def mean(self, workload: Workload) -> Routes:
+        if workload.is_box:
+            yield self._plain(workload, cv2.blur, ksize=workload.sides[::-1])
         else:
-            yield from self.correlate(job)
+            yield from self.correlate(workload)
 
-    def gaussian(self, job: Job) -> Routes:
-        for name, blur in self._blurs(job).items():
-            yield self.route(job, name, blur, BORDERS)
+    def gaussian(self, workload: Workload) -> Routes:
+        for name, blur in self._blurs(workload).items():
+            yield self.route(workload, name, blur, BORDERS)
 
-    def correlate(self, job: Job) -> Routes:
+    def correlate(self, workload: Workload) -> Routes:
         ways: dict[Any, dict[str, np.ndarray]] = {
-            cv2.filter2D: {"kernel": job.weights.astype(np.float32)}
+            cv2.filter2D: {"kernel": workload.weights.astype(np.float32)}
         }
-        if job.factors is not None:
-            along_y, along_x = (row.astype(np.float32) for row in job.factors)
+        if workload.factors is not None:
+            along_y, along_x = (row.astype(np.float32) for row in workload.factors)
             ways[cv2.sepFilter2D] = {"kernelX": along_x, "kernelY": along_y}
         for function, kernel in ways.items():
-            if job.values.get("absolute"):
-                sums = self._bound(job, function, ddepth=cv2.CV_32F, **kernel)
-                whole = partial(lambda sums, image: finished(job, sums(image)), sums)
-                yield self.route(job, f"cv2.{function.__name__}", whole, BORDERS)
+            if workload.values.get("absolute"):
+                sums = self._bound(workload, function, ddepth=cv2.CV_32F, **kernel)
+                whole = partial(lambda sums, image: finished(workload, sums(image)), sums)
+                yield self.route(workload, f"cv2.{function.__name__}", whole, BORDERS)
             else:
-                offset = job.values.get("offset", 0)
-                yield self._plain(job, function, ddepth=-1, delta=offset, **kernel)
+                offset = workload.values.get("offset", 0)
+                yield self._plain(workload, function, ddepth=-1, delta=offset, **kernel)
 
-    def median(self, job: Job) -> Routes:
-        height, width = job.sides
-        if job.is_box and height == width <= (255 if job.image.dtype == np.uint8 else 5):
+    def median(self, workload: Workload) -> Routes:
+        height, width = workload.sides
+        if workload.is_box and height == width <= (255 if workload.image.dtype == np.uint8 else 5):
             median = partial(cv2.medianBlur, ksize=width)
-            yield self.route(job, "cv2.medianBlur", median, ("nearest",))
+            yield self.route(workload, "cv2.medianBlur", median, ("nearest",))
 
-    def minimum(self, job: Job) -> Routes:
-        yield self._plain(job, cv2.erode, kernel=job.footprint.astype(np.uint8))
+    def minimum(self, workload: Workload) -> Routes:
+        yield self._plain(workload, cv2.erode, kernel=workload.footprint.astype(np.uint8))
 
-    def maximum(self, job: Job) -> Routes:
-        yield self._plain(job, cv2.dilate, kernel=job.footprint.astype(np.uint8))
+    def maximum(self, workload: Workload) -> Routes:
+        yield self._plain(workload, cv2.dilate, kernel=workload.footprint.astype(np.uint8))
 
-    def top_hat(self, job: Job) -> Routes:
-        kernel = job.footprint.astype(np.uint8)
-        yield self._plain(job, cv2.morphologyEx, op=cv2.MORPH_TOPHAT, kernel=kernel)
+    def top_hat(self, workload: Workload) -> Routes:
+        kernel = workload.footprint.astype(np.uint8)
+        yield self._plain(workload, cv2.morphologyEx, op=cv2.MORPH_TOPHAT, kernel=kernel)
 
-    def variance(self, job: Job) -> Routes:
-        box = {"ddepth": cv2.CV_32F, "ksize": job.sides[::-1]}
-        mean = self._bound(job, cv2.boxFilter, **box)
-        squares = self._bound(job, cv2.sqrBoxFilter, **box)
+    def variance(self, workload: Workload) -> Routes:
+        box = {"ddepth": cv2.CV_32F, "ksize": workload.sides[::-1]}
+        mean = self._bound(workload, cv2.boxFilter, **box)
+        squares = self._bound(workload, cv2.sqrBoxFilter, **box)
 
         def variance(image: np.ndarray) -> np.ndarray:
             means = mean(image)
             return cv2.subtract(squares(image), cv2.multiply(means, means))
 
-        if job.is_box:
-            yield self.route(job, "cv2.sqrBoxFilter and boxFilter", variance, BORDERS)
+        if workload.is_box:
+            yield self.route(workload, "cv2.sqrBoxFilter and boxFilter", variance, BORDERS)
 
-    def unsharp_mask(self, job: Job) -> Routes:
-        amount = job.values["amount"]
+    def unsharp_mask(self, workload: Workload) -> Routes:
+        amount = workload.values["amount"]
 
         def sharpen(blur: Any, image: np.ndarray) -> np.ndarray:
             return cv2.addWeighted(image, 1 + amount, blur(image), -amount, 0)
 
-        for name, blur in self._blurs(job).items():
-            yield self.route(job, f"{name} and addWeighted", partial(sharpen, blur), BORDERS)
+        for name, blur in self._blurs(workload).items():
+            yield self.route(workload, f"{name} and addWeighted", partial(sharpen, blur), BORDERS)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .base import Implementation, Job, Route, Unsupported
+from .base import Implementation, Route, Unsupported, Workload
 
 METHODS = ("direct", "separable", "fft", "recursive")
 
@@ -15,10 +15,10 @@ class Ours(Implementation):
     def __init__(self, method: str | None) -> None:
         self._method = method
 
-    def routes(self, job: Job) -> list[Route]:
-        name, arguments, method = job.work.filter, job.work.arguments, self._method
+    def routes(self, workload: Workload) -> list[Route]:
+        name, arguments, method = workload.work.filter, workload.work.arguments, self._method
         if method is None:
-            return [Route(f"nf.{name}", job.ours(name, arguments))]
+            return [Route(f"nf.{name}", workload.ours(name, arguments))]
         if name == "gaussian":
             own = method in ("separable", "recursive")
         elif name in ("mean", "correlate", "convolve") and method != "recursive":
@@ -26,15 +26,17 @@ class Ours(Implementation):
         else:
             raise Unsupported(f"{name} has no {method} method")
         if not own:  # the same weights, as a kernel
-            kernel = job.footprint if name == "mean" else math.prod(np.ix_(*job.gaussian_taps))
-            border = {key: job.values[key] for key in ("mode", "cval", "nan_policy")}
+            kernel = (
+                workload.footprint if name == "mean" else math.prod(np.ix_(*workload.gaussian_taps))
+            )
+            border = {key: workload.values[key] for key in ("mode", "cval", "nan_policy")}
             name, arguments = "correlate", {"kernel": kernel, "divisor": "auto", **border}
-        function = job.ours(name, arguments | {"method": method})
+        function = workload.ours(name, arguments | {"method": method})
         return [Route(f"nf.{name} method={method}", function)]
 
 
 class Copy(Implementation):
     """Reading the image once and writing it once."""
 
-    def routes(self, job: Job) -> list[Route]:
+    def routes(self, workload: Workload) -> list[Route]:
         return [Route("ndarray.copy", np.ndarray.copy)]

@@ -11,7 +11,7 @@ import numpy as np
 from skimage import filters, morphology
 from skimage.filters import rank
 
-from .base import Job
+from .base import Workload
 from .library import Library, Routes, border, converted, each_channel
 from .scipy_peer import MODES, table_fits
 
@@ -20,74 +20,82 @@ class ScikitImage(Library):
     version = f"scikit-image {metadata.version('scikit-image')}"
     threaded = False
 
-    def _histogram(self, job: Job, function: Callable[..., Any], **arguments: Any) -> Routes:
-        if job.image.dtype.kind == "u":
+    def _histogram(
+        self, workload: Workload, function: Callable[..., Any], **arguments: Any
+    ) -> Routes:
+        if workload.image.dtype.kind == "u":
             # Said of every 16-bit image. napari would show it as a notification at each call.
             warnings.filterwarnings("ignore", "Bad rank filter performance")
-            bound = partial(function, footprint=np.array(job.footprint), **arguments)
+            bound = partial(function, footprint=np.array(workload.footprint), **arguments)
             name = f"filters.rank.{function.__name__}"
-            yield self.route(job, name, each_channel(job, bound), ("shrink",))
+            yield self.route(workload, name, each_channel(workload, bound), ("shrink",))
 
-    def _wrapper(self, job: Job, function: Callable[..., Any], module: str) -> Routes:
-        if (job.is_box and module == "morphology") or table_fits(job, job.count):
-            mode, cval = border(job, MODES), job.values["cval"]
-            bound = partial(function, footprint=np.array(job.footprint), mode=mode, cval=cval)
-            yield self.route(job, f"{module}.{function.__name__}", each_channel(job, bound), MODES)
+    def _wrapper(self, workload: Workload, function: Callable[..., Any], module: str) -> Routes:
+        if (workload.is_box and module == "morphology") or table_fits(workload, workload.count):
+            mode, cval = border(workload, MODES), workload.values["cval"]
+            bound = partial(function, footprint=np.array(workload.footprint), mode=mode, cval=cval)
+            yield self.route(
+                workload, f"{module}.{function.__name__}", each_channel(workload, bound), MODES
+            )
 
-    def mean(self, job: Job) -> Routes:
-        return self._histogram(job, rank.mean)
+    def mean(self, workload: Workload) -> Routes:
+        return self._histogram(workload, rank.mean)
 
-    def gaussian(self, job: Job) -> Routes:
-        truncate = max(job.reach) / (max(job.sigmas) or 1)
+    def gaussian(self, workload: Workload) -> Routes:
+        truncate = max(workload.reach) / (max(workload.sigmas) or 1)
         blur = partial(
             filters.gaussian,
-            sigma=job.sigmas,
+            sigma=workload.sigmas,
             truncate=truncate,
-            mode=border(job, MODES),
-            cval=job.values["cval"],
+            mode=border(workload, MODES),
+            cval=workload.values["cval"],
             preserve_range=True,
-            channel_axis=-1 if job.rgb else None,
+            channel_axis=-1 if workload.rgb else None,
         )
 
         def gaussian(image: np.ndarray) -> np.ndarray:
             return converted(blur(image.astype(np.float32, copy=False)), image.dtype)
 
-        yield self.route(job, "filters.gaussian", gaussian, MODES)
+        yield self.route(workload, "filters.gaussian", gaussian, MODES)
 
-    def median(self, job: Job) -> Routes:
-        yield from self._wrapper(job, filters.median, "filters")
-        yield from self._histogram(job, rank.median)
+    def median(self, workload: Workload) -> Routes:
+        yield from self._wrapper(workload, filters.median, "filters")
+        yield from self._histogram(workload, rank.median)
 
-    def percentile(self, job: Job) -> Routes:
-        if len(job.shape) == 2:
-            yield from self._histogram(job, rank.percentile, p0=(job.rank + 0.5) / job.count)
+    def percentile(self, workload: Workload) -> Routes:
+        if len(workload.shape) == 2:
+            yield from self._histogram(
+                workload, rank.percentile, p0=(workload.rank + 0.5) / workload.count
+            )
 
-    def minimum(self, job: Job) -> Routes:
-        yield from self._wrapper(job, morphology.erosion, "morphology")
-        yield from self._histogram(job, rank.minimum)
+    def minimum(self, workload: Workload) -> Routes:
+        yield from self._wrapper(workload, morphology.erosion, "morphology")
+        yield from self._histogram(workload, rank.minimum)
 
-    def maximum(self, job: Job) -> Routes:
-        yield from self._wrapper(job, morphology.dilation, "morphology")
-        yield from self._histogram(job, rank.maximum)
+    def maximum(self, workload: Workload) -> Routes:
+        yield from self._wrapper(workload, morphology.dilation, "morphology")
+        yield from self._histogram(workload, rank.maximum)
 
-    def top_hat(self, job: Job) -> Routes:
-        return self._wrapper(job, morphology.white_tophat, "morphology")
+    def top_hat(self, workload: Workload) -> Routes:
+        return self._wrapper(workload, morphology.white_tophat, "morphology")
 
-    def sigma_filter(self, job: Job) -> Routes:
-        sigma = job.values["sigma"]
-        if sigma is not None and not job.values["min_count"] and len(job.shape) == 2:
+    def sigma_filter(self, workload: Workload) -> Routes:
+        sigma = workload.values["sigma"]
+        if sigma is not None and not workload.values["min_count"] and len(workload.shape) == 2:
             beyond = math.floor(min(sigma, 65535)) + 1  # its interval is open
-            yield from self._histogram(job, rank.mean_bilateral, s0=beyond, s1=beyond)
+            yield from self._histogram(workload, rank.mean_bilateral, s0=beyond, s1=beyond)
 
-    def unsharp_mask(self, job: Job) -> Routes:
+    def unsharp_mask(self, workload: Workload) -> Routes:
         sharpen = partial(
             filters.unsharp_mask,
-            radius=job.sigmas,
-            amount=job.values["amount"],
+            radius=workload.sigmas,
+            amount=workload.values["amount"],
             preserve_range=True,
         )
 
         def unsharp(image: np.ndarray) -> np.ndarray:
             return converted(sharpen(image.astype(np.float32, copy=False)), image.dtype)
 
-        yield self.route(job, "filters.unsharp_mask", each_channel(job, unsharp), ("reflect",))
+        yield self.route(
+            workload, "filters.unsharp_mask", each_channel(workload, unsharp), ("reflect",)
+        )

@@ -1,6 +1,6 @@
 """Explicit vectors, written in Python and compiled by LLVM for the CPU in use.
 
-A kernel is a Python function that is run once, on symbolic values, to write the machine code:
+A stencil's body is a Python function that is run once, on symbolic values, to write the code:
 
 - arithmetic on a `Value` (a number, or a vector of `lanes` numbers) becomes instructions;
 - ``for i in span(...)`` and ``with when(...)`` become a loop and a branch in the compiled code,

@@ -6,7 +6,7 @@ from itertools import count
 
 import numpy as np
 
-ENTRY = "kernel"
+ENTRY = "stencil"
 
 
 @cache

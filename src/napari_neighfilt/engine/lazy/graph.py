@@ -1,4 +1,4 @@
-"""A plan as a Dask graph, whose tasks are made only when they are asked for."""
+"""A chain of filters as a Dask graph, whose tasks are made only when they are asked for."""
 
 import math
 import uuid
@@ -13,7 +13,7 @@ from dask.base import tokenize
 from dask.highlevelgraph import HighLevelGraph, Layer, MaterializedLayer
 
 from .blocks import Grid, Index
-from .plan import Need, Plan
+from .chain import Chain, Need
 from .raw import direct, is_zarr
 
 if TYPE_CHECKING:
@@ -28,18 +28,18 @@ def filter_lazily(task: "Task", array: Any) -> da.Array:
         raise ValueError("image has chunks of unknown size; call its compute_chunk_sizes() first")
     token = tokenize(array.name, array.chunks, task)
     layer = array.dask.layers.get(array.name)
-    old = layer.plan if isinstance(layer, _Blocks) else None
+    old = layer.chain if isinstance(layer, _Blocks) else None
     # A halo would make a filter that computes whole cells compute all those around as well.
     if old and not (any(task.reach) and any(earlier.grid for earlier in old.tasks)):
         source = layer.source
-        plan = Plan(old.store, old.chunks, old.dtype, (*old.tasks, task), old.enlarge)
+        chain = Chain(old.store, old.chunks, old.dtype, (*old.tasks, task), old.enlarge)
     elif old and old.store is not None and not old.noise_cells:
-        source, plan = None, Plan(old, old.blocks, array.dtype, [task], old.enlarge)
+        source, chain = None, Chain(old, old.blocks, array.dtype, [task], old.enlarge)
     else:
         store = _zarr_behind(array)
         source = array if store is None else None
-        plan = Plan(direct(store), Grid(array.chunks), array.dtype, [task], enlarge=False)
-    return _as_array(plan, token, source, task.dtype)
+        chain = Chain(direct(store), Grid(array.chunks), array.dtype, [task], enlarge=False)
+    return _as_array(chain, token, source, task.dtype)
 
 
 def lazy_view(store: Any, token: str | None = None) -> da.Array:
@@ -54,8 +54,8 @@ def lazy_view(store: Any, token: str | None = None) -> da.Array:
         chunk = shards
     if token is None:  # an array in memory would have to be read to be named
         token = tokenize(store) if is_zarr(store) else uuid.uuid4().hex
-    plan = Plan(direct(store), Grid.regular(shape, chunk), dtype, [], enlarge=True)
-    return _as_array(plan, token, None, dtype)
+    chain = Chain(direct(store), Grid.regular(shape, chunk), dtype, [], enlarge=True)
+    return _as_array(chain, token, None, dtype)
 
 
 def default_chunk(shape: tuple[int, ...]) -> tuple[int, ...]:
@@ -75,59 +75,59 @@ def _zarr_behind(array: da.Array) -> Any:
     return layer[key] if is_zarr(layer[key]) else None
 
 
-def _as_array(plan: Plan, token: str, source: da.Array | None, dtype: np.dtype) -> da.Array:
-    layer = _Blocks(plan, token, source)
+def _as_array(chain: Chain, token: str, source: da.Array | None, dtype: np.dtype) -> da.Array:
+    layer = _Blocks(chain, token, source)
     inputs: list[Any] = [] if source is None else [source]
     graph = HighLevelGraph.from_collections(layer.name, layer, inputs)
-    meta = np.empty((0,) * len(plan.shape), dtype)
-    return da.Array(graph, layer.name, plan.blocks.sizes, meta=meta)
+    meta = np.empty((0,) * len(chain.shape), dtype)
+    return da.Array(graph, layer.name, chain.blocks.sizes, meta=meta)
 
 
 class _Blocks(Layer):
-    """The tasks of one plan."""
+    """The tasks of one chain."""
 
     has_legacy_tasks = False
 
-    def __init__(self, plan: Plan, token: str, source: da.Array | None) -> None:
+    def __init__(self, chain: Chain, token: str, source: da.Array | None) -> None:
         super().__init__()
-        self.plan, self.source = plan, source
+        self.chain, self.source = chain, source
         self.name = f"neighfilt-{token}"
-        self._plan_key = f"neighfilt-plan-{token}"
+        self._chain_key = f"neighfilt-chain-{token}"
         self._names: dict[str | int, str] = {
-            step: f"neighfilt-noise-{token}-{step}" for step in plan.noise_cells
+            step: f"neighfilt-noise-{token}-{step}" for step in chain.noise_cells
         }
-        self._grids = {self._names[step]: grid for step, grid in plan.noise_cells.items()}
-        self._grids[self.name] = plan.blocks
-        for kind in plan.rim_kinds:
+        self._grids = {self._names[step]: grid for step, grid in chain.noise_cells.items()}
+        self._grids[self.name] = chain.blocks
+        for kind in chain.rim_kinds:
             self._names[kind] = f"neighfilt-rim-{token}-{kind}"
-            self._grids[self._names[kind]] = plan.cells
+            self._grids[self._names[kind]] = chain.cells
         if source is not None:
             self._names["chunk"] = source.name
 
     def __getitem__(self, key: Any) -> task_spec.GraphNode:
         if key not in self:
             raise KeyError(key)
-        plan = self.plan
-        if key == self._plan_key:
-            return task_spec.DataNode(key, plan)
+        chain = self.chain
+        if key == self._chain_key:
+            return task_spec.DataNode(key, chain)
         name, index = key[0], tuple(map(int, key[1:]))
         if name == self.name:
-            needs = plan.block_needs(index)
-            return self._task(key, Plan.compute_block, (index, needs), needs)
+            needs = chain.block_needs(index)
+            return self._task(key, Chain.compute_block, (index, needs), needs)
         if name.startswith("neighfilt-rim-"):
             needs = [] if self.source is None else [("chunk", index)]
-            return self._task(key, Plan.compute_rim, (index,), needs)
-        step = next(step for step in plan.noise_cells if self._names[step] == name)
-        needs = plan.noise_needs(step, index)
-        return self._task(key, Plan.compute_noise, (step, index, needs), needs)
+            return self._task(key, Chain.compute_rim, (index,), needs)
+        step = next(step for step in chain.noise_cells if self._names[step] == name)
+        needs = chain.noise_needs(step, index)
+        return self._task(key, Chain.compute_noise, (step, index, needs), needs)
 
-    def _task(self, key: Any, method: Any, given: tuple, needs: list[Need]) -> task_spec.Task:
+    def _task(self, key: Any, method: Any, arguments: tuple, needs: list[Need]) -> task_spec.Task:
         inputs = [task_spec.TaskRef((self._names[kind], *index)) for kind, index in needs]
-        return task_spec.Task(key, method, task_spec.TaskRef(self._plan_key), *given, *inputs)
+        return task_spec.Task(key, method, task_spec.TaskRef(self._chain_key), *arguments, *inputs)
 
     def __contains__(self, key: Any) -> bool:
         if not isinstance(key, tuple):
-            return bool(key == self._plan_key)
+            return bool(key == self._chain_key)
         grid = self._grids.get(key[0])
         return (
             grid is not None
@@ -136,7 +136,7 @@ class _Blocks(Layer):
         )
 
     def __iter__(self) -> Iterator[Any]:
-        yield self._plan_key
+        yield self._chain_key
         for name, grid in self._grids.items():
             indices: Iterator[Index] = product(*map(range, grid.counts))
             yield from ((name, *index) for index in indices)

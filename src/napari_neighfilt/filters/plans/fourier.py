@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from ...compute import fourier
-from ...compute.numbers import FLOAT64, magnitude
-from ...compute.stencil import Stencil, Triple, reach_of
+from ...compute.algorithms import fourier
+from ...compute.runtime.numbers import FLOAT64, magnitude
+from ...compute.runtime.stencil import Stencil, Triple, reach_of
 from ...engine.block import Block
 
 _LEAST_SHARE = 1e-8
@@ -51,16 +51,18 @@ class Transform:
     def sums(self, block: Block, data: np.ndarray, cval: float) -> np.ndarray | None:
         """The float64 sums of weight × pixel, or None if the block does not suit an FFT."""
         if self.is_compiled:
-            return self.sweep(block, data, lambda stencil: stencil, cval=cval)
+            return self.apply(block, data, lambda stencil: stencil, cval=cval)
         return self._by_scipy(block, data, cval)
 
-    def sweep(
+    def apply(
         self, block: Block, data: np.ndarray, finished: Callable[[Stencil], Stencil], **how: Any
     ) -> np.ndarray | None:
-        """As `Block.sweep`, with our transform and a last step."""
+        """As `Block.apply`, with our transform and a last step."""
         stencil = finished(self._stencil(self._sums_are_whole(data)))
         unfit = np.zeros(1, np.int64)
-        values = block.sweep(replace(stencil, given={**stencil.given, "unfit": unfit}), data, **how)
+        values = block.apply(
+            replace(stencil, dynamic={**stencil.dynamic, "unfit": unfit}), data, **how
+        )
         return None if unfit[0] else values
 
     def _sums_are_whole(self, data: np.ndarray) -> bool:

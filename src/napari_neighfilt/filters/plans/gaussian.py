@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from ...compute import recursive, separable
-from ...compute.numbers import FLOAT32, FLOAT64, settle
+from ...compute.algorithms import recursive, separable
+from ...compute.folding.window import Window
+from ...compute.runtime.numbers import FLOAT32, FLOAT64, settle
+from ...compute.runtime.stencil import Stencil, reach_of
 from ...compute.simd import Value, fma, maximum, minimum
-from ...compute.stencil import Stencil, reach_of
-from ...compute.window import Window
 from ...engine.block import Block
 from ...engine.dtypes import is_compiled
-from ...engine.operation import Operation, Setting
+from ...engine.operation import Context, Operation
 from ..parameters import MAX_RADIUS
 from .linear import fits_float32, renormalised, separable_sums
 from .statistics import in_float64, settled
@@ -25,10 +25,10 @@ _MOST_FLOAT32_WEIGHTS = 520
 _ONE = np.ones(1)
 
 
-def _weights(setting: Setting, sigma: Any, truncate: float, radius: Any) -> tuple[np.ndarray, ...]:
+def _weights(context: Context, sigma: Any, truncate: float, radius: Any) -> tuple[np.ndarray, ...]:
     """SciPy's weights along z, y and x."""
-    sigmas = setting.per_axis(sigma)
-    radii = setting.per_axis(radius) if radius is not None else [truncate * s + 0.5 for s in sigmas]
+    sigmas = context.per_axis(sigma)
+    radii = context.per_axis(radius) if radius is not None else [truncate * s + 0.5 for s in sigmas]
     if radius is not None and any(r != int(r) for r in radii):
         raise ValueError(f"radius must be a whole number of pixels, got {radius}")
     if max(radii) >= MAX_RADIUS + 1:
@@ -38,43 +38,45 @@ def _weights(setting: Setting, sigma: Any, truncate: float, radius: Any) -> tupl
     lists = []
     for s, r in zip(sigmas, map(int, radii), strict=True):
         # No weight is exactly 0, which would turn an infinite pixel into NaN.
-        bell = (
+        curve = (
             np.exp(np.maximum(-0.5 * (np.arange(-r, r + 1) / s) ** 2, -200)) if s > 1e-15 else _ONE
         )
-        lists.append(bell / bell.sum())
-    return setting.layout.per_slot(lists, _ONE)
+        lists.append(curve / curve.sum())
+    return context.layout.per_slot(lists, _ONE)
 
 
-def _exact(setting: Setting, weights: tuple[np.ndarray, ...]) -> Operation:
+def _exact(context: Context, weights: tuple[np.ndarray, ...]) -> Operation:
     window = Window(reach_of(tuple(map(len, weights))))
     sums, stencil = separable_sums(weights), None
     if separable.fits_a_tile(window.reach):
         small = sum(map(len, weights)) <= _MOST_FLOAT32_WEIGHTS
         stencil = separable.stencil(
-            weights, FLOAT32 if small and fits_float32(setting) else FLOAT64
+            weights, FLOAT32 if small and fits_float32(context) else FLOAT64
         )
     return Operation(
         window,
         lambda block: renormalised(block, sums, 1.0, 1.0),
-        stencil if stencil is None or setting.rounds else stencil.then(settled),
+        stencil if stencil is None or context.rounds else stencil.then(settled),
         smooths=True,
         alpha="weight",
-        average=cache(lambda: _exact(in_float64(setting), weights)),
+        average=cache(lambda: _exact(in_float64(context), weights)),
     )
 
 
-def gaussian(setting: Setting, sigma: Any, truncate: float, radius: Any, method: str) -> Operation:
-    weights = _weights(setting, sigma, truncate, radius)
-    exact = _exact(setting, weights)
-    return _recursive(setting, weights, exact) if method == "recursive" else exact
+def gaussian(context: Context, sigma: Any, truncate: float, radius: Any, method: str) -> Operation:
+    weights = _weights(context, sigma, truncate, radius)
+    exact = _exact(context, weights)
+    return _recursive(context, weights, exact) if method == "recursive" else exact
 
 
-def _within_range(value: Value, centre: Value, given: Any) -> Value:
-    return minimum(maximum(value, given.low.astype(value.dtype)), given.high.astype(value.dtype))
+def _within_range(value: Value, centre: Value, dynamic: Any) -> Value:
+    return minimum(
+        maximum(value, dynamic.low.astype(value.dtype)), dynamic.high.astype(value.dtype)
+    )
 
 
-def _recursive(setting: Setting, weights: tuple[np.ndarray, ...], exact: Operation) -> Operation:
-    work = FLOAT32 if fits_float32(setting) else FLOAT64
+def _recursive(context: Context, weights: tuple[np.ndarray, ...], exact: Operation) -> Operation:
+    work = FLOAT32 if fits_float32(context) else FLOAT64
     passes: list[Stencil] = []
     for axis in (2, 1, 0):
         if len(weights[axis]) > 1:
@@ -83,7 +85,7 @@ def _recursive(setting: Setting, weights: tuple[np.ndarray, ...], exact: Operati
             passes.append(recursive.stencil(line, axis, work) or separable.along(axis, line, work))
     if not passes:
         return exact
-    compiled = is_compiled(setting.result)
+    compiled = is_compiled(context.result)
 
     def general(block: Block) -> np.ndarray:
         low, high = float(block.data.min()), float(block.data.max())
@@ -91,13 +93,13 @@ def _recursive(setting: Setting, weights: tuple[np.ndarray, ...], exact: Operati
             low, high = min(low, block.frame.cval), max(high, block.frame.cval)
         if max(-low, high) > 1e30 or block.frame.hidden is not None:
             return exact.general(block)  # a recurrence would carry these along the row
-        if block.gappy:
-            present = block.sweep(passes, block.presence())
-            return (block.sweep(passes, block.data) / present).clip(low, high)
+        if block.lacks_pixels:
+            present = block.apply(passes, block.presence())
+            return (block.apply(passes, block.data) / present).clip(low, high)
         last = passes[-1].then(_within_range, low=float(low), high=float(high))
         if compiled:
-            return block.sweep([*passes[:-1], last], block.data, setting.result, into=block.out)
-        return block.sweep([*passes[:-1], last], block.data)
+            return block.apply([*passes[:-1], last], block.data, context.result, into=block.out)
+        return block.apply([*passes[:-1], last], block.data)
 
     reach = exact.window.reach
     base = (128, 256, 256) if reach[0] else (1, 2048, 2048)
@@ -107,13 +109,13 @@ def _recursive(setting: Setting, weights: tuple[np.ndarray, ...], exact: Operati
     return replace(exact, general=general, stencil=None, grid=(z, y, x))
 
 
-def _sharpened(blurred: Value, centre: Value, given: Any) -> Value:
+def _sharpened(blurred: Value, centre: Value, dynamic: Any) -> Value:
     own = centre.astype(blurred.dtype)
-    return fma(own - settle(blurred, own), given.amount.astype(own.dtype), own)
+    return fma(own - settle(blurred, own), dynamic.amount.astype(own.dtype), own)
 
 
-def unsharp_mask(setting: Setting, sigma: Any, amount: float) -> Operation:
-    blur = _exact(setting, _weights(setting, sigma, 4.0, None))
+def unsharp_mask(context: Context, sigma: Any, amount: float) -> Operation:
+    blur = _exact(context, _weights(context, sigma, 4.0, None))
 
     def general(block: Block) -> np.ndarray:
         own, blurred = block.centre.astype(FLOAT64), blur.general(block)

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from ...compute import direct, separable
-from ...compute.numbers import FLOAT32, FLOAT64, magnitude, settle
+from ...compute.algorithms import direct, separable
+from ...compute.folding.window import Window
+from ...compute.runtime.numbers import FLOAT32, FLOAT64, magnitude, settle
+from ...compute.runtime.stencil import Stencil, reach_of
 from ...compute.simd import Value, fma
-from ...compute.stencil import Stencil, reach_of
-from ...compute.window import Window
 from ...engine.block import Block
 from ...engine.dtypes import is_compiled
-from ...engine.operation import Operation, Setting
+from ...engine.operation import Context, Operation
 from . import fourier
 from .statistics import in_float64
 
@@ -27,15 +27,15 @@ _LEAST_SEPARABLE = 26  # up to 5×5, one direct pass is as quick as two short on
 _NEGATIVE = "{} needs a kernel with no negative weight, since the rest are rescaled; {}"
 
 
-def fits_float32(setting: Setting) -> bool:
+def fits_float32(context: Context) -> bool:
     """Whether float32 holds the pixels, and is as fine as the result."""
-    return all(t.itemsize <= (4 if t.kind == "f" else 2) for t in (setting.dtype, setting.result))
+    return all(t.itemsize <= (4 if t.kind == "f" else 2) for t in (context.dtype, context.result))
 
 
 def renormalised(block: Block, sums: Sums, total: float, divisor: float) -> np.ndarray:
     """The sums over `divisor`. Where pixels are missing, the rest stand for the `total` weight."""
     values = sums(block, block.filled(0), block.frame.cval)
-    if not block.gappy or not total:
+    if not block.lacks_pixels or not total:
         return values / divisor
     present = sums(block, block.presence(), 1)
     return np.where(present > 0, values * total / (present * divisor), block.centre)
@@ -49,14 +49,14 @@ def separable_sums(weights: Sequence[np.ndarray]) -> Sums:
         return [separable.along(axis, line, FLOAT64) for axis, line in enumerate(weights)]
 
     gains = [1.0, float(weights[0].sum()), float(weights[0].sum() * weights[1].sum())]
-    return lambda block, data, cval: block.sweep(passes(), data, cval=[cval * g for g in gains])
+    return lambda block, data, cval: block.apply(passes(), data, cval=[cval * g for g in gains])
 
 
 def _direct_sums(kernel: np.ndarray) -> Sums:
     stencil = cache(lambda skip_zeros: direct.stencil(kernel, FLOAT64, skip_zeros))
 
     def sums(block: Block, data: np.ndarray, cval: float) -> np.ndarray:
-        return block.sweep(stencil(not _finite(data, cval)), data, cval=cval)
+        return block.apply(stencil(not _finite(data, cval)), data, cval=cval)
 
     return sums
 
@@ -84,27 +84,27 @@ def _factors(kernel: np.ndarray) -> list[np.ndarray] | None:
     return lines if close else None
 
 
-def _folded(value: Value, given: Any) -> Value:
-    return abs(value) if hasattr(given, "absolute") else value
+def _folded(value: Value, dynamic: Any) -> Value:
+    return abs(value) if hasattr(dynamic, "absolute") else value
 
 
-def _scaled(total: Value, centre: Value, given: Any) -> Value:
-    scale, offset = (1 / given.divisor).astype(total.dtype), given.offset.astype(total.dtype)
-    return _folded(fma(total, scale, offset), given)
+def _scaled(total: Value, centre: Value, dynamic: Any) -> Value:
+    scale, offset = (1 / dynamic.divisor).astype(total.dtype), dynamic.offset.astype(total.dtype)
+    return _folded(fma(total, scale, offset), dynamic)
 
 
-def _divided(total: Value, centre: Value, given: Any) -> Value:
+def _divided(total: Value, centre: Value, dynamic: Any) -> Value:
     kind = total.dtype
-    return _folded(total / given.divisor.astype(kind) + given.offset.astype(kind), given)
+    return _folded(total / dynamic.divisor.astype(kind) + dynamic.offset.astype(kind), dynamic)
 
 
-def _averaged(total: Value, centre: Value, given: Any) -> Value:
-    mean = settle(total * (1 / given.divisor).astype(total.dtype), centre)
-    return _folded(mean + given.offset.astype(total.dtype), given)
+def _averaged(total: Value, centre: Value, dynamic: Any) -> Value:
+    mean = settle(total * (1 / dynamic.divisor).astype(total.dtype), centre)
+    return _folded(mean + dynamic.offset.astype(total.dtype), dynamic)
 
 
 def correlate(
-    setting: Setting,
+    context: Context,
     kernel: np.ndarray,
     divisor: float | str,
     offset: float,
@@ -112,7 +112,7 @@ def correlate(
     method: str,
     flip: bool = False,
 ) -> Operation:
-    kernel = setting.layout.in_slots(np.flip(kernel) if flip else kernel)
+    kernel = context.layout.in_slots(np.flip(kernel) if flip else kernel)
     weight = float(abs(kernel).sum())
     if weight > 1e200:
         raise ValueError("kernel's weights must add up to less than 1e200 in size")
@@ -121,9 +121,9 @@ def correlate(
         divisor = total if abs(total) > 1e-12 * weight else 1.0
     if divisor == 0:
         raise ValueError("divisor must not be 0; give another number or 'auto'")
-    if setting.mode == "shrink" and kernel.min() < 0:
+    if context.mode == "shrink" and kernel.min() < 0:
         raise ValueError(_NEGATIVE.format("mode 'shrink'", "use 'nearest' or another mode"))
-    return _correlation(setting, kernel, float(divisor), float(offset), absolute, method)
+    return _correlation(context, kernel, float(divisor), float(offset), absolute, method)
 
 
 def _choose(kernel: np.ndarray, method: str) -> tuple[str, list[np.ndarray] | None]:
@@ -142,7 +142,7 @@ def _choose(kernel: np.ndarray, method: str) -> tuple[str, list[np.ndarray] | No
 
 
 def _correlation(
-    setting: Setting, kernel: np.ndarray, divisor: float, offset: float, absolute: bool, method: str
+    context: Context, kernel: np.ndarray, divisor: float, offset: float, absolute: bool, method: str
 ) -> Operation:
     chosen, factors = _choose(kernel, method)
     total, weight, signed = float(kernel.sum()), float(abs(kernel).sum()), kernel.min() < 0
@@ -161,7 +161,7 @@ def _correlation(
         return directly(block, data, cval) if values is None else values
 
     def finished(stencil: Stencil) -> Stencil:
-        last = _last_step(setting, kernel, divisor, averages)
+        last = _last_step(context, kernel, divisor, averages)
         return stencil.then(
             last, divisor=divisor, offset=offset, **({"absolute": 1} if absolute else {})
         )
@@ -170,23 +170,28 @@ def _correlation(
         return abs(values + offset) if absolute else values + offset
 
     def general(block: Block) -> np.ndarray:
-        if block.gappy and signed:
+        if block.lacks_pixels and signed:
             raise ValueError(_NEGATIVE.format("nan_policy 'omit'", "use 'propagate'"))
-        if transform and transform.is_compiled and is_compiled(setting.result) and not block.gappy:
-            quick = transform.sweep(
-                block, block.data, finished, dtype=setting.result, into=block.out
+        if (
+            transform
+            and transform.is_compiled
+            and is_compiled(context.result)
+            and not block.lacks_pixels
+        ):
+            quick = transform.apply(
+                block, block.data, finished, dtype=context.result, into=block.out
             )
             if quick is not None:
                 return quick
             return tone(renormalised(block, directly, total, divisor))  # it does not suit an FFT
         values = renormalised(block, sums, total, divisor)
-        if block.gappy and not window.has_centre:
+        if block.lacks_pixels and not window.has_centre:
             return np.where(block.count(window) > 0, tone(values), block.centre)
         return tone(values)
 
     stencil = None
     if chosen == "direct" or (factors and separable.fits_a_tile(window.reach)):
-        stencil = finished(_tuned(setting, kernel, factors, divisor))
+        stencil = finished(_tuned(context, kernel, factors, divisor))
     plain = averages and offset == 0 and not absolute
     return Operation(
         window,
@@ -195,33 +200,33 @@ def _correlation(
         smooths=plain,
         grid=transform.grid if transform else None,
         alpha="keep" if signed or not weight else "weight",
-        average=cache(lambda: _correlation(in_float64(setting), kernel, total, 0.0, False, method)),
+        average=cache(lambda: _correlation(in_float64(context), kernel, total, 0.0, False, method)),
         tone=None if plain else lambda mean: tone(mean * (total / divisor)),
     )
 
 
 def _tuned(
-    setting: Setting, kernel: np.ndarray, factors: list[np.ndarray] | None, divisor: float
+    context: Context, kernel: np.ndarray, factors: list[np.ndarray] | None, divisor: float
 ) -> Stencil:
     weight = float(abs(kernel).sum())
     # Sums of whole numbers are exact in float32 up to 2**24, and their ties then round right.
-    whole = _is_whole(kernel) and setting.dtype.kind != "f"
-    exact = whole and weight * magnitude(setting.dtype) <= 2**24
+    whole = _is_whole(kernel) and context.dtype.kind != "f"
+    exact = whole and weight * magnitude(context.dtype) <= 2**24
     if factors:
         few = sum(map(len, factors)) <= _MOST_FLOAT32_SEPARABLE
     else:
         few = int(np.count_nonzero(kernel)) <= _MOST_FLOAT32_DIRECT
     moderate = 1e-4 < weight < 1e8 and 1e-8 < abs(divisor) < 1e12 and weight / abs(divisor) < 1e8
-    work = FLOAT32 if fits_float32(setting) and moderate and (few or exact) else FLOAT64
+    work = FLOAT32 if fits_float32(context) and moderate and (few or exact) else FLOAT64
     return separable.stencil(factors, work) if factors else direct.stencil(kernel, work)
 
 
 def _last_step(
-    setting: Setting, kernel: np.ndarray, divisor: float, averages: bool
+    context: Context, kernel: np.ndarray, divisor: float, averages: bool
 ) -> Callable[..., Value]:
-    if averages and not setting.rounds:
+    if averages and not context.rounds:
         return _averaged
     # Only an even divisor makes ties, and a power of two has an exact reciprocal.
-    whole = _is_whole(kernel) and setting.dtype.kind != "f"
-    ties = whole and (not setting.rounds or divisor % 2 != 1) and math.frexp(divisor)[0] != 0.5
+    whole = _is_whole(kernel) and context.dtype.kind != "f"
+    ties = whole and (not context.rounds or divisor % 2 != 1) and math.frexp(divisor)[0] != 0.5
     return _divided if ties else _scaled

@@ -4,30 +4,30 @@ from typing import Any
 
 import numpy as np
 
-from ...compute import jitter as kernel
-from ...compute.numbers import limits
-from ...compute.window import Window
+from ...compute.algorithms import jitter as random_pixel
+from ...compute.folding.window import Window
+from ...compute.runtime.numbers import limits
 from ...engine.block import Block
 from ...engine.control import current_monitor
-from ...engine.operation import Operation, Setting
+from ...engine.operation import Context, Operation
 from ..footprints import window_of
 
 _NOISE_CELL = 256
 
 
-def jitter(setting: Setting, radius: Any, seed: int) -> Operation:
-    window, spanned = window_of(setting, radius), sorted(setting.layout.slots)
-    if setting.mode == "shrink":  # so that a draw has a fair chance of finding a pixel
-        lengths = setting.layout.spatial_part(setting.layout.shape, 1)
+def jitter(context: Context, radius: Any, seed: int) -> Operation:
+    window, spanned = window_of(context, radius), sorted(context.layout.slots)
+    if context.mode == "shrink":  # so that a draw has a fair chance of finding a pixel
+        lengths = context.layout.spatial_part(context.layout.shape, 1)
         z, y, x = (min(r, n - 1) for r, n in zip(window.reach, lengths, strict=True))
         window = Window((z, y, x))
-    stencil = kernel.stencil(window.reach, spanned, seed, setting.dtype)
+    stencil = random_pixel.stencil(window.reach, spanned, seed, context.dtype)
     sides = [np.uint64(window.sides[axis]) for axis in spanned]
 
     def general(block: Block) -> np.ndarray:
         """Draw again, with the next seed, wherever a draw finds no pixel."""
-        values = block.sweep(stencil, block.data, setting.dtype)
-        if not block.gappy:
+        values = block.apply(stencil, block.data, context.dtype)
+        if not block.lacks_pixels:
             return values
         data = block.padded(window.reach, block.data)
         present = block.padded(window.reach, block.presence(), cval=1)
@@ -38,7 +38,7 @@ def jitter(setting: Setting, radius: Any, seed: int) -> Operation:
             current_monitor().check()
             place = [(pending[axis + 1] + corner[axis]).astype(np.uint64) for axis in spanned]
             chosen = pending.copy()
-            for axis, step in zip(spanned, kernel.draw(state, place, sides), strict=True):
+            for axis, step in zip(spanned, random_pixel.draw(state, place, sides), strict=True):
                 chosen[axis + 1] += step.astype(np.int64)
             values[tuple(pending)] = data[tuple(chosen)]
             pending = pending[:, present[tuple(chosen)] == 0]
@@ -48,14 +48,14 @@ def jitter(setting: Setting, radius: Any, seed: int) -> Operation:
     return Operation(window, general, stencil)
 
 
-def add_noise(setting: Setting, kind: str, amount: float, seed: int) -> Operation:
+def add_noise(context: Context, kind: str, amount: float, seed: int) -> Operation:
     if kind == "salt_and_pepper" and amount > 100:
         raise ValueError(f"amount is a percentage for salt and pepper, at most 100, got {amount}")
-    pepper, salt = (0.0, 1.0) if setting.image.kind == "f" else limits(setting.image)
+    pepper, salt = (0.0, 1.0) if context.image.kind == "f" else limits(context.image)
 
     def general(block: Block) -> np.ndarray:
         random = np.random.default_rng(
-            [seed, len(setting.plane), *setting.plane, *block.frame.position]
+            [seed, len(context.plane), *context.plane, *block.frame.position]
         )
         pixels = block.centre
         if amount == 0:

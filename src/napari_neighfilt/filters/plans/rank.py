@@ -7,20 +7,20 @@ from typing import Any
 
 import numpy as np
 
-from ...compute import network, ordinal
-from ...compute.folds import Extreme
-from ...compute.numbers import FLOAT64, limits
+from ...compute.algorithms import network, presorted
+from ...compute.folding.folds import Extreme
+from ...compute.folding.window import Window
+from ...compute.runtime.numbers import FLOAT64, limits
+from ...compute.runtime.stencil import Stencil
 from ...compute.simd import Value, lanes_of, maximum, minimum, where
-from ...compute.stencil import Stencil
-from ...compute.window import Window
 from ...engine import boxes
 from ...engine.block import Block
 from ...engine.execute import run
-from ...engine.operation import Operation, Setting
+from ...engine.operation import Context, Operation
 from ..footprints import window_of
 
 # The largest window for a sorting network, by the pixels in a register. A network's cost grows a
-# little faster than the window's area, and the ordinal method's hardly at all. With 16 lanes or
+# little faster than the window's area, and the presorted method's hardly at all. With 16 lanes or
 # fewer the limit is where the two meet; with more it is the second that compiling takes.
 _LARGEST_NETWORK = {2: 27, 4: 50, 8: 130, 16: 225, 32: 289, 64: 289}
 Ranks = Callable[[Any], tuple[Any, Any]]  # a count of pixels -> the two entries to average
@@ -30,28 +30,28 @@ def _select(window: Window, rank: int, dtype: np.dtype) -> Stencil:
     """The one place that chooses how to find a rank."""
     if rank in (0, window.size - 1):
         return window.stencil(Extreme(dtype, largest=rank > 0))
-    any_size = cache(lambda: ordinal.stencil(window.footprint, rank, dtype))
+    any_size = cache(lambda: presorted.stencil(window.footprint, rank, dtype))
     if window.size <= _LARGEST_NETWORK[lanes_of(dtype)]:
         return network.stencil(window.footprint, rank, dtype, any_size)
     return any_size()
 
 
-def _ranked(setting: Setting, window: Window, ranks: Ranks) -> Operation:
-    dtype = setting.dtype
+def _ranked(context: Context, window: Window, ranks: Ranks) -> Operation:
+    dtype = context.dtype
     dense = {rank: _select(window, int(rank), dtype) for rank in ranks(window.size)}
-    varying = cache(lambda: ordinal.stencil(window.footprint, None, dtype))
+    varying = cache(lambda: presorted.stencil(window.footprint, None, dtype))
 
     def general(block: Block) -> np.ndarray:
-        if not block.gappy:
-            entries = [block.sweep(stencil, block.data, dtype) for stencil in dense.values()]
-            return _midpoint(entries[0], entries[-1], setting.rounds)
+        if not block.lacks_pixels:
+            entries = [block.apply(stencil, block.data, dtype) for stencil in dense.values()]
+            return _midpoint(entries[0], entries[-1], context.rounds)
         # Missing pixels sort last, and each window asks for a rank among those that it has.
         count, last = block.count(window), limits(dtype)[1]
         low, high = (rank.astype(np.int32) for rank in ranks(np.maximum(count, 1).astype(np.int64)))
-        entry = partial(block.sweep, varying(), block.filled(last), dtype, last)
+        entry = partial(block.apply, varying(), block.filled(last), dtype, last)
         lower = entry(centre=low)
         upper = lower if (low == high).all() else entry(centre=high)
-        values = _midpoint(lower, upper, setting.rounds)
+        values = _midpoint(lower, upper, context.rounds)
         return values if count.all() else np.where(count > 0, values, block.centre)
 
     return Operation(window, general, next(iter(dense.values())) if len(dense) == 1 else None)
@@ -70,29 +70,29 @@ def _midpoint(low: np.ndarray, high: np.ndarray, rounds: bool) -> np.ndarray:
     return np.where(low == high, low, low.astype(FLOAT64) / 2 + high.astype(FLOAT64) / 2)
 
 
-def median(setting: Setting, radius: Any, footprint: Any) -> Operation:
-    return _ranked(setting, window_of(setting, radius, footprint), lambda n: ((n - 1) // 2, n // 2))
+def median(context: Context, radius: Any, footprint: Any) -> Operation:
+    return _ranked(context, window_of(context, radius, footprint), lambda n: ((n - 1) // 2, n // 2))
 
 
-def percentile(setting: Setting, radius: Any, q: float, footprint: Any) -> Operation:
+def percentile(context: Context, radius: Any, q: float, footprint: Any) -> Operation:
     def ranks(n: Any) -> tuple[Any, Any]:
         rank = np.minimum(np.int64(n * float(q) / 100), n - 1)
         return rank, rank
 
-    return _ranked(setting, window_of(setting, radius, footprint), ranks)
+    return _ranked(context, window_of(context, radius, footprint), ranks)
 
 
-def extreme(setting: Setting, radius: Any, footprint: Any, *, largest: bool) -> Operation:
-    return _extreme(setting, window_of(setting, radius, footprint, any_box=True), largest)
+def extreme(context: Context, radius: Any, footprint: Any, *, largest: bool) -> Operation:
+    return _extreme(context, window_of(context, radius, footprint, any_box=True), largest)
 
 
-def _extreme(setting: Setting, window: Window, largest: bool) -> Operation:
-    fold = Extreme(setting.dtype, largest)
+def _extreme(context: Context, window: Window, largest: bool) -> Operation:
+    fold = Extreme(context.dtype, largest)
     (absent,) = fold.identity
 
     def general(block: Block) -> np.ndarray:
         values = block.fold(fold, window, block.filled(absent))
-        if block.gappy and not window.has_centre:
+        if block.lacks_pixels and not window.has_centre:
             return np.where(block.count(window) > 0, values, block.data[:, *block.inner])
         return values
 
@@ -100,29 +100,29 @@ def _extreme(setting: Setting, window: Window, largest: bool) -> Operation:
     return Operation(window, general, stencil, absent if window.has_centre else None)
 
 
-def _above(opened: Value, centre: Value, given: Any) -> Value:
+def _above(opened: Value, centre: Value, dynamic: Any) -> Value:
     centre = centre.astype(opened.dtype)
     if opened.dtype.kind == "u" and centre.dtype == opened.dtype:
         return maximum(centre, opened) - opened
     return centre - opened
 
 
-def _above_in_float64(opened: Value, centre: Value, given: Any) -> Value:
+def _above_in_float64(opened: Value, centre: Value, dynamic: Any) -> Value:
     return centre.astype(FLOAT64) - opened.astype(FLOAT64)
 
 
-def top_hat(setting: Setting, radius: Any, footprint: Any) -> Operation:
-    window, dtype = window_of(setting, radius, footprint, any_box=True), setting.dtype
-    erode, dilate = (_extreme(setting, window, largest) for largest in (False, True))
+def top_hat(context: Context, radius: Any, footprint: Any) -> Operation:
+    window, dtype = window_of(context, radius, footprint, any_box=True), context.dtype
+    erode, dilate = (_extreme(context, window, largest) for largest in (False, True))
     # The difference is never negative, or saturates at 0, in these cases.
-    in_own_type = setting.result == dtype and dtype.kind in "uf"
+    in_own_type = context.result == dtype and dtype.kind in "uf"
 
     def dilate_and_subtract(block: Block) -> np.ndarray:
         opened, centre = dilate.general(block), block.centre
         if dtype.kind == "f" or dtype.itemsize < 8:
             return centre.astype(FLOAT64) - opened
         gap = _distance(centre, opened)
-        if (centre >= opened).all() or setting.result.kind in "ub":
+        if (centre >= opened).all() or context.result.kind in "ub":
             return gap * (centre >= opened)
         return np.where(centre >= opened, 1.0, -1.0) * gap
 
@@ -132,31 +132,31 @@ def top_hat(setting: Setting, radius: Any, footprint: Any) -> Operation:
     def general(block: Block) -> np.ndarray:
         eroded = run(erode, replace(block, inner=boxes.whole(block.data.shape[1:4])), dtype)
         frame = block.frame._replace(data=eroded)
-        return run(second, replace(block, frame=frame), setting.result, block.centre, block.out)
+        return run(second, replace(block, frame=frame), context.result, block.centre, block.out)
 
     z, y, x = window.reach
     return Operation(Window((2 * z, 2 * y, 2 * x)), general, composed=True, lean=True, alpha="keep")
 
 
-def _outliers_replaced(middle: Value, centre: Value, given: Any) -> Value:
+def _outliers_replaced(middle: Value, centre: Value, dynamic: Any) -> Value:
     kind, centre = middle.dtype, centre.astype(middle.dtype)
     if kind.kind == "u":  # whole differences, without widening
         bright, dark = (
-            minimum(t, limits(kind)[1]).astype(kind) for t in (given.bright, given.dark)
+            minimum(t, limits(kind)[1]).astype(kind) for t in (dynamic.bright, dynamic.dark)
         )
         larger = maximum(centre, middle)
         return where((larger - middle > bright) | (larger - centre > dark), middle, centre)
     excess = centre.astype(FLOAT64) - middle.astype(FLOAT64)
-    return where((excess > given.bright) | (-excess > given.dark), middle, centre)
+    return where((excess > dynamic.bright) | (-excess > dynamic.dark), middle, centre)
 
 
 def remove_outliers(
-    setting: Setting, radius: Any, threshold: float, which: str, footprint: Any
+    context: Context, radius: Any, threshold: float, which: str, footprint: Any
 ) -> Operation:
     # The median of an even count is compared before it is rounded.
-    middles = median(replace(setting, result=FLOAT64), radius, footprint)
-    wide = setting.dtype.kind != "f" and setting.dtype.itemsize == 8 and setting.rounds
-    rounded = median(setting, radius, footprint) if wide else middles
+    middles = median(replace(context, result=FLOAT64), radius, footprint)
+    wide = context.dtype.kind != "f" and context.dtype.itemsize == 8 and context.rounds
+    rounded = median(context, radius, footprint) if wide else middles
     bright = np.inf if which == "dark" else float(threshold)
     dark = np.inf if which == "bright" else float(threshold)
 

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from ...compute import kuwahara as quadrants
-from ...compute import selective
-from ...compute.folds import Moments
-from ...compute.numbers import FLOAT32, FLOAT64, limits, magnitude
-from ...compute.stencil import Stencil
-from ...compute.window import Window
+from ...compute.algorithms import kuwahara as quadrants
+from ...compute.algorithms import selective
+from ...compute.folding.folds import Moments
+from ...compute.folding.window import Window
+from ...compute.runtime.numbers import FLOAT32, FLOAT64, limits, magnitude
+from ...compute.runtime.stencil import Stencil
 from ...engine.block import Block
-from ...engine.operation import Operation, Setting
+from ...engine.operation import Context, Operation
 from ..footprints import window_of
 from .linear import fits_float32
 from .statistics import settled, spread_fold
@@ -20,31 +20,31 @@ from .statistics import settled, spread_fold
 _MOST_FLOAT32_TERMS = 1000
 
 
-def _types(setting: Setting, window: Window) -> tuple[np.dtype, bool, bool]:
+def _types(context: Context, window: Window) -> tuple[np.dtype, bool, bool]:
     """The type to sum in, whether the sums are exact, and whether results are rounded."""
-    if setting.dtype.kind == "f":
+    if context.dtype.kind == "f":
         small = window.size <= _MOST_FLOAT32_TERMS
-        return (FLOAT32 if small and fits_float32(setting) else FLOAT64), False, setting.rounds
-    small = magnitude(setting.dtype) * window.size <= 2**24
-    return (FLOAT32 if small and fits_float32(setting) else FLOAT64), True, setting.rounds
+        return (FLOAT32 if small and fits_float32(context) else FLOAT64), False, context.rounds
+    small = magnitude(context.dtype) * window.size <= 2**24
+    return (FLOAT32 if small and fits_float32(context) else FLOAT64), True, context.rounds
 
 
 def sigma_filter(
-    setting: Setting, radius: Any, sigma: float, footprint: Any, min_count: int
+    context: Context, radius: Any, sigma: float, footprint: Any, min_count: int
 ) -> Operation:
-    window = window_of(setting, radius, footprint)
+    window = window_of(context, radius, footprint)
 
     def stencil(*types: Any) -> Stencil:
         return selective.sigma_stencil(window.footprint, float(sigma), min_count, *types)
 
     careful = cache(lambda: stencil(FLOAT64, False, False))
-    types = _types(setting, window)
+    types = _types(context, window)
     packs = (
-        setting.dtype.kind == "u" and types[0] == FLOAT32 and window.size <= selective.MOST_PACKED
+        context.dtype.kind == "u" and types[0] == FLOAT32 and window.size <= selective.MOST_PACKED
     )
     if packs and window.has_centre and not min_count:
         tuned, absent = (
-            selective.packed_sigma_stencil(window.footprint, sigma, setting.rounds),
+            selective.packed_sigma_stencil(window.footprint, sigma, context.rounds),
             -1.0,
         )
     else:
@@ -59,14 +59,14 @@ def sigma_filter(
     )
 
 
-def snn(setting: Setting, radius: Any, footprint: Any) -> Operation:
-    window = window_of(setting, radius, footprint)
+def snn(context: Context, radius: Any, footprint: Any) -> Operation:
+    window = window_of(context, radius, footprint)
     footprint = window.footprint
     white = (
-        (1.0 if setting.image.kind == "f" else limits(setting.image)[1]) if setting.colour else None
+        (1.0 if context.image.kind == "f" else limits(context.image)[1]) if context.colour else None
     )
     careful = selective.snn_stencil(footprint, FLOAT64, white=white)
-    types = _types(setting, window)
+    types = _types(context, window)
     tuned = careful if white or types[0] == FLOAT64 else selective.snn_stencil(footprint, *types)
     return Operation(
         Window.of(footprint | np.flip(footprint)),  # each offset reads its opposite too
@@ -74,27 +74,27 @@ def snn(setting: Setting, radius: Any, footprint: Any) -> Operation:
         tuned,
         absent=np.nan if tuned is careful else None,
         smooths=True,
-        joint=setting.colour,
+        joint=context.colour,
         alpha="hide",
     )
 
 
-def kuwahara(setting: Setting, radius: Any, measure: str) -> Operation:
-    window = window_of(setting, radius)
+def kuwahara(context: Context, radius: Any, measure: str) -> Operation:
+    window = window_of(context, radius)
     size = int(np.prod(np.add(window.reach, 1)))
 
     def stencil(fold: Any) -> Stencil:
         return quadrants.stencil(fold, window.reach, {"count": float(size)})
 
-    careful = stencil(quadrants.Quadrant(FLOAT64, 3 if setting.colour else 1, measure == "range"))
+    careful = stencil(quadrants.Quadrant(FLOAT64, 3 if context.colour else 1, measure == "range"))
     tuned, absent = careful, np.nan
-    if measure == "variance" and not setting.colour:
-        fold = spread_fold(setting.dtype, size)
+    if measure == "variance" and not context.colour:
+        fold = spread_fold(context.dtype, size)
         tuned, absent = stencil(fold), np.nan if isinstance(fold, Moments) else None  # type: ignore[assignment]
-    elif setting.dtype == setting.result == FLOAT64:
+    elif context.dtype == context.result == FLOAT64:
         tuned = careful.then(settled)
 
     def general(block: Block) -> np.ndarray:
         return block.marked(careful)
 
-    return Operation(window, general, tuned, absent, True, setting.colour, alpha="hide")
+    return Operation(window, general, tuned, absent, True, context.colour, alpha="hide")

@@ -6,45 +6,45 @@ from typing import Any
 
 import numpy as np
 
-from ...compute.folds import Fold, Mean, Moments, PowerSums, State
-from ...compute.numbers import FLOAT32, FLOAT64, magnitude, settle
+from ...compute.folding.folds import Fold, Mean, Moments, PowerSums, State
+from ...compute.folding.window import Window
+from ...compute.runtime.numbers import FLOAT32, FLOAT64, magnitude, settle
+from ...compute.runtime.stencil import Stencil
 from ...compute.simd import Value, where
-from ...compute.stencil import Stencil
-from ...compute.window import Window
 from ...engine.block import Block
-from ...engine.operation import Operation, Setting
+from ...engine.operation import Context, Operation
 from ..footprints import window_of
 
 _LIMB = 22  # bits; a sum of 2**39 of them, plus a carry, fits in 63
 
 
-def in_float64(setting: Setting) -> Setting:
-    return replace(setting, dtype=FLOAT64, result=FLOAT64)
+def in_float64(context: Context) -> Context:
+    return replace(context, dtype=FLOAT64, result=FLOAT64)
 
 
-def settled(value: Value, centre: Value, given: Any) -> Value:
+def settled(value: Value, centre: Value, dynamic: Any) -> Value:
     return settle(value, centre)
 
 
-def mean(setting: Setting, radius: Any, footprint: Any) -> Operation:
-    return _mean(setting, window_of(setting, radius, footprint, any_box=True))
+def mean(context: Context, radius: Any, footprint: Any) -> Operation:
+    return _mean(context, window_of(context, radius, footprint, any_box=True))
 
 
-def _mean(setting: Setting, window: Window) -> Operation:
-    too_wide = setting.dtype.kind != "f" and magnitude(setting.dtype) * window.size >= 2**52
-    general = _exact_mean if too_wide and setting.rounds else _float_mean
+def _mean(context: Context, window: Window) -> Operation:
+    too_wide = context.dtype.kind != "f" and magnitude(context.dtype) * window.size >= 2**52
+    general = _exact_mean if too_wide and context.rounds else _float_mean
     return Operation(
         window,
         partial(general, window),
-        _mean_stencil(setting, window) if window.fits_a_tile and not too_wide else None,
-        smooths=general is _float_mean and (too_wide or setting.dtype.kind == "f"),
+        _mean_stencil(context, window) if window.fits_a_tile and not too_wide else None,
+        smooths=general is _float_mean and (too_wide or context.dtype.kind == "f"),
         alpha="weight",
-        average=cache(lambda: _mean(in_float64(setting), window)),
+        average=cache(lambda: _mean(in_float64(context), window)),
     )
 
 
-def _mean_stencil(setting: Setting, window: Window) -> Stencil:
-    dtype, n = setting.dtype, window.size
+def _mean_stencil(context: Context, window: Window) -> Stencil:
+    dtype, n = context.dtype, window.size
     most = magnitude(dtype) * n  # the largest sum
     sums: np.dtype = FLOAT64
     if most < 2**31:
@@ -53,23 +53,23 @@ def _mean_stencil(setting: Setting, window: Window) -> Stencil:
         sums = np.dtype(np.uint32)
     # Multiplying by 1/n rounds to the right integer while its error is less than the distance
     # from a tie: 0.5/n for odd n, and 0.25/n for even n once the sum is raised by a quarter.
-    bias = 0.0 if n % 2 or not setting.rounds else 0.25
-    how: Any = FLOAT64 if setting.result == FLOAT32 else "divide"
-    if setting.rounds and dtype.kind != "f" and most < 2**48:
+    bias = 0.0 if n % 2 or not context.rounds else 0.25
+    how: Any = FLOAT64 if context.result == FLOAT32 else "divide"
+    if context.rounds and dtype.kind != "f" and most < 2**48:
         how = FLOAT32 if most < (0.5 - bias) * 2**22 else FLOAT64
         if window.is_small_box and dtype.kind == "u" and most + n < 2**16:
             sums, how = np.dtype(np.uint16), n
-    if window.is_small_box and dtype == setting.result == FLOAT32:  # few sums, so little error
+    if window.is_small_box and dtype == context.result == FLOAT32:  # few sums, so little error
         sums = how = FLOAT32
-    fits = dtype == setting.result and dtype in (np.uint8, np.uint16)
+    fits = dtype == context.result and dtype in (np.uint8, np.uint16)
     short = dtype == np.uint8 and sums.kind != "f" and window.sides[1] * 255 < 2**16
-    fold, given = Mean(sums, how, dtype if fits else None), {"count": float(n), "bias": bias}
-    stencil = window.stencil(fold, given, np.dtype(np.uint16) if short else None)
+    fold, dynamic = Mean(sums, how, dtype if fits else None), {"count": float(n), "bias": bias}
+    stencil = window.stencil(fold, dynamic, np.dtype(np.uint16) if short else None)
     return stencil.then(settled) if sums == dtype and dtype.kind == "f" else stencil
 
 
 def _float_mean(window: Window, block: Block) -> np.ndarray:
-    count = block.count(window) if block.gappy else window.size
+    count = block.count(window) if block.lacks_pixels else window.size
     data, cval, scale = block.filled(0), block.frame.cval, 1.0
     if data.dtype == FLOAT64 and max(abs(data).max(), abs(cval)) > 1e290:  # the sum could overflow
         scale = 2.0**40
@@ -104,38 +104,38 @@ def spread_fold(dtype: np.dtype, size: int) -> Fold:
     return PowerSums(np.dtype(np.uint32 if narrow else np.int64))
 
 
-def _spread(setting: Setting, window: Window, finish: Any, **given: float) -> tuple[Stencil, Any]:
+def _spread(context: Context, window: Window, finish: Any, **dynamic: float) -> tuple[Stencil, Any]:
     """The tuned stencil, and the general path, for a function of the mean and variance."""
 
     def stencil(fold: Fold) -> Stencil:
-        return window.stencil(fold, {"count": float(window.size)}).then(finish, **given)
+        return window.stencil(fold, {"count": float(window.size)}).then(finish, **dynamic)
 
     careful = cache(lambda: stencil(Moments(FLOAT64)))
 
     def general(block: Block) -> np.ndarray:
         values = block.marked(careful())
-        if block.gappy and not window.has_centre:
+        if block.lacks_pixels and not window.has_centre:
             return np.where(block.count(window) > 0, values, block.centre)
         return values
 
-    return stencil(spread_fold(setting.dtype, window.size)), general
+    return stencil(spread_fold(context.dtype, window.size)), general
 
 
-def _variance(state: State, centre: Value, given: Any) -> Value:
+def _variance(state: State, centre: Value, dynamic: Any) -> Value:
     return state[1]
 
 
-def variance(setting: Setting, radius: Any, footprint: Any) -> Operation:
-    window = window_of(setting, radius, footprint)
-    stencil, general = _spread(setting, window, _variance)
+def variance(context: Context, radius: Any, footprint: Any) -> Operation:
+    window = window_of(context, radius, footprint)
+    stencil, general = _spread(context, window, _variance)
     return Operation(window, general, stencil, alpha="keep")
 
 
-def _mean_where_calm(state: State, centre: Value, given: Any) -> Value:
-    return where(state[1] <= given.threshold, state[0], centre.astype(FLOAT64))
+def _mean_where_calm(state: State, centre: Value, dynamic: Any) -> Value:
+    return where(state[1] <= dynamic.threshold, state[0], centre.astype(FLOAT64))
 
 
-def adaptive_blur(setting: Setting, radius: Any, threshold: float, footprint: Any) -> Operation:
-    window = window_of(setting, radius, footprint)
-    stencil, general = _spread(setting, window, _mean_where_calm, threshold=float(threshold))
+def adaptive_blur(context: Context, radius: Any, threshold: float, footprint: Any) -> Operation:
+    window = window_of(context, radius, footprint)
+    stencil, general = _spread(context, window, _mean_where_calm, threshold=float(threshold))
     return Operation(window, general, stencil, smooths=True, alpha="hide")

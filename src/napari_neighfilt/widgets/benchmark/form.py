@@ -18,11 +18,11 @@ from ...benchmark.work import describe
 from ...engine.control import MAX_THREADS, get_threads
 from ...filters import FILTERS
 from ...filters.parameters import Parameter
-from ..controls import control_for, narrow
-from ..layers import LayerChoice
-from ..number_field import NumberField
-from ..panel import Row, button
-from ..view import plane_in_view
+from ..controls.layer_choice import LayerChoice
+from ..controls.number_field import NumberField
+from ..controls.parameters import control_for, narrow
+from ..docks.panel import Row, button
+from ..layers.view import plane_in_view
 
 _TITLES = {
     "imagej": "imagej: box plots by type and size",
@@ -57,7 +57,7 @@ class Ticks(ValuedContainerWidget):
             box.value = name in value
 
 
-class Form:
+class ProtocolForm:
     """Makes the widgets, fills them from a preset, and reads them as a `Protocol`."""
 
     def __init__(self, viewer: "napari.viewer.Viewer") -> None:

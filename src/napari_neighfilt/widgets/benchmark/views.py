@@ -15,7 +15,7 @@ from ...benchmark.images import Size
 from ...benchmark.plots import Colours, draw
 from ...benchmark.results import HEADINGS, cell_text, cells
 from ...benchmark.work import Work, brief
-from ..messages import inert
+from ..docks.messages import inert
 
 _TOP = QModelIndex()
 _DPI = 100

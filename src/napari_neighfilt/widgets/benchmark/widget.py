@@ -16,10 +16,10 @@ from ...benchmark import Benchmark, Measurement, Protocol
 from ...benchmark.plots import usual_kind
 from ...benchmark.protocols import USUAL_PLOT
 from ...benchmark.reading import encoding_remark
-from ..job import Job, soon
-from ..messages import explain, notify_error
-from ..panel import Panel, Row, button
-from .form import Form
+from ..docks.job import Job, soon
+from ..docks.messages import explain, notify_error
+from ..docks.panel import Panel, Row, button
+from .form import ProtocolForm
 from .views import PlotView, SummaryView
 
 _PLOTS = (
@@ -45,7 +45,7 @@ class BenchmarkWidget(Panel):
     def __init__(self, napari_viewer: "napari.viewer.Viewer | None" = None) -> None:
         super().__init__(napari_viewer)
         self.measurements: list[Measurement] = []
-        self._form_fields = Form(self.viewer)
+        self._form_fields = ProtocolForm(self.viewer)
         self._latest: Job | None = None
         self._benchmark: Benchmark | None = None  # while it runs
         self._stale = {_PLOT, _SUMMARY}

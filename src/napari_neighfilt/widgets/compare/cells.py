@@ -4,28 +4,28 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...tuning.comparison import Comparison, Outcome
-from ..levels import finite_sample
+from ...tuning.comparison import Comparison, Trial
+from ..layers.levels import finite_sample
 from .scene import Scene
 from .stage import Stage
 
 
 class Cells:
     def __init__(
-        self, stage: Stage, scene: Scene, comparison: Comparison, outcomes: Sequence[Outcome]
+        self, stage: Stage, scene: Scene, comparison: Comparison, trials: Sequence[Trial]
     ) -> None:
         self._scene, self._comparison = scene, comparison
         self._residuals = False
-        ordered = sorted(outcomes, key=lambda outcome: (bool(outcome.steps), outcome.error))
+        ordered = sorted(trials, key=lambda trial: (bool(trial.steps), trial.error))
         stage.empty()
         layers = [
             stage.add(
-                scene.with_all_axes(outcome.result),
-                outcome.title,
+                scene.with_all_axes(trial.result),
+                trial.title,
                 **scene.look,
                 **scene.geometry.keywords(),
             )
-            for outcome in ordered
+            for trial in ordered
         ]
         stage.spread()
         self._filtered = list(zip(layers[1:], ordered[1:], strict=True))
@@ -36,15 +36,15 @@ class Cells:
             return
         self._residuals = residuals
         arrays = [
-            self._comparison.residual(outcome) if residuals else outcome.result
-            for _, outcome in self._filtered
+            self._comparison.residual(trial) if residuals else trial.result
+            for _, trial in self._filtered
         ]
         look = self._scene.look
         if residuals:
             look = {"colormap": "gray", "gamma": 1, "contrast_limits": _limits_round_zero(arrays)}
-        for (layer, outcome), array in zip(self._filtered, arrays, strict=True):
+        for (layer, trial), array in zip(self._filtered, arrays, strict=True):
             layer.data = self._scene.with_all_axes(array)
-            layer.name = f"{outcome.title} residual" if residuals else outcome.title
+            layer.name = f"{trial.title} residual" if residuals else trial.title
             for name in ("colormap", "gamma", "contrast_limits"):
                 setattr(layer, name, look[name])
 

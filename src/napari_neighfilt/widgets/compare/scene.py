@@ -7,9 +7,9 @@ import napari
 import numpy as np
 from napari.layers import Image
 
-from ..geometry import Geometry
-from ..layers import appearance, pyramid
-from ..view import plane_in_view
+from ..layers.geometry import Geometry
+from ..layers.reading import appearance, pyramid
+from ..layers.view import plane_in_view
 
 LARGEST_SIDE = 2048
 

@@ -5,7 +5,7 @@ from typing import Any
 import napari
 from napari.layers import Image, Layer
 
-from ..layers import TEMPORARY
+from ..layers.reading import TEMPORARY
 
 _SIDE_BY_SIDE = {"stride": 1, "shape": (-1, -1), "spacing": 4, "enabled": True}
 

@@ -15,11 +15,11 @@ from ...filters.declaration import Filter
 from ...filters.parameters import Parameter
 from ...tuning import sweep
 from ...tuning.diagnosis import rounded
-from ..controls import narrow
-from ..geometry import Geometry
-from ..levels import Levels
-from ..number_field import NumberField
-from ..panel import Row
+from ..controls.number_field import NumberField
+from ..controls.parameters import narrow
+from ..docks.panel import Row
+from ..layers.geometry import Geometry
+from ..layers.levels import Levels
 
 
 def sweepable(declaration: Filter) -> list[Parameter]:

@@ -6,18 +6,18 @@ from magicgui.widgets import Table
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QAbstractItemView, QHeaderView, QStyledItemDelegate
 
-from ...tuning.comparison import Outcome
+from ...tuning.comparison import Trial
 from ...tuning.diagnosis import Noise, rounded
 
 
-class OutcomeTable(Table):
-    """One row for each outcome, the best first. The selected row is the pick."""
+class TrialTable(Table):
+    """One row for each trial, the best first. The selected row is the pick."""
 
     def __init__(self) -> None:
         super().__init__(name="table", gui_only=True)
         self.tooltip = "The best comes first. Click a row to make it the pick."
         self.read_only = True
-        self.outcomes: list[Outcome] = []
+        self.trials: list[Trial] = []
         view = self.native
         view.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
         view.setSelectionMode(QAbstractItemView.SelectionMode.SingleSelection)
@@ -28,26 +28,26 @@ class OutcomeTable(Table):
         view.setItemDelegate(QStyledItemDelegate(view))  # magicgui's would reformat the numbers
 
     @property
-    def picked(self) -> Outcome | None:
+    def picked(self) -> Trial | None:
         rows = self.native.selectionModel().selectedRows()
-        return self.outcomes[rows[0].row()] if rows and self.outcomes else None
+        return self.trials[rows[0].row()] if rows and self.trials else None
 
     def empty(self) -> None:
         self.native.setRowCount(0)
-        self.outcomes = []
+        self.trials = []
 
-    def fill(self, outcomes: Sequence[Outcome], noise: Noise) -> None:
+    def fill(self, trials: Sequence[Trial], noise: Noise) -> None:
         view = self.native
         view.clearSelection()
-        self.outcomes = sorted(outcomes, key=lambda outcome: outcome.error)
-        measured = outcomes[0].psnr is not None
+        self.trials = sorted(trials, key=lambda trial: trial.error)
+        measured = trials[0].psnr is not None
         self.value = {
-            "data": [_cells(outcome, noise) for outcome in self.outcomes],
-            "index": list(range(len(outcomes))),
+            "data": [_cells(trial, noise) for trial in self.trials],
+            "index": list(range(len(trials))),
             "columns": ["Filter", "ms", *(["PSNR", "SSIM"] if measured else ["Estimated error"])],
         }
-        for row, outcome in enumerate(self.outcomes):
-            view.item(row, 0).setToolTip(f"{outcome.title}\n{outcome.settings}".strip())
+        for row, trial in enumerate(self.trials):
+            view.item(row, 0).setToolTip(f"{trial.title}\n{trial.settings}".strip())
             for column in range(1, view.columnCount()):
                 view.item(row, column).setTextAlignment(
                     Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
@@ -60,8 +60,8 @@ class OutcomeTable(Table):
         view.selectRow(0)
 
 
-def _cells(outcome: Outcome, noise: Noise) -> list[str]:
-    time = f"{rounded(1000 * outcome.seconds, 2):g}" if outcome.steps else ""
-    if outcome.psnr is None:
-        return [outcome.title, time, noise.root_of(outcome.error)]
-    return [outcome.title, time, f"{outcome.psnr:.2f}", f"{outcome.ssim:.3f}"]
+def _cells(trial: Trial, noise: Noise) -> list[str]:
+    time = f"{rounded(1000 * trial.seconds, 2):g}" if trial.steps else ""
+    if trial.psnr is None:
+        return [trial.title, time, noise.root_of(trial.error)]
+    return [trial.title, time, f"{trial.psnr:.2f}", f"{trial.ssim:.3f}"]

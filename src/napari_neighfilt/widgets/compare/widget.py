@@ -11,23 +11,24 @@ from qtpy.QtWidgets import QGridLayout
 
 from ...filters import FILTERS
 from ...recipe import Recipe
-from ...tuning.comparison import Comparison, Outcome
-from ...tuning.judges import Step
+from ...tuning.comparison import Comparison, Trial
+from ...tuning.judges import Call
 from ...tuning.naming import describe, short_title
 from ...tuning.tuner import denoisers
 from ..catalogue import PLUGIN, open_filter
-from ..controls import narrow
-from ..geometry import Geometry
-from ..job import Job, soon
-from ..layers import LayerChoice, layer_levels, pyramid
-from ..levels import Levels
-from ..messages import explain, notify_error, plain_label
-from ..panel import Panel, Row, button
+from ..controls.layer_choice import LayerChoice
+from ..controls.parameters import narrow
+from ..docks.job import Job, soon
+from ..docks.messages import explain, notify_error, plain_label
+from ..docks.panel import Panel, Row, button
+from ..layers.geometry import Geometry
+from ..layers.levels import Levels
+from ..layers.reading import layer_levels, pyramid
 from .cells import Cells
 from .scene import LARGEST_SIDE, Scene
 from .stage import Stage
 from .sweep import Range, Sweep, sweepable
-from .table import OutcomeTable
+from .table import TrialTable
 
 
 class CompareWidget(Panel):
@@ -36,10 +37,10 @@ class CompareWidget(Panel):
     def __init__(self, napari_viewer: "napari.viewer.Viewer | None" = None) -> None:
         super().__init__(napari_viewer)
         self._stage = Stage(self.viewer)
-        self._compared: tuple[Scene, Comparison, list[Outcome]] | None = None
+        self._compared: tuple[Scene, Comparison, list[Trial]] | None = None
         self._cells: Cells | None = None
         self._swept: tuple[Sweep, Image] | None = None
-        self._kept: list[tuple[Step, ...]] = []  # settings taken from sweeps into the table
+        self._kept: list[tuple[Call, ...]] = []  # settings taken from sweeps into the table
 
         self.image = LayerChoice(
             self.viewer, name="image", label="Image", tooltip="The layer to try filters on."
@@ -106,7 +107,7 @@ class CompareWidget(Panel):
         for index, box in enumerate(self.filters):
             grid.addWidget(box.native, *divmod(index, 2))
         self.filters.native.layout().addLayout(grid)
-        self.table = OutcomeTable()
+        self.table = TrialTable()
         self.filters.label = self.table.label = ""
         self.residual = CheckBox(
             name="residual",
@@ -134,7 +135,7 @@ class CompareWidget(Panel):
         steps = self._picked_steps()
         return Recipe([{"filter": name, **own} for name, own in steps]) if steps else None
 
-    def _picked_steps(self) -> tuple[Step, ...]:
+    def _picked_steps(self) -> tuple[Call, ...]:
         if self.task.value == "compare":
             return self.table.picked.steps if self.table.picked else ()
         if self._swept is None or self._swept[1] not in self.viewer.layers:
@@ -178,7 +179,7 @@ class CompareWidget(Panel):
         self.run.text = self.task.value.capitalize()
         if self.task.value == "compare":
             self._swept = None
-            self._show_outcomes()
+            self._show_trials()
         self._refresh()
 
     def _offer_parameters(self) -> None:
@@ -226,11 +227,11 @@ class CompareWidget(Panel):
         scene, data, kept = Scene.of(self.viewer, layer), pyramid(layer)[0], list(self._kept)
         clean = self._reference_data(layer)
 
-        def work(job: Job) -> tuple[Scene, Comparison, list[Outcome]]:
+        def work(job: Job) -> tuple[Scene, Comparison, list[Trial]]:
             reference = None if clean is None else scene.read(clean)
             comparison = Comparison(scene.read(data), reference, scene.rgb)
-            outcomes = [comparison.outcome(()), *comparison.best_of_each(chosen)]
-            return scene, comparison, outcomes + [comparison.outcome(steps) for steps in kept]
+            trials = [comparison.trial(()), *comparison.best_of_each(chosen)]
+            return scene, comparison, trials + [comparison.trial(steps) for steps in kept]
 
         self.runner.start(work, self._on_compared, title="Compare", failed=self._on_error)
 
@@ -247,25 +248,25 @@ class CompareWidget(Panel):
             )
         return clean
 
-    def _on_compared(self, compared: tuple[Scene, Comparison, list[Outcome]]) -> None:
-        scene, comparison, outcomes = self._compared = compared
-        self.table.fill(outcomes, comparison.noise)
+    def _on_compared(self, compared: tuple[Scene, Comparison, list[Trial]]) -> None:
+        scene, comparison, trials = self._compared = compared
+        self.table.fill(trials, comparison.noise)
         estimated = comparison.reference is None
         self.status.value = " ".join([str(comparison.noise)] * estimated + _crop_note(scene))
-        self._show_outcomes()
+        self._show_trials()
         self._refresh()
 
-    def _show_outcomes(self) -> None:
+    def _show_trials(self) -> None:
         if self._compared is None:
             self._stage.leave()
         else:
-            scene, comparison, outcomes = self._compared
-            self._cells = Cells(self._stage, scene, comparison, outcomes)
+            scene, comparison, trials = self._compared
+            self._cells = Cells(self._stage, scene, comparison, trials)
             self._on_residual()
 
     def _on_residual(self) -> None:
         if self._cells is None:
-            self._show_outcomes()
+            self._show_trials()
         else:
             self._cells.show(residuals=self.residual.value)
 
@@ -282,9 +283,9 @@ class CompareWidget(Panel):
             raise ValueError("Choose two different parameters to vary, or only one.")
         declaration = FILTERS[self.filter.value]
         found = (
-            outcome.steps[0][1]
-            for outcome in self.table.outcomes
-            if [name for name, _ in outcome.steps] == [declaration.name]
+            trial.steps[0][1]
+            for trial in self.table.trials
+            if [name for name, _ in trial.steps] == [declaration.name]
         )
         sweep = Sweep(declaration, next(found, {}), first | second)
         scene, data = Scene.of(self.viewer, layer), pyramid(layer)[0]

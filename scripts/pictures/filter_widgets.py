@@ -1,0 +1,78 @@
+"""Make docs/images/napari.png, or with a folder, a picture of each widget in a 1280×800 window.
+
+    python scripts/pictures/filter_widgets.py [FOLDER]
+
+On Linux with no screen, put ``xvfb-run -a -s "-screen 0 1280x800x24"`` in front.
+"""
+
+import sys
+from pathlib import Path
+from typing import Any
+
+import napari
+import npe2
+from PIL import Image
+from qtpy.QtCore import QEventLoop, QTimer
+
+from napari_neighfilt.widgets.catalogue import PLUGIN, open_filter
+
+README_PICTURE = Path(__file__).resolve().parents[2] / "docs" / "images" / "napari.png"
+
+
+def idle(seconds: float) -> None:
+    """Let napari run."""
+    loop = QEventLoop()
+    QTimer.singleShot(round(1000 * seconds), loop.quit)
+    loop.exec()
+
+
+def shoot(viewer: napari.Viewer, widget: Any, path: Path) -> None:
+    if hasattr(widget, "live_preview"):
+        widget.preview.value = True
+        while not widget.live_preview.settled:
+            idle(0.05)
+    viewer.window.resize(1280, 800)
+    idle(0.2)
+    viewer.reset_view()
+    idle(0.2)
+    picture = Image.fromarray(viewer.window.screenshot(flash=False)).convert("RGB")
+    picture.quantize(256, dither=Image.Dither.NONE).save(path, optimize=True)
+
+
+def for_readme(viewer: napari.Viewer) -> None:
+    """The median's preview, limited to the right half so that before and after both show."""
+    (image,) = viewer.open_sample(PLUGIN, "cells")
+    height, width = image.data.shape
+    half = viewer.add_shapes(
+        [[(-0.5, width / 2 - 0.5), (height - 0.5, width - 0.5)]],
+        name="right half",
+        shape_type="rectangle",
+        face_color="transparent",
+        edge_color="#ffd24d",
+        scale=image.scale,
+        units=image.units,
+    )
+    viewer.layers.selection.active = image
+    widget = open_filter(viewer, "median")
+    widget.update(radius=2, footprint="disk", region=half)
+    shoot(viewer, widget, README_PICTURE)
+
+
+def for_review(viewer: napari.Viewer, folder: Path) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    viewer.open_sample(PLUGIN, "stack")
+    for entry in npe2.PluginManifest.from_distribution(PLUGIN).contributions.widgets or ():
+        dock, widget = viewer.window.add_plugin_dock_widget(PLUGIN, entry.display_name)
+        if widget.get_widget("more") is not None:
+            widget.unfold()
+        shoot(viewer, widget, folder / f"{entry.command.rpartition('.')[2]}.png")
+        viewer.window.remove_dock_widget(dock)
+
+
+if __name__ == "__main__":
+    window = napari.Viewer()
+    if len(sys.argv) > 1:
+        for_review(window, Path(sys.argv[1]))
+    else:
+        for_readme(window)
+    window.close()

@@ -1,0 +1,1 @@
+"""The stencils that are not folds: weighted sums, ranks and edge-preserving means."""

@@ -1,0 +1,174 @@
+"""Correlation with a large 2D kernel by FFT, at a cost that hardly depends on its size.
+
+A tile is two overlapping squares, taken as the real and imaginary parts of one complex square;
+a real kernel keeps them apart. Lanes run across the transform, so it needs no shuffles, and the
+spectrum stays in the digit-reversed order that radix-4 passes leave. All is float64, and the error
+is relative to the tile's largest pixel. It depends on where tiles are cut, so they are rigid.
+"""
+
+import numpy as np
+
+from ..runtime.numbers import FLOAT64
+from ..runtime.stencil import Dynamic, Stencil, Triple, reach_of
+from ..runtime.tile import Tile
+from ..simd import (
+    Operand,
+    Pointer,
+    Value,
+    Var,
+    any_lane,
+    constant,
+    fma,
+    lanes_of,
+    maximum,
+    minimum,
+    span,
+    transpose,
+    when,
+    where,
+    while_,
+)
+
+Complex = tuple[Value, Value]
+_SIDES = {256: 161, 1024: 641}  # a square's side, and the widest kernel for which it is best
+
+
+def _side(shape: tuple[int, ...]) -> int | None:
+    fitting = [n for n, widest in _SIDES.items() if max(shape) <= widest]
+    return fitting[0] if fitting and shape[0] == 1 else None
+
+
+def tile_for(shape: tuple[int, ...]) -> Triple | None:
+    """The tile for a kernel of this shape, or None if the kernel is 3D or too wide."""
+    n = _side(shape)
+    return None if n is None else (1, n - shape[1] + 1, (n - shape[2] + 1) // 32 * 64)
+
+
+def effort(shape: tuple[int, ...]) -> float:
+    """Pixels transformed for each result, weighted by how slowly large squares go."""
+    n, tile = _side(shape), tile_for(shape)
+    assert n and tile
+    return 2 * n * n / (tile[1] * tile[2]) * (1 if n == 256 else 2)
+
+
+def stencil(kernel: np.ndarray, least_share: float, whole: bool) -> Stencil:
+    """`dynamic.unfit[0]` becomes 1 if a tile holds an infinity, or a pixel other than 0 that is
+    below `least_share` of its largest. `whole` says that all sums are whole numbers.
+    """
+    n, tile, lanes = _side(kernel.shape), tile_for(kernel.shape), lanes_of(FLOAT64)
+    assert n and tile
+    order = np.arange(n).reshape([4] * (n.bit_length() // 2)).T.ravel()
+    spectrum = np.fft.fft2(kernel[0], (n, n)).conj()[np.ix_(order, order)] / (n * n)
+    # As it is read: for each strip of rows, for each column, real and imaginary vectors.
+    strips = np.stack([spectrum.real, spectrum.imag]).reshape(2, -1, lanes, n).transpose(1, 3, 0, 2)
+    dynamic: Dynamic = {
+        "n": n,
+        "step": tile[2] // 2,
+        "turns": np.exp(-2j * np.pi * np.arange(n) / n).view(np.float64),
+        "spectrum": np.ascontiguousarray(strips),
+        "noise": 1e-14 * float(abs(kernel).sum()),
+        "least_share": least_share,
+        "unfit": np.zeros(1, np.int64),
+    }
+    reach, cost = reach_of(kernel.shape), 2 * effort(kernel.shape)
+    return Stencil(_body, FLOAT64, reach, tile, cost, {"whole": whole}, dynamic, rigid=True)
+
+
+def _times(a: Complex, b: Complex) -> Complex:
+    return fma(a[0], b[0], -(a[1] * b[1])), fma(a[0], b[1], a[1] * b[0])
+
+
+def _butterfly(v: list[Complex], inverse: bool) -> list[Complex]:
+    """The transform of four numbers."""
+
+    def sum_and_difference(a: Complex, b: Complex) -> tuple[Complex, Complex]:
+        return (a[0] + b[0], a[1] + b[1]), (a[0] - b[0], a[1] - b[1])
+
+    (even, first), (odd, second) = sum_and_difference(v[0], v[2]), sum_and_difference(v[1], v[3])
+    y0, y2 = sum_and_difference(even, odd)
+    y1, y3 = sum_and_difference(first, (second[1], -second[0]))
+    return [y0, y3, y2, y1] if inverse else [y0, y1, y2, y3]
+
+
+def _transform(tile: Tile, re: Pointer, im: Pointer, pitch: Operand, inverse: bool) -> None:
+    """Of n vectors, `pitch` apart, in place. The inverse undoes the passes in reverse order."""
+    n, turns, lanes = tile.dynamic.n, tile.dynamic.turns, lanes_of(FLOAT64)
+    gap = Var(constant(1) if inverse else n >> 2)
+    with while_(lambda: (gap.value > 0) & (gap.value < n)):
+        q = gap.value
+        stride = n // (4 * q)
+        for j in span(q):
+            places = [2 * m * j * stride for m in (1, 2, 3)]
+            twiddles = [(turns[i], -turns[i + 1] if inverse else turns[i + 1]) for i in places]
+            for i in span(j, n, 4 * q):
+                at = [(i + m * q) * pitch for m in range(4)]
+                v = [(re.load(a, lanes), im.load(a, lanes)) for a in at]
+                v = v if inverse else _butterfly(v, inverse)
+                v[1:] = map(_times, v[1:], twiddles)
+                for a, value in zip(at, _butterfly(v, inverse) if inverse else v, strict=True):
+                    re[a], im[a] = value
+        gap.value = q << 2 if inverse else q >> 2
+
+
+def _fill(tile: Tile, z: Value, squares: list[Pointer], pitch: Value, line: Pointer) -> Value:
+    """Read the two squares, and return the largest magnitude in them."""
+    dynamic, lanes = tile.dynamic, lanes_of(FLOAT64)
+    zero = constant(0, FLOAT64, lanes)
+    largest, least = Var(zero), Var(zero + np.inf)
+    for x in span(0, dynamic.step + dynamic.n, lanes):
+        line[x] = zero
+    for y in span(dynamic.n):
+        with when(y < tile.extent(1)):  # later rows repeat the last, and their results are dropped
+            tile.fetch(z, y, line)
+        for x in span(0, dynamic.n, lanes):
+            for square, start in zip(squares, (0, dynamic.step), strict=True):
+                square[y * pitch + x] = pixels = line.load(x + start, lanes)
+                largest.value = maximum(abs(pixels), largest.value)
+                least.value = minimum(where(pixels == 0, least.value, abs(pixels)), least.value)
+    line[0], most = largest.value, Var(constant(0, FLOAT64))
+    for i in span(lanes):
+        most.value = maximum(line[i], most.value)
+    with when(any_lane(least.value < most.value * dynamic.least_share) | (most.value > 1e250)):
+        dynamic.unfit[0] = 1
+    return most.value
+
+
+def _body(tile: Tile, whole: bool) -> None:
+    dynamic, lanes = tile.dynamic, lanes_of(FLOAT64)
+    n, pitch = dynamic.n, dynamic.n + 8
+    squares = [tile.scratch(FLOAT64, n * pitch) for _ in range(2)]
+    turned = [tile.scratch(FLOAT64, n * lanes) for _ in range(2)]  # a strip of rows, transposed
+    line = tile.scratch(FLOAT64, tile.pitch + 2 * n)
+
+    def down_columns(inverse: bool) -> None:
+        for x in span(0, dynamic.step if inverse else n, lanes):
+            _transform(tile, squares[0] + x, squares[1] + x, pitch, inverse)
+
+    for z in span(tile.depth):
+        noise = _fill(tile, z, squares, pitch, line) * dynamic.noise
+        down_columns(inverse=False)
+        for y in span(0, n, lanes):
+            tile.poll()
+            for square, strip in zip(squares, turned, strict=True):
+                for x in span(0, n, lanes):
+                    transpose(square + (y * pitch + x), pitch, strip + x * lanes, lanes)
+            _transform(tile, turned[0], turned[1], lanes, inverse=False)
+            for i in span(0, n * lanes, lanes):
+                factor = dynamic.spectrum + 2 * (y * n + i)
+                turned[0][i], turned[1][i] = _times(
+                    (turned[0].load(i, lanes), turned[1].load(i, lanes)),
+                    (factor.load(0, lanes), factor.load(lanes, lanes)),
+                )
+            _transform(tile, turned[0], turned[1], lanes, inverse=True)
+            for square, strip in zip(squares, turned, strict=True):
+                for x in span(0, dynamic.step, lanes):
+                    transpose(strip + x * lanes, lanes, square + (y * pitch + x), pitch)
+        down_columns(inverse=True)
+        for y in span(tile.height):
+            write = tile.writer(z, y)
+            for square, start in zip(squares, (0, dynamic.step), strict=True):
+                for x in span(0, minimum(dynamic.step, tile.width - start), 2 * lanes):
+                    total = square.load(y * pitch + x, 2 * lanes)
+                    if whole:  # so that ties round as they do by the other methods
+                        total = total + 1.5 * 2**52 - 1.5 * 2**52
+                    write(x + start, total if whole else where(abs(total) < noise, 0, total))

@@ -1,0 +1,290 @@
+"""Means of chosen neighbours: Lee's sigma filter and symmetric nearest neighbour.
+
+Both visit every offset of the window, with compares and masked adds in place of branches. In
+both, a NaN pixel does not exist, which is how `shrink` and `omit` reach them.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..runtime.numbers import FLOAT32, FLOAT64, quotient, settle
+from ..runtime.stencil import Dynamic, Stencil, gathered_tile, reach_of
+from ..runtime.tile import Tile
+from ..simd import Value, Var, constant, has_many_registers, lanes_of, maximum, minimum, span, where
+from .colour import lab_to_rgb, rgb_to_lab
+
+MOST_PACKED = 255
+_GROUP = 24  # terms summed on their own before joining the total, which bounds rounding error
+
+
+def _neighbours(footprint: np.ndarray) -> tuple[np.ndarray, bool]:
+    """The footprint's places other than its centre, and whether it holds that too."""
+    centre = reach_of(footprint.shape)
+    places = np.argwhere(footprint)
+    return places[(places != centre).any(axis=1)], bool(footprint[centre])
+
+
+def _stencil(
+    body: Callable[..., None],
+    footprint: np.ndarray,
+    places: np.ndarray,
+    work: np.dtype,
+    static: dict[str, bool],
+    dynamic: Dynamic,
+) -> Stencil:
+    reach, cost = reach_of(footprint.shape), 0.007 * work.itemsize * (footprint.size + 12)
+    listed: dict[str, Any] = {"places": places.astype(np.int32, order="C"), "count": len(places)}
+    tile = gathered_tile(reach, work.itemsize)
+    return Stencil(body, work, reach, tile, cost, static, {**listed, **dynamic})
+
+
+def sigma_stencil(
+    footprint: np.ndarray, sigma: float, min_count: int, work: np.dtype, whole: bool, rounded: bool
+) -> Stencil:
+    """`whole` says that the pixels are integers whose sum `work` holds; `rounded`, the results."""
+    places, own = _neighbours(footprint)
+    dynamic = {
+        "sigma": float(np.floor(sigma) if whole else sigma),
+        "own": float(own),
+        "min_count": float(min_count),
+    }
+    static = {"whole": whole, "rounded": rounded, "falls_back": min_count > 0}
+    return _stencil(_sigma, footprint, places, work, static, dynamic)
+
+
+def packed_sigma_stencil(footprint: np.ndarray, sigma: float, rounded: bool) -> Stencil:
+    """For unsigned pixels of up to 16 bits, in windows of up to `MOST_PACKED` with their centre.
+
+    A pixel of −1 does not exist.
+    """
+    dynamic = {"sigma": int(min(sigma, 65535))}
+    places, work = np.argwhere(footprint), np.dtype(np.int32)
+    return _stencil(_packed_sigma, footprint, places, work, {"rounded": rounded}, dynamic)
+
+
+def snn_stencil(
+    footprint: np.ndarray,
+    work: np.dtype,
+    whole: bool = False,
+    rounded: bool = False,
+    white: float | None = None,
+) -> Stencil:
+    """With `white`, the value of full intensity, three channels are taken as one colour."""
+    places, own = _neighbours(footprint)
+    symmetric = (footprint == footprint[::-1, ::-1, ::-1]).all()
+    if symmetric:  # an offset and its opposite choose alike
+        places = places[: len(places) // 2]
+    dynamic = {"own": float(own), "weight": 1.0 + float(symmetric), "white": float(white or 1)}
+    if work == FLOAT32:
+        static = {"whole": whole, "rounded": rounded}
+        return _stencil(_snn, footprint, places, work, static, dynamic)
+    stencil = _stencil(_snn_general, footprint, places, work, {"colour": bool(white)}, dynamic)
+    return replace(stencil, joint=True, finish=_unless_unchanged) if white else stencil
+
+
+def _unless_unchanged(value: tuple[Value, Value], centre: Value, dynamic: Any) -> Value:
+    """A colour that did not change in Lab is spared the rounding of the way there and back."""
+    colour, unchanged = value
+    return where(unchanged, centre.astype(FLOAT64), colour)
+
+
+def _summed(count: Value, zero: Value, add: Callable[[Value, Value], Value], exact: bool) -> Value:
+    """Thread a sum through ``add(i, sum)`` for each i below `count`."""
+    total = Var(zero)
+    if exact:
+        for i in span(count):
+            total.value = add(i, total.value)
+        return total.value
+    for first in span(0, count, _GROUP):
+        part = Var(zero)
+        for i in span(first, minimum(first + _GROUP, count)):
+            part.value = add(i, part.value)
+        total.value += part.value
+    return total.value
+
+
+def _mean(total: Value, count: Value, centre: Value, whole: bool, rounded: bool) -> Value:
+    """total / count, or the centre where there is nothing to average."""
+    if whole and rounded and total.dtype == FLOAT32:
+        mean = quotient(total, count)
+    else:
+        mean = total / count if whole else settle(total / count, centre)
+    return where(count > 0, mean, centre)
+
+
+def _bounds(centre: Value, sigma: Value) -> tuple[Value, Value]:
+    """The least and greatest float32 within `sigma` of the centre."""
+
+    def at_most(limit: Value) -> Value:
+        near = limit.astype(FLOAT32)
+        bits = near.view(np.int32)
+        return where(near.astype(FLOAT64) > limit, bits - ((bits >> 31) | 1), bits).view(FLOAT32)
+
+    wide = centre.astype(FLOAT64)
+    return -at_most(sigma - wide), at_most(wide + sigma)
+
+
+def _sigma(tile: Tile, whole: bool, rounded: bool, falls_back: bool) -> None:
+    dynamic, pixels, kind = tile.dynamic, tile.gather(), tile.dtype
+    offsets = tile.offsets(pixels, dynamic.places, dynamic.count)
+    lanes = lanes_of(kind, 4 if has_many_registers() else 2)
+    rz, ry, rx = tile.reach
+    zero, sigma, own = (
+        constant(0, kind, lanes),
+        dynamic.sigma.astype(kind),
+        dynamic.own.astype(kind),
+    )
+
+    def result(z: Value, y: Value, x: Value) -> Value:
+        corner, centre = pixels.row(z, y) + x, pixels.row(z + rz, y + ry).load(x + rx, lanes)
+
+        def gather(chosen: Callable[[Value], Value]) -> tuple[Value, Value]:
+            count = Var(zero)
+
+            def add(i: Value, total: Value) -> Value:
+                value = corner.load(offsets[i], lanes)
+                mask = chosen(value)
+                count.value = where(mask, count.value + 1, count.value)
+                return where(mask, total + value, total)
+
+            return _summed(dynamic.count, zero, add, whole), count.value
+
+        if kind == FLOAT64:
+            total, count = gather(lambda value: abs(value - centre) <= sigma)
+        else:
+            low, high = (
+                (centre - sigma, centre + sigma) if whole else _bounds(centre, dynamic.sigma)
+            )
+            total, count = gather(lambda value: (value >= low) & (value <= high))
+        enough = count >= dynamic.min_count.astype(kind)
+        total, count = where(own > 0, total + centre, total), count + own
+        if falls_back:
+            all_total, all_count = gather(lambda value: value == value)
+            total, count = where(enough, total, all_total), where(enough, count, all_count)
+        return _mean(total, count, centre, whole, rounded)
+
+    _each_vector(tile, lanes, lambda z, y, x: [result(z, y, x)])
+
+
+def _packed_sigma(tile: Tile, rounded: bool) -> None:
+    """Each pixel becomes value × 256 + 1, so that one addition keeps the sum and the count."""
+    dynamic, pixels = tile.dynamic, tile.gather()
+    offsets = tile.offsets(pixels, dynamic.places, dynamic.count)
+    lanes = lanes_of(np.int32, 4)
+    rz, ry, rx = tile.reach
+    for i in span(0, pixels.plane * tile.extent(0), lanes):
+        pixels.start[i] = pixels.start.load(i, lanes) * 256 + 1
+    sigma = (dynamic.sigma * 256).astype(np.int32)
+
+    def results(z: Value, y: Value, x: Value) -> list[Value]:
+        corner, centre = pixels.row(z, y) + x, pixels.row(z + rz, y + ry).load(x + rx, lanes)
+        low = maximum(centre - sigma, 0)
+        above_low = (centre + sigma - low).view(np.uint32)
+
+        def add(i: Value, total: Value) -> Value:
+            value = corner.load(offsets[i], lanes)
+            return where((value - low).view(np.uint32) <= above_low, total + value, total)
+
+        packed = _summed(dynamic.count, constant(0, np.int32, lanes), add, True)
+        total, count = ((packed >> 8) & 0xFFFFFF).astype(FLOAT32), (packed & 255).astype(FLOAT32)
+        return [quotient(total, count) if rounded else total / count]
+
+    _each_vector(tile, lanes, results)
+
+
+def _each_vector(
+    tile: Tile, lanes: int, results: Callable[..., Sequence[Any]], channels: int = 1
+) -> None:
+    for z, y in tile.rows():
+        writers = [tile.writer(z, y, c, c if channels > 1 else None) for c in range(channels)]
+        for x in span(0, tile.width, lanes):
+            tile.poll()
+            for write, value in zip(writers, results(z, y, x), strict=True):
+                write(x, value)
+
+
+def _snn(tile: Tile, whole: bool, rounded: bool) -> None:
+    """Grey float32 without gaps. The nearer of a pair is the lesser if their mean is too high."""
+    dynamic, pixels = tile.dynamic, tile.gather()
+    offsets = tile.offsets(pixels, dynamic.places, dynamic.count)
+    lanes = lanes_of(FLOAT32, 4 if has_many_registers() else 2)
+    rz, ry, rx = tile.reach
+    middle = rz * pixels.plane + ry * pixels.pitch + rx
+    own, weight = dynamic.own.astype(FLOAT32), dynamic.weight.astype(FLOAT32)
+
+    def results(z: Value, y: Value, x: Value) -> list[Value]:
+        corner = pixels.row(z, y) + x
+        centre = corner.load(middle, lanes)
+        twice = centre + centre
+
+        def add(i: Value, total: Value) -> Value:
+            a, b = corner.load(offsets[i], lanes), corner.load(2 * middle - offsets[i], lanes)
+            # a + b may round to a false tie, but one of these two differences is then exact.
+            left, right = (a + b, twice) if whole else (a - (twice - b), (twice - a) - b)
+            lesser = where(left > right, minimum(a, b), centre)
+            return total + where(left < right, maximum(a, b), lesser)
+
+        total = _summed(dynamic.count, constant(0, FLOAT32, lanes), add, whole)
+        count = (dynamic.count.astype(FLOAT32) * weight + own).spread(lanes)
+        return [_mean(total * weight + centre * own, count, centre, whole, rounded)]
+
+    _each_vector(tile, lanes, results)
+
+
+def _snn_general(tile: Tile, colour: bool) -> None:
+    """float64 with gaps, in grey or in Lab."""
+    dynamic, lanes = tile.dynamic, lanes_of(FLOAT64)
+    planes = [tile.gather(c) for c in range(3)] if colour else [tile.gather()]
+    first = planes[0]
+    offsets = tile.offsets(first, dynamic.places, dynamic.count)
+    rz, ry, rx = tile.reach
+    middle = rz * first.plane + ry * first.pitch + rx
+    if colour:
+        for z in span(tile.extent(0)):
+            for y in span(tile.extent(1)):
+                tile.poll()
+                rows = [plane.row(z, y) for plane in planes]
+                for x in span(0, tile.extent(2), lanes):
+                    lab = rgb_to_lab([row.load(x, lanes) / dynamic.white for row in rows])
+                    for row, value in zip(rows, lab, strict=True):
+                        row[x] = value
+
+    def results(z: Value, y: Value, x: Value) -> Sequence[Any]:
+        def pixel(offset: Value) -> list[Value]:
+            return [plane.row(z, y).load(x + offset, lanes) for plane in planes]
+
+        def distance(values: list[Value]) -> Value:
+            steps = [value - own for value, own in zip(values, centre, strict=True)]
+            return sum((step * step for step in steps), zero) if colour else abs(steps[0])
+
+        centre = pixel(middle)
+        zero = constant(0, FLOAT64, lanes)
+        totals, count = [Var(zero) for _ in planes], Var(zero)
+        for i in span(dynamic.count):
+            a, b = pixel(offsets[i]), pixel(2 * middle - offsets[i])
+            to_a, to_b = distance(a), distance(b)
+            no_a, no_b = a[0] != a[0], b[0] != b[0]
+            take_a, take_b = (to_a < to_b) | no_b, (to_b < to_a) | no_a
+            for total, p, q in zip(totals, a, b, strict=True):
+                chosen = where(take_a, p, where(take_b, q, (p + q) * 0.5))
+                total.value += where(no_a & no_b, zero, chosen)
+            count.value += where(no_a & no_b, zero, dynamic.weight)
+        means = [
+            _mean(
+                total.value * dynamic.weight + where(dynamic.own > 0, own, zero),
+                count.value + dynamic.own,
+                own,
+                False,
+                False,
+            )
+            for total, own in zip(totals, centre, strict=True)
+        ]
+        if not colour:
+            return means
+        same = (means[0] == centre[0]) & (means[1] == centre[1]) & (means[2] == centre[2])
+        return [(value * dynamic.white, same) for value in lab_to_rgb(means)]
+
+    _each_vector(tile, lanes, results, len(planes))

@@ -1,0 +1,1 @@
+"""Statistics that join from parts (sums, extremes, moments), over a window of any shape."""

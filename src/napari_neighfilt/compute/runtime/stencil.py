@@ -1,0 +1,89 @@
+"""The code for one tile with its arguments: what an algorithm hands to the engine."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+Triple = tuple[int, int, int]  # along z, y and x
+Dynamic = Mapping[str, int | float | np.ndarray]
+
+COLUMNS = 64  # stencils work on tiles widened to a multiple of this
+WHOLE_AXIS = 1 << 40  # as a tile's side: never split that axis
+
+
+@dataclass(frozen=True, eq=False)
+class Stencil:
+    """A computation that gives each pixel from those within `reach` of it.
+
+    Unless it is `rigid`, a pixel's result must not depend on where the tiles are cut.
+    """
+
+    body: Callable[..., None]  # (Tile, **static), traced to write the code for one tile
+    work: np.dtype  # the type in which the body reads pixels
+    reach: Triple
+    tile: Triple  # the largest tile that suits the caches
+    cost: float  # rough nanoseconds a pixel, which decide on threads and progress steps
+    static: Mapping[str, Any] = field(default_factory=dict)  # each value is compiled anew
+    # Integers, floats and arrays that the code reads when it runs, as `Tile.dynamic`.
+    dynamic: Dynamic = field(default_factory=dict)
+    keys: bool = False  # read floats as ordered integers
+    joint: bool = False  # the body handles all channels at once
+    rigid: bool = False  # tiles must be exactly `tile`, but for the last along each axis
+    # The last step: (what the body put, the source pixel, Tile.dynamic) -> the result.
+    finish: Callable[..., Any] | None = None
+    substitute: Callable[[], "Stencil"] | None = None  # same results from code for any size
+    programs: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
+
+    def then(self, finish: Callable[..., Any], **dynamic: float) -> "Stencil":
+        """This stencil with a last step that also sees the source pixel."""
+        other = self.substitute
+        return replace(
+            self,
+            finish=finish,
+            dynamic={**self.dynamic, **dynamic},
+            substitute=other and (lambda: other().then(finish, **dynamic)),
+        )
+
+    @cached_property
+    def signature(self) -> str:
+        """All that shapes the compiled code."""
+        kinds = {name: np.asarray(value).dtype.str for name, value in self.dynamic.items()}
+        arrays = [name for name, value in self.dynamic.items() if isinstance(value, np.ndarray)]
+        steps = [f"{f.__module__}.{f.__qualname__}" for f in (self.body, self.finish) if f]
+        return repr((steps, self.work, self.static, kinds, arrays, self.keys, self.joint))
+
+    @cached_property
+    def packed(self) -> tuple[np.ndarray, int]:
+        """`dynamic` as 64-bit words, and their address."""
+        words = np.array([_word(value) for value in self.dynamic.values()], np.int64)
+        return words, words.ctypes.data
+
+
+def _word(value: int | float | np.ndarray) -> int:
+    if isinstance(value, np.ndarray):
+        assert value.flags.c_contiguous
+        return value.ctypes.data
+    return int(np.float64(value).view(np.int64)) if isinstance(value, float) else value
+
+
+def reach_of(shape: tuple[int, ...]) -> Triple:
+    """The reach of a window of this shape."""
+    z, y, x = shape
+    return z // 2, y // 2, x // 2
+
+
+def gathered_tile(reach: Triple, bytes_each: int) -> Triple:
+    """A tile for a body that gathers it whole: within the L2 cache, unless the halo forbids.
+
+    Long rows pay, since the CPU reads ahead along them and each row has a fixed cost.
+    """
+    rz, ry, rx = reach
+    depth, height = max(4 * rz, 8) if rz else 1, max(4 * ry, 16 if rz else 32)
+    if rz > 4:
+        depth, height = min(depth, 32), min(height, 32)
+    rows = (depth + 2 * rz) * (height + 2 * ry)
+    width = min(2048, max(400_000 // (rows * bytes_each), min(4 * rx, 256), 128))
+    return depth, min(height, 256), -(-width // COLUMNS) * COLUMNS

@@ -1,0 +1,237 @@
+"""The control for each kind of `Parameter`."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from magicgui.widgets import CheckBox, ComboBox, Container, Widget
+from magicgui.widgets.bases import ValuedContainerWidget
+from qtpy.QtWidgets import QComboBox, QLabel
+
+from ...filters.parameters import Parameter
+from ..layers.levels import Levels
+from .number_field import NumberField, round_step
+
+SIDES = ("Depth", "Height", "Width")
+_UNITS = {"levels": "In grey levels.", "levels²": "In grey levels squared.", "percent": "In %."}
+
+
+def control_for(parameter: Parameter) -> Any:
+    """A magicgui widget for `parameter`, with its name, label, tooltip and default.
+
+    Its `value` is what the filter takes. Kernels have an editor of their own.
+    """
+    common: dict[str, Any] = {
+        "name": parameter.name,
+        "label": parameter.label,
+        "tooltip": f"{parameter.help} {_UNITS.get(parameter.unit, '')}".strip(),
+    }
+    if parameter.kind == "size":
+        return SizeControl(parameter, **common)
+    if parameter.kind in ("number", "integer"):
+        return NumberControl(parameter, **common)
+    if parameter.kind == "flag":
+        return CheckBox(value=parameter.default, **common)
+    if parameter.kind in ("choice", "footprint"):
+        choices = [(choice.replace("_", " "), choice) for choice in parameter.choices]
+        return narrow(ComboBox(choices=choices, value=parameter.default, **common))
+    raise ValueError(f"{parameter.name} is a {parameter.kind}, which has no plain control")
+
+
+def narrow(combo: ComboBox) -> ComboBox:
+    """Keep a long entry in `combo` from widening the dock."""
+    policy = QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
+    combo.native.setSizeAdjustPolicy(policy)
+    combo.native.setMinimumContentsLength(6)
+    return combo
+
+
+def _row(*widgets: Widget) -> Container:
+    row = Container(widgets=widgets, layout="horizontal", labels=False)
+    row.margins = (0, 0, 0, 0)
+    return row
+
+
+class _Control(ValuedContainerWidget):
+    """A control with several parts, and an Auto box if the filter can work out the value."""
+
+    def __init__(self, parameter: Parameter, parts: Sequence[Widget], **kwargs: Any) -> None:
+        self.parameter = parameter
+        super().__init__(widgets=parts, labels=False, nullable=True, **kwargs)
+        self.margins = (0, 0, 0, 0)
+        self.native.layout().setSpacing(3)
+
+    def _make_auto(self, parameter: Parameter) -> list[Widget]:
+        self.auto = CheckBox(text="Auto", tooltip=parameter.help)
+        self.auto.changed.connect(self._on_edit)
+        self._auto_value = parameter.choices[0] if parameter.choices else None
+        return [self.auto] if parameter.optional or parameter.choices else []
+
+    def _on_edit(self) -> None:
+        self._update_parts()
+        self.changed.emit(self.value)
+
+    def _update_parts(self) -> None:
+        raise NotImplementedError
+
+
+class NumberControl(_Control):
+    """A number, or None or "auto" where the parameter allows it."""
+
+    def __init__(self, parameter: Parameter, **kwargs: Any) -> None:
+        ranged = parameter.usual is not None or parameter.unit.startswith("levels")
+        self.field = NumberField(
+            parameter.limits, parameter.kind == "integer", ranged and not parameter.advanced
+        )
+        super().__init__(parameter, [self.field, *self._make_auto(parameter)], **kwargs)
+        self.levels: Levels | None = None
+        self.field.changed.connect(self._on_edit)
+        self.reset()
+
+    def get_value(self) -> float | str | None:
+        return self._auto_value if self.auto.value else self.field.value
+
+    def set_value(self, value: Any) -> None:
+        value = self.parameter.check(value)
+        with self.changed.blocked():
+            self.auto.value = value is None or isinstance(value, str)
+            if not self.auto.value:
+                self.field.value = value
+        self._on_edit()
+
+    def reset(self) -> None:
+        """Return to the default, scaled to the image's levels."""
+        self._fit_slider()
+        with self.changed.blocked():
+            self.field.value = self._suited()
+            default = self.parameter.default
+            self.auto.value = default is None or isinstance(default, str)
+        self._on_edit()
+
+    def suit(self, levels: Levels) -> None:
+        """Fit the default and the slider to an image. A chosen value stays if it still suits."""
+        if not self.parameter.unit.startswith("levels"):
+            return
+        chosen = self.field.value != self._suited() or (
+            self.parameter.optional and not self.auto.value
+        )
+        suits = self.levels is None or self.levels.resembles(levels)
+        self.levels = levels
+        if chosen and suits:
+            self._fit_slider()
+        else:
+            self.reset()
+
+    def _suited(self) -> float:
+        """The default as a number. Declared levels are meant for 8-bit images."""
+        parameter, levels = self.parameter, self.levels or Levels()
+        stated = parameter.default if isinstance(parameter.default, int | float) else None
+        if not parameter.unit.startswith("levels"):
+            return max(parameter.limits[0], 1) if stated is None else stated
+        power = 2 if parameter.unit == "levels²" else 1
+        value = (20**power if stated is None else stated) * (levels.span / 255) ** power
+        return value if levels == Levels() else float(f"{value:.2g}")
+
+    def _fit_slider(self) -> None:
+        parameter, levels = self.parameter, self.levels or Levels()
+        low, high = parameter.usual or (0, 100)
+        whole = parameter.kind == "integer"
+        if parameter.unit.startswith("levels"):
+            high = levels.span if parameter.unit == "levels" else (levels.span / 4) ** 2
+            low = max(parameter.limits[0], -high)
+            whole = levels.whole and high >= 100
+        step = round_step((high - low) / 100 if parameter.usual and not self.levels else high / 250)
+        self.field.set_usual(low, high, max(step, 1) if whole else step)
+
+    def _update_parts(self) -> None:
+        self.field.enabled = not self.auto.value
+
+
+class SizeControl(_Control):
+    """One size for all axes, or a (depth,) height and width as they lie on the screen."""
+
+    def __init__(self, parameter: Parameter, **kwargs: Any) -> None:
+        self.field = NumberField((0, math.inf))
+        self.sides = [NumberField((0, math.inf)) for _ in SIDES]
+        self.per_axis = CheckBox(
+            text="Per axis",
+            tooltip="Give width, height and depth separately. 0 leaves an axis alone.",
+        )
+        for side, field in zip(SIDES, self.sides, strict=True):
+            field.tooltip = f"{parameter.label} along the {side.lower()}."
+            label = QLabel(side)
+            label.setMinimumWidth(48)
+            field.native.layout().insertWidget(0, label)
+        ticks = _row(self.per_axis, *self._make_auto(parameter))
+        super().__init__(parameter, [self.field, *self.sides[::-1], ticks], **kwargs)
+        self._count = 2
+        self.set_pixel(1)
+        for field in (self.field, *self.sides):
+            field.changed.connect(self._on_edit)
+        self.per_axis.changed.connect(self._on_per_axis)
+        self.reset()
+
+    def get_value(self) -> float | tuple[float, ...] | None:
+        if self.auto.value:
+            return None
+        if self.per_axis.value:
+            return tuple(field.value for field in self.sides[-self._count :])
+        return self.field.value
+
+    def set_value(self, value: Any) -> None:
+        # Limits are in pixels and the value may not be, so the filter checks those later.
+        value = replace(self.parameter, limits=(0, math.inf)).check(value)
+        with self.changed.blocked():
+            self.auto.value = value is None
+            self.per_axis.value = isinstance(value, tuple)
+            if isinstance(value, tuple):
+                for field, size in zip(self.sides, (0, 0, *value)[-3:], strict=True):
+                    field.value = size
+            elif value is not None:
+                self.field.value = value
+        self._on_edit()
+
+    def reset(self) -> None:
+        """Return to the default, in pixels."""
+        with self.changed.blocked():
+            self.field.value = 1
+        self.value = self.parameter.default
+
+    def set_axis_count(self, count: int) -> None:
+        """Offer a width and height, or also a depth."""
+        if count != self._count:
+            self._count = count
+            self._update_parts()
+
+    def set_pixel(self, size: float, step: float = 1) -> None:
+        """Fit the sliders to a unit in which a pixel measures `size`; `step` is in pixels."""
+        low, high = self.parameter.usual or (0, 25)
+        step = step if size == 1 else round_step(size * min(step, 0.5))
+        for field in (self.field, *self.sides):
+            field.set_usual(low * size, high * size, step)
+
+    def rescale(self, factors: Sequence[float]) -> None:
+        """Multiply by a factor for each side, the width's last, as the unit changes."""
+        with self.changed.blocked():
+            padded = np.r_[[factors[-1]] * 3, factors, factors[-1]][-4:]
+            for field, factor in zip((*self.sides, self.field), padded, strict=True):
+                field.value = float(f"{field.value * factor:.9g}")
+        self._on_edit()
+
+    def _on_per_axis(self, separate: bool) -> None:
+        with self.changed.blocked():
+            if separate:
+                for field in self.sides:
+                    field.value = self.field.value
+            else:
+                self.field.value = self.sides[-1].value
+        self._on_edit()
+
+    def _update_parts(self) -> None:
+        self.field.visible = not self.per_axis.value
+        for index, field in enumerate(self.sides):
+            field.visible = self.per_axis.value and index >= 3 - self._count
+        for part in (self.field, *self.sides, self.per_axis):
+            part.enabled = not self.auto.value

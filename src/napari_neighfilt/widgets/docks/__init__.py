@@ -1,0 +1,1 @@
+"""What every docked widget stands on: its frame, background jobs, messages and dialogs."""

@@ -1,0 +1,172 @@
+"""Work in the background that can be cancelled, and whose outcome arrives on the GUI thread."""
+
+import atexit
+import threading
+import time
+from collections.abc import Callable
+from functools import cache, partial
+from typing import Any
+
+from napari.qt import get_qapp
+from psygnal import Signal
+from qtpy import QtCore
+
+from ...engine.control import Cancelled, Monitor
+from .messages import notify_error
+
+_running: dict["Job", "Runner"] = {}  # touched on the GUI thread only
+
+
+class _Courier(QtCore.QObject):
+    """Carries calls to the GUI thread. It outlives every widget, so workers can always use it."""
+
+    posted = QtCore.Signal(object)
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.posted.connect(self._deliver, QtCore.Qt.ConnectionType.QueuedConnection)
+
+    @QtCore.Slot(object)
+    def _deliver(self, call: Callable[[], None]) -> None:
+        call()
+
+
+@cache
+def _courier() -> _Courier:
+    get_qapp().aboutToQuit.connect(_cancel_all)
+    atexit.register(_stop_all)
+    return _Courier()
+
+
+def _cancel_all() -> None:
+    for job in _running:
+        job.monitor.cancel()
+
+
+def _stop_all() -> None:
+    """Python must not be torn down under a thread that is in compiled code."""
+    _cancel_all()
+    for job in _running:
+        job.thread.join(10)
+
+
+def soon(call: Callable[[], None]) -> None:
+    """Make `call` on the GUI thread, once the event being handled is over."""
+    _courier().posted.emit(call)
+
+
+class Job:
+    """One piece of work. Its function gets the job, for `monitor` and `post`."""
+
+    def __init__(self, work: Callable[["Job"], Any], title: str, avoid_compiling: bool) -> None:
+        self.title = title
+        self.share = 0.0  # how much is done, 0 to 1
+        self.preparing = False  # code is being compiled
+        self.monitor = Monitor(
+            partial(setattr, self, "share"), partial(setattr, self, "preparing"), avoid_compiling
+        )
+        self.thread = threading.Thread(target=self._run, args=(work,), daemon=True)
+        self.result: Any = None
+        self.error: BaseException | None = None
+
+    def post(self, function: Callable[..., object], *arguments: Any) -> None:
+        """Call `function` on the GUI thread, unless the job is cancelled by then."""
+
+        def call() -> None:
+            if not self.monitor.cancelled:
+                function(*arguments)
+
+        soon(call)
+
+    def _run(self, work: Callable[["Job"], Any]) -> None:
+        try:
+            with self.monitor.watching():
+                self.result = work(self)
+        except BaseException as error:
+            self.error = error
+        soon(self.hand_over)
+
+    def hand_over(self) -> None:
+        """Tell the runner that the thread has ended. Only the first call counts."""
+        if (runner := _running.pop(self, None)) is not None:
+            runner._ended(self)
+
+
+class Runner:
+    """Runs one job at a time. A new job cancels the one before, so the newest request wins.
+
+    Use it on the GUI thread, where its callbacks and signals arrive too. The work itself must
+    touch no widget, viewer or layer.
+    """
+
+    busy_changed = Signal(bool)
+
+    def __init__(self) -> None:
+        _courier()
+        self.job: Job | None = None  # the one whose outcome is awaited
+        self._callbacks: tuple[Callable[[Any], object], Callable[[Any], object]] | None = None
+
+    @property
+    def busy(self) -> bool:
+        return self.job is not None
+
+    def start(
+        self,
+        work: Callable[[Job], Any],
+        done: Callable[[Any], object],
+        *,
+        title: str = "",
+        failed: Callable[[BaseException], object] | None = None,
+        avoid_compiling: bool = False,
+    ) -> None:
+        """Run ``work(job)``, then ``done(result)`` or ``failed(error)``; neither if cancelled.
+
+        Filters called by `work` obey ``job.monitor``. By default an error becomes a notification.
+        """
+        former, self.job = self.job, Job(work, title, avoid_compiling)
+        self._callbacks = (done, failed or partial(notify_error, title=title))
+        self._launch()
+        if former is None:
+            self.busy_changed.emit(True)
+        else:
+            former.monitor.cancel()
+
+    def cancel(self) -> None:
+        """Be free at once. The work stops at its next check, and its outcome is dropped."""
+        if self.job is not None:
+            self.job.monitor.cancel()
+            self._release()
+
+    def wait(self, seconds: float) -> None:
+        """Block for at most `seconds`, and deliver the outcome now if it comes in that time."""
+        deadline = time.monotonic() + seconds
+        while job := next((job for job, runner in _running.items() if runner is self), None):
+            job.thread.join(max(0, deadline - time.monotonic()))
+            if job.thread.is_alive():
+                return
+            job.hand_over()
+
+    def _launch(self) -> None:
+        # A cancelled job may be deep in a slow read. Waiting for it keeps threads from piling up.
+        if self.job is not None and self not in _running.values():
+            _running[self.job] = self
+            self.job.thread.start()
+
+    def _release(self) -> None:
+        self.job = self._callbacks = None
+        self.busy_changed.emit(False)
+
+    def _ended(self, job: Job) -> None:
+        # A job and its monitor refer to each other; a large result must not wait for the collector.
+        result, error, job.result, job.error = job.result, job.error, None, None
+        if job is not self.job or self._callbacks is None:
+            self._launch()
+            return
+        done, failed = self._callbacks
+        self._release()
+        if job.monitor.cancelled or isinstance(error, Cancelled):
+            return
+        if error is None:
+            done(result)
+        else:
+            failed(error)

@@ -1,0 +1,1 @@
+"""A filter's widget: its form, scope, Suggest and export buttons."""

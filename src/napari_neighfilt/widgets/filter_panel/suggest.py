@@ -1,0 +1,46 @@
+"""What the Suggest button of a denoising filter works out. It runs in a background job."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from ...filters.declaration import Filter
+
+TOOLTIP = "Estimate the noise of the image in view, and fill in the settings that remove it best."
+
+
+@dataclass(frozen=True)
+class Suggestion:
+    arguments: dict[str, Any]  # the filter's own, sizes in pixels; empty if it has nothing to do
+    message: str
+
+
+def suggest(
+    declaration: Filter,
+    data: Any,
+    *,
+    axes: Sequence[int] | None = None,
+    rgb: bool = False,
+    **border: Any,
+) -> Suggestion:
+    """The settings of one filter that leave the lowest estimated error in `data`."""
+    from ...tuning.tuner import Tuner
+
+    # These two leave a rim unfiltered, and refuse windows that do not fit.
+    if border.get("mode") in ("copy", "keep"):
+        del border["mode"]
+    tuner = Tuner(data, border=border, axes=axes, rgb=rgb)
+    noise = tuner.noise
+    if noise.absent:
+        return Suggestion({}, f"{noise} The settings are unchanged.")
+    pick = tuner.best_settings(declaration)
+    before, after = tuner.error(()), pick.error
+    sentences = [str(noise)]
+    if after > 0.95 * before:
+        sentences.append("This filter can hardly improve the image.")
+    elif not noise.correlated:
+        change = f"from {noise.root_of(before)} to {noise.root_of(after)}"
+        sentences.append(f"The estimated RMS error falls {change}.")
+    if noise.impulsive and declaration.name not in ("median", "remove_outliers"):
+        sentences.append("Such pixels call for Remove Outliers or Median first.")
+    return Suggestion({**pick.steps[0][1], **tuner.gaps}, " ".join(sentences))

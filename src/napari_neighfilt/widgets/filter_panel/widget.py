@@ -1,0 +1,285 @@
+"""The widget that every filter shares."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any, ClassVar
+
+import napari
+from magicgui.widgets import CheckBox, RadioButtons
+from napari.layers import Image
+
+from ...filters.declaration import Filter
+from ..applying.start import start_apply
+from ..controls.layer_choice import LayerChoice
+from ..docks.messages import explain, notify_error, plain_label
+from ..docks.panel import Panel, Row, button
+from ..layers.history import History
+from ..layers.reading import is_image, pyramid
+from ..layers.view import require_position, section
+from ..layers.watching import LOOKS, LayerWatch
+from ..preview.live import Preview
+from ..preview.visible_part import AFTER, BEFORE, DIFFERENCE
+from .exporting import Export
+from .form import FilterForm
+from .scope import THIS_PLANE
+from .suggest import TOOLTIP, suggest
+
+NO_IMAGE = "Open an image to filter."
+NONE_SELECTED = "Select image layers in the layer list."
+_APPLY = "Filter the image into a new layer."
+
+
+class FilterWidget(Panel):
+    """A filter's widget. Its children are `image`, each parameter, `preview`, `apply`, `cancel`...
+
+    A subclass names its `declaration`, and other `FilterForm` if its controls are unusual.
+    """
+
+    declaration: ClassVar[Filter]
+    form_type: ClassVar[type[FilterForm]] = FilterForm
+
+    def __init__(self, napari_viewer: "napari.viewer.Viewer | None" = None) -> None:
+        super().__init__(napari_viewer)
+        self._holding = True  # changes are under way; refresh once they are over
+        self._applying: list[Image] = []  # the layers that the running job works on
+        self._missing = self._problem = ""  # why Apply is disabled; why it would fail
+        self.form = self.form_type(self.viewer, self.declaration)
+        self.live_preview = Preview(self.viewer, self.native)
+        self._image_watch = LayerWatch(self._on_image_event)
+        self._region_watch = LayerWatch(lambda events: self._refresh(same_pixels=events <= LOOKS))
+        self._export = Export(self._subject, self.status)
+        self._build()
+        self._connect()
+        self.form.recall()
+        self._holding = False
+        self._on_image()
+
+    def set_arguments(self, arguments: Mapping[str, Any]) -> None:
+        """Fill in the controls from the function's arguments, with sizes in pixels."""
+        with self._changing():
+            self.form.set_arguments(arguments)
+
+    def _build(self) -> None:
+        self.image = LayerChoice(
+            self.viewer, name="image", label="Image", tooltip="The layer to filter and preview."
+        )
+        self.selected = CheckBox(
+            name="selected",
+            tooltip="Filter each image that is selected in the layer list, such as all the "
+            "channels of a file, with these settings.",
+        )
+        self.preview = CheckBox(
+            name="preview",
+            text="Preview",
+            tooltip="Show the result for what is in view, in a temporary layer.",
+        )
+        self.display = RadioButtons(
+            name="display",
+            choices=[AFTER, BEFORE, DIFFERENCE],
+            orientation="horizontal",
+            tooltip="Flip the preview. The difference is orange where the filter brightens the "
+            "image and blue where it darkens it.",
+        )
+        self.display.label, self.display.value = "", AFTER
+        self.display.native.setStyleSheet("QGroupBox { border: none; margin: 0; padding: 0 }")
+        self.display.native.layout().setContentsMargins(0, 0, 0, 0)
+        self.apply = button("apply", "Apply", _APPLY)
+        self.hint = plain_label("hint")
+        self.reset = button("reset", "Reset to defaults", "Forget the values last used.")
+        parameters = self.form.parameter_rows()
+        if self.declaration.denoises:
+            self.suggest = button("suggest", "Suggest settings", TOOLTIP)
+            self.suggest.changed.connect(self._suggest)
+            parameters.append(self.suggest)
+        self.summary = plain_label("summary")
+        main: list[Row] = [self.summary, self.image, self.selected, *parameters]
+        self.arrange(
+            [*main, *self.form.scope_rows()],
+            [*self.form.rare_rows(), self.reset],
+            [
+                self.preview,
+                self.display,
+                (self.apply, self.cancel),
+                (self._export.copy, self._export.save),
+                self.progress,
+                self.hint,
+                self.status,
+            ],
+        )
+
+    def _connect(self) -> None:
+        for child in self:
+            if not child.gui_only and child.name not in ("image", "display"):
+                child.changed.connect(self._refresh)
+        self.image.changed.connect(self._on_image)
+        self.display.changed.connect(self.live_preview.flip)
+        self.apply.changed.connect(self._apply)
+        self.reset.changed.connect(self._reset)
+        self.runner.busy_changed.connect(self._enable_buttons)
+        self.live_preview.ended.connect(self._on_preview_ended)
+        self.live_preview.noted.connect(self._say)
+        self.put_away.connect(self._end_preview)
+        self.closed.connect(self.form.remember)
+        self.deleted.connect(self.live_preview.abandon)
+        dims, layers = self.viewer.dims.events, self.viewer.layers
+        for emitter in (dims.order, dims.ndisplay, dims.axis_labels):
+            emitter.connect(self._on_view)
+        dims.point.connect(self._on_slider)
+        layers.events.removed.connect(self._on_removed)
+        for emitter in (layers.events.inserted, layers.selection.events.changed):
+            emitter.connect(self._on_selection)
+
+    # Keeping up with the controls and the viewer
+
+    @contextmanager
+    def _changing(self) -> Iterator[None]:
+        held, self._holding = self._holding, True
+        try:
+            yield
+        finally:
+            self._holding = held
+            self._refresh()
+
+    def _refresh(self, *, same_pixels: bool = False) -> None:
+        if self._holding or not self.alive:
+            return
+        layer, request, problem = self.image.value, None, ""
+        if layer is not None and layer not in self.viewer.layers:
+            return  # the list of images has yet to hear of the removal
+        self._holding = True
+        try:
+            for row, used in self.form.follow(layer):
+                self.show_row(row, used)
+            request = None if layer is None else self.form.check(layer)
+        except (ValueError, TypeError) as error:
+            problem = explain(error)
+        finally:
+            self._holding = False
+        self.summary.value = self.form.chosen_filter().summary
+        self._region_watch.follow(self.form.region.value)
+        self.display.enabled = self.preview.value
+        if self.preview.value and request is not None:
+            self.live_preview.show(layer, request, same_pixels)
+        else:
+            self.live_preview.stop(later=self.preview.value)
+        self._problem = problem
+        self._enable_buttons()
+
+    def _enable_buttons(self) -> None:
+        targets, idle = self._targets(), not self.runner.busy
+        images = [layer for layer in self.viewer.layers if is_image(layer)]
+        count = sum(layer in self.viewer.layers.selection for layer in images)
+        self.selected.text = f"Apply to the selected layers ({count})"
+        self.show_row(self.selected, len(images) > 1 or self.selected.value)
+        missing = "" if targets else NONE_SELECTED if images else NO_IMAGE
+        self.apply.enabled = bool(targets) and idle
+        self.apply.tooltip = missing or _APPLY
+        for each in (self.preview, self._export.copy, self._export.save):
+            each.enabled = bool(images)
+        if self.declaration.denoises:
+            self.suggest.enabled = bool(images) and idle
+        self._missing = missing
+        if idle:
+            self._applying = []  # do not keep a removed layer alive
+        self._say()
+
+    def _say(self) -> None:
+        self.hint.value = self._missing or self._problem or self.live_preview.note
+        self.show_row(self.hint, bool(self.hint.value))
+
+    def _on_image(self) -> None:
+        self._image_watch.follow(self.image.value)
+        with self._changing():
+            if self.image.value is not None:
+                self.form.suit(self.image.value)
+
+    def _on_image_event(self, events: set[str]) -> None:
+        if "data" in events and self.alive:
+            self._on_image()
+        else:
+            self._refresh(same_pixels=events <= LOOKS)
+
+    def _on_view(self, event: Any) -> None:
+        self._refresh()
+
+    def _on_slider(self, event: Any) -> None:
+        if self.alive and self.form.scope.choice.value == THIS_PLANE:
+            self._refresh()
+
+    def _on_selection(self, event: Any) -> None:
+        if self.alive:
+            self._enable_buttons()
+
+    def _on_removed(self, event: Any) -> None:
+        if not self.alive:
+            return
+        if self.runner.busy and not any(layer in self.viewer.layers for layer in self._applying):
+            self.runner.cancel()
+            self.status.value = "Cancelled: the layer was removed."
+        self._enable_buttons()
+
+    def _end_preview(self) -> None:
+        self.preview.value = False
+
+    def _on_preview_ended(self) -> None:
+        with self.preview.changed.blocked():
+            self.preview.value = False
+        self.display.enabled = False
+
+    # What the buttons do
+
+    def _targets(self) -> list[Image]:
+        if not self.selected.value:
+            return [] if self.image.value is None else [self.image.value]
+        selection = self.viewer.layers.selection
+        return [layer for layer in self.viewer.layers if layer in selection and is_image(layer)]
+
+    def _apply(self) -> None:
+        layers, title = self._targets(), self.declaration.title
+        if not layers or self.runner.busy:
+            return
+        try:
+            requests = [self.form.request(layer) for layer in layers]
+        except (ValueError, TypeError) as error:
+            notify_error(error, title)
+            return
+        self.form.remember()
+        self._end_preview()
+        self._applying, self.status.value = layers, ""
+        start_apply(self, title, layers, requests)
+
+    def _suggest(self) -> None:
+        layer, declaration = self.image.value, self.declaration
+        if layer is None or self.runner.busy:
+            return
+        span, rgb = self.form.scope.span(layer), bool(layer.rgb)
+        try:
+            data = section(pyramid(layer)[0], require_position(self.viewer, layer, span.sides))
+        except ValueError as error:
+            notify_error(error, "Suggest")
+            return
+        axes = tuple(sorted(span.sides).index(axis) for axis in span.axes)
+        border = {each.name: self[each.name].value for each in declaration.border}
+        self._applying, self.status.value = [layer], ""
+        self.runner.start(
+            lambda job: suggest(declaration, data, axes=axes, rgb=rgb, **border),
+            self._take_suggestion,
+            title="Suggest",
+        )
+
+    def _take_suggestion(self, found: Any) -> None:
+        self.set_arguments(found.arguments)
+        self.status.value = found.message
+
+    def _reset(self) -> None:
+        with self._changing():
+            self.form.reset()
+        self.form.remember()
+
+    def _subject(self) -> tuple[History, str]:
+        active = self.viewer.layers.selection.active
+        if active is not None and is_image(active) and History.of(active).steps:
+            return History.of(active), f"“{active.name}”"
+        if self.image.value is None:
+            raise ValueError(NO_IMAGE)
+        return self.form.check(self.image.value).history(), "these settings"

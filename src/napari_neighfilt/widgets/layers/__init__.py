@@ -1,0 +1,1 @@
+"""Reading napari's layers: their arrays, placement, grey levels, regions and history."""

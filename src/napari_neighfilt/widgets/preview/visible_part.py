@@ -1,0 +1,128 @@
+"""The part of a layer that a preview computes, and the pictures made of it."""
+
+import math
+from dataclasses import dataclass
+
+import napari
+import numpy as np
+from napari.layers import Image
+from napari.utils import Colormap
+
+from ...engine.boxes import Box
+from ..applying.request import Request, Snapshot
+from ..applying.results import contrast_limits, restrict
+from ..layers.levels import finite_sample
+from ..layers.view import axis_order, require_position
+from .layer import Picture
+
+AFTER, BEFORE, DIFFERENCE = "After", "Before", "Difference"
+WHOLE_PIXELS = 2048 * 2048  # a plane up to this size is filtered whole, so panning costs nothing
+MAX_PIXELS = 8192 * 8192
+_SIGNED = Colormap(["#3cc8ff", "black", "#ffa03c"], name="darker-brighter")
+
+
+@dataclass(frozen=True)
+class VisiblePart:
+    """A box of pixels in one level of a source."""
+
+    level: int
+    plane: dict[int, int]  # the full-resolution index on each axis that is not displayed
+    ranges: dict[int, range]  # the level's pixels on each that is
+
+    @property
+    def size(self) -> int:
+        return math.prod(map(len, self.ranges.values()))
+
+    def covers(self, other: "VisiblePart") -> bool:
+        same = (self.level, self.plane) == (other.level, other.plane)
+        return (
+            same
+            and self.ranges.keys() == other.ranges.keys()
+            and all(
+                self.ranges[axis].start <= side.start and side.stop <= self.ranges[axis].stop
+                for axis, side in other.ranges.items()
+            )
+        )
+
+    def widened(self, source: Snapshot) -> "VisiblePart":
+        """With a margin, so that a small pan needs no new work."""
+        shape = source.shape(self.level)
+        ranges = {
+            axis: range(max(r.start - len(r) // 8, 0), min(r.stop + len(r) // 8, shape[axis]))
+            for axis, r in self.ranges.items()
+        }
+        return VisiblePart(self.level, self.plane, ranges)
+
+
+def visible_part(viewer: "napari.viewer.Viewer", layer: Image, source: Snapshot) -> VisiblePart:
+    """What is on screen of `layer`. ValueError, in words for the user, if there is no such part."""
+    displayed = axis_order(viewer, layer)[-viewer.dims.ndisplay :]
+    level = int(layer.data_level)
+    shape = source.shape(level)
+    plane = require_position(viewer, layer, displayed)
+    visible = VisiblePart(level, plane, {axis: range(shape[axis]) for axis in displayed})
+    if len(displayed) == 2 and visible.size > WHOLE_PIXELS:
+        first, last = np.clip(layer.corner_pixels, 0, np.subtract(shape, 1)).tolist()
+        visible = VisiblePart(
+            level, plane, {axis: range(first[axis], last[axis] + 1) for axis in displayed}
+        )
+    if visible.size > MAX_PIXELS:
+        remedy = "zoom in" if len(displayed) == 2 else "switch to the 2D view"
+        raise ValueError(f"Too much is in view for a preview; {remedy}.")
+    return visible
+
+
+class PartWork:
+    """A request's work on the visible part. The result is kept for After, Before and Difference."""
+
+    def __init__(self, request: Request, visible: VisiblePart) -> None:
+        self.request, self.visible = request, visible
+        self._after: np.ndarray | None = None
+
+    def picture(self, display: str) -> Picture:
+        """The part after the filter, before it, or the difference. Call it on a worker."""
+        request, source = self.request, self.request.source
+        level, box = request.level(self.visible.level), self._box()
+        start = level.placement.start + level.placement.step * [side.start for side in box]
+        step = level.placement.step.copy()
+        for axis, index in self.visible.plane.items():
+            start[axis], step[axis] = index, 1
+        geometry = source.geometry.part(start, step)
+        look = source.appearance | {"name": f"{source.name} preview"}
+        if display == BEFORE:
+            look |= {"name": f"{look['name']} (before)", "contrast_limits": source.contrast_limits}
+            return Picture(np.array(level.data[box]), source.rgb, geometry, look)
+
+        if self._after is None:
+            after = level.filtered(box)
+            if request.region is not None:
+                restrict(after, level, box, request.region)
+            self._after = after
+        if display == AFTER:
+            look["contrast_limits"] = contrast_limits(request, self._after)
+            return Picture(self._after, source.rgb, geometry, look)
+
+        change = _difference(self._after, np.asarray(level.data[box]), source.rgb)
+        sizes = np.abs(finite_sample(change))
+        limit = float(np.quantile(sizes[sizes > 0], 0.99)) if sizes.any() else 1.0
+        look |= {"name": f"{look['name']} (difference)", "contrast_limits": (-limit, limit)}
+        look |= {"colormap": _SIGNED, "gamma": 1, "opacity": 1, "blending": "translucent_no_depth"}
+        return Picture(change, False, geometry, look)
+
+    def _box(self) -> Box:
+        box = {axis: slice(side.start, side.stop) for axis, side in self.visible.ranges.items()}
+        for axis, index in self.visible.plane.items():
+            cropped = axis in self.request.plane
+            first = 0 if cropped else self.request.source.index_at(self.visible.level, axis, index)
+            box[axis] = slice(first, first + 1)
+        return tuple(box[axis] for axis in sorted(box))
+
+
+def _difference(after: np.ndarray, before: np.ndarray, rgb: bool) -> np.ndarray:
+    """After minus before; for colour, that of the channel that changed most."""
+    with np.errstate(invalid="ignore", over="ignore"):
+        exact = np.result_type(after.dtype, before.dtype, np.float32)
+        change = np.subtract(after, before, dtype=exact).astype(np.float32, copy=False)
+    if rgb:
+        change = np.take_along_axis(change, np.abs(change).argmax(-1)[..., None], -1)[..., 0]
+    return np.asarray(change)
