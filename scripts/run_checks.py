@@ -1,4 +1,4 @@
-"""Check style, types, the napari manifest, and the sdist and wheel, which it leaves in dist/."""
+"""Check style, types, the napari manifest, the manual, and the sdist and wheel (left in dist/)."""
 
 import shutil
 import sys
@@ -10,6 +10,7 @@ CHECKS = [
     "ruff format --check .",
     "mypy",
     "npe2 validate --imports napari-neighfilt",
+    "mkdocs build --strict",
     "pyproject-build",
     "twine check --strict dist/*",
 ]

@@ -33,9 +33,13 @@ def pytest_configure(config):
     os.environ.pop("NEIGHFILT_THREADS", None)
 
 
-@pytest.fixture(scope="session", autouse=True)
+@pytest.fixture(scope="session")
 def display():
-    """On Linux with no screen, give this process an Xvfb. Qt's offscreen platform has no OpenGL."""
+    """On Linux with no screen, give this process an Xvfb. Qt's offscreen platform has no OpenGL.
+
+    Tests that use Qt here get it through `qapp`. Those that open a window in another process
+    ask for it themselves.
+    """
     if sys.platform != "linux" or os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY"):
         return None
     if shutil.which("Xvfb") is None:

@@ -1,5 +1,9 @@
-"""Draw the pictures of docs/filters.md and docs/borders.md from the package's samples."""
+"""Draw the pictures of docs/filters.md and docs/borders.md from the package's samples.
 
+python scripts/pictures/filters.py [FILTER...]
+"""
+
+import sys
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +14,7 @@ from PIL import Image
 import napari_neighfilt as nf
 from napari_neighfilt import samples
 from napari_neighfilt.engine.borders import MODES
+from napari_neighfilt.filters import FILTERS
 
 FOLDER = Path(__file__).parents[2] / "docs" / "images"
 SIDE = 192  # of one panel, in pixels
@@ -38,7 +43,6 @@ EXAMPLES: dict[str, tuple[str, dict[str, Any]]] = {
     "unsharp_mask": ("cells", {"sigma": 3, "amount": 1}),
     "jitter": ("pattern", {"radius": 2}),
 }
-OWN_CONTRAST = ("correlate", "variance", "top_hat")
 
 
 def contrast(image: np.ndarray) -> tuple[float, float]:
@@ -62,13 +66,14 @@ def save(name: str, panels: list[tuple[str, np.ndarray, tuple[float, float]]], s
         picture.convert("L").quantize(64).save(path, optimize=True)
 
 
-def draw_filters() -> None:
-    for name, (key, arguments) in EXAMPLES.items():
+def draw_filters(names: list[str]) -> None:
+    for name in names:
+        key, arguments = EXAMPLES.get(name, ("nuclei", {}))
         image = samples.load(key, clean=key == "spots")
         before, after = image[CROPS[key]], getattr(nf, name)(image, **arguments)[CROPS[key]]
         settings = ", ".join(f"{k}={v}" for k, v in arguments.items())
-        limits = contrast(after if name in OWN_CONTRAST else before)
-        title = "Sobel kernel" if name == "correlate" else settings
+        limits = contrast(before if FILTERS[name].keeps_levels else after)
+        title = "Sobel kernel" if name == "correlate" else settings or name
         save(f"filter_{name}", [(key, before, contrast(before)), (title, after, limits)], SIDE)
 
 
@@ -87,6 +92,7 @@ def draw_borders() -> None:
 
 if __name__ == "__main__":
     FOLDER.mkdir(parents=True, exist_ok=True)
-    draw_filters()
-    draw_footprints()
-    draw_borders()
+    draw_filters(sys.argv[1:] or [name for name in FILTERS if name != "convolve"])
+    if not sys.argv[1:]:
+        draw_footprints()
+        draw_borders()

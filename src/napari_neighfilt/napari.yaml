@@ -3,57 +3,59 @@ display_name: Neighbourhood Filters
 categories: ["Image Processing"]
 contributions:
   commands:
-    - id: napari-neighfilt.mean
-      title: Mean
-      python_name: napari_neighfilt.widgets.catalogue:mean
-    - id: napari-neighfilt.gaussian
-      title: Gaussian Blur
-      python_name: napari_neighfilt.widgets.catalogue:gaussian
+    # The filters' commands, from scripts/generate.py
+    - id: napari-neighfilt.adaptive_blur
+      title: Adaptive Blur
+      python_name: napari_neighfilt.widgets.catalogue:adaptive_blur
+    - id: napari-neighfilt.add_noise
+      title: Add Noise
+      python_name: napari_neighfilt.widgets.catalogue:add_noise
     - id: napari-neighfilt.convolve
       title: Convolve
       python_name: napari_neighfilt.widgets.catalogue:convolve
+    - id: napari-neighfilt.gaussian
+      title: Gaussian Blur
+      python_name: napari_neighfilt.widgets.catalogue:gaussian
+    - id: napari-neighfilt.jitter
+      title: Jitter
+      python_name: napari_neighfilt.widgets.catalogue:jitter
+    - id: napari-neighfilt.kuwahara
+      title: Kuwahara
+      python_name: napari_neighfilt.widgets.catalogue:kuwahara
+    - id: napari-neighfilt.maximum
+      title: Maximum
+      python_name: napari_neighfilt.widgets.catalogue:maximum
+    - id: napari-neighfilt.mean
+      title: Mean
+      python_name: napari_neighfilt.widgets.catalogue:mean
     - id: napari-neighfilt.median
       title: Median
       python_name: napari_neighfilt.widgets.catalogue:median
     - id: napari-neighfilt.minimum
       title: Minimum
       python_name: napari_neighfilt.widgets.catalogue:minimum
-    - id: napari-neighfilt.maximum
-      title: Maximum
-      python_name: napari_neighfilt.widgets.catalogue:maximum
     - id: napari-neighfilt.percentile
       title: Percentile
       python_name: napari_neighfilt.widgets.catalogue:percentile
-    - id: napari-neighfilt.variance
-      title: Variance
-      python_name: napari_neighfilt.widgets.catalogue:variance
-    - id: napari-neighfilt.top_hat
-      title: Top Hat
-      python_name: napari_neighfilt.widgets.catalogue:top_hat
     - id: napari-neighfilt.remove_outliers
       title: Remove Outliers
       python_name: napari_neighfilt.widgets.catalogue:remove_outliers
     - id: napari-neighfilt.sigma_filter
       title: Sigma Filter (Lee)
       python_name: napari_neighfilt.widgets.catalogue:sigma_filter
-    - id: napari-neighfilt.kuwahara
-      title: Kuwahara
-      python_name: napari_neighfilt.widgets.catalogue:kuwahara
     - id: napari-neighfilt.snn
       title: Symmetric Nearest Neighbour
       python_name: napari_neighfilt.widgets.catalogue:snn
-    - id: napari-neighfilt.adaptive_blur
-      title: Adaptive Blur
-      python_name: napari_neighfilt.widgets.catalogue:adaptive_blur
+    - id: napari-neighfilt.top_hat
+      title: Top Hat
+      python_name: napari_neighfilt.widgets.catalogue:top_hat
     - id: napari-neighfilt.unsharp_mask
       title: Unsharp Mask
       python_name: napari_neighfilt.widgets.catalogue:unsharp_mask
-    - id: napari-neighfilt.jitter
-      title: Jitter
-      python_name: napari_neighfilt.widgets.catalogue:jitter
-    - id: napari-neighfilt.add_noise
-      title: Add Noise
-      python_name: napari_neighfilt.widgets.catalogue:add_noise
+    - id: napari-neighfilt.variance
+      title: Variance
+      python_name: napari_neighfilt.widgets.catalogue:variance
+    # end
     - id: napari-neighfilt.compare
       title: Compare
       python_name: napari_neighfilt.widgets.compare:CompareWidget
@@ -97,40 +99,42 @@ contributions:
       title: Immunohistochemistry, RGB (scikit-image)
       python_name: napari_neighfilt.samples:immunohistochemistry
   widgets:
-    - command: napari-neighfilt.mean
-      display_name: Mean
-    - command: napari-neighfilt.gaussian
-      display_name: Gaussian Blur
+    # The filters' widgets, from scripts/generate.py
+    - command: napari-neighfilt.adaptive_blur
+      display_name: Adaptive Blur
+    - command: napari-neighfilt.add_noise
+      display_name: Add Noise
     - command: napari-neighfilt.convolve
       display_name: Convolve
+    - command: napari-neighfilt.gaussian
+      display_name: Gaussian Blur
+    - command: napari-neighfilt.jitter
+      display_name: Jitter
+    - command: napari-neighfilt.kuwahara
+      display_name: Kuwahara
+    - command: napari-neighfilt.maximum
+      display_name: Maximum
+    - command: napari-neighfilt.mean
+      display_name: Mean
     - command: napari-neighfilt.median
       display_name: Median
     - command: napari-neighfilt.minimum
       display_name: Minimum
-    - command: napari-neighfilt.maximum
-      display_name: Maximum
     - command: napari-neighfilt.percentile
       display_name: Percentile
-    - command: napari-neighfilt.variance
-      display_name: Variance
-    - command: napari-neighfilt.top_hat
-      display_name: Top Hat
     - command: napari-neighfilt.remove_outliers
       display_name: Remove Outliers
     - command: napari-neighfilt.sigma_filter
       display_name: Sigma Filter (Lee)
-    - command: napari-neighfilt.kuwahara
-      display_name: Kuwahara
     - command: napari-neighfilt.snn
       display_name: Symmetric Nearest Neighbour
-    - command: napari-neighfilt.adaptive_blur
-      display_name: Adaptive Blur
+    - command: napari-neighfilt.top_hat
+      display_name: Top Hat
     - command: napari-neighfilt.unsharp_mask
       display_name: Unsharp Mask
-    - command: napari-neighfilt.jitter
-      display_name: Jitter
-    - command: napari-neighfilt.add_noise
-      display_name: Add Noise
+    - command: napari-neighfilt.variance
+      display_name: Variance
+    # end
     - command: napari-neighfilt.compare
       display_name: Compare
     - command: napari-neighfilt.batch
@@ -139,23 +143,25 @@ contributions:
       display_name: Benchmark
   menus:
     napari/layers/filter:
-      - command: napari-neighfilt.mean
-      - command: napari-neighfilt.gaussian
+      # The filters' menu, from scripts/generate.py
+      - command: napari-neighfilt.adaptive_blur
+      - command: napari-neighfilt.add_noise
       - command: napari-neighfilt.convolve
+      - command: napari-neighfilt.gaussian
+      - command: napari-neighfilt.jitter
+      - command: napari-neighfilt.kuwahara
+      - command: napari-neighfilt.maximum
+      - command: napari-neighfilt.mean
       - command: napari-neighfilt.median
       - command: napari-neighfilt.minimum
-      - command: napari-neighfilt.maximum
       - command: napari-neighfilt.percentile
-      - command: napari-neighfilt.variance
-      - command: napari-neighfilt.top_hat
       - command: napari-neighfilt.remove_outliers
       - command: napari-neighfilt.sigma_filter
-      - command: napari-neighfilt.kuwahara
       - command: napari-neighfilt.snn
-      - command: napari-neighfilt.adaptive_blur
+      - command: napari-neighfilt.top_hat
       - command: napari-neighfilt.unsharp_mask
-      - command: napari-neighfilt.jitter
-      - command: napari-neighfilt.add_noise
+      - command: napari-neighfilt.variance
+      # end
       - command: napari-neighfilt.compare
       - command: napari-neighfilt.batch
       - command: napari-neighfilt.benchmark

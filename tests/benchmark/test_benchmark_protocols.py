@@ -9,7 +9,7 @@ import pytest
 
 from napari_neighfilt.benchmark import protocol
 from napari_neighfilt.benchmark.images import Size, Source, make_image
-from napari_neighfilt.benchmark.work import describe, parse
+from napari_neighfilt.benchmark.work import line_for, parse
 from napari_neighfilt.filters import FILTERS
 
 
@@ -71,7 +71,7 @@ def test_lists_and_ranges_multiply():
     ],
 )
 def test_a_described_filter_reads_back(name, arguments):
-    (work,) = parse(describe(name, arguments))
+    (work,) = parse(line_for(name, arguments))
     for key, value in arguments.items():
         np.testing.assert_array_equal(work.arguments[key], value)
 

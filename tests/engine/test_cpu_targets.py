@@ -1,4 +1,4 @@
-"""The kernels are right, and stay inside their arrays, on CPUs with narrower vectors too."""
+"""The stencils are right, and stay inside their arrays, on CPUs with narrower vectors too."""
 
 import os
 import subprocess
@@ -16,7 +16,7 @@ TARGETS = {
 
 
 @pytest.mark.parametrize("name", TARGETS)
-def test_kernels_for_another_cpu(name):
+def test_stencils_for_another_cpu(name):
     cpu, features, size = TARGETS[name]
     if name == "avx2" and not (
         "x86" in llvm.get_process_triple() and llvm.get_host_cpu_features().get("avx2")
@@ -32,5 +32,5 @@ def test_kernels_for_another_cpu(name):
 
     ask = "from napari_neighfilt.compute.simd import lanes_of; print(lanes_of('uint8'))"
     assert int(python("-c", ask)) == size
-    files = TESTS / "filters" / "test_kernels_agree.py", TESTS / "engine" / "test_guard_pages.py"
+    files = TESTS / "filters" / "test_stencils_agree.py", TESTS / "engine" / "test_guard_pages.py"
     assert " passed" in python("-m", "pytest", "-q", "-x", "-p", "no:cacheprovider", *files)

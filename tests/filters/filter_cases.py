@@ -1,7 +1,7 @@
 """Images and arguments that the filter tests share."""
 
 import numpy as np
-from filter_reference import assert_within, reference, result_dtype
+from filter_reference import DEFINITIONS, assert_within, reference, result_dtype
 
 import napari_neighfilt as nf
 from napari_neighfilt.filters import FILTERS
@@ -48,27 +48,9 @@ def sprinkled(image, *values, share=0.02):
     return image
 
 
-def uneven_kernel(shape, low=0):
-    """Whole weights with no symmetry, some of them zero."""
-    kernel = np.random.default_rng(2).integers(low, 6, shape).astype(float)
-    kernel[tuple(side // 2 for side in kernel.shape)] = 7
-    return kernel
-
-
 def typical(name, radius=1, scale=1000):
     """Arguments that reach `radius` pixels and use each branch on noise that spans `scale`."""
-    radii = np.array(radius if np.ndim(radius) else (radius, radius))
-    sigma = (np.array(radius) / 4).tolist()
-    if name in ("correlate", "convolve"):
-        return {"kernel": uneven_kernel(2 * radii + 1), "divisor": "auto"}
-    return {
-        "gaussian": {"sigma": (np.array(radius) / 1.5).tolist(), "truncate": 1.5},
-        "unsharp_mask": {"sigma": sigma, "amount": 1.5},
-        "percentile": {"radius": radius, "q": 30},
-        "remove_outliers": {"radius": radius, "threshold": scale // 5, "which": "both"},
-        "sigma_filter": {"radius": radius, "sigma": scale // 4},
-        "adaptive_blur": {"radius": radius, "threshold": scale**2 / 12.3},
-    }.get(name, {"radius": radius})
+    return DEFINITIONS[name].typical(radius, scale)
 
 
 def typical_for(name, image, radius=1):

@@ -6,8 +6,9 @@ between which each unrounded result must lie. They coincide where the result is 
 
 import itertools
 import math
+from collections.abc import Callable
 from fractions import Fraction
-from functools import partial, reduce
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -203,6 +204,41 @@ class Plane:
 
 # The filters: each takes a Plane and gives Bounds of shape (point, channel).
 
+DEFINITIONS = {}
+
+
+class Definition(NamedTuple):
+    function: Callable
+    # (radius, scale) -> arguments that reach so many pixels, and that use each branch of the
+    # filter on noise that spans `scale`.
+    typical: Callable = lambda radius, scale: {"radius": radius}
+    flat: str = "same"  # a constant image gives the "same" constant, or "zero"
+    float_result: bool = False  # integer images give float32
+    passes: int = 1  # windows applied in turn
+    mode: str = "nearest"  # the default border
+
+
+def definition(**facts):
+    """Register a filter's definition under its name, with any of the fields of `Definition`."""
+
+    def register(function):
+        DEFINITIONS[function.__name__] = Definition(function, **facts)
+        return function
+
+    return register
+
+
+def uneven_kernel(shape, low=0):
+    """Whole weights with no symmetry, some of them zero."""
+    kernel = np.random.default_rng(2).integers(low, 6, shape).astype(float)
+    kernel[tuple(side // 2 for side in kernel.shape)] = 7
+    return kernel
+
+
+def typical_kernel(radius, scale):
+    radii = np.array(radius if np.ndim(radius) else (radius, radius))
+    return {"kernel": uneven_kernel(2 * radii + 1), "divisor": "auto"}
+
 
 def weighted_sum(window, weights):
     """Σ(weight × pixel), scaled up for absent pixels, and the error allowed in it."""
@@ -220,6 +256,7 @@ def weighted_by_alpha(plane, window, weights, plain):
     return np.where(np.arange(4) < 3, colour, plain)
 
 
+@definition(typical=typical_kernel)
 def correlate(plane, kernel, divisor=1, offset=0, absolute=False, method="auto"):
     kernel = np.asarray(kernel, float)
     plane.fit(kernel.shape)
@@ -239,15 +276,20 @@ def correlate(plane, kernel, divisor=1, offset=0, absolute=False, method="auto")
     return result if blurs else plane.keeping_alpha(result)
 
 
+@definition(typical=typical_kernel)
 def convolve(plane, kernel, **arguments):
     return correlate(plane, np.flip(kernel), **arguments)
 
 
+@definition(
+    typical=lambda radius, scale: {"sigma": np.divide(radius, 1.5).tolist(), "truncate": 1.5}
+)
 def gaussian(plane, sigma=1.0, truncate=4.0, radius=None, method="auto"):
     assert method != "recursive"
     return correlate(plane, gaussian_kernel(sigma, truncate, radius, plane.ndim))
 
 
+@definition(typical=lambda radius, scale: {"sigma": np.divide(radius, 4).tolist(), "amount": 1.5})
 def unsharp_mask(plane, sigma=1.0, amount=1.0):
     kernel = gaussian_kernel(sigma, 4.0, None, plane.ndim)
     plane.fit(kernel.shape)
@@ -257,31 +299,41 @@ def unsharp_mask(plane, sigma=1.0, amount=1.0):
     return plane.keeping_alpha(either(np.isinf(plane.centre), OPEN, result), hidden_colour=True)
 
 
+@definition()
 def mean(plane, radius=1, footprint="box"):
     if plane.rgba:
         return correlate(plane, footprint_mask(footprint, radius, plane.ndim), divisor="auto")
     return plane.average(plane.window(footprint, radius))
 
 
+@definition()
 def median(plane, radius=1, footprint="box"):
     window = plane.window(footprint, radius)
     return plane.unless_empty(window, around(window.median))
 
 
+@definition(typical=lambda radius, scale: {"radius": radius, "q": 30})
 def percentile(plane, radius=1, q=50, footprint="box"):
     window = plane.window(footprint, radius)
     rank = np.minimum((window.count * q / 100).astype(int), window.count - 1)
     return plane.unless_empty(window, around(window.ranked(rank)))
 
 
-minimum = partial(percentile, q=0)
-maximum = partial(percentile, q=100)
+@definition()
+def minimum(plane, radius=1, footprint="box"):
+    return percentile(plane, radius, 0, footprint)
+
+
+@definition()
+def maximum(plane, radius=1, footprint="box"):
+    return percentile(plane, radius, 100, footprint)
 
 
 def variance_error(window):
     return PRECISION * window.variance + 1e-13 * window.magnitude**2 * (window.variance > 0)
 
 
+@definition(flat="zero", float_result=True)
 def variance(plane, radius=1, footprint="box"):
     window = plane.window(footprint, radius)
     result = around(window.variance, variance_error(window))
@@ -289,6 +341,7 @@ def variance(plane, radius=1, footprint="box"):
     return plane.keeping_alpha(plane.unless_empty(window, result))
 
 
+@definition(flat="zero", passes=2)
 def top_hat(plane, radius=10, footprint="box"):
     mask = footprint_mask(footprint, radius, plane.ndim)
     opened = plane.pixels
@@ -303,6 +356,9 @@ def top_hat(plane, radius=10, footprint="box"):
     return plane.keeping_alpha(around(difference, error))
 
 
+@definition(
+    typical=lambda radius, scale: {"radius": radius, "threshold": scale // 5, "which": "both"}
+)
 def remove_outliers(plane, radius=2, threshold=50, which="bright", footprint="box"):
     middle = median(plane, radius, footprint).low
     excess = plane.centre - middle
@@ -310,6 +366,7 @@ def remove_outliers(plane, radius=2, threshold=50, which="bright", footprint="bo
     return plane.keeping_alpha(around(np.where(excess > threshold, middle, plane.centre)))
 
 
+@definition(typical=lambda radius, scale: {"radius": radius, "sigma": scale // 4}, mode="shrink")
 def sigma_filter(plane, radius=2, sigma=None, footprint="box", min_count=0):
     window = plane.visible(plane.window(footprint, radius))
     others = plane.offsets.any(-1)[:, None, None]
@@ -321,6 +378,7 @@ def sigma_filter(plane, radius=2, sigma=None, footprint="box", min_count=0):
     return plane.keeping_alpha(result, hidden_colour=True)
 
 
+@definition(typical=lambda radius, scale: {"radius": radius, "threshold": scale**2 / 12.3})
 def adaptive_blur(plane, radius=2, threshold=None, footprint="box"):
     window = plane.visible(plane.window(footprint, radius))
     doubt = 0 if plane.whole and plane.dtype.itemsize <= 2 else variance_error(window)
@@ -343,6 +401,7 @@ def whole_pixels(plane, window):
     return plane.visible(window.only(window.present[..., :3].all(-1, keepdims=True)))
 
 
+@definition()
 def kuwahara(plane, radius=2, measure="variance"):
     window = guide = whole_pixels(plane, plane.window("box", radius))
     if plane.colour:
@@ -390,6 +449,7 @@ def nearer_of_pairs(ahead, behind, to_ahead, to_behind):
     return Window(chosen, ahead.present | behind.present)
 
 
+@definition()
 def snn(plane, radius=2, footprint="box"):
     pairs = plane.window(footprint, radius), plane.gather(-plane.offsets)
     if not plane.colour:
@@ -412,19 +472,10 @@ def snn(plane, radius=2, footprint="box"):
     return plane.keeping_alpha(either(unsure[:, None], OPEN, result), hidden_colour=True)
 
 
+@definition()
 def jitter(plane, radius=2, seed=0):
     """Only the window's range; which pixel is drawn has tests of its own."""
     return Bounds(minimum(plane, radius).low, maximum(plane, radius).high)
-
-
-DEFINITIONS = {
-    name: globals()[name]
-    for name in (
-        *("mean", "gaussian", "correlate", "convolve", "median", "minimum", "maximum"),
-        *("percentile", "variance", "top_hat", "remove_outliers", "sigma_filter", "kuwahara"),
-        *("snn", "adaptive_blur", "unsharp_mask", "jitter"),
-    )
-}
 
 
 # Whole images
@@ -445,7 +496,7 @@ def window_axes(ndim, arguments, axes, skipped):
 
 
 def result_dtype(name, image, dtype=None):
-    if dtype is None and name == "variance" and image.dtype.kind != "f":
+    if dtype is None and DEFINITIONS[name].float_result and image.dtype.kind != "f":
         dtype = np.float32
     return np.dtype(dtype or image.dtype).newbyteorder("=")
 
@@ -465,7 +516,7 @@ def reference(
     **arguments,
 ):
     """Bounds for the whole result. `at`, a mask over the window's axes, leaves the rest open."""
-    mode = mode or ("shrink" if name == "sigma_filter" else "nearest")
+    mode = mode or DEFINITIONS[name].mode
     if rgb is None:
         rgb = image.ndim >= 3 and image.shape[-1] in (3, 4) and axes is channel_axis is None
     skipped = [image.ndim - 1] * rgb + ([] if channel_axis is None else [channel_axis % image.ndim])
@@ -478,7 +529,7 @@ def reference(
     for index in np.ndindex(pixels.shape[: -len(inner)]):
         plane = Plane(pixels[index], points, *settings)
         with np.errstate(all="ignore"):
-            result = with_nan(plane, DEFINITIONS[name](plane, **arguments))
+            result = with_nan(plane, DEFINITIONS[name].function(plane, **arguments))
         if mode == "keep":
             result = either(plane.fits[:, None], result, around(plane.pixels[tuple(points.T)]))
         low[index][tuple(points.T)], high[index][tuple(points.T)] = result

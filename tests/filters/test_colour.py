@@ -12,9 +12,8 @@ from filter_cases import (
     colours,
     run,
     typical,
-    uneven_kernel,
 )
-from filter_reference import lab_of, rgb_of
+from filter_reference import lab_of, rgb_of, uneven_kernel
 from skimage.color import rgb2lab
 
 import napari_neighfilt as nf

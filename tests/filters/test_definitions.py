@@ -11,9 +11,8 @@ from filter_cases import (
     check_typical,
     noise,
     sprinkled,
-    uneven_kernel,
 )
-from filter_reference import DEFINITIONS, footprint_mask
+from filter_reference import DEFINITIONS, footprint_mask, uneven_kernel
 
 import napari_neighfilt as nf
 
@@ -225,5 +224,5 @@ def test_defaults(name):
 
 @every_filter
 def test_copy_gives_one_flat_value_for_a_window_as_large_as_the_image(name):
-    side = 5 if name == "top_hat" else 3
+    side = 2 * DEFINITIONS[name].passes + 1
     assert np.ptp(check_typical(name, noise((side, side), "uint16"), mode="copy")) == 0

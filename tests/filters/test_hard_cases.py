@@ -8,6 +8,7 @@ import dask.array as da
 import numpy as np
 import pytest
 from filter_cases import NAMES, assert_same, check, check_typical, noise, run, sprinkled, typical
+from filter_reference import DEFINITIONS
 from numpy import nan
 
 import napari_neighfilt as nf
@@ -82,7 +83,7 @@ def test_values_are_not_rescaled():
 @every_filter
 def test_counters_do_not_overflow_past_65535_pixels(name):
     image = np.full((3, 5), 255, np.uint8)
-    wanted = 0 if name in ("variance", "top_hat") else 255
+    wanted = 0 if DEFINITIONS[name].flat == "zero" else 255
     assert (run(name, image, mode="nearest", **typical(name, 130)) == wanted).all()
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from filter_cases import NAMES, WITH_FOOTPRINT, check, check_typical, noise, sprinkled
-from filter_reference import PRECISION, around, assert_within
+from filter_reference import DEFINITIONS, PRECISION, around, assert_within
 from scipy import ndimage
 
 import napari_neighfilt as nf
@@ -22,7 +22,7 @@ def test_no_seams_in_a_wide_image(name):
     image = noise((300, 2200), "uint16")
     lines = np.zeros(image.shape, bool)  # between them they cross every seam
     lines[[0, 149, 299]] = lines[:, [0, 1100, 2199]] = True
-    check_typical(name, image, 2 - (name == "top_hat"), at=lines, mode="wrap")
+    check_typical(name, image, 2 // DEFINITIONS[name].passes, at=lines, mode="wrap")
 
 
 @pytest.mark.parametrize("name", NAMES)

@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 from filter_cases import MODES, NAMES, TUNED, assert_same, colours, noise, run, sprinkled, typical
+from filter_reference import DEFINITIONS
 
 from napari_neighfilt.engine.control import using_threads
 from napari_neighfilt.filters import FILTERS
@@ -31,7 +32,7 @@ def test_shared_promises(name, arguments):
         result = run(name, stack, **arguments)
     assert type(result) is np.ndarray
     assert result.shape == stack.shape
-    assert result.dtype == (np.float32 if name == "variance" else np.uint16)
+    assert result.dtype == (np.float32 if DEFINITIONS[name].float_result else np.uint16)
     assert not np.shares_memory(result, stack)
     assert_same(stack, original, "the input changed")
 
@@ -65,7 +66,8 @@ def test_float_results_do_not_depend_on_threads(name):
 
 def test_the_filters_that_smooth_are_declared_so():
     others = {name for name in NAMES if not FILTERS[name].smooths}
-    assert others <= {"correlate", "convolve", "variance", "top_hat", "unsharp_mask"}
+    flat_stays = {name for name in others if DEFINITIONS[name].flat == "same"}
+    assert flat_stays == {"correlate", "convolve"}  # for these it depends on the kernel
 
 
 @every_filter
@@ -75,7 +77,7 @@ def test_a_constant_image_stays_constant(name, dtype):
         flat = np.full((9, 70), value, dtype)
         for mode in ("nearest", "shrink"):
             result = run(name, flat, mode=mode, **typical(name, 2))
-            if name in ("variance", "top_hat"):
+            if DEFINITIONS[name].flat == "zero":
                 assert not result.any()
             else:
                 assert_same(result, flat, mode)

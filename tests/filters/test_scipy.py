@@ -4,8 +4,8 @@ from functools import partial
 
 import numpy as np
 import pytest
-from filter_cases import SCIPY_MODES, TUNED, noise, run, uneven_kernel
-from filter_reference import PRECISION, around, assert_within, footprint_mask
+from filter_cases import SCIPY_MODES, TUNED, noise, run
+from filter_reference import PRECISION, around, assert_within, footprint_mask, uneven_kernel
 from scipy import ndimage
 
 import napari_neighfilt as nf

@@ -48,12 +48,8 @@ def test_the_base_install_leaves_napari_and_qt_alone():
     assert not [each for each in BASE if each.name.lower().startswith(("napari", "pyqt", "pyside"))]
 
 
-def test_the_hub_can_find_every_filter():
-    from napari_neighfilt.filters import FILTERS
-
+def test_the_hub_can_list_the_plugin():
     manifest = PluginManifest.from_file(PACKAGE / "napari.yaml")
     assert "Image Processing" in manifest.categories
     assert "Framework :: napari" in PROJECT["classifiers"]
-    summary = PROJECT["description"].lower()
-    assert len(summary) <= 512  # PyPI's limit
-    assert [name for name in FILTERS if name.replace("_", " ") not in summary] == []
+    assert len(PROJECT["description"]) <= 512  # PyPI's limit

@@ -32,7 +32,7 @@ def test_what_was_tuned_on_a_plane_runs_on_files(viewer, dock, press, notices, f
 
     widget = dock("Batch")
     widget.layer.value = viewer.layers[-1]
-    assert widget.steps.value.startswith("1. Median, radius 1")
+    assert widget.steps.value.startswith("1. Median: radius 1")
     assert not widget.run.enabled and widget.status.value == "Add files or a folder."
     widget.inputs.value = f'"{folder / "in"}"\n'
     widget.output.value = (folder / "out").as_uri()

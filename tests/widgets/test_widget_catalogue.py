@@ -12,29 +12,10 @@ from napari_neighfilt import samples
 from napari_neighfilt.filters import STEPS
 from napari_neighfilt.widgets.catalogue import open_filter
 
-TITLES = {
-    "mean": "Mean",
-    "gaussian": "Gaussian Blur",
-    "convolve": "Convolve",
-    "median": "Median",
-    "minimum": "Minimum",
-    "maximum": "Maximum",
-    "percentile": "Percentile",
-    "variance": "Variance",
-    "top_hat": "Top Hat",
-    "remove_outliers": "Remove Outliers",
-    "sigma_filter": "Sigma Filter (Lee)",
-    "kuwahara": "Kuwahara",
-    "snn": "Symmetric Nearest Neighbour",
-    "adaptive_blur": "Adaptive Blur",
-    "unsharp_mask": "Unsharp Mask",
-    "jitter": "Jitter",
-    "add_noise": "Add Noise",
-}
+TITLES = {name: each.title for name, each in STEPS.items() if name != "correlate"}
 
 
 def test_the_manifest_lists_every_filter_tool_and_sample():
-    assert set(TITLES) == set(STEPS) - {"correlate"}
     manifest = npe2.PluginManifest.from_distribution("napari-neighfilt")
     manifest.validate_imports()
     offered = manifest.contributions

@@ -92,11 +92,11 @@ def test_cancel_stops_the_work_inside_one_plane(viewer, dock, noise, qtbot):
     assert isinstance(job.error, Cancelled)
 
 
-def test_quitting_during_a_run_is_safe():
+def test_quitting_during_a_run_is_safe(display):
     script = """
 import napari, numpy as np
 from qtpy.QtCore import QTimer
-from napari_neighfilt.widgets import progress
+from napari_neighfilt.widgets.docks import progress
 viewer = napari.Viewer()
 viewer.add_image(np.random.default_rng(0).random((1500, 1500), "f4"))
 dock = lambda name: viewer.window.add_plugin_dock_widget("napari-neighfilt", name)[1]

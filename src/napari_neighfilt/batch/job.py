@@ -10,6 +10,7 @@ from typing import Literal
 import numpy as np
 
 from .. import files
+from .._errors import explain
 from ..engine.boxes import whole
 from ..engine.control import Cancelled, current_monitor, using_threads
 from ..engine.lazy import lazy_view
@@ -112,7 +113,11 @@ def _filtered(image: files.Image, settings: Settings, notes: list[str], lazy: bo
     image = image.ordered(lambda letter: letter == "S")
     pixels = lazy_view(image.pixels) if lazy else image.pixels
     with current_monitor().part().watching():
-        result = settings.recipe(pixels, labels=image.axes)
+        try:
+            result = settings.recipe(pixels, labels=image.axes)
+        except UnknownAxes as error:
+            hint = "give them, such as ZYX, with --axes or in the Axes field"
+            raise ValueError(f"{error}; {hint}") from None
     if any(letter == "Q" and n > 1 for letter, n in zip(image.axes, result.shape, strict=True)):
         notes.append(f"the file does not name all its axes ({image.axes}); filtered plane by plane")
     compressed = settings.compress
@@ -133,14 +138,3 @@ def _with_axes(image: files.Image, axes: str | None, notes: list[str]) -> files.
         notes.append(f"its axes {image.axes} were taken as {axes}")
     same_channels = image.axes.find("C") == axes.find("C")
     return replace(image, axes=axes, channel_names=image.channel_names if same_channels else [])
-
-
-def explain(error: BaseException) -> str:
-    """The cause of a failure, in a line."""
-    if isinstance(error, UnknownAxes):
-        return f"{error}; give them, such as ZYX, with --axes or in the Axes field"
-    if isinstance(error, FileNotFoundError) and error.strerror:
-        return f"{error.filename} does not exist"
-    if isinstance(error, ValueError | TypeError | OSError) and str(error):
-        return str(error)
-    return f"{type(error).__name__}: {error}"

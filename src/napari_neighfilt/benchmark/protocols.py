@@ -9,6 +9,7 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 from ..engine.control import MAX_THREADS
+from ..filters import FILTERS
 from ..filters.parameters import nearest
 from .images import NOISY, TYPES, Size, Source, parse_sizes
 from .implementations import COPY, IMPLEMENTATIONS, OURS, PEERS
@@ -37,28 +38,9 @@ class Protocol:
 
 
 _CLASSIC = "convolve kernel=dense3x3 divisor=auto\nmean radius=1\ngaussian sigma=2"
-_EVERY_FILTER = """\
-mean radius=1,12
-mean radius=5 footprint=disk
-minimum radius=1,12
-minimum radius=5 footprint=disk
-maximum radius=1,12
-gaussian sigma=1,2,8
-convolve kernel=dense3x3,dense5x5,dense9x9 divisor=auto
-correlate kernel=dense3x3,dense25x25 divisor=auto
-median radius=1..5,7,15,50
-median radius=2..5,7,15,50 footprint=disk
-percentile radius=1,7,50 q=25
-percentile radius=15 q=25 footprint=disk
-variance radius=1,12
-top_hat radius=1,12
-remove_outliers radius=2,7 footprint=disk
-sigma_filter radius=1,7 sigma=40
-kuwahara radius=2,12
-snn radius=1,7
-adaptive_blur radius=1,12 threshold=400
-unsharp_mask sigma=1,8
-jitter radius=1,12"""
+_EVERY_FILTER = "\n".join(
+    f"{name} {line}" for name, each in sorted(FILTERS.items()) for line in each.benchmark
+)
 
 PROTOCOLS: dict[str, dict[str, Any]] = {
     "imagej": {

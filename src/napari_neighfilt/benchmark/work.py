@@ -18,6 +18,7 @@ from .. import kernels
 from ..filters import FILTERS
 from ..filters.declaration import Filter
 from ..filters.parameters import Parameter, nearest
+from ..filters.wording import notable
 
 MAX_WORK = 2000
 MAX_KERNEL_SIDE = 201
@@ -55,13 +56,19 @@ class Work:
             )
         except (TypeError, ValueError):
             return None
-        return 2 * (task.reach[-1] // (2 if self.filter == "top_hat" else 1)) + 1
+        return FILTERS[self.filter].window_shape(task)[-1]
 
     @property
     def family(self) -> str:
         """The work without the parameters that set its window's size."""
-        sized = r"\b(radius|kernel)=" if "radius=" in self.parameters else r"\b(sigma|kernel)="
-        return " ".join(re.sub(sized + r"(\[[^\]]*\]|\([^)]*\)|\S+)", "", str(self)).split())
+        declared = FILTERS[self.filter].parameters if self.filter in FILTERS else ()
+        sizes = [p for p in declared if p.kind in ("size", "kernel")]
+        sizes = [p for p in sizes if re.search(rf"\b{p.name}=", self.parameters)]
+        if not sizes:
+            return str(self)
+        # Where a Gaussian has a radius too, that sets the window and its sigma does not.
+        name = max(sizes, key=lambda p: p.whole_pixels).name
+        return " ".join(re.sub(rf"\b{name}=(\[[^\]]*\]|\([^)]*\)|\S+)", "", str(self)).split())
 
 
 def brief(label: str) -> str:
@@ -92,14 +99,10 @@ def parse(lines: str | Iterable[str | Work]) -> tuple[Work, ...]:
     return tuple(found)
 
 
-def describe(name: str, arguments: Mapping[str, Any]) -> str:
-    """The line for a filter and its arguments, leaving out the minor ones at their defaults."""
-    words = [name]
-    for key, parameter in _parameters(declaration(name)).items():
-        text = _text(arguments.get(key, parameter.default))
-        if text != _text(parameter.default) or _always_shown(parameter):
-            words.append(f"{key}={text}")
-    return " ".join(words)
+def line_for(name: str, arguments: Mapping[str, Any]) -> str:
+    """The line that `parse` reads as this filter with these arguments."""
+    settings = notable(declaration(name), arguments)
+    return " ".join([name, *(f"{parameter.name}={_text(value)}" for parameter, value in settings)])
 
 
 def _expand(line: str) -> list[Work]:

@@ -13,7 +13,7 @@ from contextlib import contextmanager
 from tqdm import tqdm
 
 from .. import batch, files
-from ..batch.job import explain
+from .._errors import explain
 from ..engine.control import Cancelled, Monitor
 from ..recipe import Recipe
 

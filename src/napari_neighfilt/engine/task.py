@@ -22,14 +22,6 @@ from .stencil_run import aligned_bytes
 _ONE = slice(0, 1)
 
 
-def is_lazy(array: Any) -> bool:
-    """Whether this is a Dask or Zarr array, without importing either."""
-    if isinstance(array, np.ndarray):
-        return False
-    packages = {kind.__module__.partition(".")[0] for kind in type(array).__mro__}
-    return bool(packages & {"dask", "zarr"}) and hasattr(array, "chunks")
-
-
 class Piece(NamedTuple):
     """What must be read to compute a region."""
 

@@ -15,13 +15,15 @@ T = TypeVar("T")
 
 _calls: SimpleQueue[Callable[[], None]] = SimpleQueue()
 _helpers: list[threading.Thread] = []
+_starting = threading.Lock()
 _avoided: dict[threading.Thread, int] = {}  # the core that each helper is kept off
 _this_core = getattr(ctypes.PyDLL(None), "sched_getcpu", None) if sys.platform == "linux" else None
 
 
 def _forget() -> None:
-    global _calls
-    _calls = SimpleQueue()
+    """A forked child has none of its parent's threads."""
+    global _calls, _starting
+    _calls, _starting = SimpleQueue(), threading.Lock()
     _helpers.clear()
     _avoided.clear()
 
@@ -44,12 +46,18 @@ def _keep_off(core: int) -> None:
                 os.sched_setaffinity(helper.native_id, os.sched_getaffinity(0) - {core})
 
 
+def _start_helpers(count: int) -> None:
+    with _starting:  # callers that race would each start the same missing helpers
+        while len(_helpers) < count:
+            thread = threading.Thread(target=_serve, args=[_calls], name="neighfilt", daemon=True)
+            thread.start()
+            _helpers.append(thread)
+
+
 def offer(call: Callable[[], None], helpers: int) -> None:
     """Have so many helpers make the call, as soon as they are free. It must not raise."""
-    while len(_helpers) < helpers:
-        thread = threading.Thread(target=_serve, args=[_calls], name="neighfilt", daemon=True)
-        thread.start()
-        _helpers.append(thread)
+    if len(_helpers) < helpers:
+        _start_helpers(helpers)
     if _this_core is not None:
         _keep_off(_this_core())
     for _ in range(helpers):

@@ -25,6 +25,7 @@ _TIFF = (".tif", ".tiff", ".btf", ".tf8", ".tf2")
 
 
 def is_zarr_folder(path: Path) -> bool:
+    """Whether `path` is the folder of a Zarr array or group."""
     return any((path / name).is_file() for name in ("zarr.json", ".zgroup", ".zarray"))
 
 
@@ -37,6 +38,7 @@ def format_of(path: Path) -> str | None:
 
 
 def is_image(path: Path) -> bool:
+    """Whether `path` is of a format that `read` takes."""
     return format_of(path) is not None
 
 

@@ -34,6 +34,7 @@ class Image:
     native: dict[str, Any] = field(default_factory=dict)  # what only its own format can hold
 
     def length(self, letter: str) -> int:
+        """The length of the axis with this letter; 1 if there is none."""
         return self.pixels.shape[self.axes.index(letter)] if letter in self.axes else 1
 
     def ordered(self, rank: Callable[[str], Any]) -> "Image":

@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from ..engine.arrays import as_image, is_lazy
 from ..engine.dtypes import real_dtype
-from ..engine.task import Task, is_lazy
+from ..engine.task import Task
 from .declaration import STEPS
 
-# Planning takes longer than filtering a small image, so recent plans are kept.
+# Preparing a task takes longer than filtering a small image, so recent tasks are kept.
 _tasks: dict[Any, Task] = {}
 _MOST_TASKS = 128
 _LARGEST_KEY = 20_000  # entries in an array argument
@@ -17,6 +18,7 @@ _PLAIN = {int, float, str, bool, type(None), type}
 
 
 def call(name: str, image: Any, options: Mapping[str, Any], **arguments: Any) -> Any:
+    """Run the filter `name`, with the `options` that all share and its own `arguments`."""
     arguments.update(options)
     out = arguments.pop("out", None)
     if is_lazy(image):
@@ -25,41 +27,41 @@ def call(name: str, image: Any, options: Mapping[str, Any], **arguments: Any) ->
         from ..engine.lazy import filter_lazily
 
         return filter_lazily(STEPS[name].prepare(image.shape, image.dtype, **arguments), image)
-    image = as_image(image)
+    image = np.asarray(as_image(image))
     if out is not None:
         arguments["dtype"] = _result_type(out, image, arguments.get("dtype"))
-    key = (name, image.shape, image.dtype, *arguments, *map(_frozen, arguments.values()))
+    return _task_for(name, image, arguments)(image, out)
+
+
+def _task_for(name: str, image: np.ndarray, arguments: dict[str, Any]) -> Task:
+    try:
+        key = (name, image.shape, image.dtype, *arguments, *map(_frozen, arguments.values()))
+    except _NoKey:
+        key = None
     task = _tasks.get(key)
     if task is None:
         task = STEPS[name].prepare(image.shape, image.dtype, **arguments)
-        if max(task.reach) <= 100:  # the plans of larger windows are large themselves
+        if key and max(task.reach) <= 100:  # the tasks of larger windows are large themselves
             if len(_tasks) >= _MOST_TASKS:
                 _tasks.clear()
             _tasks[key] = task
-    return task(image, out)
+    return task
 
 
-def as_image(image: Any) -> np.ndarray:
-    if isinstance(image, np.ma.MaskedArray) and np.ma.is_masked(image):
-        raise TypeError(
-            "image is a masked array; fill the masked pixels with NaN and pass nan_policy='omit'"
-        )
-    try:
-        return np.asarray(image)
-    except ValueError as error:
-        raise ValueError(f"image must be a rectangular array of numbers: {error}") from None
+class _NoKey(Exception):
+    """An argument is too large, or of too unusual a type, to be recognised when it comes again."""
 
 
 def _frozen(value: Any) -> Any:
     """A key that is equal only for equal values of equal types."""
     kind = type(value)
     if kind in _PLAIN or isinstance(value, np.dtype | np.number | np.bool_):
-        return kind, value
+        return kind, value if value == value else "nan"  # NaN equals nothing, itself included
     if kind in (tuple, list) and len(value) < 200:
         return tuple(map(_frozen, value))
     if kind is np.ndarray and value.size <= _LARGEST_KEY and value.dtype.kind in "biuf":
         return value.shape, value.dtype, value.tobytes()
-    return object()
+    raise _NoKey
 
 
 def _result_type(out: Any, image: np.ndarray, dtype: Any) -> np.dtype:

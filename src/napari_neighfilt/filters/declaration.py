@@ -48,11 +48,22 @@ class Filter:
     # The parameter whose None comes from each plane's noise, and its value for a given deviation.
     from_noise: tuple[str, Callable[[float], float]] | None = None
     each_plane: bool = False  # its operation is built anew for every plane
+    keeps_levels: bool = False  # the source's contrast limits fit the result; true if it `smooths`
+    removes_impulses: bool = False  # it takes out hot pixels, and salt and pepper
+    passes: int = 1  # how many times in turn it applies its window
+    short_title: str = ""  # for a table; by default the title
+    shown_in: str = ""  # the filter whose widget serves this one; by default its own
+    # Its lines in the benchmark's `peers` protocol. By default a small and a large first size.
+    benchmark: tuple[str, ...] = ()
 
     @property
     def summary(self) -> str:
         """What the filter does, in one sentence."""
         return (inspect.getdoc(self.function) or self.title).split("\n")[0]
+
+    def window_shape(self, task: Task) -> tuple[int, ...]:
+        """The window's length in pixels along each axis of the task's image."""
+        return tuple(2 * (reach // self.passes) + 1 for reach in task.reach)
 
     def check(self, arguments: Mapping[str, Any]) -> dict[str, Any]:
         """Check all that can be checked without an image, and fill in the defaults."""
@@ -68,7 +79,7 @@ class Filter:
         return checked
 
     def prepare(self, shape: Sequence[int], dtype: DTypeLike, /, **arguments: Any) -> Task:
-        """Plan this filter for images of one shape and type. Reads no pixel, compiles nothing."""
+        """This filter's task for images of one shape and type. Reads no pixel, compiles nothing."""
         image, checked = real_dtype(dtype, "image's dtype"), self.check(arguments)
         own = {p.name: checked[p.name] for p in self.parameters}
         needs_noise = self.from_noise is not None and own[self.from_noise[0]] is None
@@ -128,6 +139,7 @@ def declare(
     """Register a public function, whose signature gives the defaults.
 
     `mode` is its default border, or None if it has no window. `traits` are fields of `Filter`.
+    The docstring needs an Examples section, before which the shared options are put in.
     """
 
     def register(function: Function) -> Function:
@@ -136,7 +148,15 @@ def declare(
         defaults = {p.name: p.default for p in named if p.default is not p.empty}
         own = tuple(replace(p, default=defaults.get(p.name)) for p in parameters)
         border = (replace(MODE, default=mode), CVAL, NAN_POLICY) if mode else ()
-        declared = Filter(function.__name__, title, function, own, border, build, **traits)
+        implied: dict[str, Any] = {
+            "keeps_levels": traits.get("smooths", False),
+            "short_title": title,
+            "shown_in": function.__name__,
+            "benchmark": tuple(f"{p.name}=1,12" for p in own if p.kind == "size")[:1],
+        }
+        declared = Filter(
+            function.__name__, title, function, own, border, build, **implied | traits
+        )
         STEPS[declared.name] = declared
         if mode:
             FILTERS[declared.name] = declared

@@ -24,6 +24,7 @@ _WHICH = Parameter(
     "choice",
     "Replace pixels that are too bright, too dark, or both.",
     choices=("bright", "dark", "both"),
+    first_try="both",
 )
 _AMOUNT = Parameter(
     "amount",
@@ -35,7 +36,7 @@ _AMOUNT = Parameter(
 )
 
 
-@declare("Top Hat", rank.top_hat, RADIUS, FOOTPRINT)
+@declare("Top Hat", rank.top_hat, RADIUS, FOOTPRINT, passes=2)
 def top_hat(
     image: ArrayLike,
     radius: PerAxis = 10,
@@ -73,6 +74,8 @@ def top_hat(
     FOOTPRINT,
     smooths=True,
     denoises=True,
+    removes_impulses=True,
+    benchmark=("radius=2,7 footprint=disk",),
 )
 def remove_outliers(
     image: ArrayLike,
@@ -114,7 +117,9 @@ def remove_outliers(
     )
 
 
-@declare("Unsharp Mask", gaussian.unsharp_mask, SIGMA, _AMOUNT, smooths=True)
+@declare(
+    "Unsharp Mask", gaussian.unsharp_mask, SIGMA, _AMOUNT, smooths=True, benchmark=("sigma=1,8",)
+)
 def unsharp_mask(
     image: ArrayLike, sigma: PerAxis = 1.0, amount: float = 1.0, **options: Unpack[Options]
 ) -> Any:

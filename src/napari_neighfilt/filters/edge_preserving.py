@@ -28,6 +28,7 @@ _MIN_COUNT = Parameter(
     "neighbours.",
     limits=(0, 10_000_000),
     usual=(0, 8),
+    tries=(0, 1, 2, 3, 5, 8, 12),
     advanced=True,
 )
 _MEASURE = Parameter(
@@ -60,6 +61,8 @@ _THRESHOLD = Parameter(
     smooths=True,
     denoises=True,
     from_noise=("sigma", lambda noise: 3 * noise),
+    short_title="Sigma Filter",
+    benchmark=("radius=1,7 sigma=40",),
 )
 def sigma_filter(
     image: ArrayLike,
@@ -103,7 +106,15 @@ def sigma_filter(
     )
 
 
-@declare("Kuwahara", selective.kuwahara, RADIUS, _MEASURE, smooths=True, denoises=True)
+@declare(
+    "Kuwahara",
+    selective.kuwahara,
+    RADIUS,
+    _MEASURE,
+    smooths=True,
+    denoises=True,
+    benchmark=("radius=2,12",),
+)
 def kuwahara(
     image: ArrayLike, radius: PerAxis = 2, *, measure: str = "variance", **options: Unpack[Options]
 ) -> Any:
@@ -130,7 +141,14 @@ def kuwahara(
 
 
 @declare(
-    "Symmetric Nearest Neighbour", selective.snn, RADIUS, FOOTPRINT, smooths=True, denoises=True
+    "Symmetric Nearest Neighbour",
+    selective.snn,
+    RADIUS,
+    FOOTPRINT,
+    smooths=True,
+    denoises=True,
+    short_title="SNN",
+    benchmark=("radius=1,7",),
 )
 def snn(
     image: ArrayLike,
@@ -169,6 +187,7 @@ def snn(
     smooths=True,
     denoises=True,
     from_noise=("threshold", lambda noise: 2 * noise * noise),
+    benchmark=("radius=1,12 threshold=400",),
 )
 def adaptive_blur(
     image: ArrayLike,

@@ -61,7 +61,14 @@ _KERNEL = (
 )
 
 
-@declare("Gaussian Blur", gaussian_plans.gaussian, *_GAUSSIAN, smooths=True, denoises=True)
+@declare(
+    "Gaussian Blur",
+    gaussian_plans.gaussian,
+    *_GAUSSIAN,
+    smooths=True,
+    denoises=True,
+    benchmark=("sigma=1,2,8",),
+)
 def gaussian(
     image: ArrayLike,
     sigma: PerAxis = 1.0,
@@ -96,7 +103,13 @@ def gaussian(
     )
 
 
-@declare("Correlate", linear.correlate, *_KERNEL)
+@declare(
+    "Correlate",
+    linear.correlate,
+    *_KERNEL,
+    shown_in="convolve",
+    benchmark=("kernel=dense3x3,dense25x25 divisor=auto",),
+)
 def correlate(
     image: ArrayLike,
     kernel: ArrayLike,
@@ -141,7 +154,12 @@ def correlate(
     )
 
 
-@declare("Convolve", partial(linear.correlate, flip=True), *_KERNEL)
+@declare(
+    "Convolve",
+    partial(linear.correlate, flip=True),
+    *_KERNEL,
+    benchmark=("kernel=dense3x3,dense5x5,dense9x9 divisor=auto",),
+)
 def convolve(
     image: ArrayLike,
     kernel: ArrayLike,

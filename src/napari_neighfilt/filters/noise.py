@@ -3,13 +3,14 @@
 from collections.abc import Sequence
 from typing import Any, Unpack
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ..engine import boxes, noise
+from ..engine.arrays import as_image, is_lazy
 from ..engine.dtypes import real_dtype
 from ..engine.layout import Layout
-from ..engine.task import is_lazy
-from .calling import as_image, call
+from .calling import call
 from .declaration import Options, declare
 from .parameters import SEED, Parameter
 from .plans import random
@@ -33,7 +34,16 @@ _AMOUNT = Parameter(
 )
 
 
-@declare("Add Noise", random.add_noise, _KIND, _AMOUNT, SEED, mode=None, each_plane=True)
+@declare(
+    "Add Noise",
+    random.add_noise,
+    _KIND,
+    _AMOUNT,
+    SEED,
+    mode=None,
+    each_plane=True,
+    keeps_levels=True,
+)
 def add_noise(
     image: ArrayLike,
     kind: str = "gaussian",
@@ -90,7 +100,7 @@ def estimate_noise(
     >>> round(estimate_noise(np.random.default_rng(0).normal(100, 5, (256, 256))))
     5
     """
-    array: Any = image if is_lazy(image) else as_image(image)
+    array: Any = image if is_lazy(image) else np.asarray(as_image(image))
     real_dtype(array.dtype, "image's dtype")
     layout = Layout(array.shape, axes, channel_axis, rgb, plane_by_plane=True)
     runs = noise.sample_runs(layout, leading_too=True)

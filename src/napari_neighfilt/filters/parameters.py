@@ -16,6 +16,7 @@ MAX_RADIUS = 10_000
 MAX_SIGMA = 2_500
 MAX_WINDOW = 4_200_000  # pixels in a kernel, or in a window that is not summed axis by axis
 
+ROUND = ("disk", "ellipsoid")  # the footprints whose radius may be a fraction
 Kind = Literal["size", "number", "integer", "choice", "flag", "footprint", "kernel"]
 Measure = Literal["", "pixels", "levels", "levels²", "percent"]
 
@@ -39,6 +40,11 @@ class Parameter:
     choices: tuple[str, ...] = ()
     optional: bool = False  # None is allowed and means "work it out"
     advanced: bool = False  # seldom needed
+    symbol: str = ""  # stands for the name where room is short, as in a layer's name
+    whole_pixels: bool = False  # a size that is a whole number, unless the footprint is round
+    any_float: bool = False  # NaN and the infinities are values too
+    tries: tuple[float, ...] = ()  # the values that Suggest tries, if the kind does not say
+    first_try: Any = None  # where it starts, if not at the default
     default: Any = None  # `declare` copies it from the function's signature
 
     def check(self, value: Any) -> Any:
@@ -64,6 +70,10 @@ class Parameter:
             return tuple(self._number(each) for each in value)
         return self._number(value)
 
+    def takes_fractions(self, footprint: Any) -> bool:
+        """Whether a size other than a whole number of pixels means something in this footprint."""
+        return not self.whole_pixels or (isinstance(footprint, str) and footprint in ROUND)
+
     def _choice(self, value: Any) -> str:
         if isinstance(value, str) and value in self.choices:
             return value
@@ -82,7 +92,7 @@ class Parameter:
             number = int(value) if whole else float(value)  # type: ignore[call-overload]
         except OverflowError:
             raise ValueError(f"{self.name} must be below 1e308, got a larger number") from None
-        if self.name == "cval":  # any value can lie beyond a border, NaN too
+        if self.any_float:
             return number
         low, high = self.limits
         no_threshold = number == high and self.unit.startswith("levels") and low == 0
@@ -140,6 +150,8 @@ RADIUS = Parameter(
     "pixels",
     (0, MAX_RADIUS),
     usual=(0, 25),
+    symbol="r",
+    whole_pixels=True,
 )
 SIGMA = Parameter(
     "sigma",
@@ -149,6 +161,8 @@ SIGMA = Parameter(
     "pixels",
     (0, MAX_SIGMA),
     usual=(0, 20),
+    symbol="σ",
+    tries=tuple(float(f"{1.12**i:.2g}") for i in range(-11, 20)),
 )
 FOOTPRINT = Parameter(
     "footprint",
@@ -173,6 +187,7 @@ CVAL = Parameter(
     "The value beyond the edge when the border is constant.",
     "levels",
     advanced=True,
+    any_float=True,
     default=0,
 )
 NAN_POLICY = Parameter(

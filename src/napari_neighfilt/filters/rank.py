@@ -21,7 +21,16 @@ _Q = Parameter(
 )
 
 
-@declare("Median", rank.median, RADIUS, FOOTPRINT, smooths=True, denoises=True)
+@declare(
+    "Median",
+    rank.median,
+    RADIUS,
+    FOOTPRINT,
+    smooths=True,
+    denoises=True,
+    removes_impulses=True,
+    benchmark=("radius=1..5,7,15,50", "radius=2..5,7,15,50 footprint=disk"),
+)
 def median(
     image: ArrayLike,
     radius: PerAxis = 1,
@@ -50,7 +59,14 @@ def median(
     return call("median", image, options, radius=radius, footprint=footprint)
 
 
-@declare("Minimum", partial(rank.extreme, largest=False), RADIUS, FOOTPRINT, smooths=True)
+@declare(
+    "Minimum",
+    partial(rank.extreme, largest=False),
+    RADIUS,
+    FOOTPRINT,
+    smooths=True,
+    benchmark=("radius=1,12", "radius=5 footprint=disk"),
+)
 def minimum(
     image: ArrayLike,
     radius: PerAxis = 1,
@@ -104,7 +120,15 @@ def maximum(
     return call("maximum", image, options, radius=radius, footprint=footprint)
 
 
-@declare("Percentile", rank.percentile, RADIUS, _Q, FOOTPRINT, smooths=True)
+@declare(
+    "Percentile",
+    rank.percentile,
+    RADIUS,
+    _Q,
+    FOOTPRINT,
+    smooths=True,
+    benchmark=("radius=1,7,50 q=25", "radius=15 q=25 footprint=disk"),
+)
 def percentile(
     image: ArrayLike,
     radius: PerAxis = 1,

@@ -10,7 +10,15 @@ from .parameters import FOOTPRINT, RADIUS
 from .plans import statistics
 
 
-@declare("Mean", statistics.mean, RADIUS, FOOTPRINT, smooths=True, denoises=True)
+@declare(
+    "Mean",
+    statistics.mean,
+    RADIUS,
+    FOOTPRINT,
+    smooths=True,
+    denoises=True,
+    benchmark=("radius=1,12", "radius=5 footprint=disk"),
+)
 def mean(
     image: ArrayLike,
     radius: PerAxis = 1,

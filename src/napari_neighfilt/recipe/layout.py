@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ..filters import STEPS
 from .steps import Step, arguments
 
 
@@ -89,12 +90,9 @@ def _window(step: Step, labels: str) -> str:
 
 
 def _dimensions(step: Step, labels: str) -> int:
-    for name in ("kernel", "footprint"):
-        if isinstance(step.get(name), list):
-            return np.ndim(step[name])
-    for name in ("radius", "sigma"):
-        if isinstance(step.get(name), list):
-            return len(step[name])
+    for parameter in reversed(STEPS[step["filter"]].parameters):  # a footprint outranks a radius
+        if isinstance(value := step.get(parameter.name), list):
+            return len(value) if parameter.kind == "size" else np.ndim(value)
     return 2 if "Y" in labels else 1
 
 

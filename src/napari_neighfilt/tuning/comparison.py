@@ -11,8 +11,8 @@ import numpy as np
 from ..engine.control import current_monitor
 from ..filters import FILTERS
 from ..filters.declaration import Filter
+from ..filters.wording import describe
 from .judges import Call
-from .naming import describe, short_title
 from .tuner import Tuner
 
 
@@ -29,11 +29,11 @@ class Trial:
 
     @property
     def title(self) -> str:
-        return " + ".join(short_title(name) for name, _ in self.steps) or "Unfiltered"
+        return " + ".join(FILTERS[name].short_title for name, _ in self.steps) or "Unfiltered"
 
     @property
-    def settings(self) -> str:
-        return "; ".join(describe(arguments) for _, arguments in self.steps)
+    def description(self) -> str:
+        return "\n".join(describe(FILTERS[name], own) for name, own in self.steps) or self.title
 
 
 class Comparison:

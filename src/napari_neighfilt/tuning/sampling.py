@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..engine.arrays import as_image
 from ..filters import FILTERS
 
 BUDGET = 500_000  # values, counting every channel
@@ -37,12 +38,6 @@ class Excerpt:
         if pixels.shape[-1] == 1:
             return function(pixels[..., 0], axes=axes, **arguments)[..., np.newaxis]
         return function(pixels, axes=axes, channel_axis=pixels.ndim - 1, **arguments)
-
-
-def as_image(image: Any) -> Any:
-    """`image` itself if it is any kind of array, which may be lazy, or else a NumPy array."""
-    lazy_or_not = hasattr(image, "shape") and isinstance(getattr(image, "dtype", None), np.dtype)
-    return image if lazy_or_not else np.asarray(image)
 
 
 def take_sample(

@@ -32,17 +32,17 @@ def ladders(
     declaration: Filter, ndim: int, deviation: float, span: float, step: float
 ) -> list[Ladder]:
     """What to try, given the noise's deviation, and the range of the values and their step."""
-    names = {parameter.name for parameter in declaration.parameters}
+    has_footprint = any(parameter.kind == "footprint" for parameter in declaration.parameters)
     windows = _WINDOWS[ndim]
     found = []
     for parameter in declaration.parameters:
         name = parameter.name
-        if name == "radius" and "footprint" in names:
+        first = parameter.default if parameter.first_try is None else parameter.first_try
+        is_reach = parameter.whole_pixels and not parameter.optional
+        if is_reach and has_footprint:
             found.append(Ladder([{name: r, "footprint": shape} for r, shape in windows], 1))
-        elif name == "radius" and not parameter.optional:
+        elif is_reach:
             found.append(Ladder([{name: r} for r in sorted({int(r) for r, _ in windows})]))
-        elif name == "sigma" and parameter.kind == "size":
-            found.append(Ladder([{name: rounded(1.12**i, 2)} for i in range(-11, 20)], 11))
         elif parameter.unit in ("levels", "levels²"):
             power = 2 if parameter.unit == "levels²" else 1
             levels = _levels(deviation, span)
@@ -51,12 +51,10 @@ def ladders(
             rungs = [{name: rounded(level**power, 2)} for level in levels]
             usual = (3 if power == 1 else 1.5) * deviation
             found.insert(0, Ladder(rungs, sum(level < usual for level in levels[:-1])))
-        elif name == "min_count":
-            found.append(Ladder([{name: count} for count in (0, 1, 2, 3, 5, 8, 12)]))
-        elif parameter.kind == "choice" and name != "method":
-            choices = parameter.choices
-            start = choices.index("both" if "both" in choices else parameter.default)
-            found.append(Ladder([{name: choice} for choice in choices], start))
+        elif parameter.tries or (parameter.kind == "choice" and not parameter.advanced):
+            values: Sequence[Any] = parameter.tries or parameter.choices
+            start = values.index(first) if first in values else len(values) // 2
+            found.append(Ladder([{name: value} for value in values], start))
     return found
 
 

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..engine.arrays import as_image
 from ..filters.declaration import Filter
 from .naming import find_filter
-from .sampling import as_image
 
 if TYPE_CHECKING:
     import dask.array as da

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ..engine.arrays import as_image
 from ..engine.control import current_monitor
 from ..filters import FILTERS
 from ..filters.declaration import Filter
@@ -16,7 +17,7 @@ from ..recipe import Recipe
 from .diagnosis import diagnose
 from .judges import Call, EstimatedError, Judge, MeasuredError
 from .naming import find_filter
-from .sampling import as_image, take_sample
+from .sampling import take_sample
 from .search import Arguments, Ladder, descend, ladders
 
 
@@ -93,7 +94,7 @@ class Tuner:
         after: tuple[Call, ...] = ()
         picks = []
         if self.noise.impulsive and FILTERS["remove_outliers"] in declarations:
-            removers = [each for each in declarations if each.name in ("median", "remove_outliers")]
+            removers = [each for each in declarations if each.removes_impulses]
             picks = [self.best_settings(each) for each in removers]
             after = (self._impulse_removal(),)
             declarations = (

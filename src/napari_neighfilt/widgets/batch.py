@@ -1,23 +1,23 @@
 """The Batch widget: a recipe run on files."""
 
 import os
-import reprlib
 from pathlib import Path
-from typing import Any
 
 import napari
 from magicgui.widgets import CheckBox, ComboBox, LineEdit, TextEdit
 from napari.layers import Layer
 from napari.utils.notifications import show_warning
 from qtpy.QtCore import QUrl
-from qtpy.QtWidgets import QFileDialog, QTextEdit
+from qtpy.QtWidgets import QTextEdit
 
 from .. import batch, files
-from ..batch.job import explain
+from .._errors import explain
 from ..filters import STEPS
+from ..filters.wording import describe
 from ..recipe import Recipe
 from .controls.layer_choice import LayerChoice
 from .controls.parameters import narrow
+from .docks.dialogs import ask_for_folder, ask_to_open, ask_to_open_several, ask_to_save
 from .docks.job import Job
 from .docks.messages import notify_error, plain_label
 from .docks.panel import Panel, button
@@ -136,7 +136,10 @@ class BatchWidget(Panel):
         if recipe is None:
             self.steps.value = otherwise
         else:
-            lines = [f"{n}. {_describe(step)}" for n, step in enumerate(recipe.steps, 1)]
+            lines = [
+                f"{n}. {describe(STEPS[step['filter']], step)}"
+                for n, step in enumerate(recipe.steps, 1)
+            ]
             self.steps.value = "\n".join(lines) or "No steps: files are only copied or converted."
         self._refresh()
 
@@ -148,32 +151,32 @@ class BatchWidget(Panel):
                 self._show_recipe(None, str(error))
 
     def _open_recipe(self) -> None:
-        if path := QFileDialog.getOpenFileName(self.native, "Open a recipe", "", _RECIPES)[0]:
+        if path := ask_to_open(self, "Open a recipe", _RECIPES):
             try:
                 self.set_recipe(Recipe.load(path))
             except (OSError, ValueError) as error:
                 notify_error(error, "Batch")
 
     def _save_recipe(self) -> None:
-        path = QFileDialog.getSaveFileName(self.native, "Save the recipe", "recipe.json", _RECIPES)
-        if path[0] and self.recipe is not None:
-            try:
-                self.recipe.save(path[0])
-            except OSError as error:
-                notify_error(error, "Batch")
+        try:
+            path = ask_to_save(self, "Save the recipe", "recipe.json", _RECIPES)
+            if path and self.recipe is not None:
+                self.recipe.save(path)
+        except (OSError, ValueError) as error:
+            notify_error(error, "Batch")
 
     def _add_files(self) -> None:
-        self._add(QFileDialog.getOpenFileNames(self.native, "Add files", "", _IMAGES)[0])
+        self._add(ask_to_open_several(self, "Add files", _IMAGES))
 
     def _add_folder(self) -> None:
-        if folder := QFileDialog.getExistingDirectory(self.native, "Add a folder"):
+        if folder := ask_for_folder(self, "Add a folder"):
             self._add([folder])
 
     def _add(self, paths: list[str]) -> None:
         self.inputs.native.setPlainText("\n".join([*self.inputs.value.splitlines(), *paths]))
 
     def _choose_output(self) -> None:
-        if folder := QFileDialog.getExistingDirectory(self.native, "Folder for the results"):
+        if folder := ask_for_folder(self, "Folder for the results"):
             self.output.value = folder
 
     def _missing(self) -> str:
@@ -261,17 +264,3 @@ def _typed_path(text: str) -> Path:
     """A path as typed, pasted in quotes, or dropped from a file manager."""
     text = text.strip().strip('"')
     return Path(QUrl(text).toLocalFile() if text.startswith("file:") else os.path.expanduser(text))
-
-
-def _describe(step: dict[str, Any]) -> str:
-    """The filter's title and its own settings, briefly."""
-    declared = STEPS[step["filter"]]
-    settings = [
-        f"{p.label.lower()} {reprlib.repr(step[p.name])}"
-        for p in declared.parameters + declared.border
-        if step.get(p.name, p.default) != p.default
-        or (p.name in step and p is declared.parameters[0])
-    ]
-    if len(step.get("axes") or ()) == 3:
-        settings.append("3D")
-    return ", ".join([declared.title, *settings]).replace("'", "")

@@ -17,11 +17,11 @@ _FORMS: dict[str, type[FilterForm]] = {"convolve": ConvolveForm, "add_noise": No
 @cache
 def widget_class(name: str) -> type[FilterWidget]:
     """The widget class of the filter `name`. Convolve serves correlate too."""
-    if name == "correlate":
-        return widget_class("convolve")
+    if STEPS[name].shown_in != name:
+        return widget_class(STEPS[name].shown_in)
     members = {
         "declaration": STEPS[name],
-        "settings_type": _FORMS.get(name, FilterForm),
+        "form_type": _FORMS.get(name, FilterForm),
         "__doc__": STEPS[name].summary,
         "__module__": __name__,
     }
@@ -34,8 +34,7 @@ def open_filter(viewer: "napari.viewer.Viewer", name: str) -> FilterWidget:
     dock, widget = viewer.window.add_plugin_dock_widget(PLUGIN, title)
     dock.show()
     dock.raise_()
-    if name in ("correlate", "convolve"):
-        widget.flip.value = name == "convolve"
+    widget.form.choose_filter(name)
     return widget
 
 

@@ -11,10 +11,10 @@ import numpy as np
 from qtpy.QtWidgets import QApplication, QWidget
 
 from .. import files
+from .._errors import explain
 from ..engine.lazy import lazy_view
 from ..files.units import UNITS
 from .catalogue import PLUGIN, open_filter
-from .docks.messages import explain
 
 _READ_AT_ONCE = 2**29  # bytes; a larger image is opened lazily
 

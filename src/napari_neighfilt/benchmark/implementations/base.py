@@ -80,8 +80,7 @@ class Workload:
     @property
     def sides(self) -> tuple[int, ...]:
         """The window's shape."""
-        passes = 2 if self.work.filter == "top_hat" else 1
-        return tuple(2 * (reach // passes) + 1 for reach in self.reach)
+        return FILTERS[self.work.filter].window_shape(self.task)[: len(self.shape)]
 
     @cached_property
     def footprint(self) -> np.ndarray:

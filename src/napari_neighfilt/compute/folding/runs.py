@@ -60,6 +60,7 @@ def _body(tile: Tile, fold: Fold) -> None:
     table = Line(fold, pixels.start, 0)
     if parts > 1:
         table = Line(fold, tile.scratch(fold.dtype, (volume + 64) * parts), volume + 64)
+    if parts > 1 or type(fold).lift is not Fold.lift:  # else each pixel is its own state
         for i in span(0, volume, lanes):
             table[i] = fold.lift([pixels.start.load(i, lanes)])
 

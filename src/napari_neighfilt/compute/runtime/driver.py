@@ -55,7 +55,8 @@ SOURCE, CENTRE, RESULT, CANCEL_FLAG, JOB_COUNTER, POSITION, STOP, SAW_UNUSUAL = 
     8,
     9,
 )
-CLAIMED, DONE, JOB_WORDS = 16, 32, 40
+CLAIMED, DONE = 16, 32
+JOB_WORDS = 40
 
 # The first words of a thread's scratch memory. The rest follows at SCRATCH_HEAD bytes.
 CAPACITY, NEEDED, HELD_TILE = range(3)

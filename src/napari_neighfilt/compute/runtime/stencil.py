@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from ..simd import fingerprint
+
 Triple = tuple[int, int, int]  # along z, y and x
 Dynamic = Mapping[str, int | float | np.ndarray]
 
@@ -21,18 +23,19 @@ class Stencil:
     Unless it is `rigid`, a pixel's result must not depend on where the tiles are cut.
     """
 
-    body: Callable[..., None]  # (Tile, **static), traced to write the code for one tile
+    body: Callable[..., None]  # (Tile, **static), run once to write the code for one tile
     work: np.dtype  # the type in which the body reads pixels
     reach: Triple
     tile: Triple  # the largest tile that suits the caches
     cost: float  # rough nanoseconds a pixel, which decide on threads and progress steps
-    static: Mapping[str, Any] = field(default_factory=dict)  # each value is compiled anew
+    # The body's keyword arguments. Each set of values gets code of its own.
+    static: Mapping[str, Any] = field(default_factory=dict)
     # Integers, floats and arrays that the code reads when it runs, as `Tile.dynamic`.
     dynamic: Dynamic = field(default_factory=dict)
     keys: bool = False  # read floats as ordered integers
     joint: bool = False  # the body handles all channels at once
     rigid: bool = False  # tiles must be exactly `tile`, but for the last along each axis
-    # The last step: (what the body put, the source pixel, Tile.dynamic) -> the result.
+    # The last step: (what the body wrote, the source pixel, Tile.dynamic) -> the result.
     finish: Callable[..., Any] | None = None
     substitute: Callable[[], "Stencil"] | None = None  # same results from code for any size
     programs: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
@@ -52,8 +55,8 @@ class Stencil:
         """All that shapes the compiled code."""
         kinds = {name: np.asarray(value).dtype.str for name, value in self.dynamic.items()}
         arrays = [name for name, value in self.dynamic.items() if isinstance(value, np.ndarray)]
-        steps = [f"{f.__module__}.{f.__qualname__}" for f in (self.body, self.finish) if f]
-        return repr((steps, self.work, self.static, kinds, arrays, self.keys, self.joint))
+        traced = (self.body, self.finish, self.static)
+        return fingerprint(traced) + repr((self.work, kinds, arrays, self.keys, self.joint))
 
     @cached_property
     def packed(self) -> tuple[np.ndarray, int]:

@@ -10,6 +10,7 @@ A stencil's body is a Python function that is run once, on symbolic values, to w
 LLVM appears nowhere outside this package.
 """
 
+from .fingerprints import fingerprint
 from .flow import Exit, Var, span, spin, when, while_
 from .jit import Compiled, compile_function
 from .memory import Pointer
@@ -45,6 +46,7 @@ __all__ = [
     "constant",
     "count_bits",
     "deinterleave",
+    "fingerprint",
     "fma",
     "has_many_registers",
     "interleave",

@@ -2,6 +2,8 @@
 
 import hashlib
 import os
+import re
+import shutil
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -11,7 +13,10 @@ import llvmlite.binding as llvm
 
 from ... import __version__
 from ..._writing import whole_file
+from .fingerprints import TRACED_FOLDERS
 from .target import target
+
+KEPT_EDITIONS = 6  # room for a few environments, or for a cluster with several kinds of CPU
 
 
 def _folder() -> Path:
@@ -24,14 +29,41 @@ def _folder() -> Path:
     return user_cache_path("napari-neighfilt", appauthor=False)
 
 
+def _source_digest() -> bytes:
+    package, digest = Path(__file__).parents[2], hashlib.sha256()
+    for folder in TRACED_FOLDERS:
+        for source in sorted((package / folder).rglob("*.py")):
+            digest.update(source.read_bytes())
+    return digest.digest()
+
+
+# Read on import, so that an edit made while this process runs is not credited to its code.
+_SOURCE = _source_digest()
+
+
 @cache
 def _edition() -> str:
-    """Changes with anything that shapes the code: the CPU, LLVM, and every kernel's source."""
+    """Changes with all that every stencil depends on: the CPU, LLVM, and our traced source."""
     facts = (__version__, llvmlite.__version__, llvm.get_process_triple(), target())
-    digest = hashlib.sha256(repr(facts).encode())
-    for source in sorted(Path(__file__).parents[1].rglob("*.py")):
-        digest.update(source.read_bytes())
-    return digest.hexdigest()[:16]
+    return hashlib.sha256(repr(facts).encode() + _SOURCE).hexdigest()[:16]
+
+
+@cache
+def _note_use(edition: Path) -> None:
+    """Mark an edition as used now, and remove all but the most recently used."""
+    with suppress(OSError):
+        os.utime(edition)
+        editions = [each for each in edition.parent.iterdir() if _is_edition(each)]
+        editions.sort(key=lambda each: each.stat().st_mtime, reverse=True)
+        for old in editions[KEPT_EDITIONS:]:
+            shutil.rmtree(old, ignore_errors=True)
+
+
+def _is_edition(folder: Path) -> bool:
+    """The cache's folder may hold files of the user's, which must stay."""
+    if not re.fullmatch(r"[0-9a-f]{16}", folder.name) or not folder.is_dir():
+        return False
+    return all(re.fullmatch(r"\.?[0-9a-f]{32}.*\.bin", file.name) for file in folder.iterdir())
 
 
 def _path(key: str) -> Path:
@@ -40,9 +72,11 @@ def _path(key: str) -> Path:
 
 def load(key: str) -> bytes | None:
     try:
-        stored = _path(key).read_bytes()
+        path = _path(key)
+        stored = path.read_bytes()
     except (OSError, RuntimeError):  # RuntimeError: there is no home folder
         return None
+    _note_use(path.parent)
     checksum, code = stored[:32], stored[32:]
     return code if hashlib.sha256(code).digest() == checksum else None
 
@@ -53,3 +87,4 @@ def store(key: str, code: bytes) -> None:
         path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
         with whole_file(path) as draft:
             draft.write_bytes(hashlib.sha256(code).digest() + code)
+        _note_use(path.parent)

@@ -3,6 +3,7 @@
 import atexit
 import ctypes
 import os
+import sys
 import threading
 from collections.abc import Callable
 from functools import cache
@@ -49,7 +50,7 @@ def compile_function(
     """
     if key in _loaded:
         return _loaded[key]
-    code = disk.load(key)
+    code = None if _shown_form() else disk.load(key)
     if code is None and function is None:
         return None
     announce = preparing if preparing and code is None else lambda busy: None
@@ -65,6 +66,14 @@ def compile_function(
     finally:
         announce(False)
     return _loaded[key]
+
+
+def _shown_form() -> str:
+    """How to print the code of each stencil as it is compiled; "" for not at all."""
+    form = os.environ.get("NEIGHFILT_SHOW_CODE", "")
+    if form not in ("", "llvm", "assembly"):
+        raise ValueError(f"NEIGHFILT_SHOW_CODE must be llvm or assembly, got {form!r}")
+    return form
 
 
 def write(function: Callable[..., Value], arguments: int) -> str:
@@ -102,6 +111,8 @@ def _machine_code(text: str) -> bytes:
     options.loop_vectorization = options.slp_vectorization = options.loop_unrolling = False
     passes = llvm.create_pass_builder(machine, options)
     passes.getModulePassManager().run(module, passes)
+    if form := _shown_form():
+        print(text if form == "llvm" else machine.emit_assembly(module.clone()), file=sys.stderr)
     code: bytes = machine.emit_object(module)
     return code
 

@@ -1,5 +1,6 @@
 """Mean, variance and the blur that switches between them."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, partial
 from typing import Any
@@ -104,6 +105,21 @@ def spread_fold(dtype: np.dtype, size: int) -> Fold:
     return PowerSums(np.dtype(np.uint32 if narrow else np.int64))
 
 
+def over_window(window: Window, careful: Callable[[], Stencil], block: Block) -> np.ndarray:
+    """The general path of a stencil that leaves out NaN. An empty window keeps its pixel."""
+    values = block.marked(careful())
+    if block.lacks_pixels and not window.has_centre:
+        return np.where(block.count(window) > 0, values, block.centre)
+    return values
+
+
+def fold_operation(window: Window, fold: Fold) -> Operation:
+    """The whole operation for a float64 fold whose `lift` leaves out NaN. Alpha is kept."""
+    stencil = window.stencil(fold)
+    general = partial(over_window, window, lambda: stencil)
+    return Operation(window, general, stencil, alpha="keep")
+
+
 def _spread(context: Context, window: Window, finish: Any, **dynamic: float) -> tuple[Stencil, Any]:
     """The tuned stencil, and the general path, for a function of the mean and variance."""
 
@@ -111,14 +127,7 @@ def _spread(context: Context, window: Window, finish: Any, **dynamic: float) -> 
         return window.stencil(fold, {"count": float(window.size)}).then(finish, **dynamic)
 
     careful = cache(lambda: stencil(Moments(FLOAT64)))
-
-    def general(block: Block) -> np.ndarray:
-        values = block.marked(careful())
-        if block.lacks_pixels and not window.has_centre:
-            return np.where(block.count(window) > 0, values, block.centre)
-        return values
-
-    return stencil(spread_fold(context.dtype, window.size)), general
+    return stencil(spread_fold(context.dtype, window.size)), partial(over_window, window, careful)
 
 
 def _variance(state: State, centre: Value, dynamic: Any) -> Value:

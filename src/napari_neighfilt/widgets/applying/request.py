@@ -145,7 +145,7 @@ class Request:
     def keeps_brightness(self) -> bool:
         """Whether a flat area keeps its value, so that the source's contrast limits still fit."""
         if "kernel" not in self.arguments:
-            return self.declaration.smooths or self.declaration.name == "add_noise"
+            return self.declaration.keeps_levels
         total, divisor = np.sum(self.arguments["kernel"]), self.arguments.get("divisor", 1)
         gain = total / ((total or 1) if divisor == "auto" else divisor)
         centred = abs(total) < 1e-9 * np.abs(self.arguments["kernel"]).sum()

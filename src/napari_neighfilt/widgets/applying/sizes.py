@@ -15,11 +15,6 @@ PIXELS = "pixels"
 SCALED = "layer scale"  # the layer has a scale but no unit
 
 
-def takes_fractions(name: str, arguments: Mapping[str, Any]) -> bool:
-    """Whether a size other than a whole number of pixels means something."""
-    return name != "radius" or str(arguments.get("footprint")) in ("disk", "ellipsoid")
-
-
 def scaled_sizes(
     declaration: Filter, arguments: Mapping[str, Any], pixel: ArrayLike, coarse: bool = False
 ) -> dict[str, Any]:
@@ -33,11 +28,11 @@ def scaled_sizes(
         name = parameter.name
         if parameter.kind != "size" or arguments.get(name) is None:
             continue
-        sizes = np.divide(arguments[name], pixel)
-        if coarse and name == "radius":
+        sizes = np.atleast_1d(np.divide(arguments[name], pixel))
+        if coarse and parameter.whole_pixels:
             least = 0 if declaration.smooths else 1
             sizes = np.where((sizes > 0) & (sizes < 0.5), least, sizes)
-        if not takes_fractions(name, arguments):
+        if not parameter.takes_fractions(arguments.get("footprint")):
             sizes = np.floor(sizes + 0.5 + 1e-9)
         # 0.65 / 0.26 is to be 2.5, while a size given in pixels keeps every digit.
         digits = 17 if np.all(np.equal(pixel, 1)) else 8

@@ -14,7 +14,7 @@ from ...benchmark.images import NOISY, TYPES, Source
 from ...benchmark.implementations import IMPLEMENTATIONS
 from ...benchmark.implementations.imagej_peer import find_jar
 from ...benchmark.protocols import MAX_RUNS
-from ...benchmark.work import describe
+from ...benchmark.work import line_for
 from ...engine.control import MAX_THREADS, get_threads
 from ...filters import FILTERS
 from ...filters.parameters import Parameter
@@ -193,7 +193,7 @@ class ProtocolForm:
         self.parameters.visible = self.add.enabled = chosen is not None
 
     def _add(self) -> None:
-        line = describe(self.new_filter.value, {each.name: each.value for each in self.parameters})
+        line = line_for(self.new_filter.value, {each.name: each.value for each in self.parameters})
         self.filters.native.setPlainText(f"{self.filters.value.rstrip()}\n{line}".lstrip())
         scroll = self.filters.native.verticalScrollBar()
         scroll.setValue(scroll.maximum())

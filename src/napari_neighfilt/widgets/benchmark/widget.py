@@ -9,15 +9,17 @@ from functools import partial
 import napari
 from magicgui.widgets import ComboBox
 from qtpy.QtCore import QTimer
-from qtpy.QtWidgets import QFileDialog, QPlainTextEdit, QTabWidget, QVBoxLayout, QWidget
+from qtpy.QtWidgets import QPlainTextEdit, QTabWidget, QVBoxLayout, QWidget
 
 from ... import benchmark
+from ..._errors import explain
 from ...benchmark import Benchmark, Measurement, Protocol
 from ...benchmark.plots import usual_kind
 from ...benchmark.protocols import USUAL_PLOT
 from ...benchmark.reading import encoding_remark
+from ..docks.dialogs import ask_to_open, ask_to_save
 from ..docks.job import Job, soon
-from ..docks.messages import explain, notify_error
+from ..docks.messages import notify_error
 from ..docks.panel import Panel, Row, button
 from .form import ProtocolForm
 from .views import PlotView, SummaryView
@@ -233,18 +235,16 @@ class BenchmarkWidget(Panel):
         return f"{len(self.measurements)} results from {runs} test runs"
 
     def _ask(self, save: Callable[[str], None], name: str, kinds: str, *_: object) -> None:
-        path, kind = QFileDialog.getSaveFileName(self.native, "Export", f"benchmark-{name}", kinds)
-        if path and not os.path.splitext(path)[1]:
-            path += kind[-5:-1]  # of "SVG (*.svg)"
-            if os.path.exists(path):  # the dialog did not ask about this name
-                self._complain(ValueError(f"{path} exists; give its full name to replace it."))
-                return
+        try:
+            path = ask_to_save(self, "Export", f"benchmark-{name}", kinds)
+        except ValueError as error:
+            self._complain(error)
+            return
         if path:
             save(path)
 
     def _ask_to_open(self) -> None:
-        path, _ = QFileDialog.getOpenFileName(self.native, "Open", "", f"{_CSV};;All files (*)")
-        if path:
+        if path := ask_to_open(self, "Open", f"{_CSV};;All files (*)"):
             self.load_csv(path)
 
     def _save(self, write: Callable[..., None], path: str | os.PathLike[str]) -> None:

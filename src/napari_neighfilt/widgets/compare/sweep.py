@@ -68,7 +68,7 @@ class Range:
         """The parameter's name and its values, or nothing if none is chosen."""
         if (parameter := self._offered.get(self.parameter.value)) is None:
             return {}
-        whole = parameter.kind == "integer" or parameter.name == "radius"
+        whole = parameter.kind == "integer" or parameter.whole_pixels
         spaced = np.linspace(self.start.value, self.stop.value, self.count.value).tolist()
         values = (round(value) if whole else rounded(value, 5) for value in spaced)
         return {parameter.name: list(dict.fromkeys(values))}
@@ -88,7 +88,7 @@ class Range:
             step = rounded(step if parameter.unit == "levels" else step**2, 1)
             start, stop, count = step, 8 * step, 8
         elif parameter.kind == "size":
-            start, stop, count = (1, 5, 5) if parameter.name == "radius" else (0.5, 4, 8)
+            start, stop, count = (1, 5, 5) if parameter.whole_pixels else (0.5, 4, 8)
         else:
             (start, stop), count = parameter.usual or (0, 4), 5
         self.start.value, self.stop.value, self.count.value = start, stop, count

@@ -47,7 +47,7 @@ class TrialTable(Table):
             "columns": ["Filter", "ms", *(["PSNR", "SSIM"] if measured else ["Estimated error"])],
         }
         for row, trial in enumerate(self.trials):
-            view.item(row, 0).setToolTip(f"{trial.title}\n{trial.settings}".strip())
+            view.item(row, 0).setToolTip(trial.description)
             for column in range(1, view.columnCount()):
                 view.item(row, column).setTextAlignment(
                     Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter

@@ -9,17 +9,18 @@ from napari.layers import Image
 from napari.utils.notifications import show_info
 from qtpy.QtWidgets import QGridLayout
 
+from ..._errors import explain
 from ...filters import FILTERS
+from ...filters.wording import describe
 from ...recipe import Recipe
 from ...tuning.comparison import Comparison, Trial
 from ...tuning.judges import Call
-from ...tuning.naming import describe, short_title
 from ...tuning.tuner import denoisers
 from ..catalogue import PLUGIN, open_filter
 from ..controls.layer_choice import LayerChoice
 from ..controls.parameters import narrow
 from ..docks.job import Job, soon
-from ..docks.messages import explain, notify_error, plain_label
+from ..docks.messages import notify_error, plain_label
 from ..docks.panel import Panel, Row, button
 from ..layers.geometry import Geometry
 from ..layers.levels import Levels
@@ -101,7 +102,7 @@ class CompareWidget(Panel):
         grid = QGridLayout()
         grid.setVerticalSpacing(0)
         for each in denoisers():
-            text = short_title(each.name)
+            text = each.short_title
             box = CheckBox(value=True, name=each.name, text=text, tooltip=each.summary)
             self.filters.append(box)
         for index, box in enumerate(self.filters):
@@ -148,7 +149,7 @@ class CompareWidget(Panel):
 
     def _refresh(self) -> None:
         steps = self._picked_steps()
-        words = [f"{FILTERS[name].title}: {describe(own)}" for name, own in steps]
+        words = [describe(FILTERS[name], own) for name, own in steps]
         self.pick.value = "\nthen ".join(words)
         self.show_row(self.pick, bool(steps))
         self.to_filter.enabled = self.to_batch.enabled = self.keep.enabled = bool(steps)
@@ -300,7 +301,7 @@ class CompareWidget(Panel):
             self._stage.empty()
             results, placement = sweep.placed(results, geometry, self.viewer)
             look = dict(scene.look)
-            if declaration.float_result or declaration.name == "top_hat":  # levels of their own
+            if not declaration.keeps_levels:
                 del look["contrast_limits"]
             self._swept = sweep, self._stage.add(results, declaration.title, **look, **placement)
             self.status.value = " ".join(["Move the sliders under the image.", *_crop_note(scene)])

@@ -8,6 +8,8 @@ from napari.utils.notifications import show_error
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QSizePolicy
 
+from ..._errors import explain
+
 
 def plain_label(name: str = "", text: str = "", tooltip: str | None = None) -> Label:
     """A label that wraps, never widens its dock and never reads its text as HTML."""
@@ -23,15 +25,6 @@ def plain_label(name: str = "", text: str = "", tooltip: str | None = None) -> L
 def inert(text: str) -> str:
     """`text` for a place where Qt guesses at HTML: an invisible joiner spoils each tag."""
     return re.sub(r"(<|&(?=lt;))(?=\s*[A-Za-z/!?])", "\\1\u2060", text)
-
-
-def explain(error: BaseException) -> str:
-    """An error in one line. Ours name their cause; any other needs its type to make sense."""
-    if isinstance(error, MemoryError):
-        return "There is not enough memory for this."
-    if isinstance(error, ValueError | TypeError | OSError) and str(error):
-        return str(error)
-    return f"{type(error).__name__}: {error}"
 
 
 def notify_error(error: BaseException, title: str = "") -> None:

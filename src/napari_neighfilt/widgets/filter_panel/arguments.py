@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ...filters.declaration import Filter
+from ...filters.wording import describe
 from ..applying.request import Snapshot
-from ..applying.sizes import PIXELS, SCALED, pixel_sizes, scaled_sizes, takes_fractions
+from ..applying.sizes import PIXELS, SCALED, pixel_sizes, scaled_sizes
 from .scope import Span
 
 if TYPE_CHECKING:
     from ...engine.task import Task
 
-_SHORT = {"radius": "r", "sigma": "σ"}
 _TICK_BLEND = "tick “Blend time or channels”, or show two space axes"
 
 
@@ -61,29 +61,15 @@ def _along_axes(
     return scaled_sizes(declaration, arguments, pixel)
 
 
-def describe(declaration: Filter, values: Mapping[str, Any], unit: str) -> str:
-    """The filter and its main settings in a few words, such as "median r=2 disk"."""
-    words = [declaration.name.replace("_", " ")]
-    for parameter in declaration.parameters:
-        name, value = parameter.name, values[parameter.name]
-        if value is None or parameter.kind == "kernel":
-            continue
-        if parameter.kind == "size":
-            if unit == PIXELS and not takes_fractions(name, values):
-                value = np.floor(np.add(value, 0.5))
-            sizes = "×".join(f"{size:.4g}" for size in np.atleast_1d(value)[::-1])
-            suffix = "" if unit == PIXELS else " scaled" if unit == SCALED else f" {unit}"
-            words.append(f"{_SHORT.get(name, name)}={sizes}{suffix}")
-        elif value != parameter.default or (parameter.kind == "number" and not parameter.advanced):
-            if isinstance(value, str):
-                words.append(value.replace("_", " "))
-            else:
-                words.append(name if value is True else f"{name}={value:.6g}")
-    return " ".join(words)
+def name_words(declaration: Filter, values: Mapping[str, Any], unit: str) -> str:
+    """What the controls' `values` do, for a layer's name, such as "median r=2 disk"."""
+    if unit == PIXELS:  # state the sizes as they will be rounded
+        values = scaled_sizes(declaration, values, 1)
+    suffix = {PIXELS: "", SCALED: "scaled"}.get(unit, unit)
+    return describe(declaration, values, brief=True, unit=suffix)
 
 
 def describe_window(declaration: Filter, task: "Task", span: Span) -> str:
     """The window in pixels, width first."""
-    passes = 2 if declaration.name == "top_hat" else 1  # its reach is two windows deep
-    sizes = [2 * (task.reach[axis] // passes) + 1 for axis in reversed(span.sides)]
-    return " × ".join(map(str, sizes)) + " pixels"
+    shape = declaration.window_shape(task)
+    return " × ".join(str(shape[axis]) for axis in reversed(span.sides)) + " pixels"

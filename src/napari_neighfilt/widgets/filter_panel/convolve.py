@@ -111,6 +111,9 @@ class ConvolveForm(FilterForm):
     def values(self) -> dict[str, Any]:
         return super().values() | {"kernel": self.kernel.weights()}
 
+    def choose_filter(self, name: str) -> None:
+        self.flip.value = name == "convolve"
+
     def chosen_filter(self) -> Filter:
         return STEPS["convolve" if self.flip.value else "correlate"]
 

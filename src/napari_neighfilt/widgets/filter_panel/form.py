@@ -12,7 +12,7 @@ from napari.layers import Image, Shapes
 from ...filters.declaration import Filter
 from ...filters.parameters import Parameter
 from ..applying.request import Request, Snapshot
-from ..applying.sizes import PIXELS, takes_fractions
+from ..applying.sizes import PIXELS
 from ..controls.layer_choice import LayerChoice
 from ..controls.parameters import NumberControl, SizeControl, control_for, narrow
 from ..controls.units import UnitChoice
@@ -22,7 +22,7 @@ from ..layers.geometry import Geometry
 from ..layers.levels import Levels
 from ..layers.reading import layer_levels, pyramid
 from ..layers.regions import is_region, read_region
-from .arguments import describe, describe_window, function_arguments
+from .arguments import describe_window, function_arguments, name_words
 from .scope import EVERY_PLANE, VOLUME, Scope, axis_name
 
 
@@ -116,10 +116,10 @@ class FilterForm:
             span, stack = scope.span(layer), layer.ndim > 2
             floats = np.dtype(pyramid(layer)[0].dtype).kind == "f"
             self.units.follow(Geometry.of(layer), span.sides)
-        footprint = {"footprint": getattr(self.controls.get("footprint"), "value", None)}
+        footprint = getattr(self.controls.get("footprint"), "value", None)
         for control in self._sizes:
-            fine = 0.5 if control.name == "radius" else 0.1
-            step = fine if takes_fractions(control.name, footprint) else 1
+            fine = 0.5 if control.parameter.whole_pixels else 0.1
+            step = fine if control.parameter.takes_fractions(footprint) else 1
             control.set_pixel(self.units.pixel[-1], step)
             if span is not None:
                 control.set_axis_count(len(span.sides))
@@ -141,13 +141,16 @@ class FilterForm:
         """What each control holds. Raises ValueError if one holds nonsense."""
         return {name: control.value for name, control in self.controls.items()}
 
+    def choose_filter(self, name: str) -> None:
+        """Make Apply call the filter `name`, in a form that serves more than one."""
+
     def chosen_filter(self) -> Filter:
         """The filter that Apply would call."""
         return self.declaration
 
     def describe(self, values: Mapping[str, Any]) -> str:
         """What is done, for the result's name."""
-        return describe(self.declaration, values, self.units.value)
+        return name_words(self.declaration, values, self.units.value)
 
     def request(self, layer: Image) -> Request:
         """What Apply would do to `layer`. Raises ValueError or TypeError if it cannot be done."""

@@ -41,6 +41,6 @@ def suggest(
     elif not noise.correlated:
         change = f"from {noise.root_of(before)} to {noise.root_of(after)}"
         sentences.append(f"The estimated RMS error falls {change}.")
-    if noise.impulsive and declaration.name not in ("median", "remove_outliers"):
+    if noise.impulsive and not declaration.removes_impulses:
         sentences.append("Such pixels call for Remove Outliers or Median first.")
     return Suggestion({**pick.steps[0][1], **tuner.gaps}, " ".join(sentences))

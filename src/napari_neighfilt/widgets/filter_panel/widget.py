@@ -8,10 +8,11 @@ import napari
 from magicgui.widgets import CheckBox, RadioButtons
 from napari.layers import Image
 
+from ..._errors import explain
 from ...filters.declaration import Filter
 from ..applying.start import start_apply
 from ..controls.layer_choice import LayerChoice
-from ..docks.messages import explain, notify_error, plain_label
+from ..docks.messages import notify_error, plain_label
 from ..docks.panel import Panel, Row, button
 from ..layers.history import History
 from ..layers.reading import is_image, pyramid

@@ -9,9 +9,9 @@ from napari.layers import Image
 from psygnal import Signal
 from qtpy.QtCore import QObject, QTimer
 
+from ..._errors import explain
 from ..applying.request import Request
 from ..docks.job import Runner, soon
-from ..docks.messages import explain
 from ..docks.progress import PREPARING
 from .layer import Picture, PreviewLayer
 from .visible_part import AFTER, PartWork, VisiblePart, visible_part

@@ -1,0 +1,56 @@
+"""All that release 0.1.0 offered to programs is still there. Additions are welcome."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import surface
+
+RELEASED = json.loads(Path(__file__).with_name("0.1.0.json").read_text("utf-8"))
+
+
+def test_names_arguments_and_defaults():
+    now = surface.names()
+    assert RELEASED["names"].keys() <= now.keys()
+    for name, old in RELEASED["names"].items():
+        if old is None:
+            continue
+        positional = [each for each in old if each[1].startswith("POSITIONAL")]
+        assert now[name][: len(positional)] == positional, name
+        assert [each for each in old if each not in now[name]] == [], name
+        added = [each for each in now[name] if each not in old]
+        assert all(default is not None or "VAR" in kind for _, kind, default in added), name
+
+
+def test_flags():
+    now = surface.flags()
+    for command, flags in RELEASED["flags"].items():
+        for flag, (default, choices) in flags.items():
+            assert now[command][flag][0] == default, (command, flag)
+            assert set(choices) <= set(now[command][flag][1]), (command, flag)
+
+
+@pytest.mark.parametrize("kind", ["commands", "widgets", "samples"])
+def test_manifest(kind):
+    assert set(RELEASED["manifest"][kind]) <= set(surface.manifest()[kind])
+
+
+def test_children_of_widgets(make_napari_viewer):
+    window = make_napari_viewer().window
+    for title, children in RELEASED["children"].items():
+        _, widget = window.add_plugin_dock_widget("napari-neighfilt", title)
+        assert set(children) <= {child.name for child in widget}, title
+
+
+def test_a_plain_import_reaches_everything_and_star_loads_no_napari():
+    code = """
+import sys
+import napari_neighfilt as nf
+nf.tuning.NoiseWarning, nf.samples.load, nf.benchmark.run, nf.files.read, nf.batch.run
+files = "mine"
+from napari_neighfilt import *
+assert files == "mine" and median is nf.median and "napari" not in sys.modules
+"""
+    subprocess.run([sys.executable, "-c", code], check=True)
