@@ -45,7 +45,7 @@ def execute(
         z, y, x = origin = tuned[0].start, tuned[1].start, tuned[2].start
         position = (frame.position[0] + z, frame.position[1] + y, frame.position[2] + x)
         unusual = run_stencil(stencil, frame.data, part, origin, mode, fill, position, part_centre)
-        if unusual or frame.hidden is not None:
+        if (unusual and not operation.takes_unusual) or frame.hidden is not None:
             with current_monitor().part().watching():
                 _by_blocks(operation, frame, box, [tuned], out, centre, mending=True)
     if tuned is not box:

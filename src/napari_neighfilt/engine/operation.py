@@ -52,6 +52,7 @@ class Operation:
     smooths: bool = False  # a flat region must stay exactly as it is
     joint: bool = False  # it takes the three colours together
     composed: bool = False  # `general` only runs other operations, which see to NaN
+    takes_unusual: bool = False  # the stencil is right near NaN and infinities too
     lean: bool = False  # `general` needs little memory a pixel, so its blocks can be large
     # Results depend on the block, so blocks are the cells of this grid over the whole image.
     grid: Triple | None = None

@@ -2,6 +2,7 @@
 
 import inspect
 import math
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypedDict, TypeVar
@@ -50,6 +51,9 @@ class Filter:
     each_plane: bool = False  # its operation is built anew for every plane
     keeps_levels: bool = False  # the source's contrast limits fit the result; true if it `smooths`
     removes_impulses: bool = False  # it takes out hot pixels, and salt and pepper
+    planar: bool = False  # always 2D: it takes a stack plane by plane
+    for_labels: bool = False  # it invents no value, and is meant for label images
+    gives_mask: bool = False  # its result is boolean by default
     passes: int = 1  # how many times in turn it applies its window
     short_title: str = ""  # for a table; by default the title
     shown_in: str = ""  # the filter whose widget serves this one; by default its own
@@ -89,6 +93,8 @@ class Filter:
         result = image.newbyteorder("=")
         if checked["dtype"] is not None:
             result = real_dtype(checked["dtype"], "dtype")
+        elif self.gives_mask:
+            result = np.dtype(bool)
         elif self.float_result and image.kind != "f":
             result = np.dtype(np.float32)
         mode, cval = checked.get("mode", "nearest"), checked.get("cval", 0)
@@ -134,11 +140,13 @@ def declare(
     build: Callable[..., Operation],
     *parameters: Parameter,
     mode: str | None = "nearest",
+    without: tuple[str, ...] = (),
     **traits: Any,
 ) -> Callable[[Function], Function]:
     """Register a public function, whose signature gives the defaults.
 
     `mode` is its default border, or None if it has no window. `traits` are fields of `Filter`.
+    `without` names those of mode, cval and nan_policy that mean nothing to it.
     The docstring needs an Examples section, before which the shared options are put in.
     """
 
@@ -148,6 +156,7 @@ def declare(
         defaults = {p.name: p.default for p in named if p.default is not p.empty}
         own = tuple(replace(p, default=defaults.get(p.name)) for p in parameters)
         border = (replace(MODE, default=mode), CVAL, NAN_POLICY) if mode else ()
+        border = tuple(p for p in border if p.name not in without)
         implied: dict[str, Any] = {
             "keeps_levels": traits.get("smooths", False),
             "short_title": title,
@@ -170,6 +179,8 @@ def declare(
             function.__doc__ = inspect.cleandoc(function.__doc__).replace(
                 "\nExamples\n", _SHARED_DOC.format(mode=mode) + "\nExamples\n"
             )
+            for name in without:
+                function.__doc__ = re.sub(rf"\n{name} : .*(\n    .*)+", "", function.__doc__)
         return function
 
     return register

@@ -14,10 +14,11 @@ from ..engine.borders import MODES
 
 MAX_RADIUS = 10_000
 MAX_SIGMA = 2_500
+MAX_NUMBERS = 64
 MAX_WINDOW = 4_200_000  # pixels in a kernel, or in a window that is not summed axis by axis
 
 ROUND = ("disk", "ellipsoid")  # the footprints whose radius may be a fraction
-Kind = Literal["size", "number", "integer", "choice", "flag", "footprint", "kernel"]
+Kind = Literal["size", "number", "numbers", "integer", "choice", "flag", "footprint", "kernel"]
 Measure = Literal["", "pixels", "levels", "levels²", "percent"]
 
 
@@ -27,6 +28,7 @@ class Parameter:
 
     A "size" is one number or one per axis, a "footprint" one of `choices` or a boolean array,
     and a "kernel" an array of weights. A "number" also accepts the words in `choices`.
+    "numbers" are a list of one or more, which has nothing to do with axes.
     The unit "levels" is the image's grey levels.
     """
 
@@ -42,6 +44,8 @@ class Parameter:
     advanced: bool = False  # seldom needed
     symbol: str = ""  # stands for the name where room is short, as in a layer's name
     whole_pixels: bool = False  # a size that is a whole number, unless the footprint is round
+    isotropic: bool = False  # a size that must be the same along all of the window's axes
+    methods: tuple[str, ...] = ()  # it matters only for these values of `method`; () for all
     any_float: bool = False  # NaN and the infinities are values too
     tries: tuple[float, ...] = ()  # the values that Suggest tries, if the kind does not say
     first_try: Any = None  # where it starts, if not at the default
@@ -59,6 +63,8 @@ class Parameter:
             return bool(value)
         if self.kind in ("footprint", "kernel"):
             return self._array(value)
+        if self.kind == "numbers":
+            return self._numbers(value)
         if isinstance(value, np.ndarray) and value.size <= 3:
             value = value.tolist()
         if self.kind == "size" and isinstance(value, list | tuple):
@@ -105,6 +111,15 @@ class Parameter:
                 raise ValueError(f"{self.name} must be a whole number, got {number}")
             return int(number)
         return number
+
+    def _numbers(self, value: Any) -> list[float]:
+        listed = value.tolist() if isinstance(value, np.ndarray) else value
+        listed = listed if isinstance(listed, list | tuple | range) else [listed]
+        if not 1 <= len(listed) <= MAX_NUMBERS:
+            raise ValueError(
+                f"{self.name} must hold 1 to {MAX_NUMBERS} numbers, got {reprlib.repr(value)}"
+            )
+        return [self._number(each) for each in listed]
 
     def _array(self, value: Any) -> np.ndarray:
         name = self.name

@@ -30,6 +30,7 @@ from .values import (
     minimum,
     nth_bit,
     saturating_add,
+    sqrt,
     where,
 )
 
@@ -62,6 +63,7 @@ __all__ = [
     "span",
     "spin",
     "split",
+    "sqrt",
     "transpose",
     "when",
     "where",

@@ -223,6 +223,10 @@ def fma(a: Operand, b: Operand, c: Operand) -> Value:
     return _intrinsic("fmuladd", a, b, c)
 
 
+def sqrt(value: Value) -> Value:
+    return _intrinsic("sqrt", value)
+
+
 def saturating_add(a: Value, b: Value) -> Value:
     """The sum of unsigned values, which stops at the type's maximum."""
     return _intrinsic("uadd.sat", a, b)
