@@ -6,6 +6,8 @@ import threading
 import numpy as np
 import pytest
 
+from napari_neighfilt.widgets.docks import job
+
 PLUGIN = "napari-neighfilt"
 
 
@@ -53,7 +55,7 @@ def press(qtbot):
     def click(panel, name):
         assert panel[name].enabled
         panel[name].native.click()
-        qtbot.waitUntil(lambda: not panel.runner.busy, timeout=60_000)
+        qtbot.waitUntil(lambda: not panel.runner.busy and not job.any_running(), timeout=60_000)
 
     return click
 

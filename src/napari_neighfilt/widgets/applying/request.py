@@ -10,8 +10,9 @@ from napari.layers import Image
 from ...engine.boxes import Box
 from ...engine.lazy import lazy_view
 from ...filters.declaration import Filter
+from ..layers import fingerprints
 from ..layers.geometry import Geometry
-from ..layers.history import History
+from ..layers.history import History, Input
 from ..layers.reading import appearance, pyramid
 from ..layers.regions import Region
 from .sizes import scaled_sizes
@@ -33,7 +34,6 @@ class Snapshot:
     contrast_limits: tuple[float, float]
     projection_mode: str
     metadata: dict[str, Any]
-    history: History
 
     @classmethod
     def of(cls, layer: Image) -> "Snapshot":
@@ -48,7 +48,6 @@ class Snapshot:
             (low, high),
             str(layer.projection_mode),
             dict(layer.metadata),
-            History.of(layer),
         )
 
     def shape(self, level: int = 0) -> tuple[int, ...]:
@@ -134,13 +133,16 @@ class Request:
         return Level(data, self.task(level), Placement(start, step))
 
     def history(self) -> History:
-        """The chain of steps that the result will have."""
+        """The chain of steps that the result will have. It goes through the source's pixels."""
         step: dict[str, Any] = {"filter": self.declaration.name, **self.arguments}
         if self.plane:
             step["plane"] = [self.plane.get(axis) for axis in range(max(self.plane) + 1)]
         if self.region is not None:
             step["region"] = self.region.record()
-        return self.source.history.then(step)
+        source, pixels = self.source, fingerprints.of_pixels(self.source.arrays)
+        region = "" if self.region is None else self.region.source.fingerprint()
+        given = Input(pixels, source.geometry.fingerprint(), region)
+        return History.read(source.name, pixels, source.metadata).then(step, given)
 
     def keeps_brightness(self) -> bool:
         """Whether a flat area keeps its value, so that the source's contrast limits still fit."""

@@ -47,6 +47,7 @@ def carry_out(request: Request) -> Result:
     source = request.source
     levels = [request.level(index) for index in range(len(source.arrays))]
     region = None if request.region is None else request.region.fixed()
+    history, geometry = request.history(), source.geometry.part(levels[0].placement.start)
     in_memory = all(isinstance(level.data, np.ndarray) for level in levels)
     size = sum(
         math.prod(level.task.shape) * np.dtype(level.task.dtype).itemsize for level in levels
@@ -66,8 +67,8 @@ def carry_out(request: Request) -> Result:
         "multiscale": source.multiscale,
         "contrast_limits": contrast_limits(request, sample),
         "projection_mode": source.projection_mode,
-        "metadata": source.metadata | request.history().metadata(),
-        **source.geometry.part(levels[0].placement.start).keywords(),
+        "metadata": source.metadata | history.metadata(arrays, geometry.fingerprint()),
+        **geometry.keywords(),
         **source.appearance,
     }
     return Result(arrays if source.multiscale else arrays[0], keywords, too_large)

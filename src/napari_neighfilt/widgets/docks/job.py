@@ -50,6 +50,11 @@ def _stop_all() -> None:
         job.thread.join(10)
 
 
+def any_running() -> bool:
+    """Whether the outcome of any widget's job is awaited."""
+    return any(runner.busy for runner in _running.values())
+
+
 def soon(call: Callable[[], None]) -> None:
     """Make `call` on the GUI thread, once the event being handled is over."""
     _courier().posted.emit(call)

@@ -2,50 +2,95 @@
 
 import os
 from collections.abc import Callable
+from functools import partial
+from typing import Any
 
-from magicgui.widgets import Label
 from qtpy.QtWidgets import QApplication
 
+from ..applying.request import Request
 from ..docks.dialogs import ask_to_save
+from ..docks.job import Runner
 from ..docks.messages import notify_error
-from ..docks.panel import button
-from ..layers.history import History
+from ..docks.panel import Panel, button
+from ..layers.code import CodeWriter, cut_note
+from ..layers.history import CHAIN, History
+from ..layers.reading import is_image
 
 _WHICH = "the selected result layer or, if none is selected, the settings above"
+_COPY, _SAVE = "Copy as Python", "Save recipe"
+_PATIENCE_S = 0.05
+Subject = tuple[History, str]  # a chain, and the words for what it is of
 
 
 class Export:
-    """The two buttons. `subject` gives the chain and the words for what it is of."""
+    """The two buttons. `settings` gives what the panel would apply, or raises a ValueError."""
 
-    def __init__(self, subject: Callable[[], tuple[History, str]], status: Label) -> None:
-        self._subject, self._status = subject, status
-        self.copy = button("copy_python", "Copy as Python", f"Copy code that reproduces {_WHICH}.")
+    def __init__(self, panel: Panel, settings: Callable[[], Request]) -> None:
+        self._panel, self._settings = panel, settings
+        self.runner = Runner()  # checking a chain goes through its layers' pixels
+        self.copy = button("copy_python", _COPY, f"Copy code that reproduces {_WHICH}.")
         self.save = button(
-            "save_recipe", "Save recipe…", f"Save, for Batch or a script, the steps of {_WHICH}."
+            "save_recipe", f"{_SAVE}…", f"Save, for Batch or a script, the steps of {_WHICH}."
         )
         self.copy.changed.connect(self._copy)
         self.save.changed.connect(self._save)
+        panel.deleted.connect(self.runner.cancel)
+
+    def _subject(self) -> Callable[[], Subject]:
+        """Read the viewer now, for a function that a worker can call."""
+        active, recorded = self._panel.viewer.layers.selection.active, None
+        if active is not None and is_image(active) and CHAIN in active.metadata:
+            recorded = (active.name, active.data, dict(active.metadata))
+        request: Request | Exception
+        try:
+            request = self._settings()
+        except (ValueError, TypeError) as error:
+            request = error
+
+        def subject() -> Subject:
+            if recorded is not None and (history := History.of(*recorded)).steps:
+                return history, f"“{recorded[0]}”"
+            if isinstance(request, Exception):
+                raise request
+            return request.history(), "these settings"
+
+        return subject
+
+    def _run(self, work: Callable[[], Any], done: Callable[[Any], None], title: str) -> None:
+        self.runner.start(lambda job: work(), done, failed=partial(notify_error, title=title))
+        self.runner.wait(_PATIENCE_S)
 
     def _copy(self) -> None:
-        try:
-            history, what = self._subject()
-            QApplication.clipboard().setText(history.python())
-        except (ValueError, TypeError) as error:
-            notify_error(error, "Copy as Python")
-        else:
-            self._status.value = f"Copied the code for {what}."
+        subject, writer = self._subject(), CodeWriter(self._panel.viewer.layers)
+
+        def work() -> tuple[str, str]:
+            history, what = subject()
+            code, note = writer.write(history)
+            return code, f"Copied the code for {what}. {note}".strip()
+
+        self._run(work, self._copied, _COPY)
+
+    def _copied(self, written: tuple[str, str]) -> None:
+        code, self._panel.status.value = written
+        QApplication.clipboard().setText(code)
 
     def _save(self) -> None:
+        self._run(self._subject(), self._ask_and_save, _SAVE)
+
+    def _ask_and_save(self, subject: Subject) -> None:
+        history, what = subject
         try:
-            history, what = self._subject()
             recipe = history.recipe()
-            path = ask_to_save(self.save, "Save recipe", "recipe.json", "Recipes (*.json)")
+            path = ask_to_save(self.save, _SAVE, "recipe.json", "Recipes (*.json)")
             if path is None:
                 return
             recipe.save(path)
         except (ValueError, TypeError, OSError) as error:
-            notify_error(error, "Save recipe")
+            notify_error(error, _SAVE)
             return
-        self._status.value = f"Saved {what} as {os.path.basename(path)}."
+        sentences = [f"Saved {what} as {os.path.basename(path)}."]
+        if history.cut:
+            sentences.append(cut_note(history.origin))
         if any("plane" in step for step in history.steps):
-            self._status.value += " A recipe filters every plane."
+            sentences.append("A recipe filters every plane.")
+        self._panel.status.value = " ".join(sentences)

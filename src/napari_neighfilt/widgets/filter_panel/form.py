@@ -162,7 +162,7 @@ class FilterForm:
         region = None
         if self.region.value is not None:
             region = read_region(self.region.value, layer, self.region_spread.value)
-            words.append(f"in {region.name}")
+            words.append(f"in {region.source.name}")
         return Request(source, declaration, arguments, plane, region, " ".join(words))
 
     def check(self, layer: Image) -> Request:

@@ -10,11 +10,11 @@ from napari.layers import Image
 
 from ..._errors import explain
 from ...filters.declaration import Filter
+from ..applying.request import Request
 from ..applying.start import start_apply
 from ..controls.layer_choice import LayerChoice
 from ..docks.messages import notify_error, plain_label
 from ..docks.panel import Panel, Row, button
-from ..layers.history import History
 from ..layers.reading import is_image, pyramid
 from ..layers.view import require_position, section
 from ..layers.watching import LOOKS, LayerWatch
@@ -48,7 +48,7 @@ class FilterWidget(Panel):
         self.live_preview = Preview(self.viewer, self.native)
         self._image_watch = LayerWatch(self._on_image_event)
         self._region_watch = LayerWatch(lambda events: self._refresh(same_pixels=events <= LOOKS))
-        self._export = Export(self._subject, self.status)
+        self._export = Export(self, self._request)
         self._build()
         self._connect()
         self.form.recall()
@@ -277,10 +277,7 @@ class FilterWidget(Panel):
             self.form.reset()
         self.form.remember()
 
-    def _subject(self) -> tuple[History, str]:
-        active = self.viewer.layers.selection.active
-        if active is not None and is_image(active) and History.of(active).steps:
-            return History.of(active), f"“{active.name}”"
+    def _request(self) -> Request:
         if self.image.value is None:
             raise ValueError(NO_IMAGE)
-        return self.form.check(self.image.value).history(), "these settings"
+        return self.form.check(self.image.value)

@@ -9,6 +9,8 @@ from napari.layers import Layer
 from napari.utils.transforms import CompositeAffine
 from numpy.typing import ArrayLike
 
+from . import fingerprints
+
 
 def unit_ratios(units: Sequence[Any], targets: Sequence[Any] | None) -> np.ndarray:
     """How many of each target make one of each unit, aligned at the last; 1 where none do."""
@@ -44,6 +46,10 @@ class Geometry:
             name: value.copy() if isinstance(value, np.ndarray) else value
             for name, value in vars(self).items()
         }
+
+    def fingerprint(self) -> str:
+        """The same for layers whose pixels lie at the same places."""
+        return fingerprints.of_values(np.round(self.matrix(), 9) + 0.0, self.units)
 
     def _before_affine(self) -> np.ndarray:
         parts = CompositeAffine(

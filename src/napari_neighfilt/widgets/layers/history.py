@@ -1,81 +1,129 @@
-"""The chain of steps in a result layer's metadata, as a recipe and as Python."""
+"""The chain of steps in a result layer's metadata, and the proof that it is still true.
+
+napari copies metadata to projections, splits and duplicates, and a layer's pixels can be edited.
+So a chain counts only with a seal that holds the fingerprint of the pixels that it made.
+Nothing here needs Qt.
+"""
 
 import copy
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import asdict, dataclass, replace
+from typing import TYPE_CHECKING, Any
 
-from napari.layers import Image
+from ...recipe import Recipe
+from . import fingerprints
 
-from ...recipe import Recipe, python_call
+if TYPE_CHECKING:
+    from napari.layers import Image
 
 CHAIN = "neighfilt"  # the recipe's JSON object; a step may also have a "plane" and a "region"
 ORIGIN = "neighfilt_source"  # the name of the layer that the chain starts from
+SEAL = "neighfilt_seal"  # JSON values too; only this module reads them
 
 
-def _call_of(step: Mapping[str, Any]) -> dict[str, Any]:
+def call_of(step: Mapping[str, Any]) -> dict[str, Any]:
+    """`step` without its limits to a plane or a region."""
     return {key: value for key, value in step.items() if key not in ("plane", "region")}
 
 
 @dataclass(frozen=True)
+class Input:
+    """The fingerprints of what one step was given; empty where that is unknown."""
+
+    pixels: str = ""
+    place: str = ""  # where the layer lay, on which the pixels that a region covers depend
+    region: str = ""
+
+
+@dataclass(frozen=True)
 class History:
-    """How a layer was made. One that no filter made has no steps."""
+    """How a layer was made. One that no filter made, or that has changed since, has no steps."""
 
     origin: str
-    multiscale: bool
     steps: tuple[dict[str, Any], ...] = ()
+    inputs: tuple[Input, ...] = ()  # one for each step
+    cut: bool = False  # the origin carries a chain, but something else was done to it since
+    place: str = ""  # where the result lay when it was made
 
     @classmethod
-    def of(cls, layer: Image) -> "History":
-        chain, origin = layer.metadata.get(CHAIN), layer.metadata.get(ORIGIN)
-        steps = chain.get("steps") if isinstance(chain, Mapping) else None
-        if isinstance(origin, str) and isinstance(steps, list):
-            return cls(origin, bool(layer.multiscale), tuple(steps))
-        return cls(layer.name, bool(layer.multiscale))
+    def read(cls, name: str, pixels: str, metadata: Mapping[str, Any]) -> "History":
+        """The true history of the layer `name`, whose data has the fingerprint `pixels`."""
+        seal, steps = metadata.get(SEAL), _claimed_steps(metadata)
+        if not (steps and isinstance(seal, Mapping) and seal.get("proof") == _proof(pixels, steps)):
+            return cls(name, cut=bool(steps))
+        inputs = tuple(Input(**each) for each in seal["inputs"])
+        origin = str(metadata.get(ORIGIN, ""))
+        return cls(origin, tuple(copy.deepcopy(steps)), inputs, seal["cut"], seal["place"])
 
-    def then(self, step: Mapping[str, Any]) -> "History":
+    @classmethod
+    def of(cls, name: str, data: Any, metadata: Mapping[str, Any]) -> "History":
+        """As `read`. If a chain is claimed, this goes through all pixels that are in memory."""
+        claimed = _claimed_steps(metadata) and SEAL in metadata
+        return cls.read(name, fingerprints.of_pixels(data) if claimed else "", metadata)
+
+    def then(self, step: Mapping[str, Any], given: Input) -> "History":
         """This chain and one more step."""
-        plain = {**step, **Recipe([_call_of(step)]).steps[0]}
-        return History(self.origin, self.multiscale, (*self.steps, plain))
+        plain = {**step, **Recipe([call_of(step)]).steps[0]}
+        inputs = self.inputs
+        if given.place != self.place:  # moved since, so earlier layers no longer lie under it
+            inputs = tuple(replace(each, place="") for each in inputs)
+        return History(self.origin, (*self.steps, plain), (*inputs, given), self.cut)
 
-    def metadata(self) -> dict[str, Any]:
-        chain = Recipe([]).to_dict() | {"steps": copy.deepcopy(list(self.steps))}
-        return {CHAIN: chain, ORIGIN: self.origin}
+    def metadata(self, data: Any, place: str = "") -> dict[str, Any]:
+        """What a layer of `data`, which these steps made, is to carry."""
+        steps = copy.deepcopy(list(self.steps))
+        chain = Recipe(map(call_of, steps)).to_dict() | {"steps": steps}
+        return {CHAIN: chain, ORIGIN: self.origin, SEAL: self.seal(data, place)}
+
+    def seal(self, data: Any, place: str = "") -> dict[str, Any]:
+        """The proof that these steps made `data`."""
+        return {
+            "proof": _proof(fingerprints.of_pixels(data), list(self.steps)),
+            "inputs": [asdict(each) for each in self.inputs],
+            "cut": self.cut,
+            "place": place,
+        }
 
     def recipe(self) -> Recipe:
         """The steps for whole images: a limit to one plane is dropped, and a region refused."""
         return Recipe({k: v for k, v in step.items() if k != "plane"} for step in self.steps)
 
-    def python(self) -> str:
-        """Code for napari's console that leaves the layer's pixels in ``result``."""
-        imports = ["import napari_neighfilt as nf"]
-        if any("region" in step for step in self.steps):
-            imports = [
-                "import numpy as np",
-                *imports,
-                "from napari_neighfilt import region_mask",
-            ]
-        lines = [*imports, "", f"layer = viewer.layers[{self.origin!r}]"]
-        image, crops = "layer.data[0]" if self.multiscale else "layer.data", ""
-        for step in self.steps:
-            if "plane" in step:
-                crop = ", ".join(":" if i is None else f"{i:d}:{i + 1:d}" for i in step["plane"])
-                image, crops = f"{image}[{crop}]", f"{crops}[{crop}]"
-            call = python_call(_call_of(step), image)
-            if "region" in step:
-                region = step["region"]
-                spread = ", every_plane=True" if region.get("every_plane") else ""
-                mask = f"region_mask(viewer.layers[{region['layer']!r}], layer{spread}){crops}"
-                lines += [f"inside = {mask}", f"filtered = {call}"]
-                call = f"np.where(inside, filtered, {image}[...].astype(filtered.dtype))"
-            lines.append(f"result = {call}")
-            image = "result"
-        return "\n".join(lines) + "\n"
+
+def _claimed_steps(metadata: Mapping[str, Any]) -> list[dict[str, Any]]:
+    chain = metadata.get(CHAIN)
+    steps = chain.get("steps") if isinstance(chain, Mapping) else None
+    return steps if isinstance(steps, list) else []
 
 
-def recipe_of(layer: Image) -> Recipe:
+def _proof(pixels: str, steps: list[dict[str, Any]]) -> str:
+    return fingerprints.of_values(pixels, steps)
+
+
+def vouched_steps(data: Any, metadata: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """The steps that truly made a layer's `data`, or none. A step may have a plane or a region."""
+    return list(History.of("", data, metadata).steps)
+
+
+def vouch(data: Any, metadata: Mapping[str, Any]) -> dict[str, Any]:
+    """`metadata` with its chain marked as true for `data`, which must be one layer's very data."""
+    steps = _claimed_steps(metadata)
+    if not steps:
+        return dict(metadata)
+    return {**metadata, SEAL: History("", tuple(steps), (Input(),) * len(steps)).seal(data)}
+
+
+def recipe_of(layer: "Image") -> Recipe:
     """The recipe that made `layer`. ValueError if none did, or if a step had a region."""
-    history = History.of(layer)
-    if not history.steps:
-        raise ValueError(f"“{layer.name}” is not the result of a filter.")
+    history = History.of(layer.name, layer.data, layer.metadata)
+    require_steps(history, layer.name)
     return history.recipe()
+
+
+def require_steps(history: History, name: str) -> None:
+    """Raise a ValueError that says why, if the layer `name` has no steps."""
+    if history.cut and not history.steps:
+        raise ValueError(
+            f"“{name}” was changed after it was filtered, so the recorded steps do not give it."
+        )
+    if not history.steps:
+        raise ValueError(f"“{name}” is not the result of a filter.")

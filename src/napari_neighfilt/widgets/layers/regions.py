@@ -8,6 +8,7 @@ import numpy as np
 from napari.layers import Image, Labels, Layer, Shapes
 
 from ...engine.control import current_monitor
+from . import fingerprints
 from .geometry import Geometry
 from .reading import pyramid
 
@@ -18,6 +19,28 @@ Positions = Sequence[np.ndarray]  # per axis, where the wanted pixels lie, in fu
 def is_region(layer: Layer) -> bool:
     """Whether `layer` can limit a filter."""
     return isinstance(layer, Shapes | Labels)
+
+
+@dataclass(frozen=True, eq=False)
+class RegionSource:
+    """What a Shapes or Labels layer holds, by which it is known again under another name."""
+
+    name: str
+    place: str
+    labels: Any
+    shapes: tuple[tuple[str, np.ndarray], ...]
+
+    @classmethod
+    def of(cls, layer: Layer) -> "RegionSource":
+        place = Geometry.of(layer).fingerprint()
+        if isinstance(layer, Labels):
+            return cls(layer.name, place, pyramid(layer)[0], ())
+        shapes = zip(layer.shape_type, map(np.array, layer.data), strict=True)
+        return cls(layer.name, place, None, tuple(shapes))
+
+    def fingerprint(self) -> str:
+        labels = None if self.labels is None else fingerprints.of_pixels(self.labels)
+        return fingerprints.of_values(self.place, labels, self.shapes)
 
 
 def whole_mask(region: Layer, image: Image, every_plane: bool = False) -> np.ndarray:
@@ -40,7 +63,7 @@ def read_region(region: Layer, image: Image, every_plane: bool = False) -> "Regi
                 f"“{region.name}” has {region.ndim} dimensions and “{image.name}” only "
                 f"{image.ndim}; choose a region with no more than the image."
             )
-        return LabelledRegion(region.name, pyramid(region)[0], np.linalg.inv(to_image))
+        return LabelledRegion(RegionSource.of(region), pyramid(region)[0], np.linalg.inv(to_image))
 
     outlines = []
     for vertices, kind in zip(region.data, region.shape_type, strict=True):
@@ -49,19 +72,19 @@ def read_region(region: Layer, image: Image, every_plane: bool = False) -> "Regi
             outlines.append((kind == "ellipse", np.round(points + to_image[:-1, -1], 7)))
     if not outlines:
         raise ValueError(f"“{region.name}” has no rectangle, ellipse or polygon yet; draw one.")
-    return DrawnRegion(region.name, tuple(outlines), every_plane)
+    return DrawnRegion(RegionSource.of(region), tuple(outlines), every_plane)
 
 
 @dataclass(frozen=True, eq=False)
 class LabelledRegion:
     """The pixels whose centre falls on a label other than 0."""
 
-    name: str
+    source: RegionSource
     labels: Any
     from_image: np.ndarray
 
     def record(self) -> dict[str, Any]:
-        return {"layer": self.name}
+        return {"layer": self.source.name}
 
     def fixed(self) -> "LabelledRegion":
         """A region that later painting does not change."""
@@ -86,12 +109,12 @@ class LabelledRegion:
 class DrawnRegion:
     """The pixels whose centre lies in a shape or on its outline."""
 
-    name: str
+    source: RegionSource
     outlines: tuple[tuple[bool, np.ndarray], ...]  # is it an ellipse; its corners in image pixels
     every_plane: bool
 
     def record(self) -> dict[str, Any]:
-        return {"layer": self.name, "every_plane": self.every_plane}
+        return {"layer": self.source.name, "every_plane": self.every_plane}
 
     def fixed(self) -> "DrawnRegion":
         return self
