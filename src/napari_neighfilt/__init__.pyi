@@ -7,6 +7,7 @@ from . import kernels as kernels
 from . import samples as samples
 from . import tuning as tuning
 from .engine.control import set_threads as set_threads
+from .filters.background import subtract_background as subtract_background
 from .filters.derived import jitter as jitter
 from .filters.derived import remove_outliers as remove_outliers
 from .filters.derived import top_hat as top_hat

@@ -43,6 +43,9 @@ contributions:
     - id: napari-neighfilt.sigma_filter
       title: Sigma Filter (Lee)
       python_name: napari_neighfilt.widgets.catalogue:sigma_filter
+    - id: napari-neighfilt.subtract_background
+      title: Subtract Background
+      python_name: napari_neighfilt.widgets.catalogue:subtract_background
     - id: napari-neighfilt.snn
       title: Symmetric Nearest Neighbour
       python_name: napari_neighfilt.widgets.catalogue:snn
@@ -126,6 +129,8 @@ contributions:
       display_name: Remove Outliers
     - command: napari-neighfilt.sigma_filter
       display_name: Sigma Filter (Lee)
+    - command: napari-neighfilt.subtract_background
+      display_name: Subtract Background
     - command: napari-neighfilt.snn
       display_name: Symmetric Nearest Neighbour
     - command: napari-neighfilt.top_hat
@@ -157,6 +162,7 @@ contributions:
       - command: napari-neighfilt.percentile
       - command: napari-neighfilt.remove_outliers
       - command: napari-neighfilt.sigma_filter
+      - command: napari-neighfilt.subtract_background
       - command: napari-neighfilt.snn
       - command: napari-neighfilt.top_hat
       - command: napari-neighfilt.unsharp_mask

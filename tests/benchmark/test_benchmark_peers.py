@@ -41,6 +41,8 @@ CASES = [
     ("sigma_filter radius=2 sigma=40", "scikit-image", 1),
     ("unsharp_mask sigma=1.5 amount=0.7", ALL, 1),
     ("snn", "", 0),
+    ("subtract_background radius=4,12 light=false,true", "imagej", 0),
+    ("subtract_background radius=12 method=paraboloid background=true", "imagej", 1),
 ]
 
 

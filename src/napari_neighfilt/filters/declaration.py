@@ -155,8 +155,8 @@ def declare(
         named = [p for p in signature.parameters.values() if p.kind is not p.VAR_KEYWORD]
         defaults = {p.name: p.default for p in named if p.default is not p.empty}
         own = tuple(replace(p, default=defaults.get(p.name)) for p in parameters)
-        border = (replace(MODE, default=mode), CVAL, NAN_POLICY) if mode else ()
-        border = tuple(p for p in border if p.name not in without)
+        offered = (replace(MODE, default=mode), CVAL, NAN_POLICY) if mode else ()
+        border = tuple(p for p in offered if p.name not in without)
         implied: dict[str, Any] = {
             "keeps_levels": traits.get("smooths", False),
             "short_title": title,

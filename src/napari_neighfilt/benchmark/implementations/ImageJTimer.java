@@ -4,6 +4,7 @@ import ij.ImageStack;
 import ij.Prefs;
 import ij.plugin.Filters3D;
 import ij.plugin.GaussianBlur3D;
+import ij.plugin.filter.BackgroundSubtracter;
 import ij.plugin.filter.Convolver;
 import ij.plugin.filter.GaussianBlur;
 import ij.plugin.filter.RankFilters;
@@ -107,6 +108,22 @@ public class ImageJTimer {
                         ? RankFilters.DARK_OUTLIERS : RankFilters.BRIGHT_OUTLIERS;
                 new RankFilters().rank(plane, v[0], RankFilters.OUTLIERS, which, (float) v[1]);
                 return stack;
+            case "nans": return rank(stack, plane, v[0], RankFilters.REMOVE_NAN);
+            case "edges":
+                plane.findEdges();
+                return stack;
+            case "background":
+                if (plane instanceof ColorProcessor) { // as with "Separate colors"
+                    ColorProcessor colours = (ColorProcessor) plane;
+                    for (int channel = 1; channel <= 3; channel++) {
+                        ByteProcessor one = colours.getChannel(channel, null);
+                        subtractBackground(one, v);
+                        colours.setChannel(channel, one);
+                    }
+                } else {
+                    subtractBackground(plane, v);
+                }
+                return stack;
             case "gaussian":
                 boolean bytes = plane instanceof ByteProcessor || plane instanceof ColorProcessor;
                 new GaussianBlur().blurGaussian(plane, v[0], v[1], bytes ? 0.002 : 0.0002);
@@ -135,6 +152,12 @@ public class ImageJTimer {
     private static ImageStack rank(ImageStack stack, ImageProcessor plane, double radius, int type) {
         new RankFilters().rank(plane, radius, type);
         return stack;
+    }
+
+    /** The radius, and then 0 or 1 for create, light, paraboloid and smooth. */
+    private static void subtractBackground(ImageProcessor plane, double[] v) {
+        new BackgroundSubtracter()
+                .rollingBallBackground(plane, v[0], v[1] > 0, v[2] > 0, v[3] > 0, v[4] > 0, true);
     }
 
     private static ImageStack rank3d(ImageStack stack, double[] radii, int type) {

@@ -125,9 +125,23 @@ class _JavaRoute(Route):
 def _in_a_plane(workload: Workload) -> Iterator[tuple[Any, ...]]:
     """Each way's name, and the words that ask Java for it."""
     name, values = workload.work.filter, workload.values
-    if values["mode"] != "nearest":
+    if values.get("mode", "nearest") != "nearest":
         return
-    if _is_usual_gaussian(workload):
+    if name == "subtract_background":
+        flags = (
+            values["background"],
+            values["light"],
+            values["method"] != "ball",
+            values["smooth"],
+        )
+        radius = np.ravel(values["radius"])[-1]
+        yield "BackgroundSubtracter", "background", radius, *map(int, flags)
+    elif name == "find_edges":
+        yield "ImageProcessor.findEdges", "edges"
+    elif name == "fill_nan":
+        if workload.image.dtype.kind == "f" and (radius := _disk_radius(workload)) is not None:
+            yield "RankFilters", "nans", radius
+    elif _is_usual_gaussian(workload):
         yield "GaussianBlur", "gaussian", *workload.sigmas[::-1]
     elif name == "unsharp_mask" and len(set(workload.sigmas)) == 1 and values["amount"] >= 0:
         yield (

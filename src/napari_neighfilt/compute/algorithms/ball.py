@@ -1,0 +1,241 @@
+"""ImageJ's rolling ball (after Sternberg 1983), bit for bit.
+
+The image is smoothed and shrunk to the minima of blocks, opened by the cap of a ball, and
+enlarged again. The blocks lie on a grid that is fixed in the whole image, and each tile works out
+which of them it needs, so tiles may be cut anywhere. The cost is that of the opening: twice the
+cap's area for each block.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..runtime.numbers import round_up
+from ..runtime.stencil import COLUMNS, Dynamic, Stencil
+from ..runtime.tile import Tile
+from ..simd import (
+    Operand,
+    Pointer,
+    Value,
+    Var,
+    constant,
+    deinterleave,
+    has_many_registers,
+    iota,
+    lanes_of,
+    maximum,
+    minimum,
+    span,
+    when,
+    where,
+)
+from .background import SmoothedRows
+
+# Up to this radius: the side of a block, and the percentage of the ball's radius that is cut off.
+_SHRINKING = ((10, 1, 24), (30, 2, 24), (100, 4, 32), (math.inf, 8, 40))
+_ROWS = 4  # of results that share each read
+
+
+def stencil(
+    radius: float, shape: tuple[int, int], work: np.dtype, sign: float, smooth: bool
+) -> Stencil:
+    """It gives the background of `sign` × the image, a plane of `shape`. Use the mode nearest."""
+    block, trim = next((block, trim) for most, block, trim in _SHRINKING if radius <= most)
+    r = max(radius / block, 1)
+    half = math.floor(r - int(trim * r) // 100 + 0.5)
+    squares = np.arange(-half, half + 1.0) ** 2
+    cap = np.sqrt(np.maximum(r * r - squares[:, None] - squares, 0)).astype(work)
+    # Rows of −∞ above and below never touch, and let neighbouring rows of results share a loop.
+    cap = np.pad(cap, ((_ROWS - 1, _ROWS - 1), (0, 0)), constant_values=-np.inf)
+    halo = (2 * half + 2) * block
+    dynamic: Dynamic = {
+        "cap": cap,
+        "half": half,
+        "shift": block.bit_length() - 1,
+        "rows": shape[0],
+        "columns": shape[1],
+        "sign": sign,
+        "smooth": int(smooth),
+    }
+    reach = (0, min(halo, shape[0]), min(halo, shape[1]))
+    tile = (1, max(256, 8 * halo), max(512 * block, -(-8 * halo // COLUMNS) * COLUMNS))
+    cost = 0.5 + 0.004 * work.itemsize * cap.size / block**2
+    return Stencil(_body, work, reach, tile, cost, dynamic=dynamic)
+
+
+class _Span(NamedTuple):
+    """Blocks along one axis, counted in the whole image."""
+
+    start: Value
+    stop: Value
+
+    @property
+    def length(self) -> Value:
+        return self.stop - self.start
+
+    def widened(self, by: Value) -> "_Span":
+        return _Span(self.start - by, self.stop + by)
+
+
+class _Small:
+    """A value for each block of a rectangle. Vectors may overrun its rows at either end."""
+
+    def __init__(self, tile: Tile, rows: _Span, columns: _Span) -> None:
+        self.rows, self.columns = rows, columns
+        self.pitch = (round_up(columns.length, COLUMNS) + 2 * COLUMNS) | 16
+        self.start = tile.scratch(tile.dtype, self.pitch * (rows.length + _ROWS)) + COLUMNS
+
+    def at(self, row: Operand, column: Operand) -> Pointer:
+        return self.start + ((row - self.rows.start) * self.pitch + (column - self.columns.start))
+
+
+class _Axis:
+    """What a tile needs along y or x."""
+
+    def __init__(self, tile: Tile, axis: int, length: Value, results: Value) -> None:
+        self.shift, self.length, self.first = tile.dynamic.shift, length, tile.position[axis]
+        self.block = constant(1) << self.shift
+        self.input_start = self.first - tile.reach[axis]
+        self.blocks = (length + self.block - 1) >> self.shift
+        stop = minimum(self.sample(self.first + results - 1) + 2, self.blocks)
+        self.opened = _Span(self.sample(self.first), stop)
+        self.eroded = self.opened.widened(tile.dynamic.half)  # the ball may hang over the edge
+        wanted = self.eroded.widened(tile.dynamic.half)
+        self.shrunk = _Span(maximum(wanted.start, 0), minimum(wanted.stop, self.blocks))
+        # The pixels of those blocks, as the tile's input coordinates.
+        self.pixels = _Span(
+            (self.shrunk.start << self.shift) - self.input_start,
+            minimum(self.shrunk.stop << self.shift, length) - self.input_start,
+        )
+
+    def sample(self, pixel: Value) -> Value:
+        """The first of the two blocks between which a pixel is interpolated."""
+        shift, block, last = (
+            each.astype(pixel.dtype) for each in (self.shift, self.block, self.blocks - 2)
+        )
+        return maximum(minimum((pixel - (block >> 1)) >> shift, last), 0)
+
+    def weight(self, pixel: Value, sample: Value, dtype: np.dtype) -> Value:
+        """That block's share, which passes 1 and 0 at the image's edges."""
+        inside = (pixel - (sample << self.shift.astype(pixel.dtype))).astype(dtype)
+        return 1.5 - (inside + 0.5) * (1 / self.block.astype(dtype))
+
+
+def _body(tile: Tile) -> None:
+    down = _Axis(tile, 1, tile.dynamic.rows, tile.height)
+    across = _Axis(tile, 2, tile.dynamic.columns, tile.columns)
+    shrunk = _Small(tile, down.shrunk, across.shrunk)
+    eroded = _Small(tile, down.eroded, across.eroded)
+    opened = _Small(tile, down.opened, across.opened)
+    smoothed = SmoothedRows(tile, *across.pixels)
+    lines = tile.scratch(tile.dtype, 2 * tile.pitch + COLUMNS)
+    for z in span(tile.depth):
+        _shrink(tile, z, smoothed, down, across, lines, shrunk)
+        _roll(tile, shrunk, eroded, eroding=True)
+        _roll(tile, eroded, opened, eroding=False)
+        _enlarge(tile, z, shrunk, opened, down, across, lines)
+
+
+def _shrink(
+    tile: Tile,
+    z: Value,
+    smoothed: SmoothedRows,
+    down: _Axis,
+    across: _Axis,
+    line: Pointer,
+    shrunk: _Small,
+) -> None:
+    """The minimum of each block, with +∞ to the left and right."""
+    lanes, count = smoothed.lanes, across.pixels.length
+    nothing = constant(np.inf, tile.dtype, lanes)
+    smoothed.start(z, down.pixels.start)
+    for row in span(*shrunk.rows):
+        top = (row << down.shift) - down.input_start
+        for y in span(top, minimum(top + down.block, down.pixels.stop)):
+            read = smoothed.next(z, y)
+            for x in span(0, count, lanes):
+                line[x] = minimum(read(x), where(y == top, nothing, line.load(x, lanes)))
+        for level in span(across.shift):
+            left = (count + (constant(1) << level) - 1) >> level
+            line[left] = np.inf
+            for x in span(0, left, 2 * lanes):
+                pairs = line.load(x, 2 * lanes)
+                line[x >> 1] = minimum(deinterleave(pairs, 0, 2), deinterleave(pairs, 1, 2))
+        kept = shrunk.at(row, shrunk.columns.start)
+        for x in span(0, shrunk.columns.length, lanes):
+            kept[x] = line.load(x, lanes)
+        for gap in range(0, COLUMNS, lanes):
+            kept[gap - COLUMNS] = kept[shrunk.columns.length + gap] = nothing
+
+
+def _roll(tile: Tile, source: _Small, target: _Small, eroding: bool) -> None:
+    """The least of source − cap, or the greatest of source + cap, within the source."""
+    half, lanes = tile.dynamic.half, lanes_of(tile.dtype, 4 if has_many_registers() else 2)
+    side = 2 * half + 1
+    for row in span(*target.rows, _ROWS):
+        rows = maximum(row - half, source.rows.start), minimum(row + half + _ROWS, source.rows.stop)
+        for column in span(*target.columns, lanes):
+            tile.poll()
+            first = maximum(-half, source.columns.start - column - lanes + 1)
+            stop = minimum(half + 1, source.columns.stop - column)
+            start = constant(np.inf if eroding else -np.inf, tile.dtype, lanes)
+            extremes = [Var(start) for _ in range(_ROWS)]
+            for y in span(*rows):
+                pixels = source.at(y, column)
+                cap = tile.dynamic.cap + ((y - row + half + _ROWS - 1) * side + half)
+                heights = [cap + side * -i for i in range(_ROWS)]
+                for dx in span(first, stop):
+                    value = pixels.load(dx, lanes)
+                    for extreme, height in zip(extremes, heights, strict=True):
+                        if eroding:
+                            extreme.value = minimum(value - height[dx], extreme.value)
+                        else:
+                            extreme.value = maximum(value + height[dx], extreme.value)
+            for i, extreme in enumerate(extremes):
+                target.at(row + i, column)[0] = extreme.value
+
+
+def _between(first: Value, second: Value, weight: Value) -> Value:
+    """NaN marks a block without pixels, and then the other stands alone."""
+    mixed = first * weight + second * (1 - weight)
+    return where(first != first, second, where(second != second, first, mixed))
+
+
+def _enlarge(
+    tile: Tile, z: Value, shrunk: _Small, opened: _Small, down: _Axis, across: _Axis, lines: Pointer
+) -> None:
+    lanes, kind, left = lanes_of(tile.dtype), tile.dtype, opened.columns.start
+
+    def widen(row: Value) -> None:
+        """Interpolate a row of blocks along x."""
+        line, kept = lines + (row & 1) * tile.pitch, minimum(row, opened.rows.stop - 1)
+        blocks, minima = opened.at(kept, left), shrunk.at(kept, left)
+        for x in span(0, opened.columns.length + 1, lanes):  # one more, for an image one block wide
+            exists = (minima.load(x, lanes) < np.inf) & (row == kept).spread(lanes)
+            line[x] = where(exists, blocks.load(x, lanes), np.nan)
+        with when(across.shift == 0):
+            for x in span(0, tile.width, lanes):
+                line[x] = line.load(x + across.first - left, lanes)
+        with when(across.shift > 0):
+            last = (across.first + tile.columns - 1).astype(np.int32)
+            copy = shrunk.at(shrunk.rows.stop, shrunk.columns.start)  # a spare row
+            for x in span(0, opened.columns.length + 1, lanes):
+                copy[x] = line.load(x, lanes)
+            for x in span(0, tile.width, lanes):
+                pixel = minimum(iota(np.int32, lanes) + (across.first + x).astype(np.int32), last)
+                sample = across.sample(pixel)
+                pair = [(copy + i).take(sample - left.astype(np.int32)) for i in (0, 1)]
+                line[x] = _between(pair[0], pair[1], across.weight(pixel, sample, kind))
+
+    widened = Var(opened.rows.start)
+    for y in span(tile.height):
+        tile.poll()
+        sample = down.sample(down.first + y)
+        for row in span(widened.value, sample + 2):
+            widen(row)
+        widened.value = sample + 2
+        upper, lower = (lines + ((sample + i) & 1) * tile.pitch for i in (0, 1))
+        write, weight = tile.writer(z, y), down.weight(down.first + y, sample, kind)
+        for x in span(0, tile.width, lanes):
+            write(x, _between(upper.load(x, lanes), lower.load(x, lanes), weight))
