@@ -1,14 +1,29 @@
-"""The strength of an image's noise, from a fixed sample of it, so that any size is quick."""
+"""The strength of an image's noise, from a fixed sample of it, so that any size is quick.
 
+Second differences along y and x cancel gradients and straight edges (Immerkær 1996). Their median
+size finds the noise among the remaining structure. Only where the sample holds nothing to measure
+is the rest of the image searched.
+"""
+
+import math
 from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
 
 import numpy as np
 
+from .boxes import Box, shape_of
 from .layout import Layout
+from .noise_search import LARGEST_PLANE, read_regions, varied_regions
 
 _PATCH = 32
 _MAD_TO_DEVIATION = 1.4826
 _KEPT_DEVIATION = 0.98658  # of a normal distribution cut off at ±3
+_FEWEST = 20  # second differences to tell noise by
+_STEEP = 6  # the rise from the shorter distance; sharp photographs reach half of it
+# Distances at which enlarged noise may be independent, each with a shorter and a longer one.
+_LAGS = {2: (1, 4), 3: (1, 6), 4: (2, 8), 6: (2, 12), 8: (3, 12)}
 
 
 def sample_runs(layout: Layout, leading_too: bool = False) -> tuple[tuple[slice, ...], ...]:
@@ -33,11 +48,165 @@ def sample_runs(layout: Layout, leading_too: bool = False) -> tuple[tuple[slice,
     )
 
 
-def _flat_areas(zero: np.ndarray) -> np.ndarray:
+def can_search(layout: Layout) -> bool:
+    """Whether `deviation` may read all of a plane, or of a volume for a 3D window."""
+    inner = (n for axis, n in enumerate(layout.shape) if axis not in layout.leading)
+    return math.prod(inner) <= LARGEST_PLANE
+
+
+def deviation(
+    layout: Layout, view: np.ndarray, runs: Sequence[Sequence[slice]], source: Any, box: Box
+) -> float:
+    """The noise's standard deviation in `box` of `source`.
+
+    `view` is the box's sample at `runs`, as `layout.view` shows it.
+    """
+    joined = layout.spatial_part([len(along) > 1 for along in runs], False)
+    found = _patches_of(layout, view, joined[1:]).deviation(least=0.01)
+    if found or not can_search(layout):
+        return found
+    flat = layout.spatial[-2:]
+    tile = [
+        min(n, _PATCH) if axis in flat else n if axis == layout.channels else 1
+        for axis, n in enumerate(shape_of(box))
+    ]
+    regions = varied_regions(source, box, tile, flat, rim=1, count=64)
+    if not regions:
+        return 0.0
+    view = np.stack([layout.view(pixels) for pixels in read_regions(source, regions)])
+    # These were picked for varying, which the outlines of a drawing also do.
+    return _patches_of(layout, view, (False, False)).deviation(least=0, need_specks=True)
+
+
+def enlargement(planes: np.ndarray) -> int:
+    """How many pixels apart the noise of (plane, row, column) is independent; 1 unless enlarged."""
+    patches = _Patches(planes[..., np.newaxis], (False, False))
+    with np.errstate(all="ignore"):
+        return patches.independent_lag(_typical(patches.sizes(1)))
+
+
+def _patches_of(layout: Layout, view: np.ndarray, joined: Sequence[bool]) -> "_Patches":
+    colours = view if layout.colour_axis is None else view[..., :3]
+    return _Patches(colours.astype(np.float64), joined)
+
+
+@dataclass(frozen=True)
+class _Patches:
+    """Float pixels (..., y, x, channel)."""
+
+    pixels: np.ndarray
+    joined: Sequence[bool]  # for y and x: whether patches from different places lie side by side
+    side: int = _PATCH
+
+    def deviation(self, least: float, need_specks: bool = False) -> float:
+        """The noise, or 0 unless more than the share `least` of the pixels show any."""
+        with np.errstate(all="ignore"):
+            found = _typical(self.sizes(1), least)
+            if (lag := self.independent_lag(found)) > 1:
+                return _typical(self.sizes(lag))
+            return found if found and (not need_specks or self._speckled(1)) else 0.0
+
+    def independent_lag(self, at_1: float) -> int:
+        """The distance from which on resampled noise shows in full, or else 1.
+
+        Interpolation makes neighbours alike, so second differences rise steeply with their
+        distance and then level off. Those of a scene rise gently or keep rising, and those of
+        plain noise never rise.
+        """
+        if min(self.pixels.shape[-3:-1]) < _PATCH:
+            return 1
+        if (copies := self._repetition()) > 1:
+            return copies if self._speckled(copies) else 1
+        thinned = _Patches(self.pixels[..., ::4, ::4, :], self.joined, self.side // 4)
+        if _typical(thinned.sizes(1)) <= _STEEP * at_1:
+            return 1  # a quick look, which is all that most images need
+
+        @cache
+        def at(lag: int) -> float:
+            return at_1 if lag == 1 else _typical(self.sizes(lag), 0.01)
+
+        steep = [lag for lag, (shorter, _) in _LAGS.items() if at(lag) > _STEEP * at(shorter)]
+        # Interpolation leaves next to nothing between neighbours, but for rounding. More than
+        # that is plain noise on a smooth scene.
+        rounding = 0.5 if (self.pixels == np.rint(self.pixels)).all() else 0
+        slopes = {
+            lag: at(longer) / at(lag)
+            for lag, (_, longer) in _LAGS.items()
+            if any(rise <= lag <= 2 * rise for rise in steep)
+            and at(lag) > 0
+            and at_1 < 3 * at(lag) / lag**3 + rounding
+        }
+        level = [lag for lag, slope in slopes.items() if 0.7 < slope < 1.4 and self._speckled(lag)]
+        # The nearest that has levelled off, or else the one that comes closest.
+        return min(level, key=lambda lag: max(slopes[lag], 1.15), default=1)
+
+    def _repetition(self) -> int:
+        """How often rows and columns are repeated, as by enlarging without interpolation."""
+        factors = []
+        for rows in (self.pixels, self.pixels.swapaxes(-2, -3)):
+            near, far = (
+                (abs(rows[..., lag:, :, :] - rows[..., :-lag, :, :]) > 0).any(axis=(-1, -2)).mean()
+                for lag in (1, 8)
+            )
+            if not far > 1.4 * near:
+                return 1
+            factors.append(far / near)
+        return min(math.ceil(max(factors) - 0.2), 8)
+
+    def sizes(self, lag: int) -> np.ndarray:
+        """The sizes of second differences between pixels `lag` apart; NaN in flat areas."""
+        rest = self.pixels
+        for axis in self._axes(lag):
+            before, middle, after = self._thirds(rest, axis, lag)
+            rest = self._within_patches(((after - middle) - (middle - before)) / 6**0.5, axis, lag)
+        if rest is self.pixels:
+            return np.empty(0)
+        sizes = np.abs(rest, out=rest)
+        sizes[_flat_areas(sizes == 0, lag)] = np.nan
+        return sizes
+
+    def _speckled(self, lag: int) -> bool:
+        """Whether about as many pixels stand above or below all their neighbours as in noise."""
+        peaks = pits = np.ones((), bool)
+        axes = self._axes(lag)
+        for axis in axes:
+            pixels = self.pixels
+            for other in set(axes) - {axis}:
+                pixels = self._thirds(pixels, other, lag)[1]
+            before, middle, after = self._thirds(pixels, axis, lag)
+            peaks = peaks & (middle > before) & (middle > after)
+            pits = pits & (middle < before) & (middle < after)
+        specks = peaks | pits
+        for axis in axes:
+            specks = self._within_patches(specks, axis, lag)
+        sizes = self.sizes(lag)
+        known = np.isfinite(sizes)
+        if known.sum() < _FEWEST or np.unique(sizes[known].astype(np.float32)).size < 6:
+            return False  # a regular pattern has only a few
+        return 0.1 < specks[known].mean() < 0.8  # 0.4 in noise, 0.67 in 1D
+
+    def _axes(self, lag: int) -> list[int]:
+        return [axis for axis in (-2, -3) if self.pixels.shape[axis] > 2 * lag]
+
+    def _within_patches(self, values: np.ndarray, axis: int, lag: int) -> np.ndarray:
+        """Without the differences that straddle two patches."""
+        if not self.joined[axis + 3]:
+            return values
+        kept = np.arange(values.shape[axis]) % self.side < self.side - 2 * lag
+        return values.compress(kept, axis)
+
+    @staticmethod
+    def _thirds(values: np.ndarray, axis: int, lag: int) -> list[np.ndarray]:
+        """Views of each pixel's neighbour before, itself, and its neighbour after."""
+        length, along = values.shape[axis] - 2 * lag, values.swapaxes(axis, 0)
+        return [along[i : i + length].swapaxes(axis, 0) for i in (0, lag, 2 * lag)]
+
+
+def _flat_areas(zero: np.ndarray, lag: int) -> np.ndarray:
     """Masked, clipped or clean areas, with their edges: they say nothing of the noise elsewhere."""
 
-    def grown(mask: np.ndarray) -> np.ndarray:
-        for axis in (-2, -3):
+    def grown(mask: np.ndarray, steps: int) -> np.ndarray:
+        for axis in (-2, -3) * steps:
             before = mask.swapaxes(axis, 0)
             after = before.copy(order="K")
             after[1:] |= before[:-1]
@@ -45,31 +214,21 @@ def _flat_areas(zero: np.ndarray) -> np.ndarray:
             mask = after.swapaxes(axis, 0)
         return mask
 
-    cores = ~grown(~zero)
-    return grown(grown(grown(cores))) if cores.any() else cores
+    cores = ~grown(~zero, lag) if zero.any() else zero
+    return grown(cores, 3 * lag) if cores.any() else cores
 
 
-def deviation(layout: Layout, view: np.ndarray, runs: Sequence[Sequence[slice]]) -> float:
-    """The noise's standard deviation in a sample, given as `layout.view` shows it.
+def _typical(sizes: np.ndarray, least: float = 0) -> float:
+    """The deviation behind the finite `sizes`, or 0 unless their share is above `least`.
 
-    Second differences along y and x cancel gradients and straight edges (Immerkær 1996). Their
-    median size finds the noise among the remaining structure, and the root mean square of those
-    within three times that refines it, since for integers the median is coarse.
+    The root mean square of those within three times the median's figure refines it, since for
+    integers the median is coarse.
     """
-    if layout.colour_axis is not None:
-        view = view[..., :3]
-    rest = view.astype(np.float64)
-    with np.errstate(all="ignore"):
-        for place, axis in zip((-2, -3), reversed(layout.spatial), strict=False):
-            if rest.shape[place] >= 3:
-                rest = np.diff(rest, 2, place) / 6**0.5
-                if len(runs[axis]) > 1:  # drop those that straddle two patches
-                    rest = rest.compress(np.arange(rest.shape[place]) % _PATCH < _PATCH - 2, place)
-        sizes = abs(rest[np.isfinite(rest) & ~_flat_areas(rest == 0)])
-        if rest.shape == view.shape or sizes.size <= rest.size // 100:
-            return 0.0
-        rough = _MAD_TO_DEVIATION * float(np.partition(sizes, sizes.size // 2)[sizes.size // 2])
-        if rough == 0:
-            return 0.0
-        kept = sizes[sizes <= 3 * rough] / rough
-        return rough * float(np.sqrt(np.mean(kept * kept))) / _KEPT_DEVIATION
+    known = sizes[np.isfinite(sizes)]
+    if known.size <= least * sizes.size:
+        return 0.0
+    rough = _MAD_TO_DEVIATION * float(np.partition(known, known.size // 2)[known.size // 2])
+    if rough == 0:
+        return 0.0
+    kept = known[known <= 3 * rough] / rough
+    return rough * float(np.sqrt(np.mean(kept * kept))) / _KEPT_DEVIATION

@@ -84,7 +84,7 @@ class Task:
         """The whole result. An `out` that overlaps the image is written only at the end."""
         direct = out is not None and not np.may_share_memory(image, out)
         result = out if out is not None and direct else self._empty(self.shape)
-        levels = self.noise_of(boxes.read(image, self.sample_runs)) if self.needs_noise else None
+        levels = self.noise_of(image, boxes.whole(self.shape)) if self.needs_noise else None
         self._fill(image, self._everything, (0,) * image.ndim, result, levels)
         if out is None or direct:
             return result
@@ -97,10 +97,7 @@ class Task:
         if 0 in boxes.shape_of(piece.region):
             return np.empty(boxes.shape_of(piece.region), self.dtype)
         if self.needs_noise:
-            runs = list(self.sample_runs)
-            for axis in self.layout.leading:
-                runs[axis] = piece.runs[axis]
-            levels = self.noise_of(boxes.read(source, runs))
+            levels = self.noise_of(source, piece.region)
         return self.compute(boxes.read(source, piece.runs), piece, levels)
 
     def piece(self, slices: Sequence[slice]) -> Piece:
@@ -132,18 +129,26 @@ class Task:
         return result[tuple(slice(None) if a in spatial else p for a, p in enumerate(box))]
 
     @property
-    def sample_runs(self) -> tuple[tuple[slice, ...], ...]:
-        """For each axis, the slices that join to the sample for `noise_of`."""
+    def noise_runs(self) -> tuple[tuple[slice, ...], ...]:
+        """For each axis, the slices that hold all that `noise_of` may read."""
+        if noise.can_search(self.layout):
+            return tuple((side,) for side in boxes.whole(self.shape))
         return noise.sample_runs(self.layout)
 
-    def noise_of(self, sample: np.ndarray) -> np.ndarray:
-        """Each plane's noise, with length 1 along the axes within a plane."""
-        layout, runs = self.layout, self.sample_runs
+    def noise_of(self, source: Any, box: Box) -> np.ndarray:
+        """The noise of each plane that `box` touches, with length 1 along the axes within one."""
+        layout, runs = self.layout, list(noise.sample_runs(self.layout))
+        for axis in layout.leading:
+            runs[axis] = (box[axis],)
+        sample = boxes.read(source, runs)
         levels = np.empty([n if a in layout.leading else 1 for a, n in enumerate(sample.shape)])
         planes, kept = layout.view(sample), layout.view(levels)
 
         def measure(index: tuple[int, ...]) -> None:
-            kept[index] = noise.deviation(layout, planes[index], runs)
+            plane = list(boxes.whole(self.shape))
+            for axis, i in zip(layout.leading, index, strict=False):
+                plane[axis] = slice(box[axis].start + i, box[axis].start + i + 1)
+            kept[index] = noise.deviation(layout, planes[index], runs, source, tuple(plane))
 
         with current_monitor().part().watching():
             workers.each(measure, list(np.ndindex(planes.shape[:-4])))

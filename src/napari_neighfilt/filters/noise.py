@@ -84,8 +84,9 @@ def estimate_noise(
 ) -> float:
     """Estimate the standard deviation of an image's noise, in grey levels.
 
-    It assumes that the noise is independent from pixel to pixel, and reads only a fixed sample
-    of patches, so it is quick for any size. NaN, infinities and alpha are left out.
+    It reads a fixed sample of patches, and searches the rest only if those are masked or empty.
+    The noise is taken to be independent from pixel to pixel, unless the image has plainly been
+    enlarged. NaN, infinities, alpha and flat areas are left out.
 
     Parameters
     ----------
@@ -104,4 +105,5 @@ def estimate_noise(
     real_dtype(array.dtype, "image's dtype")
     layout = Layout(array.shape, axes, channel_axis, rgb, plane_by_plane=True)
     runs = noise.sample_runs(layout, leading_too=True)
-    return noise.deviation(layout, layout.view(boxes.read(array, runs)), runs)
+    sample = layout.view(boxes.read(array, runs))
+    return noise.deviation(layout, sample, runs, array, boxes.whole(array.shape))

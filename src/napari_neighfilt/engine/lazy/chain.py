@@ -117,7 +117,7 @@ class Chain:
         return self._needs(len(self.tasks), [[side] for side in self.blocks.box(index)], odd)
 
     def noise_needs(self, step: int, index: Index) -> list[Need]:
-        return self._needs(step, self._sample_runs(step, self.noise_cells[step].box(index)))
+        return self._needs(step, self._noise_runs(step, self.noise_cells[step].box(index)))
 
     def _needs(self, steps: int, runs: Runs, group: int = 0) -> list[Need]:
         """All that it takes to compute `runs` of the image after that many steps."""
@@ -138,9 +138,9 @@ class Chain:
                 needs.append(("chunk", index))
         return needs
 
-    def _sample_runs(self, step: int, box: Box) -> Runs:
+    def _noise_runs(self, step: int, box: Box) -> Runs:
         task = self.tasks[step]
-        return _on_window(task, task.sample_runs, [[side] for side in box])
+        return _on_window(task, task.noise_runs, [[side] for side in box])
 
     def _faces(self, index: Index) -> Iterator[Box]:
         box = self.cells.box(index)
@@ -160,8 +160,7 @@ class Chain:
     def compute_noise(self, step: int, index: Index, needs: list[Need], *values: Any) -> np.ndarray:
         box = self.noise_cells[step].box(index)
         with _one_thread():
-            sample = read(self._image(step, needs, values), self._sample_runs(step, box))
-            return self.tasks[step].noise_of(sample)
+            return self.tasks[step].noise_of(self._image(step, needs, values), box)
 
     def compute_block(self, index: Index, needs: list[Need], *values: Any) -> np.ndarray:
         with _one_thread():
@@ -225,7 +224,7 @@ class _Filtered:
             outer = tuple(along[0] for along in _spanning(task, [[side] for side in box]))
             planes = np.asarray(self.source[outer])
             everything = [[side] for side in within(outer, outer)]
-            noise = task.noise_of(read(planes, _on_window(task, task.sample_runs, everything)))
+            noise = task.noise_of(planes, within(outer, outer))
             data = read(planes, _on_window(task, piece.runs, everything))
             return task.compute(data, piece, noise)
 
