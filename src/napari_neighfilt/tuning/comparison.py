@@ -45,11 +45,11 @@ class Comparison:
         self.noise = self._tuner.noise
 
     def best_of_each(self, declarations: Sequence[Filter]) -> Iterator[Trial]:
-        """Each filter at its best settings; and, against impulses, the best pair of them."""
+        """Each filter at its best settings, and a pair of them if that is better still."""
         for done, declaration in enumerate(declarations, 1):
             yield self.trial(self._tuner.best_settings(declaration).steps)
-            current_monitor().report(done / (len(declarations) + self.noise.impulsive))
-        if self.noise.impulsive:
+            current_monitor().report(done / (len(declarations) + 1))
+        if declarations and not self.noise.absent:
             with current_monitor().part().watching():
                 steps = self._tuner.best(declarations).steps
             if len(steps) > 1:
@@ -57,7 +57,7 @@ class Comparison:
 
     def trial(self, steps: Sequence[Call]) -> Trial:
         """Run, time and judge `steps`."""
-        steps = tuple((name, {**own, **self._tuner.gaps}) for name, own in steps)
+        steps = tuple((name, {**own, **self._tuner.options}) for name, own in steps)
         with current_monitor().part().watching():
             runs = [self._timed(steps) for _ in range(3)]  # the first may compile
         result, seconds = runs[-1][0], min(seconds for _, seconds in runs)

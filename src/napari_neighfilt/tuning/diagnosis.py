@@ -1,17 +1,21 @@
 """What kind of noise a sample has, how strong it is, and whether that can be trusted."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import ndimage
 
 from ..engine.control import current_monitor
+from ..engine.noise import enlargement
 from ..filters import FILTERS
+from .correlation import SIDE, of_enlarged
 from .impulses import find_hot_pixels, find_salt_and_pepper, is_flat_with_specks
 from .noise import NoiseModel, fit_noise, value_step
 from .sampling import Excerpt
 
 _CORRELATED = 1.6  # power at middle over high frequencies
 _FAINT = 0.015  # of the image's own standard deviation
+_FLAT_SIDE = 7  # noise does not leave so large a square constant
 
 
 @dataclass(frozen=True)
@@ -23,6 +27,7 @@ class Channel:
     median: np.ndarray
     salt_and_pepper: np.ndarray
     hot: np.ndarray
+    masked: np.ndarray  # constant areas, which have no noise
 
 
 @dataclass(frozen=True)
@@ -35,7 +40,9 @@ class Noise:
     salt_and_pepper: float  # share of the pixels
     hot: float
     faint: bool  # apart from impulses
-    correlated: bool
+    correlated: bool  # too strongly for the error to be estimated
+    neighbours: tuple[float, float] = (0.0, 0.0)  # correlation with the next pixel along y and x
+    sparse: bool = False  # most pixels are at the lowest value, as where photons are counted
 
     @property
     def impulsive(self) -> bool:
@@ -56,6 +63,14 @@ class Noise:
                 "filtering), or fine texture covers the image. The estimated error cannot be "
                 "trusted, and the suggestion may smooth too little."
             )
+        if (strongest := max(self.neighbours)) > 0:
+            down, across = (each > 0 for each in self.neighbours)
+            where = "between pixels" if down and across else f"along {'y' if down else 'x'}"
+            return (
+                f"The noise is slightly correlated {where} ({strongest:.2f} between neighbours). "
+                "That is allowed for, but correlation over longer distances looks like structure, "
+                "so somewhat more smoothing may be better."
+            )
         return ""
 
     def root_of(self, estimate: float) -> str:
@@ -68,7 +83,7 @@ class Noise:
         return f"≈ {rounded(estimate**0.5, 3):g}"
 
     def __str__(self) -> str:
-        if self.warning and not self.impulsive:
+        if (self.absent or self.correlated) and not self.impulsive:
             return self.warning
         kinds = []
         if self.salt_and_pepper:
@@ -80,7 +95,13 @@ class Noise:
             kinds.append(f"Poisson-like, σ from {dark:g} in dark parts to {bright:g} in bright")
         elif not self.faint:
             kinds.append(f"Gaussian, σ about {rounded(self.deviation, 2):g}")
-        return f"Noise: {'; '.join(kinds)}. {self.warning}".strip()
+        sentences = [f"Noise: {'; '.join(kinds)}.", self.warning]
+        if self.sparse:
+            sentences.append(
+                "Most pixels are empty. If the others are photons, a median, outlier removal or "
+                "rounding erases them: a Gaussian or mean with a float32 result keeps their total."
+            )
+        return " ".join(filter(None, sentences))
 
 
 def rounded(value: float, digits: int) -> float:
@@ -96,22 +117,31 @@ def diagnose(sample: Excerpt) -> tuple[Noise, list[Channel]]:
         channel = _examine(sample, index)
         channels.append(channel)
         scored = sample.scored[..., index].reshape(channel.median.shape)
+        if (scored & ~channel.masked).any():
+            scored = scored & ~channel.masked
         if not scored.any():
             continue
         model, values = channel.model, channel.repaired[scored]
         levels = channel.median[scored][:: max(1, values.size // 50_000) | 1]
         dark, bright = model.variance(np.quantile(levels, (0.02, 0.995)))
-        variance, contrast = model.variance(values).mean(), values.std()
+        variance = model.variance(values).mean()
+        # A few bright pixels must not make the noise of all the others look small.
+        contrast = values.clip(*np.quantile(values, (0.05, 0.95))).std()
         # Correlated noise has little power in the high frequencies where it was measured.
         seen = np.sqrt(variance * max(model.redness, 1))
         rounding = seen < 0.5 * model.step and seen < 0.1 * contrast
-        faint = seen <= _FAINT * contrast or rounding
-        correlated = not faint and model.redness > _CORRELATED
+        faint = (seen <= _FAINT * contrast or rounding) and not model.enlarged
+        correlated = not faint and (model.redness > _CORRELATED or model.enlarged)
         shares = channel.salt_and_pepper.mean(), channel.hot.mean()
-        rows.append((variance, dark, bright, *shares, faint, correlated))
-    means = np.mean(rows, axis=0).tolist()
-    deviation, dark, bright = (variance**0.5 for variance in means[:3])
-    noise = Noise(deviation, dark, bright, means[3], means[4], means[5] == 1, means[6] > 0)
+        neighbours = [each[0] if each and not faint else 0 for each in model.correlation]
+        emptiest = values.min()
+        sparse = (values == emptiest).mean() > 0.5 and (not faint or emptiest == 0 < sum(shares))
+        rows.append((variance, dark, bright, *shares, faint, correlated, sparse, *neighbours))
+    *variances, salted, hot, faint, correlated, sparse, down, across = np.mean(rows, 0).tolist()
+    deviation, dark, bright = (variance**0.5 for variance in variances)
+    noise = Noise(
+        deviation, dark, bright, salted, hot, faint == 1, correlated > 0, (down, across), sparse > 0
+    )
     return noise, channels
 
 
@@ -124,7 +154,10 @@ def _examine(sample: Excerpt, index: int) -> Channel:
         planes[sample.pixels[..., 3].reshape(shape) == 0] = np.nan
     if np.isnan(planes).all():
         nothing = np.zeros(planes.shape, bool)
-        return Channel(NoiseModel(), planes, median, nothing, nothing)
+        return Channel(NoiseModel(), planes, median, nothing, nothing, nothing)
+    masked = _masked_areas(planes)
+    fill = planes[masked]
+    planes[masked] = np.nan
     step = value_step(planes)
     hot = np.zeros(planes.shape, bool)
     if flat := is_flat_with_specks(planes, median, step):  # then the specks set the step
@@ -135,8 +168,44 @@ def _examine(sample: Excerpt, index: int) -> Channel:
         hot = find_hot_pixels(planes, median, NoiseModel(step=step))
         np.copyto(planes, median, where=hot)
         step = value_step(planes)
-    model = fit_noise(planes, step)
+    model = _fit(planes, step)
     if (more := find_hot_pixels(planes, median, model)).any():
         np.copyto(planes, median, where=more)
-        hot, model = hot | more, fit_noise(planes, step)
-    return Channel(model, planes, median, salt_and_pepper, hot)
+        hot, model = hot | more, _fit(planes, step)
+    planes[masked] = fill
+    return Channel(model, planes, median, salt_and_pepper, hot, masked)
+
+
+def _fit(planes: np.ndarray, step: float) -> NoiseModel:
+    """The noise's model. Of an enlarged image, it comes from pixels far enough apart."""
+    lag = enlargement(planes)
+    apart = planes[:, ::lag, ::lag]
+    if lag == 1 or not _has_whole_blocks(~np.isnan(apart)):
+        return fit_noise(planes, step)
+    model = fit_noise(apart, step)
+    return replace(model, correlation=of_enlarged(lag), enlarged=bool(model.gain or model.offset))
+
+
+def _masked_areas(planes: np.ndarray) -> np.ndarray:
+    """Padding, masks and saturation beside noisy data; not the gaps between photons or specks."""
+    nothing = np.zeros(planes.shape, bool)
+    same = planes[..., 1:] == planes[..., :-1]
+    if not (same[:, 1:] & same[:, :-1]).any():
+        return nothing
+    known = np.nan_to_num(planes, nan=np.inf)
+    window = {"radius": _FLAT_SIDE // 2, "axes": (1, 2), "mode": "nearest"}
+    lowest, highest = (FILTERS[name].function for name in ("minimum", "maximum"))
+    centres = lowest(known, **window) == highest(known, **window)
+    flat = (highest(centres.view(np.uint8), **window) > 0) & ~np.isnan(planes)
+    rest = ~flat & ~np.isnan(planes)
+    if not flat.any() or not _has_whole_blocks(rest):
+        return nothing
+    fills = np.unique(planes[flat])
+    return flat if np.isin(planes[rest], fills).mean() < 0.3 else nothing
+
+
+def _has_whole_blocks(known: np.ndarray) -> bool:
+    """Whether a block lies within `known`, wherever the grid of blocks begins."""
+    side = 2 * SIDE - 1 if known.size > 100_000 else SIDE + SIDE // 2 - 1
+    inside = ndimage.minimum_filter(known, (1, side, side), mode="constant")
+    return bool(inside.any())

@@ -7,13 +7,15 @@ With y the noisy image, v its noise variance and d a random nudge of variance α
 The last term charges a filter for the noise that it lets through, as in Monte-Carlo SURE. On
 average the whole equals the error of f(y + d), for any filter, even one that moves in jumps as
 thresholds and medians do. Subtracting f(y) changes no average, but takes out most of the scatter.
+Where neighbours' noise is correlated, the d in front is convolved with that correlation, which
+also charges the filter for what it takes in from them.
 """
 
 from collections.abc import Mapping, Sequence
 from typing import Any, Protocol
 
 import numpy as np
-from scipy import special
+from scipy import ndimage, special
 
 from .diagnosis import Channel
 from .sampling import BUDGET, Excerpt
@@ -72,10 +74,13 @@ class EstimatedError:
         model, shape = channel.model, scored.shape
         original = self._plain[part].reshape(channel.repaired.shape).copy()
         impulses = channel.salt_and_pepper | channel.hot
-        target = _unclipped(channel, ~impulses, random)
-        variance = np.nan_to_num(model.variance(target))
+        target = _unclipped(channel, ~impulses & ~channel.masked, random)
+        variance = np.where(channel.masked, 0, np.nan_to_num(model.variance(target)))
         nudge, drift = _nudge(variance, channel, random)
-        plain, nudged = (np.clip(values, *model.limits) for values in (target, target + nudge))
+        plain, nudged = (
+            np.where(channel.masked, target, np.clip(values, *model.limits))
+            for values in (target, target + nudge)
+        )
         if impulses.any():
             # What lay under an impulse is unknown, so each is moved onto a pixel that is known.
             shift = [random.integers(5, length - 4) for length in impulses.shape[1:]]
@@ -97,7 +102,13 @@ class EstimatedError:
             into[part] = _cast(np.where(known, values, original), into.dtype).reshape(shape)
         left = np.where(drift < 0, 1 - ALPHA**2, 1)  # the share of the photons
         self._target[part] = (target + drift).reshape(shape)
-        self._weight[part] = (left * (nudge - drift) / ALPHA**2).reshape(shape)
+        weight = left * (nudge - drift) / ALPHA**2
+        for axis, along in enumerate(model.correlation, 1):
+            if along:
+                weight = ndimage.correlate1d(
+                    weight, [*along[::-1], 1, *along], axis, mode="constant"
+                )
+        self._weight[part] = np.where(channel.masked, 0, weight).reshape(shape)
         return float((left**2 * variance).reshape(shape).sum(where=scored))
 
     def __call__(self, steps: Sequence[Call]) -> float:

@@ -10,12 +10,12 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft, optimize, special
+from scipy import optimize, special
 
-_SIDE = 8
-_COSINES = fft.dct(np.eye(_SIDE), axis=0, norm="ortho")
-_TRANSFORM = np.kron(_COSINES, _COSINES).T
-_FREQUENCY = np.add.outer(np.arange(_SIDE), np.arange(_SIDE)).ravel()
+from .correlation import COSINES, INDEPENDENT, SIDE, Correlation, fit_correlation, spectrum
+
+_TRANSFORM = np.kron(COSINES, COSINES).T
+_FREQUENCY = np.add.outer(np.arange(SIDE), np.arange(SIDE)).ravel()
 _LOW = (_FREQUENCY >= 1) & (_FREQUENCY <= 4)
 _MIDDLE = (_FREQUENCY >= 5) & (_FREQUENCY <= 8)
 _HIGH = _FREQUENCY >= 9
@@ -30,6 +30,8 @@ class NoiseModel:
     step: float = 0.0  # between neighbouring values that occur, such as one photon's worth
     limits: tuple[float, float] = (-np.inf, np.inf)  # where the detector or the type clipped it
     redness: float = 1.0  # power at middle over high frequencies in flat parts; 1 if white
+    correlation: Correlation = INDEPENDENT
+    enlarged: bool = False  # by resampling, so that `correlation` is a rough guess
 
     def variance(self, level: np.ndarray | float) -> np.ndarray:
         return np.maximum(self.gain * level + self.offset, 0.0)
@@ -49,9 +51,9 @@ def value_step(values: np.ndarray) -> float:
 
 def fit_noise(planes: np.ndarray, step: float) -> NoiseModel:
     """Fit the model to float64 `planes` (plane, row, column), NaN where there is no data."""
-    stride = _SIDE if planes.size > 300_000 else _SIDE // 2
-    blocks = sliding_window_view(planes, (_SIDE, _SIDE), axis=(1, 2))[:, ::stride, ::stride]
-    blocks = blocks.reshape(-1, _SIDE**2)
+    stride = SIDE if planes.size > 300_000 else SIDE // 2
+    blocks = sliding_window_view(planes, (SIDE, SIDE), axis=(1, 2))[:, ::stride, ::stride]
+    blocks = blocks.reshape(-1, SIDE**2)
     darkest, brightest = blocks.min(axis=1), blocks.max(axis=1)
     if np.isnan(darkest).all():
         raise ValueError("image must have 8×8 blocks without NaN for its noise to be estimated")
@@ -63,12 +65,17 @@ def fit_noise(planes: np.ndarray, step: float) -> NoiseModel:
     level = blocks.mean(axis=1)
     power = ((blocks - level[:, np.newaxis]) @ _TRANSFORM) ** 2
     coarse, middle, fine = (power[:, band].mean(axis=1) for band in (_LOW, _MIDDLE, _HIGH))
-    busy = power[:, _LOW | _MIDDLE].mean(axis=1)
+
+    bands = _brightness_bands(level)
+    correlation = fit_correlation(power.reshape(-1, SIDE, SIDE), bands, (SIDE // stride) ** 2)
+    # With the noise's own spectrum divided out, each frequency shows the whole variance.
+    power /= spectrum(correlation).ravel()
+    busy, whole = (power[:, band].mean(axis=1) for band in (_LOW | _MIDDLE, _HIGH))
 
     points, ratios = [], []
-    for band in _brightness_bands(level):
+    for band in bands:
         flat = _calmest(band, busy)
-        variance = fine[flat].mean()
+        variance = whole[flat].mean()
         if variance <= 0:
             continue
         # Structure that shows in the low frequencies leaks into the high ones too.
@@ -94,12 +101,12 @@ def fit_noise(planes: np.ndarray, step: float) -> NoiseModel:
         float(limit) if _piled_at(blocks, limit, gain * limit + offset, step) else unbounded
         for limit, unbounded in ((low, -np.inf), (high, np.inf))
     )
-    return NoiseModel(gain, offset, step, (lower, upper), redness)
+    return NoiseModel(gain, offset, step, (lower, upper), redness, correlation)
 
 
 def _drawn(blocks: np.ndarray) -> bool:
     """Whether all that varies is the outline of flat shapes, with none of the specks of noise."""
-    squares = blocks[:: max(1, len(blocks) // 2000)].reshape(-1, _SIDE, _SIDE)
+    squares = blocks[:: max(1, len(blocks) // 2000)].reshape(-1, SIDE, SIDE)
     down, across = np.sign(np.diff(squares, axis=1)), np.sign(np.diff(squares, axis=2))
     specks = (down[:, 1:] * down[:, :-1] < 0)[:, :, 1:-1]
     specks &= (across[:, :, 1:] * across[:, :, :-1] < 0)[:, 1:-1]

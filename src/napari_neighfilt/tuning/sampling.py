@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 
 from ..engine.arrays import as_image
+from ..engine.boxes import Box, whole
+from ..engine.noise_search import read_regions, varied_regions
 from ..filters import FILTERS
 
 BUDGET = 500_000  # values, counting every channel
@@ -23,6 +25,7 @@ class Excerpt:
     pixels: np.ndarray
     scored: np.ndarray  # of the same shape: finite, visible, not alpha and not on a tile's rim
     rgb: bool
+    regions: list[Box]  # where the tiles lie in the image
 
     @property
     def channels(self) -> int:
@@ -45,8 +48,9 @@ def take_sample(
     axes: int | Sequence[int] | None = None,
     channel_axis: int | None = None,
     rgb: bool | None = None,
+    regions: list[Box] | None = None,
 ) -> Excerpt:
-    """Read about `BUDGET` values, spread evenly. Images of one shape give the same places."""
+    """Read about `BUDGET` values, spread evenly over the data, or at another sample's `regions`."""
     image = as_image(image)
     shape = tuple(image.shape)
     task = FILTERS["mean"].prepare(
@@ -64,15 +68,18 @@ def take_sample(
     inner = window if last is None else [*window, last]
     outer = [axis for axis in range(len(shape)) if axis not in inner]
     tile = _tile_shape(shape, window, outer)
-    regions = _spread(shape, tile)
-    tiles = _read(image, regions).transpose(0, *(1 + axis for axis in outer + inner))
+    rim = _TILES[len(window)][1]
+    if regions is None:
+        regions, tiles = _tiles_with_data(image, tile, window, rim)
+    else:
+        tiles = np.stack(read_regions(image, regions))
+    tiles = tiles.transpose(0, *(1 + axis for axis in outer + inner))
     pixels = np.ascontiguousarray(
         tiles.reshape(len(regions), *(tile[axis] for axis in window), -1),
         _native(image.dtype),
     )
 
     scored = np.zeros(pixels.shape, bool)
-    rim = _TILES[len(window)][1]
     for mask, region in zip(scored, regions, strict=True):
         kept = (
             slice(rim * (region[a].start > 0), tile[a] - rim * (region[a].stop < shape[a]))
@@ -91,7 +98,7 @@ def take_sample(
         scored[..., 3] = False
     if not scored.any():
         raise ValueError("image must have finite, visible pixels, but none was found")
-    return Excerpt(pixels, scored, coloured)
+    return Excerpt(pixels, scored, coloured, regions)
 
 
 def _native(dtype: np.dtype) -> np.dtype:
@@ -105,6 +112,21 @@ def _tile_shape(shape: tuple[int, ...], window: list[int], outer: list[int]) -> 
         for axis in window:
             tile[axis] = min(shape[axis], _TILES[len(window)][0])
     return tile
+
+
+def _tiles_with_data(
+    image: Any, tile: list[int], window: list[int], rim: int
+) -> tuple[list[Box], np.ndarray]:
+    """Regions and their pixels: spread over the image or, if it is mostly blank, over the rest."""
+    regions = _spread(tuple(image.shape), tile)
+    tiles = np.stack(read_regions(image, regions))
+    along = np.moveaxis(tiles, 1 + window[-1], -1)
+    varies = (along[..., 1:] > along[..., :-1]).reshape(len(tiles), -1).any(axis=1)
+    if varies.mean() < 0.25 and tiles.size < math.prod(image.shape):
+        found = varied_regions(image, whole(image.shape), tile, window[-2:], rim, len(regions))
+        if found:
+            return found, np.stack(read_regions(image, found))
+    return regions, tiles
 
 
 def _spread(shape: tuple[int, ...], tile: list[int]) -> list[tuple[slice, ...]]:
@@ -124,12 +146,3 @@ def _spread(shape: tuple[int, ...], tile: list[int]) -> list[tuple[slice, ...]]:
         ]
         regions.append(tuple(slice(s, s + side) for s, side in zip(starts, tile, strict=True)))
     return regions
-
-
-def _read(image: Any, regions: list[tuple[slice, ...]]) -> np.ndarray:
-    tiles = [image[region] for region in regions]
-    if hasattr(image, "dask"):  # together, so that a chunk under several tiles is made once
-        import dask
-
-        tiles = list(dask.compute(*tiles))
-    return np.stack([np.asarray(tile) for tile in tiles])

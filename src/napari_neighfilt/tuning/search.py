@@ -27,6 +27,13 @@ class Ladder:
     rungs: Sequence[Arguments]
     start: int = 0
 
+    def starting_near(self, name: str, value: float) -> "Ladder":
+        """The same rungs, begun where the parameter `name`, if they set it, is nearest `value`."""
+        if name not in self.rungs[0]:
+            return self
+        distances = [abs(rung[name] - value) for rung in self.rungs]
+        return Ladder(self.rungs, distances.index(min(distances)))
+
 
 def ladders(
     declaration: Filter, ndim: int, deviation: float, span: float, step: float
@@ -64,6 +71,29 @@ def _levels(deviation: float, span: float) -> list[float]:
     while 0 < levels[-1] <= span:
         levels.append(levels[-1] * (1.2 if levels[-1] < 6 * deviation else 1.5))
     return levels
+
+
+def descend_together(
+    spaces: Sequence[list[Ladder]], error: Callable[[list[Arguments]], float]
+) -> tuple[list[Arguments], float]:
+    """`descend` for a chain of filters, each with its own ladders."""
+    joint = [
+        Ladder(
+            [{f"{step} {name}": v for name, v in rung.items()} for rung in each.rungs], each.start
+        )
+        for step, space in enumerate(spaces)
+        for each in space
+    ]
+
+    def apart(arguments: Arguments) -> list[Arguments]:
+        chain: list[Arguments] = [{} for _ in spaces]
+        for key, value in arguments.items():
+            step, name = key.split()
+            chain[int(step)][name] = value
+        return chain
+
+    arguments, lowest = descend(joint, lambda arguments: error(apart(arguments)))
+    return apart(arguments), lowest
 
 
 def descend(steps: list[Ladder], error: Callable[[Arguments], float]) -> tuple[Arguments, float]:

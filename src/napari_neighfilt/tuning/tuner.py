@@ -4,7 +4,7 @@ import reprlib
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -18,11 +18,17 @@ from .diagnosis import diagnose
 from .judges import Call, EstimatedError, Judge, MeasuredError
 from .naming import find_filter
 from .sampling import take_sample
-from .search import Arguments, Ladder, descend, ladders
+from .search import Arguments, Ladder, descend, descend_together, ladders
+
+# Two mild steps often beat one: the sigma filter spares what is bright or sharp, and the Gaussian
+# removes the specks that it leaves or, going first, lets it tell fainter edges from noise.
+_PAIRS = (("sigma_filter", "gaussian"), ("gaussian", "sigma_filter"))
+_WORTH_A_STEP = 0.01  # of the error
+_MAY_BE_LOST = 0.03  # of the signal's total
 
 
 class NoiseWarning(UserWarning):
-    """The image's noise is not of a kind for which the error can be estimated."""
+    """The error cannot be estimated well for this image, or the suggestion loses signal."""
 
 
 @dataclass(frozen=True)
@@ -57,15 +63,26 @@ class Tuner:
                 raise ValueError(
                     f"reference must have the image's shape {image.shape}, got {reference.shape}"
                 )
-            self._clean = take_sample(reference, **layout)
         with current_monitor().part().watching():
             self._sample = take_sample(image, **layout)
+            if reference is not None:
+                self._clean = take_sample(reference, regions=self._sample.regions, **layout)
             self.noise, self._channels = diagnose(self._sample)
         pixels = self._sample.pixels[..., : self._sample.channels]
         self._span = float(np.nanmax(pixels)) - float(np.nanmin(pixels))
-        # Under "propagate" every NaN would grow, and no error could be told.
-        self.gaps = {"nan_policy": "omit"} if np.isnan(self._sample.pixels).any() else {}
-        self._border = {**(border or {}), **self.gaps}
+        # The options that every step needs for this image.
+        self.options: dict[str, Any] = {}
+        if np.isnan(self._sample.pixels).any():
+            self.options["nan_policy"] = "omit"  # else every NaN would grow
+        self._border = dict(border or {})
+        if self._rounding_loses_signal():
+            self.options["dtype"] = "float32"
+        self._picks: dict[tuple[str, str], Pick] = {}
+
+    @property
+    def gaps(self) -> dict[str, Any]:
+        """The same as `options`."""
+        return self.options
 
     @cached_property
     def _judge(self) -> Judge:
@@ -77,7 +94,42 @@ class Tuner:
         """The mean squared error after `steps`. An estimate near 0 can come out below it."""
         with current_monitor().part().watching() as monitor:
             monitor.check()
-            return self._judge([(name, {**own, **self._border}) for name, own in steps])
+            return self._judge(self._complete(steps))
+
+    def signal_lost(self, steps: Sequence[Call]) -> float:
+        """The share of the total above the background that `steps` remove, in the worst channel.
+
+        It is negative if they add to it.
+        """
+        sample, result = self._sample, self._sample.pixels
+        with current_monitor().part().watching():
+            for name, arguments in self._complete(steps):
+                result = sample.filter(result, name, arguments)
+        shares = [0.0]
+        for index, channel in enumerate(self._channels):
+            # Rims count too: what smoothing moves into them is not lost.
+            known = np.isfinite(channel.repaired).reshape(result.shape[:-1])
+            before, after = (a[..., index][known].astype(float) for a in (sample.pixels, result))
+            if before.size and (total := (before - before.min()).sum()) > 0:
+                shares.append(float((before - after).sum() / total))
+        return max(shares, key=abs)
+
+    def loss_warning(self, steps: Sequence[Call]) -> str:
+        """What to tell the user if `steps` change the signal's total, or else ""."""
+        lost = self.signal_lost(steps)
+        if self.noise.impulsive:  # they are meant to go, unless they may be the signal itself
+            may_be_signal = self.noise.sparse or not (
+                self.noise.faint or self.noise.salt_and_pepper
+            )
+            if not may_be_signal or lost < 0.2:
+                return ""
+        elif abs(lost) <= _MAY_BE_LOST:
+            return ""
+        return (
+            f"The suggestion {'removes' if lost > 0 else 'adds'} {100 * abs(lost):.0f} % of the "
+            "image's total brightness. If its lone bright pixels are photons, use gaussian or "
+            'mean with dtype="float32", which keep the total.'
+        )
 
     def best_settings(self, declaration: Filter, after: tuple[Call, ...] = ()) -> Pick:
         """The best settings of one filter, when it runs after the given steps."""
@@ -85,12 +137,15 @@ class Tuner:
         def steps_with(arguments: Arguments) -> tuple[Call, ...]:
             return (*after, (declaration.name, arguments))
 
-        space = self._ladders(declaration)
-        arguments, error = descend(space, lambda arguments: self.error(steps_with(arguments)))
-        return Pick(steps_with(arguments), error)
+        key = declaration.name, repr(after)
+        if key not in self._picks:
+            space = self._ladders(declaration)
+            arguments, error = descend(space, lambda arguments: self.error(steps_with(arguments)))
+            self._picks[key] = Pick(steps_with(arguments), error)
+        return self._picks[key]
 
     def best(self, declarations: Sequence[Filter]) -> Pick:
-        """The best of these filters. Impulses are first taken out, if one of them can do that."""
+        """The best one or pair of these filters, after taking out impulses if one of them can."""
         after: tuple[Call, ...] = ()
         picks = []
         if self.noise.impulsive and FILTERS["remove_outliers"] in declarations:
@@ -100,15 +155,67 @@ class Tuner:
             declarations = (
                 [] if self.noise.faint else [d for d in declarations if d not in removers]
             )
-        for done, declaration in enumerate(declarations, 1):
-            picks.append(self.best_settings(declaration, after))
-            current_monitor().report(done / len(declarations))
-        # Outlier removal with threshold 0 is the median: of equals, take the one with fewer knobs.
-        return min(picks, key=lambda pick: (pick.error, sum(len(own) for _, own in pick.steps)))
+        names = {each.name for each in declarations}
+        pairs = [] if after else [pair for pair in _PAIRS if names.issuperset(pair)]
+        searches = [partial(self.best_settings, each, after) for each in declarations]
+        searches += [partial(self._best_pair, pair) for pair in pairs]
+        for done, search in enumerate(searches, 1):
+            picks.append(search())
+            current_monitor().report(done / len(searches))
+        # An estimate near 0 is mostly offset, so it says nothing of what a step is worth.
+        lowest = max(min(pick.error for pick in picks), 0.03 * self.noise.deviation**2)
 
-    def _ladders(self, declaration: Filter) -> list[Ladder]:
+        def cost(pick: Pick) -> tuple[float, int]:
+            # Outlier removal with threshold 0 is the median: of equals, take that with fewer knobs.
+            knobs = sum(len(own) for _, own in pick.steps)
+            return pick.error + _WORTH_A_STEP * lowest * len(pick.steps), knobs
+
+        picks.sort(key=cost)
+        if self.noise.impulsive:
+            return picks[0]
+        return next((pick for pick in picks if not self.loss_warning(pick.steps)), picks[0])
+
+    def _best_pair(self, names: Sequence[str]) -> Pick:
+        """A Gaussian and a sigma filter, in either order, searched together."""
+        alone = self.best_settings(FILTERS["gaussian"]).steps[0][1]["sigma"]
+        # Each begins with a part of the smoothing. After a Gaussian, far less noise is left.
+        left = self.noise.deviation / (max(1, 2.5 * alone) if names[0] == "gaussian" else 1)
+        spaces = {
+            "gaussian": [
+                each.starting_near("sigma", 0.7 * alone)
+                for each in self._ladders(FILTERS["gaussian"])
+            ],
+            "sigma_filter": [
+                each.starting_near("radius", 1.5 * alone)
+                for each in self._ladders(FILTERS["sigma_filter"], left)
+                if "min_count" not in each.rungs[0]  # the Gaussian deals with specks
+            ],
+        }
+
+        def steps_with(chain: Sequence[Arguments]) -> tuple[Call, ...]:
+            return tuple(zip(names, chain, strict=True))
+
+        chain, error = descend_together(
+            [spaces[name] for name in names], lambda chain: self.error(steps_with(chain))
+        )
+        return Pick(steps_with(chain), error)
+
+    def _complete(self, steps: Sequence[Call]) -> list[Call]:
+        return [(name, {**self._border, **own, **self.options}) for name, own in steps]
+
+    def _rounding_loses_signal(self) -> bool:
+        """Whether smoothing leaves fractions of a level that matter, as of single photons."""
+        if self._sample.pixels.dtype.kind == "f" or self.noise.faint:
+            return False
+        probes = ([("gaussian", {"sigma": sigma, "mode": "reflect"})] for sigma in (1.5, 4))
+        return any(abs(self.signal_lost(steps)) > _MAY_BE_LOST for steps in probes)
+
+    def _ladders(self, declaration: Filter, smoothed: float | None = None) -> list[Ladder]:
+        """What to try. `smoothed` is the noise's deviation if an earlier step has lowered it."""
         deviation = max(self.noise.deviation, self._span / 200 if self.noise.faint else 0)
         step = min(channel.model.step for channel in self._channels)
+        if smoothed is not None and smoothed < deviation:
+            deviation, step = smoothed, 0
         return ladders(declaration, self._sample.pixels.ndim - 2, deviation, self._span, step)
 
     def _impulse_removal(self) -> Call:
@@ -153,12 +260,14 @@ def tune(
     Returns
     -------
     Recipe
-        One step; two where outlier removal should precede smoothing; none for a noise-free image.
+        One step or two, or none for a noise-free image. Its result is float32 where rounding
+        would lose signal, as with sparse photon counts.
 
     Warns
     -----
     NoiseWarning
-        If the image looks noise-free, or its noise looks correlated between pixels.
+        If the image looks noise-free, its noise looks correlated between pixels, or the recipe
+        changes the total brightness.
 
     Examples
     --------
@@ -181,7 +290,9 @@ def tune(
         warnings.warn(tuner.noise.warning, NoiseWarning, stacklevel=2)
     layout |= _from_end(layout, len(image.shape))
     steps = () if tuner.noise.absent else tuner.best(declarations).steps
-    return Recipe([{"filter": name, **own, **tuner.gaps, **layout} for name, own in steps])
+    if loss := tuner.loss_warning(steps):
+        warnings.warn(loss, NoiseWarning, stacklevel=2)
+    return Recipe([{"filter": name, **own, **tuner.options, **layout} for name, own in steps])
 
 
 def _from_end(layout: Mapping[str, Any], ndim: int) -> dict[str, Any]:

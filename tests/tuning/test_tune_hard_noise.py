@@ -1,0 +1,174 @@
+"""Masked, sparse, resampled and correlated data. Errors are measured against the clean scene."""
+
+import dask.array as da
+import numpy as np
+import pytest
+from scipy import ndimage, signal
+from skimage import data
+
+import napari_neighfilt as nf
+from napari_neighfilt.filters import FILTERS
+from napari_neighfilt.tuning import NoiseWarning
+from napari_neighfilt.tuning.comparison import Comparison
+from napari_neighfilt.tuning.tuner import Tuner
+
+pytestmark = pytest.mark.filterwarnings(
+    "error::RuntimeWarning", "error::napari_neighfilt.tuning.NoiseWarning"
+)
+
+SCENE = 1000 + 4 * ndimage.gaussian_filter(data.camera()[64:320, 128:384].astype(float), 1)
+SMOOTHERS = ["gaussian", "sigma_filter"]
+
+
+def noise(*shape):
+    return np.random.default_rng(2).normal(0, 60, shape or SCENE.shape)
+
+
+def error(result, clean):
+    return np.nanmean((result - clean) ** 2)
+
+
+def best_gaussian(noisy, clean):
+    return min(
+        error(ndimage.gaussian_filter(noisy.astype(float), sigma, mode="nearest"), clean)
+        for sigma in np.geomspace(0.5, 8, 20)
+    )
+
+
+def disk(centre, radius, side=1024):
+    rows, columns = np.ogrid[:side, :side]
+    return np.hypot(rows - centre[0], columns - centre[1]) < radius
+
+
+@pytest.mark.parametrize(
+    ("centre", "radius", "level", "fill"),
+    [
+        ((512, 512), 60, 1000, 0),
+        ((110, 905), 20, 1000, 0),
+        ((1010, 8), 30, 0, 0),
+        ((300, 340), 25, 1000, np.nan),
+        ((512, 512), 400, 1000, -3e38),
+    ],
+)
+def test_the_noise_of_an_object_on_a_masked_plane(centre, radius, level, fill):
+    image = np.where(disk(centre, radius), level + noise(1024, 1024), fill).astype(np.float32)
+    found = Tuner(image).noise
+    assert found.deviation == pytest.approx(60, rel=0.15)
+    assert not found.warning
+    assert not found.impulsive
+
+
+def test_a_masked_object_is_smoothed_and_keeps_its_outline():
+    inside = disk((512, 512), 60)
+    noisy = ((1000 + noise(1024, 1024)) * inside).astype(np.uint16)
+    clean = 1000.0 * inside
+    assert error(nf.tune(noisy, SMOOTHERS)(noisy), clean) < error(noisy, clean) / 10
+    assert Tuner(noisy, clean).error(()) > 0  # the reference is read at the same places
+
+
+def test_one_plane_of_a_stack_is_found_whatever_the_chunks():
+    stack = np.zeros((60, 256, 256), np.uint16)
+    stack[31, 100:160, 20:80] = 1000 + noise(60, 60)
+    found = Tuner(stack).noise
+    assert found.deviation == pytest.approx(60, rel=0.1)
+    assert Tuner(da.from_array(stack, (7, 100, 256))).noise == found
+    assert Tuner(stack, axes=(0, 1, 2)).noise.deviation == pytest.approx(60, rel=0.1)
+
+
+@pytest.mark.parametrize("blur", [0, 1.5], ids=["pixels", "beads"])
+def test_a_few_bright_spots_do_not_make_it_noise_free(blur):
+    spots = np.zeros(SCENE.shape)
+    spots[40::80, 40::80] = 1e7
+    found = Tuner(SCENE + ndimage.gaussian_filter(spots, blur) + noise()).noise
+    assert not found.faint
+    assert found.dark == pytest.approx(60, rel=0.15)
+
+
+@pytest.mark.parametrize(("factor", "order"), [(2, 0), (3, 0), (1.5, 1), (2, 1), (2, 3), (4, 3)])
+def test_an_enlarged_image_is_smoothed_with_a_warning(factor, order):
+    scene = SCENE[:128, :128]
+    clean, noisy = (ndimage.zoom(a, factor, order=order) for a in (scene, scene + noise(128, 128)))
+    with pytest.warns(NoiseWarning, match="correlated"):
+        recipe = nf.tune(noisy.astype(np.float32), "gaussian")
+    assert error(recipe(noisy), clean) < 0.75 * error(noisy, clean)
+
+
+def counts(background=0.01, patches=0.3):
+    rate = np.full((256, 256), background)
+    rate[40:70, 50:90] = rate[150:190, 160:200] = patches
+    return np.random.default_rng(0).poisson(rate), rate
+
+
+@pytest.mark.parametrize(
+    ("rates", "gain", "offset", "dtype"),
+    [
+        ((0.01, 0.3), 1, 0, "uint16"),
+        ((0.001, 0.05), 1, 0, "uint8"),
+        ((0.01, 0.3), 1, 100, "uint16"),
+        ((0.01, 0.3), 7, 0, "uint16"),
+        ((0.3, 2), 1, 0, "int32"),
+        ((0.01, 0.3), 0.5, 0, "float32"),
+    ],
+)
+def test_sparse_photons_keep_their_total(rates, gain, offset, dtype):
+    photons, rate = counts(*rates)
+    image = (gain * photons + offset).astype(dtype)
+    result = (nf.tune(image, ["median", *SMOOTHERS])(image).astype(float) - offset) / gain
+    assert result.sum() == pytest.approx(photons.sum(), rel=0.035)
+    assert error(result, rate) < error(photons, rate) / 5
+
+
+def test_losing_photons_is_warned_of():
+    photons, _ = counts()
+    with pytest.warns(NoiseWarning, match=r"removes \d+ % of the image's total"):
+        nf.tune(photons.astype(np.uint16), "median")
+    # An analogue detector gives each photon another height, so they look like hot pixels.
+    heights = np.random.default_rng(1).gamma(photons, 200).astype(np.uint16)
+    with pytest.warns(NoiseWarning, match="photons"):
+        nf.tune(heights, ["gaussian", "median", "remove_outliers"])
+
+
+def test_a_comparison_of_photon_counts_keeps_them_and_says_how():
+    photons = counts()[0].astype(np.uint16)
+    comparison = Comparison(photons, None, rgb=False)
+    (trial,) = comparison.best_of_each([FILTERS["gaussian"]])
+    assert trial.result.sum() == pytest.approx(photons.sum(), rel=0.03)
+    assert "Gaussian" in trial.description
+    assert "float32" in str(comparison.noise)
+
+
+@pytest.mark.parametrize(("axis", "words"), [(1, "along x"), (0, "along y")])
+@pytest.mark.parametrize("correlation", [0.12, 0.3])
+def test_correlation_along_one_axis_is_allowed_for(correlation, axis, words):
+    noisy = SCENE + signal.lfilter([(1 - correlation**2) ** 0.5], [1, -correlation], noise(), axis)
+    noisy = noisy.astype(np.float32)
+    tuner = Tuner(noisy)
+    assert tuner.noise.neighbours[axis] == pytest.approx(correlation, abs=0.05)
+    assert tuner.noise.deviation == pytest.approx(60, rel=0.06)
+    with pytest.warns(NoiseWarning, match=f"correlated {words}" if correlation < 0.2 else None):
+        recipe = nf.tune(noisy, "gaussian")
+    assert error(recipe(noisy), SCENE) < 1.04 * best_gaussian(noisy, SCENE)
+
+
+def test_crosstalk_all_round_is_allowed_for():
+    noisy = (SCENE + ndimage.gaussian_filter(noise(), 0.45)).astype(np.float32)
+    with pytest.warns(NoiseWarning, match="correlated between pixels"):
+        recipe = nf.tune(noisy, "gaussian")
+    assert error(recipe(noisy), SCENE) < 1.06 * best_gaussian(noisy, SCENE)
+
+
+@pytest.mark.parametrize("name", ["gravel", "brick", "camera", "coins"])
+def test_texture_is_not_taken_for_correlation(name):
+    scene = getattr(data, name)()
+    assert Tuner(scene + noise(*scene.shape) / 4).noise.neighbours == (0, 0)
+
+
+def test_a_pair_beats_the_best_gaussian_and_appears_in_a_comparison():
+    noisy = np.rint(SCENE + noise()).astype(np.uint16)
+    recipe = nf.tune(noisy, SMOOTHERS)
+    assert sorted(step["filter"] for step in recipe.steps) == SMOOTHERS
+    assert error(recipe(noisy), SCENE) < 0.9 * best_gaussian(noisy, SCENE)
+    comparison = Comparison(noisy, SCENE, rgb=False)
+    *singles, pair = comparison.best_of_each([FILTERS[name] for name in SMOOTHERS])
+    assert len(pair.steps) == 2
+    assert pair.error < min(trial.error for trial in singles)
