@@ -64,6 +64,8 @@ def prepare_linux(xvfb=False):
         missing["ensurepip"] = f"python3.{sys.version_info.minor}-venv"
     if xvfb and shutil.which("Xvfb") is None:
         missing["Xvfb"] = "xvfb"
+    if xvfb and shutil.which("xdotool") is None:  # the mouse of the random walks
+        missing["xdotool"] = "xdotool"
     if xvfb and not _loads("libGLX_mesa.so.0"):
         missing["Mesa's OpenGL"] = "libglx-mesa0"
     if not missing:

@@ -95,8 +95,15 @@ def _section(title, module, names):
 
 def _row(name, value):
     if not (inspect.isfunction(value) or inspect.ismethod(value) or inspect.isclass(value)):
-        return f"| `{name}` | {'A type, for annotations' if callable(value) else 'A table'}. |\n"
+        return f"| `{name}` | {_contents(value)} |\n"
     return f"| `{name}{_arguments(value)}` | {_summary(value)} |\n"
+
+
+def _contents(value):
+    if callable(value):
+        return "A type, for annotations."
+    keys = ", ".join(f"`{key}`" for key in value)
+    return f"A dictionary with the keys {keys}." if isinstance(value, dict) else f"{keys}."
 
 
 def _summary(value):

@@ -34,6 +34,9 @@ EXAMPLES: dict[str, tuple[str, dict[str, Any]]] = {
     "maximum": ("nuclei", {"radius": 2, "footprint": "disk"}),
     "percentile": ("nuclei", {"radius": 3, "q": 80}),
     "variance": ("nuclei", {"radius": 2}),
+    "opening": ("nuclei", {"radius": 3, "footprint": "disk"}),
+    "closing": ("nuclei", {"radius": 3, "footprint": "disk"}),
+    "morphological_gradient": ("pattern", {"radius": 1}),
     "top_hat": ("spots", {"radius": 5}),
     "remove_outliers": ("cells", {"radius": 1, "threshold": 600}),
     "sigma_filter": ("nuclei", {"radius": 3}),
@@ -79,7 +82,7 @@ def draw_filters(names: list[str]) -> None:
 
 def draw_footprints() -> None:
     dot = np.pad(np.ones((1, 1), np.uint8), 5)
-    names = ("box", "disk", "ellipsoid", "cross")
+    names = ("box", "disk", "ellipsoid", "cross", "diamond", "octagon")
     save("footprints", [(n, nf.maximum(dot, 4, footprint=n), (0, 1)) for n in names], 88)
 
 

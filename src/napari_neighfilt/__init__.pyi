@@ -10,7 +10,6 @@ from .engine.control import set_threads as set_threads
 from .filters.background import subtract_background as subtract_background
 from .filters.derived import jitter as jitter
 from .filters.derived import remove_outliers as remove_outliers
-from .filters.derived import top_hat as top_hat
 from .filters.derived import unsharp_mask as unsharp_mask
 from .filters.edge_preserving import adaptive_blur as adaptive_blur
 from .filters.edge_preserving import kuwahara as kuwahara
@@ -19,6 +18,10 @@ from .filters.edge_preserving import snn as snn
 from .filters.linear import convolve as convolve
 from .filters.linear import correlate as correlate
 from .filters.linear import gaussian as gaussian
+from .filters.morphology import closing as closing
+from .filters.morphology import morphological_gradient as morphological_gradient
+from .filters.morphology import opening as opening
+from .filters.morphology import top_hat as top_hat
 from .filters.noise import add_noise as add_noise
 from .filters.noise import estimate_noise as estimate_noise
 from .filters.rank import maximum as maximum

@@ -10,6 +10,9 @@ contributions:
     - id: napari-neighfilt.add_noise
       title: Add Noise
       python_name: napari_neighfilt.widgets.catalogue:add_noise
+    - id: napari-neighfilt.closing
+      title: Closing
+      python_name: napari_neighfilt.widgets.catalogue:closing
     - id: napari-neighfilt.convolve
       title: Convolve
       python_name: napari_neighfilt.widgets.catalogue:convolve
@@ -34,6 +37,12 @@ contributions:
     - id: napari-neighfilt.minimum
       title: Minimum
       python_name: napari_neighfilt.widgets.catalogue:minimum
+    - id: napari-neighfilt.morphological_gradient
+      title: Morphological Gradient
+      python_name: napari_neighfilt.widgets.catalogue:morphological_gradient
+    - id: napari-neighfilt.opening
+      title: Opening
+      python_name: napari_neighfilt.widgets.catalogue:opening
     - id: napari-neighfilt.percentile
       title: Percentile
       python_name: napari_neighfilt.widgets.catalogue:percentile
@@ -107,6 +116,8 @@ contributions:
       display_name: Adaptive Blur
     - command: napari-neighfilt.add_noise
       display_name: Add Noise
+    - command: napari-neighfilt.closing
+      display_name: Closing
     - command: napari-neighfilt.convolve
       display_name: Convolve
     - command: napari-neighfilt.gaussian
@@ -123,6 +134,10 @@ contributions:
       display_name: Median
     - command: napari-neighfilt.minimum
       display_name: Minimum
+    - command: napari-neighfilt.morphological_gradient
+      display_name: Morphological Gradient
+    - command: napari-neighfilt.opening
+      display_name: Opening
     - command: napari-neighfilt.percentile
       display_name: Percentile
     - command: napari-neighfilt.remove_outliers
@@ -151,6 +166,7 @@ contributions:
       # The filters' menu, from scripts/generate.py
       - command: napari-neighfilt.adaptive_blur
       - command: napari-neighfilt.add_noise
+      - command: napari-neighfilt.closing
       - command: napari-neighfilt.convolve
       - command: napari-neighfilt.gaussian
       - command: napari-neighfilt.jitter
@@ -159,6 +175,8 @@ contributions:
       - command: napari-neighfilt.mean
       - command: napari-neighfilt.median
       - command: napari-neighfilt.minimum
+      - command: napari-neighfilt.morphological_gradient
+      - command: napari-neighfilt.opening
       - command: napari-neighfilt.percentile
       - command: napari-neighfilt.remove_outliers
       - command: napari-neighfilt.sigma_filter

@@ -19,6 +19,8 @@ KERNEL = np.random.default_rng(0).random((11, 5))
 CALLS = {
     "small box": lambda a, **k: nf.mean(a, 1, **k),
     "sliding box": lambda a, **k: nf.minimum(a, 9, **k),
+    "even boxes": lambda a, **k: nf.top_hat(a, size=(2, 4), **k),
+    "even sliding boxes": lambda a, **k: nf.opening(a, size=(6, 10), combine="subtract", **k),
     "runs": lambda a, **k: nf.variance(a, 6, footprint="disk", dtype=a.dtype, **k),
     "separable": lambda a, **k: nf.unsharp_mask(a, 1.3, **k),
     "recursive": lambda a, **k: nf.gaussian(a, 4, method="recursive", **k),
@@ -34,6 +36,7 @@ CALLS = {
 DEEP = {
     "small box": lambda a, **k: nf.maximum(a, (1, 1, 1), **k),
     "sliding box": lambda a, **k: nf.mean(a, (2, 3, 4), **k),
+    "even boxes": lambda a, **k: nf.closing(a, size=(4, 6, 2), **k),
     "separable": lambda a, **k: nf.gaussian(a, (1, 2, 1), **k),
     "recursive": lambda a, **k: nf.gaussian(a, (3, 0, 0), method="recursive", **k),
     "presorted": lambda a, **k: nf.median(a, (3, 4, 5), footprint="ellipsoid", **k),

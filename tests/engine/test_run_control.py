@@ -16,6 +16,7 @@ from napari_neighfilt.compute.runtime import driver
 from napari_neighfilt.engine import programs, workers
 from napari_neighfilt.engine import stencil_run as sweep
 from napari_neighfilt.engine.control import Cancelled, Monitor, get_threads, using_threads
+from napari_neighfilt.filters import STEPS
 
 IMAGE = np.random.default_rng(0).integers(0, 65536, (1500, 2000), np.uint16)
 SLOW = {
@@ -140,9 +141,7 @@ def test_a_forked_process_can_filter():
             np.testing.assert_array_equal(pool.apply_async(nf.mean, (image, 5)).get(60), expected)
 
 
-@pytest.mark.parametrize(
-    "family", ["derived", "edge_preserving", "linear", "noise", "rank", "statistics"]
-)
-def test_the_docstrings_examples_run(family):
-    results = doctest.testmod(importlib.import_module(f"napari_neighfilt.filters.{family}"))
+@pytest.mark.parametrize("module", sorted({each.function.__module__ for each in STEPS.values()}))
+def test_the_docstrings_examples_run(module):
+    results = doctest.testmod(importlib.import_module(module))
     assert results.attempted and not results.failed

@@ -341,19 +341,43 @@ def variance(plane, radius=1, footprint="box"):
     return plane.keeping_alpha(plane.unless_empty(window, result))
 
 
-@definition(flat="zero", passes=2)
-def top_hat(plane, radius=10, footprint="box"):
-    mask = footprint_mask(footprint, radius, plane.ndim)
-    opened = plane.pixels
-    everywhere = np.argwhere(np.ones(plane.shape, bool))
+def in_turn(plane, steps, mask):
+    """Erosions and dilations of the whole plane. A dilation's window is mirrored."""
+    pixels, everywhere = plane.pixels, np.argwhere(np.ones(plane.shape, bool))
     mode = "nearest" if plane.mode in ("copy", "keep") else plane.mode
-    for step in (minimum, maximum):
-        stage = Plane(opened, everywhere, plane.dtype, plane.dtype, mode, plane.cval, plane.omit)
-        opened = with_nan(stage, step(stage, footprint=mask)).low.reshape(opened.shape)
-    plane.fit(2 * np.array(mask.shape) - 1)
-    difference = plane.centre - opened[tuple(plane.points.T)]
-    error = 1e-7 * np.abs(difference) if plane.dtype.kind == "f" else 0
-    return plane.keeping_alpha(around(difference, error))
+    for step in steps:
+        stage = Plane(pixels, everywhere, plane.dtype, plane.dtype, mode, plane.cval, plane.omit)
+        footprint = np.flip(mask) if step is maximum else mask
+        pixels = with_nan(stage, step(stage, footprint=footprint)).low.reshape(pixels.shape)
+    plane.fit(len(steps) * (np.array(mask.shape) - 1) + 1)
+    return pixels[tuple(plane.points.T)]
+
+
+def difference(plane, a, b):
+    error = 1e-7 * np.abs(a - b) if plane.dtype.kind == "f" else 0
+    return plane.keeping_alpha(around(a - b, error))
+
+
+@definition(passes=2)
+def opening(plane, radius=1, footprint="box"):
+    return around(in_turn(plane, (minimum, maximum), footprint_mask(footprint, radius, plane.ndim)))
+
+
+@definition(passes=2)
+def closing(plane, radius=1, footprint="box"):
+    return around(in_turn(plane, (maximum, minimum), footprint_mask(footprint, radius, plane.ndim)))
+
+
+@definition(flat="zero", passes=2)
+def top_hat(plane, radius=10, footprint="box", light=False):
+    smoothed = (closing if light else opening)(plane, radius, footprint).low
+    return difference(plane, *((smoothed, plane.centre) if light else (plane.centre, smoothed)))
+
+
+@definition(flat="zero")
+def morphological_gradient(plane, radius=1, footprint="box"):
+    mask = footprint_mask(footprint, radius, plane.ndim)
+    return difference(plane, in_turn(plane, [maximum], mask), in_turn(plane, [minimum], mask))
 
 
 @definition(

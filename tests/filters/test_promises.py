@@ -67,7 +67,7 @@ def test_float_results_do_not_depend_on_threads(name):
 def test_the_filters_that_smooth_are_declared_so():
     others = {name for name in NAMES if not FILTERS[name].smooths}
     flat_stays = {name for name in others if DEFINITIONS[name].flat == "same"}
-    assert flat_stays == {"correlate", "convolve"}  # for these it depends on the kernel
+    assert flat_stays == {"correlate", "convolve"}, "declare smooths=True, or define another flat="
 
 
 @every_filter

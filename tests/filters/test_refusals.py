@@ -43,7 +43,7 @@ def test_shared_arguments(name):
     }.items():
         for value in values:
             refused(name, argument, **{argument: value})
-    refused(name, "size", size=3)
+    refused(name, "origin", origin=3)
     refused(name, "axes", np.zeros((3,) * 5), axes=(0, 1, 2, 3))
     refused(name, "channel_axis", np.zeros((5, 5, 5)), axes=(0, 1), channel_axis=1)
     refused(name, "copy", np.zeros((2, 7)), mode="copy")
@@ -63,7 +63,7 @@ def test_every_declared_parameter_refuses_nonsense(name):
 
 @pytest.mark.parametrize("name", WITH_FOOTPRINT)
 def test_footprints(name):
-    for footprint in ("circle", np.ones((2, 3)), np.zeros((3, 3)), np.ones((3, 3, 3)), [[1, 2, 1]]):
+    for footprint in ("circle", np.ones((0, 3)), np.zeros((3, 3)), np.ones((3, 3, 3)), [[1, 2, 1]]):
         refused(name, "footprint", footprint=footprint)
     for footprint in ("box", "cross"):
         refused(name, "radius.*1.5", radius=1.5, footprint=footprint)
@@ -83,7 +83,6 @@ def test_a_window_past_the_limit_is_refused_before_it_is_built(name):
 @pytest.mark.parametrize("name", ["correlate", "convolve"])
 def test_kernels(name):
     for kernel in (
-        [[1, 1], [1, 1]],
         [[1, 1, 1], [1]],
         [],
         [1, np.nan, 1],

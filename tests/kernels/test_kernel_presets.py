@@ -12,7 +12,7 @@ from napari_neighfilt import kernels
 
 BLURS = ["box", "cross", "diamond", "triangular", "gaussian_3x3", "gaussian_5x5", "motion"]
 SHARPENERS = ["sharpen_subtle", "sharpen", "sharpen_excessive", "relief", "identity"]
-EMBOSSES = ["emboss_3x3", "emboss_5x5"]
+EMBOSSES = ["emboss_3x3", "emboss_5x5", "sobel_emboss"]
 
 
 def apply(name, image):

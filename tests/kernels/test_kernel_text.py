@@ -146,8 +146,8 @@ def test_rows_that_numpy_wrapped():
         ("1 1 1 1\n1 1 1\n1 1 1", "row 1, column 4: this row has 4"),
         ("1,1,1\n1,,1\n1,1,1", "row 2, column 2 is empty"),
         ("1\t\t\n\t1\t\n\t\t1", "row 1, column 2 is empty"),
-        ("1 1\n1 1", "row 2, column 2.*odd"),
-        ("Blur\n1 1 1\n1 1 1", "row 2, column 3.*odd"),
+        ("one 2 1\n2 4 2\n1 2 1", "row 1, column 1: 'one'"),
+        ("1 500;2 500", "'1 500' is not a number"),
         ("1,2\n3,4\n5,6", "row 1, column 1: '1,2' is ambiguous"),
         ("1,2 3,4 5", "row 1, column 1: '1,2' is ambiguous"),
         ("1\t1,024\t1", "row 1, column 2: '1,024' is ambiguous"),
@@ -183,13 +183,13 @@ def test_any_text_gives_a_usable_kernel_or_a_refusal(text):
     except ValueError as error:
         assert str(error).startswith("kernel")
     else:
-        assert kernel.ndim == 2 and kernel.size % 2 == 1 and np.isfinite(kernel).all()
+        assert kernel.ndim == 2 and np.isfinite(kernel).all()
 
 
-odd = st.sampled_from([1, 3, 5])
+side = st.integers(1, 5)
 
 
-@given(arrays.arrays(float, st.tuples(odd, odd), elements=st.floats(-1e308, 1e308)))
+@given(arrays.arrays(float, st.tuples(side, side), elements=st.floats(-1e308, 1e308)))
 def test_text_round_trips_exactly(kernel):
     np.testing.assert_array_equal(kernels.parse(kernels.to_text(kernel)), kernel)
 
@@ -222,7 +222,7 @@ def test_save_then_load(tmp_path):
 @pytest.mark.parametrize(
     ("kernel", "message"),
     [
-        (np.ones((2, 3)), "odd"),
+        (np.ones((0, 3)), "empty"),
         (np.ones((3, 3, 3)), "1D or 2D"),
         ([1, np.nan, 1], "finite"),
         (np.full((501, 501), 1 / 3), "numpy.save"),
@@ -234,3 +234,18 @@ def test_a_refused_save_keeps_the_old_file(tmp_path, kernel, message):
     with pytest.raises(ValueError, match=message):
         kernels.save(path, kernel)
     assert [file.read_text() for file in tmp_path.iterdir()] == ["1 2 1"]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "1 2\n3 4",
+        "1, 2\n3, 4",
+        "[1 2; 3 4]",
+        "[[1,2],[3,4]]",
+        "Roberts\n1\t2\n3\t4",
+        "1,0;2,0\n3;4",
+    ],
+)
+def test_sides_may_be_even(text):
+    assert kernels.parse(text).tolist() == [[1, 2], [3, 4]]

@@ -126,7 +126,7 @@ def _expand(line: str) -> list[Work]:
 
 
 def _parameters(declared: Filter) -> dict[str, Parameter]:
-    return {parameter.name: parameter for parameter in declared.parameters + declared.border}
+    return {parameter.name: parameter for parameter in declared.all_parameters}
 
 
 def _always_shown(parameter: Parameter) -> bool:

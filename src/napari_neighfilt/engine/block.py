@@ -1,6 +1,5 @@
 """A part of an image with its halo, as a filter's general path sees it."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -116,10 +115,11 @@ class Block:
     ) -> np.ndarray:
         """The sum or the extreme of each window, in the fold's type."""
         passes, cvals = window.passes(fold), [self._border(0, cval)[1]]
-        for done in passes[:-1]:  # a pass over the constant sums it up too
-            count = 1 if fold.may_overlap else math.prod(2 * r + 1 for r in done.reach)
-            cvals.append(cvals[-1] * count)
-        return self.apply(passes, data, fold.dtype, fold.identity[0], cvals)
+        for _, count in passes[:-1]:  # a pass over the constant sums it up too
+            cvals.append(cvals[-1] * (1 if fold.may_overlap else count))
+        return self.apply(
+            [stencil for stencil, _ in passes], data, fold.dtype, fold.identity[0], cvals
+        )
 
     def count(self, window: Window) -> np.ndarray:
         """How many pixels each window holds."""

@@ -47,13 +47,18 @@ def cut(wanted: slice, reach: int, length: int, mode: str) -> Cut:
     return Cut((slice(start, stop),), start)
 
 
-def fitting(wanted: slice, reach: int, length: int) -> slice:
-    """The part of `wanted` whose windows fit in the axis. It may be empty."""
-    start = min(max(wanted.start, reach), wanted.stop)
-    return slice(start, max(start, min(wanted.stop, length - reach)))
+def fitting(wanted: slice, reach: int | tuple[int, int], length: int) -> slice:
+    """The part of `wanted` whose windows fit in the axis. It may be empty.
+
+    `reach` may be a pair: the pixels before the window's centre, and those after it.
+    """
+    before, after = reach if isinstance(reach, tuple) else (reach, reach)
+    start = min(max(wanted.start, before), wanted.stop)
+    return slice(start, max(start, min(wanted.stop, length - after)))
 
 
-def nearest_fitting(wanted: slice, reach: int, length: int) -> slice:
+def nearest_fitting(wanted: slice, margins: tuple[int, int], length: int) -> slice:
     """The pixels whose results `wanted` copies in the mode "copy"."""
-    first, last = (min(max(i, reach), length - 1 - reach) for i in (wanted.start, wanted.stop - 1))
+    before, after = margins
+    first, last = (min(max(i, before), length - 1 - after) for i in (wanted.start, wanted.stop - 1))
     return slice(first, last + 1)

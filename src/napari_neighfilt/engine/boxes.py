@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from .arrays import checked_chunk
+
 Box = tuple[slice, ...]
 
 
@@ -53,12 +55,14 @@ def cells(box: Box, sides: Sequence[int], shape: Sequence[int]) -> list[Box]:
 
 def read(source: Any, runs: Sequence[Sequence[slice]]) -> np.ndarray:
     """The runs of each axis of any array, joined. One run an axis of a NumPy array is a view."""
-    if all(len(each) == 1 for each in runs):
-        return np.asarray(source[tuple(each[0] for each in runs)])
     if not isinstance(source, np.ndarray) and hasattr(source, "dask"):  # one graph, run once
         for axis, each in enumerate(runs):
-            source = np.concatenate([source[(slice(None),) * axis + (run,)] for run in each], axis)
-        return np.asarray(source)
+            parts = [source[(slice(None),) * axis + (run,)] for run in each]
+            source = np.concatenate(parts, axis) if len(parts) > 1 else parts[0]
+        meta = np.empty((0,) * source.ndim, source.dtype)
+        return np.asarray(source.map_blocks(checked_chunk, source.dtype, meta=meta))
+    if all(len(each) == 1 for each in runs):
+        return np.asarray(source[tuple(each[0] for each in runs)])
     axis = next(axis for axis, each in enumerate(runs) if len(each) > 1)
     parts = [read(source, [*runs[:axis], [run], *runs[axis + 1 :]]) for run in runs[axis]]
     return np.concatenate(parts, axis)

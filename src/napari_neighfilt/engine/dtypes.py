@@ -44,6 +44,8 @@ def store(values: np.ndarray, out: np.ndarray, where: Any = True) -> None:
 
 
 def _rounded_and_clipped(values: np.ndarray, dtype: np.dtype) -> np.ndarray:
+    if values.dtype.kind == "b":  # a copy would keep a byte other than 0 and 1
+        return values.view(np.uint8) != 0
     if dtype.kind == "f" or np.can_cast(values.dtype, dtype):
         return values
     low, high = limits(dtype)

@@ -95,6 +95,18 @@ def _cells(operation: Operation, frame: Frame, part: Box) -> list[Box]:
     return [boxes.relative(cell, [-c for c in boxes.corner_of(part)]) for cell in cells]
 
 
+def block_jobs(
+    operation: Operation, frame: Frame, parts: list[Box], planes: int
+) -> list[tuple[slice, Box, Box]]:
+    """Pieces of work that cover the parts: each some planes, a cell, and the part that it is of."""
+    jobs = []
+    for part in parts:
+        for cell in _cells(operation, frame, part):
+            step = 1 if operation.grid else max(1, _BLOCK_PIXELS // math.prod(boxes.shape_of(cell)))
+            jobs += [(slice(i, i + step), cell, part) for i in range(0, planes, step)]
+    return jobs
+
+
 def _by_blocks(
     operation: Operation,
     frame: Frame,
@@ -105,11 +117,6 @@ def _by_blocks(
     mending: bool = False,
 ) -> None:
     """The general path for parts of `box`; if `mending`, only where the stencil went wrong."""
-    jobs = []
-    for part in parts:
-        for cell in _cells(operation, frame, part):
-            step = 1 if operation.grid else max(1, _BLOCK_PIXELS // math.prod(boxes.shape_of(cell)))
-            jobs += [(slice(i, i + step), cell, part) for i in range(0, len(out), step)]
 
     def do(job: tuple[slice, Box, Box]) -> None:
         planes, cell, part = job
@@ -139,7 +146,7 @@ def _by_blocks(
         with np.errstate(all="ignore"):  # each thread has its own
             do(job)
 
-    workers.each(do_quietly, jobs)
+    workers.each(do_quietly, block_jobs(operation, frame, parts, len(out)))
 
 
 def _cut_block(

@@ -12,7 +12,7 @@ from .operation import Operation
 
 
 def keeping_border(operation: Operation, frame: Frame, box: Box, out: np.ndarray) -> None:
-    inner = tuple(map(fitting, box, operation.window.reach, frame.data.shape[1:]))
+    inner = tuple(map(fitting, box, operation.window.margins, frame.data.shape[1:]))
     corner = boxes.corner_of(box)
     if 0 not in boxes.shape_of(inner):
         execute(operation, frame, inner, out[:, *boxes.relative(inner, corner)])
@@ -21,7 +21,7 @@ def keeping_border(operation: Operation, frame: Frame, box: Box, out: np.ndarray
 
 
 def copying_border(operation: Operation, frame: Frame, box: Box, out: np.ndarray) -> None:
-    inner = tuple(map(nearest_fitting, box, operation.window.reach, frame.data.shape[1:]))
+    inner = tuple(map(nearest_fitting, box, operation.window.margins, frame.data.shape[1:]))
     # Where the box lies wholly in the border, the one line that it copies goes to its near end.
     place = tuple(
         slice(

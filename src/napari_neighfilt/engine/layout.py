@@ -1,6 +1,7 @@
 """What each axis of an image is, and its view as planes, z, y, x and channels."""
 
 import numbers
+import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any, TypeVar
 
@@ -34,6 +35,7 @@ class Layout:
         if rgb is not None and not isinstance(rgb, bool | np.bool_):
             raise TypeError(f"rgb must be True, False or None, got {rgb!r:.60}")
         could_be_colour = shape[-1] in (3, 4) and ndim >= 2
+        unsettled = ndim >= 3 and rgb is None and axes is None and channel_axis is None
         if rgb is None:
             rgb = could_be_colour and ndim >= 3 and axes is None and channel_axis is None
         elif rgb and not could_be_colour:
@@ -45,6 +47,8 @@ class Layout:
         free = [axis for axis in range(ndim) if axis not in (channel, self.colour_axis)]
         self.axes = _window_axes(axes, free, shape, spans, bool(rgb))
 
+        # Whether the last axis is so short that it could be something else than it is taken for.
+        self._guessed = unsettled and (bool(rgb) or (shape[-1] <= 2 and len(self.axes) < ndim))
         spatial = set(self.axes)
         if len(spatial) == 1:
             spatial.add(free[-1])
@@ -65,6 +69,23 @@ class Layout:
             *[everything] * len(spatial),
             everything if last else None,
         )
+
+    def warn_of_guess(self, dtype: np.dtype, stacklevel: int) -> None:
+        """Warn if the last axis' role was guessed, unless the image is plainly 8-bit colour."""
+        if not self._guessed or (self.colour_axis is not None and dtype == np.uint8):
+            return
+        if self.colour_axis is None:
+            guess = "a row of pixels"
+            cure = "channel_axis=-1 if it holds channels, or rgb=False if it is a row"
+        else:
+            guess = "RGB colour" if self.shape[-1] == 3 else "RGB colour and alpha (opacity)"
+            cure = (
+                "rgb=True if it is, channel_axis=-1 for channels, or rgb=False for a row of pixels"
+            )
+        message = (
+            f"the last axis of this image of shape {self.shape} was taken as {guess}; pass {cure}"
+        )
+        warnings.warn(message, stacklevel=stacklevel + 1)
 
     def per_slot(self, values: Sequence[T], other: T) -> tuple[T, T, T]:
         """Values for the window's axes as values for z, y and x."""

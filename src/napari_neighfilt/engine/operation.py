@@ -16,11 +16,15 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Context:
+    """What a plan is told of the image, and of the options that all filters share."""
+
     layout: Layout
     image: np.dtype  # the image's own type
     dtype: np.dtype  # the type in which its pixels are read, which also holds `cval`
     result: np.dtype
     mode: str
+    cval: float = 0  # beyond a constant border, unless each colour has its own
+    size: int | tuple[int, ...] | None = None  # a box's sides, in place of its radius
     plane: tuple[int, ...] = ()  # which plane, for a filter that is built for each
 
     @property

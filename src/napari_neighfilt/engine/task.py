@@ -9,9 +9,12 @@ import numpy as np
 
 from . import boxes, noise, workers
 from .alpha import with_alpha
+from .arrays import may_be_the_same_memory
 from .block import Frame
 from .borders import cut, nearest_fitting
 from .boxes import Box
+from .colour_border import colour_by_colour, on_painted_border
+from .combining import Filtering, combined
 from .control import current_monitor
 from .execute import execute
 from .keep_and_copy import copying_border, keeping_border
@@ -20,6 +23,7 @@ from .repacking import is_interleaved, repacked
 from .stencil_run import aligned_bytes
 
 _ONE = slice(0, 1)
+_BORDERS: dict[str, Filtering] = {"keep": keeping_border, "copy": copying_border}
 
 
 class Piece(NamedTuple):
@@ -38,8 +42,9 @@ class Task:
         context: Context,
         dtype: np.dtype,
         build: Callable[[tuple[int, ...], float], Operation],
-        cval: float,
+        border_colour: tuple[float, ...] | None,
         omit: bool,
+        combine: str | None,
         each_plane: bool,
         needs_noise: bool,
         remake: tuple[Callable[..., "Task"], tuple[Any, ...]],
@@ -53,22 +58,30 @@ class Task:
             each_plane,
             remake,
         )
+        self._border_colour = border_colour
+        self._rgba = self.colour_axis is not None and self.shape[-1] == 4
         self._operation = operation = self._operation_for((), 1.0)
         self.reach = layout.per_axis(operation.window.reach, 0, 0)
+        # How many pixels a result depends on before it and after it, along each axis.
+        self.margins = layout.per_axis(operation.window.margins, (0, 0), (0, 0))
         self.grid = operation.grid and layout.per_axis(operation.grid, 1, self.shape[-1])
         self._mode = mode = context.mode
-        if mode == "copy" and any(2 * r >= n for r, n in zip(self.reach, self.shape, strict=True)):
+        sides = tuple(before + after + 1 for before, after in self.margins)
+        if mode == "copy" and any(side > n for side, n in zip(sides, self.shape, strict=True)):
             raise ValueError(
                 f"mode 'copy' needs a window that fits in the image, but the window is "
-                f"{tuple(2 * r + 1 for r in self.reach)} and the image {self.shape}; "
+                f"{sides} and the image {self.shape}; "
                 "use a smaller window or another mode"
             )
         self._rules = (
             context.dtype,
             "nearest" if mode in ("copy", "keep") else mode,
-            cval if mode == "constant" else 0,
+            context.cval,
             omit,
         )
+        self._filtering: Filtering = _BORDERS.get(mode, execute)
+        if combine:
+            self._filtering = combined(combine, context.result, self._filtering, self._rgba)
         self._extent: Any = layout.spatial_part(self.shape, 1)
         self._everything = layout.spatial_part(boxes.whole(self.shape), _ONE)
 
@@ -76,13 +89,19 @@ class Task:
         return self._remake
 
     def _operation_for(self, plane: tuple[int, ...], level: float) -> Operation:
-        operation = self._build(plane, level)
-        rgba = self.colour_axis is not None and self.shape[-1] == 4
-        return with_alpha(operation, self._context.result) if rgba else operation
+        operation, result = self._build(plane, level), self._context.result
+        colour, in_passes = self._border_colour, operation.composed and not operation.joint
+        if colour and in_passes:
+            operation = colour_by_colour(operation, colour, result)
+        if self._rgba:
+            operation = with_alpha(operation, result)
+        if colour and not in_passes:
+            operation = on_painted_border(operation, colour, result)
+        return operation
 
     def __call__(self, image: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """The whole result. An `out` that overlaps the image is written only at the end."""
-        direct = out is not None and not np.may_share_memory(image, out)
+        direct = out is not None and not may_be_the_same_memory(image, out)
         result = out if out is not None and direct else self._empty(self.shape)
         levels = self.noise_of(image, boxes.whole(self.shape)) if self.needs_noise else None
         self._fill(image, self._everything, (0,) * image.ndim, result, levels)
@@ -109,7 +128,7 @@ class Task:
                 raise ValueError(f"slices must have a step of 1, got {wanted}")
             region.append(slice(start, max(start, stop)))
             if self._mode == "copy":
-                copied = nearest_fitting(region[-1], reach, n)
+                copied = nearest_fitting(region[-1], self.margins[axis], n)
                 start, stop = min(start, copied.start), max(stop, copied.stop)
             side = n if axis == self.colour_axis else self.grid[axis] if self.grid else 1
             needed = slice(start // side * side, min(n, -(-stop // side) * side))
@@ -169,7 +188,7 @@ class Task:
         levels: np.ndarray | None,
     ) -> None:
         if not out.dtype.isnative:
-            self._fill(data, box, start, out.view(self._context.result), levels)
+            self._fill(data, box, start, out.view(out.dtype.newbyteorder("=")), levels)
             out.byteswap(inplace=True)
             return
         layout = self.layout
@@ -196,10 +215,4 @@ class Task:
         if is_interleaved(data) or is_interleaved(out):
             repacked(partial(self._stack, box, position, operation), data, out)
             return
-        frame = Frame(data, *self._rules, position, self._extent)
-        if self._mode == "keep":
-            keeping_border(operation, frame, box, out)
-        elif self._mode == "copy":
-            copying_border(operation, frame, box, out)
-        else:
-            execute(operation, frame, box, out)
+        self._filtering(operation, Frame(data, *self._rules, position, self._extent), box, out)

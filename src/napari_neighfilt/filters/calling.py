@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..engine.arrays import as_image, is_lazy
+from ..engine.arrays import as_image, in_memory, is_lazy
 from ..engine.dtypes import real_dtype
 from ..engine.task import Task
 from .declaration import STEPS
@@ -21,16 +21,21 @@ def call(name: str, image: Any, options: Mapping[str, Any], **arguments: Any) ->
     """Run the filter `name`, with the `options` that all share and its own `arguments`."""
     arguments.update(options)
     out = arguments.pop("out", None)
+    image = as_image(image)
     if is_lazy(image):
         if out is not None:
             raise TypeError("out cannot be used with a Dask or Zarr image; store the lazy result")
         from ..engine.lazy import filter_lazily
 
-        return filter_lazily(STEPS[name].prepare(image.shape, image.dtype, **arguments), image)
-    image = np.asarray(as_image(image))
+        task = STEPS[name].prepare(image.shape, image.dtype, **arguments)
+        task.layout.warn_of_guess(image.dtype, stacklevel=3)
+        return filter_lazily(task, image)
+    image = in_memory(image)
     if out is not None:
         arguments["dtype"] = _result_type(out, image, arguments.get("dtype"))
-    return _task_for(name, image, arguments)(image, out)
+    task = _task_for(name, image, arguments)
+    task.layout.warn_of_guess(image.dtype, stacklevel=3)
+    return task(image, out)
 
 
 def _task_for(name: str, image: np.ndarray, arguments: dict[str, Any]) -> Task:

@@ -10,11 +10,13 @@ from typing import Any, TypedDict, TypeVar
 import numpy as np
 from numpy.typing import DTypeLike
 
+from ..engine.combining import type_to_combine
 from ..engine.dtypes import real_dtype, value_dtype
 from ..engine.layout import Layout
 from ..engine.operation import Context, Operation
 from ..engine.task import Task
-from .parameters import CVAL, MODE, NAN_POLICY, Parameter, nearest
+from .parameters import COMBINE, CVAL, MODE, NAN_POLICY, RADIUS, SIZE, Parameter, nearest
+from .sizes import spanned_axes, window_axes_only
 
 PerAxis = float | Sequence[float]
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -24,7 +26,9 @@ class Options(TypedDict, total=False):
     """The keyword arguments that every filter takes."""
 
     mode: str
-    cval: float
+    cval: float | Sequence[float]
+    combine: str | None
+    size: int | Sequence[int] | None
     axes: int | Sequence[int] | None
     channel_axis: int | None
     rgb: bool | None
@@ -42,10 +46,12 @@ class Filter:
     function: Callable[..., Any]
     parameters: tuple[Parameter, ...]  # its own, in the function's order
     border: tuple[Parameter, ...]  # mode, cval and nan_policy, with this filter's defaults
-    build: Callable[..., Operation]  # (Setting, **its own parameters) -> what the engine runs
+    shared: tuple[Parameter, ...]  # size and combine, where they have a meaning
+    build: Callable[..., Operation]  # (Context, **its own parameters) -> what the engine runs
     smooths: bool = False  # a constant image stays constant
     denoises: bool = False  # worth trying against noise
     float_result: bool = False  # integer images give float32 by default
+    float_with: str = ""  # a parameter that has that effect unless it is 0
     # The parameter whose None comes from each plane's noise, and its value for a given deviation.
     from_noise: tuple[str, Callable[[float], float]] | None = None
     each_plane: bool = False  # its operation is built anew for every plane
@@ -65,45 +71,75 @@ class Filter:
         """What the filter does, in one sentence."""
         return (inspect.getdoc(self.function) or self.title).split("\n")[0]
 
+    @property
+    def all_parameters(self) -> tuple[Parameter, ...]:
+        return self.parameters + self.shared + self.border
+
+    def gives_floats(self, arguments: Mapping[str, Any]) -> bool:
+        """Whether an integer image gives float32 with these arguments, unless told otherwise."""
+        derives = self.float_with and np.any(arguments.get(self.float_with))
+        return bool(self.float_result or derives or arguments.get("combine") == "divide")
+
+    def keeps_levels_with(self, arguments: Mapping[str, Any]) -> bool:
+        """Whether the source's contrast limits fit the result of these arguments."""
+        changed = self.gives_floats(arguments) or arguments.get("combine")
+        return self.keeps_levels and not changed
+
     def window_shape(self, task: Task) -> tuple[int, ...]:
         """The window's length in pixels along each axis of the task's image."""
-        return tuple(2 * (reach // self.passes) + 1 for reach in task.reach)
+        return tuple(sum(margins) // self.passes + 1 for margins in task.margins)
 
     def check(self, arguments: Mapping[str, Any]) -> dict[str, Any]:
         """Check all that can be checked without an image, and fill in the defaults."""
-        declared = {p.name: p for p in self.parameters + self.border}
+        declared = {p.name: p for p in self.all_parameters}
         known = [*declared, "axes", "channel_axis", "rgb", "dtype"]
         for name in arguments:
             if name not in known:
-                hint = nearest(name, known) or f"; it takes {', '.join(known)}"
+                hint = nearest(name, [*known, "out"]) or f"; it takes {', '.join(known)}"
                 raise TypeError(f"{self.name} has no parameter {name!r}{hint}")
         checked = {name: arguments.get(name) for name in known}
         for name, parameter in declared.items():
             checked[name] = parameter.check(arguments.get(name, parameter.default))
+        if checked.get("size") is not None:
+            self._check_size_alone(checked)
         return checked
+
+    def _check_size_alone(self, checked: Mapping[str, Any]) -> None:
+        footprint = checked.get("footprint", "box")
+        if not (isinstance(footprint, str) and footprint == "box"):
+            raise ValueError("size gives the sides of a box; for another footprint give a radius")
+        if any(p.name == RADIUS.name and checked[p.name] != p.default for p in self.parameters):
+            raise ValueError("size and radius both set the window; give only one of them")
 
     def prepare(self, shape: Sequence[int], dtype: DTypeLike, /, **arguments: Any) -> Task:
         """This filter's task for images of one shape and type. Reads no pixel, compiles nothing."""
         image, checked = real_dtype(dtype, "image's dtype"), self.check(arguments)
+        along_axes = [p for p in self.all_parameters if p.spans_axes]
+        checked = window_axes_only(checked, along_axes, shape)
         own = {p.name: checked[p.name] for p in self.parameters}
         needs_noise = self.from_noise is not None and own[self.from_noise[0]] is None
         each_plane = needs_noise or self.each_plane
         axes = checked["axes"], checked["channel_axis"], checked["rgb"]
-        layout = Layout(shape, *axes, _spans(own), each_plane)
+        layout = Layout(shape, *axes, spanned_axes(checked, self.all_parameters), each_plane)
         result = image.newbyteorder("=")
         if checked["dtype"] is not None:
             result = real_dtype(checked["dtype"], "dtype")
         elif self.gives_mask:
             result = np.dtype(bool)
-        elif self.float_result and image.kind != "f":
+        elif self.gives_floats(checked) and image.kind != "f":
             result = np.dtype(np.float32)
         mode, cval = checked.get("mode", "nearest"), checked.get("cval", 0)
         omit = checked.get("nan_policy") == "omit"
-        values = value_dtype(image, cval if mode == "constant" else None)
-        if mode == "constant" and omit and math.isnan(cval):
-            mode = "shrink"
-        context = Context(layout, image, values, result.newbyteorder("="), mode)
-        cval = values.type(cval).item() if mode == "constant" else 0
+        outside = _outside(cval, layout) if mode == "constant" else ()
+        values = np.result_type(*(value_dtype(image, each) for each in outside or [None]))
+        outside = tuple(values.type(each).item() for each in outside)
+        colour = outside if len(outside) > 1 else None
+        cval = outside[0] if len(outside) == 1 else 0
+        if omit and math.isnan(cval):
+            mode, cval = "shrink", 0
+        combine = checked.get("combine")
+        filtered = type_to_combine(values, result) if combine else result.newbyteorder("=")
+        context = Context(layout, image, values, filtered, mode, cval, checked.get("size"))
 
         def build(plane: tuple[int, ...], noise: float) -> Operation:
             derived = (
@@ -114,7 +150,7 @@ class Filter:
             return self.build(replace(context, plane=plane), **(own | derived))
 
         remake = _prepare, (self.name, layout.shape, image, checked)
-        return Task(context, result, build, cval, omit, each_plane, needs_noise, remake)
+        return Task(context, result, build, colour, omit, combine, each_plane, needs_noise, remake)
 
 
 FILTERS: dict[str, Filter] = {}  # the neighbourhood filters
@@ -125,14 +161,20 @@ def _prepare(name: str, shape: Sequence[int], dtype: np.dtype, arguments: dict[s
     return STEPS[name].prepare(shape, dtype, **arguments)
 
 
-def _spans(arguments: Mapping[str, Any]) -> tuple[str, int] | None:
-    """An argument that fixes the window's number of axes, and that number."""
-    counts = {name: len(v) for name, v in arguments.items() if isinstance(v, tuple)}
-    counts |= {name: v.ndim for name, v in arguments.items() if isinstance(v, np.ndarray)}
-    if len(set(counts.values())) > 1:
-        listed = " and ".join(f"{name} spans {count}" for name, count in counts.items())
-        raise ValueError(f"{listed} axes; they must agree")
-    return next(iter(counts.items()), None)
+def _outside(cval: float | tuple[float, ...], layout: Layout) -> tuple[float, ...]:
+    """The constant border's one value, or its value for each colour."""
+    if not isinstance(cval, tuple):
+        return (cval,)
+    if layout.colour_axis is None:
+        raise ValueError(
+            f"cval {cval} has a value for each colour, but the image is not taken as colour; "
+            "give one number, or pass rgb=True"
+        )
+    if len(cval) != layout.shape[-1]:
+        raise ValueError(
+            f"cval has {len(cval)} values, but the image has {layout.shape[-1]} colours"
+        )
+    return cval
 
 
 def declare(
@@ -157,6 +199,9 @@ def declare(
         own = tuple(replace(p, default=defaults.get(p.name)) for p in parameters)
         offered = (replace(MODE, default=mode), CVAL, NAN_POLICY) if mode else ()
         border = tuple(p for p in offered if p.name not in without)
+        # Masks and labels are no grey levels, so nothing is subtracted from or divided by them.
+        combines = mode is not None and not (traits.get("gives_mask") or traits.get("for_labels"))
+        shared = (SIZE,) * (RADIUS in parameters) + (COMBINE,) * combines
         implied: dict[str, Any] = {
             "keeps_levels": traits.get("smooths", False),
             "short_title": title,
@@ -164,20 +209,22 @@ def declare(
             "benchmark": tuple(f"{p.name}=1,12" for p in own if p.kind == "size")[:1],
         }
         declared = Filter(
-            function.__name__, title, function, own, border, build, **implied | traits
+            function.__name__, title, function, own, border, shared, build, **implied | traits
         )
         STEPS[declared.name] = declared
         if mode:
             FILTERS[declared.name] = declared
         # Spell out the shared options for help() and for completion.
-        shared = {p.name: p.default for p in border}
-        shared |= dict.fromkeys(["axes", "channel_axis", "rgb", "dtype", "out"])
+        options = {p.name: p.default for p in border + shared}
+        options |= dict.fromkeys(["axes", "channel_axis", "rgb", "dtype", "out"])
         keyword = inspect.Parameter.KEYWORD_ONLY
-        named += [inspect.Parameter(name, keyword, default=value) for name, value in shared.items()]
+        named += [
+            inspect.Parameter(name, keyword, default=value) for name, value in options.items()
+        ]
         function.__signature__ = signature.replace(parameters=named)  # type: ignore[attr-defined]
         if mode and function.__doc__:
             function.__doc__ = inspect.cleandoc(function.__doc__).replace(
-                "\nExamples\n", _SHARED_DOC.format(mode=mode) + "\nExamples\n"
+                "\nExamples\n", _shared_doc(mode, shared) + "\nExamples\n"
             )
             for name in without:
                 function.__doc__ = re.sub(rf"\n{name} : .*(\n    .*)+", "", function.__doc__)
@@ -186,13 +233,26 @@ def declare(
     return register
 
 
+def _shared_doc(mode: str, shared: Sequence[Parameter]) -> str:
+    return _SHARED_DOC.format(mode=mode, shared="".join(_OPTION_DOCS[p.name] for p in shared))
+
+
+_OPTION_DOCS = {
+    "size": """size : int, or one an axis, optional
+    The sides of a box, in place of `radius`. They may be even, with SciPy's centre.
+""",
+    "combine": """combine : "subtract" or "divide", optional
+    Return ``image - filtered`` or ``image / filtered``, rounded once. Dividing integers gives
+    float32 by default. Subtracting clips at 0 in an unsigned type, so consider `dtype`.
+""",
+}
 _SHARED_DOC = """
 Other Parameters
 ----------------
-mode : str, default "{mode}"
+{shared}mode : str, default "{mode}"
     The border: "nearest", "reflect", "mirror", "wrap" or "constant" as in SciPy; "shrink",
     where outside pixels do not exist; "copy" or "keep", which filter only where the window fits.
-cval : float, default 0
+cval : float, or one a colour, default 0
     The value outside for "constant".
 axes : int or sequence of int, optional
     The 1 to 3 axes that the window spans. By default the last two that are not channels or

@@ -36,35 +36,6 @@ _AMOUNT = Parameter(
 )
 
 
-@declare("Top Hat", rank.top_hat, RADIUS, FOOTPRINT, passes=2)
-def top_hat(
-    image: ArrayLike,
-    radius: PerAxis = 10,
-    *,
-    footprint: str | ArrayLike = "box",
-    **options: Unpack[Options],
-) -> Any:
-    """Keep bright features smaller than the window, and remove the background.
-
-    The result is ``image - maximum(minimum(image))``.
-
-    Parameters
-    ----------
-    image : array
-        Of any real type and any number of dimensions.
-    radius : number, or one an axis
-        The window's reach; 0 leaves an axis alone.
-    footprint : "box", "disk", "cross", "ellipsoid" or a boolean array
-        The window's shape. An array has odd sides and replaces `radius`.
-
-    Examples
-    --------
-    >>> top_hat([5, 5, 9, 5, 5], 1).tolist()
-    [0, 0, 4, 0, 0]
-    """
-    return call("top_hat", image, options, radius=radius, footprint=footprint)
-
-
 @declare(
     "Remove Outliers",
     rank.remove_outliers,
@@ -98,8 +69,8 @@ def remove_outliers(
         A pixel is replaced if it is more than this from the median.
     which : "bright", "dark" or "both"
         On which side of the median.
-    footprint : "box", "disk", "cross", "ellipsoid" or a boolean array
-        The window's shape. An array has odd sides and replaces `radius`.
+    footprint : str or boolean array
+        "box", "disk", "ellipsoid", "cross", "diamond" or "octagon". An array replaces `radius`.
 
     Examples
     --------

@@ -85,8 +85,8 @@ def sigma_filter(
         The window's reach; 0 leaves an axis alone.
     sigma : float, optional
         How close, in grey levels. By default 3 × the estimated noise of each plane.
-    footprint : "box", "disk", "cross", "ellipsoid" or a boolean array
-        The window's shape. An array has odd sides and replaces `radius`.
+    footprint : str or boolean array
+        "box", "disk", "ellipsoid", "cross", "diamond" or "octagon". An array replaces `radius`.
     min_count : int
         With fewer close neighbours, take the mean of all neighbours without the centre.
 
@@ -167,8 +167,8 @@ def snn(
         Of any real type and any number of dimensions.
     radius : number, or one an axis
         The window's reach; 0 leaves an axis alone.
-    footprint : "box", "disk", "cross", "ellipsoid" or a boolean array
-        The window's shape. An array has odd sides and replaces `radius`.
+    footprint : str or boolean array
+        "box", "disk", "ellipsoid", "cross", "diamond" or "octagon". An array replaces `radius`.
 
     Examples
     --------
@@ -207,8 +207,8 @@ def adaptive_blur(
         The window's reach; 0 leaves an axis alone.
     threshold : float, optional
         The largest variance that is calm. By default twice that of each plane's noise.
-    footprint : "box", "disk", "cross", "ellipsoid" or a boolean array
-        The window's shape. An array has odd sides and replaces `radius`.
+    footprint : str or boolean array
+        "box", "disk", "ellipsoid", "cross", "diamond" or "octagon". An array replaces `radius`.
 
     Examples
     --------

@@ -1,5 +1,6 @@
 """Weighted sums: the Gaussian, and correlation and convolution with any kernel."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, Unpack
@@ -14,6 +15,16 @@ from .plans import linear
 
 _GAUSSIAN = (
     SIGMA,
+    Parameter(
+        "order",
+        "Derivative",
+        "integer",
+        "0 blurs. 1 and 2 give the first and second derivative of the blurred image.",
+        limits=(0, 2),
+        usual=(0, 2),
+        advanced=True,
+        per_axis=True,
+    ),
     Parameter(
         "truncate",
         "Truncate",
@@ -40,7 +51,7 @@ _GAUSSIAN = (
     ),
 )
 _KERNEL = (
-    Parameter("kernel", "Kernel", "kernel", "The weights, with an odd number of rows and columns."),
+    Parameter("kernel", "Kernel", "kernel", "The weights, in rows and columns."),
     Parameter(
         "divisor",
         "Divisor",
@@ -67,12 +78,14 @@ _KERNEL = (
     *_GAUSSIAN,
     smooths=True,
     denoises=True,
+    float_with="order",
     benchmark=("sigma=1,2,8",),
 )
 def gaussian(
     image: ArrayLike,
     sigma: PerAxis = 1.0,
     *,
+    order: int | Sequence[int] = 0,
     truncate: float = 4.0,
     radius: PerAxis | None = None,
     method: str = "auto",
@@ -86,6 +99,8 @@ def gaussian(
         Of any real type and any number of dimensions.
     sigma : number, or one an axis
         The Gaussian's standard deviation in pixels; 0 leaves an axis alone.
+    order : 0, 1 or 2, or one an axis
+        The derivative along each axis. With any, an integer image gives float32 by default.
     truncate : float
         The window reaches ``int(truncate * sigma + 0.5)`` pixels.
     radius : int, or one an axis, optional
@@ -99,7 +114,14 @@ def gaussian(
     [5, 24, 40, 24, 5]
     """
     return call(
-        "gaussian", image, options, sigma=sigma, truncate=truncate, radius=radius, method=method
+        "gaussian",
+        image,
+        options,
+        sigma=sigma,
+        order=order,
+        truncate=truncate,
+        radius=radius,
+        method=method,
     )
 
 
@@ -127,7 +149,7 @@ def correlate(
     image : array
         Of any real type and any number of dimensions.
     kernel : array
-        Weights in 1 to 3 dimensions, each of odd length.
+        Weights in 1 to 3 dimensions. The centre of a side of length n is at ``n // 2``.
     divisor : float or "auto"
         Divides the sum. "auto" is the kernel's sum, or 1 if that is 0.
     offset : float
@@ -177,7 +199,7 @@ def convolve(
     image : array
         Of any real type and any number of dimensions.
     kernel : array
-        Weights in 1 to 3 dimensions, each of odd length.
+        Weights in 1 to 3 dimensions. The centre of a side of length n is at ``n // 2``.
     divisor : float or "auto"
         Divides the sum. "auto" is the kernel's sum, or 1 if that is 0.
     offset : float

@@ -17,6 +17,7 @@ MAX_SIGMA = 2_500
 MAX_NUMBERS = 64
 MAX_WINDOW = 4_200_000  # pixels in a kernel, or in a window that is not summed axis by axis
 
+_MOST_AXES = 64  # NumPy's limit
 ROUND = ("disk", "ellipsoid")  # the footprints whose radius may be a fraction
 Kind = Literal["size", "number", "numbers", "integer", "choice", "flag", "footprint", "kernel"]
 Measure = Literal["", "pixels", "levels", "levels²", "percent"]
@@ -47,6 +48,8 @@ class Parameter:
     isotropic: bool = False  # a size that must be the same along all of the window's axes
     methods: tuple[str, ...] = ()  # it matters only for these values of `method`; () for all
     any_float: bool = False  # NaN and the infinities are values too
+    per_axis: bool = False  # an integer that, like any size, may be given for each axis
+    per_colour: bool = False  # a number that may be given for each of R, G, B and alpha
     tries: tuple[float, ...] = ()  # the values that Suggest tries, if the kind does not say
     first_try: Any = None  # where it starts, if not at the default
     default: Any = None  # `declare` copies it from the function's signature
@@ -65,16 +68,25 @@ class Parameter:
             return self._array(value)
         if self.kind == "numbers":
             return self._numbers(value)
-        if isinstance(value, np.ndarray) and value.size <= 3:
+        if isinstance(value, np.ndarray) and value.size <= _MOST_AXES:
             value = value.tolist()
-        if self.kind == "size" and isinstance(value, list | tuple):
-            if not 1 <= len(value) <= 3:
-                raise ValueError(
-                    f"{self.name} must be one number, or one for each of 1 to 3 axes, "
-                    f"got {reprlib.repr(value)}"
-                )
-            return tuple(self._number(each) for each in value)
-        return self._number(value)
+        if not isinstance(value, list | tuple) or not (self.spans_axes or self.per_colour):
+            return self._number(value)
+        if self.per_colour and len(value) not in (3, 4):
+            raise ValueError(
+                f"{self.name} must be one number, or one for each of 3 or 4 colours, "
+                f"got {reprlib.repr(value)}"
+            )
+        if not 1 <= len(value) <= _MOST_AXES:
+            raise ValueError(
+                f"{self.name} must be one number, or one for each axis, got {reprlib.repr(value)}"
+            )
+        return tuple(self._number(each) for each in value)
+
+    @property
+    def spans_axes(self) -> bool:
+        """Whether a sequence of values means one for each axis."""
+        return self.kind == "size" or self.per_axis
 
     def takes_fractions(self, footprint: Any) -> bool:
         """Whether a size other than a whole number of pixels means something in this footprint."""
@@ -132,9 +144,9 @@ class Parameter:
             raise TypeError(
                 f"{name} must be an array of real numbers, got {reprlib.repr(value)}{hint}"
             )
-        if not 1 <= array.ndim <= 3 or any(side % 2 == 0 for side in array.shape):
+        if not 1 <= array.ndim <= 3 or not array.size:
             raise ValueError(
-                f"{name} must have 1 to 3 dimensions, each of odd length, got shape {array.shape}"
+                f"{name} must have 1 to 3 dimensions and not be empty, got shape {array.shape}"
             )
         if array.size > MAX_WINDOW or max(array.shape) > 2 * MAX_RADIUS + 1:
             raise ValueError(
@@ -150,10 +162,45 @@ class Parameter:
         return array.astype(bool)
 
 
+# What other libraries call our parameters and choices.
+_SYNONYMS = {
+    "axis": "axes",
+    "output": "out",
+    "weights": "kernel",
+    "structure": "footprint",
+    "selem": "footprint",
+    "percentile": "q",
+    "edge": "nearest",
+    "replicate": "nearest",
+    "symmetric": "reflect",
+    "grid-mirror": "reflect",
+    "grid-wrap": "wrap",
+    "grid-constant": "constant",
+    "circle": "disk",
+    "ball": "ellipsoid",
+    "sphere": "ellipsoid",
+    "square": "box",
+    "cube": "box",
+    "erosion": "minimum",
+    "dilation": "maximum",
+    "rolling_ball": "subtract_background",
+    "sobel": "find_edges",
+}
+
+
+def meant(name: object, known: Iterable[str]) -> str | None:
+    """The known name that `name` misspells or stands for, if there is one."""
+    word, known = str(name)[:100].strip().lower(), list(known)
+    close = [_SYNONYMS[word]] if _SYNONYMS.get(word) in known else []
+    close = close or difflib.get_close_matches(word, known, n=1, cutoff=0.75)
+    close = close or [each for each in known if word.startswith(each + "_")]  # median_filter
+    return close[0] if close else None
+
+
 def nearest(name: object, known: Iterable[str]) -> str:
-    """A hint at the known name closest to `name`, or "" if none is close."""
-    close = difflib.get_close_matches(str(name)[:100].lower(), list(known), n=1)
-    return f"; did you mean {close[0]!r}?" if close else ""
+    """A hint at the name that was `meant`, or ""."""
+    close = meant(name, known)
+    return f"; did you mean {close!r}?" if close else ""
 
 
 RADIUS = Parameter(
@@ -184,7 +231,7 @@ FOOTPRINT = Parameter(
     "Footprint",
     "footprint",
     "The window's shape. Disk is ImageJ's 2D window and ellipsoid its 3D one.",
-    choices=("box", "disk", "cross", "ellipsoid"),
+    choices=("box", "disk", "cross", "ellipsoid", "diamond", "octagon"),
 )
 MODE = Parameter(
     "mode",
@@ -203,6 +250,7 @@ CVAL = Parameter(
     "levels",
     advanced=True,
     any_float=True,
+    per_colour=True,
     default=0,
 )
 NAN_POLICY = Parameter(
@@ -213,6 +261,27 @@ NAN_POLICY = Parameter(
     choices=("propagate", "omit"),
     advanced=True,
     default="propagate",
+)
+SIZE = Parameter(
+    "size",
+    "Size",
+    "integer",
+    "The box's sides, in place of a radius. They may be even; 1 leaves an axis alone.",
+    "pixels",
+    (1, 2 * MAX_RADIUS + 1),
+    usual=(1, 51),
+    optional=True,
+    advanced=True,
+    per_axis=True,
+)
+COMBINE = Parameter(
+    "combine",
+    "Result",
+    "choice",
+    "Subtract gives the image less the filtered image, and divide the image over it. Either "
+    "takes out a background.",
+    choices=("subtract", "divide"),
+    optional=True,
 )
 SEED = Parameter(
     "seed",

@@ -48,8 +48,8 @@ def median(
         Of any real type and any number of dimensions.
     radius : number, or one an axis
         The window's reach; 0 leaves an axis alone.
-    footprint : "box", "disk", "cross", "ellipsoid" or a boolean array
-        The window's shape. An array has odd sides and replaces `radius`.
+    footprint : str or boolean array
+        "box", "disk", "ellipsoid", "cross", "diamond" or "octagon". An array replaces `radius`.
 
     Examples
     --------
@@ -82,8 +82,8 @@ def minimum(
         Of any real type and any number of dimensions.
     radius : number, or one an axis
         The window's reach; 0 leaves an axis alone.
-    footprint : "box", "disk", "cross", "ellipsoid" or a boolean array
-        The window's shape. An array has odd sides and replaces `radius`.
+    footprint : str or boolean array
+        "box", "disk", "ellipsoid", "cross", "diamond" or "octagon". An array replaces `radius`.
 
     Examples
     --------
@@ -109,8 +109,8 @@ def maximum(
         Of any real type and any number of dimensions.
     radius : number, or one an axis
         The window's reach; 0 leaves an axis alone.
-    footprint : "box", "disk", "cross", "ellipsoid" or a boolean array
-        The window's shape. An array has odd sides and replaces `radius`.
+    footprint : str or boolean array
+        "box", "disk", "ellipsoid", "cross", "diamond" or "octagon". An array replaces `radius`.
 
     Examples
     --------
@@ -147,8 +147,8 @@ def percentile(
         The window's reach; 0 leaves an axis alone.
     q : float
         0 to 100. Of n sorted pixels, entry ``min(int(n * q / 100), n - 1)`` is taken.
-    footprint : "box", "disk", "cross", "ellipsoid" or a boolean array
-        The window's shape. An array has odd sides and replaces `radius`.
+    footprint : str or boolean array
+        "box", "disk", "ellipsoid", "cross", "diamond" or "octagon". An array replaces `radius`.
 
     Examples
     --------

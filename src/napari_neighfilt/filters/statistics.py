@@ -36,8 +36,8 @@ def mean(
         Of any real type and any number of dimensions.
     radius : number, or one an axis
         The window's reach; 0 leaves an axis alone.
-    footprint : "box", "disk", "cross", "ellipsoid" or a boolean array
-        The window's shape. An array has odd sides and replaces `radius`.
+    footprint : str or boolean array
+        "box", "disk", "ellipsoid", "cross", "diamond" or "octagon". An array replaces `radius`.
 
     Examples
     --------
@@ -65,8 +65,8 @@ def variance(
         Of any real type and any number of dimensions.
     radius : number, or one an axis
         The window's reach; 0 leaves an axis alone.
-    footprint : "box", "disk", "cross", "ellipsoid" or a boolean array
-        The window's shape. An array has odd sides and replaces `radius`.
+    footprint : str or boolean array
+        "box", "disk", "ellipsoid", "cross", "diamond" or "octagon". An array replaces `radius`.
 
     Examples
     --------

@@ -12,9 +12,9 @@ from .parameters import Parameter
 def notable(declaration: Filter, arguments: Mapping[str, Any]) -> list[tuple[Parameter, Any]]:
     """The arguments worth stating: sizes, everyday numbers, and whatever is not at its default."""
     found = []
-    for parameter in declaration.parameters + declaration.border:
+    for parameter in declaration.all_parameters:
         value = arguments.get(parameter.name)
-        if value is None:
+        if value is None or (parameter.whole_pixels and arguments.get("size") is not None):
             continue
         always = parameter.kind in ("size", "number") and not parameter.advanced
         if always or np.ndim(value) or value != parameter.default:
@@ -58,7 +58,9 @@ def _value(parameter: Parameter, value: Any, unit: str) -> str:
         return str(value).replace("_", " ")
     if parameter.kind in ("kernel", "footprint"):
         return "×".join(map(str, np.shape(value)[::-1]))
-    if parameter.kind == "size":
+    if not parameter.spans_axes and np.ndim(value):
+        return "/".join(f"{each:g}" for each in value)
+    if parameter.spans_axes:
         sizes = "×".join(f"{size:.4g}" for size in np.atleast_1d(value)[::-1])
-        return f"{sizes} {unit}".strip()
+        return f"{sizes} {unit}".strip() if parameter.kind == "size" else sizes
     return f"{value:.6g}"

@@ -34,7 +34,7 @@ def parse(text: str) -> np.ndarray:
     Raises
     ------
     ValueError
-        If the text is ambiguous, ragged, even-sided or not numbers. It names the row and column.
+        If the text is ambiguous, ragged or not numbers. It names the row and column.
 
     Examples
     --------
@@ -53,7 +53,9 @@ def parse(text: str) -> np.ndarray:
     first, _, rest = text.partition("\n")
     if rest and len(first) < 1000 and _may_be_title(first):
         try:
-            return _weights(split(rest))
+            weights = _weights(split(rest))
+            if not _is_mistyped_row(first, weights):
+                return weights
         except ValueError:
             if _mostly_words(first):
                 raise
@@ -77,6 +79,13 @@ def _may_be_title(line: str) -> bool:
     if re.fullmatch(r"\d+ [x×] \d+", line.strip()):
         return True
     return bool(_WORD.match(line.lstrip(' "'))) or _mostly_words(line)
+
+
+def _is_mistyped_row(line: str, rest: np.ndarray) -> bool:
+    """Whether a would-be title is as long as a row, unlike prose, and leaves an even height."""
+    words, numbers = _words(line)
+    is_prose = not numbers and _mostly_words(line)
+    return not is_prose and len(words) + numbers == rest.shape[1] and len(rest) % 2 == 0
 
 
 def _mostly_words(line: str) -> bool:
@@ -108,11 +117,6 @@ def _weights(table: Table) -> np.ndarray:
                 f"{place(y, min(length, usual))}: this row has {length} numbers but row "
                 f"{lengths.index(usual) + 1} has {usual}; make all rows equally long"
             )
-    if height % 2 == 0 or width % 2 == 0:
-        raise ValueError(
-            f"kernel ends at row {height}, column {width}, so it has no centre; "
-            "it needs an odd number of rows and of columns (pad it with zeros)"
-        )
     return np.array([[values[cell] for cell in row] for row in table], np.float64)
 
 

@@ -210,6 +210,7 @@ PRESETS = {
         _fixed("relief", "Emboss, relief", "-2 -1 0; -1 1 1; 0 1 2"),
         _fixed("sobel_x", "Sobel, along x", "-1 0 1; -2 0 2; -1 0 1"),
         _fixed("sobel_y", "Sobel, along y", "-1 -2 -1; 0 0 0; 1 2 1"),
+        _fixed("sobel_emboss", "Sobel, as an emboss", "-1 0 1; -2 0 2; -1 0 1", centred=True),
         _fixed("laplacian", "Laplacian", "0 1 0; 1 -4 1; 0 1 0"),
         _fixed(
             "imagej_default",

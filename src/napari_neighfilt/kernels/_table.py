@@ -67,7 +67,9 @@ def split(text: str) -> Table:
 def _rows(text: str) -> list[str]:
     groups = _bracketed(text)
     if len(groups) > 1:  # a row each, which NumPy wraps when it is long
-        return [group.replace("\n", " ") for group in groups]
+        rows = [group.replace("\n", " ") for group in groups]
+        are_pairs = all(re.fullmatch(r"\s*[^\s,;]+,[^\s,;]+\s*", row) for row in rows)  # [1,2]
+        return [row.replace(",", ", ") for row in rows] if are_pairs else rows
     body = groups[0] if groups else text
     lines = [line for line in body.split("\n") if line.strip()]
     if len(lines) == 1 and any(map(_is_row, parts := re.split(r"\s/\s", lines[0]))):
@@ -83,9 +85,10 @@ def _rows(text: str) -> list[str]:
 
 
 def _is_row(part: str) -> bool:
-    """Whether this holds three values or more, and so cannot be one number."""
+    """Whether this holds several values, and so cannot be one number such as 0,5 or 1 500."""
     values = re.findall(r"[^\s,]+", part)
-    return ";" not in part and "/" not in values and len(values) >= 3
+    is_pair = len(part.split()) == 2 and not re.match(r"\d{3}\b", part.split()[1])
+    return ";" not in part and "/" not in values and (len(values) >= 3 or is_pair)
 
 
 def _bracketed(text: str) -> list[str]:
@@ -122,7 +125,7 @@ def _commas_are_decimal(rows: list[str]) -> bool:
         y, x, cell = with_comma[0]
         raise ValueError(
             f"{place(y, x)}: {cell[:30]!r} is ambiguous, as it may be one number or two; write a "
-            "decimal point, or for two numbers make the count of columns odd and part them alike"
+            "decimal point, or put a space after each comma between two numbers"
         )
     return True
 

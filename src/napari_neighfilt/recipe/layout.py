@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 
 from ..filters import STEPS
+from ..filters.parameters import Parameter
+from ..filters.sizes import window_axes_only
 from .steps import Step, arguments
 
 
@@ -60,7 +62,22 @@ def arguments_for_axes(step: Step, labels: str) -> dict[str, Any]:
     keywords["channel_axis"] = (
         last if colours_apart else labels.index("C") if "C" in labels else None
     )
+    if step.get("axes") is None and _dimensions(step, labels) > 3:
+        return _with_size_for_every_axis(step, keywords, labels)
     keywords["axes"] = tuple(_find(letter, labels) for letter in _window(step, labels))
+    return keywords
+
+
+def _with_size_for_every_axis(step: Step, keywords: dict[str, Any], labels: str) -> dict[str, Any]:
+    """Such sizes fit an image with just as many axes, if they leave all but space alone."""
+    declared = STEPS[step["filter"]]
+    along_axes = [parameter for parameter in declared.all_parameters if parameter.spans_axes]
+    used = window_axes_only(declared.check(keywords), along_axes, [1] * len(labels))["axes"]
+    if blended := [labels[axis] for axis in used if labels[axis] not in "ZYX"]:
+        raise ValueError(
+            f"its sizes span {blended[0]} of this {labels} image, and time and channels are "
+            "never blended"
+        )
     return keywords
 
 
@@ -90,10 +107,14 @@ def _window(step: Step, labels: str) -> str:
 
 
 def _dimensions(step: Step, labels: str) -> int:
-    for parameter in reversed(STEPS[step["filter"]].parameters):  # a footprint outranks a radius
-        if isinstance(value := step.get(parameter.name), list):
-            return len(value) if parameter.kind == "size" else np.ndim(value)
+    for parameter in reversed(STEPS[step["filter"]].all_parameters):  # a footprint before a radius
+        if isinstance(value := step.get(parameter.name), list) and _has_axes(parameter):
+            return len(value) if parameter.spans_axes else np.ndim(value)
     return 2 if "Y" in labels else 1
+
+
+def _has_axes(parameter: Parameter) -> bool:
+    return parameter.spans_axes or parameter.kind in ("kernel", "footprint")
 
 
 def _find(letter: str, labels: str) -> int:

@@ -8,10 +8,9 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-import numpy as np
-
 from .. import _text
 from .._writing import whole_file
+from ..engine.arrays import as_image
 from ..engine.control import current_monitor
 from ..filters import STEPS
 from .layout import arguments_for_axes, checked_labels, guess_labels
@@ -81,7 +80,8 @@ class Recipe:
         """
         layout = {"axes": axes, "channel_axis": channel_axis, "rgb": rgb}
         described = any(value is not None for value in layout.values())
-        shape = tuple(np.shape(image))
+        image = as_image(image)
+        shape = tuple(image.shape)
         if labels is not None:
             if described:
                 raise ValueError("labels says it all: leave out axes, channel_axis and rgb")

@@ -1,7 +1,7 @@
 """One step of a recipe: checked, as JSON values, as arguments and as Python."""
 
-import difflib
 import math
+import numbers
 import reprlib
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -9,21 +9,20 @@ from typing import Any
 import numpy as np
 
 from ..filters import STEPS
+from ..filters.parameters import meant
 
 Step = dict[str, Any]
 
-_NOT_FINITE = ("nan", "inf", "-inf")  # JSON has no such numbers, so `cval` spells them
+_NOT_FINITE = ("nan", "inf", "-inf")  # JSON has no such numbers, so a recipe spells them
 _LAYER_ONLY = {"plane": "one plane", "region": "a region"}
 
 
 def unknown(what: str, name: object, known: Iterable[str]) -> ValueError:
-    """The refusal of `name`, with the nearest of the `known` names."""
+    """The refusal of `name`, with the `known` name that it may stand for."""
     known = list(known)
-    close = difflib.get_close_matches(str(name)[:100].lower(), known, n=1, cutoff=0)
-    return ValueError(
-        f"unknown {what} {reprlib.repr(name)}; the nearest is {close[0]!r} "
-        f"(known: {', '.join(known)})"
-    )
+    close = meant(name, known)
+    hint = f"; the nearest is {close!r}" if close else ""
+    return ValueError(f"unknown {what} {reprlib.repr(name)}{hint} (known: {', '.join(known)})")
 
 
 def checked(step: object) -> Step:
@@ -38,7 +37,7 @@ def checked(step: object) -> Step:
     if not isinstance(name, str) or name not in STEPS:
         raise unknown("filter", name, sorted(STEPS))
     declared = STEPS[name]
-    parameters = {p.name: p for p in declared.parameters + declared.border}
+    parameters = {p.name: p for p in declared.all_parameters}
     known = [*parameters, "axes", "channel_axis", "rgb", "dtype"]
     for key in step:
         if key in _LAYER_ONLY:
@@ -61,10 +60,14 @@ def checked(step: object) -> Step:
 
 def arguments(step: Mapping[str, Any]) -> dict[str, Any]:
     """The keyword arguments of the step's function."""
-    keywords = {key: value for key, value in step.items() if key != "filter"}
-    if isinstance(keywords.get("cval"), str) and keywords["cval"] in _NOT_FINITE:
-        keywords["cval"] = float(keywords["cval"])
-    return keywords
+    return {key: _with_floats(value) for key, value in step.items() if key != "filter"}
+
+
+def _with_floats(value: Any) -> Any:
+    """A number or a short list of them, with the words for NaN and infinity as floats."""
+    if isinstance(value, list) and len(value) <= 4 and any(isinstance(v, str) for v in value):
+        return list(map(_with_floats, value))
+    return float(value) if isinstance(value, str) and value in _NOT_FINITE else value
 
 
 def python_call(step: Mapping[str, Any], source: str = "image") -> str:
@@ -72,13 +75,17 @@ def python_call(step: Mapping[str, Any], source: str = "image") -> str:
     step = checked(step)
     words = [source]
     for key, value in arguments(step).items():
-        if isinstance(value, float) and not math.isfinite(value):
-            words.append(f"{key}=float({str(value)!r})")
-        elif isinstance(value, list) and key not in ("kernel", "footprint"):
-            words.append(f"{key}={tuple(value)!r}")
-        else:
-            words.append(f"{key}={value!r}")
+        is_array = key in ("kernel", "footprint")
+        words.append(f"{key}={value!r}" if is_array else f"{key}={_literal(value)}")
     return f"nf.{step['filter']}({', '.join(words)})"
+
+
+def _literal(value: Any) -> str:
+    if isinstance(value, list):
+        return f"({', '.join(map(_literal, value))}{',' * (len(value) == 1)})"
+    if isinstance(value, float) and not math.isfinite(value):
+        return f"float({str(value)!r})"
+    return repr(value)
 
 
 def _plain(value: Any) -> Any:
@@ -87,18 +94,19 @@ def _plain(value: Any) -> Any:
             value = value.astype(np.int64)
         return value.tolist()
     if isinstance(value, tuple):
-        return list(value)
+        return list(map(_plain, value))
     if isinstance(value, str) or (isinstance(value, float) and not math.isfinite(value)):
         return str(value)
     return value
 
 
 def _is_axis(value: object) -> bool:
-    return isinstance(value, int | np.integer) and not isinstance(value, bool)
+    return isinstance(value, numbers.Integral) and not isinstance(value, bool)
 
 
 def _axes(value: Any) -> list[int]:
-    axes = list(value) if isinstance(value, list | tuple | range | np.ndarray) else [value]
+    value = value.tolist() if isinstance(value, np.ndarray) else value
+    axes = list(value) if isinstance(value, list | tuple | range) else [value]
     if not (1 <= len(axes) <= 3 and all(map(_is_axis, axes)) and len(set(axes)) == len(axes)):
         raise ValueError(
             "axes must be 1 to 3 different whole numbers, such as [-3, -2, -1] for Z, Y and X, "
@@ -121,13 +129,13 @@ def _rgb(value: Any) -> bool:
 
 def _dtype(value: Any) -> str:
     try:
-        dtype = np.dtype(value) if isinstance(value, str | type | np.dtype) else None
+        dtype = None if isinstance(value, list | dict) else np.dtype(value)
     except (TypeError, ValueError, SyntaxError):
         dtype = None
     if dtype is None or dtype.kind not in "biuf":
         names = [f"{kind}{bits}" for kind in ("uint", "int") for bits in (8, 16, 32, 64)]
         raise unknown("dtype", value, [*names, "float16", "float32", "float64", "bool"])
-    return dtype.name
+    return dtype.name if dtype.isnative else dtype.str
 
 
 _COMMON: dict[str, Any] = {

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..engine.arrays import as_image
 from ..filters.declaration import Filter
+from ..filters.parameters import Parameter
 from .naming import find_filter
 
 if TYPE_CHECKING:
@@ -50,12 +51,16 @@ def sweep(image: Any, filter: str | Callable[..., Any], /, **arguments: Any) -> 
     from ..engine.lazy import filter_lazily, lazy_view
 
     declaration = find_filter(filter)
-    swept = _swept(declaration, arguments)
-    image = as_image(image)
+    image, cval = as_image(image), arguments.get("cval")
+    is_colour = isinstance(cval, tuple) and len(image.shape) > 2 and len(cval) == image.shape[-1]
+    swept = _swept(
+        declaration, {k: v for k, v in arguments.items() if k != "cval" or not is_colour}
+    )
     tasks = [
         declaration.prepare(image.shape, image.dtype, **{**arguments, **setting})
         for setting in _combinations(swept)
     ]
+    tasks[0].layout.warn_of_guess(image.dtype, stacklevel=2)
     if not isinstance(image, da.Array):
         image = lazy_view(image)
     results = [filter_lazily(task, image) for task in tasks]
@@ -67,11 +72,11 @@ def sweep(image: Any, filter: str | Callable[..., Any], /, **arguments: Any) -> 
 
 def _swept(declaration: Filter, arguments: Mapping[str, Any]) -> dict[str, Sequence[Any]]:
     """The arguments that hold several values."""
-    kinds = {p.name: p.kind for p in declaration.parameters + declaration.border}
+    declared = {p.name: p for p in declaration.all_parameters}
     swept = {
         name: values
         for name, values in arguments.items()
-        if name != "axes" and _is_several(kinds.get(name, "number"), values)
+        if name != "axes" and _is_several(declared.get(name), values)
     }
     if not 1 <= len(swept) <= 2:
         raise ValueError(
@@ -87,12 +92,15 @@ def _swept(declaration: Filter, arguments: Mapping[str, Any]) -> dict[str, Seque
     return swept
 
 
-def _is_several(kind: str, value: Any) -> bool:
+def _is_several(parameter: Parameter | None, value: Any) -> bool:
+    kind = "number" if parameter is None else parameter.kind
+    if kind == "numbers":  # a flat list is one value
+        return isinstance(value, list) and any(map(np.ndim, value))
     if kind in ("kernel", "footprint"):  # a nested list of numbers is one array
         listed = isinstance(value, list | tuple)
         return listed and all(isinstance(each, str | np.ndarray) for each in value)
     if isinstance(value, tuple):
-        return kind != "size"
+        return parameter is None or not parameter.spans_axes
     return isinstance(value, list | range) or (isinstance(value, np.ndarray) and value.ndim > 0)
 
 

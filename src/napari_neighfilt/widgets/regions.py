@@ -1,4 +1,4 @@
-"""Where code copied from release 0.1.0 looks for `region_mask`."""
+"""A second path to `region_mask`, which code that users have copied may import."""
 
 from ..regions import region_mask
 

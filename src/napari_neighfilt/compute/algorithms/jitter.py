@@ -33,17 +33,24 @@ def draw(seed: Any, place: Sequence[Any], sides: Sequence[Any]) -> list[Any]:
     return steps
 
 
-def stencil(reach: Triple, spanned: Sequence[int], seed: int, dtype: np.dtype) -> Stencil:
-    """`spanned` lists the axes, among z, y and x, that the window spans."""
+def stencil(
+    reach: Triple, trim: Triple, spanned: Sequence[int], seed: int, dtype: np.dtype
+) -> Stencil:
+    """`spanned` lists the axes, among z, y and x, that the window spans.
+
+    `trim` is that of a box which is not mirrored.
+    """
     dynamic = {"seed": int(np.uint64(seed).astype(np.int64))}
     tile = gathered_tile(reach, dtype.itemsize)
-    return Stencil(_body, dtype, reach, tile, 1.5, {"spanned": tuple(spanned)}, dynamic)
+    return Stencil(
+        _body, dtype, reach, tile, 1.5, {"spanned": tuple(spanned), "trim": trim}, dynamic
+    )
 
 
-def _body(tile: Tile, spanned: tuple[int, ...]) -> None:
+def _body(tile: Tile, spanned: tuple[int, ...], trim: Triple) -> None:
     pixels, lanes = tile.gather(), lanes_of(np.uint64, 2)
     strides = [pixels.plane, pixels.pitch, 1]
-    sides = [(2 * tile.reach[axis] + 1).view(np.uint64) for axis in spanned]
+    sides = [(2 * tile.reach[axis] + (1 - trim[axis])).view(np.uint64) for axis in spanned]
     chosen, line = tile.scratch(np.int64, tile.width), tile.scratch(tile.dtype, tile.width)
     for z, y in tile.rows():
         for x in span(0, tile.width, lanes):

@@ -28,18 +28,24 @@ from .streams import Lines, Stream
 RowUser = Callable[[Value, Value, Callable[[Value, int], State]], None]
 
 
-def small(fold: Fold, reach: Triple, dynamic: Mapping[str, Any]) -> Stencil:
+def small(fold: Fold, reach: Triple, trim: Triple, dynamic: Mapping[str, Any]) -> Stencil:
     """Direct, and compiled for this reach."""
-    tile, static = gathered_tile(reach, fold.dtype.itemsize), {"fold": fold, "reach": reach}
+    tile = gathered_tile(reach, fold.dtype.itemsize)
+    static = {"fold": fold, "reach": reach, "trim": trim}
     return Stencil(_small, fold.dtype, reach, tile, 0.05 * fold.state_bytes, static, dynamic)
 
 
 def sliding(
-    fold: Fold, reach: Triple, dynamic: Mapping[str, Any], columns: np.dtype | None = None
+    fold: Fold,
+    reach: Triple,
+    trim: Triple,
+    dynamic: Mapping[str, Any],
+    columns: np.dtype | None = None,
 ) -> Stencil:
     """`columns` is a narrower type for the pass along y, if that holds its sums."""
     tile = sliding_tile(reach, fold.state_bytes)
-    static = {"fold": fold, "deep": reach[0] > 0, "way": way_across(fold, 2 * reach[2] + 1)}
+    way = way_across(fold, 2 * reach[2] + 1)
+    static = {"fold": fold, "deep": reach[0] > 0, "way": way, "trim": trim}
     return Stencil(
         _large, columns or fold.dtype, reach, tile, 0.1 * fold.state_bytes, static, dynamic
     )
@@ -54,33 +60,42 @@ def sliding_tile(reach: Triple, state_bytes: int) -> Triple:
     return 1, max(320, 12 * ry), min(2048, -(-width // 64) * 64)
 
 
-def _small(tile: Tile, fold: Fold, reach: Triple) -> None:
-    kz, ky, kx = (2 * r + 1 for r in reach)
+def _small(tile: Tile, fold: Fold, reach: Triple, trim: Triple) -> None:
+    zs, ys, xs = (range(t < 0, 2 * r + 1 - (t > 0)) for r, t in zip(reach, trim, strict=True))
+    ky = len(ys)
     pixels, lanes = tile.gather(), lanes_of(fold.dtype, 2 if len(fold.identity) == 1 else 1)
     together = 4 if len(fold.identity) <= 2 else 2  # rows of results that share input rows
     for z, y in tile.rows(together):
         writers = [tile.writer(z, y + i, i) for i in range(together)]
         inputs = [
-            [pixels.row(z + dz, y + dy) for dz in range(kz)] for dy in range(together + ky - 1)
+            [pixels.row(z + dz, y + dy) for dz in zs]
+            for dy in range(ys.start, ys.stop + together - 1)
         ]
         for x in span(0, tile.width, lanes):
             rows = [
-                fold.join_all(
-                    [fold.lift([row.load(x + dx, lanes)]) for row in level for dx in range(kx)]
-                )
+                fold.join_all([fold.lift([row.load(x + dx, lanes)]) for row in level for dx in xs])
                 for level in inputs
             ]
             for i, write in enumerate(writers):
                 write(x, fold.result(fold.join_all(rows[i : i + ky]), tile.dynamic))
 
 
-def _large(tile: Tile, fold: Fold, deep: bool, way: type[Across]) -> None:
+def _large(tile: Tile, fold: Fold, deep: bool, way: type[Across], trim: Triple) -> None:
+    skip_z, skip_y, skip_x = (int(t < 0) for t in trim)
+
     def write_row(z: Value, y: Value, read: Callable[[Value, int], State]) -> None:
         write, lanes = tile.writer(z, y), lanes_of(fold.dtype, max(1, 4 // len(fold.identity)))
         for x in span(0, tile.width, lanes):
-            write(x, fold.result(read(x, lanes), tile.dynamic))
+            write(x, fold.result(read(x + skip_x, lanes), tile.dynamic))
 
-    slide(tile, fold, [2 * r + 1 for r in tile.reach], deep, way, write_row)
+    def write_if_wanted(z: Value, y: Value, read: Callable[[Value, int], State]) -> None:
+        """An even side fits into the tile's input once more than there are results."""
+        z, y = z - skip_z, y - skip_y
+        with when((z >= 0) & (z < tile.depth) & (y >= 0) & (y < tile.height)):
+            write_row(z, y, read)
+
+    sides = [2 * r + 1 - abs(t) for r, t in zip(tile.reach, trim, strict=True)]
+    slide(tile, fold, sides, deep, way, write_if_wanted if any(trim) else write_row)
 
 
 def way_across(fold: Fold, width: int) -> type[Across]:

@@ -8,24 +8,52 @@ from typing import Any
 
 import numpy as np
 
-from ..runtime.stencil import Stencil, Triple, reach_of
+from ..runtime.stencil import UNTRIMMED, Stencil, Triple, margins_of, reach_of
 from . import box, runs
 from .folds import Fold
 
 
+def with_odd_sides(array: np.ndarray) -> np.ndarray:
+    """A footprint or kernel with zeros after each even side, so its centre is in the middle."""
+    return np.pad(array, [(0, 1 - side % 2) for side in array.shape])
+
+
 @dataclass(frozen=True, eq=False)
 class Window:
+    """The pixels round a centre. An even side has one more before the centre than after it, as in
+    SciPy, and is held as the next odd side with an end that is `trim`med off.
+    """
+
     reach: Triple
     pattern: np.ndarray | None = None  # None for the whole box, which may be too large to spell out
+    trim: Triple = UNTRIMMED  # for each axis, 1 if its last offset is left out, or −1 its first
 
     @classmethod
     def of(cls, footprint: np.ndarray) -> "Window":
-        return cls(reach_of(footprint.shape), None if footprint.all() else footprint)
+        z, y, x = (1 - side % 2 for side in footprint.shape)
+        pattern = None if footprint.all() else with_odd_sides(footprint)
+        return cls(reach_of(footprint.shape), pattern, (z, y, x))
+
+    @classmethod
+    def box(cls, sides: Triple) -> "Window":
+        z, y, x = (1 - side % 2 for side in sides)
+        return cls(reach_of(sides), None, (z, y, x))
+
+    def mirrored(self) -> "Window":
+        """The window turned by 180° round its centre."""
+        z, y, x = self.trim
+        pattern = None if self.pattern is None else np.flip(self.pattern)
+        return Window(self.reach, pattern, (-z, -y, -x))
 
     @property
     def sides(self) -> Triple:
-        z, y, x = self.reach
-        return 2 * z + 1, 2 * y + 1, 2 * x + 1
+        z, y, x = (2 * r + 1 - abs(trim) for r, trim in zip(self.reach, self.trim, strict=True))
+        return z, y, x
+
+    @property
+    def margins(self) -> tuple[tuple[int, int], ...]:
+        """For each axis, how many pixels the window takes before its centre and after it."""
+        return margins_of(self.reach, self.trim)
 
     @cached_property
     def size(self) -> int:
@@ -33,7 +61,11 @@ class Window:
 
     @property
     def footprint(self) -> np.ndarray:
-        return np.ones(self.sides, bool) if self.pattern is None else self.pattern
+        """The window as booleans, with odd sides."""
+        if self.pattern is not None:
+            return self.pattern
+        trimmed = [(int(trim < 0), int(trim > 0)) for trim in self.trim]
+        return np.pad(np.ones(self.sides, bool), trimmed)
 
     @property
     def has_centre(self) -> bool:
@@ -56,13 +88,21 @@ class Window:
         if self.pattern is not None:
             return runs.stencil(fold, self.pattern, dynamic or {})
         if self.is_small_box:
-            return box.small(fold, self.reach, dynamic or {})
-        return box.sliding(fold, self.reach, dynamic or {}, columns)
+            return box.small(fold, self.reach, self.trim, dynamic or {})
+        return box.sliding(fold, self.reach, self.trim, dynamic or {}, columns)
 
-    def passes(self, fold: Fold) -> list[Stencil]:
-        """Stencils that together give a sum or an extreme, from code that serves any size."""
+    def passes(self, fold: Fold) -> list[tuple[Stencil, int]]:
+        """Stencils that together give a sum or an extreme, from code that serves any size.
+
+        Each comes with the number of pixels that it folds.
+        """
         if self.pattern is not None:
-            return [self.stencil(fold)]
-        z, y, x = self.reach
-        reaches = [self.reach] if self.fits_a_tile else [(0, 0, x), (0, y, 0), (z, 0, 0)]
-        return [box.sliding(fold, reach, {}) for reach in reaches]
+            return [(self.stencil(fold), self.size)]
+        (z, y, x), (tz, ty, tx) = self.reach, self.trim
+        lines = [
+            Window((0, 0, x), None, (0, 0, tx)),
+            Window((0, y, 0), None, (0, ty, 0)),
+            Window((z, 0, 0), None, (tz, 0, 0)),
+        ]
+        boxes = [self] if self.fits_a_tile else lines
+        return [(box.sliding(fold, each.reach, each.trim, {}), each.size) for each in boxes]

@@ -44,6 +44,8 @@ class Array:
         return (self.start + (sz * z + sy * y + sx * x + sc * channel)).view(stored_as(self.dtype))
 
     def _native(self, value: Value) -> Value:
+        if self.dtype.kind == "b":  # any byte but 0 is true, and Pillow writes 255
+            return minimum(value, 1)
         return value if self.dtype.isnative else value.byteswap()
 
     def pixel(self, z: Operand, y: Operand, x: Operand, channel: Operand) -> Value:

@@ -12,6 +12,7 @@ from ..simd import fingerprint
 Triple = tuple[int, int, int]  # along z, y and x
 Dynamic = Mapping[str, int | float | np.ndarray]
 
+UNTRIMMED = (0, 0, 0)  # as the `trim` of a window whose sides are all odd
 COLUMNS = 64  # stencils work on tiles widened to a multiple of this
 WHOLE_AXIS = 1 << 40  # as a tile's side: never split that axis
 
@@ -76,6 +77,11 @@ def reach_of(shape: tuple[int, ...]) -> Triple:
     """The reach of a window of this shape."""
     z, y, x = shape
     return z // 2, y // 2, x // 2
+
+
+def margins_of(reach: Triple, trim: Triple) -> tuple[tuple[int, int], ...]:
+    """For each axis, the pixels before a window's centre and after it; see `Window.trim`."""
+    return tuple((r - (t < 0), r - (t > 0)) for r, t in zip(reach, trim, strict=True))
 
 
 def gathered_tile(reach: Triple, bytes_each: int) -> Triple:

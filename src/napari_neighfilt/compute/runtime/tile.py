@@ -207,7 +207,8 @@ class Tile:
     def centres(self, z: Value, y: Value, slot: int, channel: Value) -> Pointer:
         """The pixels that a row of results replaces, in their own type."""
         line, centre = self._centres + self.width * slot, self._centre
-        in_place = (self.columns == self.width) & (centre.step == 1 and centre.dtype.isnative)
+        usable = centre.step == 1 and centre.dtype == stored_as(centre.dtype)
+        in_place = (self.columns == self.width) & usable
         with when(~in_place):
             centre.read((z, y, constant(0)), channel, self.columns, line, lambda pixels: pixels)
         return Pointer.at(where(in_place, centre.at(z, y, 0).address, line.address), line.dtype)

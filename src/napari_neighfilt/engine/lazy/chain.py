@@ -16,6 +16,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..arrays import checked_chunk
 from ..boxes import Box, read, shape_of
 from ..control import current_monitor, using_threads
 from .blocks import Grid, Index, Runs, choose_blocks, cut, within
@@ -154,7 +155,7 @@ class Chain:
 
     def compute_rim(self, index: Index, chunk: Any = None) -> Patches:
         box = self.cells.box(index)
-        cell = np.asarray(self.store[box] if chunk is None else chunk)
+        cell = np.asarray(self.store[box]) if chunk is None else self._checked(index, chunk)
         return [(face, cell[within(face, box)].copy()) for face in self._faces(index)]
 
     def compute_noise(self, step: int, index: Index, needs: list[Need], *values: Any) -> np.ndarray:
@@ -171,6 +172,15 @@ class Chain:
         with _one_thread():
             return self._image(len(self.tasks), [], [])[box]
 
+    def _checked(self, index: Index, chunk: Any) -> np.ndarray:
+        pixels, shape = checked_chunk(chunk, self.dtype), shape_of(self.cells.box(index))
+        if pixels.shape != shape:
+            raise ValueError(
+                f"image is a Dask array whose chunk {index} should have the shape {shape}, but "
+                f"has {pixels.shape}; declare the right chunks where the array is made"
+            )
+        return pixels
+
     def _image(self, steps: int, needs: list[Need], values: Sequence[Any]) -> Any:
         """The image after that many steps, computed where it is indexed."""
         patches: dict[Index, Patches] = {}
@@ -181,7 +191,7 @@ class Chain:
             elif kind in self.rim_kinds:
                 patches[index] = value
             else:
-                patches[index] = [(self.cells.box(index), np.asarray(value))]
+                patches[index] = [(self.cells.box(index), self._checked(index, value))]
         image: Any = _Patchwork(self, patches) if patches else self.store
         for step, task in enumerate(self.tasks[:steps]):
             image = _Filtered(task, image, self.noise_cells.get(step), noise.get(step, {}))

@@ -24,8 +24,6 @@ def filter_lazily(task: "Task", array: Any) -> da.Array:
     """The result of `task` on a Dask, Zarr or NumPy array, as a Dask array. Reads no pixel."""
     if not isinstance(array, da.Array):
         array = lazy_view(array)
-    if any(map(math.isnan, array.shape)):
-        raise ValueError("image has chunks of unknown size; call its compute_chunk_sizes() first")
     token = tokenize(array.name, array.chunks, task)
     layer = array.dask.layers.get(array.name)
     old = layer.chain if isinstance(layer, _Blocks) else None

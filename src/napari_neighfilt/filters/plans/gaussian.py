@@ -1,6 +1,7 @@
-"""The Gaussian, exact or recursive, and the unsharp mask."""
+"""The Gaussian, exact or recursive, its derivatives, and the unsharp mask."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
 from typing import Any
@@ -23,6 +24,7 @@ from .statistics import in_float64, settled
 # 1e-6 that `settle` relies on (root mean square, for a flat image).
 _MOST_FLOAT32_WEIGHTS = 520
 _ONE = np.ones(1)
+_WHOLE_WINDOWS = "{} leaves out pixels, and a derivative (order) needs all of them; {}"
 
 
 def _weights(context: Context, sigma: Any, truncate: float, radius: Any) -> tuple[np.ndarray, ...]:
@@ -63,10 +65,53 @@ def _exact(context: Context, weights: tuple[np.ndarray, ...]) -> Operation:
     )
 
 
-def gaussian(context: Context, sigma: Any, truncate: float, radius: Any, method: str) -> Operation:
+def gaussian(
+    context: Context, sigma: Any, order: Any, truncate: float, radius: Any, method: str
+) -> Operation:
     weights = _weights(context, sigma, truncate, radius)
+    if np.any(order):
+        if method == "recursive":
+            raise ValueError("method 'recursive' only blurs; use 'auto' with an order")
+        return _derivative(context, weights, sigma, order)
     exact = _exact(context, weights)
     return _recursive(context, weights, exact) if method == "recursive" else exact
+
+
+def derivative_weights(blur: np.ndarray, sigma: float, order: int) -> np.ndarray:
+    """SciPy's weights for a derivative, from those of the blur. A sigma of 0 takes none."""
+    if not order or sigma <= 1e-15:
+        return blur
+    slope = (np.arange(len(blur)) - len(blur) // 2) / sigma**2
+    return blur * (slope if order == 1 else slope**2 - 1 / sigma**2)
+
+
+def _derivative(context: Context, blurs: Sequence[np.ndarray], sigma: Any, order: Any) -> Operation:
+    layout = context.layout
+    sigmas, orders = (layout.per_slot(context.per_axis(each), 0) for each in (sigma, order))
+    weights = [
+        derivative_weights(*each) for each in zip(blurs, sigmas, map(int, orders), strict=True)
+    ]
+    window, sums = Window(reach_of(tuple(map(len, weights)))), separable_sums(weights)
+    if context.mode == "shrink":
+        raise ValueError(_WHOLE_WINDOWS.format("mode 'shrink'", "use 'nearest' or another mode"))
+    # SciPy gives each axis' pass the same constant, which matters unless that is 0.
+    in_passes = context.mode == "constant" and context.cval != 0
+
+    def general(block: Block) -> np.ndarray:
+        if block.lacks_pixels and block.frame.hidden is not None and block.frame.hidden.any():
+            raise ValueError(_WHOLE_WINDOWS.format("nan_policy 'omit'", "use 'propagate'"))
+        if in_passes:
+            passes = [separable.along(slot, weights[slot], FLOAT64) for slot in layout.slots]
+            return block.apply(passes, block.data)
+        return sums(block, block.data, block.frame.cval)
+
+    stencil = None
+    if separable.fits_a_tile(window.reach) and not in_passes:
+        small = sum(map(len, weights)) <= _MOST_FLOAT32_WEIGHTS
+        stencil = separable.stencil(
+            weights, FLOAT32 if small and fits_float32(context) else FLOAT64
+        )
+    return Operation(window, general, stencil, alpha="keep")
 
 
 def _within_range(value: Value, centre: Value, dynamic: Any) -> Value:

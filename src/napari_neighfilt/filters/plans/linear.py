@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...compute.algorithms import direct, separable
-from ...compute.folding.window import Window
+from ...compute.folding.window import Window, with_odd_sides
 from ...compute.runtime.numbers import FLOAT32, FLOAT64, magnitude, settle
 from ...compute.runtime.stencil import Stencil, reach_of
 from ...compute.simd import Value, fma
@@ -103,6 +103,18 @@ def _averaged(total: Value, centre: Value, dynamic: Any) -> Value:
     return _folded(mean + dynamic.offset.astype(total.dtype), dynamic)
 
 
+def sum_of_weights(kernel: np.ndarray) -> float:
+    """The kernel's sum, or 0 where only the rounding of its weights keeps it from being 0.
+
+    Such weights may have been float32 or float16, or printed with six digits.
+    """
+    total, size = math.fsum(kernel.flat), float(abs(kernel).sum())
+    if _is_whole(kernel * 256):  # whole numbers, halves, quarters and so on are exact
+        return total
+    was_float16 = size < 60_000 and (kernel.astype(np.float16) == kernel).all()
+    return total if abs(total) > (2**-11 if was_float16 else 1e-6) * size else 0.0
+
+
 def correlate(
     context: Context,
     kernel: np.ndarray,
@@ -112,18 +124,21 @@ def correlate(
     method: str,
     flip: bool = False,
 ) -> Operation:
-    kernel = context.layout.in_slots(np.flip(kernel) if flip else kernel)
+    kernel = context.layout.in_slots(kernel)
+    window = Window.of(kernel != 0) if kernel.any() else Window.of(np.ones(kernel.shape, bool))
+    kernel = with_odd_sides(kernel)
+    if flip:
+        kernel, window = np.ascontiguousarray(np.flip(kernel)), window.mirrored()
     weight = float(abs(kernel).sum())
     if weight > 1e200:
         raise ValueError("kernel's weights must add up to less than 1e200 in size")
-    if isinstance(divisor, str):  # 0.1 + 0.2 − 0.3 counts as 0
-        total = math.fsum(kernel.flat)
-        divisor = total if abs(total) > 1e-12 * weight else 1.0
+    if isinstance(divisor, str):
+        divisor = sum_of_weights(kernel) or 1.0
     if divisor == 0:
         raise ValueError("divisor must not be 0; give another number or 'auto'")
     if context.mode == "shrink" and kernel.min() < 0:
         raise ValueError(_NEGATIVE.format("mode 'shrink'", "use 'nearest' or another mode"))
-    return _correlation(context, kernel, float(divisor), float(offset), absolute, method)
+    return _correlation(context, window, kernel, float(divisor), float(offset), absolute, method)
 
 
 def _choose(kernel: np.ndarray, method: str) -> tuple[str, list[np.ndarray] | None]:
@@ -142,12 +157,17 @@ def _choose(kernel: np.ndarray, method: str) -> tuple[str, list[np.ndarray] | No
 
 
 def _correlation(
-    context: Context, kernel: np.ndarray, divisor: float, offset: float, absolute: bool, method: str
+    context: Context,
+    window: Window,
+    kernel: np.ndarray,
+    divisor: float,
+    offset: float,
+    absolute: bool,
+    method: str,
 ) -> Operation:
     chosen, factors = _choose(kernel, method)
     total, weight, signed = float(kernel.sum()), float(abs(kernel).sum()), kernel.min() < 0
     averages = not signed and abs(total / divisor - 1) < 2e-7
-    window = Window.of(kernel != 0) if weight else Window.of(np.ones(kernel.shape, bool))
     directly = _direct_sums(kernel)
     by_axis = factors and separable_sums(factors)
     transform = (
@@ -200,7 +220,9 @@ def _correlation(
         smooths=plain,
         grid=transform.grid if transform else None,
         alpha="keep" if signed or not weight else "weight",
-        average=cache(lambda: _correlation(in_float64(context), kernel, total, 0.0, False, method)),
+        average=cache(
+            lambda: _correlation(in_float64(context), window, kernel, total, 0.0, False, method)
+        ),
         tone=None if plain else lambda mean: tone(mean * (total / divisor)),
     )
 

@@ -19,9 +19,9 @@ def jitter(context: Context, radius: Any, seed: int) -> Operation:
     window, spanned = window_of(context, radius), sorted(context.layout.slots)
     if context.mode == "shrink":  # so that a draw has a fair chance of finding a pixel
         lengths = context.layout.spatial_part(context.layout.shape, 1)
-        z, y, x = (min(r, n - 1) for r, n in zip(window.reach, lengths, strict=True))
-        window = Window((z, y, x))
-    stencil = random_pixel.stencil(window.reach, spanned, seed, context.dtype)
+        z, y, x = (min(side, 2 * n - 1) for side, n in zip(window.sides, lengths, strict=True))
+        window = Window.box((z, y, x))
+    stencil = random_pixel.stencil(window.reach, window.trim, spanned, seed, context.dtype)
     sides = [np.uint64(window.sides[axis]) for axis in spanned]
 
     def general(block: Block) -> np.ndarray:

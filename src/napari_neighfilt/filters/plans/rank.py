@@ -1,4 +1,4 @@
-"""Median, percentile and the extremes, and the filters made of them."""
+"""Median, percentile, the extremes, and the removal of outliers."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -13,9 +13,7 @@ from ...compute.folding.window import Window
 from ...compute.runtime.numbers import FLOAT64, limits
 from ...compute.runtime.stencil import Stencil
 from ...compute.simd import Value, lanes_of, maximum, minimum, where
-from ...engine import boxes
 from ...engine.block import Block
-from ...engine.execute import run
 from ...engine.operation import Context, Operation
 from ..footprints import window_of
 
@@ -57,7 +55,7 @@ def _ranked(context: Context, window: Window, ranks: Ranks) -> Operation:
     return Operation(window, general, next(iter(dense.values())) if len(dense) == 1 else None)
 
 
-def _distance(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+def distance(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     """abs(a − b) for integers, exactly, though it may not fit their type."""
     return (np.maximum(a, b) - np.minimum(a, b)).view(f"u{a.dtype.itemsize}")
 
@@ -66,7 +64,7 @@ def _midpoint(low: np.ndarray, high: np.ndarray, rounds: bool) -> np.ndarray:
     if low is high:
         return low
     if low.dtype.kind != "f" and low.dtype.itemsize == 8 and rounds:
-        return high - (_distance(high, low) >> 1).view(high.dtype)
+        return high - (distance(high, low) >> 1).view(high.dtype)
     return np.where(low == high, low, low.astype(FLOAT64) / 2 + high.astype(FLOAT64) / 2)
 
 
@@ -83,10 +81,10 @@ def percentile(context: Context, radius: Any, q: float, footprint: Any) -> Opera
 
 
 def extreme(context: Context, radius: Any, footprint: Any, *, largest: bool) -> Operation:
-    return _extreme(context, window_of(context, radius, footprint, any_box=True), largest)
+    return extreme_over(context, window_of(context, radius, footprint, any_box=True), largest)
 
 
-def _extreme(context: Context, window: Window, largest: bool) -> Operation:
+def extreme_over(context: Context, window: Window, largest: bool) -> Operation:
     fold = Extreme(context.dtype, largest)
     (absent,) = fold.identity
 
@@ -98,44 +96,6 @@ def _extreme(context: Context, window: Window, largest: bool) -> Operation:
 
     stencil = window.stencil(fold) if window.fits_a_tile else None
     return Operation(window, general, stencil, absent if window.has_centre else None)
-
-
-def _above(opened: Value, centre: Value, dynamic: Any) -> Value:
-    centre = centre.astype(opened.dtype)
-    if opened.dtype.kind == "u" and centre.dtype == opened.dtype:
-        return maximum(centre, opened) - opened
-    return centre - opened
-
-
-def _above_in_float64(opened: Value, centre: Value, dynamic: Any) -> Value:
-    return centre.astype(FLOAT64) - opened.astype(FLOAT64)
-
-
-def top_hat(context: Context, radius: Any, footprint: Any) -> Operation:
-    window, dtype = window_of(context, radius, footprint, any_box=True), context.dtype
-    erode, dilate = (_extreme(context, window, largest) for largest in (False, True))
-    # The difference is never negative, or saturates at 0, in these cases.
-    in_own_type = context.result == dtype and dtype.kind in "uf"
-
-    def dilate_and_subtract(block: Block) -> np.ndarray:
-        opened, centre = dilate.general(block), block.centre
-        if dtype.kind == "f" or dtype.itemsize < 8:
-            return centre.astype(FLOAT64) - opened
-        gap = _distance(centre, opened)
-        if (centre >= opened).all() or context.result.kind in "ub":
-            return gap * (centre >= opened)
-        return np.where(centre >= opened, 1.0, -1.0) * gap
-
-    stencil = dilate.stencil and dilate.stencil.then(_above if in_own_type else _above_in_float64)
-    second = replace(dilate, general=dilate_and_subtract, stencil=stencil)
-
-    def general(block: Block) -> np.ndarray:
-        eroded = run(erode, replace(block, inner=boxes.whole(block.data.shape[1:4])), dtype)
-        frame = block.frame._replace(data=eroded)
-        return run(second, replace(block, frame=frame), context.result, block.centre, block.out)
-
-    z, y, x = window.reach
-    return Operation(Window((2 * z, 2 * y, 2 * x)), general, composed=True, lean=True, alpha="keep")
 
 
 def _outliers_replaced(middle: Value, centre: Value, dynamic: Any) -> Value:
@@ -164,11 +124,11 @@ def remove_outliers(
         middle, centre = middles.general(block), block.centre
         over = centre > middle
         if middle.dtype.kind != "f" and middle.dtype.itemsize == 8:
-            size = _distance(centre, middle)
+            size = distance(centre, middle)
         elif wide:  # float64 may hold neither the median nor the pixel, but tells of a half
             half, middle = middle % 1, rounded.general(block)
             over = centre >= middle
-            size = _distance(centre, middle) + np.where(over, half, -half)
+            size = distance(centre, middle) + np.where(over, half, -half)
         else:
             size = abs(centre.astype(FLOAT64) - middle)
         return np.where(size > np.where(over, bright, dark), middle, centre)

@@ -81,6 +81,10 @@ def snn(context: Context, radius: Any, footprint: Any) -> Operation:
 
 def kuwahara(context: Context, radius: Any, measure: str) -> Operation:
     window = window_of(context, radius)
+    if any(window.trim):
+        raise ValueError(
+            f"size must be odd for kuwahara, whose quadrants share the centre, got {context.size}"
+        )
     size = int(np.prod(np.add(window.reach, 1)))
 
     def stencil(fold: Any) -> Stencil:

@@ -1,0 +1,103 @@
+"""Filters made of an erosion and a dilation, and differences between those and the image.
+
+Erosion is the window's minimum. Dilation is the maximum over the mirrored window, as in SciPy, so
+that it undoes an erosion's shift where the window is lopsided.
+"""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ...compute.folding.window import Window
+from ...compute.runtime.numbers import FLOAT64
+from ...compute.simd import Value, maximum
+from ...engine import boxes
+from ...engine.block import Block
+from ...engine.execute import run
+from ...engine.operation import Context, Operation
+from ..footprints import window_of
+from .rank import distance, extreme_over
+
+
+def _erode_and_dilate(context: Context, radius: Any, footprint: Any) -> tuple[Operation, Operation]:
+    window = window_of(context, radius, footprint, any_box=True)
+    erode = extreme_over(context, window, largest=False)
+    return erode, extreme_over(context, window.mirrored(), largest=True)
+
+
+def opening(context: Context, radius: Any, footprint: Any) -> Operation:
+    erode, dilate = _erode_and_dilate(context, radius, footprint)
+    return _in_turn(context, erode, dilate)
+
+
+def closing(context: Context, radius: Any, footprint: Any) -> Operation:
+    erode, dilate = _erode_and_dilate(context, radius, footprint)
+    return _in_turn(context, dilate, erode)
+
+
+def top_hat(context: Context, radius: Any, footprint: Any, light: bool) -> Operation:
+    erode, dilate = _erode_and_dilate(context, radius, footprint)
+    first, second = (dilate, erode) if light else (erode, dilate)
+    difference = _with_difference(context, second, less_centre=light)
+    return replace(_in_turn(context, first, difference, sees_image=True), alpha="keep")
+
+
+def gradient(context: Context, radius: Any, footprint: Any) -> Operation:
+    erode, dilate = _erode_and_dilate(context, radius, footprint)
+    difference = _with_difference(context, dilate, less_centre=True)
+
+    def general(block: Block) -> np.ndarray:
+        return run(difference, block, context.result, run(erode, block, context.dtype), block.out)
+
+    return Operation(Window(erode.window.reach), general, composed=True, lean=True, alpha="keep")
+
+
+def _in_turn(
+    context: Context, first: Operation, second: Operation, sees_image: bool = False
+) -> Operation:
+    """`second` on the results of `first`. With `sees_image`, its centre pixels are the image's."""
+
+    def general(block: Block) -> np.ndarray:
+        everything = replace(block, inner=boxes.whole(block.data.shape[1:4]))
+        frame = block.frame._replace(data=run(first, everything, context.dtype))
+        centre = block.centre if sees_image else None
+        return run(second, replace(block, frame=frame), context.result, centre, block.out)
+
+    z, y, x = (side - 1 for side in first.window.sides)
+    return Operation(Window((z, y, x)), general, composed=True, lean=True)
+
+
+def _with_difference(context: Context, extreme: Operation, less_centre: bool) -> Operation:
+    """The extreme less the centre pixel, or the other way round."""
+
+    def general(block: Block) -> np.ndarray:
+        pair = extreme.general(block), block.centre
+        return _array_difference(*(pair if less_centre else pair[::-1]), context.result)
+
+    # In these cases the difference needs no wider type: it fits, or saturates at 0.
+    own_type = context.result == context.dtype and context.dtype.kind in "uf"
+    finish = partial(_difference, less_centre=less_centre, own_type=own_type)
+    return replace(
+        extreme, general=general, stencil=extreme.stencil and extreme.stencil.then(finish)
+    )
+
+
+def _difference(
+    extreme: Value, centre: Value, dynamic: Any, *, less_centre: bool, own_type: bool
+) -> Value:
+    kind = extreme.dtype if own_type else FLOAT64
+    a, b = extreme.astype(kind), centre.astype(kind)
+    a, b = (a, b) if less_centre else (b, a)
+    return maximum(a, b) - b if kind.kind == "u" else a - b
+
+
+def _array_difference(a: np.ndarray, b: np.ndarray, result: np.dtype) -> np.ndarray:
+    """a − b, exact for 64-bit integers wherever the result's type can hold it."""
+    if a.dtype.kind == "f" or a.dtype.itemsize < 8:
+        return a.astype(FLOAT64) - b
+    gap = distance(a, b)
+    if (a >= b).all() or result.kind in "ub":
+        return gap * (a >= b)
+    return np.where(a >= b, 1.0, -1.0) * gap
