@@ -68,7 +68,7 @@ def test_a_masked_object_is_smoothed_and_keeps_its_outline():
 
 def test_one_plane_of_a_stack_is_found_whatever_the_chunks():
     stack = np.zeros((60, 256, 256), np.uint16)
-    stack[31, 100:160, 20:80] = 1000 + noise(60, 60)
+    stack[38, 100:160, 20:80] = 1000 + noise(60, 60)
     found = Tuner(stack).noise
     assert found.deviation == pytest.approx(60, rel=0.1)
     assert Tuner(da.from_array(stack, (7, 100, 256))).noise == found
@@ -107,6 +107,7 @@ def counts(background=0.01, patches=0.3):
         ((0.01, 0.3), 1, 100, "uint16"),
         ((0.01, 0.3), 7, 0, "uint16"),
         ((0.3, 2), 1, 0, "int32"),
+        ((0.02, 5), 1, 0, "float32"),
         ((0.01, 0.3), 0.5, 0, "float32"),
     ],
 )
@@ -115,7 +116,7 @@ def test_sparse_photons_keep_their_total(rates, gain, offset, dtype):
     image = (gain * photons + offset).astype(dtype)
     result = (nf.tune(image, ["median", *SMOOTHERS])(image).astype(float) - offset) / gain
     assert result.sum() == pytest.approx(photons.sum(), rel=0.035)
-    assert error(result, rate) < error(photons, rate) / 5
+    assert error(result, rate) < 1.3 * best_gaussian(photons, rate)
 
 
 def test_losing_photons_is_warned_of():
@@ -126,6 +127,22 @@ def test_losing_photons_is_warned_of():
     heights = np.random.default_rng(1).gamma(photons, 200).astype(np.uint16)
     with pytest.warns(NoiseWarning, match="photons"):
         nf.tune(heights, ["gaussian", "median", "remove_outliers"])
+
+
+def test_photons_in_the_dark_are_no_hot_pixels_where_the_image_shows_their_size():
+    random = np.random.default_rng(3)
+    rate = 0.005 + 3 * ndimage.gaussian_filter(1.0 * disk((128, 128), 40, 256), 4)
+    pulses = random.gamma(4 * random.poisson(rate), 5)  # 20 levels each, on average
+    noisy = np.rint(pulses + random.normal(10, 0.7, rate.shape)).astype(np.uint16)
+    clean = 10 + 20 * rate
+    assert not Tuner(noisy).noise.impulsive
+    assert error(nf.tune(noisy, "gaussian")(noisy), clean) < 1.15 * best_gaussian(noisy, clean)
+
+
+def test_hot_pixels_on_a_dark_frame_are_still_found():
+    frame = 1000 + noise()
+    frame[np.random.default_rng(3).random(frame.shape) < 0.005] += 3000
+    assert Tuner(frame).noise.hot == pytest.approx(0.005, rel=0.2)
 
 
 def test_a_comparison_of_photon_counts_keeps_them_and_says_how():

@@ -62,7 +62,8 @@ def deviation(
     `view` is the box's sample at `runs`, as `layout.view` shows it.
     """
     joined = layout.spatial_part([len(along) > 1 for along in runs], False)
-    found = _patches_of(layout, view, joined[1:]).deviation(least=0.01)
+    blank = view.min() == view.max()
+    found = 0.0 if blank else _patches_of(layout, view, joined[1:]).deviation(least=0.01)
     if found or not can_search(layout):
         return found
     flat = layout.spatial[-2:]
@@ -142,6 +143,9 @@ class _Patches:
 
     def _repetition(self) -> int:
         """How often rows and columns are repeated, as by enlarging without interpolation."""
+        some = self.pixels[..., ::8, :, :]
+        if 4 * np.count_nonzero(some[..., 1:, :] == some[..., :-1, :]) < some.size:
+            return 1
         factors = []
         for rows in (self.pixels, self.pixels.swapaxes(-2, -3)):
             near, far = (

@@ -18,21 +18,24 @@ _READ_AT_ONCE = 2**24
 
 
 def varied_regions(
-    source: Any, box: Box, tile: Sequence[int], plane_axes: Sequence[int], rim: int, count: int
+    source: Any, box: Box, tile: Sequence[int], window: Sequence[int], rim: int, count: int
 ) -> list[Box]:
     """Up to `count` regions of shape `tile`, spread over the parts of `box` that vary.
 
-    Regions overlap by twice `rim` along `plane_axes`, so that each pixel is well inside one.
+    Regions overlap by twice `rim` along the `window` axes, so that each pixel is well inside one.
     """
-    shape = shape_of(box)
+    shape, plane_axes = shape_of(box), window[-2:]
     cell = [
-        side - 2 * rim if axis in plane_axes and side < shape[axis] else side
+        side - 2 * rim if axis in window and side < shape[axis] else side
         for axis, side in enumerate(tile)
     ]
     found: list[tuple[int, list[int]]] = []
     for slab in _slabs(box, cell, plane_axes):
         current_monitor().check()
-        counts = _count_varied(np.asarray(source[slab]), cell, plane_axes)
+        pixels = np.asarray(source[slab])
+        if pixels.min() == pixels.max():
+            continue
+        counts = _count_varied(pixels, cell, plane_axes)
         places = np.argwhere(counts) * cell + corner_of(slab)
         found += zip(counts[counts > 0].tolist(), places.tolist(), strict=True)
     most = max((varied for varied, _ in found), default=0)

@@ -69,6 +69,8 @@ def fit_correlation(power: np.ndarray, bands: Sequence[np.ndarray], overlap: int
     in_flat = middle(found[flat], sizes[flat])
     weaker = int(abs(in_flat[1, 0]) < abs(in_flat[0, 0]))
     shared = beyond_chance(in_flat[weaker] if extra.any() else in_flat.mean(axis=0), sizes[flat])
+    if shared[0] < 0:  # choosing calm blocks feigns that in skewed noise
+        shared = np.zeros(2)
     down, across = (shared - extra, shared) if weaker else (shared, shared + extra)
     return _with_tail(*down.tolist()), _with_tail(*across.tolist())
 

@@ -200,8 +200,10 @@ def _masked_areas(planes: np.ndarray) -> np.ndarray:
     rest = ~flat & ~np.isnan(planes)
     if not flat.any() or not _has_whole_blocks(rest):
         return nothing
-    fills = np.unique(planes[flat])
-    return flat if np.isin(planes[rest], fills).mean() < 0.3 else nothing
+    # Between photons, flat areas reach into the rest and have lone pixels strewn over them.
+    lone = np.count_nonzero(rest & (ndimage.uniform_filter(9.0 * rest, (1, 3, 3)) < 1.5))
+    mingled = np.isin(planes[rest], np.unique(planes[flat])).mean()
+    return flat if mingled < 0.3 and lone < 10 + flat.sum() / 5000 else nothing
 
 
 def _has_whole_blocks(known: np.ndarray) -> bool:

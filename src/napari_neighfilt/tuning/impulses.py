@@ -9,6 +9,7 @@ import numpy as np
 from .noise import NoiseModel
 
 _FAR = 5  # standard deviations
+_PHOTONS = 4  # in the dark, a few photons or one tall pulse also stand many deviations out
 
 
 def is_flat_with_specks(planes: np.ndarray, median: np.ndarray, step: float) -> bool:
@@ -57,7 +58,8 @@ def find_hot_pixels(planes: np.ndarray, median: np.ndarray, model: NoiseModel) -
     low, high = around[:, 1], around[:, -2]  # one neighbour may be an impulse itself
     excess = np.maximum(planes[far] - high, low - planes[far])
     noise = np.maximum(np.sqrt(model.variance(high)), deviation[far])
-    lone = excess > _FAR * noise + 3 * np.maximum(high - low - 2.5 * noise, 0)
+    by_chance = _FAR * noise + _PHOTONS * model.gain
+    lone = excess > by_chance + 3 * np.maximum(high - low - 2.5 * noise, 0)
     where, excess, noise = tuple(index[lone] for index in far), excess[lone], noise[lone]
     # Glints in a sharp scene lie amid structure; a camera's faults lie in flat parts as well.
     wider = np.sort(_neighbours(planes, where, 2), axis=1)

@@ -67,7 +67,8 @@ def fit_noise(planes: np.ndarray, step: float) -> NoiseModel:
     coarse, middle, fine = (power[:, band].mean(axis=1) for band in (_LOW, _MIDDLE, _HIGH))
 
     bands = _brightness_bands(level)
-    correlation = fit_correlation(power.reshape(-1, SIDE, SIDE), bands, (SIDE // stride) ** 2)
+    filled = [band for band in bands if not _holds_lone_photons(blocks[band[:200]])]
+    correlation = fit_correlation(power.reshape(-1, SIDE, SIDE), filled, (SIDE // stride) ** 2)
     # With the noise's own spectrum divided out, each frequency shows the whole variance.
     power /= spectrum(correlation).ravel()
     busy, whole = (power[:, band].mean(axis=1) for band in (_LOW | _MIDDLE, _HIGH))
@@ -86,14 +87,18 @@ def fit_noise(planes: np.ndarray, step: float) -> NoiseModel:
             share = max((blocks[flat] == low).mean(), (blocks[flat] == high).mean())
             variance /= _variance_left_by_clipping(share)
             doubt += share / 2
-        points.append((mean, variance, np.hypot(doubt, leak)))
+        points.append((mean, variance, np.hypot(doubt, leak), np.median(blocks[flat[:200]])))
         smooth = _calmest(band, coarse)
         if fine[smooth].any():
             ratios.append((middle[smooth].mean() / fine[smooth].mean(), smooth.size))
     if not points or not ratios:
         return NoiseModel(step=step)
 
-    gain, offset = _fit_line(*np.array(points).T)
+    means, variances, doubts, medians = np.array(points).T
+    # A block's mean is noisy too. That matters in the dark, where the calmest blocks are those
+    # that caught no photon, and would else pass for proof that the variance does not rise.
+    slack = _rough_gain(means, variances, medians) / (SIDE * np.sqrt(variances))
+    gain, offset = _fit_line(means, variances, np.hypot(doubts, slack))
     # Texture makes some bands red, correlated noise all of them.
     each, sizes = np.array(ratios).T
     redness = float(np.quantile(np.repeat(each, sizes.astype(int)), 0.2))
@@ -111,6 +116,13 @@ def _drawn(blocks: np.ndarray) -> bool:
     specks = (down[:, 1:] * down[:, :-1] < 0)[:, :, 1:-1]
     specks &= (across[:, :, 1:] * across[:, :, :-1] < 0)[:, 1:-1]
     return bool((across == 0).mean() > 0.5 and specks.sum() < 0.25 * len(squares))
+
+
+def _holds_lone_photons(blocks: np.ndarray) -> bool:
+    """Whether a few pixels make up each block's variance, so that its spectrum is their place's."""
+    squares = (blocks - blocks.mean(axis=1, keepdims=True)) ** 2
+    shares = squares / squares.sum(axis=1, keepdims=True)
+    return bool(np.median((shares**2).sum(axis=1)) > 1 / 5)  # 1 / n for n equal pixels
 
 
 def _brightness_bands(level: np.ndarray) -> list[np.ndarray]:
@@ -140,6 +152,13 @@ def _variance_left_by_clipping(share: float) -> float:
     cut = special.ndtri(share)
     density = np.exp(-(cut**2) / 2) / np.sqrt(2 * np.pi)
     return float(share * cut**2 + 1 - share + cut * density - (share * cut + density) ** 2)
+
+
+def _rough_gain(mean: np.ndarray, variance: np.ndarray, median: np.ndarray) -> float:
+    """The slope from the darkest band to those that are brighter throughout, not by hot pixels."""
+    lit = (median > median[0] + 2 * np.sqrt(variance[0])) & (mean > mean[0])
+    slopes = (variance[lit] - variance[0]) / (mean[lit] - mean[0])
+    return max(float(np.median(slopes)), 0) if lit.any() else 0
 
 
 def _fit_line(level: np.ndarray, variance: np.ndarray, doubt: np.ndarray) -> tuple[float, float]:

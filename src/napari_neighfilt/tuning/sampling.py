@@ -123,7 +123,7 @@ def _tiles_with_data(
     along = np.moveaxis(tiles, 1 + window[-1], -1)
     varies = (along[..., 1:] > along[..., :-1]).reshape(len(tiles), -1).any(axis=1)
     if varies.mean() < 0.25 and tiles.size < math.prod(image.shape):
-        found = varied_regions(image, whole(image.shape), tile, window[-2:], rim, len(regions))
+        found = varied_regions(image, whole(image.shape), tile, window, rim, len(regions))
         if found:
             return found, np.stack(read_regions(image, found))
     return regions, tiles
