@@ -45,7 +45,9 @@ def measure(workload: Workload, opencv: OpenCV) -> dict[str, tuple[float, float]
     ours.result(image)
     theirs = routes[0]
     if len(routes) > 1:
-        theirs = min(routes, key=lambda r: min(r.time(image, time.perf_counter_ns) for _ in range(3)))
+        theirs = min(
+            routes, key=lambda r: min(r.time(image, time.perf_counter_ns) for _ in range(3))
+        )
     first, second = medians(image, ours, theirs)
     (their_loop,) = medians(image, theirs)
     time.sleep(0.002)  # OpenCV's idle threads spin for a while
@@ -74,7 +76,9 @@ def main() -> None:
             for each in ratios.values()
         )
         rows.append(f"| {size} | {' | '.join(cells)} |")
-    print("\n| Size | In turn: times as fast | Cases lost | In a loop: times as fast | Cases lost |")
+    print(
+        "\n| Size | In turn: times as fast | Cases lost | In a loop: times as fast | Cases lost |"
+    )
     print("|---|--:|--:|--:|--:|", *rows, sep="\n")
 
 

@@ -10,8 +10,9 @@ import pytest
 
 import napari_neighfilt as nf
 from napari_neighfilt.compute.runtime import driver
-from napari_neighfilt.engine import stencil_run as sweep
+from napari_neighfilt.engine import stencil_run
 from napari_neighfilt.engine.control import using_threads
+from napari_neighfilt.engine.memory import aligned_empty
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs mprotect")
 
@@ -76,16 +77,16 @@ def check(call, shape, dtype, monkeypatch, **options):
         image, out = guarded(shape, dtype, at_end), guarded(shape, dtype, at_end)
         image[...] = plain
 
-        def scratch(size, at_end=at_end):
-            memory = guarded([size], np.uint8, at_end)
+        def scratch(shape, dtype, at_end=at_end):
+            memory = guarded(shape, dtype, at_end)
             memory[:] = 0xFF  # NaN, or a huge index, for code that reads what it never wrote
             return memory
 
         with monkeypatch.context() as patch, using_threads(1):
-            patch.setattr(sweep, "aligned_bytes", scratch)
-            patch.setattr(sweep, "_SPARE", 0)
-            patch.setattr(sweep, "_scratch", sweep._Scratch())
-            sweep._scratch.resize(driver.SCRATCH_HEAD)
+            patch.setattr(stencil_run, "aligned_empty", scratch)
+            patch.setattr(stencil_run, "_SPARE", 0)
+            patch.setattr(stencil_run, "_scratch", stencil_run._Scratch())
+            stencil_run._scratch.resize(driver.SCRATCH_HEAD)
             call(image, out=out, **options)
         np.testing.assert_array_equal(out, expected)
 
@@ -115,7 +116,7 @@ def test_colour(name, channels, monkeypatch):
 def test_results_that_are_written_past_the_caches(name):
     """A large result is, if its rows start on cache lines, as those of guarded arrays do."""
     image = np.random.default_rng(2).random((1101, 1920), np.float32)
-    skewed = sweep.aligned_bytes(image.nbytes + 4)[4:].view(np.float32).reshape(image.shape)
+    skewed = aligned_empty([image.size + 1], image.dtype)[1:].reshape(image.shape)
     aligned = guarded(image.shape, np.float32, at_end=True)
     for out in (skewed, aligned):
         CALLS[name](image, out=out)

@@ -88,6 +88,7 @@ class Monitor:
         self.preparing = preparing
         self.avoid_compiling = avoid_compiling
         self.flag = ctypes.c_int64(0)  # compiled code reads it row by row
+        self.flag_address = ctypes.addressof(self.flag)
 
     def cancel(self) -> None:
         """Make the watched calls raise `Cancelled`. Safe from any thread."""
@@ -116,7 +117,7 @@ class Monitor:
             self.preparing,
             self.avoid_compiling,
         )
-        step.flag = self.flag
+        step.flag, step.flag_address = self.flag, self.flag_address
         return step
 
     @contextmanager

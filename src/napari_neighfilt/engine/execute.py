@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..compute.folding.window import Window
-from ..compute.runtime.stencil import Triple
+from ..compute.runtime.stencil import Stencil, Triple
 from ..compute.runtime.tile import UNUSUAL
 from . import boxes, workers
 from .block import Block, Frame
@@ -14,6 +14,7 @@ from .borders import cut, fitting
 from .boxes import Box
 from .control import current_monitor
 from .dtypes import is_compiled, store
+from .memory import aligned_empty
 from .operation import Operation
 from .stencil_run import run_stencil
 
@@ -25,16 +26,13 @@ def execute(
     operation: Operation, frame: Frame, box: Box, out: np.ndarray, centre: np.ndarray | None = None
 ) -> None:
     """Fill `out` with the results for `box`. See `run_stencil` for `centre`."""
-    stencil, mode, fill = operation.stencil, frame.mode, frame.cval
-    compiled = is_compiled(frame.data.dtype) and is_compiled(out.dtype)
-    if stencil is None or not compiled:
+    stencil = tuned_stencil(operation, frame, out.dtype)
+    if stencil is None:
         _by_blocks(operation, frame, box, [box], out, centre)
         return
-    tuned = box
-    if mode == "shrink" and operation.absent is not None:
-        mode, fill = "constant", operation.absent
-    elif mode == "shrink" or (mode == "constant" and _unusual_constant(frame)):
-        mode, fill = "nearest", 0
+    tuned, border = box, tuned_border(operation, frame)
+    mode, fill = border or ("nearest", 0)
+    if border is None:
         tuned = tuple(map(fitting, box, stencil.reach, frame.data.shape[1:]))
     if tuned is box:
         part, part_centre = out, centre
@@ -46,11 +44,32 @@ def execute(
         position = (frame.position[0] + z, frame.position[1] + y, frame.position[2] + x)
         unusual = run_stencil(stencil, frame.data, part, origin, mode, fill, position, part_centre)
         if (unusual and not operation.takes_unusual) or frame.hidden is not None:
-            with current_monitor().part().watching():
-                _by_blocks(operation, frame, box, [tuned], out, centre, mending=True)
+            mend(operation, frame, tuned, part, part_centre)
     if tuned is not box:
         with (current_monitor().part() if part.size else current_monitor()).watching():
             _by_blocks(operation, frame, box, list(boxes.around(box, tuned)), out, centre)
+
+
+def tuned_stencil(operation: Operation, frame: Frame, result: np.dtype) -> Stencil | None:
+    """The operation's stencil, if it has one and that can read and write these types."""
+    return operation.stencil if is_compiled(frame.data.dtype) and is_compiled(result) else None
+
+
+def tuned_border(operation: Operation, frame: Frame) -> tuple[str, float] | None:
+    """The mode and constant with which the stencil is right up to the edges, if there are any."""
+    if frame.mode == "shrink":
+        return None if operation.absent is None else ("constant", operation.absent)
+    if frame.mode == "constant" and _unusual_constant(frame):
+        return None
+    return frame.mode, frame.cval
+
+
+def mend(
+    operation: Operation, frame: Frame, box: Box, out: np.ndarray, centre: np.ndarray | None = None
+) -> None:
+    """Redo those of the stencil's results for `box` that read an unusual or hidden pixel."""
+    with current_monitor().part().watching():
+        _by_blocks(operation, frame, box, [box], out, centre, mending=True)
 
 
 def run(
@@ -62,7 +81,7 @@ def run(
 ) -> np.ndarray:
     """An operation's results for a block, for operations that are composed of others."""
     shape = (len(block.data), *boxes.shape_of(block.inner), block.data.shape[4])
-    out = np.empty(shape, dtype) if into is None else into
+    out = aligned_empty(shape, np.dtype(dtype)) if into is None else into
     execute(operation, block.frame, block.inner, out, centre)
     return out
 

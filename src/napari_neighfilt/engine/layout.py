@@ -48,7 +48,7 @@ class Layout:
         self.axes = _window_axes(axes, free, shape, spans, bool(rgb))
 
         # Whether the last axis is so short that it could be something else than it is taken for.
-        self._guessed = unsettled and (bool(rgb) or (shape[-1] <= 2 and len(self.axes) < ndim))
+        self.guessed = unsettled and (bool(rgb) or (shape[-1] <= 2 and len(self.axes) < ndim))
         spatial = set(self.axes)
         if len(spatial) == 1:
             spatial.add(free[-1])
@@ -72,7 +72,7 @@ class Layout:
 
     def warn_of_guess(self, dtype: np.dtype, stacklevel: int) -> None:
         """Warn if the last axis' role was guessed, unless the image is plainly 8-bit colour."""
-        if not self._guessed or (self.colour_axis is not None and dtype == np.uint8):
+        if not self.guessed or (self.colour_axis is not None and dtype == np.uint8):
             return
         if self.colour_axis is None:
             guess = "a row of pixels"

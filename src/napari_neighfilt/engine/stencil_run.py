@@ -3,6 +3,8 @@
 import ctypes
 import threading
 import time
+from ctypes import addressof
+from typing import Any
 
 import numpy as np
 
@@ -11,20 +13,15 @@ from ..compute.runtime.stencil import Stencil, Triple
 from ..compute.simd import Compiled
 from . import workers
 from .control import Cancelled, Monitor, current_monitor, get_threads
+from .memory import address_of, aligned_empty
 from .programs import program_for
-from .tiling import Tiling, tiling_for
+from .tiling import ArrayFacts, Tiling, tiling_for
 
 _JOB_COUNTER = ctypes.c_int64()  # counts the jobs that wanted helpers
+_COUNTER_ADDRESS = addressof(_JOB_COUNTER)
 _KEPT_BYTES = 32 << 20  # of scratch memory, for a thread's next job
 _SPARE = 0.25  # added when it grows, since a tile asks for its memory piece by piece
 _Job = ctypes.c_int64 * driver.JOB_WORDS
-
-
-def aligned_bytes(size: int) -> np.ndarray:
-    """Uninitialised memory that starts on a cache line."""
-    memory = np.empty(size + 63, np.uint8)
-    start = -memory.ctypes.data % 64
-    return memory[start : start + size]
 
 
 class _Scratch(threading.local):
@@ -34,8 +31,8 @@ class _Scratch(threading.local):
         self.resize(1 << 20)
 
     def resize(self, size: int, held_tile: int = -1) -> None:
-        self.memory = aligned_bytes(size)
-        self.address = self.memory.ctypes.data
+        self.memory = aligned_empty([size], np.dtype(np.uint8))
+        self.address = address_of(self.memory)
         self.head = (ctypes.c_int64 * 3).from_address(self.address)
         self.head[driver.CAPACITY], self.head[driver.HELD_TILE] = size, held_tile
 
@@ -68,40 +65,81 @@ def run_stencil(
     is where `origin` lies in the whole image, and `centre`, shaped like `out`, replaces the
     source pixel that the stencil's last step sees. Returns whether an unusual float was read.
     """
-    address, facts = source.ctypes.data, (source.shape, source.strides, source.dtype)
+    address, target = address_of(source), address_of(out)
     if centre is None:
         strides = source.strides
         skipped = origin[0] * strides[1] + origin[1] * strides[2] + origin[2] * strides[3]
-        centre_address, centre_facts = address + skipped, facts
+        centre, centre_address = source, address + skipped
+        own_centre = None
     else:
-        centre_address = centre.ctypes.data
-        centre_facts = centre.shape, centre.strides, centre.dtype
-    target = out.ctypes.data
-    tiling = tiling_for(
-        facts,
-        centre_facts,
-        (out.shape, out.strides, out.dtype),
-        target % 64 == 0,
-        origin,
-        mode,
-        fill,
-        stencil.work,
-        stencil.reach,
-        stencil.tile,
-        stencil.rigid,
-        stencil.cost,
-        get_threads(),
-    )
+        own_centre, centre_address = centre, address_of(centre)
+    tiling = _tiling(stencil, source, centre, out, origin, mode, fill)
     monitor = current_monitor()
     program = stencil.programs.get(tiling.storages)
     program = program or program_for(stencil, tiling.storages, monitor)
     if program is None:
         assert stencil.substitute is not None
-        return run_stencil(stencil.substitute(), source, out, origin, mode, fill, position, centre)
-    signals = ctypes.addressof(monitor.flag), ctypes.addressof(_JOB_COUNTER)
-    job = _Job(address, centre_address, target, *signals, *position)
+        return run_stencil(
+            stencil.substitute(), source, out, origin, mode, fill, position, own_centre
+        )
+    job = _Job(address, centre_address, target, monitor.flag_address, _COUNTER_ADDRESS, *position)
     _Running(program, tiling, stencil, job, monitor, (source, out, centre)).lead()
     return bool(job[driver.SAW_UNUSUAL])
+
+
+def _tiling(
+    stencil: Stencil,
+    source: np.ndarray,
+    centre: np.ndarray,
+    out: np.ndarray,
+    origin: Triple,
+    mode: str,
+    fill: float,
+) -> Tiling:
+    facts: list[ArrayFacts] = [(a.shape, a.strides, a.dtype) for a in (source, centre, out)]
+    aligned = address_of(out) % 64 == 0
+    shape = stencil.work, stencil.reach, stencil.tile, stencil.rigid, stencil.cost
+    return tiling_for(
+        facts[0], facts[1], facts[2], aligned, origin, mode, fill, *shape, get_threads()
+    )
+
+
+class Rerun:
+    """A run over a whole image that can be repeated, with little Python, on arrays laid out alike.
+
+    Working out a run takes longer than filtering a small image.
+    """
+
+    def __init__(
+        self, stencil: Stencil, source: np.ndarray, out: np.ndarray, mode: str, fill: float
+    ) -> None:
+        self._stencil, self._threads = stencil, get_threads()
+        self._tiling = tiling = _tiling(stencil, source, source, out, (0, 0, 0), mode, fill)
+        self._program: Any = stencil.programs.get(tiling.storages)
+        self._too_small_to_share = tiling.threads == 1 < self._threads
+        self._in_one_step = tiling.threads == 1 and tiling.quota > tiling.tiles
+        self._dynamic = stencil.packed[1]
+
+    def is_usable(self) -> bool:
+        """Whether the code was compiled, and the number of threads still suits."""
+        suits = self._too_small_to_share or self._threads == get_threads()
+        return suits and self._program is not None
+
+    def __call__(self, image: np.ndarray, out: np.ndarray) -> bool:
+        """As `run_stencil`, for arrays that start where the five-dimensional views would."""
+        address, tiling, monitor = address_of(image), self._tiling, current_monitor()
+        job = _Job(address, address, address_of(out), monitor.flag_address, _COUNTER_ADDRESS)
+        try:
+            if self._in_one_step and monitor.progress is None:
+                arguments = tiling.geometry, self._dynamic, addressof(job), _scratch.address
+                if self._program(*arguments, tiling.quota, True) == driver.FINISHED:
+                    return bool(job[driver.SAW_UNUSUAL])
+            # After that step, this goes on with more memory or raises the cancel.
+            _Running(self._program, tiling, self._stencil, job, monitor, (image, out)).lead()
+        except BaseException:
+            _scratch.release()  # a tile that it holds must not pass to this thread's next job
+            raise
+        return bool(job[driver.SAW_UNUSUAL])
 
 
 class _Running:
@@ -118,7 +156,7 @@ class _Running:
     ) -> None:
         self.program, self.tiling, self.stencil, self.job = program, tiling, stencil, job
         self.monitor, self.arrays = monitor, arrays
-        self.arguments = tiling.geometry, stencil.packed[1], ctypes.addressof(job)
+        self.arguments = tiling.geometry, stencil.packed[1], addressof(job)
         self.helping: list[None] = []  # an entry for each helper at work
         self.error: BaseException | None = None
 

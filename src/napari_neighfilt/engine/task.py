@@ -1,8 +1,8 @@
 """A filter planned for one shape and type of image, which computes all or any part of it."""
 
-import math
 from collections.abc import Callable, Sequence
 from functools import partial
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,13 +16,16 @@ from .boxes import Box
 from .colour_border import colour_by_colour, on_painted_border
 from .combining import Filtering, combined
 from .control import current_monitor
-from .execute import execute
+from .execute import execute, mend, tuned_border, tuned_stencil
 from .keep_and_copy import copying_border, keeping_border
+from .memory import aligned_empty
 from .operation import Context, Operation
 from .repacking import is_interleaved, repacked
-from .stencil_run import aligned_bytes
+from .stencil_run import Rerun
+from .tiling import ArrayFacts
 
 _ONE = slice(0, 1)
+_MOST_RERUNS = 8
 _BORDERS: dict[str, Filtering] = {"keep": keeping_border, "copy": copying_border}
 
 
@@ -83,6 +86,7 @@ class Task:
         if combine:
             self._filtering = combined(combine, context.result, self._filtering, self._rgba)
         self._extent: Any = layout.spatial_part(self.shape, 1)
+        self._reruns: dict[ArrayFacts, Rerun] = {}
         self._everything = layout.spatial_part(boxes.whole(self.shape), _ONE)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -101,14 +105,39 @@ class Task:
 
     def __call__(self, image: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """The whole result. An `out` that overlaps the image is written only at the end."""
+        rerun = self._reruns.get((image.shape, image.strides, image.dtype))
+        if out is None and rerun is not None and rerun.is_usable():
+            result = aligned_empty(self.shape, self.dtype)
+            if rerun(image, result) and not self._operation.takes_unusual:
+                data, view = next(self.layout.stacks(image, result))
+                mend(self._operation, self._frame(data, (0, 0, 0)), self._everything, view)
+            return result
         direct = out is not None and not may_be_the_same_memory(image, out)
-        result = out if out is not None and direct else self._empty(self.shape)
+        result = out if out is not None and direct else aligned_empty(self.shape, self.dtype)
         levels = self.noise_of(image, boxes.whole(self.shape)) if self.needs_noise else None
         self._fill(image, self._everything, (0,) * image.ndim, result, levels)
-        if out is None or direct:
-            return result
-        out[...] = result
-        return out
+        if out is None:
+            self._prepare_rerun(image, result)
+        elif not direct:
+            out[...] = result
+        return result if out is None else out
+
+    def _prepare_rerun(self, image: np.ndarray, result: np.ndarray) -> None:
+        """If one run of the stencil did the whole image, keep it for the next such image."""
+        if self._each_plane or self._filtering is not execute or not self.dtype.isnative:
+            return
+        (data, view), *others = islice(self.layout.stacks(image, result), 2)
+        frame = self._frame(data, (0, 0, 0))
+        stencil = tuned_stencil(self._operation, frame, self.dtype)
+        border = tuned_border(self._operation, frame)
+        in_one_run = not (others or is_interleaved(data) or is_interleaved(view))
+        if stencil and border and in_one_run and len(self._reruns) < _MOST_RERUNS:
+            self._reruns[image.shape, image.strides, image.dtype] = Rerun(
+                stencil, data, view, *border
+            )
+
+    def _frame(self, data: np.ndarray, position: Any) -> Frame:
+        return Frame(data, *self._rules, position, self._extent)
 
     def region(self, source: Any, slices: Sequence[slice]) -> np.ndarray:
         """Exactly ``result[slices]``, reading only what that needs of any kind of array."""
@@ -142,7 +171,7 @@ class Task:
         box = boxes.relative(piece.region, piece.start)
         spatial = self.layout.spatial
         shape = [p.stop - p.start if a in spatial else data.shape[a] for a, p in enumerate(box)]
-        result = self._empty(shape)
+        result = aligned_empty(shape, self.dtype)
         if result.size:
             self._fill(data, self.layout.spatial_part(box, _ONE), piece.start, result, noise)
         return result[tuple(slice(None) if a in spatial else p for a, p in enumerate(box))]
@@ -172,12 +201,6 @@ class Task:
         with current_monitor().part().watching():
             workers.each(measure, list(np.ndindex(planes.shape[:-4])))
         return levels
-
-    def _empty(self, shape: Sequence[int]) -> np.ndarray:
-        size = math.prod(shape) * self.dtype.itemsize
-        if size < 1 << 16:
-            return np.empty(shape, self.dtype)
-        return np.ndarray(shape, self.dtype, aligned_bytes(size))
 
     def _fill(
         self,
@@ -215,4 +238,4 @@ class Task:
         if is_interleaved(data) or is_interleaved(out):
             repacked(partial(self._stack, box, position, operation), data, out)
             return
-        self._filtering(operation, Frame(data, *self._rules, position, self._extent), box, out)
+        self._filtering(operation, self._frame(data, position), box, out)

@@ -11,7 +11,7 @@ from ..compute.runtime.rows import Storage
 from ..compute.runtime.stencil import COLUMNS, WHOLE_AXIS, Triple
 from .borders import index_map
 
-_THREAD_NS = 30_000  # of work for each thread; with less, waking it takes longer than it saves
+_THREAD_NS = 15_000  # of work for each thread; with less, waking it takes longer than it saves
 _BATCH_NS = 10_000  # of work for each claim, since the threads contend for the counter
 _ROW_NS = 10
 _LARGE_BYTES = 8 << 20  # from here, writing the result past the caches saves up to a fifth

@@ -21,35 +21,44 @@ def call(name: str, image: Any, options: Mapping[str, Any], **arguments: Any) ->
     """Run the filter `name`, with the `options` that all share and its own `arguments`."""
     arguments.update(options)
     out = arguments.pop("out", None)
-    image = as_image(image)
-    if is_lazy(image):
-        if out is not None:
-            raise TypeError("out cannot be used with a Dask or Zarr image; store the lazy result")
-        from ..engine.lazy import filter_lazily
-
-        task = STEPS[name].prepare(image.shape, image.dtype, **arguments)
-        task.layout.warn_of_guess(image.dtype, stacklevel=3)
-        return filter_lazily(task, image)
-    image = in_memory(image)
+    if type(image) is not np.ndarray:
+        image = as_image(image)
+        if is_lazy(image):
+            return _lazily(name, image, arguments, out)
+        image = in_memory(image)
     if out is not None:
         arguments["dtype"] = _result_type(out, image, arguments.get("dtype"))
     task = _task_for(name, image, arguments)
-    task.layout.warn_of_guess(image.dtype, stacklevel=3)
+    if task.layout.guessed:
+        task.layout.warn_of_guess(image.dtype, stacklevel=3)
     return task(image, out)
+
+
+def _lazily(name: str, image: Any, arguments: dict[str, Any], out: Any) -> Any:
+    if out is not None:
+        raise TypeError("out cannot be used with a Dask or Zarr image; store the lazy result")
+    from ..engine.lazy import filter_lazily
+
+    task = STEPS[name].prepare(image.shape, image.dtype, **arguments)
+    task.layout.warn_of_guess(image.dtype, stacklevel=4)
+    return filter_lazily(task, image)
 
 
 def _task_for(name: str, image: np.ndarray, arguments: dict[str, Any]) -> Task:
     try:
-        key = (name, image.shape, image.dtype, *arguments, *map(_frozen, arguments.values()))
+        key = [name, image.shape, image.dtype, *arguments]
+        for value in arguments.values():
+            kind = type(value)
+            key += (kind, value) if kind in _PLAIN and value == value else (_frozen(value),)
     except _NoKey:
-        key = None
-    task = _tasks.get(key)
+        key = []
+    task = _tasks.get(tuple(key))
     if task is None:
         task = STEPS[name].prepare(image.shape, image.dtype, **arguments)
         if key and max(task.reach) <= 100:  # the tasks of larger windows are large themselves
             if len(_tasks) >= _MOST_TASKS:
                 _tasks.clear()
-            _tasks[key] = task
+            _tasks[tuple(key)] = task
     return task
 
 
@@ -60,12 +69,12 @@ class _NoKey(Exception):
 def _frozen(value: Any) -> Any:
     """A key that is equal only for equal values of equal types."""
     kind = type(value)
+    if kind is np.ndarray and value.size <= _LARGEST_KEY and value.dtype.kind in "biuf":
+        return value.shape, value.dtype, value.tobytes()
     if kind in _PLAIN or isinstance(value, np.dtype | np.number | np.bool_):
         return kind, value if value == value else "nan"  # NaN equals nothing, itself included
     if kind in (tuple, list) and len(value) < 200:
         return tuple(map(_frozen, value))
-    if kind is np.ndarray and value.size <= _LARGEST_KEY and value.dtype.kind in "biuf":
-        return value.shape, value.dtype, value.tobytes()
     raise _NoKey
 
 

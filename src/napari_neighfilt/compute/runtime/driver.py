@@ -214,9 +214,9 @@ def _one_tile(
         geometry.fill.astype(f"u{stencil.work.itemsize}").view(stencil.work),
     )
 
-    # Whole vectors can go straight to the result; anything else passes through scratch memory.
+    # Gapless rows of one channel go straight to the result; others pass through scratch memory.
     kind, channels = stored_as(result.dtype), storages.channels
-    direct = (tile.columns == tile.width) & (result.step == channels == 1)
+    direct = constant(result.step == channels == 1, bool)
     area = tile.height * tile.width
     staged = tile.scratch(kind, where(direct, 0, area * tile.depth * channels))
 

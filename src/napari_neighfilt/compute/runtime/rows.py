@@ -1,7 +1,7 @@
 """Moving rows of pixels between the caller's arrays and a tile's own memory.
 
-Nothing here reads or writes past a row's end. A `Tile` bypasses it only for rows that are a whole
-number of vectors long.
+Nothing here reads or writes past a row's end. A `Tile` bypasses it for gapless rows of one
+channel.
 """
 
 from collections.abc import Callable, Iterator, Sequence

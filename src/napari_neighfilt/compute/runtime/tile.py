@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from ..simd import (
+    Exit,
     Operand,
     Pointer,
     Value,
@@ -208,7 +209,9 @@ class Tile:
         """The pixels that a row of results replaces, in their own type."""
         line, centre = self._centres + self.width * slot, self._centre
         usable = centre.step == 1 and centre.dtype == stored_as(centre.dtype)
-        in_place = (self.columns == self.width) & usable
+        # Reading whole vectors runs past a ragged row's end, which is safe if the next row follows.
+        next_follows = (y + 1 < self.height) & (centre.strides[1] >= COLUMNS * line.dtype.itemsize)
+        in_place = ((self.columns == self.width) | next_follows) & usable
         with when(~in_place):
             centre.read((z, y, constant(0)), channel, self.columns, line, lambda pixels: pixels)
         return Pointer.at(where(in_place, centre.at(z, y, 0).address, line.address), line.dtype)
@@ -237,8 +240,13 @@ class Tile:
             (soon + x).prefetch(value.lanes * soon.dtype.itemsize)
             if output.uncached:
                 row.store_past_caches(x, value)
-            else:
-                row[x] = value
-                (below + x).prefetch(value.lanes * row.dtype.itemsize)
+                return
+            with Exit() as stored:
+                with when(x + value.lanes <= self.columns):
+                    row[x] = value
+                    (below + x).prefetch(value.lanes * row.dtype.itemsize)
+                    stored.leave()
+                with when(x < self.columns):
+                    (row + x).store_first(self.columns - x, value)
 
         return write

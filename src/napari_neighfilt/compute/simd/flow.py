@@ -37,6 +37,9 @@ class Exit:
     def __exit__(self, *error: object) -> None:
         listing().do(f"br label %{self._label}\n{self._label}:")
 
+    def leave(self) -> None:
+        listing().do(f"br label %{self._label}\n{listing().name()}:")
+
     def leave_if(self, condition: Value) -> None:
         stay = listing().name()
         listing().do(f"br {condition}, label %{self._label}, label %{stay}\n{stay}:")

@@ -3,8 +3,10 @@
 import numpy as np
 from numpy.typing import DTypeLike
 
+from .flow import span
 from .listing import listing, type_name, type_suffix
-from .values import Operand, Value, constant
+from .target import vector_bytes
+from .values import Operand, Value, constant, iota
 
 
 class Pointer:
@@ -42,6 +44,22 @@ class Pointer:
         """Store a number, or a whole vector from `index` on."""
         value = constant(value, self.dtype, value.lanes if isinstance(value, Value) else 1)
         listing().do(f"store {value}, ptr {(self + index).name}, align 1")
+
+    def store_first(self, count: Value, vector: Value) -> None:
+        """Store only the first `count` lanes of a vector, which is fewer than it has."""
+        lanes = vector.lanes
+        if vector_bytes() == 64 and lanes > 1:  # AVX-512 has masked stores for every type
+            mask = iota(np.uint8, lanes) < count.astype(np.uint8)
+            name = f"void @llvm.masked.store.{type_suffix(self.dtype, lanes)}.p0"
+            listing().declarations.add(f"declare {name}({vector.type}, ptr, i32, {mask.type})")
+            listing().do(f"call {name}({vector}, ptr {self.name}, i32 1, {mask})")
+            return
+        kept = Pointer(self.dtype, listing().slot(vector.type))
+        kept[0], step = vector, 8 // self.dtype.itemsize
+        for i in span(0, count - (step - 1), step):
+            self[i] = kept.load(i, step)
+        for i in span(count & -step, count):
+            self[i] = kept[i]
 
     def store_past_caches(self, index: Operand, vector: Value) -> None:
         """Store without first reading the cache line. The place must be aligned to the vector."""
