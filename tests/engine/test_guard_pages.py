@@ -29,6 +29,12 @@ CALLS = {
     "fourier": lambda a, **k: nf.correlate(a, KERNEL, method="fft", **k),
     "network": lambda a, **k: nf.remove_outliers(a, 2, **k),
     "presorted": lambda a, **k: nf.median(a, 9, footprint="disk", **k),
+    "network with gaps": lambda a, **k: nf.median(a, 1, **k | {"mode": "shrink"}),
+    "line rank": lambda a, **k: nf.median(a, (0, 70), **k),
+    "weighted": lambda a, **k: nf.gaussian(a, 1, nan_policy="omit", **k),
+    "by columns": lambda a, out=None, **k: (
+        nf.unsharp_mask(a.T, out=None if out is None else out.T, **k).T
+    ),
     "kuwahara": lambda a, **k: nf.kuwahara(a, 3, **k),
     "sigma": lambda a, **k: nf.sigma_filter(a, 2, 30, **k),
     "snn": lambda a, **k: nf.snn(a, 2, **k),
@@ -54,6 +60,7 @@ SHAPES = [
     (9, 65),
     (6, 128),
     (35, 200),
+    (67, 65),
 ]
 
 
@@ -106,7 +113,7 @@ def test_volumes(name, monkeypatch):
 
 
 @pytest.mark.parametrize("channels", [3, 4])
-@pytest.mark.parametrize("name", ["network", "kuwahara"])
+@pytest.mark.parametrize("name", ["network", "kuwahara", "small box"])
 def test_colour(name, channels, monkeypatch):
     for shape in SHAPES:
         check(CALLS[name], (*shape, channels), "uint8", monkeypatch)

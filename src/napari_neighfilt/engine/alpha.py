@@ -21,7 +21,8 @@ def with_alpha(operation: Operation, result: np.dtype) -> Operation:
         return operation
     method = _weighted if operation.alpha == "weight" else _alpha_kept
     general = partial(method, operation, result)
-    return Operation(operation.window, general, composed=True, grid=operation.grid)
+    stencil = operation.by_alpha() if operation.by_alpha else None
+    return Operation(operation.window, general, stencil, composed=True, grid=operation.grid)
 
 
 def _alpha_kept(operation: Operation, result: np.dtype, block: Block) -> np.ndarray:

@@ -147,7 +147,11 @@ def _by_blocks(
         )
         chosen: np.ndarray | bool = True
         if mending:
-            if (wrong := _spoiled(operation, block)) is None:
+            spread = _spreads_nan(operation, block)
+            if spread and (nan := np.isnan(block.data)).any():
+                lost = block.touches(operation.window, nan)[crop]
+                np.copyto(out[index], np.nan if out.dtype.kind == "f" else 0, "unsafe", lost)
+            if (wrong := _spoiled(operation, block, but_nan=spread)) is None:
                 return
             chosen = wrong[crop]
         elif wanted == cell:
@@ -192,14 +196,32 @@ def _across_colours(operation: Operation, mask: np.ndarray) -> np.ndarray:
     return np.repeat(mask.any(axis=4, keepdims=True), 3, axis=4) if operation.joint else mask
 
 
-def _spoiled(operation: Operation, block: Block) -> np.ndarray | None:
+def _spreads_nan(operation: Operation, block: Block) -> bool:
+    """Whether mending a NaN only takes marking the windows that hold it.
+
+    That is so unless the stencil multiplies pixels outside its window by 0.
+    """
+    stencil, window, frame = operation.stencil, operation.window, block.frame
+    assert stencil is not None
+    whole_box = window.pattern is None and not any(window.trim)
+    reads_only_its_window = whole_box or stencil.keys or operation.absent is not None
+    special = operation.composed or operation.joint or stencil.nan_is_ordinary
+    propagates = frame.dtype.kind == "f" and not frame.omit and frame.hidden is None
+    return propagates and reads_only_its_window and not special
+
+
+def _spoiled(operation: Operation, block: Block, but_nan: bool) -> np.ndarray | None:
     """Which of the stencil's results read an unusual or hidden pixel, or None if none did."""
-    data, mask = block.data, block.frame.hidden
+    data, mask, stencil = block.data, block.frame.hidden, operation.stencil
+    assert stencil is not None
     if data.dtype.kind == "f":
-        unusual = ~(abs(data) < UNUSUAL[data.dtype.itemsize])
+        limit = UNUSUAL[data.dtype.itemsize]
+        unusual = abs(data) >= limit if but_nan or stencil.nan_is_ordinary else ~(abs(data) < limit)
         mask = unusual if mask is None else mask | unusual
     if mask is None or not mask.any():
         return None
+    if stencil.weighting and stencil.weighting.by == "alpha":  # every colour read it
+        mask = mask | mask[..., 3:]
     return block.touches(Window(operation.window.reach), _across_colours(operation, mask))
 
 

@@ -42,6 +42,7 @@ class Layout:
             raise ValueError(f"rgb needs a last axis of length 3 or 4, got shape {shape}")
         self.colour_axis = ndim - 1 if rgb else None
         channel = None if channel_axis is None else _axis(channel_axis, ndim, "channel_axis")
+        self._channel_axis = channel
         if rgb and channel == ndim - 1:
             raise ValueError("channel_axis and rgb both claim the last axis; give only one of them")
         free = [axis for axis in range(ndim) if axis not in (channel, self.colour_axis)]
@@ -69,6 +70,12 @@ class Layout:
             *[everything] * len(spatial),
             everything if last else None,
         )
+
+    def narrowed(self, axes: tuple[int, ...]) -> "Layout":
+        """The same roles, for a window that spans only some of its axes."""
+        layout = Layout(self.shape, axes, self._channel_axis, self.colour_axis is not None)
+        layout.guessed = self.guessed
+        return layout
 
     def warn_of_guess(self, dtype: np.dtype, stacklevel: int) -> None:
         """Warn if the last axis' role was guessed, unless the image is plainly 8-bit colour."""

@@ -24,6 +24,7 @@ class Context:
     result: np.dtype
     mode: str
     cval: float = 0  # beyond a constant border, unless each colour has its own
+    omit: bool = False  # the image may hold NaN, and those are to be left out
     size: int | tuple[int, ...] | None = None  # a box's sides, in place of its radius
     plane: tuple[int, ...] = ()  # which plane, for a filter that is built for each
 
@@ -65,3 +66,4 @@ class Operation:
     alpha: Literal["filter", "keep", "hide", "weight"] = "filter"
     average: Callable[[], "Operation"] | None = None  # the weighted mean alone, in float64
     tone: Callable[[np.ndarray], np.ndarray] | None = None  # from that mean to the result
+    by_alpha: Callable[[], Stencil] | None = None  # the tuned path for all of that

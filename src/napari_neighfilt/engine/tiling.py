@@ -51,6 +51,16 @@ def tiling_for(
     rows = planes * shape[0] * shape[1] * channels
     total = rows * (cost * -(-shape[2] // COLUMNS) * COLUMNS + _ROW_NS)
     threads = max(1, min(threads, int(total / _THREAD_NS)))
+    if (
+        _storage(source).column_step and not rigid
+    ):  # long columns pay here, as long rows do elsewhere
+        height = max(largest[1], 256 - 2 * reach[1]) if reach[0] == 0 else largest[1]
+        narrow = max(256, -(-8 * reach[2] // COLUMNS) * COLUMNS)
+        largest = (
+            largest[0],
+            height,
+            largest[2] if largest[2] == WHOLE_AXIS else min(largest[2], narrow),
+        )
     tile = list(largest) if rigid else _tile(shape, largest, planes, threads)
     tiles = planes * _count(shape, tile)
     threads = min(threads, tiles)
@@ -71,6 +81,7 @@ def tiling_for(
         "indices": [each.ctypes.data for each in indices],
         "start": origin[2] - reach[2],
         "length": source[0][3],
+        "rows": source[0][2],
         "flat": int(mode in ("nearest", "constant")),
         "fill": bits,
         "source": source[1],
@@ -97,7 +108,10 @@ def _storage(facts: ArrayFacts) -> Storage:
     gapless = (strides[3] == channels * size or shape[3] == 1) and (
         channels == 1 or strides[4] == size
     )
-    return Storage(dtype, channels if gapless and not any(s % size for s in strides) else 0)
+    if any(s % size for s in strides):
+        return Storage(dtype, 0)
+    by_columns = not gapless and channels == 1 and shape[2] > 1 and abs(strides[2]) == size
+    return Storage(dtype, channels if gapless else 0, strides[2] // size if by_columns else 0)
 
 
 def _count(shape: list[int], tile: list[int]) -> int:

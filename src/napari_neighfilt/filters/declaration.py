@@ -16,7 +16,7 @@ from ..engine.layout import Layout
 from ..engine.operation import Context, Operation
 from ..engine.task import Task
 from .parameters import COMBINE, CVAL, MODE, NAN_POLICY, RADIUS, SIZE, Parameter, nearest
-from .sizes import spanned_axes, window_axes_only
+from .sizes import spanned_axes, window_axes_only, without_flat_axes
 
 PerAxis = float | Sequence[float]
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -60,6 +60,8 @@ class Filter:
     planar: bool = False  # always 2D: it takes a stack plane by plane
     for_labels: bool = False  # it invents no value, and is meant for label images
     gives_mask: bool = False  # its result is boolean by default
+    # An axis along which its window is one pixel long may be left out of `axes`, which is quicker.
+    ignores_flat_axes: bool = False
     passes: int = 1  # how many times in turn it applies its window
     short_title: str = ""  # for a table; by default the title
     shown_in: str = ""  # the filter whose widget serves this one; by default its own
@@ -121,6 +123,10 @@ class Filter:
         each_plane = needs_noise or self.each_plane
         axes = checked["axes"], checked["channel_axis"], checked["rgb"]
         layout = Layout(shape, *axes, spanned_axes(checked, self.all_parameters), each_plane)
+        sizes = checked
+        if self.ignores_flat_axes:
+            layout, sizes = without_flat_axes(layout, checked, self.all_parameters)
+            own = {name: sizes[name] for name in own}
         result = image.newbyteorder("=")
         if checked["dtype"] is not None:
             result = real_dtype(checked["dtype"], "dtype")
@@ -139,7 +145,16 @@ class Filter:
             mode, cval = "shrink", 0
         combine = checked.get("combine")
         filtered = type_to_combine(values, result) if combine else result.newbyteorder("=")
-        context = Context(layout, image, values, filtered, mode, cval, checked.get("size"))
+        context = Context(
+            layout,
+            image,
+            values,
+            filtered,
+            mode,
+            cval,
+            omit and values.kind == "f",
+            sizes.get("size"),
+        )
 
         def build(plane: tuple[int, ...], noise: float) -> Operation:
             derived = (

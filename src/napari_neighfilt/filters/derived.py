@@ -46,6 +46,7 @@ _AMOUNT = Parameter(
     smooths=True,
     denoises=True,
     removes_impulses=True,
+    ignores_flat_axes=True,
     benchmark=("radius=2,7 footprint=disk",),
 )
 def remove_outliers(

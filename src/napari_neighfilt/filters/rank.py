@@ -29,6 +29,7 @@ _Q = Parameter(
     smooths=True,
     denoises=True,
     removes_impulses=True,
+    ignores_flat_axes=True,
     benchmark=("radius=1..5,7,15,50", "radius=2..5,7,15,50 footprint=disk"),
 )
 def median(
@@ -127,6 +128,7 @@ def maximum(
     _Q,
     FOOTPRINT,
     smooths=True,
+    ignores_flat_axes=True,
     benchmark=("radius=1,7,50 q=25", "radius=15 q=25 footprint=disk"),
 )
 def percentile(

@@ -1,10 +1,12 @@
 """How arguments with a value for each axis decide which axes a window spans."""
 
 from collections.abc import Mapping, Sequence
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
+from ..engine.layout import Layout
 from .parameters import Parameter
 
 
@@ -68,3 +70,22 @@ def window_axes_only(
     axes = used or sorted(set(range(ndim)) - others)[-1:]
     sizes = {p.name: tuple(arguments[p.name][axis] for axis in axes) for p in listed}
     return arguments | sizes | {"axes": tuple(axes)}
+
+
+def without_flat_axes(
+    layout: Layout, arguments: dict[str, Any], parameters: Sequence[Parameter]
+) -> tuple[Layout, dict[str, Any]]:
+    """The layout and arguments for a window that spans only the axes along which it extends."""
+    lengths = [p for p in parameters if p.spans_axes and isinstance(arguments[p.name], tuple)]
+    arrays = [p.name for p in parameters if isinstance(arguments[p.name], np.ndarray)]
+    if arrays:
+        extends = [side > 1 for side in arguments[arrays[0]].shape]
+    elif lengths:
+        extends = [size > lengths[-1].limits[0] for size in arguments[lengths[-1].name]]
+    else:
+        return layout, arguments
+    if all(extends) or not any(extends):
+        return layout, arguments
+    narrowed = {p.name: tuple(compress(arguments[p.name], extends)) for p in lengths}
+    narrowed |= {name: arguments[name].squeeze() for name in arrays}
+    return layout.narrowed(tuple(compress(layout.axes, extends))), arguments | narrowed

@@ -6,39 +6,49 @@ merge the entries that can no longer be the answer are dropped (Adams, "Fast med
 separable sorting networks", 2021). Each footprint and rank compiles to code of its own.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cache
 from itertools import groupby
 
 import numpy as np
 
-from ..runtime.numbers import from_key
+from ..runtime.numbers import FLOAT64, from_key
 from ..runtime.stencil import Stencil, Triple, gathered_tile, reach_of
-from ..runtime.tile import Tile
-from ..simd import Value, lanes_of, maximum, minimum, span
+from ..runtime.tile import Gathered, Tile
+from ..simd import Value, lanes_of, maximum, minimum, span, where
 
 _ROWS = 4
 Wires = tuple[int, ...]  # indices of steps, in the order of their values
 
 
 def stencil(
-    footprint: np.ndarray, rank: int, dtype: np.dtype, substitute: Callable[[], Stencil]
+    footprint: np.ndarray,
+    ranks: tuple[int, int],
+    dtype: np.dtype,
+    substitute: Callable[[], Stencil] | None = None,
 ) -> Stencil:
+    """The mean of the two `ranks`, which may be the same."""
     places = tuple(map(tuple, np.argwhere(footprint).tolist()))
     reach, cost = reach_of(footprint.shape), 0.003 * dtype.itemsize * len(places) ** 1.3
     tile = gathered_tile(reach, dtype.itemsize)
-    static = {"places": places, "rank": rank, "dtype": dtype}
+    static = {"places": places, "ranks": ranks, "dtype": dtype}
     return Stencil(_body, dtype, reach, tile, cost, static, keys=True, substitute=substitute)
 
 
-class _Network:
+class Network:
     """Steps, each a pixel (z, y, x) or ("min" or "max", wire, wire). Equal steps are one."""
 
-    def __init__(self, places: tuple[Triple, ...], rank: int) -> None:
+    def __init__(self) -> None:
         self.steps: dict[tuple, int] = {}
         self._sorted = cache(self._sort)
-        windows = [frozenset((z, y + i, x) for z, y, x in places) for i in range(_ROWS)]
-        self.results = self._select(windows, frozenset(), (), rank)
+
+    def ranks_of_rows(self, places: tuple[Triple, ...], rank: int, rows: int) -> Wires:
+        """One rank of each of several windows that lie below one another."""
+        windows = [frozenset((z, y + i, x) for z, y, x in places) for i in range(rows)]
+        return self._select(windows, frozenset(), (), rank)
+
+    def in_order(self, places: tuple[Triple, ...]) -> Wires:
+        return self._sorted(places)
 
     def _wire(self, *step: object) -> int:
         return self.steps.setdefault(step, len(self.steps))
@@ -82,28 +92,57 @@ class _Network:
         upper = self._select(windows[:half], common, kept, rank)
         return upper + self._select(windows[half:], common, kept, rank)
 
-    def needed(self) -> list[tuple[int, tuple]]:
-        """The steps that lead to a result, in order."""
-        wanted, steps = set(self.results), []
+    def run(self, results: Iterable[int], load: Callable[..., Value]) -> dict[int, Value]:
+        """Write the code for the steps that lead to `results`. ``load(z, y, x)`` gives a pixel."""
+        wanted, steps = set(results), []
         for step, wire in reversed(self.steps.items()):
             if wire in wanted:
                 steps.append((wire, step))
                 if isinstance(step[0], str):
                     wanted.update(step[1:])
-        return steps[::-1]
+        values: dict[int, Value] = {}
+        for wire, (a, b, c) in reversed(steps):
+            if isinstance(a, str):
+                values[wire] = (minimum if a == "min" else maximum)(values[b], values[c])
+            else:
+                values[wire] = load(a, b, c)
+        return values
 
 
-def _body(tile: Tile, places: tuple[Triple, ...], rank: int, dtype: np.dtype) -> None:
-    network = _Network(places, rank)
-    pixels, lanes = tile.gather(), lanes_of(dtype)
-    for z, y in tile.rows(_ROWS):
-        writers = [tile.writer(z, y + i, i) for i in range(_ROWS)]
+def rows_at_once(places: tuple[Triple, ...]) -> int:
+    """Windows one row high share no pixels with those below them."""
+    return _ROWS if len({y for _, y, _ in places}) > 1 else 1
+
+
+def midpoint(low: Value, high: Value, dtype: np.dtype) -> Value:
+    """The mean of two keys' values."""
+    if low is high:
+        return from_key(low, dtype)
+    a, b = (from_key(key, dtype).astype(FLOAT64) for key in (low, high))
+    return where(a == b, a, a * 0.5 + b * 0.5)
+
+
+def select(
+    places: tuple[Triple, ...], ranks: tuple[int, int], dtype: np.dtype, load: Callable[..., Value]
+) -> list[Value]:
+    """The results for `rows_at_once` rows."""
+    network, rows = Network(), rows_at_once(places)
+    wires = {rank: network.ranks_of_rows(places, rank, rows) for rank in sorted(set(ranks))}
+    values = network.run(wires[ranks[0]] + wires[ranks[1]], load)
+    pairs = zip(wires[ranks[0]], wires[ranks[1]], strict=True)
+    return [midpoint(values[low], values[high], dtype) for low, high in pairs]
+
+
+def loader(pixels: Gathered, z: Value, y: Value, x: Value, lanes: int) -> Callable[..., Value]:
+    """The `load` for the windows of a vector of results."""
+    return lambda dz, dy, dx: (pixels.row(z + dz, y + dy) + x).load(dx, lanes)
+
+
+def _body(tile: Tile, places: tuple[Triple, ...], ranks: tuple[int, int], dtype: np.dtype) -> None:
+    pixels, lanes, rows = tile.gather(), lanes_of(dtype), rows_at_once(places)
+    for z, y in tile.rows(rows):
+        writers = [tile.writer(z, y + i, i) for i in range(rows)]
         for x in span(0, tile.width, lanes):
-            values: dict[int, Value] = {}
-            for wire, (a, b, c) in network.needed():
-                if isinstance(a, str):
-                    values[wire] = (minimum if a == "min" else maximum)(values[b], values[c])
-                else:
-                    values[wire] = (pixels.row(z + a, y + b) + x).load(c, lanes)
-            for write, wire in zip(writers, network.results, strict=True):
-                write(x, from_key(values[wire], dtype))
+            results = select(places, ranks, dtype, loader(pixels, z, y, x, lanes))
+            for write, result in zip(writers, results, strict=True):
+                write(x, result)

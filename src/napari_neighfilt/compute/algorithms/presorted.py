@@ -85,7 +85,7 @@ def stencil(footprint: np.ndarray, rank: int | None, dtype: np.dtype) -> Stencil
     return Stencil(_body, dtype, reach, tile, cost, static, dynamic, keys=True)
 
 
-class _Sorted:
+class SortedTile:
     """A tile's input, without gaps between rows, and its order."""
 
     def __init__(self, tile: Tile, index: np.dtype) -> None:
@@ -197,7 +197,7 @@ def _in_window(tile: Tile, shape: Shape, offsets: Sequence[Value]) -> Value:
 def _body(
     tile: Tile, dtype: np.dtype, index: np.dtype, shape: Shape, deep: bool, one_rank: bool
 ) -> None:
-    dynamic, pixels = tile.dynamic, _Sorted(tile, index)
+    dynamic, pixels = tile.dynamic, SortedTile(tile, index)
     coordinates = pixels.coordinates(deep)
     offsets = tile.offsets(
         Gathered(pixels.positions, pixels.plane, pixels.pitch),

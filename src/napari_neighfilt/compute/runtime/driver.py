@@ -22,9 +22,10 @@ from ..simd import (
     where,
 )
 from .numbers import round_up, stored_as
-from .rows import Array, Storage
+from .rows import Array, ByColumns, Storage
 from .stencil import Stencil
 from .tile import Border, Output, Tile
+from .weighted import WeightedTile
 
 # The geometry of a run is a table of 64-bit words with these fields and lengths.
 GEOMETRY = {
@@ -37,6 +38,7 @@ GEOMETRY = {
     "indices": 3,  # addresses; see Border
     "start": 1,
     "length": 1,
+    "rows": 1,  # of the source
     "flat": 1,
     "fill": 1,  # the bits of a value of the work type
     "source": 5,  # strides in bytes, as are the next two
@@ -195,17 +197,22 @@ def _one_tile(
     shape = [minimum(geometry.tile[i], geometry.shape[i] - corner[i]) for i in range(3)]
     position = [job[POSITION + i] + corner[i] for i in range(3)]
     next_tile = geometry.tile[1] * geometry.threads  # rows down, if the threads keep in step
-    tile = Tile(
+    tile = (WeightedTile if stencil.weighting else Tile)(
         stencil, dynamic, shape, geometry.reach, position, next_tile, control.allocate, control.poll
     )
 
-    def array(storage: Storage, word: int, strides: list[Value], start: list[Value]) -> Array:
+    def array(
+        storage: Storage, word: int, strides: list[Value], start: list[Value], rows: Value
+    ) -> Array:
         steps = zip([plane, *start], strides, strict=False)
-        return Array(storage, job[word] + sum(i * stride for i, stride in steps), strides[1:])
+        address = job[word] + sum(i * stride for i, stride in steps)
+        if storage.column_step:
+            return ByColumns(storage, address, strides[1:], rows)
+        return Array(storage, address, strides[1:])
 
-    source = array(storages.source, SOURCE, geometry.source, [])
-    centre = array(storages.centre, CENTRE, geometry.centre, corner)
-    result = array(storages.result, RESULT, geometry.result, corner)
+    source = array(storages.source, SOURCE, geometry.source, [], geometry.rows)
+    centre = array(storages.centre, CENTRE, geometry.centre, corner, shape[1])
+    result = array(storages.result, RESULT, geometry.result, corner, shape[1])
     border = Border(
         [Pointer.at(geometry.indices[i], np.int64) + corner[i] for i in range(3)],
         geometry.start + corner[2],
@@ -233,8 +240,8 @@ def _one_tile(
 
     tile.connect(source, border, centre, result.dtype, output)
     kept = control.used.value
-    for channel in [constant(0)] if stencil.joint or channels == 1 else span(channels):
-        tile.channel, control.used.value = channel, kept
+    for _ in tile.passes(channels):
+        control.used.value = kept
         stencil.body(tile, **stencil.static)
     with when(~direct):
         for z, y in tile.rows():

@@ -13,15 +13,17 @@ from ..simd import (
     Operand,
     Pointer,
     Value,
+    Var,
     deinterleave,
     interleave,
     lanes_of,
     maximum,
     minimum,
     span,
+    transpose,
     when,
 )
-from .numbers import stored_as
+from .numbers import round_up, stored_as
 
 
 class Storage(NamedTuple):
@@ -29,15 +31,19 @@ class Storage(NamedTuple):
 
     dtype: np.dtype
     step: int  # elements from one pixel to the next where rows are gapless, else 0
+    column_step: int = 0  # 1 or −1 where columns are gapless instead, as in Fortran order
 
 
 class Array:
     """One plane of the caller's array."""
 
     def __init__(self, storage: Storage, address: Value, strides: Sequence[Value]) -> None:
-        self.dtype, self.step = storage
+        self.dtype, self.step = storage.dtype, storage.step
         self.start = Pointer.at(address, np.uint8)
         self.strides = strides  # in bytes, along z, y, x and channels
+
+    def make_room(self, scratch: Callable[[np.dtype, Value], Pointer], longest: Value) -> None:
+        """Take any scratch memory that reading rows of up to `longest` pixels needs."""
 
     def at(self, z: Operand, y: Operand, x: Operand, channel: Operand = 0) -> Pointer:
         sz, sy, sx, sc = self.strides
@@ -90,6 +96,52 @@ class Array:
             for i in span(count):
                 for channel, line in enumerate(lines):
                     self.at(z, y, x + i, channel)[0] = line[i]
+
+
+class ByColumns(Array):
+    """An array of one channel whose columns are gapless.
+
+    A row's pixels each lie in a cache line of their own. So as many rows as a vector has lanes are
+    transposed at once into a strip, which serves the rows that follow.
+    """
+
+    def __init__(
+        self, storage: Storage, address: Value, strides: Sequence[Value], rows: Value
+    ) -> None:
+        super().__init__(storage, address, strides)
+        self._upwards, self._rows = storage.column_step < 0, rows
+        self._side = lanes_of(self.dtype)
+
+    def make_room(self, scratch: Callable[[np.dtype, Value], Pointer], longest: Value) -> None:
+        self._pitch = round_up(longest, self._side) | self._side
+        self._strip = scratch(stored_as(self.dtype), self._pitch * self._side)
+        self._z, self._top = Var(-1), Var(0)  # the strip's plane and first row
+
+    def read(
+        self,
+        start: Sequence[Value],
+        channel: Value,
+        count: Value,
+        line: Pointer,
+        prepare: Callable[[Value], Value],
+    ) -> None:
+        """Within a tile, `count` and the x of `start` are the same for every row that is read."""
+        (z, y, x), side = start, self._side
+        fits = (count >= side) & (self._rows >= side)
+        with when(~fits):
+            super().read(start, channel, count, line, prepare)
+        with when(fits):
+            with when((z != self._z.value) | (y < self._top.value) | (y >= self._top.value + side)):
+                self._z.value, self._top.value = z, minimum(y, self._rows - side)
+                first = self._top.value + (side - 1) * self._upwards
+                column_pitch = self.strides[2] // self.dtype.itemsize
+                for i in _covering(count, side, 0):
+                    transpose(self.at(z, first, x + i), column_pitch, self._strip + i, self._pitch)
+            place = y - self._top.value
+            row = self._strip + (side - 1 - place if self._upwards else place) * self._pitch
+            lanes = lanes_of(max(line.dtype, self.dtype, key=lambda t: t.itemsize))
+            for i in _covering(count, lanes, 0):
+                line[i] = prepare(self._native(row.load(i, lanes)))
 
 
 def _covering(count: Value, lanes: int, skew: Operand) -> Iterator[Value]:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,13 @@ Dynamic = Mapping[str, int | float | np.ndarray]
 UNTRIMMED = (0, 0, 0)  # as the `trim` of a window whose sides are all odd
 COLUMNS = 64  # stencils work on tiles widened to a multiple of this
 WHOLE_AXIS = 1 << 40  # as a tile's side: never split that axis
+
+
+class Weighting(NamedTuple):
+    """Makes a stencil of sums give means in which each pixel has a weight; see `weighted.py`."""
+
+    by: Literal["alpha", "presence"]
+    divide_in: np.dtype
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +43,8 @@ class Stencil:
     keys: bool = False  # read floats as ordered integers
     joint: bool = False  # the body handles all channels at once
     rigid: bool = False  # tiles must be exactly `tile`, but for the last along each axis
+    nan_is_ordinary: bool = False  # results near NaN are right, so it does not count as unusual
+    weighting: "Weighting | None" = None
     # The last step: (what the body wrote, the source pixel, Tile.dynamic) -> the result.
     finish: Callable[..., Any] | None = None
     substitute: Callable[[], "Stencil"] | None = None  # same results from code for any size
@@ -57,7 +66,9 @@ class Stencil:
         kinds = {name: np.asarray(value).dtype.str for name, value in self.dynamic.items()}
         arrays = [name for name, value in self.dynamic.items() if isinstance(value, np.ndarray)]
         traced = (self.body, self.finish, self.static)
-        return fingerprint(traced) + repr((self.work, kinds, arrays, self.keys, self.joint))
+        return fingerprint(traced) + repr(
+            (self.work, kinds, arrays, self.keys, self.joint, self.nan_is_ordinary, self.weighting)
+        )
 
     @cached_property
     def packed(self) -> tuple[np.ndarray, int]:

@@ -113,7 +113,16 @@ class Tile:
         if source.dtype.kind == "f":  # one for each vector length that reading may use
             kind = key_type(stored_as(source.dtype))
             self._largest = {1 << i: Var(constant(0, kind, 1 << i)) for i in range(7)}
+        source.make_room(self.scratch, self.pitch)
+        centre.make_room(self.scratch, self.pitch)
         self._centres = self.scratch(stored_as(centre.dtype), self.width * MOST_ROWS)
+
+    def passes(self, channels: int) -> Iterator[None]:
+        """Loop over the runs of the body, setting `channel` for each."""
+        once = self._stencil.joint or channels == 1
+        for channel in [constant(0)] if once else span(channels):
+            self.channel = channel
+            yield
 
     def scratch(self, dtype: DTypeLike, count: Operand) -> Pointer:
         """Uninitialised memory with room for a vector beyond `count`. Not for use in a loop."""
@@ -123,6 +132,11 @@ class Tile:
     def extent(self, axis: int) -> Value:
         """The input's length along z, y or x."""
         return (self.depth, self.height, self.width)[axis] + 2 * self.reach[axis]
+
+    def is_outside(self, axis: int, index: Value) -> Value:
+        """Whether an input position lies beyond a constant border."""
+        last = (self.depth, self.height, self.columns)[axis] + 2 * self.reach[axis] - 1
+        return self._border.indices[axis][minimum(index, last)] < 0
 
     def saw_unusual(self) -> Value:
         """Whether a NaN, an infinity or a huge float was read."""
@@ -136,7 +150,10 @@ class Tile:
     def _prepare(self, pixels: Value) -> Value:
         if self._largest:
             largest = self._largest[pixels.lanes]
-            largest.value = maximum(largest.value, abs(pixels).view(largest.value.dtype))
+            sizes = abs(pixels)
+            if self._stencil.nan_is_ordinary:
+                sizes = maximum(sizes, 0)
+            largest.value = maximum(largest.value, sizes.view(largest.value.dtype))
         return self._as_work(pixels)
 
     def _as_work(self, pixels: Value) -> Value:

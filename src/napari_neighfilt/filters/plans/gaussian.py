@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,8 @@ from ...engine.dtypes import is_compiled
 from ...engine.operation import Context, Operation
 from ..parameters import MAX_RADIUS
 from .linear import fits_float32, renormalised, separable_sums
-from .statistics import in_float64, settled
+from .statistics import in_float64
+from .weighted_sums import exactly_by_alpha, omitting_nan, quickly_by_alpha, settled, spreading_nan
 
 # Up to this many weights over all axes, float32 sums of a Gaussian err by a fifth of the
 # 1e-6 that `settle` relies on (root mean square, for a flat image).
@@ -49,19 +50,27 @@ def _weights(context: Context, sigma: Any, truncate: float, radius: Any) -> tupl
 
 def _exact(context: Context, weights: tuple[np.ndarray, ...]) -> Operation:
     window = Window(reach_of(tuple(map(len, weights))))
-    sums, stencil = separable_sums(weights), None
+    sums, stencil, by_alpha = separable_sums(weights), None, None
     if separable.fits_a_tile(window.reach):
+        summing = partial(separable.stencil, weights)
         small = sum(map(len, weights)) <= _MOST_FLOAT32_WEIGHTS
-        stencil = separable.stencil(
-            weights, FLOAT32 if small and fits_float32(context) else FLOAT64
-        )
+        work = FLOAT32 if small and fits_float32(context) else FLOAT64
+        stencil = spreading_nan(context, summing(work))
+        stencil = stencil if context.rounds else stencil.then(settled)
+        if context.omit:
+            stencil = omitting_nan(summing, work)
+        by_alpha = partial(exactly_by_alpha, context, summing, 1.0, whole=False)
+        vanishes = math.prod(line[0] for line in weights) < 1e-20  # times alpha, in float32
+        if work == FLOAT32 and context.dtype.kind == "u" and not vanishes:
+            by_alpha = partial(quickly_by_alpha, context, summing)
     return Operation(
         window,
         lambda block: renormalised(block, sums, 1.0, 1.0),
-        stencil if stencil is None or context.rounds else stencil.then(settled),
+        stencil,
         smooths=True,
         alpha="weight",
         average=cache(lambda: _exact(in_float64(context), weights)),
+        by_alpha=by_alpha,
     )
 
 
@@ -108,9 +117,8 @@ def _derivative(context: Context, blurs: Sequence[np.ndarray], sigma: Any, order
     stencil = None
     if separable.fits_a_tile(window.reach) and not in_passes:
         small = sum(map(len, weights)) <= _MOST_FLOAT32_WEIGHTS
-        stencil = separable.stencil(
-            weights, FLOAT32 if small and fits_float32(context) else FLOAT64
-        )
+        work = FLOAT32 if small and fits_float32(context) else FLOAT64
+        stencil = spreading_nan(context, separable.stencil(weights, work))
     return Operation(window, general, stencil, alpha="keep")
 
 
@@ -151,7 +159,7 @@ def _recursive(context: Context, weights: tuple[np.ndarray, ...], exact: Operati
     z, y, x = (
         max(side, 2 ** math.ceil(math.log2(2 * r + 1))) for side, r in zip(base, reach, strict=True)
     )
-    return replace(exact, general=general, stencil=None, grid=(z, y, x))
+    return replace(exact, general=general, stencil=None, by_alpha=None, grid=(z, y, x))
 
 
 def _sharpened(blurred: Value, centre: Value, dynamic: Any) -> Value:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from functools import cache, reduce
+from functools import cache, partial, reduce
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from ...engine.dtypes import is_compiled
 from ...engine.operation import Context, Operation
 from . import fourier
 from .statistics import in_float64
+from .weighted_sums import exactly_by_alpha, omitting_nan, spreading_nan
 
 # (block, data, cval) -> the float64 sums of weight × pixel
 Sums = Callable[[Block, np.ndarray, float], np.ndarray]
@@ -209,10 +210,19 @@ def _correlation(
             return np.where(block.count(window) > 0, tone(values), block.centre)
         return tone(values)
 
-    stencil = None
+    def summing(work: np.dtype) -> Stencil:
+        return separable.stencil(factors, work) if factors else direct.stencil(kernel, work)
+
+    stencil, by_alpha, plain = None, None, averages and offset == 0 and not absolute
     if chosen == "direct" or (factors and separable.fits_a_tile(window.reach)):
-        stencil = finished(_tuned(context, kernel, factors, divisor))
-    plain = averages and offset == 0 and not absolute
+        work = _work_type(context, kernel, factors, divisor)
+        stencil = finished(summing(work))
+        if kernel.all():
+            stencil = spreading_nan(context, stencil)
+        if plain and context.omit and divisor == total:
+            stencil = omitting_nan(summing, work)
+        if plain and divisor == total:
+            by_alpha = partial(exactly_by_alpha, context, summing, total, _is_whole(kernel))
     return Operation(
         window,
         general,
@@ -224,12 +234,13 @@ def _correlation(
             lambda: _correlation(in_float64(context), window, kernel, total, 0.0, False, method)
         ),
         tone=None if plain else lambda mean: tone(mean * (total / divisor)),
+        by_alpha=by_alpha,
     )
 
 
-def _tuned(
+def _work_type(
     context: Context, kernel: np.ndarray, factors: list[np.ndarray] | None, divisor: float
-) -> Stencil:
+) -> np.dtype:
     weight = float(abs(kernel).sum())
     # Sums of whole numbers are exact in float32 up to 2**24, and their ties then round right.
     whole = _is_whole(kernel) and context.dtype.kind != "f"
@@ -239,8 +250,7 @@ def _tuned(
     else:
         few = int(np.count_nonzero(kernel)) <= _MOST_FLOAT32_DIRECT
     moderate = 1e-4 < weight < 1e8 and 1e-8 < abs(divisor) < 1e12 and weight / abs(divisor) < 1e8
-    work = FLOAT32 if fits_float32(context) and moderate and (few or exact) else FLOAT64
-    return separable.stencil(factors, work) if factors else direct.stencil(kernel, work)
+    return FLOAT32 if fits_float32(context) and moderate and (few or exact) else FLOAT64
 
 
 def _last_step(

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...compute.algorithms import network, presorted
+from ...compute.algorithms import line_rank, network, network_with_gaps, presorted
 from ...compute.folding.folds import Extreme
 from ...compute.folding.window import Window
 from ...compute.runtime.numbers import FLOAT64, limits
@@ -21,6 +21,9 @@ from ..footprints import window_of
 # little faster than the window's area, and the presorted method's hardly at all. With 16 lanes or
 # fewer the limit is where the two meet; with more it is the second that compiling takes.
 _LARGEST_NETWORK = {2: 27, 4: 50, 8: 130, 16: 225, 32: 289, 64: 289}
+# The same for a window along one row, which shares nothing with others and has a quicker rival.
+_LONGEST_ROW = {2: 15, 4: 25, 8: 41, 16: 61, 32: 75, 64: 125}
+
 Ranks = Callable[[Any], tuple[Any, Any]]  # a count of pixels -> the two entries to average
 
 
@@ -29,9 +32,29 @@ def _select(window: Window, rank: int, dtype: np.dtype) -> Stencil:
     if rank in (0, window.size - 1):
         return window.stencil(Extreme(dtype, largest=rank > 0))
     any_size = cache(lambda: presorted.stencil(window.footprint, rank, dtype))
-    if window.size <= _LARGEST_NETWORK[lanes_of(dtype)]:
-        return network.stencil(window.footprint, rank, dtype, any_size)
+    if _suits_a_network(window, dtype):
+        return network.stencil(window.footprint, (rank, rank), dtype, any_size)
+    if _is_row(window):
+        return line_rank.stencil(window.reach[2], window.size, int(window.trim[2] < 0), rank, dtype)
     return any_size()
+
+
+def _is_row(window: Window) -> bool:
+    return window.pattern is None and window.sides[2] == window.size
+
+
+def _suits_a_network(window: Window, dtype: np.dtype) -> bool:
+    lanes = lanes_of(dtype)
+    return window.size <= (_LONGEST_ROW if _is_row(window) else _LARGEST_NETWORK)[lanes]
+
+
+def _with_gaps(context: Context, window: Window, ranks: Ranks) -> Stencil | None:
+    """A stencil that leaves out missing pixels itself, if any can be missing and there is one."""
+    shrinks, small = context.mode == "shrink", window.size <= network_with_gaps.LARGEST
+    if not ((shrinks or context.omit) and small and _suits_a_network(window, context.dtype)):
+        return None
+    table = tuple((int(low), int(high)) for low, high in map(ranks, range(1, window.size + 1)))
+    return network_with_gaps.stencil(window.footprint, table, context.dtype, shrinks)
 
 
 def _ranked(context: Context, window: Window, ranks: Ranks) -> Operation:
@@ -52,7 +75,18 @@ def _ranked(context: Context, window: Window, ranks: Ranks) -> Operation:
         values = _midpoint(lower, upper, context.rounds)
         return values if count.all() else np.where(count > 0, values, block.centre)
 
-    return Operation(window, general, next(iter(dense.values())) if len(dense) == 1 else None)
+    if stencil := _with_gaps(context, window, ranks):
+        absent = network_with_gaps.absent(dtype)
+        return Operation(window, general, stencil, absent, takes_unusual=context.omit)
+    if context.omit:  # most of so large a window's results would be done twice
+        return Operation(window, general)
+    if len(dense) == 1:
+        return Operation(window, general, next(iter(dense.values())))
+    if _suits_a_network(window, dtype) and window.size <= network_with_gaps.LARGEST:
+        return Operation(
+            window, general, network.stencil(window.footprint, ranks(window.size), dtype)
+        )
+    return Operation(window, general)
 
 
 def distance(a: np.ndarray, b: np.ndarray) -> np.ndarray:
@@ -134,4 +168,4 @@ def remove_outliers(
         return np.where(size > np.where(over, bright, dark), middle, centre)
 
     stencil = middles.stencil and middles.stencil.then(_outliers_replaced, bright=bright, dark=dark)
-    return Operation(middles.window, general, stencil, alpha="keep")
+    return replace(middles, general=general, stencil=stencil, alpha="keep")

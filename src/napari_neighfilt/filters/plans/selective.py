@@ -15,7 +15,8 @@ from ...engine.block import Block
 from ...engine.operation import Context, Operation
 from ..footprints import window_of
 from .linear import fits_float32
-from .statistics import settled, spread_fold
+from .statistics import spread_fold
+from .weighted_sums import settled
 
 _MOST_FLOAT32_TERMS = 1000
 

@@ -9,22 +9,19 @@ import numpy as np
 
 from ...compute.folding.folds import Fold, Mean, Moments, PowerSums, State
 from ...compute.folding.window import Window
-from ...compute.runtime.numbers import FLOAT32, FLOAT64, magnitude, settle
+from ...compute.runtime.numbers import FLOAT32, FLOAT64, magnitude
 from ...compute.runtime.stencil import Stencil
 from ...compute.simd import Value, where
 from ...engine.block import Block
 from ...engine.operation import Context, Operation
 from ..footprints import window_of
+from .weighted_sums import exactly_by_alpha, omitting_nan, settled, spreading_nan
 
 _LIMB = 22  # bits; a sum of 2**39 of them, plus a carry, fits in 63
 
 
 def in_float64(context: Context) -> Context:
     return replace(context, dtype=FLOAT64, result=FLOAT64)
-
-
-def settled(value: Value, centre: Value, dynamic: Any) -> Value:
-    return settle(value, centre)
 
 
 def mean(context: Context, radius: Any, footprint: Any) -> Operation:
@@ -34,13 +31,25 @@ def mean(context: Context, radius: Any, footprint: Any) -> Operation:
 def _mean(context: Context, window: Window) -> Operation:
     too_wide = context.dtype.kind != "f" and magnitude(context.dtype) * window.size >= 2**52
     general = _exact_mean if too_wide and context.rounds else _float_mean
+
+    def summing(work: np.dtype) -> Stencil:
+        return window.stencil(Fold(work))
+
+    stencil, by_alpha = None, None
+    if window.fits_a_tile and not too_wide:
+        stencil = spreading_nan(context, _mean_stencil(context, window))
+        if context.omit:
+            small = window.is_small_box and context.dtype == context.result == FLOAT32
+            stencil = omitting_nan(summing, FLOAT32 if small else FLOAT64)
+        by_alpha = partial(exactly_by_alpha, context, summing, float(window.size), whole=True)
     return Operation(
         window,
         partial(general, window),
-        _mean_stencil(context, window) if window.fits_a_tile and not too_wide else None,
+        stencil,
         smooths=general is _float_mean and (too_wide or context.dtype.kind == "f"),
         alpha="weight",
         average=cache(lambda: _mean(in_float64(context), window)),
+        by_alpha=by_alpha,
     )
 
 
