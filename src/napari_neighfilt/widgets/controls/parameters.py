@@ -13,6 +13,7 @@ from qtpy.QtWidgets import QComboBox, QLabel
 from ...filters.parameters import Parameter
 from ..layers.levels import Levels
 from .number_field import NumberField, round_step
+from .number_list import NumberListControl
 
 SIDES = ("Depth", "Height", "Width")
 _UNITS = {"levels": "In grey levels.", "levels²": "In grey levels squared.", "percent": "In %."}
@@ -32,6 +33,8 @@ def control_for(parameter: Parameter) -> Any:
         return SizeControl(parameter, **common)
     if parameter.kind in ("number", "integer"):
         return NumberControl(parameter, **common)
+    if parameter.kind == "numbers":
+        return NumberListControl(parameter, **common)
     if parameter.kind == "flag":
         return CheckBox(value=parameter.default, **common)
     if parameter.kind in ("choice", "footprint"):

@@ -133,8 +133,9 @@ class FilterForm:
         if self._sizes:
             used += [(self.units, self.units.has_choice), (self.window, layer is not None)]
         if self.declaration.border:
-            constant = self.controls["mode"].value == "constant"
-            used += [(self.controls["cval"], constant), (self.controls["nan_policy"], floats)]
+            used += [(self.controls["cval"], self.controls["mode"].value == "constant")]
+        if "nan_policy" in self.controls:
+            used += [(self.controls["nan_policy"], floats)]
         return used
 
     def values(self) -> dict[str, Any]:
