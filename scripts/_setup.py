@@ -119,7 +119,7 @@ def test_environment(binding="pyqt6"):
     """The environment for tests and checks. Each Qt binding has its own, as two can clash."""
     groups = tomllib.loads(_project_text())["dependency-groups"]
     requirements = [f"napari[{binding}]", *groups["test"], *groups["check"]]
-    return environment(f"test-{binding}", "zarr,cluster,peers", requirements)
+    return environment(f"test-{binding}", "zarr,vendor,cluster,peers", requirements)
 
 
 def activated(scripts, binding="pyqt6"):

@@ -1,7 +1,10 @@
 """Text files as editors and spreadsheets save them, read in one place."""
 
 import codecs
+import locale
 import os
+import re
+import unicodedata
 
 # UTF-32 comes first: its little-endian mark starts with UTF-16's.
 _MARKS = (
@@ -18,16 +21,60 @@ _ZEROS = {
     (False, True): "UTF-16-LE",
     (True, False): "UTF-16-BE",
 }
+# Those in which spreadsheets save a CSV, the likeliest first.
+_CODE_PAGES = ("cp1252", "mac_roman", "cp1250", "cp1251", "cp932", "gbk")
+_USUAL_SIGNS = "µ×°±²³®™©–—‘’“”…€§·\xa0"
+_RARE_LETTERS = "ŸŠŽšžŒœƒªºÐðÞþˆˇıﬁﬂ"
 
 
 def read_text(path: str | os.PathLike[str], limit: int, *, strict: bool = True) -> str:
     """Read and `decode` a file of at most `limit` bytes."""
-    name = os.fspath(path)
-    with open(name, "rb") as file:
+    return decode(_read(path, limit), os.fspath(path), strict=strict)
+
+
+def read_guessing(path: str | os.PathLike[str], limit: int) -> tuple[str, str | None]:
+    """As `read_text`, but a legacy code page is guessed. Its name comes too, to tell the user."""
+    data = _read(path, limit)
+    text = decode(data, os.fspath(path), strict=False)
+    if "\ufffd" not in text or _encoding(data) != "UTF-8" or data.startswith(codecs.BOM_UTF8):
+        return text, None
+    if text.count("\ufffd") * 5 < _non_ascii(text):
+        return text, None  # mostly valid, so it is damaged UTF-8
+    words = dict.fromkeys(word for word in re.split(rb"[\s,;]+", data) if not word.isascii())
+    sample = b" ".join(words)[:20_000]
+    pages = dict.fromkeys((locale.getencoding(), *_CODE_PAGES))
+    page = min(pages, key=lambda page: _oddness(sample.decode(page, "replace")))
+    return tidy(data.decode(page, "replace")), page
+
+
+def _non_ascii(text: str) -> int:
+    return len(text) - len(text.encode("ascii", "ignore"))
+
+
+def _oddness(text: str) -> int:
+    """How unlike real words `text` is. A wrong code page gives stray signs and mixed scripts."""
+    odd = 0
+    for before, letter in zip(f" {text}", text, strict=False):
+        if letter in _USUAL_SIGNS or (before + letter).isascii():
+            continue
+        odd += 9 * (letter == "\ufffd") + (
+            letter in _RARE_LETTERS or "\uff61" <= letter <= "\uff9f"
+        )
+        odd += 2 * (not letter.isascii() and not letter.isalpha())
+        if before.isalpha() and letter.isalpha() and before not in _USUAL_SIGNS:
+            scripts = {unicodedata.name(each, "?").split()[0] for each in (before, letter)}
+            odd += 2 * (before.islower() and letter.isupper())
+            odd += 2 * (len(scripts) > 1 and bool(scripts & {"LATIN", "CYRILLIC"}))
+            odd += scripts == {"LATIN"} and not (before.isascii() or letter.isascii())
+    return odd
+
+
+def _read(path: str | os.PathLike[str], limit: int) -> bytes:
+    with open(path, "rb") as file:
         data = file.read(limit + 1)
     if len(data) > limit:
-        raise ValueError(f"{name} is too large: such a file may hold at most {limit:,} bytes")
-    return decode(data, name, strict=strict)
+        raise ValueError(f"{path} is too large: such a file may hold at most {limit:,} bytes")
+    return data
 
 
 def decode(data: bytes, name: str, *, strict: bool = True) -> str:

@@ -68,6 +68,18 @@ contributions:
       title: Variance
       python_name: napari_neighfilt.widgets.catalogue:variance
     # end
+    - id: napari-neighfilt.read
+      title: Open an image with its axes and calibration
+      python_name: napari_neighfilt.widgets.layer_files:get_reader
+    - id: napari-neighfilt.write_imagej_tiff
+      title: Save layers as a TIFF for ImageJ
+      python_name: napari_neighfilt.widgets.layer_files:write_imagej_tiff
+    - id: napari-neighfilt.write_ome_tiff
+      title: Save layers as OME-TIFF
+      python_name: napari_neighfilt.widgets.layer_files:write_ome_tiff
+    - id: napari-neighfilt.write_ome_zarr
+      title: Save layers as OME-Zarr
+      python_name: napari_neighfilt.widgets.layer_files:write_ome_zarr
     - id: napari-neighfilt.compare
       title: Compare
       python_name: napari_neighfilt.widgets.compare:CompareWidget
@@ -110,6 +122,26 @@ contributions:
     - id: napari-neighfilt.sample_immunohistochemistry
       title: Immunohistochemistry, RGB (scikit-image)
       python_name: napari_neighfilt.samples:immunohistochemistry
+  readers:
+    - command: napari-neighfilt.read
+      accepts_directories: true
+      filename_patterns:
+        ["*.tif", "*.tiff", "*.btf", "*.tf8", "*.tf2", "*.svs", "*.lsm", "*.stk", "*.ndpi", "*.scn",
+         "*.bif", "*.qptiff", "*.ptif", "*.ptiff", "*.companion.ome", "*.png", "*.zarr", "*.jpg",
+         "*.jpeg", "*.czi", "*.nd2", "*.lif", "*.mrc", "*.mrcs", "*.rec"]
+  writers:
+    - command: napari-neighfilt.write_imagej_tiff
+      display_name: TIFF for ImageJ
+      layer_types: ["image*", "labels*"]
+      filename_extensions: [".tif", ".tiff"]
+    - command: napari-neighfilt.write_ome_tiff
+      display_name: OME-TIFF
+      layer_types: ["image*", "labels*"]
+      filename_extensions: [".ome.tif", ".ome.tiff"]
+    - command: napari-neighfilt.write_ome_zarr
+      display_name: OME-Zarr
+      layer_types: ["image*", "labels*"]
+      filename_extensions: [".ome.zarr", ".zarr"]
   widgets:
     # The filters' widgets, from scripts/generate.py
     - command: napari-neighfilt.adaptive_blur

@@ -14,10 +14,11 @@ import zarr
 from scipy import ndimage
 
 import napari_neighfilt as nf
-from napari_neighfilt import batch, cli
+from napari_neighfilt import batch, cli, files
 from napari_neighfilt.batch.staging import staging_folder
 from napari_neighfilt.engine.control import Cancelled, Monitor
 from napari_neighfilt.engine.lazy import blocks
+from napari_neighfilt.files import provenance
 
 RECIPE = nf.Recipe([{"filter": "median", "radius": 1}])
 
@@ -195,3 +196,58 @@ def test_a_run_leaves_a_living_runs_drafts_alone():
     with staging_folder(Path("out").absolute()) as other:
         assert apply("a.tif", "-o", "out") == 0
         assert other.is_dir()
+
+
+@pytest.mark.parametrize("format", ["same", "ome-tiff", "ome-zarr", "png"])
+@pytest.mark.parametrize("hashed", [0, 2**20])
+def test_only_its_own_result_counts_as_done(capsys, monkeypatch, format, hashed):
+    monkeypatch.setattr(provenance, "HASHED_BYTES", hashed)
+    make("plate1/A01.tif")
+    make("plate2/A01.tif", 1)
+    rest = ["-o", "out", "--format", format]
+    assert apply("plate1", *rest) == 0
+    first = contents("out")
+    os.rename("plate1", "moved")
+    assert apply("moved", *rest) == 0
+    assert "1 kept" in capsys.readouterr().out
+    assert apply("plate2", *rest) == 1
+    assert "conflict: " in capsys.readouterr().err
+    nf.Recipe([{"filter": "median", "radius": 2}]).save("r.json")
+    assert apply("moved", *rest) == 1
+    assert "another recipe" in capsys.readouterr().err
+    assert contents("out") == first
+    assert apply("plate2", *rest, "--overwrite") == apply("plate2", *rest) == 0
+
+
+def test_a_result_tells_how_it_was_made_and_a_changed_one_does_not():
+    make("a.tif")
+    assert apply("a.tif", "-o", "once") == apply("once", "-o", "twice") == 0
+    with files.read(Path("twice/a.tif")) as document:
+        made = document.images[0].provenance
+        document.images[0].pixels = np.zeros((20, 30), np.uint8)
+        files.write(document, Path("changed.tif"))
+    assert made.histories == [{"recipe": nf.Recipe(RECIPE.steps * 2).to_dict(), "source": "a"}]
+    assert (made.version, made.run["input"]["name"]) == (nf.__version__, "a.tif")
+    with files.read(Path("changed.tif")) as document:
+        assert document.images[0].provenance.history(0) is None
+
+
+def test_every_file_is_done_or_named(capsys):
+    for name in ("a.ome.tif", "a.jpg", "b.bmp"):
+        make(f"in/{name}")
+    Path("in/notes.txt").write_text("no image")
+    assert apply("in", "-o", "out") == 1
+    assert contents("out").keys() == {"a.ome.tif", "a.jpg.ome.tif"}
+    said = capsys.readouterr()
+    assert "b.bmp: it is not a TIFF" in said.err and "notes.txt" in said.out
+
+
+def test_a_failure_to_write_names_no_draft(capsys, monkeypatch):
+    def refuse(document, path, *_):
+        raise PermissionError(13, "Permission denied", str(path))
+
+    make("a.tif")
+    monkeypatch.setattr(files, "write", refuse)
+    assert apply("a.tif", "-o", "out") == 1
+    (line,) = capsys.readouterr().err.splitlines()
+    assert line.endswith("Permission denied") and ".part" not in line

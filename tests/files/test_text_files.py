@@ -2,7 +2,7 @@
 
 import pytest
 
-from napari_neighfilt._text import decode, read_text
+from napari_neighfilt._text import decode, read_guessing, read_text
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be"])
@@ -32,3 +32,21 @@ def test_the_size_limit(tmp_path):
     assert read_text(path, 5) == "12345"
     with pytest.raises(ValueError, match="at most 4 bytes"):
         read_text(path, 4)
+
+
+@pytest.mark.parametrize(
+    ("text", "page"),
+    [
+        ("Müller,0.5 µm,Intel® Core™", "cp1252"),
+        ("Größe,été,niño", "cp1252"),
+        ("Müller,0.5 µm,été", "mac_roman"),
+        ("Łódź,część", "cp1250"),
+        ("Клетки ядра", "cp1251"),
+        ("細胞の画像", "cp932"),
+    ],
+)
+def test_a_legacy_code_page_is_guessed_and_named(tmp_path, text, page):
+    (tmp_path / "a.csv").write_bytes(f"name,{text}\r\n".encode(page))
+    assert read_guessing(tmp_path / "a.csv", 99) == (f"name,{text}\n", page)
+    (tmp_path / "a.csv").write_bytes(text.encode())
+    assert read_guessing(tmp_path / "a.csv", 99) == (text, None)

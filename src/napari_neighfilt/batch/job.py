@@ -1,21 +1,24 @@
 """One file through the recipe."""
 
-import math
 import os
+import re
 import secrets
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
 from .. import files
 from .._errors import explain
-from ..engine.boxes import whole
 from ..engine.control import Cancelled, current_monitor, using_threads
 from ..engine.lazy import lazy_view
+from ..files.formats import result_format
+from ..files.views import bytes_in, loaded
+from ..filters import STEPS
 from ..recipe import Recipe
 from ..recipe.layout import UnknownAxes, checked_letters
+from .reruns import provenances
 
 IN_MEMORY_BYTES = 64 * 2**20  # larger files are filtered block by block
 
@@ -54,8 +57,10 @@ class Outcome:
         if self.status == "failed":
             return f"FAILED {_shown(self.source)}: {'; '.join(self.notes)}"
         if self.status == "kept":
-            return f"kept {_shown(self.target)}, which exists already"
-        return "\n  note: ".join([f"wrote {_shown(self.target)}", *self.notes])
+            line = f"kept {_shown(self.target)}, which exists already"
+        else:
+            line = f"wrote {_shown(self.target)}"
+        return "\n  note: ".join([line, *self.notes])
 
 
 def _shown(path: Path) -> Path:
@@ -81,7 +86,17 @@ def attempt(
     except Cancelled:
         raise
     except Exception as error:  # a damaged file can make a decoder raise anything
-        return explain(error)
+        return cause_of(error)
+
+
+def cause_of(error: BaseException) -> str:
+    """`error` in one line, without the path of a draft, which would mean nothing to the user."""
+    text = explain(error)
+    for path in (getattr(error, "filename2", None), getattr(error, "filename", None)):
+        if re.search(r"\.neighfilt-\w+\.(part|lock)", str(path)):
+            folder = str(path).partition(".neighfilt-")[0]
+            text = text.replace(str(path), f"the draft in {folder}")
+    return " ".join(text.splitlines())
 
 
 def make_draft(
@@ -89,17 +104,19 @@ def make_draft(
 ) -> Draft | None:
     """Filter `source` into a new folder of `staging`: through `store`, or else in memory."""
     with files.read(source) as document:
-        size = sum(math.prod(i.pixels.shape) * i.pixels.dtype.itemsize for i in document.images)
+        size = sum(bytes_in(i.pixels) for image in document.images for i in (image, *image.labels))
         if store is None and size > limit and "png" not in (settings.format, document.format):
             return None
+        made = provenances(document, settings.recipe, settings.axes)
         document.images = [
-            _filtered(image, settings, document.notes, lazy=store is not None)
-            for image in document.images
+            replace(_filtered(image, settings, document.notes, store is not None), provenance=how)
+            for image, how in zip(document.images, made, strict=True)
         ]
         # A new folder each time, since a cluster may run a task twice.
         path = staging / secrets.token_hex(8) / "result"
         path.parent.mkdir()
-        files.write(document, path, settings.format, store or files.store_now)
+        format = result_format(source, settings.format)
+        files.write(document, path, format, store or files.store_now)
     if path.is_file():
         with open(path, "rb+") as written:
             os.fsync(written.fileno())
@@ -109,21 +126,46 @@ def make_draft(
 def _filtered(image: files.Image, settings: Settings, notes: list[str], lazy: bool) -> files.Image:
     image = _with_axes(image, settings.axes, notes)
     if not lazy:
-        image = replace(image, pixels=np.asarray(image.pixels[whole(image.pixels.shape)]))
+        image = replace(image, pixels=loaded(image.pixels))
     image = image.ordered(lambda letter: letter == "S")
-    pixels = lazy_view(image.pixels) if lazy else image.pixels
-    with current_monitor().part().watching():
-        try:
-            result = settings.recipe(pixels, labels=image.axes)
-        except UnknownAxes as error:
-            hint = "give them, such as ZYX, with --axes or in the Axes field"
-            raise ValueError(f"{error}; {hint}") from None
+    result = _apply(settings.recipe, image, lazy_view(image.pixels) if lazy else image.pixels)
     if any(letter == "Q" and n > 1 for letter, n in zip(image.axes, result.shape, strict=True)):
         notes.append(f"the file does not name all its axes ({image.axes}); filtered plane by plane")
+    if image.is_labels:
+        names = [step["filter"] for step in settings.recipe.steps]
+        if unfit := [name for name in names if not STEPS[name].for_labels]:
+            notes.append(f"it holds labels, for which {unfit[0]} is not meant")
+    if image.labels and settings.format == "tiff":
+        notes.append("ImageJ's TIFF cannot hold its labels")
+        image = replace(image, labels=[])
+    if result.dtype.name != np.dtype(image.pixels.dtype).name:
+        image = _for_type(image, result.dtype)
     compressed = settings.compress
     if compressed is None:  # ImageJ ignores the labels of a compressed stack
         compressed = image.compressed and settings.format != "tiff"
     return replace(image, pixels=result, compressed=compressed)
+
+
+def _apply(recipe: Recipe, image: files.Image, pixels: Any) -> Any:
+    """Run `recipe` on `pixels`, whose axes, calibration and channel names are those of `image`."""
+    # The plane of an XZ scan is filtered as any other is.
+    labels = image.axes if "Y" in image.axes or "Q" in image.axes else image.axes.replace("Z", "Y")
+    with current_monitor().part().watching():
+        try:
+            return recipe(pixels, labels=labels)
+        except UnknownAxes as error:
+            hint = "give them, such as ZYX, with --axes or in the Axes field"
+            raise ValueError(f"{error}; {hint}") from None
+
+
+def _for_type(image: files.Image, dtype: np.dtype) -> files.Image:
+    """`image` without what describes its values and would be false for a result of `dtype`."""
+    imagej = image.native.get("imagej", {})
+    imagej = {k: v for k, v in imagej.items() if not re.fullmatch(r"cf|c\d|vunit|zeroclip", k)}
+    native = image.native | {"bits": None, "imagej": imagej}
+    return replace(
+        image, ranges=[], native=native, is_labels=image.is_labels and dtype.kind in "iu"
+    )
 
 
 def _with_axes(image: files.Image, axes: str | None, notes: list[str]) -> files.Image:
@@ -136,5 +178,6 @@ def _with_axes(image: files.Image, axes: str | None, notes: list[str]) -> files.
         return image
     if "Q" not in image.axes:
         notes.append(f"its axes {image.axes} were taken as {axes}")
-    same_channels = image.axes.find("C") == axes.find("C")
-    return replace(image, axes=axes, channel_names=image.channel_names if same_channels else [])
+    if image.axes.find("C") == axes.find("C"):
+        return replace(image, axes=axes)
+    return replace(image, axes=axes, channel_names=[], luts=[], ranges=[])

@@ -1,37 +1,14 @@
-"""Which files a run reads, and where each result goes."""
+"""Where each result goes, and where it must not."""
 
 import hashlib
 import os
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
 from .. import files
-from ..engine.control import current_monitor
-
-
-def find_inputs(given: Iterable[str | os.PathLike[str]], output: Path) -> dict[Path, Path]:
-    """Each input, with its path under `output`. Folders are searched to any depth."""
-    paths = list(dict.fromkeys(Path(os.path.abspath(path)) for path in given))
-    folders = [path for path in paths if os.path.isdir(path) and not files.is_image(path)]
-    found: dict[str, tuple[Path, Path]] = {}
-    for path in sorted(paths):
-        base = path if folders == [path] else path.parent
-        for source in _images_in(path, output) if path in folders else [path]:
-            found.setdefault(os.path.realpath(source), (source, source.relative_to(base)))
-    return dict(found.values())
-
-
-def _images_in(folder: Path, output: Path) -> Iterator[Path]:
-    current_monitor().check()
-    for path in sorted(folder.iterdir()):
-        if path.name.startswith("."):
-            continue
-        if files.is_image(path):
-            yield path
-        elif path.is_dir() and not path.is_symlink() and path.resolve() != output.resolve():
-            yield from _images_in(path, output)
+from ..files.formats import result_format
 
 
 def name_outputs(places: dict[Path, Path], format: str) -> dict[Path, Path]:
@@ -39,7 +16,8 @@ def name_outputs(places: dict[Path, Path], format: str) -> dict[Path, Path]:
 
     The names do not depend on the inputs' order, so a rerun finds its earlier results.
     """
-    suffixes = {s: files.SUFFIXES.get(format) or files.split_name(s.name)[1] for s in places}
+    formats = {source: result_format(source, format) for source in places}
+    suffixes = {s: files.SUFFIXES.get(formats[s]) or files.split_name(s.name)[1] for s in places}
     stems = {s: place.with_name(files.split_name(place.name)[0]) for s, place in places.items()}
 
     def clashes() -> list[list[Path]]:
@@ -54,9 +32,10 @@ def name_outputs(places: dict[Path, Path], format: str) -> dict[Path, Path]:
                 common = os.path.commonpath(group)
                 for source in group:
                     stems[source] = source.parent.relative_to(common) / stems[source].name
-    for group in clashes() if format != "same" else ():  # then their former suffixes
+    for group in clashes():  # then their former suffixes
         for source in group:
-            stems[source] = stems[source].with_name(source.name)
+            if formats[source] != "same":
+                stems[source] = stems[source].with_name(source.name)
     while groups := clashes():
         for source in (source for group in groups for source in group):
             mark = hashlib.sha256(os.fsencode(source)).hexdigest()[:8]

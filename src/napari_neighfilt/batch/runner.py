@@ -15,9 +15,12 @@ from dask.core import flatten
 
 from ..engine.control import Cancelled, current_monitor, get_threads
 from ..engine.lazy.blocks import Grid, Index
+from ..files.formats import READ_NAMES
 from . import job
+from .inputs import Inputs, find_inputs
 from .job import Draft, Outcome, Settings
-from .naming import Protected, find_inputs, name_outputs
+from .naming import Protected, name_outputs
+from .reruns import check_own
 from .staging import check_replaceable, publish, staging_folder
 from .workers import ClusterLost, Workers, workers_at
 
@@ -33,22 +36,25 @@ def run(
 ) -> list[Outcome]:
     """Filter files, and the files in folders, into the folder `output`.
 
-    `report` hears of each input as it ends and `say` of what the run waits for. The current
-    `Monitor` gets the progress and can cancel. One file's failure does not stop the others.
+    `report` hears of each input as it ends and `say` of what the run skips or waits for. The
+    current `Monitor` gets the progress and can cancel. One file's failure does not stop the others.
     """
     folder = Path(os.path.abspath(output))
-    places = find_inputs(inputs, folder)
-    if not places:
-        raise ValueError("found no TIFF, PNG or Zarr among the inputs")
-    protected = Protected(places)
+    found = find_inputs(inputs, folder)
+    if not found.places:
+        raise ValueError(f"found no {READ_NAMES}, among the inputs")
+    protected = Protected(part for parts in found.parts.values() for part in parts)
     if protected.covers(folder):
         raise ValueError(f"the output folder {folder} is an input, or lies inside one")
     if folder.exists() and not folder.is_dir():
         raise ValueError(f"the output {folder} is a file; give a folder")
-    targets = {s: folder / name for s, name in name_outputs(places, settings.format).items()}
+    names = name_outputs(found.places, settings.format)
+    targets = {source: folder / name for source, name in names.items()}
+    if found.passed_over:
+        say(found.remark())
 
     with workers_at(scheduler, say) as workers, staging_folder(folder) as staging:
-        progress = _Run(settings, targets, staging, workers, report)
+        progress = _Run(settings, found, targets, staging, workers, report)
         waiting = [source for source in targets if progress.needs_work(source, protected)]
         threads = 1 if scheduler else max(1, get_threads() // max(1, len(waiting)))
         for source in progress.do_small(waiting, threads):
@@ -68,19 +74,21 @@ class _Run:
     def __init__(
         self,
         settings: Settings,
+        inputs: Inputs,
         targets: dict[Path, Path],
         staging: Path,
         workers: Workers,
         report: Callable[[Outcome], None],
     ) -> None:
         self.settings, self.targets, self.staging = settings, targets, staging
-        self.workers, self.report = workers, report
+        self.inputs, self.workers, self.report = inputs, workers, report
         self.monitor = current_monitor()
         self.outcomes: list[Outcome] = []
         self._share = 0.0  # of the large file at hand
 
     def needs_work(self, source: Path, protected: Protected) -> bool:
         target = self.targets[source]
+        self.monitor.check()
         try:
             source.stat()
             if protected.covers(target) or protected.lies_in(target):
@@ -90,12 +98,18 @@ class _Run:
             if os.path.lexists(target):
                 check_replaceable(target)
                 if not self.settings.overwrite:
-                    self._record(Outcome(source, target, "kept"))
+                    self._record(self._kept(source))
                     return False
         except (OSError, ValueError) as error:
             self._end(source, error)
             return False
         return True
+
+    def _kept(self, source: Path) -> Outcome:
+        """The outcome where a result exists already. ValueError if it is not this run's."""
+        target, parts = self.targets[source], self.inputs.parts[source]
+        notes = check_own(target, parts, self.settings.recipe, self.settings.axes)
+        return Outcome(source, target, "kept", notes)
 
     def do_small(self, sources: list[Path], threads: int) -> list[Path]:
         """Give each file to one worker. Returns those that proved too large for that."""
@@ -156,15 +170,18 @@ class _Run:
     def _end(self, source: Path, result: Draft | BaseException | str) -> None:
         target = self.targets[source]
         if not isinstance(result, Draft):
-            cause = result if isinstance(result, str) else job.explain(result)
+            cause = result if isinstance(result, str) else job.cause_of(result)
             self._record(Outcome(source, target, "failed", (cause,)))
             return
         try:
             moved = publish(result.path, target, self.settings.overwrite)
+            outcome = (
+                Outcome(source, target, "written", result.notes) if moved else self._kept(source)
+            )
         except (OSError, ValueError) as error:
             self._end(source, error)
         else:
-            self._record(Outcome(source, target, "written" if moved else "kept", result.notes))
+            self._record(outcome)
         finally:
             shutil.rmtree(result.path.parent, ignore_errors=True)
 

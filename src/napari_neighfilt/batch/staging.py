@@ -51,7 +51,11 @@ def publish(draft: Path, target: Path, overwrite: bool) -> bool:
     else:
         check_replaceable(target)
         former = draft.with_name(f"former-{draft.name[:100]}")
-        os.rename(target, former)
+        try:
+            os.rename(target, former)
+        except OSError as error:
+            error.filename2 = None  # so that the message names the result
+            raise
         try:
             os.rename(draft, target)
         except OSError:

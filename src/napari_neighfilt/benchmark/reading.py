@@ -11,7 +11,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import cache
 
-from .._text import read_text
+from .._text import read_guessing
 from .images import Size
 from .results import Case, Measurement
 from .work import Work
@@ -30,8 +30,9 @@ def read_csv(path: str | os.PathLike[str]) -> list[Measurement]:
     decimal commas and UTF-16 are recognised. Anything unclear is a `ValueError` naming the line.
     """
     name = os.fspath(path)
-    # Only names and notes can hold other than ASCII, so a legacy code page costs no figure.
-    rows = list(_rows(read_text(path, MAX_BYTES, strict=False), name))
+    # Only names and notes can hold other than ASCII, so a wrong guess costs no figure.
+    text, code_page = read_guessing(path, MAX_BYTES)
+    rows = list(_rows(text, name))
     if not rows:
         raise ValueError(f"{name} has a header but no test runs")
     marks = {_decimal_mark(row["time_ms"]) for _, row in rows} - {None}
@@ -59,14 +60,22 @@ def read_csv(path: str | os.PathLike[str]) -> list[Measurement]:
             runs[key][1].append((_whole(row, "run") or 0, _time(row, mark)))
         except ValueError as error:
             raise ValueError(f"{name}, line {line}: {error}") from None
-    return [
+    measurements = _Measurements(
         replace(each, times=tuple(time for _, time in sorted(times, key=lambda run: run[0])))
         for each, times in runs.values()
-    ]
+    )
+    measurements.code_page = code_page
+    return measurements
+
+
+class _Measurements(list[Measurement]):
+    code_page: str | None = None  # that of their file, if it had to be guessed
 
 
 def encoding_remark(measurements: Iterable[Measurement]) -> str:
-    """What to tell the user if `read_csv` could not read some letters; else ""."""
+    """What to tell the user if `read_csv` had to guess at some letters; else ""."""
+    if page := getattr(measurements, "code_page", None):
+        return f"The file is not UTF-8, so its names were read as {page}; the figures are intact."
     if any("\ufffd" in each.case.source + each.case.cpu + each.note for each in measurements):
         return "The file is not UTF-8, so some letters in names are lost; the figures are intact."
     return ""

@@ -7,6 +7,7 @@ import os
 import signal
 import sys
 import threading
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
@@ -23,8 +24,6 @@ FAILED, REFUSED, CANCELLED = 1, 2, 130
 def main(argv: Sequence[str]) -> int:
     """Returns the exit status."""
     options = _parser().parse_intermixed_args(argv)
-    # A lost scheduler gets one line from us, and needs no traceback beside it.
-    logging.getLogger("distributed.client").addFilter(lambda record: not record.exc_info)
     outcomes: list[batch.Outcome] = []
     look = "{percentage:3.0f}%|{bar}| {elapsed}<{remaining} {desc}"
     with tqdm(total=1.0, bar_format=look, leave=False, disable=None, smoothing=0) as bar:
@@ -36,7 +35,7 @@ def main(argv: Sequence[str]) -> int:
 
         monitor = Monitor(lambda share: bar.update(share - bar.n))
         try:
-            with _cancelled_by_signals(monitor), monitor.watching():
+            with _cancelled_by_signals(monitor), _quiet_libraries(), monitor.watching():
                 settings = batch.Settings(
                     Recipe.load(options.recipe),
                     options.format,
@@ -67,9 +66,9 @@ def main(argv: Sequence[str]) -> int:
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="neighfilt apply",
-        description="Run a recipe on TIFF, OME-Zarr and PNG files of any size.",
-        epilog="Exit status: 0 all done, 1 some file failed, 2 the run could not go ahead, "
-        "130 cancelled.",
+        description="Run a recipe on TIFF, OME-Zarr, PNG, JPEG, CZI, ND2, LIF and MRC files.",
+        epilog="Exit status: 0 all done, 1 some file failed or its result is in conflict, "
+        "2 the run could not go ahead, 130 cancelled.",
     )
     add = parser.add_argument
     add("recipe", metavar="RECIPE.json", help="saved from a result layer, or written by hand")
@@ -103,6 +102,26 @@ def _show(text: str, error: bool = False) -> None:
     encoding = stream.encoding or "utf-8"
     tqdm.write(text.encode(encoding, "backslashreplace").decode(encoding), stream)
     stream.flush()
+
+
+@contextmanager
+def _quiet_libraries() -> Iterator[None]:
+    """Show each warning once, in one line, and no traceback beside a failure that we report."""
+    seen: set[str] = set()
+
+    def show(message: Warning | str, *_: object) -> None:
+        if (text := " ".join(str(message).split())) not in seen:
+            seen.add(text)
+            _show(f"warning: {text}", error=True)
+
+    def has_no_traceback(record: logging.LogRecord) -> bool:
+        return not record.exc_info
+
+    logging.getLogger("distributed.client").addFilter(has_no_traceback)
+    logging.getLogger("asyncio").addFilter(has_no_traceback)  # Zarr's other writes, after one fails
+    with warnings.catch_warnings():
+        warnings.showwarning = show  # type: ignore[assignment]
+        yield
 
 
 @contextmanager

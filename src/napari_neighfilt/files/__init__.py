@@ -1,4 +1,4 @@
-"""Image files with their axes, calibration and channel names: TIFF, OME-Zarr and PNG."""
+"""Image files with their axes, calibration and channels: TIFF, OME-Zarr, PNG, CZI and more."""
 
 from .formats import FORMATS, SUFFIXES, format_of, is_image, is_zarr_folder, read, split_name, write
 from .image import Document, Image, Store, store_now

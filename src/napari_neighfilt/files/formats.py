@@ -1,10 +1,14 @@
 """Which format a path has, and who reads and writes it."""
 
+import errno
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
+from importlib import import_module
 from pathlib import Path
 
-from .image import Document, Store, store_now
+from .image import Document, Image, Store, store_now
+from .views import as_array
 
 FORMATS = {
     "same": "Same as the input",
@@ -21,7 +25,26 @@ SUFFIXES = {
     "ome-zarr-0.4": ".ome.zarr",
     "png": ".png",
 }
-_TIFF = (".tif", ".tiff", ".btf", ".tf8", ".tf2")
+COMPANION = ".companion.ome"  # the XML of a set of OME-TIFFs, in a file of its own
+TIFF_SUFFIXES = (".tif", ".tiff", ".btf", ".tf8", ".tf2")
+_OTHER_TIFFS = (".svs", ".lsm", ".stk", ".ndpi", ".scn", ".bif", ".qptiff", ".ptif", ".ptiff")
+READ_SUFFIXES = {
+    **dict.fromkeys((*TIFF_SUFFIXES, *_OTHER_TIFFS, COMPANION), "tiff"),
+    ".png": "png",
+    ".zarr": "zarr",
+    **dict.fromkeys((".jpg", ".jpeg"), "jpeg"),
+    ".czi": "czi",
+    ".nd2": "nd2",
+    ".lif": "lif",
+    **dict.fromkeys((".mrc", ".mrcs", ".rec"), "mrc"),
+}
+READ_NAMES = "TIFF, PNG or Zarr, nor JPEG, CZI, ND2, LIF or MRC"
+_READERS = {"tiff": "tiff", "png": "png", "zarr": "ome_zarr", "jpeg": "jpeg"}  # others: in vendor
+_UNREAD_SUFFIXES = """
+    .avi .bmp .cr2 .dcimg .dcm .dm3 .dm4 .dng .dv .eer .emd .exr .fits .gif .heic .ics .ims .j2k
+    .jp2 .jxl .lof .mov .mp4 .mrxs .nef .nii .nii.gz .nrrd .obf .oib .oif .oir .pbm .pgm .pic .ppm
+    .psd .r3d .sld .sldy .spe .tga .vsi .webp .xlef .zvi"""
+_TIFF_MARKS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 
 
 def is_zarr_folder(path: Path) -> bool:
@@ -30,11 +53,27 @@ def is_zarr_folder(path: Path) -> bool:
 
 
 def format_of(path: Path) -> str | None:
-    """One of "tiff", "png" and "zarr", or None for any other path."""
-    suffix = path.suffix.lower()
+    """One of "tiff", "png", "zarr", "jpeg", "czi", "nd2", "lif" and "mrc", or else None."""
+    kind = READ_SUFFIXES.get(_suffix(path.name).lower())
     if path.is_dir():
-        return "zarr" if suffix == ".zarr" or is_zarr_folder(path) else None
-    return "tiff" if suffix in _TIFF else "png" if suffix == ".png" else None
+        return "zarr" if kind == "zarr" or is_zarr_folder(path) else None
+    if kind is None and not is_unread_image(path) and _starts_like_tiff(path):
+        return "tiff"
+    return None if kind == "zarr" else kind
+
+
+def _suffix(name: str) -> str:
+    return name[-len(COMPANION) :] if name.lower().endswith(COMPANION) else Path(name).suffix
+
+
+def _starts_like_tiff(path: Path) -> bool:
+    try:
+        if not path.is_file():  # opening a pipe would wait for ever
+            return False
+        with open(path, "rb") as file:
+            return file.read(4) in _TIFF_MARKS
+    except OSError:
+        return False
 
 
 def is_image(path: Path) -> bool:
@@ -42,33 +81,57 @@ def is_image(path: Path) -> bool:
     return format_of(path) is not None
 
 
+def is_unread_image(path: Path) -> bool:
+    """Whether `path` is named like an image of a format that `read` does not take."""
+    return path.name.lower().endswith(tuple(_UNREAD_SUFFIXES.split())) and not path.is_dir()
+
+
 def split_name(name: str) -> tuple[str, str]:
     """A name's stem and its format's suffix, such as ``("a.1", ".ome.tif")``."""
-    suffix = Path(name).suffix
-    if suffix.lower() not in (*_TIFF, ".png", ".zarr"):
+    suffix = _suffix(name)
+    if suffix.lower() not in READ_SUFFIXES:
         return name, ""
     if name.lower().endswith(".ome" + suffix.lower()):
         suffix = name[-len(suffix) - 4 :]
     return name[: -len(suffix)], suffix
 
 
+def result_format(source: Path, format: str) -> str:
+    """`format`, but OME-TIFF if it is "same" and we do not write the source's."""
+    written = source.suffix.lower() in (*TIFF_SUFFIXES, ".png") or format_of(source) == "zarr"
+    return "ome-tiff" if format == "same" and not written else format
+
+
+def files_of(path: Path) -> list[Path]:
+    """All the files of the image that `path` is part of, and first the one that names it."""
+    from .tiff.sets import members
+
+    return members(path) if format_of(path) == "tiff" else [path]
+
+
 @contextmanager
 def read(path: Path) -> Iterator[Document]:
     """Open an image file. Its pixels are read when indexed, until the block ends."""
-    from . import ome_zarr, png, tiff
-
     path.stat()
     kind = format_of(path)
     if kind is None or not (path.is_file() or path.is_dir()):
-        raise ValueError("it is not a TIFF, PNG or Zarr")
-    document = {"tiff": tiff.read, "png": png.read, "zarr": ome_zarr.read}[kind](path)
-    opened = [image.pixels for image in document.images]
+        raise ValueError(f"it is not a {READ_NAMES}; convert it to OME-TIFF or OME-Zarr first")
+    reader = import_module(f".{_READERS.get(kind, f'vendor.{kind}')}", __package__)
+    try:
+        document: Document = reader.read(path)
+    except (ValueError, MemoryError):
+        raise
+    except Exception as error:  # a damaged header can make a library raise anything
+        if isinstance(error, OSError) and error.errno not in (None, errno.EINVAL):
+            raise
+        cause = str(error) or type(error).__name__
+        raise ValueError(f"it is damaged, or no {kind.upper()} file: {cause}") from error
+    document.paths = document.paths or [path]
     try:
         yield document
     finally:
-        for pixels in opened:
-            if isinstance(pixels, tiff.Pixels):
-                pixels.close()
+        if document.handles is not None:
+            document.handles.close()
 
 
 def write(document: Document, path: Path, format: str = "same", store: Store = store_now) -> None:
@@ -79,9 +142,23 @@ def write(document: Document, path: Path, format: str = "same", store: Store = s
     from . import ome_zarr, png, tiff
 
     format = document.format if format == "same" else format
+    document = replace(document, images=list(map(_ready, document.images)))
     if format == "png":
         png.write(document, path)
     elif "zarr" in format:
         ome_zarr.write(document, path, format, store)
     else:
-        tiff.write(document, path, format, store)
+        tiff.write(document, path, format if "tiff" in format else "ome-tiff", store)
+
+
+def _ready(image: Image) -> Image:
+    """`image` as writers expect it: an array, and for each channel a LUT and a range or None."""
+    count = image.length("C")
+    return replace(
+        image,
+        pixels=as_array(image.pixels),
+        luts=image.luts if len(image.luts) == count else [None] * count,
+        ranges=image.ranges if len(image.ranges) == count else [None] * count,
+        coarser=[],  # they may be those of pixels that have since been replaced
+        labels=[replace(_ready(each), coarser=each.coarser) for each in image.labels],
+    )

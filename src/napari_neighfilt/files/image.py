@@ -1,13 +1,20 @@
 """What is read from a file of any format, and written to one."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from importlib import import_module
+from itertools import product
+from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
-from ..engine.boxes import Box, whole
+from ..engine.boxes import whole
+from .provenance import Provenance
+from .sources import Handles
+from .views import picked, transposed
 
 Store = Callable[[Any, Any], None]  # (a NumPy or Dask array, where to put it)
 
@@ -32,6 +39,13 @@ class Image:
     shards: tuple[int, ...] | None = None
     compressed: bool = False
     native: dict[str, Any] = field(default_factory=dict)  # what only its own format can hold
+    luts: list[np.ndarray | None] = field(default_factory=list)  # by channel; (3, 256) uint8
+    ranges: list[tuple[float, float] | None] = field(default_factory=list)  # shown, by channel
+    coarser: list[Any] = field(default_factory=list)  # the pixels of `levels`, as they were read
+    well: tuple[str, str] | None = None  # its row and column in a plate
+    is_labels: bool = False  # its values name objects, so they must never be averaged
+    labels: list["Image"] = field(default_factory=list)  # label images that belong to it
+    provenance: Provenance | None = None
 
     def length(self, letter: str) -> int:
         """The length of the axis with this letter; 1 if there is none."""
@@ -47,14 +61,23 @@ class Image:
             return values and tuple(values[axis] for axis in order)
 
         return replace(
-            self,
-            pixels=self.pixels.transpose(order)
-            if hasattr(self.pixels, "transpose")
-            else _Transposed(self.pixels, order),
+            self.seen(partial(transposed, order=order)),
             axes="".join(turned(self.axes)),
             levels=[turned(shape) for shape in self.levels],
             chunks=turned(self.chunks),
             shards=turned(self.shards),
+        )
+
+    def seen(self, view: Callable[[Any], Any]) -> "Image":
+        """The same image with `view` applied to the pixels of each level."""
+        pixels = view(self.pixels)
+        if pixels.shape == self.pixels.shape:
+            return replace(self, pixels=pixels, coarser=list(map(view, self.coarser)))
+        unread = (SimpleNamespace(shape=shape, dtype=self.pixels.dtype) for shape in self.levels)
+        levels = [view(level).shape for level in unread]
+        coarser = list(map(view, self.coarser))
+        return replace(
+            self, pixels=pixels, coarser=coarser, levels=levels, chunks=None, shards=None
         )
 
 
@@ -66,6 +89,8 @@ class Document:
     format: str
     notes: list[str] = field(default_factory=list)
     native: dict[str, Any] = field(default_factory=dict)
+    paths: list[Path] = field(default_factory=list)  # several, if it is spread over files
+    handles: Handles | None = None  # to be closed when its pixels have been read
 
     def contents(self) -> str:
         """What it holds, for a message."""
@@ -74,15 +99,21 @@ class Document:
         return one if count == 1 else f"{count} images, the first {one}"
 
 
-class _Transposed:
-    def __init__(self, pixels: Any, order: list[int]) -> None:
-        self.pixels, self.order, self.dtype = pixels, order, pixels.dtype
-        self.shape = tuple(pixels.shape[axis] for axis in order)
-        self.chunks = tuple(pixels.chunks[axis] for axis in order)
+def separated(image: Image, titles: Mapping[int, Sequence[str]]) -> list[Image]:
+    """An image for each place along some axes, such as stage positions. `titles` names them."""
+    if not titles:
+        return [image]
+    axes = "".join(letter for axis, letter in enumerate(image.axes) if axis not in titles)
+    images = []
+    for place in product(*(range(image.pixels.shape[axis]) for axis in titles)):
+        indices = dict(zip(titles, place, strict=True))
+        name = " ".join([image.name, *(titles[axis][i] for axis, i in indices.items())]).strip()
+        images.append(replace(image.seen(partial(picked, indices=indices)), axes=axes, name=name))
+    return images
 
-    def __getitem__(self, box: Box) -> np.ndarray:
-        stored = tuple(box[self.order.index(axis)] for axis in range(len(box)))
-        return np.asarray(self.pixels[stored]).transpose(self.order)
+
+def numbered(word: str, count: int) -> list[str]:
+    return [f"{word} {number + 1}" for number in range(count)]
 
 
 def store_now(array: Any, target: Any) -> None:
@@ -97,8 +128,14 @@ def unknown_axes(shape: tuple[int, ...]) -> str:
     return ("Q" * len(shape) + "YX")[-len(shape) :]
 
 
-def import_zarr(purpose: str) -> Any:
+def import_extra(module: str, extra: str, purpose: str) -> Any:
+    """A library that comes with one of our extras."""
     try:
-        return import_module("zarr")
+        return import_module(module)
     except ImportError:
-        raise ValueError(f"{purpose} needs Zarr: pip install 'napari-neighfilt[zarr]'") from None
+        remedy = f'pip install "napari-neighfilt[{extra}]"'
+        raise ValueError(f"{purpose} needs the {extra} extra: {remedy}") from None
+
+
+def import_zarr(purpose: str) -> Any:
+    return import_extra("zarr", "zarr", purpose)

@@ -2,47 +2,108 @@
 
 import struct
 import zlib
+from dataclasses import replace
 from pathlib import Path
 
 import imagecodecs
 import numpy as np
+from PIL.ExifTags import Base
+from PIL.Image import Exif
 from PIL.PngImagePlugin import PngImageFile
 
+from . import colours, record
 from .image import Document, Image
-from .units import convert
+from .sources import decoding
+from .units import convert, from_dots_per_inch
 
-_HEADER_BYTES = 33  # the signature and the IHDR chunk
-_SCREEN_DPI = (72, 96)  # what drawing programs write when they know no pixel size
+_SIGNATURE_BYTES, _HEADER_BYTES = 8, 33  # the latter with the IHDR chunk
+_COLOUR_TYPE, _PALETTE = 9, 3  # a byte of IHDR, and one of its values
+_RECORD = b"nfLT"  # private, and "unsafe to copy": editors drop it when they change the pixels
 
 
 def read(path: Path) -> Document:
     with PngImageFile(path) as header:
         if header.n_frames > 1:
             raise ValueError("it is an animated PNG; save it as a TIFF stack")
-        dpi = header.info.get("dpi", (0, 0))
-        header.verify()
-    pixels = imagecodecs.png_decode(path.read_bytes())
+        info, ours = header.info, dict(each[:2] for each in header.private_chunks).get(_RECORD)
+        try:
+            header.verify()
+        except OSError as error:
+            raise ValueError(f"the PNG is damaged: {error}") from None
+    if ours is not None and header.mode == "P":  # our own palette is a LUT over intensities
+        with PngImageFile(path) as file:
+            pixels = np.array(file)
+            luts = [np.array(file.getpalette(), np.uint8).reshape(256, 3).T]
+    else:
+        with decoding():
+            pixels, luts = imagecodecs.png_decode(path.read_bytes()), []
     axes = "YX" if pixels.ndim == 2 else "YXS" if pixels.shape[2] > 2 else "YXC"
-    image = Image(pixels, axes, compressed=True)
-    if min(dpi) > 0 and round(dpi[0]) not in _SCREEN_DPI:
-        image.scale = {a: 1e6 / round(d / 0.0254) for a, d in zip("XY", dpi, strict=True)}
-        image.units = dict.fromkeys("XY", "micrometer")
-    return Document([image], "png")
+    image = Image(pixels, axes, compressed=True, luts=list(luts))
+    image.native = {"grey with alpha": axes == "YXC", "icc profile": info.get("icc_profile")}
+    sizes = from_dots_per_inch(info.get("dpi", (0, 0)))
+    image.scale = {axis: 1e6 / round(1e6 / size) for axis, size in sizes.items()}  # as stored
+    image.units = dict.fromkeys(sizes, "micrometer")
+    notes: list[str] = []
+    image = colours.upright(image, _orientation(info.get("exif")), notes)
+    return Document([record.restored(image, ours, notes)], "png", notes)
+
+
+def _orientation(exif: bytes | None) -> int:
+    tags = Exif()
+    tags.load(exif or b"")
+    return int(tags.get(Base.Orientation, 1))
 
 
 def write(document: Document, path: Path) -> None:
-    image = document.images[0].ordered(lambda letter: {"Y": 1, "X": 2, "S": 3}.get(letter, 0))
-    if document.format == "png":
-        image = document.images[0]  # grey with alpha keeps its two channels last
+    image = document.images[0]
+    if document.format != "png":  # whose grey with alpha keeps its two channels last
+        image = colours.with_plain_alpha(image)
+        image = image.ordered(lambda letter: {"Y": 1, "X": 2, "S": 3}.get(letter, 0))
+    if image.pixels.dtype == bool:
+        image = record.stored_as(image, "uint8")
     shape, dtype = image.pixels.shape, np.dtype(image.pixels.dtype)
     plane = shape[image.axes.index("Y") :] if "Y" in image.axes else ()
     if len(document.images) > 1 or np.prod(plane) != np.prod(shape):
         raise ValueError(f"PNG holds one plane, not {document.contents()}; choose TIFF or OME-Zarr")
     if dtype.name not in ("uint8", "uint16"):
         raise ValueError(f"PNG holds uint8 or uint16, not {dtype.name}; choose TIFF or OME-Zarr")
+    if image.labels:
+        document.notes.append("PNG cannot hold its labels")
     pixels = np.ascontiguousarray(image.pixels, dtype.name).reshape(plane)
+    pixels, lut = _as_shown(image, pixels, document.notes)
+
     data = bytes(imagecodecs.png_encode(pixels))
-    path.write_bytes(data[:_HEADER_BYTES] + _pixel_size(document, image) + data[_HEADER_BYTES:])
+    header = bytearray(data[_SIGNATURE_BYTES + 8 : _HEADER_BYTES - 4])
+    chunks = [_pixel_size(document, image)]
+    if lut is not None:
+        header[_COLOUR_TYPE] = _PALETTE
+        chunks.append(_chunk(b"PLTE", lut.T.tobytes()))
+    elif profile := image.native.get("icc profile"):
+        chunks.append(_chunk(b"iCCP", b"profile\0\0" + zlib.compress(profile)))
+    ours = record.record_of(replace(image, luts=[]))
+    chunks.append(_chunk(_RECORD, record.to_text(ours).encode()))
+    start = data[:_SIGNATURE_BYTES] + _chunk(b"IHDR", bytes(header))
+    path.write_bytes(b"".join([start, *chunks, data[_HEADER_BYTES:]]))
+
+
+def _as_shown(
+    image: Image, pixels: np.ndarray, notes: list[str]
+) -> tuple[np.ndarray, np.ndarray | None]:
+    """Pixels and a palette, or None, that look as the image does. PNG has no display range."""
+    white = colours.full_scale(pixels.dtype)
+    if (bits := image.native.get("bits")) and 2**bits - 1 < white:
+        notes.append(f"its {bits}-bit values were stretched to PNG's {8 * pixels.itemsize} bits")
+        pixels = colours.rounded(pixels * (white / (2**bits - 1)), pixels.dtype)
+    lut = image.luts[0] if pixels.ndim == 2 and image.luts else None
+    if lut is None or colours.alike(lut, colours.GREY):
+        return pixels, None
+    if pixels.dtype == np.uint8:
+        return pixels, lut
+    if colours.alike(lut, colours.INVERTED):
+        notes.append("its values were inverted, since in a 16-bit PNG 0 is always black")
+        return ~pixels, None
+    notes.append("a 16-bit PNG cannot hold its colour table, so it is grey")
+    return pixels, None
 
 
 def _pixel_size(document: Document, image: Image) -> bytes:
@@ -53,5 +114,8 @@ def _pixel_size(document: Document, image: Image) -> bytes:
         if any(image.units.get(axis) for axis in "XY"):
             document.notes.append("PNG cannot hold this pixel size")
         return b""
-    chunk = b"pHYs" + struct.pack(">IIB", *counts, 1)
-    return struct.pack(">I", 9) + chunk + struct.pack(">I", zlib.crc32(chunk))
+    return _chunk(b"pHYs", struct.pack(">IIB", *counts, 1))
+
+
+def _chunk(kind: bytes, data: bytes) -> bytes:
+    return struct.pack(">I", len(data)) + kind + data + struct.pack(">I", zlib.crc32(kind + data))

@@ -1,4 +1,7 @@
-"""Coarser levels: each pixel is the mean of those that it covers in the level before."""
+"""Coarser levels: each pixel is the mean of those that it covers in the level before.
+
+Among labels it is the first of them, since a mean would be a label that does not exist.
+"""
 
 from typing import Any
 
@@ -8,15 +11,17 @@ from ..engine.boxes import Box, whole
 from ..engine.lazy import lazy_view
 
 
-def coarser(finer: Any, shape: tuple[int, ...], lazy: bool, chunks: Any = None) -> Any:
+def coarser(
+    finer: Any, shape: tuple[int, ...], lazy: bool, labels: bool, chunks: Any = None
+) -> Any:
     """`finer` shrunk to `shape`, as a NumPy array or, if `lazy`, a Dask array."""
-    shrunk = _Shrunk(finer, shape, chunks)
+    shrunk = _Shrunk(finer, shape, labels, chunks)
     return lazy_view(shrunk) if lazy else shrunk[whole(shape)]
 
 
 class _Shrunk:
-    def __init__(self, finer: Any, shape: tuple[int, ...], chunks: Any) -> None:
-        self.finer, self.shape, self.chunks = finer, shape, chunks
+    def __init__(self, finer: Any, shape: tuple[int, ...], labels: bool, chunks: Any) -> None:
+        self.finer, self.shape, self.labels, self.chunks = finer, shape, labels, chunks
         self.dtype = np.dtype(finer.dtype).newbyteorder("=")
 
     def __getitem__(self, box: Box) -> np.ndarray:
@@ -27,6 +32,8 @@ class _Shrunk:
         total = np.asarray(
             self.finer[tuple(slice(int(c.min()), int(c.max()) + 1) for c in covered)]
         )
+        if self.labels:
+            return total[np.ix_(*(indices[0] - indices.min() for indices in covered))]
         count = 1
         for axis, indices in enumerate(covered):
             first, *rest = indices - indices.min()

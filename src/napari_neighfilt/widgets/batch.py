@@ -12,6 +12,8 @@ from qtpy.QtWidgets import QTextEdit
 
 from .. import batch, files
 from .._errors import explain
+from ..batch.inputs import SKIPPED
+from ..files.formats import READ_SUFFIXES
 from ..filters import STEPS
 from ..filters.wording import describe
 from ..recipe import Recipe
@@ -24,7 +26,8 @@ from .docks.panel import Panel, button
 from .layers.history import recipe_of
 from .layers.reading import is_image
 
-_IMAGES = "Images (*.tif *.tiff *.btf *.tf8 *.tf2 *.png);;All files (*)"
+_PATTERNS = " ".join(f"*{suffix}" for suffix, kind in READ_SUFFIXES.items() if kind != "zarr")
+_IMAGES = f"Images ({_PATTERNS});;All files (*)"
 _RECIPES = "Recipes (*.json);;All files (*)"
 _COMPRESSION = [("Automatic", None), ("Lossless", True), ("None", False)]
 
@@ -36,6 +39,7 @@ class BatchWidget(Panel):
         super().__init__(napari_viewer)
         self.recipe: Recipe | None = None
         self.outcomes: list[batch.Outcome] = []
+        self._skipped: list[str] = []
 
         self.layer = LayerChoice(
             self.viewer,
@@ -50,7 +54,7 @@ class BatchWidget(Panel):
         self.steps = plain_label("steps", tooltip="The steps that each file goes through.")
         self.inputs = _text_box("inputs", "Inputs", "Files or folders, one a line.", 70)
         self.inputs.native.setPlaceholderText("Files or folders, one a line")
-        self.add_files = button("add_files", "Add files…", "Add TIFF or PNG files.")
+        self.add_files = button("add_files", "Add files…", "Add image files.")
         self.add_folder = button(
             "add_folder", "Add folder…", "Add an OME-Zarr, or all images in and below a folder."
         )
@@ -218,14 +222,20 @@ class BatchWidget(Panel):
                 _typed_path(output),
                 scheduler=scheduler,
                 report=lambda outcome: job.post(self._report, outcome),
-                say=lambda text: job.post(setattr, self.status, "value", text),
+                say=lambda text: job.post(self._hear, text),
             )
 
-        self.outcomes = []
+        self.outcomes, self._skipped = [], []
         self.log.native.clear()
         self.show_row(self.log, True)
         self.status.value = "Starting…"
         self.runner.start(work, self._done, title="Batch", failed=self._failed)
+
+    def _hear(self, text: str) -> None:
+        self.status.value = text
+        if text.startswith(SKIPPED):
+            self._skipped = [text]
+            self.log.native.setPlainText(f"{text}\n")
 
     def _report(self, outcome: batch.Outcome) -> None:
         self.outcomes.append(outcome)
@@ -239,7 +249,7 @@ class BatchWidget(Panel):
         self.status.value = f"Done: {batch.summary(outcomes)}."
         if failures := [outcome for outcome in outcomes if outcome.status == "failed"]:
             others = [outcome for outcome in outcomes if outcome.status != "failed"]
-            self.log.native.setPlainText("\n".join(map(str, failures + others)))
+            self.log.native.setPlainText("\n".join(map(str, [*failures, *self._skipped, *others])))
             show_warning(f"Batch: {batch.summary(outcomes)}. Its log names the files.")
 
     def _failed(self, error: BaseException) -> None:

@@ -1,7 +1,6 @@
-"""TIFF, through tifffile: plain, ImageJ's hyperstacks and OME-TIFF."""
+"""TIFF, through tifffile: plain, ImageJ's hyperstacks, OME-TIFF and those of instruments."""
 
-from .pixels import Pixels
 from .reading import read
 from .writing import write
 
-__all__ = ["Pixels", "read", "write"]
+__all__ = ["read", "write"]

@@ -1,17 +1,21 @@
-"""Calibration and channel names as ImageJ keeps them in a TIFF."""
+"""Calibration, channel names and colours as ImageJ keeps them in a TIFF."""
 
 import re
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import tifffile
 
+from .. import colours
 from ..image import Image
+from ..names import one_line
 from ..units import UNITS, unit_named
 
 ORDER = "TZCYXS"
 _BINARY = ("Info", "Labels", "Ranges", "LUTs", "Plot", "ROI", "Overlays", "Properties")
 _LAYOUT = ("ImageJ", "images", "channels", "slices", "frames", "order", "hyperstack", "axes")
+_DISPLAY = ("LUTs", "Ranges", "min", "max")
 
 
 def read(image: Image, metadata: dict[str, Any], per_unit: tuple[float, float]) -> None:
@@ -36,9 +40,36 @@ def read(image: Image, metadata: dict[str, Any], per_unit: tuple[float, float]) 
 
     labels = metadata.get("Labels", [])
     if isinstance(labels, list) and "C" in image.axes and len(labels) >= image.length("C"):
-        image.channel_names = [label.split("\n")[0] for label in labels[: image.length("C")]]
-    image.native["imagej"] = {key: metadata[key] for key in metadata if key not in _LAYOUT}
-    image.native["imagej axes"] = image.axes
+        names = [label.split("\n")[0] for label in labels[: image.length("C")]]
+        if not re.match(r"c:1/\d+ ", names[0]):  # Bio-Formats only counts the planes
+            image.channel_names = names
+    read_display(image, metadata)
+    image.native["imagej"] = {k: v for k, v in metadata.items() if k not in _LAYOUT + _DISPLAY}
+
+
+def read_display(image: Image, metadata: dict[str, Any]) -> None:
+    """Give `image` the LUT and display range of each channel."""
+    if "S" in image.axes:
+        return
+    count = image.length("C")
+    luts = np.asarray(metadata.get("LUTs", ()), np.uint8).reshape(-1, 3, 256)
+    if len(luts) == count:
+        image.luts = list(luts)
+    elif count > 1 and metadata.get("mode") in ("composite", "color"):
+        usual = list(colours.NAMED.values())
+        image.luts = [colours.ramp(usual[channel % len(usual)]) for channel in range(count)]
+    ends = np.ravel(metadata.get("Ranges", ())).tolist()
+    if len(ends) != 2 * count:
+        ends = [metadata.get("min"), metadata.get("max")] * count
+    ranges = [colours.display_range(*ends[2 * c : 2 * c + 2]) for c in range(count)]
+    if any(ranges):
+        shift = _shift(image)
+        image.ranges = [each and (each[0] - shift, each[1] - shift) for each in ranges]
+
+
+def _shift(image: Image) -> int:
+    """ImageJ holds signed 16-bit values as unsigned ones, and its display ranges count those."""
+    return 32768 if image.pixels.dtype == np.int16 else 0
 
 
 def holds(image: Image) -> bool:
@@ -51,14 +82,36 @@ def holds(image: Image) -> bool:
 
 def options(image: Image) -> dict[str, Any]:
     """Arguments for tifffile's writer. The image's axes are in ImageJ's order."""
-    metadata = _describe(image) | image.native.get("imagej", {})
-    if image.native.get("imagej axes", image.axes) != image.axes:  # display settings by channel
-        metadata = {key: metadata[key] for key in metadata if key not in ("LUTs", "Ranges")}
+    metadata = _describe(image) | _display(image) | image.native.get("imagej", {})
     for key, value in metadata.items():
         if isinstance(value, str) and key not in _BINARY:
-            metadata[key] = _for_tifffile(_unescaped(value))
+            metadata[key] = _for_tifffile(one_line(_unescaped(value)))
     resolution = tuple(1 / image.scale.get(axis, 1) for axis in "XY")
     return {"metadata": metadata | {"axes": image.axes}, "resolution": resolution}
+
+
+def _display(image: Image) -> dict[str, Any]:
+    """A single channel's LUT is not here, but in TIFF's own colour map."""
+    metadata: dict[str, Any] = {}
+    if "S" in image.axes:
+        return metadata
+    if len(image.luts) > 1 and any(lut is not None for lut in image.luts):
+        metadata["LUTs"] = [colours.GREY if lut is None else lut for lut in image.luts]
+    if any(image.ranges):
+        dtype = np.dtype(image.pixels.dtype)
+        ranges = [each or (0, colours.full_scale(dtype)) for each in image.ranges]
+        ends = [float(end) + _shift(image) for each in ranges for end in each]
+        metadata |= {"min": ends[0], "max": ends[1]}
+        if len(ranges) > 1:
+            metadata["Ranges"] = tuple(ends)
+    return metadata
+
+
+def keep_hyperstack(path: Path) -> None:
+    """tifffile calls no stack with a colour map a hyperstack, so ImageJ would show one slider."""
+    with tifffile.TiffFile(path, mode="r+") as file:
+        tag = file.pages.first.tags["ImageDescription"]
+        tag.overwrite(re.sub("hyperstack=false", "hyperstack=true", tag.value, flags=re.IGNORECASE))
 
 
 def _unescaped(text: str) -> str:
@@ -86,6 +139,8 @@ def _describe(image: Image) -> dict[str, Any]:
             metadata[f"{axis.lower()}origin"] = -image.origin[axis] / image.scale.get(axis, 1)
     if image.length("C") > 1 and "S" not in image.axes:
         metadata["mode"] = "composite"
-    if len(image.channel_names) == image.length("C"):
-        metadata["Labels"] = image.channel_names * image.length("T") * image.length("Z")
+    if len(image.channel_names) == image.length("C") and any(image.channel_names):
+        metadata["Labels"] = (
+            list(map(one_line, image.channel_names)) * image.length("T") * image.length("Z")
+        )
     return metadata

@@ -1,72 +1,74 @@
-"""Parts of a TIFF series, read from any thread or process."""
+"""Parts of a TIFF series, read by whichever way costs least."""
 
-import math
-from itertools import product
-from pathlib import Path
+from functools import partial
 from typing import Any
 
 import numpy as np
 import tifffile
 
-from ...engine.boxes import Box, shape_of, whole
-from ...engine.lazy.graph import default_chunk
+from ...engine.boxes import Box, whole
 from ..image import import_zarr
+from ..sources import Contiguous, Frames, Handles, decoding, overhearing
 
 MAX_PAGE_BYTES = 64 * 2**20  # larger pages are read by tile or strip
 
 
-class Pixels:
-    """Series number `index` of the file at `path`."""
+def pixels_of(handles: Handles, file: tifffile.TiffFile, index: int, level: int) -> Any:
+    """The pixels of one level of the file's series number `index`."""
+    series = file.series[index].levels[level]
+    page, shape = series.keyframe, tuple(series.shape)
+    if (offset := offset_of(series, file)) is not None:
+        return Contiguous(handles, offset, shape, series.dtype.newbyteorder(file.byteorder))
+    outer = len(shape) - len(page.shape)  # the axes that count pages
+    if page.nbytes <= MAX_PAGE_BYTES and shape[outer:] == page.shape:
+        read_page = partial(_read_page, index, level, shape[:outer])
+        return Frames(handles, read_page, shape, series.dtype, outer)
+    return _Segments(handles, index, level, series)
 
-    def __init__(self, path: Path, index: int, series: tifffile.TiffPageSeries) -> None:
-        page = series.keyframe
-        self.path, self.index = path, index
+
+def offset_of(series: tifffile.TiffPageSeries, file: tifffile.TiffFile) -> int | None:
+    """Where the series starts, if it lies in `file` uncompressed and in one piece."""
+    page = series.keyframe
+    elsewhere = series.is_multifile or page.parent is not file
+    return None if elsewhere or page.is_subsampled else series.dataoffset
+
+
+def _series(file: tifffile.TiffFile, index: int, level: int) -> tifffile.TiffPageSeries:
+    with overhearing():  # its complaints were heard when it was first opened
+        return file.series[index].levels[level]
+
+
+def _read_page(
+    index: int, level: int, counts: tuple[int, ...], file: tifffile.TiffFile, place: tuple[int, ...]
+) -> np.ndarray:
+    number = int(np.ravel_multi_index(place, counts)) if place else 0
+    page: Any = _series(file, index, level)[number]
+    handle = page.parent.filehandle
+    if not handle.closed:
+        return page.asarray(maxworkers=1)
+    handle.open()  # another file of a set
+    try:
+        return page.asarray(maxworkers=1)
+    finally:
+        handle.close()
+
+
+class _Segments:
+    """A series whose pages are too large to decode whole."""
+
+    def __init__(
+        self, handles: Handles, index: int, level: int, series: tifffile.TiffPageSeries
+    ) -> None:
+        self.handles, self.index, self.level = handles, index, level
         self.shape, self.dtype = tuple(series.shape), np.dtype(series.dtype)
-        self._stored_dtype = self.dtype.newbyteorder(page.parent.byteorder)
-        self._offset = None if series.is_multifile else series.dataoffset
-        self.reads_parts = self._offset is not None
-        self._outer = len(self.shape) - len(page.shape)  # the axes that count pages
-        self._by_page = page.nbytes <= MAX_PAGE_BYTES and self.shape[self._outer :] == page.shape
-        if self.reads_parts:
-            self.chunks = default_chunk(self.shape)
-        else:
-            inner = page.shape if self._by_page else page.chunks
-            self.chunks = ((1,) * len(self.shape) + tuple(inner))[-len(self.shape) :]
-        self._idle: list[tifffile.TiffFile] = []  # an open file serves one thread at a time
+        self.chunks = ((1,) * len(self.shape) + tuple(series.keyframe.chunks))[-len(self.shape) :]
 
     def __getitem__(self, box: Box) -> np.ndarray:
-        if self._offset is not None:
-            mapped = np.memmap(self.path, self._stored_dtype, "r", self._offset, self.shape)
-            return np.array(mapped[box], self.dtype)
-        try:
-            file = self._idle.pop()
-        except IndexError:
-            file = tifffile.TiffFile(self.path)
-        try:
-            return self._decode(file, box)
-        finally:
-            self._idle.append(file)
-
-    def _decode(self, file: tifffile.TiffFile, box: Box) -> np.ndarray:
-        series = file.series[self.index]
-        if box == whole(self.shape):
-            return series.asarray(maxworkers=1).reshape(self.shape)
-        if not self._by_page:
+        with self.handles.borrowed() as file:
+            series = _series(file, self.index, self.level)
+            if box == whole(self.shape):
+                with decoding():
+                    return series.asarray(maxworkers=1).reshape(self.shape)
             zarr = import_zarr("Reading a large tiled or compressed TIFF")
-            with series.aszarr(level=0, maxworkers=1) as store:
+            with decoding(), series.aszarr(level=0, maxworkers=1) as store:
                 return np.asarray(zarr.open_array(store, mode="r")[box])
-        outer, inner = box[: self._outer], box[self._outer :]
-        planes = np.empty((math.prod(shape_of(outer)), *shape_of(inner)), self.dtype)
-        for plane, place in enumerate(product(*(range(side.start, side.stop) for side in outer))):
-            number = int(np.ravel_multi_index(place, self.shape[: self._outer])) if place else 0
-            planes[plane] = file.asarray(key=number, series=series, maxworkers=1)[inner]
-        return planes.reshape(shape_of(box))
-
-    def close(self) -> None:
-        while self._idle:
-            self._idle.pop().close()
-
-    __del__ = close  # a cluster's copies have no owner to close them
-
-    def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_idle": []}

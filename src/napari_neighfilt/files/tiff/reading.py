@@ -1,101 +1,134 @@
-"""Opening a TIFF, and noticing when it is damaged."""
+"""Opening a TIFF: which images it holds, and who describes each."""
 
-import logging
-import re
-from contextvars import ContextVar
+from collections.abc import Iterator
 from pathlib import Path
+from xml.etree.ElementTree import Element
 
 import tifffile
 
+from .. import colours, ome_xml, record
 from ..image import Document, Image, unknown_axes
-from . import imagej, ome
-from .pixels import Pixels
+from ..sources import Handles, overhearing
+from . import damage, imagej, instruments, look
+from .pixels import pixels_of
+from .sets import Layout, layout_of
 
 _RESOLUTION_UNITS = {2: "inch", 3: "centimeter", 4: "millimeter", 5: "micrometer"}
 _SCREEN_DPI = (1, 72, 96)  # what programs write when they know no pixel size
-
-# tifffile only logs that a file is cut short, and goes on with the pages that it found.
-_complaints: ContextVar[list[logging.LogRecord] | None] = ContextVar("complaints", default=None)
-
-
-def _overhear(record: logging.LogRecord) -> bool:
-    heard = _complaints.get()
-    if heard is not None:
-        heard.append(record)
-    return heard is None
-
-
-logging.getLogger("tifffile").addFilter(_overhear)
+_PLAIN_KINDS = ("generic", "uniform", "shaped")
 
 
 def read(path: Path) -> Document:
-    heard: list[logging.LogRecord] = []
-    token = _complaints.set(heard)
+    with overhearing():
+        layout = layout_of(path)
+        layout.check_members()
+    handles = Handles(layout.tiff, layout.open)
     try:
-        with tifffile.TiffFile(path) as file:
-            if not file.series:
-                raise ValueError("the TIFF holds no image")
-            for series in file.series:
-                _check_complete(series)
-            for record in heard:
-                if record.levelno >= logging.ERROR and "TiffTag" not in record.getMessage():
-                    cause = re.sub(r"^<tifffile.*?> ", "", record.getMessage())
-                    raise ValueError(f"the TIFF is damaged: {cause}")
-            images = [_image(path, file, index) for index in range(len(file.series))]
-            kind = "ome-tiff" if file.is_ome else "tiff" if file.is_imagej else "plain-tiff"
-            return Document(images, kind)
-    finally:
-        _complaints.reset(token)
+        with overhearing() as heard:
+            file = layout.open(layout.tiff)
+            handles.adopt(file)
+            return _document(file, layout, handles, heard)
+    except BaseException:
+        handles.close()
+        raise
 
 
-def _check_complete(series: tifffile.TiffPageSeries) -> None:
-    if not series.is_multifile and series.dataoffset is not None:
-        complete = series.dataoffset + series.nbytes <= series.keyframe.parent.filehandle.size
-    else:
-        complete = len(series) * series.keyframe.size >= series.size and all(
-            page is not None
-            and max(map(sum, zip(page.dataoffsets, page.databytecounts, strict=True)))
-            <= page.parent.filehandle.size
-            for page in series
-        )
-    if not complete:
-        raise ValueError("the TIFF is cut short, or planes of it are missing")
+def _document(file: tifffile.TiffFile, layout: Layout, handles: Handles, heard: list) -> Document:
+    absent = [path.name for path in layout.uuids if path not in layout.paths]
+    missing = f"{len(absent)} of its files are missing, such as {absent[0]}" if absent else ""
+    try:
+        notes = damage.check(file, heard)
+    except ValueError as error:
+        raise ValueError(missing or str(error)) from None
+    kind = "ome-tiff" if file.is_ome else "tiff" if file.is_imagej else "plain-tiff"
+    document = Document([], kind, notes, paths=layout.paths, handles=handles)
+    if len(layout.paths) > 1:
+        notes.append(f"it was read from a set of {len(layout.paths)} files")
+    root = ome_xml.parse(file.ome_metadata or "") if file.is_ome else Element("OME")
+    elements, wells = _elements_with_pixels(root, file, absent), ome_xml.wells(root)
+    positions = instruments.position_names(file, root.findall("{*}Image"))
+    if (lost := len(root.findall("{*}Image")) - len(file.series)) > 0:
+        notes.append(f"{lost} of its images have no pixels" + (missing and f": {missing}"))
+
+    for index, levels in _pyramids(file):
+        series = file.series[index].levels[levels[0]]
+        page, ours = series.keyframe, series.keyframe.tags.valueof(look.RECORD_TAG)
+        finest, *coarser = (pixels_of(handles, file, index, level) for level in levels)
+        image = Image(finest, _axes(series), compressed=page.compression != 1, coarser=coarser)
+        image.levels = [level.shape for level in coarser]
+        _read_resolution(image, page)
+        measured = ours is not None or series.kind not in (*_PLAIN_KINDS, "ome")
+        image = look.read(image, page, measured, notes)
+        if file.is_ome:
+            if file.is_imagej:  # Micro-Manager keeps colours and display ranges there
+                imagej.read_display(image, file.imagej_metadata or {})
+            if (element := elements[index]) is not None:
+                ome_xml.read_image(image, element)
+                image.well = wells.get(element.get("ID"))
+                image.name = positions.get(element) or image.name
+        elif file.is_imagej and series.kind != "mmstack":
+            imagej.read(image, file.imagej_metadata or {}, page.resolution)
+        elif series.kind == "shaped":  # where we put what no other kind of TIFF could hold
+            described = (file.shaped_metadata or ())[index].get("neighfilt", {})
+            image.scale |= described.get("scale", {})
+            image.units |= described.get("units", {})
+            image.channel_names = described.get("channel_names", [])
+            image.name = described.get("name", "")
+        for each in instruments.read(image, file, series):
+            each = colours.upright(each, page.tags.valueof("Orientation", 1), notes)
+            each = record.restored(each, ours, notes)
+            if each.is_labels and document.images and not document.images[-1].is_labels:
+                document.images[-1].labels.append(each)
+            else:
+                document.images.append(each)
+    return document
 
 
-def _image(path: Path, file: tifffile.TiffFile, index: int) -> Image:
-    series = file.series[index]
-    page = series.keyframe
-    image = Image(Pixels(path, index, series), _axes(series), compressed=page.compression != 1)
-    image.levels = [tuple(level.shape) for level in series.levels[1:]]
-    image.native = {
-        "planar": "S" in image.axes[:-1],
-        "colormap": page.colormap,
-        "inverted": page.photometric == tifffile.PHOTOMETRIC.MINISWHITE,
-        "extrasamples": page.extrasamples,
-    }
+def _pyramids(file: tifffile.TiffFile) -> Iterator[tuple[int, list[int]]]:
+    """For each image, the number of its series and of its levels there.
 
-    unit = _RESOLUTION_UNITS.get(page.resolutionunit, "")
-    per_unit = page.resolution
-    if min(per_unit) > 0 and not (unit in ("inch", "") and per_unit[0] in _SCREEN_DPI):
+    tifffile takes any smaller page for a level. Without a flag that says so, it is its own image.
+    """
+    for index, series in enumerate(file.series):
+        if series.kind == "lsm" and index:
+            continue  # thumbnails
+        levels, others = [0], list[int]()
+        for number, level in enumerate(series.levels[1:], 1):
+            page = level.keyframe
+            flagged = page.is_reduced or page.is_subifd or page.tags.valueof("SubfileType") == 2
+            (levels if flagged or series.kind not in _PLAIN_KINDS else others).append(number)
+        yield index, levels
+        yield from ((index, [number]) for number in others)
+
+
+def _elements_with_pixels(
+    root: Element, file: tifffile.TiffFile, absent: list[str]
+) -> list[Element | None]:
+    """The Image element of each series. tifffile skips those whose pixels it does not find."""
+
+    def is_present(element: Element) -> bool:
+        references = (data.find("{*}UUID") for data in element.findall("{*}Pixels/{*}TiffData"))
+        return any(each is None or each.get("FileName") not in absent for each in references)
+
+    elements = list(filter(is_present, root.findall("{*}Image")))
+    if len(elements) == len(file.series):
+        return list(elements)
+    by_name = {element.get("Name", ""): element for element in reversed(elements)}
+    return [by_name.get(series.name) for series in file.series]
+
+
+def _read_resolution(image: Image, page: tifffile.TiffPage) -> None:
+    unit, per_unit = _RESOLUTION_UNITS.get(page.resolutionunit, ""), page.resolution
+    on_screen = per_unit[0] in _SCREEN_DPI and (unit == "inch" or per_unit[0] == per_unit[1])
+    if min(per_unit) > 0 and not (unit in ("inch", "") and on_screen):
         image.scale = {axis: 1 / count for axis, count in zip("XY", per_unit, strict=True)}
         image.units = dict.fromkeys("XY", unit)
-    if file.is_ome:
-        ome.read(image, file, index)
-    elif file.is_imagej:
-        imagej.read(image, file.imagej_metadata or {}, per_unit)
-    elif series.kind == "shaped":  # where we put what no other kind of TIFF could hold
-        ours = (file.shaped_metadata or ())[index].get("neighfilt", {})
-        image.scale |= ours.get("scale", {})
-        image.units |= ours.get("units", {})
-        image.channel_names = ours.get("channel_names", [])
-    return image
 
 
 def _axes(series: tifffile.TiffPageSeries) -> str:
-    axes, page = series.axes, series.keyframe
+    axes = series.axes
     if "S" in axes:
-        colours = page.photometric in (tifffile.PHOTOMETRIC.RGB, tifffile.PHOTOMETRIC.YCBCR)
-        if not colours or page.samplesperpixel not in (3, 4) or 0 in page.extrasamples:
+        if not look.has_colours(series.keyframe):
             axes = axes.replace("S", "C")
     elif axes.endswith("QYX") and "X" not in unknown_axes(series.shape):
         return "Q" * len(axes)

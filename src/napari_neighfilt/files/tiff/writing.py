@@ -1,22 +1,25 @@
 """Writing a TIFF plane by plane, or tile by tile."""
 
 import math
+import shutil
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import product
 from pathlib import Path
 from typing import Any
 
+import dask
 import numpy as np
 import tifffile
 
 from ...engine.control import current_monitor, get_threads
 from ...engine.lazy.blocks import Index
 from ...engine.lazy.raw import RawChunks
+from .. import colours, ome_xml, record
 from ..image import Document, Image, Store
 from ..pyramid import coarser
 from ..units import convert
-from . import imagej, ome
+from . import imagej, look
 
 TILE = 512
 MAX_PLANE_BYTES = 256 * 2**20  # larger planes are written in tiles
@@ -24,40 +27,88 @@ CLASSIC_BYTES = 2**32 - 2**27  # what fits under TIFF's 4 GB, with room for tags
 
 
 def write(document: Document, path: Path, format: str, store: Store) -> None:
-    images = document.images
-    if any(not {"Y", "X"} <= set(image.axes) for image in images):
-        raise ValueError("TIFF needs to know which axes are Y and X; give the file's axes")
+    images = [each for image in document.images for each in (image, *image.labels)]
+    document = replace(document, images=[_fitted(image, format) for image in images])
     kind = _choose_kind(document, format)
+    images = [_in_order(image, kind) for image in document.images]
+    for image, before in zip(images, document.images, strict=True):
+        if image.axes.strip("S") != before.axes.strip("S") and format == document.format:
+            document.notes.append(f"its axes are now in the order {image.axes}")
     big = sum(map(_most_bytes, images)) > CLASSIC_BYTES
     with tifffile.TiffWriter(
-        path, bigtiff=big and kind != "tiff", imagej=kind == "tiff", ome=kind == "ome-tiff"
+        path, bigtiff=big and kind != "tiff", imagej=kind == "tiff", ome=False
     ) as writer:
         for number, image in enumerate(images):
-            if kind == "tiff":
-                image = replace(image.ordered(imagej.ORDER.index), levels=[])
-            else:
-                planar = image.native.get("planar") and not _is_tiled(image)
-                last = "SYX" if planar else "YXS"
-                image = image.ordered(last.find)
-            if (
-                image.axes.strip("S") != images[number].axes.strip("S")
-                and format == document.format
-            ):
-                document.notes.append(f"its axes are now in the order {image.axes}")
             options = _options(image, kind)
+            if kind == "ome-tiff" and not number:
+                options["description"] = ome_xml.describe(images, in_tiff=True)
             if kind == "tiff" and big:  # ImageJ's own way: one directory, then all the planes
                 options["truncate"] = True
-            lazy = not isinstance(image.pixels, np.ndarray)
-            pixels = image.pixels
-            for level in range(1 + len(image.levels)):
-                if level:
-                    pixels = coarser(pixels, image.levels[level - 1], lazy)
-                    options |= {"metadata": None, "subifds": None, "subfiletype": 1}
-                    options |= {"resolution": None, "resolutionunit": None}
-                if lazy:
-                    pixels = _to_scratch(pixels, path.with_name(f"scratch-{number}-{level}"), store)
-                parts = _parts(pixels, image.axes, "tile" in options)
-                writer.write(parts, shape=pixels.shape, dtype=pixels.dtype.name, **options)
+            _write_levels(writer, image, options, path.with_name(f"scratch-{number}"), store)
+    if kind == "tiff" and "colormap" in options:
+        imagej.keep_hyperstack(path)
+
+
+def _write_levels(
+    writer: tifffile.TiffWriter, image: Image, options: dict[str, Any], scratch: Path, store: Store
+) -> None:
+    pixels, lazy = image.pixels, not isinstance(image.pixels, np.ndarray)
+    for level in range(1 + len(image.levels)):
+        if level:
+            pixels = coarser(pixels, image.levels[level - 1], lazy, image.is_labels)
+            dropped = ("metadata", "description", "subifds", "resolution", "resolutionunit")
+            options = options | dict.fromkeys(dropped) | {"subfiletype": 1, "extratags": []}
+        if lazy:
+            pixels = _to_scratch(pixels, scratch / str(level), store)
+        parts = _parts(pixels, image.axes, "tile" in options)
+        writer.write(parts, shape=pixels.shape, dtype=pixels.dtype.name, **options)
+    shutil.rmtree(scratch, ignore_errors=True)
+
+
+def _fitted(image: Image, format: str) -> Image:
+    """`image` with the axes, type and levels that a TIFF can have."""
+    if "Y" not in image.axes and "X" in image.axes and "Q" not in image.axes:  # an XZ or line scan
+        axis = image.axes.index("X")
+        image = replace(
+            record.marked(image, **{"added axis": "Y"}),
+            pixels=image.pixels[(slice(None),) * axis + (None,)],
+            axes=image.axes.replace("X", "YX"),
+            levels=[],
+        )
+    if not {"Y", "X"} <= set(image.axes):
+        raise ValueError("TIFF needs to know which axes are Y and X; give the file's axes")
+    if image.native.get("grey with alpha"):
+        image = colours.with_plain_alpha(image)
+    if image.pixels.dtype == bool and (format == "tiff" or "S" in image.axes):
+        image = record.stored_as(image, "uint8")
+    elif image.is_labels:
+        image = _narrowed(image, format)
+    # Each page has its own coarser levels, so these can shrink only its rows and columns.
+    shape = image.pixels.shape
+    levels = [
+        tuple(n if a in "YX" else all_ for a, n, all_ in zip(image.axes, level, shape, strict=True))
+        for level in image.levels
+    ]
+    return replace(image, levels=[level for level in dict.fromkeys(levels) if level != shape])
+
+
+def _narrowed(image: Image, format: str) -> Image:
+    """Labels are often of a wide type that the format lacks, though their values are small."""
+    for_imagej = format == "tiff"
+    if image.pixels.dtype.kind not in "iu" or (imagej if for_imagej else ome_xml).holds(image):
+        return image
+    low, high = dask.compute(image.pixels.min(), image.pixels.max())
+    limits = {"uint16": (0, 2**16 - 1), "float32": (-(2**24), 2**24)} if for_imagej else {}
+    limits |= {"uint32": (0, 2**32 - 1), "int32": (-(2**31), 2**31 - 1)}
+    fitting = (name for name, (least, most) in limits.items() if least <= low and high <= most)
+    return record.stored_as(image, dtype) if (dtype := next(fitting, None)) else image
+
+
+def _in_order(image: Image, kind: str) -> Image:
+    if kind == "tiff":
+        return replace(image.ordered(imagej.ORDER.index), levels=[])
+    planar = image.native.get("planar") and not _is_tiled(image)
+    return image.ordered(("SYX" if planar else "YXS").find)
 
 
 def _choose_kind(document: Document, format: str) -> str:
@@ -70,7 +121,7 @@ def _choose_kind(document: Document, format: str) -> str:
         and not _is_tiled(replace(first, levels=[]))
         and not (first.compressed and _most_bytes(first) > CLASSIC_BYTES)
     )
-    suits_ome = all(map(ome.holds, images))
+    suits_ome = all(map(ome_xml.holds, images))
     if format == "plain-tiff":  # ImageJ should open it, but the axes keep their order
         unchanged = suits_imagej and first.ordered(imagej.ORDER.index) is first
         if unchanged and not (first.levels or first.native.get("planar")):
@@ -103,21 +154,12 @@ def _is_tiled(image: Image) -> bool:
 
 
 def _options(image: Image, kind: str) -> dict[str, Any]:
-    dtype = np.dtype(image.pixels.dtype)
-    options: dict[str, Any] = {"photometric": "minisblack", "maxworkers": get_threads()}
-    colormap = image.native.get("colormap")
-    if "S" in image.axes:
-        options["photometric"] = "rgb"
-        options["planarconfig"] = "contig" if image.axes[-1] == "S" else "separate"
-        if image.length("S") == 4:
-            options["extrasamples"] = image.native.get("extrasamples") or ["unassalpha"]
-    elif image.native.get("inverted"):
-        options["photometric"] = "miniswhite"
-    elif colormap is not None and colormap.shape == (3, 256):
-        if dtype == np.uint8:
-            options |= {"photometric": "palette", "colormap": colormap}
-        elif kind == "tiff" and dtype != np.int16:
-            options["colormap"] = colormap
+    options = look.options(image, kind == "tiff")
+    options["maxworkers"] = get_threads()
+    ours = record.record_of(image) | {"channel_names": image.channel_names}
+    if kind != "tiff":
+        ours |= {"ranges": image.ranges, "scale": image.scale, "origin": image.origin}
+    options["extratags"].append((look.RECORD_TAG, "s", 0, record.to_text(ours), True))
     if image.compressed:
         options |= {"compression": "zlib", "buffersize": 2**25}
     if _is_tiled(image):
@@ -132,11 +174,9 @@ def _options(image: Image, kind: str) -> dict[str, Any]:
         options["resolution"] = tuple(1 / size for size in sizes if size)
         options["resolutionunit"] = "centimeter"
     if kind == "ome-tiff":
-        metadata = ome.metadata(image)
-    else:
-        ours = {"scale": image.scale, "units": image.units, "channel_names": image.channel_names}
-        metadata = {"neighfilt": ours}
-    return options | {"metadata": metadata | {"axes": image.axes}}
+        return options | {"metadata": None}
+    described = {key: getattr(image, key) for key in ("scale", "units", "channel_names", "name")}
+    return options | {"metadata": {"neighfilt": described, "axes": image.axes}}
 
 
 def _to_scratch(pixels: Any, folder: Path, store: Store) -> RawChunks:

@@ -1,0 +1,92 @@
+"""Noticing that a TIFF is cut or corrupt. tifffile makes the best of what is left."""
+
+import logging
+import re
+from typing import Any
+
+import tifffile
+
+from ..sources import complaint
+from .pixels import offset_of
+
+# Tags without which the pixels, axes or calibration would be misread.
+_ESSENTIAL_TAGS = {
+    *range(254, 268),
+    270,
+    273,
+    274,
+    *range(277, 285),
+    296,
+    317,
+    320,
+    *range(322, 326),
+}
+_ESSENTIAL_TAGS |= {330, 338, 339, 347, 34412, *range(33628, 33632)}
+
+
+_IMAGEJ_COUNTS = ("images", "channels", "slices", "frames")
+
+
+def check(file: tifffile.TiffFile, heard: list[logging.LogRecord]) -> list[str]:
+    """Refuse a damaged file. Returns notes on damage that spares the image itself."""
+    if not file.series:
+        raise ValueError("the TIFF holds no image; it may be cut short")
+    for series in file.series:
+        for level in series.levels:
+            _check_complete(level, file)
+    notes = []
+    for record in heard:
+        text = record.getMessage()
+        if "OME series failed to read" in text:
+            continue  # a set's missing files are named later
+        if tag := re.search(r"TiffTag (\d+)", text):
+            name = tifffile.TIFF.TAGS.get(int(tag[1]), tag[1])
+            if record.levelno < logging.ERROR and "TiffTag.fromfile" not in text:
+                continue  # an odd value, which is still read
+            if int(tag[1]) in _ESSENTIAL_TAGS:
+                raise ValueError(f"the TIFF is damaged: its tag {name} cannot be read")
+            notes.append(f"its tag {name} is damaged, and was left out")
+        elif record.levelno >= logging.ERROR:
+            raise ValueError(f"the TIFF is damaged: {complaint(record)}")
+        else:
+            notes.append(f"its metadata is faulty: {complaint(record)}")
+    _check_described(file, notes)
+    return list(dict.fromkeys(notes))[:3]
+
+
+def _check_complete(series: tifffile.TiffPageSeries, file: tifffile.TiffFile) -> None:
+    if (offset := offset_of(series, file)) is not None:
+        complete = offset + series.nbytes <= file.filehandle.size
+    else:
+        complete = len(series) * series.keyframe.size >= series.size and all(map(_is_whole, series))
+    if not complete:
+        raise ValueError("the TIFF is cut short, or planes of it are missing")
+
+
+def _is_whole(page: Any) -> bool:
+    if page is None:
+        return False
+    ends = map(sum, zip(page.dataoffsets, page.databytecounts, strict=True))
+    # Slide scanners leave out empty tiles, but nothing leaves out a strip.
+    present = page.keyframe.is_tiled or (all(page.dataoffsets) and all(page.databytecounts))
+    return present and max(ends) <= page.parent.filehandle.size
+
+
+def _check_described(file: tifffile.TiffFile, notes: list[str]) -> None:
+    """A file whose description is beyond use would pass for a plain stack of planes."""
+    text, kind = file.pages.first.description, file.series[0].kind
+    if kind != "ome" and file.is_ome:
+        raise ValueError("its OME metadata is damaged, or does not match its pages")
+    if kind not in ("generic", "uniform"):
+        if kind == "imagej":
+            counts = [(file.imagej_metadata or {}).get(key, 1) for key in _IMAGEJ_COUNTS]
+            if counts[0] > 1 and counts[0] * file.pages.first.size > file.series[0].size:
+                raise ValueError("the TIFF is damaged: ImageJ's count of its planes is not met")
+            if "I" in file.series[0].axes and max(counts[1:]) > 1:
+                notes.append("ImageJ's description does not account for all its planes")
+    elif re.search(r"openmicroscopy\.org/Schemas|<OME\b|<TiffData\b|</OME>", text):
+        raise ValueError("its OME metadata is damaged")
+    elif re.search(r'^(ImageJ|images|slices|frames|hyperstack)=|^\{"shape":', text, re.MULTILINE):
+        notes.append("its description is damaged or does not fit, so its axes are lost")
+    elif not text and 270 in file.pages.first.tags and file.pages.first.tags[270].count > 64:
+        notes.append("its description is blank, so any axes and calibration in it are lost")

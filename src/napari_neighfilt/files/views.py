@@ -1,0 +1,129 @@
+"""Pixels seen another way, without being read: turned, flipped, converted, or a part of them.
+
+Each function takes a NumPy array, or anything with a shape and a dtype that gives one for a slice
+per axis. `converted` and `transposed` also take a Dask array.
+"""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import dask.array as da
+import numpy as np
+
+from ..engine.boxes import Box, whole
+from ..engine.lazy import lazy_view
+from ..engine.lazy.graph import default_chunk
+from ..engine.lazy.raw import direct
+
+Conversion = Callable[[np.ndarray], np.ndarray]
+
+
+def loaded(pixels: Any) -> np.ndarray:
+    """All of `pixels`, in memory."""
+    return np.asarray(pixels[whole(pixels.shape)])
+
+
+def as_array(pixels: Any) -> Any:
+    """A NumPy or Dask array as it is, and anything else as a Dask array."""
+    return pixels if isinstance(pixels, np.ndarray | da.Array) else lazy_view(pixels)
+
+
+def bytes_in(pixels: Any) -> int:
+    return math.prod(pixels.shape) * np.dtype(pixels.dtype).itemsize
+
+
+def transposed(pixels: Any, order: Sequence[int]) -> Any:
+    return pixels.transpose(order) if hasattr(pixels, "transpose") else _Transposed(pixels, order)
+
+
+def picked(pixels: Any, indices: Mapping[int, int]) -> Any:
+    """`pixels` at one index along some axes, which are dropped."""
+    if isinstance(pixels, np.ndarray):
+        return pixels[tuple(indices.get(axis, slice(None)) for axis in range(pixels.ndim))]
+    return _Picked(pixels, indices)
+
+
+def flipped(pixels: Any, axes: Sequence[int]) -> Any:
+    return np.flip(pixels, (*axes,)) if isinstance(pixels, np.ndarray) else _Flipped(pixels, axes)
+
+
+def converted(pixels: Any, conversion: Conversion, of_colours: bool = False) -> Any:
+    """`conversion` applied to each pixel, which with `of_colours` is all of the last axis.
+
+    It may give colours where there were none, or another number of them.
+    """
+    if isinstance(pixels, np.ndarray):
+        return conversion(pixels)
+    view = _Converted(pixels, conversion, of_colours)
+    if not isinstance(pixels, da.Array):
+        return view
+    pixels = pixels.rechunk({-1: -1}) if of_colours else pixels
+    chunks = (*pixels.chunks[: view.kept], *((count,) for count in view.shape[view.kept :]))
+    meta = np.empty((0,) * len(chunks), view.dtype)
+    added = list(range(pixels.ndim, len(chunks))) or None
+    return pixels.map_blocks(conversion, chunks=chunks, new_axis=added, meta=meta)
+
+
+class _View:
+    def __init__(self, pixels: Any) -> None:
+        self.pixels = direct(pixels)
+        self.shape, self.dtype = tuple(pixels.shape), np.dtype(pixels.dtype)
+        self.chunks = tuple(getattr(pixels, "chunks", None) or default_chunk(self.shape))
+        self.reads_parts = getattr(self.pixels, "reads_parts", False)
+
+    def _keep(self, axes: Sequence[int]) -> None:
+        self.shape = tuple(self.shape[axis] for axis in axes)
+        self.chunks = tuple(self.chunks[axis] for axis in axes)
+
+
+class _Transposed(_View):
+    def __init__(self, pixels: Any, order: Sequence[int]) -> None:
+        super().__init__(pixels)
+        self.order = list(order)
+        self._keep(order)
+
+    def __getitem__(self, box: Box) -> np.ndarray:
+        stored = tuple(box[self.order.index(axis)] for axis in range(len(box)))
+        return np.asarray(self.pixels[stored]).transpose(self.order)
+
+
+class _Picked(_View):
+    def __init__(self, pixels: Any, indices: Mapping[int, int]) -> None:
+        super().__init__(pixels)
+        self.indices = dict(sorted(indices.items()))
+        self._keep([axis for axis in range(len(self.shape)) if axis not in indices])
+
+    def __getitem__(self, box: Box) -> np.ndarray:
+        stored = list(box)
+        for axis, index in self.indices.items():
+            stored.insert(axis, slice(index, index + 1))
+        return np.asarray(self.pixels[tuple(stored)]).squeeze(tuple(self.indices))
+
+
+class _Flipped(_View):
+    def __init__(self, pixels: Any, axes: Sequence[int]) -> None:
+        super().__init__(pixels)
+        self.axes = tuple(axes)
+
+    def __getitem__(self, box: Box) -> np.ndarray:
+        stored = list(box)
+        for axis in self.axes:
+            length = self.shape[axis]
+            stored[axis] = slice(length - box[axis].stop, length - box[axis].start)
+        return np.flip(self.pixels[tuple(stored)], self.axes)
+
+
+class _Converted(_View):
+    def __init__(self, pixels: Any, conversion: Conversion, of_colours: bool) -> None:
+        super().__init__(pixels)
+        self.conversion, self.kept = conversion, len(self.shape) - of_colours
+        example = conversion(np.zeros((1, *self.shape[self.kept :]), self.dtype))
+        self.dtype = example.dtype
+        self.shape = self.shape[: self.kept] + example.shape[1:]
+        self.chunks = self.chunks[: self.kept] + example.shape[1:]
+
+    def __getitem__(self, box: Box) -> np.ndarray:
+        stored = (*box[: self.kept], *whole(self.pixels.shape[self.kept :]))
+        wanted = (slice(None),) * self.kept + box[self.kept :]
+        return self.conversion(np.asarray(self.pixels[stored]))[wanted]

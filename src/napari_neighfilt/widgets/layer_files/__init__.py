@@ -1,0 +1,33 @@
+"""napari's reader and writers. napari imports this just to ask, so the rest waits for a call."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+LayerData = tuple[Any, dict[str, Any], str]  # pixels, napari's keywords, and "image" or "labels"
+
+
+def get_reader(path: str | list[str]) -> Callable[..., list[LayerData]] | None:
+    """The function that reads `path`, or None for a URL, which other readers may take."""
+    if any("://" in str(each) for each in (path if isinstance(path, list) else [path])):
+        return None
+    from .reading import read_layers
+
+    return read_layers
+
+
+def write_imagej_tiff(path: str, layers: Sequence[LayerData]) -> list[str]:
+    return _write(path, layers, "tiff")
+
+
+def write_ome_tiff(path: str, layers: Sequence[LayerData]) -> list[str]:
+    return _write(path, layers, "ome-tiff")
+
+
+def write_ome_zarr(path: str, layers: Sequence[LayerData]) -> list[str]:
+    return _write(path, layers, "ome-zarr")
+
+
+def _write(path: str, layers: Sequence[LayerData], format: str) -> list[str]:
+    from .writing import write_layers
+
+    return [str(write_layers(path, layers, format))]

@@ -1,0 +1,166 @@
+"""From layers to the images of a file. Layers that lie on each other become its channels."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import dask.array as da
+import numpy as np
+from napari.utils.colormaps import Colormap, ensure_colormap
+
+from ...engine.lazy import lazy_view
+from ...files import Image
+from ...files.provenance import Provenance
+from ...files.units import unit_named
+from ...files.views import as_array, bytes_in
+from ...recipe import Recipe
+from ..layers.history import CHAIN, ORIGIN, vouched_steps
+from . import LayerData
+from .shared import CHANNEL, lut_of
+
+JOINED_IN_MEMORY = 2**27  # bytes; more are joined block by block
+_LETTERS = {"t": "T", "time": "T", "frame": "T", "z": "Z", "depth": "Z", "slice": "Z"}
+_LETTERS |= {"plane": "Z", "c": "C", "channel": "C", "y": "Y", "x": "X"}
+
+
+def images_of(layers: Sequence[LayerData], notes: list[str]) -> list[Image]:
+    """What `layers` hold. `notes` is told what is lost or guessed."""
+    groups: dict[object, list[Image]] = {}
+    labels = []
+    for number, (data, state, kind) in enumerate(layers):
+        image = _image(data, state, kind, notes)
+        if image.is_labels:
+            labels.append(image)
+            continue
+        series = _channel_entry(state).get("series", 0)
+        alone = "C" in image.axes or "S" in image.axes
+        groups.setdefault(number if alone else (series, *_place(image)), []).append(image)
+    images = [each for group in groups.values() for each in _joined(group, notes)]
+    for each in labels:
+        owners = [image for image in images if not image.is_labels]
+        fitting = [image for image in owners if _lengths(image) == _lengths(each)]
+        (fitting[0].labels if fitting else images).append(each)
+    return images
+
+
+def _place(image: Image) -> tuple[Any, ...]:
+    calibration = (tuple(each.items()) for each in (image.scale, image.units, image.origin))
+    return image.axes, image.pixels.shape, *calibration
+
+
+def _lengths(image: Image) -> list[int]:
+    return [image.length(letter) for letter in "YX"]
+
+
+def _channel_entry(state: dict[str, Any]) -> dict[str, Any]:
+    entry = state.get("metadata", {}).get(CHANNEL)
+    return entry if isinstance(entry, dict) else {}
+
+
+def _image(data: Any, state: dict[str, Any], kind: str, notes: list[str]) -> Image:
+    name = state.get("name") or "image"
+    finest, *coarser = list(data) if state.get("multiscale") else [data]
+    pixels = _regular(as_array(finest.data if hasattr(finest, "coords") else finest))
+    count = pixels.ndim - bool(state.get("rgb"))
+    units = [unit_named(unit) for unit in state.get("units") or [""] * count]
+    axes = _axes(state.get("axis_labels") or [""] * count, units, notes)
+    image = Image(pixels, axes + "S" * (pixels.ndim - count), name=name)
+    image.levels = [tuple(level.shape) for level in coarser]
+    image.is_labels = image.compressed = kind == "labels"
+    sizes, starts = state.get("scale", [1] * count), state.get("translate", [0] * count)
+    for letter, size, start, unit in zip(axes, sizes, starts, units, strict=True):
+        if letter in "TZYX" and (size != 1 or unit):
+            image.scale[letter], image.units[letter] = abs(float(size)), unit
+        if letter in "TZYX" and start:
+            image.origin[letter] = float(start)
+    if min(sizes) < 0 or np.any(state.get("shear", 0)) or _turns(state, "rotate", "affine"):
+        notes.append(f"the rotation, shear, flip or affine transform of “{name}” is not kept")
+
+    channels = image.length("C")
+    image.provenance = Provenance([_history(data, state.get("metadata", {}))] * channels)
+    if kind == "image" and "S" not in image.axes:
+        colormap = state.get("colormap", "gray")
+        colormap = Colormap(**colormap) if isinstance(colormap, dict) else ensure_colormap(colormap)
+        image.luts = [lut_of(colormap)] * channels
+        if limits := state.get("contrast_limits"):
+            image.ranges = [(float(limits[0]), float(limits[1]))] * channels
+        if "C" not in axes:  # a result keeps its channel's name, unless it was given another
+            entry = _channel_entry(state)
+            image.channel_names = [
+                entry["name"] if name.startswith(entry.get("layer", "\0")) else name
+            ]
+    return image
+
+
+def _turns(state: dict[str, Any], *keys: str) -> bool:
+    matrices = (np.asarray(state[key]) for key in keys if state.get(key) is not None)
+    return not all(np.allclose(matrix, np.eye(len(matrix))) for matrix in matrices)
+
+
+def _regular(pixels: Any) -> Any:
+    """Files are cut into equal chunks, of which only the last may be smaller."""
+    if isinstance(pixels, np.ndarray):
+        return pixels
+    if bytes_in(pixels) // pixels.npartitions > 2**27:
+        pixels = pixels.rechunk("auto", block_size_limit=2**24)
+    return pixels.rechunk(pixels.chunksize)
+
+
+def _axes(labels: Sequence[str], units: list[str], notes: list[str]) -> str:
+    """A letter for each axis: by its label, else by its unit, else by its place."""
+    letters: list[str] = []
+    for label, unit in zip(labels, units, strict=True):
+        is_time = unit.endswith("second") or unit in ("minute", "hour", "day")
+        letter = _LETTERS.get(str(label).strip().lower(), "T" if is_time else "")
+        letters.append("" if letter in letters else letter)
+    free = [letter for letter in "XYZTC" if letter not in letters]
+    guessed = ""
+    for axis in reversed(range(len(letters))):
+        if not letters[axis]:
+            letters[axis] = free.pop(0) if free else "Q"
+            guessed += letters[axis]
+    if guessed.strip("XY"):
+        notes.append(f"axes without a label such as t or z were taken as in {''.join(letters)}")
+    return "".join(letters)
+
+
+def _history(data: Any, metadata: dict[str, Any]) -> dict[str, Any] | None:
+    if not (steps := vouched_steps(data, metadata)):
+        return None
+    recipe = Recipe([]).to_dict() | metadata[CHAIN] | {"steps": steps}
+    return {"recipe": recipe, "source": str(metadata.get(ORIGIN, ""))}
+
+
+def _joined(group: list[Image], notes: list[str]) -> list[Image]:
+    """One image with these as its channels, unless no one type holds all their values."""
+    dtypes = {np.dtype(image.pixels.dtype.name) for image in group}
+    dtype = np.result_type(*dtypes)
+    if len(group) == 1 or (dtype.kind == "f" and {"int64", "uint64"} & set(map(str, dtypes))):
+        return group
+    if len(dtypes) > 1:
+        notes.append(f"its channels differ in type, so all were saved as {dtype.name}")
+    first = group[0]
+    axis = int(first.axes.startswith("T"))
+    parts = [image.pixels for image in group]
+    lazy = [part for part in parts if isinstance(part, da.Array)]
+    if lazy or bytes_in(parts[0]) * len(parts) > JOINED_IN_MEMORY:
+        parts = [part if isinstance(part, da.Array) else lazy_view(part) for part in parts]
+        chunk = (lazy or parts)[0].chunksize
+        pixels = da.stack([part.rechunk(chunk).astype(dtype) for part in parts], axis)
+    else:
+        pixels = np.stack(parts, axis, dtype=dtype)
+    names = [image.channel_names[0] for image in group]
+    if any(names) and len(set(names)) < len(names):  # a channel beside its own result
+        names = [image.name for image in group]
+    joined = replace(
+        first,
+        pixels=pixels,
+        axes=f"{first.axes[:axis]}C{first.axes[axis:]}",
+        name="",
+        channel_names=names,
+        levels=[(*shape[:axis], len(group), *shape[axis:]) for shape in first.levels],
+        luts=[image.luts[0] for image in group],
+        ranges=[image.ranges[0] if image.ranges else None for image in group],
+        provenance=Provenance([(i.provenance or Provenance()).history(0) for i in group]),
+    )
+    return [joined]

@@ -1,0 +1,53 @@
+"""The choice among the series, positions or wells of a file.
+
+Someone at napari's window gets the first at once, and a docked list of the others. A script gets
+them all. Neither waits for a dialog.
+"""
+
+import sys
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from pathlib import Path
+
+import napari
+
+from ...files import Image
+from ...files.names import image_title
+from . import LayerData
+
+_offering = ContextVar("offering", default=False)
+
+
+@contextmanager
+def offering() -> Iterator[None]:
+    """Offer the choice although napari's event loop is yet to start."""
+    token = _offering.set(True)
+    try:
+        yield
+    finally:
+        _offering.reset(token)
+
+
+def can_offer() -> bool:
+    """Whether a user is opening the file in a window."""
+    if (
+        "qtpy.QtCore" not in sys.modules
+        or threading.current_thread() is not threading.main_thread()
+    ):
+        return False
+    running = sys.modules["qtpy.QtCore"].QThread.currentThread().loopLevel() > 0
+    return (running or _offering.get()) and napari.current_viewer() is not None
+
+
+def offer(
+    path: Path, images: list[Image], read: Callable[[Path, Sequence[int]], list[LayerData]]
+) -> None:
+    from .series_list import dock_list
+
+    rows = [
+        f"{image_title(image, number)}  ({image.axes} {' × '.join(map(str, image.pixels.shape))})"
+        for number, image in enumerate(images)
+    ]
+    dock_list(napari.current_viewer(), path, rows, read)

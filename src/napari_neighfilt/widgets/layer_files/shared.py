@@ -1,0 +1,70 @@
+"""What the reader and the writer agree on."""
+
+import gc
+import os
+import re
+import weakref
+import zlib
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from napari.utils.colormaps import AVAILABLE_COLORMAPS, Colormap
+from napari.utils.notifications import show_warning
+
+from ...files import colours
+
+# In a layer's metadata, and so in its results': the channel's "name" in its file, which "series"
+# of the file it is from, and the name that its "layer" was given.
+CHANNEL = "neighfilt_channel"
+
+_reading: weakref.WeakKeyDictionary[Any, list[Path]] = weakref.WeakKeyDictionary()
+
+
+def reads_from(pixels: Any, paths: list[Path]) -> None:
+    """Remember that `paths` must stay as they are for as long as `pixels` lives."""
+    _reading[pixels] = [Path(os.path.realpath(path)) for path in paths]
+
+
+def overlaps(path: Path, others: Iterable[Path]) -> bool:
+    """Whether `path` is one of `others`, lies inside one or holds one."""
+    real = Path(os.path.realpath(path))
+    return any(
+        real.is_relative_to(other)
+        or other.is_relative_to(real)
+        or (real.exists() and other.exists() and real.samefile(other))
+        for other in others
+    )
+
+
+def is_being_read(path: Path) -> bool:
+    """Whether a lazy layer of our reader's, or a lazy result of one, still needs `path`."""
+
+    def is_listed() -> bool:
+        return overlaps(path, [each for paths in list(_reading.values()) for each in paths])
+
+    if is_listed():
+        gc.collect()  # a deleted layer lingers
+    return is_listed()
+
+
+def lut_of(colormap: Colormap) -> np.ndarray:
+    return np.rint(colormap.map(np.linspace(0, 1, 256))[:, :3].T * 255).astype(np.uint8)
+
+
+def colormap_of(lut: np.ndarray) -> str | Colormap:
+    """The name of napari's colormap that is `lut`, or else a new one."""
+    for name in (*colours.NAMED, *AVAILABLE_COLORMAPS):
+        if colours.alike(lut, lut_of(AVAILABLE_COLORMAPS[name])):
+            return name
+    if colours.is_ramp(lut):
+        return Colormap(lut.T[[0, -1]] / 255, name=f"#{bytes(colours.tint(lut)).hex()}")
+    return Colormap(lut.T / 255, name=f"LUT {zlib.crc32(lut.tobytes()):08x}")
+
+
+def tell(path: Path, notes: Iterable[str]) -> None:
+    """Show what was lost or guessed. napari's Save dialog would swallow a Python warning."""
+    if text := "; ".join(dict.fromkeys(notes)):
+        # An invisible joiner keeps Qt from taking a name for HTML.
+        show_warning(re.sub("[<&]", "\\g<0>\u2060", f"{path.name}: {text}."))

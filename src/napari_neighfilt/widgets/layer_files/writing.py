@@ -1,0 +1,100 @@
+"""Saving layers, whole or not at all."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import dask.array as da
+import napari
+import numpy as np
+
+from ... import files
+from ...batch.job import cause_of
+from ...batch.staging import check_replaceable, publish, staging_folder
+from ...engine.control import get_threads
+from ...files.formats import TIFF_SUFFIXES
+from . import LayerData
+from .images import images_of
+from .shared import is_being_read, overlaps, tell
+
+MAX_THREADS = 4  # more would take memory, and the disk sets the pace anyway
+
+
+def write_layers(path: str | os.PathLike[str], layers: Sequence[LayerData], format: str) -> Path:
+    """Save `layers` in a `format` of `files.FORMATS`. Returns the path, with its suffix."""
+    target = _target(Path(os.path.abspath(path)), format)
+    if format == "tiff" and files.split_name(target.name)[1].lower().startswith(".ome."):
+        format = "ome-tiff"
+    try:
+        notes = _save(Path(os.path.realpath(target)), layers, format)
+    except (OSError, ValueError) as error:  # napari takes a ValueError for "no such writer"
+        raise OSError(f"{target.name} was not saved: {cause_of(error)}") from error
+    tell(target, notes)
+    return target
+
+
+def _save(target: Path, layers: Sequence[LayerData], format: str) -> list[str]:
+    """Returns notes on what was lost or guessed."""
+    check_replaceable(target)
+    if is_being_read(target) or overlaps(target, _sources_of_lazy_layers(layers)):
+        raise ValueError("it is still being read by a layer; choose another name")
+    notes: list[str] = []
+    images = images_of(layers, notes)
+    if "zarr" in format:
+        images = [replace(image, compressed=True) for image in images]
+    elif format == "tiff":  # ImageJ ignores the labels of a compressed stack
+        images = [replace(image, compressed=False) for image in images]
+
+    with staging_folder(target.parent) as staging:
+        draft = staging / "result"
+        files.write(files.Document(images, "layers", notes), draft, format, _store)
+        if draft.is_file():
+            with open(draft, "rb+") as written:
+                os.fsync(written.fileno())
+        publish(draft, target, overwrite=True)
+    return notes
+
+
+def _target(path: Path, format: str) -> Path:
+    """Some systems' dialogs add no suffix, and then have not asked about replacing that file."""
+    if path.suffix.lower() in ((".zarr",) if "zarr" in format else TIFF_SUFFIXES):
+        return path
+    target = path.with_name(path.name + files.SUFFIXES[format])
+    if os.path.lexists(target):
+        raise FileExistsError(f"{target.name} exists already; to replace it, give its whole name")
+    return target
+
+
+def _sources_of_lazy_layers(saved: Sequence[LayerData]) -> list[Path]:
+    """The files from which other readers' layers, or mapped and Zarr arrays, read on demand."""
+    viewer = napari.current_viewer()
+    paths, arrays = [], [data for data, _, _ in saved]
+    for layer in viewer.layers if viewer is not None else ():
+        arrays.append(layer.data)
+        source = layer.source.path
+        lazy = not isinstance(_finest(layer.data), np.ndarray | None)
+        if lazy and source and files.is_image(Path(source)):
+            paths.append(source)
+    for array in map(_finest, arrays):
+        if isinstance(array, np.memmap):
+            paths.append(array.filename)
+        elif root := getattr(getattr(array, "store", None), "root", None):
+            paths.append(Path(root, array.path))
+    return [Path(os.path.realpath(path)) for path in paths if path]
+
+
+def _finest(data: Any) -> Any:
+    """The first array of a layer's data; None for data of another kind."""
+    if isinstance(data, Sequence):
+        return data[0] if len(data) else None
+    return data if hasattr(data, "shape") else None
+
+
+def _store(array: Any, target: Any) -> None:
+    if isinstance(array, np.ndarray):
+        files.store_now(array, target)
+    else:
+        threads = min(get_threads(), MAX_THREADS)
+        da.store(array, target, lock=False, scheduler="threads", num_workers=threads)

@@ -1,0 +1,268 @@
+"""Instruments' formats, in small files that are built here byte by byte."""
+
+import struct
+import sys
+from types import SimpleNamespace as Bag
+
+import imagecodecs
+import mrcfile
+import numpy as np
+import PIL.Image
+import pytest
+import tifffile
+from numpy.testing import assert_array_equal
+from scipy import ndimage
+
+import napari_neighfilt as nf
+from napari_neighfilt import batch
+
+CZI_XML = """<ImageDocument><Metadata><Information><Image><Dimensions>
+<Channels><Channel Name="DAPI"><Color>#FF0000FF</Color></Channel><Channel Name="GFP"/></Channels>
+<S><Scenes><Scene Index="0" Name="left"/><Scene Index="1" Name="right"/></Scenes></S>
+<T><Positions><Interval><Increment>2.5</Increment></Interval></Positions></T>
+</Dimensions></Image></Information><Scaling><Items>
+<Distance Id="X"><Value>2.5e-7</Value></Distance><Distance Id="Y"><Value>2.5e-7</Value></Distance>
+<Distance Id="Z"><Value>1e-6</Value></Distance></Items></Scaling></Metadata></ImageDocument>"""
+
+
+def write_czi(path, blocks, compression=0):
+    """`blocks` are (pixels, their start by dimension, by how much they are shrunk)."""
+
+    def segment(name, body):
+        return struct.pack("<16sqq", name, len(body), len(body)) + body
+
+    body, entries = b"", []
+    for pixels, start, shrink in blocks:
+        stored = {"X": pixels.shape[1], "Y": pixels.shape[0]}
+        kind = 3 if pixels.ndim == 3 else pixels.itemsize - 1
+        dimensions = {"X": 0, "Y": 0} | start
+        place, coarse = 544 + len(body), 2 * (shrink > 1)
+        entry = struct.pack(
+            "<2siqiiB5xi", b"DV", kind, place, 0, compression, coarse, len(dimensions)
+        )
+        for name, first in dimensions.items():
+            size = stored[name] * shrink if name in stored else 1
+            entry += struct.pack("<4siifi", name.encode(), first, size, 0, stored.get(name, 1))
+        data = (pixels[..., ::-1] if pixels.ndim == 3 else pixels).tobytes()
+        if compression == 6:
+            data = b"\3\1\1" + imagecodecs.zstd_encode(data[::2] + data[1::2])
+        elif compression:
+            data = {2: imagecodecs.lzw_encode, 5: imagecodecs.zstd_encode}[compression](data)
+        head = struct.pack("<iiq", 0, 0, len(data)) + entry.ljust(240, b"\0")
+        body += segment(b"ZISRAWSUBBLOCK", head + data)
+        entries.append(entry)
+    directory = segment(b"ZISRAWDIRECTORY", struct.pack("<i124x", len(entries)) + b"".join(entries))
+    xml = segment(b"ZISRAWMETADATA", struct.pack("<i252x", len(CZI_XML)) + CZI_XML.encode())
+    places = 544 + len(body), 544 + len(body) + len(directory)
+    header = struct.pack("<ii40xiqqiq", 1, 0, 0, *places, 0, 0).ljust(512, b"\0")
+    path.write_bytes(segment(b"ZISRAWFILE", header) + body + directory + xml)
+
+
+@pytest.mark.parametrize("compression", [0, 2, 5, 6])
+def test_czi(tmp_path, noise, convert, opened, compression):
+    stack = noise(2, 2, 3, 2, 8, 9, dtype="u2") * 200
+    blocks = [
+        (stack[s, t, z, c], {"C": c, "Z": z, "T": t, "S": s, "X": 100 * s}, 1)
+        for s, t, z, c in np.ndindex(stack.shape[:4])
+    ]
+    write_czi(tmp_path / "a.czi", blocks, compression)
+    target = convert(tmp_path / "a.czi").target
+    images = opened(target).images
+    assert (target.name, [image.name for image in images]) == ("a.ome.tif", ["left", "right"])
+    assert_array_equal([image.pixels for image in images], stack, strict=True)
+    assert (images[1].axes, images[1].channel_names) == ("TZCYX", ["DAPI", "GFP"])
+    assert images[1].scale == pytest.approx({"X": 0.25, "Y": 0.25, "Z": 1, "T": 2.5})
+    assert images[1].luts[0][:, -1].tolist() == [0, 0, 255]
+
+
+def test_czi_with_tiles_colours_and_a_pyramid(tmp_path, noise, opened):
+    slide = noise(16, 28, 3)
+    blocks = [(slide[:, 12:], {"X": -8, "Y": 5, "M": 1}, 1)]
+    hidden = np.concatenate([slide[:, :12], noise(16, 4, 3, seed=1)], 1)
+    blocks += [(hidden, {"X": -20, "Y": 5, "M": 0}, 1), (slide[::2, ::2], {"X": -20, "Y": 5}, 2)]
+    write_czi(tmp_path / "a.czi", blocks)
+    (image,) = opened(tmp_path / "a.czi").images
+    assert image.axes == "YXS"
+    assert_array_equal(image.pixels, slide)
+    assert_array_equal(image.coarser, [slide[::2, ::2]])
+
+
+def write_lif(path, pixels, axes):
+    strides = dict(zip(axes, pixels.strides, strict=True))
+    channels = "".join(
+        f'<ChannelDescription DataType="0" ChannelTag="0" Resolution="8" NameOfMeasuredQuantity="" '
+        f'Min="0" Max="255" Unit="" LUTName="{name}" IsLUTInverted="0" '
+        f'BytesInc="{number * strides["C"]}" BitInc="0"/>'
+        for number, name in enumerate(["Green", "Red"])
+    )
+    ids = {"X": 1, "Y": 2, "Z": 3, "T": 4, "M": 10}
+    dimensions = "".join(
+        f'<DimensionDescription DimID="{ids[axis]}" NumberOfElements="{count}" Origin="0" '
+        f'Length="{(count - 1) * (3 if axis == "T" else 5e-7)}" '
+        f'Unit="{"s" if axis == "T" else "m"}" BytesInc="{strides[axis]}" BitInc="0"/>'
+        for axis, count in zip(axes, pixels.shape, strict=True)
+        if axis != "C"
+    )
+    xml = (
+        '<LMSDataContainerHeader Version="2"><Element Name="all"><Children><Element Name="cell">'
+        f"<Data><Image><ImageDescription><Channels>{channels}</Channels><Dimensions>{dimensions}"
+        f'</Dimensions></ImageDescription></Image></Data><Memory Size="{pixels.size}" '
+        'MemoryBlockID="B"/></Element></Children></Element></LMSDataContainerHeader>'
+    )
+    header = struct.pack("<IIBI", 0x70, 2 * len(xml) + 5, 0x2A, len(xml)) + xml.encode("utf-16-le")
+    block = struct.pack("<IIBQBI", 0x70, 16, 0x2A, pixels.size, 0x2A, 1) + b"B\0"
+    path.write_bytes(header + block + pixels.tobytes())
+
+
+@pytest.mark.parametrize("axes", ["TCYX", "CZYX", "TCZX"])
+def test_lif(tmp_path, noise, convert, opened, axes):
+    stack = noise(2, 2, 8, 9)
+    write_lif(tmp_path / "a.lif", stack, axes)
+    (image,) = opened(
+        convert(tmp_path / "a.lif", "same", {"filter": "median", "radius": 1}).target
+    ).images
+    assert_array_equal(image.pixels, ndimage.median_filter(stack, (1, 1, 3, 3), mode="nearest"))
+    assert (image.axes, image.name) == (axes, "cell")
+    assert image.scale == pytest.approx({a: 3 if a == "T" else 0.5 for a in axes if a != "C"})
+    assert [lut[:, -1].tolist() for lut in image.luts] == [[0, 255, 0], [255, 0, 0]]
+
+
+def test_the_tiles_of_a_lif_are_images(tmp_path, noise, opened):
+    write_lif(tmp_path / "a.lif", noise(3, 2, 8, 9), "MCYX")
+    images = opened(tmp_path / "a.lif").images
+    assert [image.name for image in images] == ["cell tile 1", "cell tile 2", "cell tile 3"]
+    assert_array_equal([image.pixels for image in images], noise(3, 2, 8, 9))
+
+
+def test_nd2(tmp_path, noise, convert, opened, monkeypatch):
+    """Nothing writes ND2, so a stand-in answers as the library does."""
+    import nd2
+
+    stack = noise(3, 2, 2, 8, 9, dtype="u2")
+    channels = [
+        Bag(channel=Bag(name=name, color=Bag(r=9, g=255, b=0)), volume=Bag(axesCalibrated=[True]))
+        for name in ("GFP", "YFP")
+    ]
+    file = Bag(
+        sizes={"T": 3, "P": 2, "C": 2, "Y": 8, "X": 9},
+        dtype=stack.dtype,
+        attributes=Bag(compressionType=None),
+        metadata=Bag(channels=channels),
+        experiment=[
+            Bag(type="TimeLoop", parameters=Bag(periodMs=0)),
+            Bag(type="XYPosLoop", parameters=Bag(points=[Bag(name="A1"), Bag(name="B2")])),
+        ],
+        is_legacy=False,
+        voxel_size=lambda: (0.2, 0.3, 1.0),
+        read_frame=stack.reshape(6, 2, 8, 9).__getitem__,
+        frame_metadata=lambda n: Bag(channels=[Bag(time=Bag(relativeTimeMs=100 + 250 * n))]),
+        close=lambda: None,
+    )
+    monkeypatch.setattr(nd2, "ND2File", lambda path: file)
+    (tmp_path / "a.nd2").touch()
+    images = opened(convert(tmp_path / "a.nd2").target).images
+    assert [(image.name, image.axes) for image in images] == [("A1", "TCYX"), ("B2", "TCYX")]
+    assert_array_equal([image.pixels for image in images], stack.swapaxes(0, 1))
+    assert images[0].scale == {"X": 0.2, "Y": 0.3, "T": 0.5}
+    assert images[0].channel_names == ["GFP", "YFP"]
+
+
+@pytest.mark.parametrize("dtype", ["<f4", ">i2"])
+def test_mrc(tmp_path, noise, convert, opened, dtype):
+    with mrcfile.new(tmp_path / "a.mrc", noise(5, 8, 9, dtype=dtype)) as file:
+        file.voxel_size = (1.5, 2.5, 4)
+    (image,) = opened(convert(tmp_path / "a.mrc").target).images
+    assert_array_equal(image.pixels, noise(5, 8, 9))
+    assert (image.axes, image.scale) == ("ZYX", {"X": 1.5, "Y": 2.5, "Z": 4})
+    assert set(image.units.values()) == {"angstrom"}
+
+
+def test_jpeg(tmp_path, noise, convert):
+    picture = PIL.Image.fromarray(noise(16, 24, 3))
+    picture.getexif()[274] = 6
+    picture.save(tmp_path / "a.JPG", exif=picture.getexif())
+    with PIL.Image.open(tmp_path / "a.JPG") as stored:
+        assert_array_equal(
+            tifffile.imread(convert(tmp_path / "a.JPG").target), np.rot90(stored, -1)
+        )
+
+
+def test_svs(tmp_path, noise, convert, opened):
+    slide = noise(32, 32, 3)
+    with tifffile.TiffWriter(tmp_path / "a.svs") as file:
+        about = {"description": "Aperio Image Library\n|AppMag = 20|MPP = 0.499", "metadata": None}
+        file.write(slide, tile=(16, 16), **about)
+        file.write(slide[::8, ::8], **about)
+        file.write(slide[::2, ::2], tile=(16, 16), **about)
+    image, thumbnail = opened(convert(tmp_path / "a.svs").target).images
+    assert_array_equal(image.pixels, slide)
+    assert (image.scale, image.levels) == ({"X": 0.499, "Y": 0.499}, [(16, 16, 3)])
+    assert (thumbnail.name, thumbnail.scale) == ("Thumbnail", {})
+
+
+def test_lsm(tmp_path, noise, convert, opened):
+    stack, info = noise(3, 5, 8, 9), np.zeros(1, tifffile.TIFF.CZ_LSMINFO)
+    entries = {"MagicNumber": 0x0400494C, "StructureSize": info.itemsize, "DimensionChannels": 5}
+    entries |= {"DimensionX": 9, "DimensionY": 8, "DimensionZ": 3, "DimensionTime": 1}
+    for key, value in (
+        entries | {"VoxelSizeX": 2e-7, "VoxelSizeY": 2e-7, "VoxelSizeZ": 1e-6}
+    ).items():
+        info[key] = value
+    tag = [(34412, 1, info.itemsize, info.tobytes(), True)]
+    planar = {"photometric": "minisblack", "planarconfig": "separate", "metadata": None}
+    with tifffile.TiffWriter(tmp_path / "a.lsm") as file:
+        for z, plane in enumerate(stack):
+            file.write(plane, extratags=[] if z else tag, **planar)
+            file.write(noise(3, 5, 5), subfiletype=1, **planar | {"photometric": "rgb"})
+    (image,) = opened(convert(tmp_path / "a.lsm").target).images
+    assert_array_equal(image.pixels, stack)
+    assert (image.axes, image.scale) == ("ZCYX", pytest.approx({"X": 0.2, "Y": 0.2, "Z": 1}))
+
+
+def test_stk(tmp_path, noise, convert, opened):
+    """One directory, all planes after the first, and tags that point to values at the end."""
+    stack, end = noise(3, 8, 9), 8 + 3 * 8 * 9
+    values = struct.pack("<4I", 1, 4, 1, 5) + struct.pack("<I4s", 3, b"um")
+    settings = struct.pack("<8I", 3, 1, 4, end, 5, end + 8, 6, end + 16)
+    planes = struct.pack("<6I", 3, 2, 2460000, 0, 2460000, 0) * 3
+    tags = [(256, 4, 1, 9), (257, 4, 1, 8), (258, 3, 1, 8), (262, 3, 1, 1), (273, 4, 1, 8)]
+    tags += [(278, 4, 1, 8), (279, 4, 1, 72), (33628, 4, 4, end + 24), (33629, 5, 3, end + 56)]
+    body = stack.tobytes() + values + settings + planes
+    directory = struct.pack("<H", len(tags)) + b"".join(struct.pack("<HHII", *t) for t in tags)
+    start = b"II*\0" + struct.pack("<I", 8 + len(body))
+    (tmp_path / "a.stk").write_bytes(start + body + directory + bytes(4))
+    (image,) = opened(convert(tmp_path / "a.stk").target).images
+    assert_array_equal(image.pixels, stack)
+    assert (image.axes, image.scale) == ("ZYX", {"X": 0.25, "Y": 0.2, "Z": 1.5})
+
+
+def test_a_tiff_under_any_other_name(tmp_path, noise, convert):
+    tifffile.imwrite(tmp_path / "gel.001", noise(8, 9))
+    target = convert(tmp_path / "gel.001").target
+    assert target.name == "gel.001.ome.tif"
+    assert_array_equal(tifffile.imread(target), noise(8, 9))
+
+
+@pytest.mark.parametrize("name", ["a.czi", "a.lif", "a.mrc"])
+def test_a_cut_file_is_refused(tmp_path, noise, opened, name):
+    write_czi(tmp_path / "a.czi", [(noise(8, 9), {}, 1)])
+    write_lif(tmp_path / "a.lif", noise(2, 8, 9), "CYX")
+    mrcfile.write(tmp_path / "a.mrc", noise(8, 9, dtype="f4"))
+    data = (tmp_path / name).read_bytes()
+    for length in range(0, len(data), 23):
+        (tmp_path / name).write_bytes(data[:length])
+        with pytest.raises(ValueError):
+            opened(tmp_path / name)
+
+
+def test_without_the_extra_the_message_names_it(tmp_path, monkeypatch):
+    for library, suffix in {
+        "czifile": "czi",
+        "nd2": "nd2",
+        "liffile": "lif",
+        "mrcfile": "mrc",
+    }.items():
+        monkeypatch.setitem(sys.modules, library, None)
+        (tmp_path / f"a.{suffix}").touch()
+    outcomes = batch.run(batch.Settings(nf.Recipe([])), [tmp_path], tmp_path / "out")
+    assert ["napari-neighfilt[vendor]" in outcome.notes[0] for outcome in outcomes] == [True] * 4
