@@ -15,6 +15,10 @@ from .filters.edge_preserving import adaptive_blur as adaptive_blur
 from .filters.edge_preserving import kuwahara as kuwahara
 from .filters.edge_preserving import sigma_filter as sigma_filter
 from .filters.edge_preserving import snn as snn
+from .filters.features import difference_of_gaussians as difference_of_gaussians
+from .filters.features import find_edges as find_edges
+from .filters.features import laplacian_of_gaussian as laplacian_of_gaussian
+from .filters.features import ridges as ridges
 from .filters.linear import convolve as convolve
 from .filters.linear import correlate as correlate
 from .filters.linear import gaussian as gaussian
@@ -28,8 +32,11 @@ from .filters.rank import maximum as maximum
 from .filters.rank import median as median
 from .filters.rank import minimum as minimum
 from .filters.rank import percentile as percentile
+from .filters.replacing import fill_nan as fill_nan
+from .filters.replacing import majority as majority
 from .filters.statistics import mean as mean
 from .filters.statistics import variance as variance
+from .filters.threshold import local_threshold as local_threshold
 from .recipe import Recipe as Recipe
 from .regions import region_mask as region_mask
 from .tuning import sweep as sweep

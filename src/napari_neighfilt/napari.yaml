@@ -16,6 +16,15 @@ contributions:
     - id: napari-neighfilt.convolve
       title: Convolve
       python_name: napari_neighfilt.widgets.catalogue:convolve
+    - id: napari-neighfilt.difference_of_gaussians
+      title: Difference of Gaussians
+      python_name: napari_neighfilt.widgets.catalogue:difference_of_gaussians
+    - id: napari-neighfilt.fill_nan
+      title: Fill NaN
+      python_name: napari_neighfilt.widgets.catalogue:fill_nan
+    - id: napari-neighfilt.find_edges
+      title: Find Edges
+      python_name: napari_neighfilt.widgets.catalogue:find_edges
     - id: napari-neighfilt.gaussian
       title: Gaussian Blur
       python_name: napari_neighfilt.widgets.catalogue:gaussian
@@ -25,6 +34,15 @@ contributions:
     - id: napari-neighfilt.kuwahara
       title: Kuwahara
       python_name: napari_neighfilt.widgets.catalogue:kuwahara
+    - id: napari-neighfilt.laplacian_of_gaussian
+      title: Laplacian of Gaussian
+      python_name: napari_neighfilt.widgets.catalogue:laplacian_of_gaussian
+    - id: napari-neighfilt.local_threshold
+      title: Local Threshold
+      python_name: napari_neighfilt.widgets.catalogue:local_threshold
+    - id: napari-neighfilt.majority
+      title: Majority
+      python_name: napari_neighfilt.widgets.catalogue:majority
     - id: napari-neighfilt.maximum
       title: Maximum
       python_name: napari_neighfilt.widgets.catalogue:maximum
@@ -49,6 +67,9 @@ contributions:
     - id: napari-neighfilt.remove_outliers
       title: Remove Outliers
       python_name: napari_neighfilt.widgets.catalogue:remove_outliers
+    - id: napari-neighfilt.ridges
+      title: Ridges
+      python_name: napari_neighfilt.widgets.catalogue:ridges
     - id: napari-neighfilt.sigma_filter
       title: Sigma Filter (Lee)
       python_name: napari_neighfilt.widgets.catalogue:sigma_filter
@@ -152,12 +173,24 @@ contributions:
       display_name: Closing
     - command: napari-neighfilt.convolve
       display_name: Convolve
+    - command: napari-neighfilt.difference_of_gaussians
+      display_name: Difference of Gaussians
+    - command: napari-neighfilt.fill_nan
+      display_name: Fill NaN
+    - command: napari-neighfilt.find_edges
+      display_name: Find Edges
     - command: napari-neighfilt.gaussian
       display_name: Gaussian Blur
     - command: napari-neighfilt.jitter
       display_name: Jitter
     - command: napari-neighfilt.kuwahara
       display_name: Kuwahara
+    - command: napari-neighfilt.laplacian_of_gaussian
+      display_name: Laplacian of Gaussian
+    - command: napari-neighfilt.local_threshold
+      display_name: Local Threshold
+    - command: napari-neighfilt.majority
+      display_name: Majority
     - command: napari-neighfilt.maximum
       display_name: Maximum
     - command: napari-neighfilt.mean
@@ -174,6 +207,8 @@ contributions:
       display_name: Percentile
     - command: napari-neighfilt.remove_outliers
       display_name: Remove Outliers
+    - command: napari-neighfilt.ridges
+      display_name: Ridges
     - command: napari-neighfilt.sigma_filter
       display_name: Sigma Filter (Lee)
     - command: napari-neighfilt.subtract_background
@@ -200,9 +235,15 @@ contributions:
       - command: napari-neighfilt.add_noise
       - command: napari-neighfilt.closing
       - command: napari-neighfilt.convolve
+      - command: napari-neighfilt.difference_of_gaussians
+      - command: napari-neighfilt.fill_nan
+      - command: napari-neighfilt.find_edges
       - command: napari-neighfilt.gaussian
       - command: napari-neighfilt.jitter
       - command: napari-neighfilt.kuwahara
+      - command: napari-neighfilt.laplacian_of_gaussian
+      - command: napari-neighfilt.local_threshold
+      - command: napari-neighfilt.majority
       - command: napari-neighfilt.maximum
       - command: napari-neighfilt.mean
       - command: napari-neighfilt.median
@@ -211,6 +252,7 @@ contributions:
       - command: napari-neighfilt.opening
       - command: napari-neighfilt.percentile
       - command: napari-neighfilt.remove_outliers
+      - command: napari-neighfilt.ridges
       - command: napari-neighfilt.sigma_filter
       - command: napari-neighfilt.subtract_background
       - command: napari-neighfilt.snn

@@ -41,6 +41,12 @@ CASES = [
     ("sigma_filter radius=2 sigma=40", "scikit-image", 1),
     ("unsharp_mask sigma=1.5 amount=0.7", ALL, 1),
     ("snn", "", 0),
+    ("find_edges", "scipy opencv imagej", 1),
+    ("laplacian_of_gaussian sigma=1.5 mode=mirror", "scipy diplib", 0.2),
+    ("difference_of_gaussians sigma=1.5 mode=mirror", "scipy opencv", 0.05),
+    ("ridges method=frangi mode=mirror", "diplib", 1),
+    ("local_threshold radius=3 offset=0.01", "opencv", 0),
+    ("local_threshold radius=3 method=niblack,sauvola", "scikit-image", 0),
     ("subtract_background radius=4,12 light=false,true", "imagej", 0),
     ("subtract_background radius=12 method=paraboloid background=true", "imagej", 1),
 ]
@@ -106,6 +112,21 @@ def test_same_result_in_a_volume(peer):
         found = differences(opened, *parse(line), "uint8", VOLUME)
         assert bool(found) == (name in having.split()), line
         assert all(each <= levels for each in found.values()), (line, found)
+
+
+def test_majority_and_fill_nan_differ_only_in_ties(peer):
+    name, opened = peer
+    labels = np.kron(np.arange(24, dtype=np.uint8).reshape(4, 6), np.ones((6, 6), np.uint8))
+    holed = labels.astype(np.float32)
+    for image, stray, line, having in [
+        (labels, 99, "majority radius=1 footprint=cross mode=shrink", "scikit-image"),
+        (holed, np.nan, "fill_nan radius=2 footprint=disk", "imagej"),
+    ]:
+        image[3::6, 3::6] = stray
+        if name == having:
+            workload = Workload(*parse(line), image, False, 2)
+            (route,) = opened.routes(workload)
+            np.testing.assert_array_equal(route.result(image), workload.expected)
 
 
 def run_one(name, line="mean", **changes):

@@ -1,5 +1,6 @@
 """Images and arguments that the filter tests share."""
 
+import feature_reference  # noqa: F401  (it adds to DEFINITIONS)
 import numpy as np
 from filter_reference import DEFINITIONS, assert_within, reference, result_dtype
 
@@ -60,6 +61,8 @@ def typical_for(name, image, radius=1):
 
 
 def run(name, image, **arguments):
+    if DEFINITIONS[name].fills_nan and arguments.get("nan_policy") in ("propagate", "omit"):
+        del arguments["nan_policy"]
     return getattr(nf, name)(image, **arguments)
 
 

@@ -212,7 +212,9 @@ class Definition(NamedTuple):
     # (radius, scale) -> arguments that reach so many pixels, and that use each branch of the
     # filter on noise that spans `scale`.
     typical: Callable = lambda radius, scale: {"radius": radius}
-    flat: str = "same"  # a constant image gives the "same" constant, or "zero"
+    flat: str = "same"  # a constant image gives the "same" constant, "zero" or some "other"
+    gives_mask: bool = False
+    fills_nan: bool = False  # it has no nan_policy, and its definition sees to NaN
     float_result: bool = False  # integer images give float32
     passes: int = 1  # windows applied in turn
     mode: str = "nearest"  # the default border
@@ -520,6 +522,8 @@ def window_axes(ndim, arguments, axes, skipped):
 
 
 def result_dtype(name, image, dtype=None):
+    if dtype is None and DEFINITIONS[name].gives_mask:
+        dtype = bool
     if dtype is None and DEFINITIONS[name].float_result and image.dtype.kind != "f":
         dtype = np.float32
     return np.dtype(dtype or image.dtype).newbyteorder("=")
@@ -553,7 +557,8 @@ def reference(
     for index in np.ndindex(pixels.shape[: -len(inner)]):
         plane = Plane(pixels[index], points, *settings)
         with np.errstate(all="ignore"):
-            result = with_nan(plane, DEFINITIONS[name].function(plane, **arguments))
+            result = DEFINITIONS[name].function(plane, **arguments)
+            result = result if DEFINITIONS[name].fills_nan else with_nan(plane, result)
         if mode == "keep":
             result = either(plane.fits[:, None], result, around(plane.pixels[tuple(points.T)]))
         low[index][tuple(points.T)], high[index][tuple(points.T)] = result

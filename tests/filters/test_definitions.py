@@ -225,4 +225,4 @@ def test_defaults(name):
 @every_filter
 def test_copy_gives_one_flat_value_for_a_window_as_large_as_the_image(name):
     side = 2 * DEFINITIONS[name].passes + 1
-    assert np.ptp(check_typical(name, noise((side, side), "uint16"), mode="copy")) == 0
+    assert len(np.unique(check_typical(name, noise((side, side), "uint16"), mode="copy"))) == 1

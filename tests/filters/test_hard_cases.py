@@ -41,7 +41,7 @@ def test_nan_does_not_make_order_matter(name, nan_policy):
 @pytest.mark.parametrize("nan_policy", ["propagate", "omit"])
 def test_an_image_of_nan_stays_nan(name, nan_policy):
     image = np.full((5, 7), nan, np.float32)
-    assert_same(run(name, image, nan_policy=nan_policy, **typical(name)), image)
+    assert_same(run(name, image, nan_policy=nan_policy, dtype="float32", **typical(name)), image)
 
 
 def test_means_round_rather_than_truncate():
@@ -83,8 +83,9 @@ def test_values_are_not_rescaled():
 @every_filter
 def test_counters_do_not_overflow_past_65535_pixels(name):
     image = np.full((3, 5), 255, np.uint8)
-    wanted = 0 if DEFINITIONS[name].flat == "zero" else 255
-    assert (run(name, image, mode="nearest", **typical(name, 130)) == wanted).all()
+    wanted = 255 if DEFINITIONS[name].flat == "same" else 0
+    found = run(name, image, mode="nearest", **typical(name, 130))
+    assert (abs(found - float(wanted)) <= 1e-3 * (DEFINITIONS[name].flat == "other")).all()
 
 
 @pytest.mark.parametrize("name", ["mean", "sigma_filter", "snn", "kuwahara", "adaptive_blur"])

@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 from filter_cases import MODES, NAMES, TUNED, assert_same, colours, noise, run, sprinkled, typical
-from filter_reference import DEFINITIONS
+from filter_reference import DEFINITIONS, result_dtype
 
 from napari_neighfilt.engine.control import using_threads
 from napari_neighfilt.filters import FILTERS
@@ -32,7 +32,7 @@ def test_shared_promises(name, arguments):
         result = run(name, stack, **arguments)
     assert type(result) is np.ndarray
     assert result.shape == stack.shape
-    assert result.dtype == (np.float32 if DEFINITIONS[name].float_result else np.uint16)
+    assert result.dtype == result_dtype(name, stack)
     assert not np.shares_memory(result, stack)
     assert_same(stack, original, "the input changed")
 
@@ -79,8 +79,10 @@ def test_a_constant_image_stays_constant(name, dtype):
             result = run(name, flat, mode=mode, **typical(name, 2))
             if DEFINITIONS[name].flat == "zero":
                 assert not result.any()
-            else:
+            elif DEFINITIONS[name].flat == "same":
                 assert_same(result, flat, mode)
+            else:
+                np.testing.assert_allclose(result, result[0, 0], atol=2e-5 * abs(value))
 
 
 @every_filter
@@ -98,12 +100,12 @@ def test_out_may_be_any_view_even_one_that_overlaps_the_input(name):
     for view in (np.s_[3:33, 2:42], np.s_[29::-1, 39::-1]):
         data = buffer.copy()
         wanted = buffer.copy()
-        wanted[view] = run(name, buffer[:30, :40], **arguments)
+        wanted[view] = run(name, buffer[:30, :40], dtype="float32", **arguments)
         run(name, data[:30, :40], out=data[view], **arguments)
         assert_same(data, wanted)
     swapped = np.empty((50, 40), ">f4").T
     assert run(name, buffer, out=swapped, **arguments) is swapped
-    assert_same(swapped.astype(np.float32), run(name, buffer, **arguments))
+    assert_same(swapped.astype(np.float32), run(name, buffer, dtype="float32", **arguments))
 
 
 @every_variant

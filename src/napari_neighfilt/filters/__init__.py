@@ -2,7 +2,19 @@
 
 # ruff: noqa: F401
 
-from . import background, derived, edge_preserving, linear, morphology, noise, rank, statistics
+from . import (
+    background,
+    derived,
+    edge_preserving,
+    features,
+    linear,
+    morphology,
+    noise,
+    rank,
+    replacing,
+    statistics,
+    threshold,
+)
 from .declaration import FILTERS, STEPS
 
 __all__ = ["FILTERS", "STEPS"]

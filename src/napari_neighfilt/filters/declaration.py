@@ -216,7 +216,8 @@ def declare(
         border = tuple(p for p in offered if p.name not in without)
         # Masks and labels are no grey levels, so nothing is subtracted from or divided by them.
         combines = mode is not None and not (traits.get("gives_mask") or traits.get("for_labels"))
-        shared = (SIZE,) * (RADIUS in parameters) + (COMBINE,) * combines
+        has_box = any(replace(p, usual=RADIUS.usual) == RADIUS for p in parameters)
+        shared = (SIZE,) * has_box + (COMBINE,) * combines
         implied: dict[str, Any] = {
             "keeps_levels": traits.get("smooths", False),
             "short_title": title,

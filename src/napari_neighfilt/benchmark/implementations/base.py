@@ -118,6 +118,13 @@ class Workload:
         return sigma if isinstance(sigma, tuple) else (sigma,) * len(self.shape)
 
     @property
+    def high_sigmas(self) -> tuple[float, ...]:
+        """Those of the second blur in a difference of Gaussians."""
+        given = self.values["high_sigma"]
+        wide = np.multiply(self.sigmas, 1.6) if given is None else given
+        return tuple(np.broadcast_to(wide, len(self.shape)).tolist())
+
+    @property
     def gaussian_taps(self) -> list[np.ndarray]:
         """The Gaussian's weights along each axis."""
         curves = [

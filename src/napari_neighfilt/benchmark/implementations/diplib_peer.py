@@ -1,7 +1,7 @@
 """DIPlib. It lists axes as x, y, z, and writes straight into an array of the wanted type."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import partial, reduce
 from typing import Any
 
 import diplib as dip
@@ -130,6 +130,27 @@ class DIPlib(Library):
             return np.asarray(result)
 
         yield self.route(workload, "dip.Gauss and LinearCombination", sharpen, BORDERS)
+
+    def laplacian_of_gaussian(self, workload: Workload) -> Routes:
+        """Its weights are corrected to sum to 0, so its result differs a little."""
+        if not workload.values["normalise"] and not workload.rgb:
+            yield self._plain(workload, dip.Laplace, method="gaussFIR", **self._gauss(workload))
+
+    def ridges(self, workload: Workload) -> Routes:
+        """Its c is a given number and its derivatives are not scaled, so its result differs."""
+        values, edge = workload.values, [BORDERS[border(workload, BORDERS)]]
+        sigmas = [_in_order(np.multiply(workload.sigmas, scale)) for scale in values["scales"]]
+        polarity = "black" if values["dark"] else "white"
+
+        def frangi(image: np.ndarray) -> np.ndarray:
+            found = [
+                np.asarray(dip.FrangiVesselness(dip.Image(image, None), each, [], polarity, edge))
+                for each in sigmas
+            ]
+            return reduce(np.maximum, found)
+
+        if values["method"] == "frangi" and not workload.rgb:
+            yield self.route(workload, "dip.FrangiVesselness (another c)", frangi, BORDERS)
 
 
 def _in_order(values: Any) -> list[float]:

@@ -122,3 +122,32 @@ class OpenCV(Library):
 
         for name, blur in self._blurs(workload).items():
             yield self.route(workload, f"{name} and addWeighted", partial(sharpen, blur), BORDERS)
+
+    def find_edges(self, workload: Workload) -> Routes:
+        sobel = self._bound(workload, cv2.Sobel, ddepth=cv2.CV_32F)
+        depth = {"uint8": cv2.CV_8U, "uint16": cv2.CV_16U}.get(workload.image.dtype.name)
+
+        def edges(image: np.ndarray) -> np.ndarray:
+            lengths = cv2.magnitude(sobel(image, dx=1, dy=0), sobel(image, dx=0, dy=1))
+            return lengths if depth is None else cv2.add(lengths, (0, 0, 0, 0), dtype=depth)  # type: ignore[call-overload]
+
+        yield self.route(workload, "cv2.Sobel and magnitude", edges, BORDERS)
+
+    def difference_of_gaussians(self, workload: Workload) -> Routes:
+        def blur(sigmas: tuple[float, ...]) -> Any:
+            (y, x), sides = sigmas, [2 * int(4 * sigma + 0.5) + 1 for sigma in sigmas[::-1]]
+            return self._bound(workload, cv2.GaussianBlur, ksize=sides, sigmaX=x, sigmaY=y)
+
+        narrow, wide = blur(workload.sigmas), blur(workload.high_sigmas)
+
+        def difference(image: np.ndarray) -> np.ndarray:
+            floats = image.astype(np.float32, copy=False)
+            return cv2.subtract(narrow(floats), wide(floats))
+
+        yield self.route(workload, "cv2.GaussianBlur twice, in float32", difference, BORDERS)
+
+    def local_threshold(self, workload: Workload) -> Routes:
+        mean = self._bound(workload, cv2.boxFilter, ddepth=cv2.CV_32F, ksize=workload.sides[::-1])
+        offset = workload.values["offset"]
+        if workload.values["method"] == "mean" and workload.is_box:
+            yield self.route(workload, "cv2.boxFilter", lambda a: a > mean(a) - offset, BORDERS)

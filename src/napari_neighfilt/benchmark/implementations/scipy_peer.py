@@ -10,7 +10,7 @@ import scipy
 from scipy import ndimage, signal
 
 from .base import Route, Unsupported, Workload
-from .library import Library, Routes, border, converted, finished, stays_in_range
+from .library import Library, Routes, border, converted, each_channel, finished, stays_in_range
 
 MODES = ("nearest", "reflect", "mirror", "wrap", "constant")
 MAX_TABLE = 2**28  # bytes
@@ -121,3 +121,29 @@ class SciPy(Library):
             return converted(image + amount * (image - blur(image)), image.dtype)
 
         yield self.route(workload, "ndimage.gaussian_filter and NumPy", sharpen, MODES)
+
+    def find_edges(self, workload: Workload) -> Routes:
+        mode, cval = border(workload, MODES), workload.values["cval"]
+
+        def edges(image: np.ndarray) -> np.ndarray:
+            lengths = ndimage.generic_gradient_magnitude(
+                image, ndimage.sobel, np.float32, mode, cval
+            )
+            return converted(lengths, image.dtype)
+
+        yield self.route(workload, "ndimage.sobel", each_channel(workload, edges), MODES)
+
+    def laplacian_of_gaussian(self, workload: Workload) -> Routes:
+        if not workload.values["normalise"]:
+            yield self._plain(
+                workload, ndimage.gaussian_laplace, sigma=workload.sigmas, output=np.float32
+            )
+
+    def difference_of_gaussians(self, workload: Workload) -> Routes:
+        narrow, wide = (
+            self._bound(workload, ndimage.gaussian_filter, sigma=sigmas, output=np.float32)
+            for sigmas in (workload.sigmas, workload.high_sigmas)
+        )
+        yield self.route(
+            workload, "ndimage.gaussian_filter twice", lambda a: narrow(a) - wide(a), MODES
+        )

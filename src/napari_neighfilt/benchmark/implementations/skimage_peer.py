@@ -99,3 +99,27 @@ class ScikitImage(Library):
         yield self.route(
             workload, "filters.unsharp_mask", each_channel(workload, unsharp), ("reflect",)
         )
+
+    def majority(self, workload: Workload) -> Routes:
+        """Its ties always go to the least value."""
+        return self._histogram(workload, rank.majority)
+
+    def local_threshold(self, workload: Workload) -> Routes:
+        values, dtype = workload.values, workload.image.dtype
+        method, k = values["method"], values["k"]
+        if not workload.is_box or not all(side % 2 for side in workload.sides):
+            return
+        if method == "niblack":  # it subtracts k × the deviation
+            level = partial(filters.threshold_niblack, k=-(0.2 if k is None else k))
+        elif method == "sauvola":
+            r = values["r"] or (0.5 if dtype.kind == "f" else (np.iinfo(dtype).max + 1) / 2)
+            level = partial(filters.threshold_sauvola, k=0.5 if k is None else k, r=r)
+        else:
+            return
+
+        def mask(image: np.ndarray) -> np.ndarray:
+            levels = level(image, workload.sides)
+            return image > (levels - values["offset"] if values["offset"] else levels)
+
+        name = f"filters.threshold_{method}"
+        yield self.route(workload, name, each_channel(workload, mask), ("mirror",))

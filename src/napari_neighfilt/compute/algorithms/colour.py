@@ -8,7 +8,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..simd import Value, constant, fma, maximum, where
+from ..simd import Value, fma, maximum, where
+from .elementary import polynomial
 
 _WHITE = np.array([0.95047, 1.0, 1.08883])
 _TO_XYZ = (
@@ -50,13 +51,6 @@ def _times(matrix: np.ndarray, v: Sequence[Value]) -> list[Value]:
     return [fma(v[0], a, fma(v[1], b, v[2] * c)) for a, b, c in matrix.tolist()]
 
 
-def _polynomial(x: Value, coefficients: Sequence[float]) -> Value:
-    total = constant(coefficients[-1], x.dtype, x.lanes)
-    for coefficient in coefficients[-2::-1]:
-        total = fma(total, x, coefficient)
-    return total
-
-
 def _power(base: Value, exponent: float) -> Value:
     """A positive base to a power, to about 14 digits, as exp(exponent × log(base))."""
     bits = base.view(np.int64)
@@ -64,11 +58,11 @@ def _power(base: Value, exponent: float) -> Value:
     twos = (bits - int(np.float64(math.sqrt(0.5)).view(np.int64))) >> 52
     m = (bits - (twos << 52)).view(np.float64)
     s = (m - 1) / (m + 1)
-    log = s * _polynomial(s * s, [2 / (2 * k + 1) for k in range(9)])
+    log = s * polynomial(s * s, [2 / (2 * k + 1) for k in range(9)])
     log2 = fma(log, 1 / math.log(2), twos.astype(np.int32).astype(np.float64)) * exponent
     whole = (maximum(log2, -1000) + 1024.5).astype(np.int32) - 1024
     rest = (log2 - whole.astype(np.float64)) * math.log(2)
     scale = ((whole.astype(np.int64) + 1023) << 52).view(np.float64)
     return where(
-        log2 < 1000, _polynomial(rest, [1 / math.factorial(k) for k in range(12)]) * scale, np.inf
+        log2 < 1000, polynomial(rest, [1 / math.factorial(k) for k in range(12)]) * scale, np.inf
     )

@@ -1,0 +1,217 @@
+"""Edges, spots and ridges: the filters made of derivatives."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cache
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+from ...compute.algorithms import derivatives, hessian, separable, sobel
+from ...compute.algorithms.derivatives import Bank, Term
+from ...compute.folding.window import Window
+from ...compute.runtime.numbers import FLOAT32, FLOAT64, settle
+from ...compute.simd import Value
+from ...engine.block import Block
+from ...engine.control import current_monitor
+from ...engine.execute import run
+from ...engine.operation import Context, Operation
+from ...engine.stencil_run import run_stencil
+from ..parameters import MAX_SIGMA
+from .linear import fits_float32, renormalised, separable_sums
+
+_WIDER = 1.6  # the ratio at which a difference of Gaussians is most like a Laplacian (Marr 1980)
+_LEAST_SIGMA = 1e-15  # up to here an axis is left alone, as in SciPy
+_MOST_FLOAT32_REACH = 130  # see `gaussian._MOST_FLOAT32_WEIGHTS`
+
+
+def find_edges(context: Context) -> Operation:
+    reach = context.layout.per_slot([1] * len(context.layout.axes), 0)
+    work = FLOAT32 if fits_float32(context) else FLOAT64
+    whole = work == FLOAT32 and context.dtype.kind != "f" and context.rounds
+    careful = sobel.stencil(reach, FLOAT64, gaps=True)
+    return Operation(
+        Window(reach),
+        lambda block: block.marked(careful),
+        sobel.stencil(reach, work, whole),
+        alpha="keep",
+    )
+
+
+def _lines(sigma: float) -> np.ndarray:
+    """SciPy's weights for the Gaussian and its two derivatives, these in units of sigma."""
+    if sigma <= _LEAST_SIGMA:
+        return np.array([[1.0], [0], [0]])
+    reach = int(4 * sigma + 0.5)
+    x = np.arange(-reach, reach + 1) / sigma
+    curve = np.exp(-0.5 * x**2)
+    return np.array([curve, x * curve, (x**2 - 1) * curve]) / curve.sum()
+
+
+def _sigmas(context: Context, sigma: Any) -> tuple[float, float, float]:
+    return context.layout.per_slot(context.per_axis(sigma), 0.0)
+
+
+def _term(*axes: int) -> Term:
+    """The derivative along each of these axes in turn."""
+    return Term(0, axes.count(0), axes.count(1), axes.count(2))
+
+
+def _operation(context: Context, bank: Bank) -> Operation:
+    narrow = fits_float32(context) and sum(bank.reach) <= 2 * _MOST_FLOAT32_REACH
+    careful = cache(lambda: derivatives.stencil(bank, FLOAT64))
+
+    def general(block: Block) -> np.ndarray:
+        if bank.fits_a_tile and not block.lacks_pixels:
+            return block.apply(careful(), block.data)
+        best, count = np.array(-np.inf), len(bank.lines)
+        for scale in range(count):
+            with current_monitor().part(scale / count, (scale + 1) / count).watching():
+                best = np.maximum(best, _term_by_term(bank, scale, block))
+        return best
+
+    stencil = (
+        derivatives.stencil(bank, FLOAT32 if narrow else FLOAT64) if bank.fits_a_tile else None
+    )
+    return Operation(Window(bank.reach), general, stencil, alpha="keep")
+
+
+def _term_by_term(bank: Bank, scale: int, block: Block) -> np.ndarray:
+    """In a derivative a missing pixel counts as equal to the centre. A blur leaves it out."""
+    centre = block.data[:, *block.inner].astype(FLOAT64)
+    stacked, count = np.empty((len(bank.terms) + 1, *centre.shape)), len(bank.terms)
+    stacked[-1] = centre
+    for i, (blur, *orders) in enumerate(bank.terms):
+        weights = [line[n] for line, n in zip(bank.lines[scale][blur], orders, strict=True)]
+        sums, total = separable_sums(weights), math.prod(line.sum() for line in weights)
+        with current_monitor().part(i / count, (i + 1) / count).watching():
+            if not any(orders):
+                stacked[i] = renormalised(block, sums, 1.0, 1.0)
+                continue
+            stacked[i] = sums(block, block.filled(0), block.frame.cval)
+            if block.lacks_pixels:
+                with current_monitor().part().watching():
+                    stacked[i] += centre * (total - sums(block, block.presence(), 1))
+        if bank.balanced:  # what is left of a flat region is rounding
+            stacked[i][abs(stacked[i]) < 1e-14 * abs(centre)] = 0
+    # Any split into rows will do, since each pixel is joined alone.
+    source = np.moveaxis(stacked.reshape(count + 1, 1, 1, -1, math.prod(centre.shape[3:])), 0, -1)
+    out = np.empty((*source.shape[:-1], 1))
+    with current_monitor().part().watching():
+        run_stencil(
+            derivatives.joining(bank, scale), source, out, (0, 0, 0), "nearest", 0, (0, 0, 0)
+        )
+    return out.reshape(centre.shape)
+
+
+def _total(terms: Sequence[Value], centre: Value, dynamic: Any, scale: Value) -> Value:
+    return sum(terms[1:], terms[0])
+
+
+def laplacian_of_gaussian(context: Context, sigma: Any, normalise: bool) -> Operation:
+    sigmas = _sigmas(context, sigma)
+    lines = [_lines(s) for s in sigmas]
+    axes = [axis for axis, s in enumerate(sigmas) if s > _LEAST_SIGMA]
+    for axis in axes:
+        lines[axis][2] *= -1 if normalise else sigmas[axis] ** -2
+    if lines[0].shape[1] == 1 and 0 in axes:  # so that there is a pass along z to apply it
+        lines[0] = np.pad(lines[0], ((0, 0), (1, 1)))
+    terms = tuple(_term(axis, axis) for axis in axes or [2])
+    operation = _operation(context, Bank([[lines]], terms, _total, {}))
+    if context.mode != "constant" or context.cval == 0:
+        return operation
+
+    def in_passes(block: Block) -> np.ndarray:
+        """SciPy gives each axis' pass the same constant, as does our `gaussian` with an order."""
+        if block.lacks_pixels:
+            return operation.general(block)
+        total = np.zeros(block.centre.shape)
+        for _, *orders in terms:
+            passes = [
+                separable.along(a, lines[a][orders[a]], FLOAT64) for a in context.layout.slots
+            ]
+            total += block.apply(passes, block.data)
+        return total
+
+    return replace(operation, general=in_passes, stencil=None)
+
+
+def _difference(terms: Sequence[Value], centre: Value, dynamic: Any, scale: Value) -> Value:
+    return settle(terms[0], centre) - settle(terms[1], centre)
+
+
+def difference_of_gaussians(context: Context, sigma: Any, high_sigma: Any) -> Operation:
+    low = _sigmas(context, sigma)
+    high = [_WIDER * s for s in low] if high_sigma is None else _sigmas(context, high_sigma)
+    if max(high) > MAX_SIGMA:
+        raise ValueError(f"{_WIDER} × sigma may be at most {MAX_SIGMA}, got a sigma of {sigma}")
+    lines = [[_lines(s) for s in sigmas] for sigmas in (low, high)]
+    return _operation(context, Bank([lines], (Term(0, 0, 0, 0), Term(1, 0, 0, 0)), _difference, {}))
+
+
+def _balanced_lines(sigma: float) -> np.ndarray:
+    """SciPy's second derivative of a constant is not 0, least of all below a sigma of 1."""
+    lines = _lines(sigma)
+    lines[2, lines.shape[1] // 2] -= lines[2].sum()
+    return lines
+
+
+def ridges(
+    context: Context,
+    sigma: Any,
+    method: str,
+    scales: list[float],
+    dark: bool,
+    contrast: float | None,
+) -> Operation:
+    sigmas = _sigmas(context, sigma)
+    if max(sigmas) * max(scales) > MAX_SIGMA:
+        raise ValueError(
+            f"sigma × scales may be at most {MAX_SIGMA}, got {max(sigmas)} × {max(scales)}"
+        )
+    lines = [[[_balanced_lines(s * scale) for s in sigmas]] for scale in scales]
+    # An axis along which no window reaches has no curvature, and does not count as a dimension.
+    axes = [axis for axis in range(3) if any(each[axis].shape[1] > 1 for (each,) in lines)] or [2]
+    terms = tuple(_term(*pair) for pair in [*zip(axes, axes, strict=True), *combinations(axes, 2)])
+    bank = Bank(lines, terms, hessian.tubeness, {"sign": -1.0 if dark else 1.0}, balanced=True)
+    if method == "tubeness":
+        return _operation(context, bank)
+
+    def frangi(contrasts: Sequence[float]) -> Operation:
+        dynamic = {**bank.dynamic, "contrasts": np.array(contrasts, FLOAT64)}
+        return _operation(context, bank._replace(join=hessian.frangi, dynamic=dynamic))
+
+    if contrast is not None:
+        return frangi([contrast] * len(scales))
+    kind = FLOAT32 if fits_float32(context) else FLOAT64
+    norms = [
+        _operation(replace(context, result=kind), bank._replace(lines=[each], join=hessian.norm))
+        for each in lines
+    ]
+
+    def general(block: Block) -> np.ndarray:
+        """Each channel's c at each scale is half of the greatest norm."""
+        monitor, channels = current_monitor(), block.data.shape[4]
+        out = np.empty(block.centre.shape, context.result) if block.out is None else block.out
+        for c in range(channels):
+            one, contrasts = block.channels(slice(c, c + 1)), []
+            ends = np.linspace(c, c + 1, 2 * len(norms) + 1) / channels
+            for i, norm in enumerate(norms):
+                with monitor.part(ends[i], ends[i + 1]).watching():
+                    contrasts.append(_greatest_finite(run(norm, one, kind)) / 2)
+            with monitor.part(ends[len(norms)], ends[-1]).watching():
+                run(frangi(contrasts), one, context.result, into=out[..., c : c + 1])
+        return out
+
+    lengths = context.layout.spatial_part(context.layout.shape, 1)
+    z, y, x = (n if axis in axes or len(axes) == 1 else 1 for axis, n in enumerate(lengths))
+    return Operation(Window(bank.reach), general, composed=True, grid=(z, y, x), alpha="keep")
+
+
+def _greatest_finite(values: np.ndarray) -> float:
+    greatest = float(values.max())
+    if math.isfinite(greatest):
+        return greatest
+    return float(values.max(where=np.isfinite(values), initial=0))
