@@ -136,7 +136,11 @@ class ByColumns(Array):
                 first = self._top.value + (side - 1) * self._upwards
                 column_pitch = self.strides[2] // self.dtype.itemsize
                 for i in _covering(count, side, 0):
-                    transpose(self.at(z, first, x + i), column_pitch, self._strip + i, self._pitch)
+                    square = self.at(z, first, x + i)
+                    transpose(square, column_pitch, self._strip + i, self._pitch)
+                    ahead = square + (-side if self._upwards else 2 * side - 1)
+                    for column in span(side):  # the next strip's lines, which no CPU would foresee
+                        (ahead + column * column_pitch).prefetch(1)
             place = y - self._top.value
             row = self._strip + (side - 1 - place if self._upwards else place) * self._pitch
             lanes = lanes_of(max(line.dtype, self.dtype, key=lambda t: t.itemsize))

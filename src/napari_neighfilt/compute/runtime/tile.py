@@ -23,7 +23,7 @@ from ..simd import (
     where,
 )
 from .numbers import convert, key_type, round_up, stored_as, to_key
-from .rows import Array
+from .rows import Array, ByColumns
 from .stencil import COLUMNS, Stencil
 
 MOST_ROWS = 4  # rows of output that a body may have open at once
@@ -254,7 +254,8 @@ class Tile:
                 lanes = (value[0] if isinstance(value, tuple) else value).lanes
                 value = finish(value, centres.load(x, lanes), self.dynamic)
             value = convert(value, self.result)
-            (soon + x).prefetch(value.lanes * soon.dtype.itemsize)
+            if not isinstance(self._centre, ByColumns):
+                (soon + x).prefetch(value.lanes * soon.dtype.itemsize)
             if output.uncached:
                 row.store_past_caches(x, value)
                 return
