@@ -9,6 +9,7 @@ nav:
   - index.md
   - In napari:
       - widgets.md
+      - files.md
       - imagej.md
       - tuning.md
       - samples.md

@@ -73,7 +73,7 @@ PROTOCOLS: dict[str, dict[str, Any]] = {
     "peers": {
         "filters": _EVERY_FILTER,
         "types": TYPES[:3],
-        "sizes": "1920x1200",
+        "sizes": "128x128, 256x256, 512x512, 1392x1040, 1999x1111, 1920x1200, 2048x2048, 4096x4096",
         "source": NOISY,
         "implementations": (OURS, *PEERS, COPY),
         "warmup": 3,

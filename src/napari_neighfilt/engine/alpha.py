@@ -26,8 +26,15 @@ def with_alpha(operation: Operation, result: np.dtype) -> Operation:
 
 
 def _alpha_kept(operation: Operation, result: np.dtype, block: Block) -> np.ndarray:
-    colours, clear = block.channels(_COLOURS), block.data[..., _ALPHA] <= 0
+    clear = block.data[..., _ALPHA] <= 0
     hiding = operation.alpha == "hide" and clear.any()
+    by_channel = operation.stencil is not None and not operation.joint and not operation.grid
+    plain_border = operation.alpha == "keep" or block.frame.mode != "constant"
+    if by_channel and plain_border and not hiding and block.data.dtype.kind != "f":
+        out = run(operation, block, result, into=block.out)  # quicker than parting the channels
+        store(block.centre[..., _ALPHA], out[..., _ALPHA])
+        return out
+    colours = block.channels(_COLOURS)
     if hiding:
         colours = replace(colours, frame=colours.frame._replace(hidden=clear.repeat(3, axis=4)))
     if operation.alpha == "hide" and block.frame.mode == "constant" and block.frame.cval <= 0:

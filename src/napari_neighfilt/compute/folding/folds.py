@@ -76,6 +76,14 @@ class Extreme(Fold):
 
 
 @dataclass(frozen=True)
+class ExtremeOfNumbers(Extreme):
+    """NaN pixels are left out."""
+
+    def lift(self, pixel: Sequence[Value]) -> State:
+        return (where(pixel[0] == pixel[0], pixel[0], self.identity[0]),)
+
+
+@dataclass(frozen=True)
 class Mean(Fold):
     """The sum, divided in one of three ways, of which the caller picks the cheapest exact one.
 

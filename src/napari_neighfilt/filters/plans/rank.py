@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...compute.algorithms import line_rank, network, network_with_gaps, presorted
-from ...compute.folding.folds import Extreme
+from ...compute.folding.folds import Extreme, ExtremeOfNumbers
 from ...compute.folding.window import Window
 from ...compute.runtime.numbers import FLOAT64, limits
 from ...compute.runtime.stencil import Stencil
@@ -118,6 +118,11 @@ def extreme(context: Context, radius: Any, footprint: Any, *, largest: bool) -> 
     return extreme_over(context, window_of(context, radius, footprint, any_box=True), largest)
 
 
+def _unless_nan(extreme: Value, centre: Value, dynamic: Any) -> Value:
+    centre = centre.astype(extreme.dtype)
+    return where(centre == centre, extreme, centre)
+
+
 def extreme_over(context: Context, window: Window, largest: bool) -> Operation:
     fold = Extreme(context.dtype, largest)
     (absent,) = fold.identity
@@ -128,6 +133,9 @@ def extreme_over(context: Context, window: Window, largest: bool) -> Operation:
             return np.where(block.count(window) > 0, values, block.data[:, *block.inner])
         return values
 
+    if context.omit and window.fits_a_tile and window.has_centre:
+        omitting = window.stencil(ExtremeOfNumbers(context.dtype, largest)).then(_unless_nan)
+        return Operation(window, general, omitting, absent, takes_unusual=True)
     stencil = window.stencil(fold) if window.fits_a_tile else None
     return Operation(window, general, stencil, absent if window.has_centre else None)
 
