@@ -2,7 +2,7 @@
 
     python scripts/measurements/large_stack.py [--gigabytes 4] [--median] [SUFFIX...]
 
-The stack is made in a temporary folder (see TMPDIR), which needs room for three times its size.
+The stack is made in a temporary folder (see TMPDIR), which needs room for twice its size.
 Each suffix is saved by a process of its own, in a shown viewer. Linux and macOS.
 """
 
@@ -25,13 +25,16 @@ SIDE = 2048
 
 
 def make_stack(path: Path, gigabytes: float) -> None:
-    """An ImageJ hyperstack of two channels of dim noise, which is then not in the file cache."""
+    """An ImageJ hyperstack of two channels of dim noise."""
     depth = int(gigabytes * 2**30) // (4 * SIDE**2)
     plane = np.random.default_rng(0).integers(0, 256, (SIDE, SIDE), np.uint16)
     planes = (plane + np.uint16(number) for number in range(2 * depth))
     layout = {"shape": (depth, 2, SIDE, SIDE), "dtype": "uint16", "truncate": True}
     about = {"axes": "ZCYX", "unit": "um", "spacing": 0.5}
     tifffile.imwrite(path, planes, imagej=True, resolution=(4, 4), metadata=about, **layout)
+
+
+def drop_from_cache(path: Path) -> None:
     with open(path, "rb+") as file:
         os.fsync(file.fileno())
         if hasattr(os, "posix_fadvise"):
@@ -45,10 +48,14 @@ def measure(source: Path, suffix: str, median: bool) -> str:
 
     viewer = napari.Viewer()
     viewer.screenshot(flash=False)
-    start = time.perf_counter()
-    layers = viewer.open(source, plugin=PLUGIN)
-    assert viewer.screenshot(flash=False)[..., :3].any()
-    shown = time.perf_counter() - start
+    shown = []
+    for _ in range(2):  # the first layer of a session also pays for napari's and our imports
+        viewer.layers.clear()
+        drop_from_cache(source)
+        start = time.perf_counter()
+        layers = viewer.open(source, plugin=PLUGIN)
+        assert viewer.screenshot(flash=False)[..., :3].any()
+        shown.append(time.perf_counter() - start)
     for layer in layers if median else ():
         layer.data = nf.median(layer.data, 1)
 
@@ -59,10 +66,10 @@ def measure(source: Path, suffix: str, median: bool) -> str:
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
         peak *= 1 if sys.platform == "darwin" else 1024
         for saved, layer in zip(viewer.open(path, plugin=PLUGIN), layers, strict=True):
-            assert np.array_equal(saved.data[-1], layer.data[-1])
+            assert np.array_equal(saved.data[-1].compute(), layer.data[-1].compute())
         viewer.close()
     return (
-        f"{suffix}: shown in {shown:.2f} s; saved in {seconds:.1f} s; "
+        f"{suffix}: shown in {shown[0]:.2f} s, then {shown[1]:.2f} s; saved in {seconds:.1f} s; "
         f"napari took {before / 1e6:.0f} MB before, and at most {(peak - before) / 1e6:.0f} MB more"
     )
 

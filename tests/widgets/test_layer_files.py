@@ -169,6 +169,18 @@ def test_pyramids_and_layers_that_do_not_fit_together(tmp_path, lazy, suffix):
     assert_array_equal(np.asarray(mask.data), pixels(20, 30) > 99, strict=True)
 
 
+@pytest.mark.parametrize("suffix", SUFFIXES[:2])
+@pytest.mark.parametrize("chunks", [(2, 7, 30), (2, 7, 11)])
+def test_blocks_of_any_shape_reach_their_places(tmp_path, suffix, chunks):
+    model, stack = ViewerModel(), pixels(5, 2, 20, 30, dtype=">u2")
+    model.add_image(da.from_array(stack[:, 0], chunks))
+    model.add_image(stack[:, 1])
+    assert_array_equal(
+        tifffile.imread(saved(model.layers, tmp_path / f"a{suffix}")).ravel(),
+        (stack if suffix == ".tif" else stack.swapaxes(0, 1)).ravel(),
+    )
+
+
 def test_what_is_guessed_or_lost_is_said(tmp_path, notices):
     model = ViewerModel()
     model.add_image(pixels(5, 20, 30), rotate=30)

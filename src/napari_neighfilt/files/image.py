@@ -17,6 +17,7 @@ from .sources import Handles
 from .views import picked, transposed
 
 Store = Callable[[Any, Any], None]  # (a NumPy or Dask array, where to put it)
+LOCAL = "local"  # true in `Document.native` if its `Store` runs on this computer alone
 
 
 @dataclass

@@ -16,10 +16,10 @@ from ...engine.control import current_monitor, get_threads
 from ...engine.lazy.blocks import Index
 from ...engine.lazy.raw import RawChunks
 from .. import colours, ome_xml, record
-from ..image import Document, Image, Store
+from ..image import LOCAL, Document, Image, Store
 from ..pyramid import coarser
 from ..units import convert
-from . import imagej, look
+from . import imagej, in_place, look
 
 TILE = 512
 MAX_PLANE_BYTES = 256 * 2**20  # larger planes are written in tiles
@@ -35,6 +35,7 @@ def write(document: Document, path: Path, format: str, store: Store) -> None:
         if image.axes.strip("S") != before.axes.strip("S") and format == document.format:
             document.notes.append(f"its axes are now in the order {image.axes}")
     big = sum(map(_most_bytes, images)) > CLASSIC_BYTES
+    rooms = []
     with tifffile.TiffWriter(
         path, bigtiff=big and kind != "tiff", imagej=kind == "tiff", ome=False
     ) as writer:
@@ -44,9 +45,27 @@ def write(document: Document, path: Path, format: str, store: Store) -> None:
                 options["description"] = ome_xml.describe(images, in_tiff=True)
             if kind == "tiff" and big:  # ImageJ's own way: one directory, then all the planes
                 options["truncate"] = True
-            _write_levels(writer, image, options, path.with_name(f"scratch-{number}"), store)
+            if document.native.get(LOCAL) and _goes_in_place(image):
+                rooms.append((image.pixels, _leave_room(writer, image, options, path)))
+            else:
+                _write_levels(writer, image, options, path.with_name(f"scratch-{number}"), store)
+    for pixels, room in rooms:
+        store(pixels, room)
     if kind == "tiff" and "colormap" in options:
         imagej.keep_hyperstack(path)
+
+
+def _goes_in_place(image: Image) -> bool:
+    plain = not (isinstance(image.pixels, np.ndarray) or image.compressed or _is_tiled(image))
+    return plain and in_place.suits(image.pixels, image.axes)
+
+
+def _leave_room(
+    writer: tifffile.TiffWriter, image: Image, options: dict[str, Any], path: Path
+) -> in_place.InPlace:
+    shape, dtype = image.pixels.shape, np.dtype(image.pixels.dtype.name)
+    room: Any = writer.write(shape=shape, dtype=dtype, returnoffset=True, **options)
+    return in_place.InPlace(path, room[0], shape, dtype, image.axes.index("Y"))
 
 
 def _write_levels(

@@ -19,7 +19,6 @@ from ...files.formats import files_of
 from ...files.names import layer_name, one_line
 from ...files.units import UNITS, convert
 from ...files.views import bytes_in, loaded, picked
-from ..layers.history import CHAIN, ORIGIN, vouch
 from . import LayerData, series
 from .shared import CHANNEL, colormap_of, reads_from, tell
 
@@ -122,6 +121,8 @@ def _layer(image: files.Image, channel: int, name: str, paths: list[Path], lazy:
     names = image.channel_names if len(image.channel_names) == image.length("C") else None
     metadata: dict[str, Any] = {CHANNEL: {"name": names[channel] if names else "", "layer": name}}
     if image.provenance and (history := image.provenance.history(channel)):
+        from ..layers.history import CHAIN, ORIGIN, vouch  # which loads all the filters
+
         metadata = vouch(data, metadata | {CHAIN: history["recipe"], ORIGIN: history["source"]})
     keywords = {"name": name, "metadata": metadata, "multiscale": len(arrays) > 1}
     keywords |= _placement(image, letters)

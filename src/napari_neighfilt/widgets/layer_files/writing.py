@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,7 @@ from ...batch.job import cause_of
 from ...batch.staging import check_replaceable, publish, staging_folder
 from ...engine.control import get_threads
 from ...files.formats import TIFF_SUFFIXES
+from ...files.image import LOCAL
 from . import LayerData
 from .images import images_of
 from .shared import is_being_read, overlaps, tell
@@ -49,7 +51,7 @@ def _save(target: Path, layers: Sequence[LayerData], format: str) -> list[str]:
 
     with staging_folder(target.parent) as staging:
         draft = staging / "result"
-        files.write(files.Document(images, "layers", notes), draft, format, _store)
+        files.write(files.Document(images, "layers", notes, {LOCAL: True}), draft, format, _store)
         if draft.is_file():
             with open(draft, "rb+") as written:
                 os.fsync(written.fileno())
@@ -96,5 +98,6 @@ def _store(array: Any, target: Any) -> None:
     if isinstance(array, np.ndarray):
         files.store_now(array, target)
     else:
-        threads = min(get_threads(), MAX_THREADS)
-        da.store(array, target, lock=False, scheduler="threads", num_workers=threads)
+        # On leaving, no task is still writing into a draft that a failure is about to remove.
+        with ThreadPoolExecutor(min(get_threads(), MAX_THREADS)) as pool:
+            da.store(array, target, lock=False, scheduler="threads", pool=pool)
