@@ -1,22 +1,23 @@
-"""Measure how quickly the preview follows a change and how quickly Cancel stops a run.
+"""Measure how long each action freezes the window, and how quickly previews and Cancel respond.
 
-    python scripts/measurements/widgets.py
+    python scripts/measurements/widgets.py [freezes] [compare] [previews] [cancels]
 
 It opens a napari window; on Linux with no screen, put ``xvfb-run -a`` in front.
 """
 
 import statistics
+import sys
 import time
 from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+import dask.array as da
 import napari
 import numpy as np
-from qtpy.QtCore import QEventLoop, QTimer
+from qtpy.QtCore import QEventLoop, Qt, QTimer
 
-from napari_neighfilt.widgets.catalogue import open_filter
-
+PLUGIN = "napari-neighfilt"
 PREVIEWS = ("mean", "gaussian", "median", "sigma_filter", "kuwahara", "snn")
 # Each takes seconds on the one plane, so Cancel falls inside it.
 CANCELS = {"gaussian": 600, "median": 60, "sigma_filter": 40, "snn": 40}
@@ -33,6 +34,121 @@ def idle(seconds: float) -> None:
 def until(condition: Callable[[], bool]) -> None:
     while not condition():
         idle(0.002)
+
+
+def open_filter(viewer: napari.Viewer, name: str) -> Any:
+    # Imported late, so that the first opening of a widget is measured with its imports.
+    from napari_neighfilt.widgets import catalogue
+
+    return catalogue.open_filter(viewer, name)
+
+
+class Freezes:
+    """Prints the longest time for which an action, or what it starts, holds up a 1 ms timer."""
+
+    def __init__(self, viewer: napari.Viewer) -> None:
+        self._viewer = viewer
+        self._last = self._drawing = self._longest = self._longest_undrawn = 0.0
+        self._timer = QTimer()
+        self._timer.setTimerType(Qt.TimerType.PreciseTimer)
+        self._timer.timeout.connect(self._tick)
+        canvas = viewer.window._qt_viewer.canvas.native
+        paint = canvas.paintGL
+
+        def timed_paint() -> None:
+            start = time.perf_counter()
+            paint()
+            self._drawing += time.perf_counter() - start
+
+        canvas.paintGL = timed_paint
+        print("| Longest freeze, ms | in all | without drawing the canvas |")
+
+    def _tick(self) -> None:
+        gap = time.perf_counter() - self._last
+        self._longest = max(self._longest, gap)
+        self._longest_undrawn = max(self._longest_undrawn, gap - self._drawing)
+        self._last, self._drawing = time.perf_counter(), 0.0
+
+    def _is_quiet(self) -> bool:
+        panels = list(self._viewer.window.dock_widgets.values())
+        previews = [each.live_preview for each in panels if hasattr(each, "live_preview")]
+        return not any(each.runner.busy for each in panels) and all(p.settled for p in previews)
+
+    def __call__(self, title: str, action: Callable[[], Any]) -> Any:
+        idle(0.2)
+        self._last = time.perf_counter()
+        self._drawing = self._longest = self._longest_undrawn = 0.0
+        self._timer.start(1)
+        outcome = action()
+        for _ in range(2):
+            idle(0.1)
+            until(self._is_quiet)
+        self._timer.stop()
+        times = f"{1000 * self._longest:.0f} | {1000 * self._longest_undrawn:.0f}"
+        print(f"| {title} | {times} |", flush=True)
+        return outcome
+
+
+def next_plane(viewer: napari.Viewer) -> None:
+    viewer.dims.set_current_step(0, (viewer.dims.current_step[0] + 1) % viewer.dims.nsteps[0])
+
+
+def noise(*shape: int) -> np.ndarray:
+    return np.random.default_rng(0).integers(0, 4096, shape, np.uint16)
+
+
+def freezes(viewer: napari.Viewer) -> None:
+    measure, stack = Freezes(viewer), noise(4, 2048, 2048)
+    dock = partial(viewer.window.add_plugin_dock_widget, PLUGIN)
+    source = viewer.add_image(stack)
+    measure("napari alone: add a layer", lambda: viewer.add_image(stack))
+    measure("napari alone: remove it", viewer.layers.pop)
+    measure("napari alone: next plane", partial(next_plane, viewer))
+    viewer.layers.selection.active = source
+    measure("Open the first widget", lambda: dock("Gaussian Blur"))
+    _, median = measure("Open another", lambda: dock("Median"))
+    measure("Preview on", median.preview.native.click)
+    measure("Preview: new radius", lambda: median.radius.set_value(2))
+    measure("Preview: next plane", partial(next_plane, viewer))
+    measure("Preview: Difference", lambda: median.display.set_value("Difference"))
+    measure("Preview off", median.preview.native.click)
+    median.display.value, median.preview.value = "After", True
+    until(lambda: median.live_preview.settled)
+    measure("Apply", median.apply.native.click)
+    measure("Copy as Python", median.copy_python.native.click)
+    measure("Suggest settings", median.suggest.native.click)
+
+    viewer.layers.clear()
+    viewer.layers.selection.update(viewer.add_image(stack[:3], channel_axis=0))
+    median.selected.value = True
+    measure("Three channels: Preview on", median.preview.native.click)
+    measure("Three channels: new radius", lambda: median.radius.set_value(1))
+    measure("Three channels: Apply", median.apply.native.click)
+
+    viewer.layers.clear()
+    viewer.add_image(da.from_array(noise(30, 2048, 2048), (1, 2048, 2048), name=False))
+    median.update(selected=False, scope="3D")
+    measure("Lazy 3D median of 30×2048²: Apply", median.apply.native.click)
+    measure("Lazy 3D median of 30×2048²: next plane", partial(next_plane, viewer))
+    measure("Close a widget", lambda: viewer.window.remove_dock_widget(median.native))
+    measure("Open Batch", lambda: dock("Batch"))
+    measure("Open Benchmark", lambda: dock("Benchmark"))
+
+
+def compare(viewer: napari.Viewer) -> None:
+    measure = Freezes(viewer)
+    viewer.open_sample(PLUGIN, "stack")
+    dock = partial(viewer.window.add_plugin_dock_widget, PLUGIN)
+    viewer.window.remove_dock_widget(dock("Median")[0])
+    _, widget = measure("Open Compare", lambda: dock("Compare"))
+    measure("Compare all filters", widget.run.native.click)
+    measure("Compare: next plane", partial(next_plane, viewer))
+    measure("Compare: residuals", widget.residual.native.click)
+    measure("Compare: Clear", widget.dismiss.native.click)
+    widget.task.value = "sweep"
+    measure("Sweep", widget.run.native.click)
+    measure("Sweep: next setting", partial(next_plane, viewer))
+    measure("Sweep: Clear", widget.dismiss.native.click)
 
 
 def summary(seconds: list[float]) -> str:
@@ -76,8 +192,7 @@ def measure_preview(viewer: napari.Viewer, name: str) -> str:
         size.value = 1
         until(lambda: widget.live_preview.settled)
         sizes.append(preview_delay(widget, lambda: size.set_value(2)))
-        plane = (viewer.dims.current_step[0] + 1) % viewer.dims.nsteps[0]
-        planes.append(preview_delay(widget, partial(viewer.dims.set_current_step, 0, plane)))
+        planes.append(preview_delay(widget, partial(next_plane, viewer)))
     viewer.window.remove_dock_widget(widget.native)
     return f"| {widget.declaration.title} | {summary(sizes)} | {summary(planes)} |"
 
@@ -101,21 +216,28 @@ def measure_cancel(viewer: napari.Viewer, name: str, size: int) -> str:
     return f"| {widget.declaration.title}, {size} | {summary(delays)} |"
 
 
-def main() -> None:
-    random = np.random.default_rng(0)
-    viewer = napari.Viewer()
-    viewer.window.resize(1280, 800)
-    viewer.add_image(random.integers(0, 4096, (4, 2048, 2048), np.uint16))
+def previews(viewer: napari.Viewer) -> None:
+    viewer.add_image(noise(4, 2048, 2048))
     print("| Preview, ms | new size, median | worst | new plane, median | worst |")
     for name in PREVIEWS:
         print(measure_preview(viewer, name), flush=True)
 
-    viewer.layers.clear()
-    viewer.add_image(random.integers(0, 4096, (8192, 8192), np.uint16))
-    print("\n| Cancel, ms | median | worst |")
+
+def cancels(viewer: napari.Viewer) -> None:
+    viewer.add_image(noise(8192, 8192))
+    print("| Cancel, ms | median | worst |")
     for name, size in CANCELS.items():
         print(measure_cancel(viewer, name, size), flush=True)
-    viewer.close()
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in (freezes, compare, previews, cancels)}
+    for name in sys.argv[1:] or parts:
+        viewer = napari.Viewer()
+        viewer.window.resize(1280, 800)
+        parts[name](viewer)
+        viewer.close()
+        print()
 
 
 if __name__ == "__main__":

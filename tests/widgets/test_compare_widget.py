@@ -165,3 +165,33 @@ def test_suggest_says_what_it_found():
     flat = suggest(FILTERS["gaussian"], np.zeros((32, 32), np.uint8))
     assert flat.arguments == {}
     assert "noise-free" in flat.message
+
+
+def test_a_comparison_follows_the_plane_and_the_pixels(viewer, compare, press, qtbot):
+    stack = np.stack([NOISY, NOISY.T, NOISY[::-1]])
+    source = viewer.add_image(stack)
+    press(compare, "run")
+    compare.table.native.selectRow(1)
+    cells, recipe, title = list(viewer.layers)[1:], compare.recipe, compare.table.picked.title
+
+    def shows(z):
+        assert not compare.runner.busy and list(viewer.layers)[1:] == cells
+        assert viewer.layers[title].translate[0] == z and compare.recipe == recipe
+        np.testing.assert_array_equal(viewer.layers[title].data[0], recipe(source.data[z]))
+
+    viewer.dims.set_current_step(0, 2)
+    qtbot.waitUntil(lambda: shows(2), timeout=60_000)
+    source.data = stack[::-1]
+    qtbot.waitUntil(lambda: shows(2), timeout=60_000)
+
+
+def test_compare_follows_the_active_layer_but_not_onto_the_clean_copy(viewer, compare):
+    (noisy,) = viewer.open_sample("napari-neighfilt", "cells")
+    (clean,) = viewer.open_sample("napari-neighfilt", "cells_clean")
+    assert compare.image.value == clean
+    compare.reference.value = clean
+    assert compare.image.value == noisy
+    other = viewer.add_image(NOISY)
+    for layer, followed in ((clean, noisy), (other, other)):
+        viewer.layers.selection.active = layer
+        assert compare.image.value == followed

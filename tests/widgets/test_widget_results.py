@@ -88,7 +88,7 @@ def test_selected_layers_are_filtered_together(viewer, dock, press, noise):
     assert "Select" in widget.hint.value
     viewer.layers.selection.update([red, blue])
     press(widget, "apply")
-    added = list(viewer.layers)[3:]
+    added = [layer for layer in viewer.layers if "median" in layer.name]
     assert [layer.colormap.name for layer in added] == ["red", "blue"]
     assert_array_equal([layer.data for layer in added], median(image, (1, 3, 3))[::2])
     assert set(viewer.layers.selection) == set(added)

@@ -122,8 +122,7 @@ def test_errors_are_plain_notifications(viewer, dock, press, notices, noise, mon
     widget = dock("Median")
     widget.radius.value, widget.mode.value = 9, "copy"
     assert "copy" in widget.hint.value
-    press(widget, "apply")
-    assert notices == [f"Median: {widget.hint.value}"]
+    assert not widget.apply.enabled
 
     def unplugged(plan):
         raise OSError("the disk <b>is gone")
@@ -131,8 +130,8 @@ def test_errors_are_plain_notifications(viewer, dock, press, notices, noise, mon
     widget.mode.value = "nearest"
     monkeypatch.setattr(applying, "carry_out", unplugged)
     press(widget, "apply")
-    assert notices[1].replace("\u2060", "") == "Median: the disk <b>is gone"
-    assert "<b" not in notices[1] and inert("a < 3") == "a < 3"
+    assert notices[0].replace("\u2060", "") == "Median: the disk <b>is gone"
+    assert "<b" not in notices[0] and inert("a < 3") == "a < 3"
     assert widget.apply.enabled and len(viewer.layers) == 1
 
 

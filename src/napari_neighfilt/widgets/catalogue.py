@@ -5,12 +5,13 @@ from functools import cache
 import napari
 
 from ..filters import STEPS
+from .docks.docking import PLUGIN as PLUGIN
+from .docks.docking import open_dock
 from .filter_panel.convolve import ConvolveForm
 from .filter_panel.form import FilterForm
 from .filter_panel.noise import NoiseForm
 from .filter_panel.widget import FilterWidget
 
-PLUGIN = "napari-neighfilt"
 _FORMS: dict[str, type[FilterForm]] = {"convolve": ConvolveForm, "add_noise": NoiseForm}
 
 
@@ -30,10 +31,7 @@ def widget_class(name: str) -> type[FilterWidget]:
 
 def open_filter(viewer: "napari.viewer.Viewer", name: str) -> FilterWidget:
     """Dock the widget of the filter `name`, or bring it to the front, and return it."""
-    title = widget_class(name).declaration.title
-    dock, widget = viewer.window.add_plugin_dock_widget(PLUGIN, title)
-    dock.show()
-    dock.raise_()
+    widget: FilterWidget = open_dock(viewer, widget_class(name).declaration.title)
     widget.form.choose_filter(name)
     return widget
 

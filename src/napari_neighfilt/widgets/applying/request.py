@@ -10,7 +10,9 @@ from napari.layers import Image
 from ...engine.boxes import Box
 from ...engine.lazy import lazy_view
 from ...filters.declaration import Filter
+from ...filters.plans.linear import sum_of_weights
 from ..layers import fingerprints
+from ..layers.axes import measured
 from ..layers.geometry import Geometry
 from ..layers.history import History, Input
 from ..layers.reading import appearance, pyramid
@@ -30,6 +32,7 @@ class Snapshot:
     multiscale: bool
     rgb: bool
     geometry: Geometry
+    measured: Geometry  # for sizes: with the file's pixel size, if the layer has none
     appearance: dict[str, Any]
     contrast_limits: tuple[float, float]
     projection_mode: str
@@ -44,6 +47,7 @@ class Snapshot:
             bool(layer.multiscale),
             bool(layer.rgb),
             Geometry.of(layer),
+            measured(layer),
             appearance(layer),
             (low, high),
             str(layer.projection_mode),
@@ -147,11 +151,12 @@ class Request:
     def keeps_brightness(self) -> bool:
         """Whether a flat area keeps its value, so that the source's contrast limits still fit."""
         if "kernel" not in self.arguments:
-            return self.declaration.keeps_levels
-        total, divisor = np.sum(self.arguments["kernel"]), self.arguments.get("divisor", 1)
+            return self.declaration.keeps_levels_with(self.arguments)
+        total = sum_of_weights(np.asarray(self.arguments["kernel"], float))
+        divisor = self.arguments.get("divisor", 1)
         gain = total / ((total or 1) if divisor == "auto" else divisor)
-        centred = abs(total) < 1e-9 * np.abs(self.arguments["kernel"]).sum()
-        return bool(abs(gain - 1) < 0.05 and not centred and not self.arguments.get("offset"))
+        shifted = self.arguments.get("offset") or self.arguments.get("combine")
+        return bool(abs(gain - 1) < 0.05 and not shifted)
 
 
 def as_dask(array: Any) -> Any:

@@ -17,6 +17,7 @@ from ...engine.control import current_monitor
 from ...engine.lazy import filter_lazily
 from ..layers.levels import finite_sample
 from ..layers.regions import Region
+from .prepared import PreparedArray
 from .request import Level, Placement, Request, as_dask, keep_outside
 
 _MASK_PIXELS = 2**20  # masked at a time, between looks at Cancel
@@ -30,6 +31,7 @@ class Result:
     data: Any
     keywords: dict[str, Any]
     too_large: bool  # left lazy although the source is in memory
+    gaps: bool  # it may hold NaN
 
 
 def free_memory() -> int:
@@ -53,10 +55,14 @@ def carry_out(request: Request) -> Result:
         math.prod(level.task.shape) * np.dtype(level.task.dtype).itemsize for level in levels
     )
 
+    arrays: list[Any] | None
     arrays = _computed(levels, region) if in_memory and size <= free_memory() / 2 else None
     too_large = in_memory and arrays is None
     if arrays is None:
-        arrays = [_lazy(level, region) for level in levels]
+        arrays = [
+            PreparedArray.of(_lazy(level, region), partial(part_of, level, region))
+            for level in levels
+        ]
         sample = _probe(levels[-1])  # also compiles, which napari would do on the GUI thread
     else:
         sample = arrays[-1]
@@ -71,7 +77,9 @@ def carry_out(request: Request) -> Result:
         **geometry.keywords(),
         **source.appearance,
     }
-    return Result(arrays if source.multiscale else arrays[0], keywords, too_large)
+    lazy = sample is not arrays[-1]
+    gaps = bool(sample.dtype.kind == "f" and (lazy or np.isnan(sample.min())))
+    return Result(arrays if source.multiscale else arrays[0], keywords, too_large, gaps)
 
 
 def contrast_limits(request: Request, sample: np.ndarray) -> tuple[float, float]:
@@ -107,15 +115,22 @@ def _computed(levels: Sequence[Level], region: Region | None) -> list[np.ndarray
     try:
         for level, share in zip(levels, shares([each.data.size for each in levels]), strict=True):
             with monitor.part(*share).watching():
-                arrays.append(level.filtered(_whole(level)))
-            if region is not None:
-                restrict(arrays[-1], level, _whole(level), region)
+                arrays.append(part_of(level, region, _whole(level)))
     except MemoryError:
         return None
     return arrays
 
 
-def restrict(filtered: np.ndarray, level: Level, box: Box, region: Region) -> None:
+def part_of(level: Level, region: Region | None, box: Box) -> np.ndarray:
+    """The level's result in `box`, which may leave out the axis of colours."""
+    spatial, colours = box[: len(level.placement.start)], box[len(level.placement.start) :]
+    filtered = level.filtered(spatial)
+    if region is not None:
+        _restrict(filtered, level, spatial, region)
+    return filtered[..., colours[0]] if colours else filtered
+
+
+def _restrict(filtered: np.ndarray, level: Level, box: Box, region: Region) -> None:
     """Undo the filter outside `region`; `filtered` is the level's result in `box`."""
     original = np.asarray(level.data[box])
     grid = level.placement.grid(box)

@@ -2,10 +2,10 @@
 
 import re
 from collections.abc import Sequence
+from functools import cached_property
+from importlib import import_module
 from typing import Any
 
-from matplotlib.backends.backend_qtagg import FigureCanvasQTAgg
-from matplotlib.figure import Figure
 from napari.utils.theme import get_theme
 from qtpy.QtCore import QAbstractTableModel, QModelIndex, Qt
 from qtpy.QtWidgets import QFrame, QScrollArea, QTableView
@@ -26,13 +26,31 @@ class PlotView(QScrollArea):
 
     def __init__(self) -> None:
         super().__init__()
-        self.figure = Figure(dpi=_DPI)
-        self._canvas = FigureCanvasQTAgg(self.figure)
         self.setFrameShape(QFrame.Shape.NoFrame)
         self.setWidgetResizable(True)
-        self.setWidget(self._canvas)
+
+    @staticmethod
+    def import_matplotlib() -> None:
+        """That takes a second, so let a worker do it before the first plot."""
+        import_module("matplotlib.figure")
+        import_module("matplotlib.backends.backend_agg")
+
+    @cached_property
+    def _canvas(self) -> Any:
+        from matplotlib.backends.backend_qtagg import FigureCanvasQTAgg
+        from matplotlib.figure import Figure
+
+        self.setWidget(canvas := FigureCanvasQTAgg(Figure(dpi=_DPI)))
+        canvas.resize(self.viewport().size())
+        return canvas
+
+    @property
+    def figure(self) -> Any:
+        return self._canvas.figure
 
     def present(self, measurements: Sequence[Measurement], kind: str, theme: str) -> None:
+        if not measurements and self.widget() is None:
+            return
         palette = get_theme(theme)
         colours = Colours(palette.background.as_hex(), palette.text.as_hex())
         inches = draw(self.figure, measurements, kind, colours)

@@ -61,8 +61,8 @@ class BenchmarkWidget(Panel):
             button("export_plot", "Plot…", "Save the plot as PNG or SVG."),
         )
         self.open_csv = button("open_csv", "Open CSV…", "Show the runs in an exported CSV.")
-        files = (*self._exports, self.open_csv)
-        footer: list[Row] = [self.progress, (self.run, self.cancel), files, self.status]
+        files = [self._exports[:2], (self._exports[2], self.open_csv)]
+        footer: list[Row] = [self.progress, (self.run, self.cancel), *files, self.status]
         self.plot_kind.label = ""
         footer.append(self.plot_kind)  # makes it a child; it then moves above the plot
         self.arrange(self._form_fields.main, self._form_fields.more, footer)
@@ -111,9 +111,11 @@ class BenchmarkWidget(Panel):
             opened = f"Opened {os.path.basename(path)}: {self._counted()}."
             self.status.value = f"{opened} {encoding_remark(measurements)}".strip()
 
-        self.runner.start(
-            lambda job: benchmark.read_csv(path), show, title="Open CSV", failed=self._complain
-        )
+        def read(job: Job) -> list[Measurement]:
+            PlotView.import_matplotlib()
+            return benchmark.read_csv(path)
+
+        self.runner.start(read, show, title="Open CSV", failed=self._complain)
 
     def _add_tabs(self) -> None:
         self.plot, self.summary, self.log = PlotView(), SummaryView(), QPlainTextEdit()
@@ -125,7 +127,8 @@ class BenchmarkWidget(Panel):
         self.tabs.addTab(_page(self.plot_kind.native, self.plot), "Plot")
         self.tabs.addTab(self.summary, "Summary")
         self.tabs.addTab(self.log, "Log")
-        self.tabs.setMinimumSize(560, 240)
+        self.tabs.setMinimumSize(280, 240)
+        self._dock_watch.width_in_front = 580
         self.tabs.currentChanged.connect(lambda _: self._draw())
         layout.insertWidget(0, self.tabs, 1000)
 
@@ -146,6 +149,7 @@ class BenchmarkWidget(Panel):
 
     def _work(self, protocol: Protocol, job: Job) -> None:
         """On the worker's thread. It rests while the window is redrawn, which would slow a run."""
+        PlotView.import_matplotlib()
         running = Benchmark(protocol, monitor=job.monitor)
         try:
             rested = self._rest(job, running)

@@ -1,52 +1,95 @@
 """A comparison on the canvas: the plane, then each filter's result or residual, best first."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from napari.layers import Image
 
 from ...tuning.comparison import Comparison, Trial
+from ..internals import show_name
 from ..layers.levels import finite_sample
 from .scene import Scene
 from .stage import Stage
 
+_LOOKS = ("colormap", "gamma", "contrast_limits")
+
+
+@dataclass(frozen=True, eq=False)
+class Cell:
+    name: str
+    data: np.ndarray
+    look: dict[str, Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Compared:
+    """Trials on one scene."""
+
+    scene: Scene
+    comparison: Comparison
+    trials: Sequence[Trial]
+
+    def cells(self, residuals: bool) -> list[Cell]:
+        """What to show. Residuals take a while, so call this on a worker."""
+        scene = self.scene
+        plain, *filtered = sorted(self.trials, key=lambda trial: (bool(trial.steps), trial.error))
+        arrays = [self.comparison.residual(t) if residuals else t.result for t in filtered]
+        look = scene.look
+        if residuals:
+            limits = _limits_round_zero(arrays)
+            look = look | {"colormap": "gray", "gamma": 1, "contrast_limits": limits}
+        return [Cell(plain.title, scene.with_all_axes(plain.result), scene.look)] + [
+            Cell(trial.title + " residual" * residuals, scene.with_all_axes(array), look)
+            for trial, array in zip(filtered, arrays, strict=True)
+        ]
+
 
 class Cells:
-    def __init__(
-        self, stage: Stage, scene: Scene, comparison: Comparison, trials: Sequence[Trial]
-    ) -> None:
-        self._scene, self._comparison = scene, comparison
-        self._residuals = False
-        ordered = sorted(trials, key=lambda trial: (bool(trial.steps), trial.error))
-        stage.empty()
-        layers = [
-            stage.add(
-                scene.with_all_axes(trial.result),
-                trial.title,
-                **scene.look,
-                **scene.geometry.keywords(),
-            )
-            for trial in ordered
-        ]
-        stage.spread()
-        self._filtered = list(zip(layers[1:], ordered[1:], strict=True))
+    """The layers of a comparison. napari is slow to add and remove layers, so they are reused."""
 
-    def show(self, residuals: bool) -> None:
-        """Switch between results and residuals in place; napari is slow to replace layers."""
-        if residuals == self._residuals:
-            return
-        self._residuals = residuals
-        arrays = [
-            self._comparison.residual(trial) if residuals else trial.result
-            for _, trial in self._filtered
-        ]
-        look = self._scene.look
-        if residuals:
-            look = {"colormap": "gray", "gamma": 1, "contrast_limits": _limits_round_zero(arrays)}
-        for (layer, trial), array in zip(self._filtered, arrays, strict=True):
-            layer.data = self._scene.with_all_axes(array)
-            layer.name = f"{trial.title} residual" if residuals else trial.title
-            for name in ("colormap", "gamma", "contrast_limits"):
-                setattr(layer, name, look[name])
+    def __init__(self, stage: Stage) -> None:
+        self._stage = stage
+        self._layers: list[Image] = []
+        self._scene: Scene | None = None
+
+    def show(self, scene: Scene, cells: Sequence[Cell]) -> Iterator[None]:
+        """Put `cells` on the canvas, in steps between which the window can have a turn."""
+        if self._fit(scene, cells):
+            for number, layer in enumerate(self._layers):  # or napari would number the names
+                if layer.name != cells[number].name:
+                    layer.name = f"Cell {number + 1}"
+            for layer, cell in zip(self._layers, cells, strict=True):
+                _refill(layer, cell, scene)
+                yield
+        else:
+            self._stage.empty()
+            self._layers, self._scene = [], scene
+            for cell in cells:
+                yield
+                keywords = cell.look | scene.geometry.keywords()
+                self._layers.append(self._stage.add(cell.data, cell.name, **keywords))
+            yield
+        self._stage.spread()
+        for layer in self._layers:
+            yield
+            show_name(layer)
+
+    def _fit(self, scene: Scene, cells: Sequence[Cell]) -> bool:
+        if self._scene is None or self._layers != self._stage.layers:
+            return False
+        old, new = vars(self._scene.geometry), vars(scene.geometry)
+        alike = all(np.array_equal(old[name], new[name]) for name in new if name != "translate")
+        return alike and len(cells) == len(self._layers) and scene.rgb == self._scene.rgb
+
+
+def _refill(layer: Image, cell: Cell, scene: Scene) -> None:
+    layer.data, layer.name = cell.data, cell.name
+    if not np.array_equal(layer.translate, scene.geometry.translate):
+        layer.translate = scene.geometry.translate.copy()
+    for name in _LOOKS:
+        setattr(layer, name, cell.look[name])
 
 
 def _limits_round_zero(arrays: Sequence[np.ndarray]) -> tuple[float, float]:

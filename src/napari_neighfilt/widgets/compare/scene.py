@@ -7,9 +7,10 @@ import napari
 import numpy as np
 from napari.layers import Image
 
+from ..internals import camera_of, world_units
 from ..layers.geometry import Geometry
 from ..layers.reading import appearance, pyramid
-from ..layers.view import plane_in_view
+from ..layers.view import axis_order, plane_in_view, position
 
 LARGEST_SIDE = 2048
 
@@ -30,8 +31,8 @@ class Scene:
         plane = plane_in_view(viewer, layer)
         shape, geometry = pyramid(layer)[0].shape, Geometry.of(layer)
         point = np.array(viewer.dims.point, float)
-        point[list(viewer.dims.displayed)] = viewer.scene.camera.center[-viewer.dims.ndisplay :]
-        centre = np.linalg.solve(geometry.matrix(viewer.dims.units), [*point[-layer.ndim :], 1])
+        point[list(viewer.dims.displayed)] = camera_of(viewer).center[-viewer.dims.ndisplay :]
+        centre = np.linalg.solve(geometry.matrix(world_units(viewer)), [*point[-layer.ndim :], 1])
         region = {axis: slice(index, index + 1) for axis, index in plane.index.items()}
         for axis in plane.axes:
             side = min(shape[axis], LARGEST_SIDE)
@@ -46,6 +47,12 @@ class Scene:
             geometry.part([each.start for each in ordered]),
             appearance(layer) | {"contrast_limits": tuple(layer.contrast_limits), "rgb": plane.rgb},
         )
+
+    def is_in_view(self, viewer: "napari.viewer.Viewer", layer: Image) -> bool:
+        """Whether the sliders and the displayed axes still show this plane of `layer`."""
+        plane = {axis: self.region[axis].start for axis in self._flat_axes}
+        axes = tuple(sorted(axis_order(viewer, layer)[-2:]))
+        return axes == self.axes and position(viewer, layer, axes) == plane
 
     @property
     def _flat_axes(self) -> tuple[int, ...]:

@@ -1,69 +1,100 @@
 """Temporary layers that have the canvas to themselves, and give it back as it was."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import napari
 from napari.layers import Image, Layer
 
+from .. import internals
+from ..docks.job import Runner
 from ..layers.reading import TEMPORARY
+from ..layers.stacking import stacking_of
 
 _SIDE_BY_SIDE = {"stride": 1, "shape": (-1, -1), "spacing": 4, "enabled": True}
 
 
 class Stage:
     def __init__(self, viewer: "napari.viewer.Viewer") -> None:
-        self._viewer = viewer
+        self._viewer = internals.unwrapped(viewer)
+        self._stacking = stacking_of(viewer)
         self._layers: list[Image] = []
+        self._spent: list[Image] = []  # hidden, and yet to be removed
+        self.leaving = Runner()  # busy while they are
         self._shrunk = 1
         self._hidden: list[Layer] = []
         self._selected: list[Layer] = []
         self._grid: dict[str, Any] | None = None  # as the user had it; None while not in use
 
+    @property
+    def layers(self) -> list[Image]:
+        """The temporary layers that the user has not removed."""
+        return [layer for layer in self._layers if layer in self._viewer.layers]
+
     def add(self, data: Any, name: str, **keywords: Any) -> Image:
         """Show one more layer."""
         if self._grid is None:
             self._take_canvas()
-        layer = self._viewer.add_image(data, name=name, metadata={TEMPORARY: True}, **keywords)
-        layer.name_overlay.update({"font_size": 7, "visible": True})
+        internals.OlderObjects.set_aside()
+        layer = Image(data, name=name, metadata={TEMPORARY: True}, **keywords)
         self._layers.append(layer)
+        internals.insert_unselected(self._viewer, len(self._viewer.layers), layer)
         return layer
 
     def spread(self) -> None:
-        """Put the layers side by side. napari rebuilds its grid at each change, so this is last."""
-        grid = self._viewer.canvas.grid
+        """Put the layers side by side. napari rebuilds its grid at each change, so this is late."""
+        grid = internals.grid_of(self._viewer)
         grid.update(_SIDE_BY_SIDE)
-        self._shrink(max(grid.actual_shape(self._viewer.layers)))
+        self._shrink(max(internals.grid_shape(self._viewer)))
 
     def empty(self) -> None:
         """Remove the temporary layers, but keep the canvas for the next."""
-        if self._grid is not None:
-            self._viewer.canvas.grid.enabled = False
+        self.leaving.cancel()
+        if layers := self._spent + self._layers:
+            with self._stacking.removing():
+                self._stacking.remove(layers)
+                if self._layers:
+                    internals.grid_of(self._viewer).enabled = False
+            self._spent, self._layers = [], []
             self._shrink(1)
-        layers, self._layers = self._layers, []
-        for layer in reversed(layers):
-            if layer in self._viewer.layers:
-                self._viewer.layers.remove(layer)
 
     def leave(self) -> None:
-        """Remove the temporary layers, and show again what they displaced."""
+        """Show again what was displaced. A grid's layers are hidden now, and go one at a time."""
         if self._grid is None:
             return
-        self.empty()
-        self._viewer.canvas.grid.update(self._grid)
         present = self._viewer.layers
-        for layer in self._hidden:
-            layer.visible = True
-        present.selection.clear()
-        present.selection.update(layer for layer in self._selected if layer in present)
+        with self._stacking.removing():
+            if len(self._layers) == 1:
+                self.empty()
+            internals.grid_of(self._viewer).enabled = False
+            for layer in self.layers:
+                layer.visible = False
+            internals.grid_of(self._viewer).update(self._grid)
+            for layer in self._hidden:
+                layer.visible = True
+        self._shrink(1)
+        self._spent, self._layers = self._spent + self._layers, []
+        self.leaving.start(lambda job: None, self._remove_spent)
+        present.selection.difference_update(self._spent)
+        if not present.selection:
+            present.selection.update(layer for layer in self._selected if layer in present)
         self._grid, self._hidden, self._selected = None, [], []
+        self._stacking.paused = False
+        self._stacking.update()
+
+    def _remove_spent(self, _: None) -> Iterator[None]:
+        while self._spent:
+            self._stacking.remove([self._spent.pop()])
+            yield
 
     def _shrink(self, factor: int) -> None:
         """Zoom out so that each cell shows what the whole canvas did."""
-        self._viewer.scene.camera.zoom *= self._shrunk / factor
+        internals.camera_of(self._viewer).zoom *= self._shrunk / factor
         self._shrunk = factor
 
     def _take_canvas(self) -> None:
-        grid, layers = self._viewer.canvas.grid, self._viewer.layers
+        grid, layers = internals.grid_of(self._viewer), self._viewer.layers
+        self._stacking.paused = True
         self._grid = {name: getattr(grid, name) for name in _SIDE_BY_SIDE}
         grid.enabled = False
         self._selected = [layer for layer in layers if layer in layers.selection]

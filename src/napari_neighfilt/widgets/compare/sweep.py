@@ -8,7 +8,6 @@ from typing import Any
 import napari
 import numpy as np
 from magicgui.widgets import ComboBox, SpinBox
-from scipy.linalg import block_diag
 
 from ...engine.control import current_monitor
 from ...filters.declaration import Filter
@@ -18,6 +17,7 @@ from ...tuning.diagnosis import rounded
 from ..controls.number_field import NumberField
 from ..controls.parameters import narrow
 from ..docks.panel import Row
+from ..internals import world_units
 from ..layers.geometry import Geometry
 from ..layers.levels import Levels
 
@@ -114,17 +114,28 @@ class Sweep:
         kept = [*axes, len(data.shape) - 1] if rgb else axes
         shape = [min(n, 64) if axis in kept else 1 for axis, n in enumerate(data.shape)]
         patch = np.zeros(shape, data.dtype)
-        places = list(itertools.product(*(range(len(each)) for each in self.varied.values())))
+        places = self.places()
         for done, place in enumerate(places, 1):
             with current_monitor().part().watching():
                 self.declaration.function(patch, **self.arguments_at(place), **layout)
             current_monitor().report(done / len(places))
         return results
 
+    def places(self) -> list[tuple[int, ...]]:
+        """Every position of the sliders, those nearest to their start first."""
+        return sorted(
+            itertools.product(*(range(len(each)) for each in self.varied.values())), key=sum
+        )
+
     def placed(
-        self, results: Any, geometry: Geometry, viewer: "napari.viewer.Viewer"
-    ) -> tuple[Any, dict[str, Any]]:
-        """The layer's data and keywords. Its sliders come before those of every other layer."""
+        self, geometry: Geometry, viewer: "napari.viewer.Viewer"
+    ) -> tuple[int, dict[str, Any]]:
+        """How many axes other layers have beyond the source's, and the layer's keywords.
+
+        Its sliders come before those of every other layer.
+        """
+        from scipy.linalg import block_diag
+
         dims, count = viewer.dims, len(self.varied)
         gap = dims.ndim - len(geometry.scale)
         extra = count + gap
@@ -135,7 +146,7 @@ class Sweep:
             shear = shear[np.triu_indices(ndim, 1)]
         else:
             shear = block_diag(np.eye(extra), geometry.shear)
-        units = dims.units[:gap] if dims.units else ("pixel",) * gap
+        units = (world_units(viewer) or ("pixel",) * gap)[:gap]
         keywords = {
             "scale": np.r_[np.ones(count), [r.step for r in dims.range[:gap]], geometry.scale],
             "translate": np.r_[np.zeros(count), dims.point[:gap], geometry.translate],
@@ -145,4 +156,4 @@ class Sweep:
             "units": (*("pixel",) * count, *units, *geometry.units),
             "axis_labels": (*self.varied, *dims.axis_labels[:gap], *geometry.axis_labels),
         }
-        return results[(slice(None),) * count + (np.newaxis,) * gap], keywords
+        return gap, keywords

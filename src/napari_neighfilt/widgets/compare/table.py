@@ -36,8 +36,9 @@ class TrialTable(Table):
         self.native.setRowCount(0)
         self.trials = []
 
-    def fill(self, trials: Sequence[Trial], noise: Noise) -> None:
+    def fill(self, trials: Sequence[Trial], noise: Noise, keep_pick: bool = False) -> None:
         view = self.native
+        former = self.picked
         view.clearSelection()
         self.trials = sorted(trials, key=lambda trial: trial.error)
         measured = trials[0].psnr is not None
@@ -57,7 +58,10 @@ class TrialTable(Table):
         header.setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)
         rows = view.verticalHeader().length()
         view.setFixedHeight(header.sizeHint().height() + rows + 2 * view.frameWidth() + 2)
-        view.selectRow(0)
+        steps = [trial.steps for trial in self.trials]
+        view.selectRow(
+            steps.index(former.steps) if keep_pick and former and former.steps in steps else 0
+        )
 
 
 def _cells(trial: Trial, noise: Noise) -> list[str]:

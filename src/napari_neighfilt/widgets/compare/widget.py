@@ -1,11 +1,14 @@
 """The Compare panel: its controls, its jobs, and handing the pick on."""
 
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
+from weakref import ref
 
 import napari
 import numpy as np
 from magicgui.widgets import CheckBox, ComboBox, Container
-from napari.layers import Image
+from napari.layers import Image, Layer
 from napari.utils.notifications import show_info
 from qtpy.QtWidgets import QGridLayout
 
@@ -16,20 +19,26 @@ from ...recipe import Recipe
 from ...tuning.comparison import Comparison, Trial
 from ...tuning.judges import Call
 from ...tuning.tuner import denoisers
-from ..catalogue import PLUGIN, open_filter
+from ..catalogue import open_filter
+from ..controls.image_choice import ImageChoice
 from ..controls.layer_choice import LayerChoice
 from ..controls.parameters import narrow
+from ..docks.docking import open_dock
 from ..docks.job import Job, soon
 from ..docks.messages import notify_error, plain_label
 from ..docks.panel import Panel, Row, button
-from ..layers.geometry import Geometry
+from ..layers.history import CHAIN
 from ..layers.levels import Levels
 from ..layers.reading import layer_levels, pyramid
-from .cells import Cells
+from ..layers.watching import LOOKS, LayerWatch
+from .cells import Cell, Cells, Compared
 from .scene import LARGEST_SIDE, Scene
 from .stage import Stage
 from .sweep import Range, Sweep, sweepable
+from .sweep_layer import SweepLayer
 from .table import TrialTable
+
+_FEW_CELLS, _SMALL_PLANE = 4, 512 * 512  # so few and so small are switched at once
 
 
 class CompareWidget(Panel):
@@ -38,13 +47,19 @@ class CompareWidget(Panel):
     def __init__(self, napari_viewer: "napari.viewer.Viewer | None" = None) -> None:
         super().__init__(napari_viewer)
         self._stage = Stage(self.viewer)
-        self._compared: tuple[Scene, Comparison, list[Trial]] | None = None
-        self._cells: Cells | None = None
+        self._compared: Compared | None = None
+        self._cells = Cells(self._stage)
+        self._following = False  # the comparison is on the canvas, and keeps up with the view
+        self._wanted: Scene | None = None  # the one shown, or being worked on
+        self._former_image: ref[Layer] | None = None  # before it followed the active layer
+        self._sweep_layer = SweepLayer(self.viewer, self._stage, self.runner, self._on_error)
+        self._residuals = False  # whether those are what is shown, or being worked on
+        self._watch = LayerWatch(self.viewer, self._on_image_event)
         self._swept: tuple[Sweep, Image] | None = None
         self._kept: list[tuple[Call, ...]] = []  # settings taken from sweeps into the table
 
-        self.image = LayerChoice(
-            self.viewer, name="image", label="Image", tooltip="The layer to try filters on."
+        self.image = ImageChoice(
+            self.viewer, self._follow_onto, tooltip="The layer to try filters on."
         )
         self.task = ComboBox(
             name="task",
@@ -75,7 +90,12 @@ class CompareWidget(Panel):
         self.image.changed.connect(self._on_image)
         self.task.changed.connect(self._on_task)
         self.filter.changed.connect(self._offer_parameters)
+        self.reference.changed.connect(self._on_reference)
         self.residual.changed.connect(self._on_residual)
+        self.press_on_enter(self.run)
+        self.deleted.connect(self._sweep_layer.ahead.cancel)
+        self.deleted.connect(self._stage.leaving.cancel)
+        self.closed.connect(self._stage.empty)
         self.table.native.itemSelectionChanged.connect(lambda: self._refresh())
         self.run.changed.connect(self._on_run)
         self.keep.changed.connect(self._on_keep)
@@ -84,6 +104,7 @@ class CompareWidget(Panel):
         self.to_batch.changed.connect(self._hand_to_batch)
         self.put_away.connect(self._give_canvas_back)
         self.viewer.dims.events.point.connect(self._on_slider)
+        self.viewer.dims.events.order.connect(self._on_slider)
         self.viewer.layers.events.removed.connect(self._on_slider)
         self._on_image()
         self._on_task()
@@ -162,18 +183,69 @@ class CompareWidget(Panel):
     def _on_slider(self, _: object = None) -> None:
         if self.alive and self._swept is not None:
             self._refresh()
+        if self.alive and self._following:
+            soon(self._keep_up)  # napari may be in the midst of changing its layers
+
+    def _on_image_event(self, events: set[str]) -> None:
+        if not events <= LOOKS:
+            self._wanted = None
+            self._keep_up()
+
+    def _keep_up(self) -> None:
+        """Judge the same settings anew on the plane that is now in view."""
+        layer, compared = self.image.value if self.alive else None, self._compared
+        if not self._following or compared is None or layer not in self.viewer.layers:
+            return
+        if self._wanted is None or not self._wanted.is_in_view(self.viewer, layer):
+            tried = [trial.steps for trial in compared.trials]
+            try:
+                self._judge(layer, lambda comparison: list(map(comparison.trial, tried)), True)
+            except ValueError as error:
+                self.runner.cancel()
+                self._wanted, self.status.value = None, explain(error)
+        elif self._residuals != self.residual.value and not self.runner.busy:
+            self._show_trials()
+
+    def _on_residual(self) -> None:
+        if not self.runner.busy:  # else it is seen to when the work is done
+            self._show_trials()
+
+    def _follow_onto(self, layer: Layer) -> Layer | None:
+        """Follow the active layer, but not away from work in hand, nor onto a clean copy.
+
+        A layer that a script has just made may be about to become that.
+        """
+        scripted = not (layer.source.path or layer.source.sample or CHAIN in layer.metadata)
+        if self._stage.layers or self.runner.busy or layer == self.reference.value:
+            return None
+        if scripted and self.image.is_new(layer):
+            return None
+        if self.image.value not in (None, layer):
+            self._former_image = ref(self.image.value)
+        return layer
+
+    def _on_reference(self) -> None:
+        """Opening the clean copy made it the image, so go back to the one before."""
+        former = self._former_image and self._former_image()
+        if (
+            former is not None
+            and former in self.image.choices
+            and self.reference.value == self.image.value
+        ):
+            self.image.choose(former)
 
     def _on_image(self) -> None:
+        self._watch.follow([self.image.value])
         self._forget()
         soon(self._leave_if_idle)  # napari may be in the midst of removing the layer
         self._offer_parameters()
 
     def _leave_if_idle(self) -> None:
-        if self._compared is None and self._swept is None:
+        if self.alive and self._compared is None and self._swept is None:
             self._stage.leave()
 
     def _on_task(self) -> None:
-        self.runner.cancel()
+        self._stop()
         for task, rows in self._task_rows.items():
             for row in rows:
                 self.show_row(row[0] if isinstance(row, tuple) else row, task == self.task.value)
@@ -191,9 +263,14 @@ class CompareWidget(Panel):
         self._ranges[0].offer(parameters, parameters[0].name, levels)
         self._ranges[1].offer(parameters, usual[0] if usual else "", levels)
 
-    def _forget(self) -> None:
+    def _stop(self) -> None:
         self.runner.cancel()
-        self._compared, self._cells, self._swept, self._kept = None, None, None, []
+        self._sweep_layer.ahead.cancel()
+        self._following = False
+
+    def _forget(self) -> None:
+        self._stop()
+        self._compared, self._swept, self._kept = None, None, []
         self.table.empty()
         self.status.value = "" if self.image.value is not None else "Open an image layer first."
         self._refresh()
@@ -201,9 +278,15 @@ class CompareWidget(Panel):
     def _start_afresh(self) -> None:
         self._forget()
         self._stage.leave()
+        self.runner.start(lambda job: None, self._await_stage, title="Clear")
+
+    def _await_stage(self, _: None) -> Iterator[None]:
+        while self._stage.leaving.busy:
+            yield
 
     def _on_run(self) -> None:
         layer = self.image.value
+        self._stop()
         self.status.value = ""
         try:
             (self._compare if self.task.value == "compare" else self._sweep)(layer)
@@ -225,16 +308,31 @@ class CompareWidget(Panel):
         chosen = [FILTERS[box.name] for box in self.filters if box.value]
         if not chosen and not self._kept:
             raise ValueError("Tick at least one filter.")
-        scene, data, kept = Scene.of(self.viewer, layer), pyramid(layer)[0], list(self._kept)
-        clean = self._reference_data(layer)
+        kept = list(self._kept)
 
-        def work(job: Job) -> tuple[Scene, Comparison, list[Trial]]:
+        def trials(comparison: Comparison) -> list[Trial]:
+            best = [comparison.trial(()), *comparison.best_of_each(chosen)]
+            return best + [comparison.trial(steps) for steps in kept]
+
+        self._judge(layer, trials, again=False)
+
+    def _judge(
+        self, layer: Image, trials: Callable[[Comparison], list[Trial]], again: bool
+    ) -> None:
+        """Make the `trials` on the plane in view, and show them. `again` follows the view."""
+        scene, data = Scene.of(self.viewer, layer), pyramid(layer)[0]
+        clean, residuals = self._reference_data(layer), self.residual.value
+
+        def work(job: Job) -> tuple[Compared, list[Cell]]:
             reference = None if clean is None else scene.read(clean)
             comparison = Comparison(scene.read(data), reference, scene.rgb)
-            trials = [comparison.trial(()), *comparison.best_of_each(chosen)]
-            return scene, comparison, trials + [comparison.trial(steps) for steps in kept]
+            compared = Compared(scene, comparison, trials(comparison))
+            return compared, compared.cells(residuals)
 
-        self.runner.start(work, self._on_compared, title="Compare", failed=self._on_error)
+        self._wanted, self._residuals = scene, residuals
+        self.runner.start(
+            work, partial(self._on_compared, again), title="Compare", failed=self._on_error
+        )
 
     def _reference_data(self, layer: Image) -> Any:
         if (reference := self.reference.value) is None:
@@ -249,32 +347,39 @@ class CompareWidget(Panel):
             )
         return clean
 
-    def _on_compared(self, compared: tuple[Scene, Comparison, list[Trial]]) -> None:
-        scene, comparison, trials = self._compared = compared
-        self.table.fill(trials, comparison.noise)
-        estimated = comparison.reference is None
-        self.status.value = " ".join([str(comparison.noise)] * estimated + _crop_note(scene))
-        self._show_trials()
+    def _on_compared(self, again: bool, outcome: tuple[Compared, list[Cell]]) -> Iterator[None]:
+        compared, cells = outcome
+        self._compared, noise = compared, compared.comparison.noise
+        self.table.fill(compared.trials, noise, keep_pick=again)
+        estimated = compared.comparison.reference is None
+        self.status.value = " ".join([str(noise)] * estimated + _crop_note(compared.scene))
         self._refresh()
+        yield
+        yield from self._show_cells(compared.scene, cells)
 
     def _show_trials(self) -> None:
-        if self._compared is None:
+        if (compared := self._compared) is None:
             self._stage.leave()
-        else:
-            scene, comparison, trials = self._compared
-            self._cells = Cells(self._stage, scene, comparison, trials)
-            self._on_residual()
+            return
+        residuals, self._wanted = self.residual.value, compared.scene
+        self._residuals = residuals
+        few = len(compared.trials) <= _FEW_CELLS and compared.comparison.plane.size <= _SMALL_PLANE
+        if few and self._following:
+            for _ in self._show_cells(compared.scene, compared.cells(residuals)):
+                pass
+            return
+        show = partial(self._show_cells, compared.scene)
+        self.runner.start(lambda job: compared.cells(residuals), show, title="Compare")
 
-    def _on_residual(self) -> None:
-        if self._cells is None:
-            self._show_trials()
-        else:
-            self._cells.show(residuals=self.residual.value)
+    def _show_cells(self, scene: Scene, cells: list[Cell]) -> Iterator[None]:
+        yield from self._cells.show(scene, cells)
+        self._following = True
+        soon(self._keep_up)
 
     def _give_canvas_back(self) -> None:
         """Remove the temporary layers. The table stays."""
-        self.runner.cancel()
-        self._cells = self._swept = None
+        self._stop()
+        self._swept = None
         self._stage.leave()
         self._refresh()
 
@@ -289,32 +394,21 @@ class CompareWidget(Panel):
             if [name for name, _ in trial.steps] == [declaration.name]
         )
         sweep = Sweep(declaration, next(found, {}), first | second)
-        scene, data = Scene.of(self.viewer, layer), pyramid(layer)[0]
-        geometry = scene.geometry if scene.cropped else Geometry.of(layer)
+        scene = Scene.of(self.viewer, layer)
 
-        def work(job: Job) -> Any:
-            source = scene.with_all_axes(scene.read(data)) if scene.cropped else data
-            return sweep.over(source, scene.axes, scene.rgb)
-
-        def show(results: Any) -> None:
-            self._cells = self._swept = None
-            self._stage.empty()
-            results, placement = sweep.placed(results, geometry, self.viewer)
-            look = dict(scene.look)
-            if not declaration.keeps_levels:
-                del look["contrast_limits"]
-            self._swept = sweep, self._stage.add(results, declaration.title, **look, **placement)
+        def shown(results: Image) -> None:
+            self._swept = sweep, results
             self.status.value = " ".join(["Move the sliders under the image.", *_crop_note(scene)])
             self._refresh()
 
-        self.runner.start(work, show, title="Sweep", failed=self._on_error)
+        self._sweep_layer.show(sweep, layer, scene, shown)
 
     def _hand_to_filter(self) -> None:
         steps, layer = self._picked_steps(), self.image.value
         self._give_canvas_back()
         for name, arguments in reversed(steps):  # the first to apply ends up in front
             widget = open_filter(self.viewer, name)
-            widget.image.value = layer
+            widget.image.choose(layer)
             widget.set_arguments(dict(arguments))
         if len(steps) > 1:
             first, second = (FILTERS[name].title for name, _ in steps)
@@ -322,10 +416,7 @@ class CompareWidget(Panel):
 
     def _hand_to_batch(self) -> None:
         recipe = self.recipe
-        dock, batch = self.viewer.window.add_plugin_dock_widget(PLUGIN, "Batch", tabify=True)
-        batch.set_recipe(recipe)
-        dock.show()
-        dock.raise_()
+        open_dock(self.viewer, "Batch").set_recipe(recipe)
 
 
 def _crop_note(scene: Scene) -> list[str]:

@@ -1,11 +1,14 @@
 """Work in the background that can be cancelled, and whose outcome arrives on the GUI thread."""
 
 import atexit
+import inspect
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import cache, partial
 from typing import Any
+from weakref import WeakSet
 
 from napari.qt import get_qapp
 from psygnal import Signal
@@ -15,6 +18,8 @@ from ...engine.control import Cancelled, Monitor
 from .messages import notify_error
 
 _running: dict["Job", "Runner"] = {}  # touched on the GUI thread only
+_runners: "WeakSet[Runner]" = WeakSet()
+_exiting = threading.Event()
 
 
 class _Courier(QtCore.QObject):
@@ -45,6 +50,7 @@ def _cancel_all() -> None:
 
 def _stop_all() -> None:
     """Python must not be torn down under a thread that is in compiled code."""
+    _exiting.set()
     _cancel_all()
     for job in _running:
         job.thread.join(10)
@@ -52,12 +58,19 @@ def _stop_all() -> None:
 
 def any_running() -> bool:
     """Whether the outcome of any widget's job is awaited."""
-    return any(runner.busy for runner in _running.values())
+    return any(runner.busy for runner in _runners)
+
+
+def exiting() -> bool:
+    """Whether Python is ending. Qt's objects are then deleted in any order, the courier too."""
+    return _exiting.is_set()
 
 
 def soon(call: Callable[[], None]) -> None:
-    """Make `call` on the GUI thread, once the event being handled is over."""
-    _courier().posted.emit(call)
+    """Make `call` on the GUI thread, once the event being handled is over; never, at exit."""
+    if not exiting():
+        with suppress(RuntimeError):  # the binding's own exit handler may have run before ours
+            _courier().posted.emit(call)
 
 
 class Job:
@@ -108,6 +121,7 @@ class Runner:
 
     def __init__(self) -> None:
         _courier()
+        _runners.add(self)
         self.job: Job | None = None  # the one whose outcome is awaited
         self._callbacks: tuple[Callable[[Any], object], Callable[[Any], object]] | None = None
 
@@ -127,6 +141,8 @@ class Runner:
         """Run ``work(job)``, then ``done(result)`` or ``failed(error)``; neither if cancelled.
 
         Filters called by `work` obey ``job.monitor``. By default an error becomes a notification.
+        If `done` is a generator, the window gets a turn at each ``yield``, and the runner stays
+        busy to its end.
         """
         former, self.job = self.job, Job(work, title, avoid_compiling)
         self._callbacks = (done, failed or partial(notify_error, title=title))
@@ -168,6 +184,9 @@ class Runner:
             self._launch()
             return
         done, failed = self._callbacks
+        if error is None and inspect.isgeneratorfunction(done):
+            self._advance(job, done(result))
+            return
         self._release()
         if job.monitor.cancelled or isinstance(error, Cancelled):
             return
@@ -175,3 +194,13 @@ class Runner:
             done(result)
         else:
             failed(error)
+
+    def _advance(self, job: Job, steps: Iterator[None]) -> None:
+        ended = True
+        try:
+            ended = job.monitor.cancelled or next(steps, True) is not None
+        finally:
+            if not ended:
+                soon(partial(self._advance, job, steps))
+            elif job is self.job:
+                self._release()

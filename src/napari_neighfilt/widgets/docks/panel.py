@@ -2,13 +2,15 @@
 
 import weakref
 from collections.abc import Sequence
+from typing import Any
 
 import napari
 from magicgui.widgets import Container, PushButton, Widget
 from magicgui.widgets.bases import ButtonWidget
 from psygnal import Signal
-from qtpy.QtCore import QEvent, QSize, Qt
+from qtpy.QtCore import QEvent, QObject, QSize, Qt
 from qtpy.QtWidgets import (
+    QAbstractSpinBox,
     QFrame,
     QGridLayout,
     QHBoxLayout,
@@ -18,8 +20,9 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 
+from ..internals import guard_removals
 from .docking import DockWatch
-from .job import Runner
+from .job import Runner, exiting
 from .messages import plain_label
 from .progress import JobProgress
 
@@ -48,6 +51,7 @@ class Panel(Container):
             raise RuntimeError("This widget needs a viewer: create a napari.Viewer first.")
         super().__init__(labels=False)
         self.viewer = viewer
+        guard_removals(viewer)
         self.runner = Runner()
         self.alive = True  # False once Qt has deleted the widgets
         self.progress = JobProgress(self.runner)
@@ -57,9 +61,9 @@ class Panel(Container):
         self.cancel.changed.connect(self._on_cancel)
         self.runner.busy_changed.connect(self._enable_cancel)
         self._rows: dict[int, list[QWidget]] = {}
-        self._dock_watch = DockWatch(self.native, self.put_away.emit, self._on_closed)
+        self._dock_watch = DockWatch(viewer, self.native, self.put_away.emit, self._on_closed)
         handler = weakref.WeakMethod(self._on_destroyed)  # dead if Python discards the panel first
-        self.native.destroyed.connect(lambda: (call := handler()) and call())
+        self.native.destroyed.connect(lambda: not exiting() and (call := handler()) and call())
 
     def arrange(
         self, main: Sequence[Row], more: Sequence[Row] = (), footer: Sequence[Row] = ()
@@ -83,6 +87,17 @@ class Panel(Container):
         self.native.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
         if more:
             self.unfold(False)
+
+    def press_on_enter(self, default: PushButton) -> None:
+        """Let Enter in a number box press `default`, as it presses OK in a dialog."""
+        self._enter = _EnterKey(self.native, default.native)
+
+    def reset_choices(self, *_: Any) -> None:
+        """Do nothing: our lists keep themselves up to date.
+
+        napari calls this at each change of its layers. magicgui would make every radio button
+        anew, and each would flash up as a window.
+        """
 
     def show_row(self, widget: Widget, shown: bool) -> None:
         """Show or hide the row that starts with `widget`, and its label."""
@@ -140,6 +155,24 @@ class Panel(Container):
         self.deleted.emit()
 
 
+class _EnterKey(QObject):
+    """A number box takes its typed value at Enter, and then passes the key up to the panel."""
+
+    def __init__(self, panel: QWidget, default: QWidget) -> None:
+        super().__init__(panel)
+        self._default = default
+        panel.installEventFilter(self)
+
+    def eventFilter(self, watched: QWidget, event: QEvent) -> bool:
+        if event.type() != QEvent.Type.KeyPress or event.isAutoRepeat():
+            return False
+        entered = event.key() in (Qt.Key.Key_Return, Qt.Key.Key_Enter)
+        if entered and isinstance(watched.focusWidget(), QAbstractSpinBox):
+            self._default.click()
+            return True
+        return False
+
+
 def _side_by_side(widgets: Sequence[Widget]) -> QWidget:
     row = QWidget()
     layout = QHBoxLayout(row)
@@ -167,7 +200,10 @@ class _Scroller(QScrollArea):
 
     def _content_height(self) -> int:
         content = self.widget()
-        wrapped = content.heightForWidth(self.width())
+        # As if the scroll bar were there: else the line that it makes wrap would keep it there.
+        wrapped = content.heightForWidth(
+            self.width() - self.verticalScrollBar().sizeHint().width() - 2 * self.frameWidth()
+        )
         return int(wrapped if wrapped > 0 else content.sizeHint().height()) + 2 * self.frameWidth()
 
     def minimumSizeHint(self) -> QSize:

@@ -36,7 +36,7 @@ class JobProgress(ProgressBar):
         self.visible = busy
         self.native.reset()
         if busy:
-            self._timer.start(0)
+            self._timer.start(_INTERVAL_MS)  # a quicker job is spared the cost of a twin
         else:
             self._update()
 
@@ -64,10 +64,12 @@ class JobProgress(ProgressBar):
         self.native.setFormat(f"{PREPARING}…" if job.preparing else "%p %")
         self.native.setValue(percent)
         title = inert(f"{PREPARING} {job.title}" if job.preparing else job.title) or "Working"
-        if self._twin is None:
-            self._twin = cancelable_progress(desc=title, total=100)
-        elif self._twin.is_canceled:
+        if self._twin is not None and self._twin.is_canceled:
             self._runner.cancel()
+        elif job.thread.ident and not job.thread.is_alive():
+            return  # only its layers remain to be added, which must not happen inside the twin
+        elif self._twin is None:
+            self._twin = cancelable_progress(desc=title, total=100)
         elif self._twin.desc.removesuffix(": ") != title:
             self._twin.set_description(title)
         elif percent != self._twin.n:

@@ -55,7 +55,7 @@ def _along_axes(
                 raise ValueError(f"The kernel would blend time or channels: {_TICK_BLEND}.")
             turned = kernel.transpose(np.argsort(span.sides))
             arguments[parameter.name] = turned.reshape([kernel.shape[side] for side in order])
-    pixel = pixel_sizes(source.geometry, span.axes, unit)
+    pixel = pixel_sizes(source.measured, span.axes, unit)
     if any(map(math.isnan, pixel)):
         raise ValueError(f"Not every axis of the window is measured in {unit}; use pixels.")
     return scaled_sizes(declaration, arguments, pixel)

@@ -18,12 +18,12 @@ from ..controls.parameters import NumberControl, SizeControl, control_for, narro
 from ..controls.units import UnitChoice
 from ..docks.messages import plain_label
 from ..docks.panel import Row
-from ..layers.geometry import Geometry
+from ..layers.axes import axis_name, measured
 from ..layers.levels import Levels
 from ..layers.reading import layer_levels, pyramid
 from ..layers.regions import is_region, read_region
 from .arguments import describe_window, function_arguments, name_words
-from .scope import EVERY_PLANE, VOLUME, Scope, axis_name
+from .scope import EVERY_PLANE, VOLUME, Scope
 
 
 class FilterForm:
@@ -115,7 +115,7 @@ class FilterForm:
             scope.follow(layer)
             span, stack = scope.span(layer), layer.ndim > 2
             floats = np.dtype(pyramid(layer)[0].dtype).kind == "f"
-            self.units.follow(Geometry.of(layer), span.sides)
+            self.units.follow(measured(layer), span.sides)
         footprint = getattr(self.controls.get("footprint"), "value", None)
         for control in self._sizes:
             fine = 0.5 if control.parameter.whole_pixels else 0.1
@@ -155,7 +155,7 @@ class FilterForm:
 
     def request(self, layer: Image) -> Request:
         """What Apply would do to `layer`. Raises ValueError or TypeError if it cannot be done."""
-        source, span, values = Snapshot.of(layer), self.scope.span(layer), self.values()
+        source, span, values = Snapshot.of(layer), self.scope.span(layer).decided(), self.values()
         declaration, plane = self.chosen_filter(), self.scope.plane(layer)
         arguments = function_arguments(declaration, values, source, span, self.units.value)
         words = [layer.name, self.describe(values), *["3D"] * (len(span.axes) == 3)]

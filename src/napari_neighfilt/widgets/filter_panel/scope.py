@@ -1,6 +1,5 @@
 """Which axes a window spans: those on screen, a depth if asked, and time or channels only so."""
 
-import re
 from dataclasses import dataclass
 
 import napari
@@ -8,32 +7,12 @@ from magicgui.widgets import CheckBox, ComboBox
 from napari.layers import Image
 
 from ..controls.parameters import narrow
+from ..layers.axes import axis_name, is_depth, is_time_or_channel
 from ..layers.reading import pyramid
 from ..layers.view import axis_order, require_position
 
 THIS_PLANE, EVERY_PLANE, VOLUME = "this plane", "every plane", "3D"
-_NOT_SPACE = {"t", "time", "times", "timepoint", "timepoints", "frame", "frames"}
-_NOT_SPACE |= {"c", "ch", "chan", "channel", "channels", "wavelength"}
-_DEPTH = {"z", "depth", "slice", "slices", "plane", "planes"}
-
-
-def axis_name(viewer: "napari.viewer.Viewer", layer: Image, axis: int) -> str:
-    """The layer's label for an axis, or else the one on the viewer's slider."""
-    for labels in (layer.axis_labels, viewer.dims.axis_labels):
-        from_end = axis - layer.ndim
-        if -from_end <= len(labels) and not re.fullmatch(r"(axis )?-?\d*", labels[from_end]):
-            return str(labels[from_end])
-    return f"axis {axis - layer.ndim}"
-
-
-def _first_word(name: str) -> str:
-    return re.split(r"[^a-z]", name.strip().lower())[0]
-
-
-def is_time_or_channel(viewer: "napari.viewer.Viewer", layer: Image, axis: int) -> bool:
-    """Whether the axis says so by its label or its unit."""
-    timed = layer.units[axis].dimensionality == {"[time]": 1}
-    return timed or _first_word(axis_name(viewer, layer, axis)) in _NOT_SPACE
+_UNCHOSEN = 0  # a depth axis is counted from the end, to suit several layers
 
 
 @dataclass(frozen=True)
@@ -43,6 +22,16 @@ class Span:
     sides: tuple[int, ...]  # the window's (depth,) height and width, as on the screen
     guarded: tuple[int, ...]  # those of them that are time or channels
     axes: tuple[int, ...]  # those that the window does span, in the layer's order
+    unknown: tuple[str, ...] = ()  # the axes among which the user has yet to choose the depth
+
+    def decided(self) -> "Span":
+        """This span. ValueError if its depth would be a guess."""
+        if self.unknown:
+            raise ValueError(
+                f"Choose the depth axis: nothing says whether {' or '.join(self.unknown)} is "
+                "depth, rather than time or channels."
+            )
+        return self
 
 
 class Scope:
@@ -50,7 +39,8 @@ class Scope:
 
     def __init__(self, viewer: "napari.viewer.Viewer", volumes: bool) -> None:
         self._viewer = viewer
-        self._depths: list[tuple[str, int]] = []  # counted from the end, to suit several layers
+        self._depths: list[tuple[str, int]] = []
+        self._shape: tuple[int, ...] = ()  # of the layer that they were offered for
         self.choice = narrow(
             ComboBox(
                 name="scope",
@@ -81,26 +71,39 @@ class Scope:
         )
 
     def follow(self, layer: Image) -> None:
-        """Offer the depth axes of `layer`, the likeliest first."""
-        depths = [
-            (axis_name(self._viewer, layer, axis), axis - layer.ndim)
-            for axis in self._depth_axes(layer)
-        ]
-        if depths != self._depths:
-            self._depths = depths
+        """Offer the depth axes of `layer`, the likeliest first. If that is a guess, choose none."""
+        axes, shape = self._depth_axes(layer), tuple(pyramid(layer)[0].shape)
+        depths = [(axis_name(self._viewer, layer, axis), axis - layer.ndim) for axis in axes]
+        if doubtful := self._doubtful(layer, axes):
+            depths.insert(0, ("Choose…", _UNCHOSEN))
+        if depths != self._depths or (doubtful and shape != self._shape):
+            self._depths, self._shape = depths, shape
             with self.depth.changed.blocked():
                 self.depth.native.clear()
                 self.depth.reset_choices()
 
     def span(self, layer: Image) -> Span:
         """The axes of `layer` that the controls ask for. A single plane has no depth."""
-        sides = axis_order(self._viewer, layer)[-2:]
+        sides, unknown = axis_order(self._viewer, layer)[-2:], []
         if self.choice.value == VOLUME and (depths := self._depth_axes(layer)):
-            chosen = (self.depth.value or 0) + layer.ndim
-            sides = (chosen if chosen in depths else depths[0], *sides)
+            # What was merely offered first for one layer says nothing about another.
+            chosen = self.depth.value + layer.ndim if self.depth.native.currentIndex() > 0 else None
+            if chosen not in depths:
+                chosen, unknown = depths[0], self._doubtful(layer, depths)
+            sides = (chosen, *sides)
         guarded = tuple(axis for axis in sides if is_time_or_channel(self._viewer, layer, axis))
         axes = sorted(axis for axis in sides if self.blend.value or axis not in guarded)
-        return Span(sides, guarded, tuple(axes))
+        names = tuple(axis_name(self._viewer, layer, axis) for axis in sorted(unknown))
+        return Span(sides, guarded, tuple(axes), names)
+
+    def _doubtful(self, layer: Image, ranked: list[int]) -> list[int]:
+        """The axes that could each be depth; empty if it is named, or only one can be it."""
+        if not ranked or is_depth(self._viewer, layer, ranked[0]):
+            return []
+        shape = pyramid(layer)[0].shape
+        free = [axis for axis in ranked if not is_time_or_channel(self._viewer, layer, axis)]
+        rivals = [axis for axis in free[1:] if shape[axis] > 1]
+        return [free[0], *rivals] if rivals else []
 
     def plane(self, layer: Image) -> dict[int, int]:
         """The index on each other axis if only the plane in view is wanted; else empty."""
@@ -114,11 +117,10 @@ class Scope:
         viewer, shape = self._viewer, pyramid(layer)[0].shape
         others = axis_order(viewer, layer)[:-2]
 
-        def unlikeliness(axis: int) -> tuple[bool, bool, bool, int]:
+        def unlikeliness(axis: int) -> tuple[bool, bool, int]:
             return (
                 is_time_or_channel(viewer, layer, axis),
-                not (viewer.dims.ndisplay == 3 and axis == others[-1]),
-                _first_word(axis_name(viewer, layer, axis)) not in _DEPTH,
+                not is_depth(viewer, layer, axis),
                 -others.index(axis),
             )
 

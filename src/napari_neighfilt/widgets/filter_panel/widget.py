@@ -3,23 +3,29 @@
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, ClassVar
+from weakref import WeakSet
 
 import napari
 from magicgui.widgets import CheckBox, RadioButtons
-from napari.layers import Image
+from napari.layers import Image, Layer
 
 from ..._errors import explain
 from ...filters.declaration import Filter
 from ..applying.request import Request
-from ..applying.start import start_apply
-from ..controls.layer_choice import LayerChoice
-from ..docks.messages import notify_error, plain_label
+from ..applying.start import Order, start_apply
+from ..controls.calibration import CalibrationOffer
+from ..controls.image_choice import ImageChoice
+from ..docks.job import soon
+from ..docks.messages import inert, notify_error, plain_label
 from ..docks.panel import Panel, Row, button
-from ..layers.reading import is_image, pyramid
+from ..internals import unwrapped
+from ..layers.axes import headers_are_read
+from ..layers.reading import TEMPORARY, is_image, pyramid
+from ..layers.stacking import stacking_of
 from ..layers.view import require_position, section
 from ..layers.watching import LOOKS, LayerWatch
 from ..preview.live import Preview
-from ..preview.visible_part import AFTER, BEFORE, DIFFERENCE
+from ..preview.visible_part import AFTER, BEFORE, DIFFERENCE, first_sliced
 from .exporting import Export
 from .form import FilterForm
 from .scope import THIS_PLANE
@@ -28,6 +34,13 @@ from .suggest import TOOLTIP, suggest
 NO_IMAGE = "Open an image to filter."
 NONE_SELECTED = "Select image layers in the layer list."
 _APPLY = "Filter the image into a new layer."
+
+
+class _FixedRadioButtons(RadioButtons):
+    def reset_choices(self, *_: Any) -> None:
+        """magicgui would make the buttons anew when they are docked, each a window for a moment."""
+        if not self.choices:
+            super().reset_choices()
 
 
 class FilterWidget(Panel):
@@ -43,11 +56,18 @@ class FilterWidget(Panel):
         super().__init__(napari_viewer)
         self._holding = True  # changes are under way; refresh once they are over
         self._applying: list[Image] = []  # the layers that the running job works on
-        self._missing = self._problem = ""  # why Apply is disabled; why it would fail
+        self._missing = self._problem = ""  # why Apply is disabled: no layer; bad settings
+        self._results: WeakSet[Layer] = WeakSet()  # that this widget made
+        self._checked: WeakSet[Layer] = WeakSet()  # the targets at the last refresh
+        self._stacking = stacking_of(self.viewer)
         self.form = self.form_type(self.viewer, self.declaration)
         self.live_preview = Preview(self.viewer, self.native)
-        self._image_watch = LayerWatch(self._on_image_event)
-        self._region_watch = LayerWatch(lambda events: self._refresh(same_pixels=events <= LOOKS))
+        self._image_watch = LayerWatch(self.viewer, self._on_image_event, self._doubt_problem)
+        self._region_watch = LayerWatch(
+            self.viewer,
+            lambda events: self._refresh(same_pixels=events <= LOOKS),
+            self._doubt_problem,
+        )
         self._export = Export(self, self._request)
         self._build()
         self._connect()
@@ -61,9 +81,13 @@ class FilterWidget(Panel):
             self.form.set_arguments(arguments)
 
     def _build(self) -> None:
-        self.image = LayerChoice(
-            self.viewer, name="image", label="Image", tooltip="The layer to filter and preview."
+        self.image = ImageChoice(
+            self.viewer,
+            self._input_for,
+            tooltip="The layer to filter and preview. It follows the active layer, but not onto "
+            "this filter's own results.",
         )
+        self.calibrate = CalibrationOffer(self.viewer)
         self.selected = CheckBox(
             name="selected",
             tooltip="Filter each image that is selected in the layer list, such as all the "
@@ -74,7 +98,7 @@ class FilterWidget(Panel):
             text="Preview",
             tooltip="Show the result for what is in view, in a temporary layer.",
         )
-        self.display = RadioButtons(
+        self.display = _FixedRadioButtons(
             name="display",
             choices=[AFTER, BEFORE, DIFFERENCE],
             orientation="horizontal",
@@ -93,7 +117,7 @@ class FilterWidget(Panel):
             self.suggest.changed.connect(self._suggest)
             parameters.append(self.suggest)
         self.summary = plain_label("summary")
-        main: list[Row] = [self.summary, self.image, self.selected, *parameters]
+        main: list[Row] = [self.summary, self.image, self.calibrate, self.selected, *parameters]
         self.arrange(
             [*main, *self.form.scope_rows()],
             [*self.form.rare_rows(), self.reset],
@@ -115,6 +139,7 @@ class FilterWidget(Panel):
         self.image.changed.connect(self._on_image)
         self.display.changed.connect(self.live_preview.flip)
         self.apply.changed.connect(self._apply)
+        self.press_on_enter(self.apply)
         self.reset.changed.connect(self._reset)
         self.runner.busy_changed.connect(self._enable_buttons)
         self.live_preview.ended.connect(self._on_preview_ended)
@@ -144,52 +169,72 @@ class FilterWidget(Panel):
     def _refresh(self, *, same_pixels: bool = False) -> None:
         if self._holding or not self.alive:
             return
-        layer, request, problem = self.image.value, None, ""
+        layer, targets = self.image.value, self._targets()
         if layer is not None and layer not in self.viewer.layers:
             return  # the list of images has yet to hear of the removal
-        self._holding = True
+        shown = [] if layer is None else [layer]
+        self._image_watch.follow([*shown, *targets])
+        if not headers_are_read([*shown, *targets], then=self._refresh):
+            self.live_preview.stop(later=True)
+            self._problem = ""
+            self._enable_buttons()
+            return
+        requests, self._problem, self._holding = {}, "", True
         try:
             for row, used in self.form.follow(layer):
                 self.show_row(row, used)
-            request = None if layer is None else self.form.check(layer)
+            # The image last, so that the window described is its own.
+            for each in sorted(targets, key=lambda each: each == layer):
+                requests[each] = self.form.check(each)
         except (ValueError, TypeError) as error:
-            problem = explain(error)
+            requests, self._problem = {}, explain(error)
         finally:
             self._holding = False
+        self.show_row(self.calibrate, self.calibrate.follow(layer))
         self.summary.value = self.form.chosen_filter().summary
-        self._region_watch.follow(self.form.region.value)
+        self._region_watch.follow([self.form.region.value])
         self.display.enabled = self.preview.value
-        if self.preview.value and request is not None:
-            self.live_preview.show(layer, request, same_pixels)
+        if self.preview.value and requests:
+            self.live_preview.show({each: requests[each] for each in targets}, same_pixels)
         else:
             self.live_preview.stop(later=self.preview.value)
-        self._problem = problem
+        self._checked = WeakSet(targets)
         self._enable_buttons()
+
+    def _doubt_problem(self) -> None:
+        """A script that mends a layer and at once presses Apply must not find it disabled."""
+        if self._problem and self.alive:
+            self._problem = ""
+            self._enable_buttons()
 
     def _enable_buttons(self) -> None:
         targets, idle = self._targets(), not self.runner.busy
         images = [layer for layer in self.viewer.layers if is_image(layer)]
-        count = sum(layer in self.viewer.layers.selection for layer in images)
+        count = len(self._selected_inputs())
         self.selected.text = f"Apply to the selected layers ({count})"
         self.show_row(self.selected, len(images) > 1 or self.selected.value)
         missing = "" if targets else NONE_SELECTED if images else NO_IMAGE
-        self.apply.enabled = bool(targets) and idle
-        self.apply.tooltip = missing or _APPLY
+        self.apply.enabled = bool(targets) and idle and not self._problem
+        self.apply.tooltip = missing or inert(self._problem) or _APPLY
         for each in (self.preview, self._export.copy, self._export.save):
             each.enabled = bool(images)
         if self.declaration.denoises:
             self.suggest.enabled = bool(images) and idle
         self._missing = missing
-        if idle:
+        if idle and self._applying:
             self._applying = []  # do not keep a removed layer alive
+            soon(self._clear_preview)
         self._say()
+
+    def _clear_preview(self) -> None:
+        if self.alive and not self.runner.busy:
+            self.live_preview.clear()
 
     def _say(self) -> None:
         self.hint.value = self._missing or self._problem or self.live_preview.note
         self.show_row(self.hint, bool(self.hint.value))
 
     def _on_image(self) -> None:
-        self._image_watch.follow(self.image.value)
         with self._changing():
             if self.image.value is not None:
                 self.form.suit(self.image.value)
@@ -208,7 +253,11 @@ class FilterWidget(Panel):
             self._refresh()
 
     def _on_selection(self, event: Any) -> None:
-        if self.alive:
+        if not self.alive:
+            return
+        if self.selected.value and set(self._targets()) != set(self._checked):
+            self._refresh()
+        else:
             self._enable_buttons()
 
     def _on_removed(self, event: Any) -> None:
@@ -221,6 +270,7 @@ class FilterWidget(Panel):
 
     def _end_preview(self) -> None:
         self.preview.value = False
+        self.live_preview.clear()
 
     def _on_preview_ended(self) -> None:
         with self.preview.changed.blocked():
@@ -232,29 +282,50 @@ class FilterWidget(Panel):
     def _targets(self) -> list[Image]:
         if not self.selected.value:
             return [] if self.image.value is None else [self.image.value]
-        selection = self.viewer.layers.selection
-        return [layer for layer in self.viewer.layers if layer in selection and is_image(layer)]
+        return self._selected_inputs()
+
+    def _selected_inputs(self) -> list[Image]:
+        layers = unwrapped(self.viewer).layers
+        inputs = [self._input_for(layer) for layer in layers.selection]
+        return [layer for layer in layers if layer in inputs and is_image(layer)]
+
+    def _input_for(self, layer: Layer) -> Layer | None:
+        """A preview or a result of this widget is not filtered again, but stands for its source."""
+        layer = unwrapped(layer)
+        if layer in self._results or TEMPORARY in layer.metadata:
+            return self._stacking.source_of(layer)
+        return layer
 
     def _apply(self) -> None:
         layers, title = self._targets(), self.declaration.title
         if not layers or self.runner.busy:
             return
         try:
-            requests = [self.form.request(layer) for layer in layers]
+            orders = [self._order(layer) for layer in layers]
         except (ValueError, TypeError) as error:
             notify_error(error, title)
             return
         self.form.remember()
-        self._end_preview()
+        self.live_preview.hold()  # each picture stays until its result replaces it
+        self._on_preview_ended()
         self._applying, self.status.value = layers, ""
-        start_apply(self, title, layers, requests)
+        start_apply(self, title, orders, self._on_result)
+
+    def _order(self, layer: Image) -> Order:
+        request = self.form.request(layer)
+        in_view = first_sliced(self.viewer, layer, request)
+        return Order(layer, request, in_view, self.live_preview.look_of(layer))
+
+    def _on_result(self, result: Image, source: Image) -> None:
+        self._results.add(result)
+        self.live_preview.clear(source)
 
     def _suggest(self) -> None:
         layer, declaration = self.image.value, self.declaration
         if layer is None or self.runner.busy:
             return
-        span, rgb = self.form.scope.span(layer), bool(layer.rgb)
         try:
+            span, rgb = self.form.scope.span(layer).decided(), bool(layer.rgb)
             data = section(pyramid(layer)[0], require_position(self.viewer, layer, span.sides))
         except ValueError as error:
             notify_error(error, "Suggest")

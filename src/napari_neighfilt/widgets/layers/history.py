@@ -114,16 +114,14 @@ def vouch(data: Any, metadata: Mapping[str, Any]) -> dict[str, Any]:
 
 def recipe_of(layer: "Image") -> Recipe:
     """The recipe that made `layer`. ValueError if none did, or if a step had a region."""
-    history = History.of(layer.name, layer.data, layer.metadata)
-    require_steps(history, layer.name)
-    return history.recipe()
-
-
-def require_steps(history: History, name: str) -> None:
-    """Raise a ValueError that says why, if the layer `name` has no steps."""
-    if history.cut and not history.steps:
+    if SEAL in layer.metadata:
+        history = History.of(layer.name, layer.data, layer.metadata)
+    else:  # no copy of a result's metadata, so a script has put these steps there on purpose
+        history = History(layer.name, tuple(_claimed_steps(layer.metadata)))
+    if history.steps:
+        return history.recipe()
+    if history.cut:
         raise ValueError(
-            f"“{name}” was changed after it was filtered, so the recorded steps do not give it."
+            f"“{layer.name}” was changed after it was filtered, so its steps no longer give it."
         )
-    if not history.steps:
-        raise ValueError(f"“{name}” is not the result of a filter.")
+    raise ValueError(f"“{layer.name}” is not the result of a filter.")

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from napari.layers import Image, Layer
 
+from ..internals import unwrapped
 from .levels import Levels, levels_of
 
 TEMPORARY = "neighfilt_temporary"  # a metadata key: such layers are never offered as input
@@ -35,7 +36,7 @@ def pyramid(layer: Layer) -> list[Any]:
 def appearance(layer: Image) -> dict[str, Any]:
     """The keywords that make a new layer look like `layer`, its contrast limits aside."""
     look = {name: getattr(layer, name) for name in APPEARANCE}
-    look["colormap"] = getattr(look["colormap"], "__wrapped__", look["colormap"])  # from a proxy
+    look["colormap"] = unwrapped(look["colormap"])
     return look
 
 

@@ -8,6 +8,7 @@ import napari
 import numpy as np
 from napari.layers import Image
 
+from ..internals import world_units
 from .geometry import Geometry
 from .reading import pyramid
 
@@ -26,7 +27,7 @@ def position(
     others = [axis for axis in range(layer.ndim) if axis not in spanned]
     if not others:
         return {}
-    to_data = np.linalg.inv(Geometry.of(layer).matrix(viewer.dims.units))
+    to_data = np.linalg.inv(Geometry.of(layer).matrix(world_units(viewer)))
     point = np.r_[np.zeros(layer.ndim), viewer.dims.point][-layer.ndim :]
     indices = np.round(to_data[np.ix_(others, others)] @ point[others] + to_data[others, -1])
     shape = pyramid(layer)[0].shape

@@ -1,44 +1,76 @@
-"""Hearing of the changes to one layer that alter what a filter makes of it."""
+"""Hearing of the changes to layers that alter what a filter makes of them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
+import napari
 from napari.layers import Layer
 
 from ..docks.job import soon
+from ..internals import unwrapped
 from .geometry import Geometry
 from .reading import APPEARANCE
 
 LOOKS = frozenset({"name", "contrast_limits", *APPEARANCE})  # these change no pixel
-_EVENTS = ("data", "paint", *Geometry.__annotations__, *LOOKS)
+REFRESHED = "refreshed"  # ``layer.refresh()``, as after an edit in place
+_SLICING = frozenset({"set_data", "visible"})
+_EVENTS = ("data", "paint", *Geometry.__annotations__, *LOOKS, *_SLICING)
 
 
 class LayerWatch:
-    """Calls ``changed(event_names)`` once a burst of changes to the followed layer is over."""
+    """Calls ``changed(event_names)`` once a burst of changes to the followed layers is over.
 
-    def __init__(self, changed: Callable[[set[str]], None]) -> None:
-        self._changed = changed
-        self._layer: Layer | None = None
-        self._heard: set[str] = set()
+    `stirred` is called at its start.
+    """
 
-    def follow(self, layer: Layer | None) -> None:
-        if layer != self._layer:
-            for emitter in self._emitters():
+    def __init__(
+        self,
+        viewer: "napari.viewer.Viewer",
+        changed: Callable[[set[str]], None],
+        stirred: Callable[[], None] = lambda: None,
+    ) -> None:
+        self._viewer, self._changed, self._stirred = unwrapped(viewer), changed, stirred
+        self._views: dict[Layer, tuple] = {}  # for which each layer was last sliced
+        self._heard: dict[Layer, set[str]] = {}
+
+    def follow(self, layers: Iterable[Layer | None]) -> None:
+        wanted = {unwrapped(layer) for layer in layers if layer is not None}
+        for layer in self._views.keys() - wanted:
+            del self._views[layer]
+            for emitter in _emitters(layer):
                 emitter.disconnect(self._on_event)
-            self._layer = layer
-            for emitter in self._emitters():
+        for layer in wanted - self._views.keys():
+            self._views[layer] = self._view_of(layer)
+            for emitter in _emitters(layer):
                 emitter.connect(self._on_event)
 
-    def _emitters(self) -> list[Any]:
-        emitters = {} if self._layer is None else self._layer.events.emitters
-        return [emitters[name] for name in _EVENTS if name in emitters]
+    def _view_of(self, layer: Layer) -> tuple:
+        dims = self._viewer.dims
+        sliders = [dims.point[axis] for axis in dims.not_displayed if axis < len(dims.point)]
+        tile = (layer.data_level, layer.corner_pixels.tolist()) if layer.multiscale else None
+        return sliders, dims.order, dims.ndisplay, tile
 
     def _on_event(self, event: Any) -> None:
         # Labels announce a stroke before they hold it, and Shapes an edit before and after.
         if not self._heard:
             soon(self._report)
-        self._heard.add(event.type)
+        self._heard.setdefault(event.source, set()).add(event.type)
+        if event.type not in _SLICING:
+            self._stirred()
 
     def _report(self) -> None:
-        heard, self._heard = self._heard, set()
-        self._changed(heard)
+        heard, self._heard = self._heard, {}
+        changes: set[str] = set()
+        for layer in heard.keys() & self._views.keys():
+            changes |= heard[layer] - _SLICING
+            # napari has no event for a refresh. It shows as a new slice of an unchanged view.
+            former, self._views[layer] = self._views[layer], self._view_of(layer)
+            if heard[layer] & _SLICING == {"set_data"} and former == self._views[layer]:
+                changes.add(REFRESHED)
+        if changes:
+            self._changed(changes)
+
+
+def _emitters(layer: Layer) -> list[Any]:
+    emitters = layer.events.emitters
+    return [emitters[name] for name in _EVENTS if name in emitters]

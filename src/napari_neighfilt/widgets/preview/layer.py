@@ -1,4 +1,4 @@
-"""The one temporary layer that shows a preview."""
+"""The temporary layer that shows the preview of one source."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -7,10 +7,11 @@ import napari
 import numpy as np
 from napari.layers import Image
 
+from ..internals import OlderObjects
 from ..layers.geometry import Geometry
 from ..layers.reading import TEMPORARY
+from ..layers.stacking import stacking_of
 
-_OPAQUE = ("translucent", "translucent_no_depth", "opaque")
 _MOVABLE = ("scale", "translate")
 
 
@@ -25,90 +26,57 @@ class Picture:
 
 
 class PreviewLayer:
-    """Shows pictures over a source layer, and leaves the viewer as it found it."""
+    """Shows pictures in place of a source layer, and leaves the viewer as it found it."""
 
-    def __init__(self, viewer: "napari.viewer.Viewer") -> None:
-        self._viewer = viewer
+    def __init__(self, viewer: "napari.viewer.Viewer", source: Image) -> None:
+        self._viewer, self._stacking, self._source = viewer, stacking_of(viewer), source
         self.layer: Image | None = None
         self._shown: Picture | None = None
-        self._source: Image | None = None
-        self._hid_source = False
 
-    def show(self, picture: Picture, source: Image) -> None:
-        if self.layer is not None and self._shown is not None and self._fits(picture, source):
-            self._replace(self.layer, self._shown, picture)
+    def show(self, picture: Picture) -> None:
+        gaps = bool(picture.data.dtype.kind == "f" and np.isnan(picture.data.min()))
+        if self.layer is not None and self._shown is not None and self.fits(picture):
+            _replace(self.layer, self._shown, picture)
+            self._stacking.mark(self.layer, gaps=gaps, lagging=False)
         else:
-            self.remove()
-            self._insert(picture, source)
-        self._shown, self._source = picture, source
-        self._hide_source_if_needed()
-
-    def _hide_source_if_needed(self, event: Any = None) -> None:
-        if self.layer is None or self._shown is None or self._source is None:
-            return
-        if not self.layer.visible or self._covers(self._shown):
-            self.reveal_source()
-        elif self._source.visible:
-            self._hid_source, self._source.visible = True, False
+            self._stacking.remove(self.release())
+            OlderObjects.set_aside()
+            self.layer = Image(
+                picture.data,
+                rgb=picture.rgb,
+                metadata={TEMPORARY: True},
+                projection_mode="none",
+                **picture.geometry.keywords(),
+                **picture.look,
+            )
+            self._stacking.add(self.layer, self._source, gaps)
+        self._shown = picture
 
     def reveal_source(self) -> None:
-        """Show the source again, if it was hidden because it would shine through."""
-        if self._hid_source and self._source is not None:
-            self._hid_source, self._source.visible = False, True
+        """Show the source until the next picture, if it was hidden for this one."""
+        if self.layer is not None:
+            self._stacking.mark(self.layer, lagging=True)
 
-    def remove(self) -> None:
-        self.reveal_source()
-        layer, self.layer, self._shown, self._source = self.layer, None, None, None
-        if layer is not None and layer in self._viewer.layers:
-            self._viewer.layers.remove(layer)
+    def release(self) -> list[Image]:
+        """Give up the layer, if there is one, for the caller to remove."""
+        layer, self.layer, self._shown = self.layer, None, None
+        return [] if layer is None else [layer]
 
-    def _fits(self, picture: Picture, source: Image) -> bool:
+    def fits(self, picture: Picture) -> bool:
         """Whether the present layer can take `picture`, which is far quicker than a new one."""
-        if self._shown is None or source != self._source or picture.rgb != self._shown.rgb:
+        if self._shown is None or picture.rgb != self._shown.rgb:
             return False
         if self.layer not in self._viewer.layers:
             return False
         old, new = vars(self._shown.geometry), vars(picture.geometry)
         return all(np.array_equal(old[name], new[name]) for name in new if name not in _MOVABLE)
 
-    def _covers(self, picture: Picture) -> bool:
-        data, look = picture.data, picture.look
-        return bool(
-            self._viewer.dims.ndisplay == 2
-            and look["blending"] in _OPAQUE
-            and look["opacity"] == 1
-            and (data.shape[-1] == 3 if picture.rgb else look["colormap"].colors[:, 3].min() == 1)
-            and not (data.dtype.kind == "f" and np.isnan(data.min()))  # NaN is drawn transparent
-        )
 
-    def _replace(self, layer: Image, old: Picture, new: Picture) -> None:
-        layer.data = new.data
-        for name in _MOVABLE:
-            if not np.array_equal(getattr(old.geometry, name), getattr(new.geometry, name)):
-                setattr(layer, name, getattr(new.geometry, name))
-        for name, value in new.look.items():
-            if value is not old.look[name] and value != old.look[name]:  # else the user's stays
-                setattr(layer, name, value)
-
-    def _insert(self, picture: Picture, source: Image) -> None:
-        layers = self._viewer.layers
-        self.layer = Image(
-            picture.data,
-            rgb=picture.rgb,
-            metadata={TEMPORARY: True},
-            projection_mode="none",
-            **picture.geometry.keywords(),
-            **picture.look,
-        )
-        self.layer.events.visible.connect(self._hide_source_if_needed)
-        # Above whatever would hide it, such as an earlier result, but below shapes and channels.
-        below = max(
-            index
-            for index, layer in enumerate(layers)
-            if layer == source
-            or (isinstance(layer, Image) and layer.visible and layer.blending in _OPAQUE)
-        )
-        selected = list(layers.selection)
-        layers.insert(below + 1, self.layer)
-        layers.selection.clear()
-        layers.selection.update(selected)
+def _replace(layer: Image, old: Picture, new: Picture) -> None:
+    layer.data = new.data
+    for name in _MOVABLE:
+        if not np.array_equal(getattr(old.geometry, name), getattr(new.geometry, name)):
+            setattr(layer, name, getattr(new.geometry, name))
+    for name, value in new.look.items():
+        if value is not old.look[name] and value != old.look[name]:  # else the user's stays
+            setattr(layer, name, value)

@@ -1,5 +1,6 @@
 """Keeps a preview up with the settings and the view."""
 
+from collections.abc import Iterator, Mapping
 from functools import partial
 from typing import Any, ClassVar
 from weakref import WeakSet
@@ -13,6 +14,9 @@ from ..._errors import explain
 from ..applying.request import Request
 from ..docks.job import Runner, soon
 from ..docks.progress import PREPARING
+from ..internals import unwrapped
+from ..layers.reading import appearance
+from ..layers.stacking import stacking_of
 from .layer import Picture, PreviewLayer
 from .visible_part import AFTER, PartWork, VisiblePart, visible_part
 
@@ -20,8 +24,26 @@ _POLL_MS = 60  # napari settles the level and the visible corners as it draws, w
 _PATIENCE_S = 0.03  # a quick filter is awaited, so that the unfiltered plane never flashes up
 
 
+class _Channel:
+    """The preview of one source layer."""
+
+    def __init__(self, viewer: "napari.viewer.Viewer", source: Image, request: Request) -> None:
+        self.source, self.request = source, request
+        self.canvas = PreviewLayer(viewer, source)
+        self.work: PartWork | None = None  # the newest, whether shown or under way
+        self.shown: VisiblePart | None = None
+
+    def lacks(self, part: VisiblePart) -> bool:
+        return self.work is None or not self.work.visible.covers(part)
+
+    def work_for(self, part: VisiblePart) -> PartWork:
+        if self.work is None or self.lacks(part):
+            self.work = PartWork(self.request, part.widened(self.request.source))
+        return self.work
+
+
 class Preview:
-    """The preview of one widget. A viewer has one at a time: starting it ends any other."""
+    """The preview of one widget, a layer for each source. Starting it ends a viewer's other one."""
 
     ended = Signal()  # by something other than `stop`
     noted = Signal()  # `note` has changed
@@ -31,11 +53,9 @@ class Preview:
     def __init__(self, viewer: "napari.viewer.Viewer", parent: QObject) -> None:
         self.viewer = viewer
         self.runner = Runner()
-        self._canvas = PreviewLayer(viewer)
-        self._wanted: tuple[Image, Request] | None = None
+        self._channels: dict[Image, _Channel] = {}  # by source
+        self._left: dict[Image, _Channel] = {}  # no longer kept up, but still on the canvas
         self._display = AFTER
-        self._work: PartWork | None = None  # the newest, whether shown or under way
-        self._shown: VisiblePart | None = None
         self._due = False
         self.note = ""  # what the user should know about the preview
         self._timer = QTimer(parent)
@@ -44,27 +64,44 @@ class Preview:
         viewer.dims.events.point.connect(self._on_slider, position="first")
 
     @property
+    def layers(self) -> dict[Image, Image]:
+        """The temporary layers, by their sources."""
+        found = ((source, each.canvas.layer) for source, each in self._channels.items())
+        return {source: layer for source, layer in found if layer is not None}
+
+    @property
     def layer(self) -> Image | None:
-        """The temporary layer, while there is one."""
-        return self._canvas.layer
+        """The first temporary layer, while there is one."""
+        return next(iter(self.layers.values()), None)
 
     @property
     def settled(self) -> bool:
         """Whether the newest request has been dealt with."""
         return not self._due and not self.runner.busy
 
-    def show(self, layer: Image, request: Request, same_pixels: bool = False) -> None:
-        """Preview `request` in place of any earlier one, which may have had the `same_pixels`."""
+    def look_of(self, source: Image) -> dict[str, Any]:
+        """How the filtered `source` looks on the canvas; empty if it is not there."""
+        layer = self.layers.get(unwrapped(source))
+        if layer is None or self._display != AFTER or not self.settled:
+            return {}
+        return appearance(layer) | {"contrast_limits": tuple(layer.contrast_limits)}
+
+    def show(self, requests: Mapping[Image, Request], same_pixels: bool = False) -> None:
+        """Preview each layer's request in place of earlier ones, perhaps of the `same_pixels`."""
         for other in list(self._live):
             if other is not self and other.viewer == self.viewer:
                 other.stop()
                 other.ended.emit()
         self._live.add(self)
-        self._wanted = (layer, request)
-        if same_pixels and self._work is not None:
-            self._work.request = request
-        else:
-            self._work = None
+        self._left, self._channels = self._left | self._channels, {}
+        for source, request in requests.items():
+            source = unwrapped(source)
+            channel = self._left.pop(source, None) or _Channel(self.viewer, source, request)
+            self._channels[source], channel.request = channel, request
+            if same_pixels and channel.work is not None:
+                channel.work.request = request
+            else:
+                channel.work = None
         self._timer.start(_POLL_MS)
         self._schedule()
 
@@ -74,26 +111,34 @@ class Preview:
         self._schedule()
 
     def stop(self, later: bool = False) -> None:
-        """End the preview. In a handler of the layer list's events, its layer must go `later`."""
-        if self._wanted is None:
+        """End the preview. In a handler of the layer list's events, its layers must go `later`."""
+        if not self._channels:
             return
+        self.hold()
+        if later:
+            soon(self.clear)
+        else:
+            self.clear()
+
+    def hold(self) -> None:
+        """Stop keeping up, but leave the pictures on the canvas until `clear`."""
         self.abandon()
         self._timer.stop()
         self._say("")
-        if later:
-            soon(self._remove_if_stopped)
-        else:
-            self._canvas.remove()
+
+    def clear(self, source: Image | None = None) -> None:
+        """Remove the pictures that are no longer kept up, or just that of `source`."""
+        sources = [each for each in self._left if source is None or each == source]
+        if layers := [layer for each in sources for layer in self._left.pop(each).canvas.release()]:
+            stacking_of(self.viewer).remove(layers)
 
     def abandon(self) -> None:
         """Drop the work and touch no widget; Qt may have deleted them."""
         self._live.discard(self)
-        self._wanted = self._work = self._shown = None
+        self._left, self._channels = self._left | self._channels, {}
+        for channel in self._left.values():
+            channel.work = None
         self.runner.cancel()
-
-    def _remove_if_stopped(self) -> None:
-        if self._wanted is None:
-            self._canvas.remove()
 
     def _schedule(self) -> None:
         self.runner.cancel()
@@ -101,70 +146,94 @@ class Preview:
             self._due = True
             soon(self._update)
 
-    def _in_view(self) -> VisiblePart | None:
-        if self._wanted is None:
-            return None
-        layer, request = self._wanted
-        try:
-            return visible_part(self.viewer, layer, request.source)
-        except ValueError as error:
-            self._fail(error)
-            self._work = None
-            return None
+    def _in_view(self) -> dict[_Channel, VisiblePart]:
+        """The part in view of each source that has one. ValueError if none has."""
+        parts, errors = {}, []
+        for channel in self._channels.values():
+            try:
+                parts[channel] = visible_part(self.viewer, channel.source, channel.request.source)
+            except ValueError as error:
+                errors.append(error)
+        if errors and not parts:
+            raise errors[0]
+        return parts
 
     def _poll(self) -> None:
-        if self._due or (part := self._in_view()) is None:
+        if self._due:
             return
-        if self._work is None or not self._work.visible.covers(part):
+        for channel in self._channels.values():
+            # A hidden layer tells nobody of a refresh, so its pixels have to be looked at.
+            if channel.work and not channel.source.visible and channel.work.is_outdated():
+                channel.work = None
+        try:
+            parts = self._in_view()
+        except ValueError as error:
+            self._lose_sight(error)
+            return
+        if any(channel.lacks(part) for channel, part in parts.items()):
             self._schedule()
         elif (job := self.runner.job) is not None:
             self._say(f"{PREPARING}…" if job.preparing else "Updating the preview…")
 
     def _update(self) -> None:
         self._due = False
-        if (part := self._in_view()) is not None and self._wanted is not None:
-            self._start(*self._wanted, part)
-            self._await()
+        if not self._channels:
+            return
+        self.clear()
+        try:
+            self._start(self._in_view())
+        except ValueError as error:
+            self._lose_sight(error)
+        self._await()
 
     def _on_slider(self, event: Any) -> None:
         """Start at once, so that the filter runs while napari is still slicing its layers."""
-        if self._wanted is None or self._due:
+        if self._due:
             return
-        layer, request = self._wanted
         try:
-            part = visible_part(self.viewer, layer, request.source)
+            parts = self._in_view()
         except ValueError:
             self._schedule()
             return
-        if not request.plane and (self._work is None or not self._work.visible.covers(part)):
-            self._start(layer, request, part)
+        if any(not each.request.plane and each.lacks(part) for each, part in parts.items()):
+            self._start(parts)
             soon(self._await)
 
-    def _start(self, layer: Image, request: Request, part: VisiblePart) -> None:
-        if self._work is None or not self._work.visible.covers(part):
-            self._work = PartWork(request, part.widened(request.source))
-        work, display = self._work, self._display
+    def _start(self, parts: Mapping[_Channel, VisiblePart]) -> None:
+        works = {channel: channel.work_for(part) for channel, part in parts.items()}
+        display = self._display
         self.runner.start(
-            lambda job: work.picture(display),
-            partial(self._arrive, layer, work.visible),
+            lambda job: [work.picture(display) for work in works.values()],
+            partial(self._arrive, works),
             failed=self._fail,
             avoid_compiling=True,
         )
 
     def _await(self) -> None:
         self.runner.wait(_PATIENCE_S)
-        work, shown = self._work, self._shown
-        if self.runner.busy and work and shown and shown.plane != work.visible.plane:
-            self._canvas.reveal_source()
+        for channel in self._channels.values() if self.runner.busy else ():
+            if channel.work and channel.shown and channel.shown.plane != channel.work.visible.plane:
+                channel.canvas.reveal_source()
 
-    def _arrive(self, source: Image, part: VisiblePart, picture: Picture) -> None:
-        self._shown = part
-        self._canvas.show(picture, source)
+    def _arrive(
+        self, works: Mapping[_Channel, PartWork], pictures: list[Picture]
+    ) -> Iterator[None]:
+        for (channel, work), picture in zip(works.items(), pictures, strict=True):
+            if not channel.canvas.fits(picture):
+                yield  # napari takes long over each new layer
+            channel.shown = work.visible
+            channel.canvas.show(picture)
         self._say("")
+
+    def _lose_sight(self, error: BaseException) -> None:
+        for channel in self._channels.values():
+            channel.work = None
+        self._fail(error)
 
     def _fail(self, error: BaseException) -> None:
         self.runner.cancel()
-        self._canvas.remove()
+        layers = [layer for each in self._channels.values() for layer in each.canvas.release()]
+        stacking_of(self.viewer).remove(layers)
         self._say(explain(error))
 
     def _say(self, note: str) -> None:
@@ -173,6 +242,6 @@ class Preview:
             self.noted.emit()
 
     def _on_removed(self, event: Any) -> None:
-        if self._wanted is not None and event.value in (self.layer, self._wanted[0]):
+        if event.value in (*self._channels, *self.layers.values()):
             self.stop(later=True)
             self.ended.emit()

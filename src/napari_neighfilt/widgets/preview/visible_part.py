@@ -1,6 +1,7 @@
 """The part of a layer that a preview computes, and the pictures made of it."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 
 import napari
@@ -10,9 +11,10 @@ from napari.utils import Colormap
 
 from ...engine.boxes import Box
 from ..applying.request import Request, Snapshot
-from ..applying.results import contrast_limits, restrict
+from ..applying.results import contrast_limits, free_memory, part_of
+from ..layers import fingerprints
 from ..layers.levels import finite_sample
-from ..layers.view import axis_order, require_position
+from ..layers.view import axis_order, position, require_position
 from .layer import Picture
 
 AFTER, BEFORE, DIFFERENCE = "After", "Before", "Difference"
@@ -44,6 +46,14 @@ class VisiblePart:
             )
         )
 
+    def box(self, request: Request) -> Box:
+        """Where the part lies in this level of the request's result."""
+        box = {axis: slice(side.start, side.stop) for axis, side in self.ranges.items()}
+        for axis, index in self.plane.items():
+            first = request.source.index_at(self.level, axis, index)
+            box[axis] = slice(first, first + 1)
+        return tuple(slice(0, 1) if axis in request.plane else box[axis] for axis in sorted(box))
+
     def widened(self, source: Snapshot) -> "VisiblePart":
         """With a margin, so that a small pan needs no new work."""
         shape = source.shape(self.level)
@@ -72,17 +82,40 @@ def visible_part(viewer: "napari.viewer.Viewer", layer: Image, source: Snapshot)
     return visible
 
 
+def first_sliced(viewer: "napari.viewer.Viewer", layer: Image, request: Request) -> dict[int, Box]:
+    """What napari will read of the request's result as soon as it is added, by level."""
+    source, displayed = request.source, axis_order(viewer, layer)[-viewer.dims.ndisplay :]
+    if (plane := position(viewer, layer, displayed)) is None:
+        return {}
+    coarsest = len(source.arrays) - 1  # read whole, for the thumbnail or as the only level
+    whole = {axis: range(source.shape(coarsest)[axis]) for axis in displayed}
+    parts = [VisiblePart(coarsest, plane, whole)]
+    if layer.data_level != coarsest:
+        with suppress(ValueError):
+            parts.append(visible_part(viewer, layer, source).widened(source))
+    room = free_memory() / 16  # in pixels
+    return {part.level: part.box(request) for part in parts if part.size <= room}
+
+
 class PartWork:
     """A request's work on the visible part. The result is kept for After, Before and Difference."""
 
     def __init__(self, request: Request, visible: VisiblePart) -> None:
         self.request, self.visible = request, visible
         self._after: np.ndarray | None = None
+        self._input: tuple[np.ndarray, str] | None = None  # a view of the source, as it was
+
+    def is_outdated(self) -> bool:
+        """Whether the part's pixels, if they are in memory, have been edited since."""
+        return self._input is not None and _glance(self._input[0]) != self._input[1]
 
     def picture(self, display: str) -> Picture:
         """The part after the filter, before it, or the difference. Call it on a worker."""
         request, source = self.request, self.request.source
-        level, box = request.level(self.visible.level), self._box()
+        level, box = request.level(self.visible.level), self.visible.box(request)
+        if self._input is None and _is_in_memory(level.data):
+            pixels = level.data[box]
+            self._input = pixels, _glance(pixels)
         start = level.placement.start + level.placement.step * [side.start for side in box]
         step = level.placement.step.copy()
         for axis, index in self.visible.plane.items():
@@ -94,10 +127,7 @@ class PartWork:
             return Picture(np.array(level.data[box]), source.rgb, geometry, look)
 
         if self._after is None:
-            after = level.filtered(box)
-            if request.region is not None:
-                restrict(after, level, box, request.region)
-            self._after = after
+            self._after = part_of(level, request.region, box)
         if display == AFTER:
             look["contrast_limits"] = contrast_limits(request, self._after)
             return Picture(self._after, source.rgb, geometry, look)
@@ -109,13 +139,15 @@ class PartWork:
         look |= {"colormap": _SIGNED, "gamma": 1, "opacity": 1, "blending": "translucent_no_depth"}
         return Picture(change, False, geometry, look)
 
-    def _box(self) -> Box:
-        box = {axis: slice(side.start, side.stop) for axis, side in self.visible.ranges.items()}
-        for axis, index in self.visible.plane.items():
-            cropped = axis in self.request.plane
-            first = 0 if cropped else self.request.source.index_at(self.visible.level, axis, index)
-            box[axis] = slice(first, first + 1)
-        return tuple(box[axis] for axis in sorted(box))
+
+def _is_in_memory(data: object) -> bool:
+    return type(data) is np.ndarray
+
+
+def _glance(pixels: np.ndarray) -> str:
+    """A fingerprint that takes a millisecond or so: of a larger part, evenly spread rows."""
+    rows = pixels.swapaxes(0, int(np.argmax([n > 1 for n in pixels.shape])))
+    return fingerprints.of_pixels(rows[:: math.ceil(pixels.size / WHOLE_PIXELS)])
 
 
 def _difference(after: np.ndarray, before: np.ndarray, rgb: bool) -> np.ndarray:

@@ -1,0 +1,107 @@
+"""A lazy result whose part in view is ready, so that napari need not compute it to show it.
+
+napari slices a layer on the GUI thread, and Dask computes whole blocks. Those of a 3D filter are
+many planes deep, so that a single plane could hold the window up for seconds.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import dask.array as da
+import numpy as np
+
+from ...engine.boxes import Box
+from ..layers.levels import finite_sample
+
+Window = tuple[int | range, ...]  # what a part takes from each axis of the whole array
+_MOST_PIXELS = 8192 * 8192  # in a part that is computed in one piece
+
+
+@dataclass(frozen=True)
+class _Shortcuts:
+    depths: tuple[int, ...]  # of the whole array's blocks, along each axis
+    compute: Callable[[Box], np.ndarray] | None
+    ready: list[tuple[Box, np.ndarray]] = field(default_factory=list)
+
+    def pixels(self, box: Box) -> np.ndarray | None:
+        """The pixels in `box`, if there is a quicker way to them than through the blocks."""
+        for held, pixels in list(self.ready):
+            pairs = list(zip(box, held, strict=True))
+            if all(h.start <= b.start and b.stop <= h.stop for b, h in pairs):
+                return pixels[
+                    tuple(slice(b.start - h.start, b.stop - h.start) for b, h in pairs)
+                ].copy()
+        lengths = [side.stop - side.start for side in box]
+        thin = any(n == 1 < depth for n, depth in zip(lengths, self.depths, strict=True))
+        if self.compute is not None and thin and 0 < math.prod(lengths) <= _MOST_PIXELS:
+            return self.compute(box)
+        return None
+
+
+class PreparedArray(da.Array):
+    """The same Dask array, but ``np.asarray`` of a plain slice of it may take a shortcut."""
+
+    _shortcuts: _Shortcuts
+    _window: Window
+    _made_as: str  # assigning to a Dask array gives it another name
+
+    @classmethod
+    def of(
+        cls, array: da.Array, compute: Callable[[Box], np.ndarray] | None = None
+    ) -> "PreparedArray":
+        """`compute` gives the pixels of any box without the rest of its blocks."""
+        shortcuts = _Shortcuts(tuple(map(int, array.chunksize)), compute)
+        return cls._wrap(array, shortcuts, tuple(map(range, array.shape)))
+
+    @classmethod
+    def _wrap(cls, array: da.Array, shortcuts: _Shortcuts, window: Window) -> "PreparedArray":
+        meta = np.empty((0,) * array.ndim, array.dtype)
+        wrapped = cls(array.dask, array.name, array.chunks, meta=meta)
+        wrapped._shortcuts, wrapped._window, wrapped._made_as = shortcuts, window, array.name
+        return wrapped
+
+    def prepare(self, box: Box) -> None:
+        """Compute `box` now, and keep it. Axes that it leaves out are taken whole."""
+        box = (*box, *(slice(0, n) for n in self.shape[len(box) :]))
+        if self._shortcuts.compute is not None:
+            pixels = self._shortcuts.compute(box)
+        else:  # without the callbacks of napari's cache, which is not made for two threads
+            pixels = self[box].compute(scheduler="threads", callbacks=[])
+        self._shortcuts.ready.append((box, pixels))
+
+    def range_of_prepared(self) -> tuple[float, float]:
+        """Contrast limits for what is ready. To find its own, napari would compute more."""
+        values = np.concatenate([finite_sample(pixels) for _, pixels in self._shortcuts.ready])
+        low, high = (float(values.min()), float(values.max())) if values.size else (0, 1)
+        return low, high if high > low else low + max(1, abs(low))
+
+    def __getitem__(self, key: Any) -> Any:
+        part = super().__getitem__(key)
+        window = _narrowed(self._window, key) if self.name == self._made_as else None
+        return part if window is None else self._wrap(part, self._shortcuts, window)
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None, **others: Any) -> np.ndarray:
+        box = tuple(
+            slice(side, side + 1) if isinstance(side, int) else slice(side.start, side.stop)
+            for side in self._window
+        )
+        pixels = self._shortcuts.pixels(box) if self.name == self._made_as else None
+        return np.asarray(self.compute() if pixels is None else pixels.reshape(self.shape), dtype)
+
+
+def _narrowed(window: Window, key: Any) -> Window | None:
+    """What is left of `window` after indexing by whole numbers and plain slices; else None."""
+    keys, narrowed = list(key) if isinstance(key, tuple) else [key], []
+    for side in window:
+        if isinstance(side, range) and keys:
+            each = keys.pop(0)
+            index = isinstance(each, int | np.integer) and not isinstance(each, bool)
+            if not (index or (isinstance(each, slice) and each.step in (None, 1))):
+                return None
+            side = side[each]
+            if isinstance(side, range) and not side:
+                return None
+        narrowed.append(side)
+    return None if keys else tuple(narrowed)

@@ -1,0 +1,68 @@
+"""The offer to give a layer the axes and pixel size that napari's reader left in its file."""
+
+from weakref import ref
+
+import napari
+from magicgui.widgets import PushButton
+from napari.layers import Image
+
+from ..docks.messages import inert
+from ..internals import unwrapped, world_units
+from ..layers.axes import measured, missing_calibration
+from ..layers.geometry import Geometry
+from ..layers.reading import TEMPORARY
+from ..layers.stacking import stacking_of
+from ..layers.view import axis_order, position
+
+
+class CalibrationOffer(PushButton):
+    """A button that calibrates a layer, and its results with it so that they stay aligned."""
+
+    def __init__(self, viewer: "napari.viewer.Viewer") -> None:
+        super().__init__(
+            name="calibrate",
+            text="Calibrate the layer from its file",
+            tooltip="Give the layer the axes and pixel size that its file states.",
+            gui_only=True,
+        )
+        self._viewer = viewer
+        self._layer: ref[Image] | None = None
+        self.changed.connect(self._calibrate)
+
+    def follow(self, layer: Image | None) -> bool:
+        """Make the offer for `layer`. Returns whether there is anything to offer."""
+        if layer is None or not missing_calibration(layer):
+            self._layer = None
+            return False
+        self._layer, known = ref(unwrapped(layer)), measured(layer)
+        axes = [
+            f"{label} {size:.4g} {unit:~P}" if str(unit) != "pixel" else label
+            for label, size, unit in zip(known.axis_labels, known.scale, known.units, strict=True)
+        ]
+        self.tooltip = inert(
+            f"The file states: {', '.join(axes)}. The filters already use that. "
+            "This puts it on the layer too, for the sliders, the 3D view and the scale bar."
+        )
+        return True
+
+    def _calibrate(self) -> None:
+        if self._layer is None or (layer := self._layer()) is None:
+            return
+        viewer, missing = self._viewer, missing_calibration(layer)
+        plane = position(viewer, layer, axis_order(viewer, layer)[-viewer.dims.ndisplay :]) or {}
+        for each in stacking_of(viewer).family(layer):
+            if TEMPORARY not in each.metadata and (each == layer or missing_calibration(each)):
+                _calibrate(each, missing)
+        # The sliders and the camera stand in the world, in which the layer has just moved.
+        indices = [plane.get(axis, 0) for axis in range(layer.ndim)]
+        point = Geometry.of(layer).matrix(world_units(viewer)) @ [*indices, 1]
+        for axis in plane:
+            viewer.dims.set_point(axis + viewer.dims.ndim - layer.ndim, point[axis])
+        viewer.reset_view()
+
+
+def _calibrate(layer: Image, properties: dict[str, tuple]) -> None:
+    for name, value in properties.items():
+        setattr(layer, name, value)
+    if "scale" in properties and layer.translate.any():  # a result of one plane lies on that plane
+        layer.translate = layer.translate * properties["scale"]

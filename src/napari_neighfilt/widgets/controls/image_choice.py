@@ -1,0 +1,66 @@
+"""The choice of the image to work on, which follows the active layer as ImageJ's commands do."""
+
+from collections.abc import Callable
+from typing import Any
+
+import napari
+from napari.layers import Layer
+
+from ..docks.job import soon
+from ..internals import unwrapped
+from .layer_choice import LayerChoice
+
+
+class ImageChoice(LayerChoice):
+    """Takes up each image that becomes active, or what `instead` gives for it; None is no change.
+
+    napari also activates a layer when one is added or removed. That does not override a value
+    that a script has set.
+    """
+
+    def __init__(
+        self,
+        viewer: "napari.viewer.Viewer",
+        instead: Callable[[Layer], Layer | None],
+        **kwargs: Any,
+    ) -> None:
+        self._instead = instead
+        self._pinned: int | None = None  # the id of the layer that a script set
+        self._newest: int | None = None  # that of the layer last added, until another is active
+        self._removing = False
+        super().__init__(viewer, name="image", label="Image", **kwargs)
+        self._pinned = None
+        self.native.activated.connect(lambda _: setattr(self, "_pinned", None))
+        viewer.layers.events.inserted.connect(self._on_inserted)
+        viewer.layers.events.removing.connect(self._on_removing)
+        viewer.layers.selection.events.active.connect(self._on_active)
+
+    def set_value(self, value: Any) -> None:
+        self._pinned = id(unwrapped(value))
+        super().set_value(value)
+
+    def choose(self, layer: Layer) -> None:
+        """Change the choice as a user would."""
+        self.value = layer
+        self._pinned = None
+
+    def is_new(self, layer: Layer) -> bool:
+        """Whether `layer` is active only because it was just added."""
+        return id(unwrapped(layer)) == self._newest
+
+    def _on_inserted(self, event: Any) -> None:
+        self._newest = id(event.value)
+
+    def _on_removing(self, event: Any) -> None:
+        self._removing = True
+        soon(lambda: setattr(self, "_removing", False))
+
+    def _on_active(self, event: Any) -> None:
+        if self._viewer is None or (layer := event.value) is None:
+            return
+        if not self.is_new(layer):
+            self._newest = None
+        if self._pinned == id(unwrapped(self.value)) and (self._removing or self.is_new(layer)):
+            return
+        if (layer := self._instead(layer)) is not None and layer in self.choices:
+            self.choose(layer)
