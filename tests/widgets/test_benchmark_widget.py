@@ -10,6 +10,7 @@ from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QFileDialog
 
 from napari_neighfilt import benchmark
+from napari_neighfilt.filters import FILTERS
 from napari_neighfilt.benchmark import timing
 from napari_neighfilt.benchmark.implementations import IMPLEMENTATIONS
 from napari_neighfilt.benchmark.implementations.base import Implementation, Route
@@ -46,7 +47,7 @@ def test_presets_fill_the_fields_and_filters_can_be_added(widget):
             widget.parameters.footprint.value = "disk"
         widget.add.native.click()
     lines = list(map(str, widget.read_protocol().filters))
-    assert len(lines) == 17 and "median radius=3 footprint=disk" in lines
+    assert len(lines) == len(FILTERS) and "median radius=3 footprint=disk" in lines
 
 
 def test_run_show_export_and_open(widget, viewer, press, tmp_path, monkeypatch, notices):

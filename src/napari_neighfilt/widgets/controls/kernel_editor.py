@@ -23,8 +23,8 @@ class KernelEditor(TextEdit):
     def __init__(self, name: str) -> None:
         super().__init__(
             name=name,
-            tooltip="The weights, a row a line, as they lie on the screen. Both sides must be "
-            "odd. Fractions such as 1/9 work, and so does text pasted from a spreadsheet.",
+            tooltip="The weights, a row a line, as they lie on the screen. "
+            "Fractions such as 1/9 work, and so does text pasted from a spreadsheet.",
         )
         self.label = ""
         family = QFontDatabase.systemFont(QFontDatabase.SystemFont.FixedFont).family()
