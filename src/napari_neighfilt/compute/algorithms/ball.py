@@ -2,8 +2,8 @@
 
 The image is smoothed and shrunk to the minima of blocks, opened by the cap of a ball, and
 enlarged again. The blocks lie on a grid that is fixed in the whole image, and each tile works out
-which of them it needs, so tiles may be cut anywhere. The cost is that of the opening: twice the
-cap's area for each block.
+which of them it needs, so tiles may be cut anywhere. The cost is that of the opening: the cap's
+area for each block, since pixels that meet the same height to the left and right are taken as one.
 """
 
 import math
@@ -45,7 +45,8 @@ def stencil(
     r = max(radius / block, 1)
     half = math.floor(r - int(trim * r) // 100 + 0.5)
     squares = np.arange(-half, half + 1.0) ** 2
-    cap = np.sqrt(np.maximum(r * r - squares[:, None] - squares, 0)).astype(work)
+    cap = np.sqrt(np.maximum(r * r - squares[:, None] - squares[half:], 0)).astype(work)
+    # That is the cap's right half.
     # Rows of −∞ above and below never touch, and let neighbouring rows of results share a loop.
     cap = np.pad(cap, ((_ROWS - 1, _ROWS - 1), (0, 0)), constant_values=-np.inf)
     halo = (2 * half + 2) * block
@@ -60,7 +61,7 @@ def stencil(
     }
     reach = (0, min(halo, shape[0]), min(halo, shape[1]))
     tile = (1, max(256, 8 * halo), max(512 * block, -(-8 * halo // COLUMNS) * COLUMNS))
-    cost = 0.5 + 0.004 * work.itemsize * cap.size / block**2
+    cost = 0.5 + 0.006 * work.itemsize * cap.size / block**2
     return Stencil(_body, work, reach, tile, cost, dynamic=dynamic)
 
 
@@ -79,12 +80,13 @@ class _Span(NamedTuple):
 
 
 class _Small:
-    """A value for each block of a rectangle. Vectors may overrun its rows at either end."""
+    """A value for each block of a rectangle, with a margin that a ball may overhang."""
 
-    def __init__(self, tile: Tile, rows: _Span, columns: _Span) -> None:
+    def __init__(self, tile: Tile, rows: _Span, columns: _Span, overhang: Operand = 0) -> None:
         self.rows, self.columns = rows, columns
-        self.pitch = (round_up(columns.length, COLUMNS) + 2 * COLUMNS) | 16
-        self.start = tile.scratch(tile.dtype, self.pitch * (rows.length + _ROWS)) + COLUMNS
+        self.margin = round_up(constant(overhang), COLUMNS) + COLUMNS
+        self.pitch = (round_up(columns.length, COLUMNS) + 2 * self.margin) | 16
+        self.start = tile.scratch(tile.dtype, self.pitch * (rows.length + _ROWS)) + self.margin
 
     def at(self, row: Operand, column: Operand) -> Pointer:
         return self.start + ((row - self.rows.start) * self.pitch + (column - self.columns.start))
@@ -125,7 +127,7 @@ class _Axis:
 def _body(tile: Tile) -> None:
     down = _Axis(tile, 1, tile.dynamic.rows, tile.height)
     across = _Axis(tile, 2, tile.dynamic.columns, tile.columns)
-    shrunk = _Small(tile, down.shrunk, across.shrunk)
+    shrunk = _Small(tile, down.shrunk, across.shrunk, 2 * tile.dynamic.half)
     eroded = _Small(tile, down.eroded, across.eroded)
     opened = _Small(tile, down.opened, across.opened)
     smoothed = SmoothedRows(tile, *across.pixels)
@@ -165,33 +167,30 @@ def _shrink(
         kept = shrunk.at(row, shrunk.columns.start)
         for x in span(0, shrunk.columns.length, lanes):
             kept[x] = line.load(x, lanes)
-        for gap in range(0, COLUMNS, lanes):
-            kept[gap - COLUMNS] = kept[shrunk.columns.length + gap] = nothing
+        for x in span(0, shrunk.margin, lanes):
+            kept[x - shrunk.margin] = kept[shrunk.columns.length + x] = nothing
 
 
 def _roll(tile: Tile, source: _Small, target: _Small, eroding: bool) -> None:
     """The least of source − cap, or the greatest of source + cap, within the source."""
     half, lanes = tile.dynamic.half, lanes_of(tile.dtype, 4 if has_many_registers() else 2)
-    side = 2 * half + 1
+    pick = minimum if eroding else maximum
     for row in span(*target.rows, _ROWS):
         rows = maximum(row - half, source.rows.start), minimum(row + half + _ROWS, source.rows.stop)
         for column in span(*target.columns, lanes):
             tile.poll()
-            first = maximum(-half, source.columns.start - column - lanes + 1)
-            stop = minimum(half + 1, source.columns.stop - column)
+            gap = maximum(source.columns.start - column - lanes, column - source.columns.stop)
             start = constant(np.inf if eroding else -np.inf, tile.dtype, lanes)
             extremes = [Var(start) for _ in range(_ROWS)]
             for y in span(*rows):
                 pixels = source.at(y, column)
-                cap = tile.dynamic.cap + ((y - row + half + _ROWS - 1) * side + half)
-                heights = [cap + side * -i for i in range(_ROWS)]
-                for dx in span(first, stop):
-                    value = pixels.load(dx, lanes)
+                cap = tile.dynamic.cap + (y - row + half + _ROWS - 1) * (half + 1)
+                heights = [cap + (half + 1) * -i for i in range(_ROWS)]
+                for dx in span(maximum(gap + 1, 0), half + 1):
+                    value = pick(pixels.load(-dx, lanes), pixels.load(dx, lanes))
                     for extreme, height in zip(extremes, heights, strict=True):
-                        if eroding:
-                            extreme.value = minimum(value - height[dx], extreme.value)
-                        else:
-                            extreme.value = maximum(value + height[dx], extreme.value)
+                        moved = value - height[dx] if eroding else value + height[dx]
+                        extreme.value = pick(moved, extreme.value)
             for i, extreme in enumerate(extremes):
                 target.at(row + i, column)[0] = extreme.value
 

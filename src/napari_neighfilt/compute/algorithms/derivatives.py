@@ -1,11 +1,12 @@
 """Several Gaussian blurs and derivatives of one image, joined pixel by pixel into one result.
 
 Each is a product of weights along z, y and x. The passes form a tree: what two of them have in
-common is summed once, and the orders 0, 1 and 2 of one line share its reads. No intermediate
-image is made. The cost is about the sum of the sides for each branch.
+common is summed once, and no intermediate image is made. The cost is about one side for each
+branch.
 """
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,19 +15,20 @@ from ..runtime.numbers import FLOAT64
 from ..runtime.stencil import Dynamic, Stencil, Triple
 from ..runtime.tile import Tile
 from ..simd import (
-    Operand,
     Pointer,
     Value,
     Var,
     constant,
     fma,
-    has_many_registers,
+    interleave,
     lanes_of,
     maximum,
+    minimum,
     span,
     when,
     where,
 )
+from .sums import AT_ONCE, Dealt, Symmetry, lanes_for_sums, weighted
 
 # (a value for each term, the pixel, Tile.dynamic, the number of the scale) -> the result
 Join = Callable[[Sequence[Value], Value, Any, Value], Value]
@@ -67,100 +69,119 @@ def _radii(bank: Bank) -> np.ndarray:
 
 def stencil(bank: Bank, work: np.dtype) -> Stencil:
     radii, reach = _radii(bank), bank.reach
-    halves = np.zeros((*radii.shape, 3, max(reach) + 1), work)  # from the centre outwards
+    table = np.zeros((*radii.shape, 3, 2 * max(reach) + 1), work)
     for (scale, blur, axis), r in np.ndenumerate(radii):
-        halves[scale, blur, axis, :, : r + 1] = bank.lines[scale][blur][axis][:, r:]
-    dynamic = {"halves": halves, "radii": radii, "room": halves.shape[-1], "scales": len(radii)}
+        table[scale, blur, axis, :, : 2 * r + 1] = bank.lines[scale][blur][axis]
+    dynamic = {"table": table, "radii": radii, "room": table.shape[-1], "scales": len(radii)}
     static = {"terms": bank.terms, "join": bank.join, "balanced": bank.balanced}
-    tile = (1, max(128, 4 * reach[1]), 512)
+    tile = (1, max(96, 4 * reach[1]), 1024)
     if reach[0]:
-        tile = (min(max(24, 3 * reach[0]), 48), min(max(24, 3 * reach[1]), 48), 256)
-    cost = 0.004 * work.itemsize * len(bank.terms) * float(radii[:, 0].sum() * 2 + 12)
+        tile = (min(max(24, 3 * reach[0]), 48), min(max(24, 4 * reach[1]), 48), 256)
+    cost = 0.003 * work.itemsize * len(bank.terms) * float(radii[:, 0].sum() * 2 + 12)
     static["deep"] = reach[0] > 0
     return Stencil(_body, work, reach, tile, cost, static, {**dynamic, **bank.dynamic})
 
 
+Branch = tuple[int, ...]  # the start of a term: its blur, and its orders along the axes done
+
+
+class _Tree:
+    """The three passes over a tile, with the memory for each branch's results."""
+
+    def __init__(self, tile: Tile, terms: tuple[Term, ...], balanced: bool, deep: bool) -> None:
+        self.tile, self.pixels, self.lanes = tile, tile.gather(), lanes_for_sums(tile.dtype)
+        self._symmetries: tuple[Symmetry, ...] = ("even", "odd", "balanced" if balanced else "even")
+        self._blurs = 1 + max(term.blur for term in terms)
+        after_z, after_y = (sorted({term[:n] for term in terms}) for n in (2, 3))
+        self.planes = {b: tile.scratch(tile.dtype, self.pixels.plane) for b in after_z if deep}
+        self.columns = {branch: Dealt(tile) for branch in after_y}
+        self.sums = {
+            term: tile.scratch(tile.dtype, tile.width + AT_ONCE * self.lanes) for term in terms
+        }
+
+    def _line(self, scale: Value, branch: Branch) -> tuple[Pointer, Value, Symmetry]:
+        """The weights of a branch's last pass, their reach and their symmetry."""
+        dynamic, order = self.tile.dynamic, branch[-1]
+        which = (scale * self._blurs + branch[0]) * 3 + (len(branch) - 2)
+        weights = dynamic.table + (which * 3 + order) * dynamic.room
+        return weights, dynamic.radii[which], self._symmetries[order]
+
+    def along_z(self, z: Value, scale: Value) -> None:
+        """One plane, halo included. Here it is a blur's orders that share their reads."""
+        tile, pixels, lanes = self.tile, self.pixels, lanes_of(self.tile.dtype, 2)
+        for blur in range(self._blurs):
+            lines = {b: self._line(scale, b) for b in self.planes if b[0] == blur}
+            r = next(iter(lines.values()))[1]
+            for y in span(tile.extent(1)):
+                tile.poll()
+                for x in span(0, tile.extent(2), lanes):
+                    at = pixels.row(z + tile.reach[0], y) + x
+                    centre = at.load(0, lanes)
+                    totals = [Var(constant(0, tile.dtype, lanes)) for _ in lines]
+                    for i in span(r):  # small terms first
+                        a, b = (at.load(way * (r - i) * pixels.plane, lanes) for way in (-1, 1))
+                        pairs = {"even": a + b, "odd": a - b, "balanced": a + b - (centre + centre)}
+                        for total, (weights, _, symmetry) in zip(
+                            totals, lines.values(), strict=True
+                        ):
+                            total.value = fma(pairs[symmetry], weights[i], total.value)
+                    for total, (branch, (weights, _, symmetry)) in zip(
+                        totals, lines.items(), strict=True
+                    ):
+                        if symmetry == "even":
+                            total.value = fma(centre, weights[r], total.value)
+                        self.planes[branch][y * pixels.pitch + x] = total.value
+
+    def along_y(self, z: Value, y: Value, scale: Value) -> None:
+        """Four rows from `y` on."""
+        tile, pitch = self.tile, self.pixels.pitch
+        for branch, dealt in self.columns.items():
+            weights, r, symmetry = self._line(scale, branch)
+            plane = self.planes.get(branch[:2]) or self.pixels.row(z, 0)
+            top = plane + (y + tile.reach[1] - r) * pitch
+            for x in span(0, tile.extent(2), self.lanes):
+                read = partial(_down, top + x, pitch, self.lanes)
+                for row, total in enumerate(weighted(read, weights, r, symmetry)):
+                    dealt.put(row, x, total)
+
+    def along_x(self, row: Value, scale: Value) -> None:
+        """One of those four rows."""
+        for term, sums in self.sums.items():
+            weights, r, symmetry = self._line(scale, term)
+            for x in span(0, self.tile.width, AT_ONCE * self.lanes):
+                read = self.columns[term[:3]].reader(row, x, self.tile.reach[2] - r)
+                sums[x] = interleave(weighted(read, weights, r, symmetry))
+
+
+def _down(top: Pointer, pitch: Value, lanes: int, i: Value, j: int) -> Value:
+    return (top + pitch * j).load(pitch * i, lanes)
+
+
 def _body(tile: Tile, terms: tuple[Term, ...], join: Join, balanced: bool, deep: bool) -> None:
-    dynamic, pixels, (rz, ry, rx) = tile.dynamic, tile.gather(), tile.reach
-    blurs = 1 + max(term.blur for term in terms)
-
-    def buffers(depth: int, size: Value) -> dict[tuple[int, ...], Pointer]:
-        """One for each branch of the tree after so many passes."""
-        branches = sorted({term[: depth + 1] for term in terms})
-        return {branch: tile.scratch(tile.dtype, size) for branch in branches}
-
-    planes = buffers(1, pixels.plane) if deep else {}
-    columns, sums = buffers(2, tile.pitch), buffers(3, tile.width)
+    tree, dynamic, (rz, ry, rx) = _Tree(tile, terms, balanced, deep), tile.dynamic, tile.reach
     best = tile.scratch(tile.dtype, where(dynamic.scales > 1, tile.height, 1) * tile.width)
+    lanes = lanes_of(tile.dtype, 1 if len(terms) > 3 else 2)
 
-    def one_pass(
-        scale: Value,
-        axis: int,
-        source: Callable[[tuple[int, ...]], Pointer],
-        targets: dict[tuple[int, ...], Pointer],
-    ) -> None:
-        """Fill a row of each target from the `source` of its parent branch."""
-        step, count = (pixels.plane, pixels.pitch, 1)[axis], tile.extent(2)
-        for parent in sorted({branch[:-1] for branch in targets}):
-            which = (scale * blurs + parent[0]) * 3 + axis
-            weights = dynamic.halves + which * 3 * dynamic.room
-            orders = {
-                branch[-1]: (weights + dynamic.room * branch[-1], target)
-                for branch, target in targets.items()
-                if branch[:-1] == parent
-            }
-            row = source(parent), step, tile.width if axis == 2 else count
-            _sum_row(*row, dynamic.radii[which], orders, balanced)
-
-    def one_row(z: Value, y: Value, scale: Value) -> None:
-        tile.poll()
-        own = pixels.row(z + rz, y + ry)
-        below = (y + ry) * pixels.pitch
-        one_pass(scale, 1, lambda branch: planes[branch] + below if deep else own, columns)
-        one_pass(scale, 2, lambda branch: columns[branch] + rx, sums)
+    def join_row(z: Value, y: Value, scale: Value) -> None:
+        own, write = tree.pixels.row(z + rz, y + ry) + rx, tile.writer(z, y)
         kept = best + where(dynamic.scales > 1, y * tile.width, 0)
-        lanes = lanes_of(tile.dtype, 1 if len(terms) > 3 else 2)
         for x in span(0, tile.width, lanes):
-            values = [sums[term].load(x, lanes) for term in terms]
-            value = join(values, own.load(x + rx, lanes), dynamic, scale).astype(tile.dtype)
-            kept[x] = where(scale == 0, value, maximum(kept.load(x, lanes), value))
-        with when(scale == dynamic.scales - 1):
-            write = tile.writer(z, y)
-            for x in span(0, tile.width, lanes):
-                write(x, kept.load(x, lanes))
+            values = [tree.sums[term].load(x, lanes) for term in terms]
+            value = join(values, own.load(x, lanes), dynamic, scale)
+            kept[x] = value = where(scale == 0, value, maximum(kept.load(x, lanes), value))
+            with when(scale == dynamic.scales - 1):
+                write(x, value)
 
     for z in span(tile.depth):
         for scale in span(dynamic.scales):
-            for y in span(tile.extent(1)) if deep else ():
-                rows = {branch: plane + y * pixels.pitch for branch, plane in planes.items()}
-                one_pass(scale, 0, lambda _: pixels.row(z + rz, y), rows)  # noqa: B023
-            for y in span(tile.height):
-                one_row(z, y, scale)
-
-
-def _sum_row(
-    source: Pointer,
-    step: Operand,
-    count: Value,
-    r: Value,
-    orders: dict[int, tuple[Pointer, Pointer]],
-    balanced: bool,
-) -> None:
-    """For each order's weights and target, the sums over neighbours that lie `step` apart."""
-    lanes = lanes_of(source.dtype, 4 if has_many_registers() else 2)
-    for x in span(0, count, lanes):
-        centre = source.load(x, lanes)
-        totals = {order: Var(constant(0, source.dtype, lanes)) for order in orders}
-        for i in span(r, 0, -1):  # small terms first
-            before, after = source.load(x - i * step, lanes), source.load(x + i * step, lanes)
-            pair = before + after
-            items = pair, after - before, pair - (centre + centre) if balanced else pair
-            for order, (weights, _) in orders.items():
-                totals[order].value = fma(items[order], weights[i], totals[order].value)
-        for order, (weights, target) in orders.items():
-            has_centre = order == 0 or (order == 2 and not balanced)
-            total = totals[order].value
-            target[x] = fma(centre, weights[0], total) if has_centre else total
+            if deep:
+                tree.along_z(z, scale)
+            for y in span(0, tile.height, AT_ONCE):
+                tile.poll()
+                tree.along_y(z, y, scale)
+                for row in span(minimum(AT_ONCE, tile.height - y)):
+                    tree.along_x(row, scale)
+                    join_row(z, y + row, scale)
 
 
 def joining(bank: Bank, scale: int) -> Stencil:

@@ -2,8 +2,8 @@
 
 One sweep over the window counts a value and finds the next greater one. The centre's value is
 counted first and the others from the least up, which settles ties, and the sweeps end as soon as
-too few pixels are left to win. Inside a label that takes one sweep, and at most it takes as many
-as the window holds values.
+too few pixels are left to win. Inside a label that takes one sweep. A window of many values is
+sorted instead, by Batcher's merge exchange (Knuth, volume 3, 5.2.2), and its longest run is found.
 """
 
 import numpy as np
@@ -11,7 +11,22 @@ import numpy as np
 from ..runtime.numbers import from_key, key_type, limits, to_key
 from ..runtime.stencil import Dynamic, Stencil, gathered_tile, reach_of
 from ..runtime.tile import Tile
-from ..simd import Pointer, Value, Var, any_lane, constant, lanes_of, minimum, span, where, while_
+from ..simd import (
+    Exit,
+    Pointer,
+    Value,
+    Var,
+    any_lane,
+    constant,
+    lanes_of,
+    maximum,
+    minimum,
+    span,
+    when,
+    where,
+)
+
+_MOST_SORTED = 20_000  # pixels in a window; the list of exchanges is some 50 times as long
 
 
 def stencil(footprint: np.ndarray, dtype: np.dtype, gaps: bool = False) -> Stencil:
@@ -19,7 +34,16 @@ def stencil(footprint: np.ndarray, dtype: np.dtype, gaps: bool = False) -> Stenc
     places, reach = np.argwhere(footprint), reach_of(footprint.shape)
     # Counts share the pixels' lanes, so those must be wide enough for them.
     work = np.dtype(f"{dtype.kind}{max(dtype.itemsize, np.min_scalar_type(len(places)).itemsize)}")
-    dynamic: Dynamic = {"places": places.astype(np.int32, order="C"), "count": len(places)}
+    count = len(places)
+    pairs = _exchanges(count if count <= _MOST_SORTED else 1)
+    dynamic: Dynamic = {
+        "places": places.astype(np.int32, order="C"),
+        "count": count,
+        "pairs": pairs,
+        "exchanges": len(pairs),
+        # As many sweeps as take the time of sorting.
+        "patience": len(pairs) // count + 2 if len(pairs) else count,
+    }
     tile, cost = gathered_tile(reach, work.itemsize), 0.03 * work.itemsize * (len(places) + 8)
     return Stencil(_body, work, reach, tile, cost, {"gaps": gaps}, dynamic)
 
@@ -35,38 +59,90 @@ def _restored(ordered: Value, dtype: np.dtype) -> Value:
     return from_key(ordered.view(kind) ^ int(limits(kind)[0]), dtype)
 
 
-def _body(tile: Tile, gaps: bool) -> None:
-    dynamic, pixels, lanes = tile.dynamic, tile.gather(), lanes_of(tile.dtype, 2)
-    offsets = tile.offsets(pixels, dynamic.places, dynamic.count)
-    kind, (rz, ry, rx) = np.dtype(f"u{tile.dtype.itemsize}"), tile.reach
-    if tile.dtype != kind:
-        for i in span(0, pixels.plane * tile.extent(0), lanes):
-            pixels.start.view(kind)[i] = _ordered(pixels.start.load(i, lanes))
-    zero, top = constant(0, kind, lanes), int(limits(kind)[1])
+def _exchanges(count: int) -> np.ndarray:
+    """The pairs of places which, each put in order, sort so many values."""
+    found, top = [np.zeros((0, 2), int)], 1 << (count - 1).bit_length() >> 1
+    for p in (1 << i for i in reversed(range(top.bit_length()))):
+        further = [(q - p, p) for q in (top >> i for i in range(top.bit_length())) if q > p]
+        for distance, bit in [(p, 0), *further]:
+            first = np.arange(count - distance)
+            found.append(first[first & p == bit, None] + [0, distance])
+    return np.concatenate(found).astype(np.int32, order="C")
 
-    def sweep(corner: Pointer, value: Value, start: Value) -> tuple[Value, Value]:
+
+class _Election:
+    """The commonest value so far of a vector of windows, and how often it occurs."""
+
+    def __init__(
+        self, tile: Tile, corner: Pointer, offsets: Pointer, centre: Value, gaps: bool
+    ) -> None:
+        self._tile, self._corner, self._offsets = tile, corner, offsets
+        self._centre, self._gaps = centre, gaps
+        self._zero = constant(0, centre.dtype, centre.lanes)
+        own, least = self._sweep(centre, self._zero)
+        self.winner, self.most, self._next = Var(centre), Var(own), Var(least)
+        self._uncounted = Var(tile.dynamic.count.astype(centre.dtype) - own)
+
+    def is_open(self) -> Value:
+        return any_lane(self._uncounted.value > self.most.value)
+
+    def _sweep(self, value: Value, start: Value) -> tuple[Value, Value]:
         """How often `value` occurs, and the least value from `start` on, wrapping round."""
-        tile.poll()
-        count, nearest = Var(zero), Var(zero + top)
-        for i in span(dynamic.count):
-            pixel = corner.load(offsets[i], lanes)
+        self._tile.poll()
+        count, nearest = Var(self._zero), Var(~self._zero)
+        for i in span(self._tile.dynamic.count):
+            pixel = self._corner.load(self._offsets[i], value.lanes)
             count.value = where(pixel == value, count.value + 1, count.value)
             nearest.value = minimum(nearest.value, pixel - start)
         return count.value, start + nearest.value
 
+    def _offer(self, value: Value, count: Value) -> None:
+        wins = (count > self.most.value) & (value != 0 if self._gaps else True)
+        self.winner.value = where(wins, value, self.winner.value)
+        self.most.value = where(wins, count, self.most.value)
+
+    def count_next(self) -> None:
+        value, uncounted = self._next.value, self._uncounted.value
+        count, self._next.value = self._sweep(value, value + 1)
+        self._offer(value, count)
+        self._uncounted.value -= where(value == self._centre, 0, minimum(count, uncounted))
+
+    def count_all(self, room: Pointer) -> None:
+        dynamic, lanes = self._tile.dynamic, self._zero.lanes
+        for i in span(dynamic.count):
+            room[i * lanes] = self._corner.load(self._offsets[i], lanes)
+        for i in span(dynamic.exchanges):
+            first, second = (room + dynamic.pairs[2 * i + j] * lanes for j in (0, 1))
+            a, b = first.load(0, lanes), second.load(0, lanes)
+            first[0], second[0] = minimum(a, b), maximum(a, b)
+        run, before = Var(self._zero), Var(self._zero)
+        for i in span(dynamic.count):
+            value = room.load(i * lanes, lanes)
+            run.value, before.value = where(value == before.value, run.value + 1, 1), value
+            self._offer(value, run.value)
+
+
+def _body(tile: Tile, gaps: bool) -> None:
+    dynamic, pixels, lanes = tile.dynamic, tile.gather(), lanes_of(tile.dtype, 2)
+    offsets = tile.offsets(pixels, dynamic.places, dynamic.count)
+    kind, (rz, ry, rx) = np.dtype(f"u{tile.dtype.itemsize}"), tile.reach
+    room = tile.scratch(kind, where(dynamic.exchanges > 0, dynamic.count * lanes, 0))
+    if tile.dtype != kind:
+        for i in span(0, pixels.plane * tile.extent(0), lanes):
+            pixels.start.view(kind)[i] = _ordered(pixels.start.load(i, lanes))
+    crowded = Var(constant(False, bool))  # the last windows held too many values for sweeps
     for z, y in tile.rows():
         write = tile.writer(z, y)
         for x in span(0, tile.width, lanes):
-            corner = pixels.row(z, y).view(kind) + x
             centre = pixels.row(z + rz, y + ry).view(kind).load(x + rx, lanes)
-            own, least = sweep(corner, centre, zero)
-            winner, most, value = Var(centre), Var(own), Var(least)
-            left = Var(dynamic.count.astype(kind) - own)
-            with while_(lambda: any_lane(left.value > most.value)):  # noqa: B023
-                count, following = sweep(corner, value.value, value.value + 1)
-                wins = (count > most.value) & (value.value != 0 if gaps else True)
-                winner.value = where(wins, value.value, winner.value)
-                most.value = where(wins, count, most.value)
-                counted = where(value.value == centre, zero, minimum(count, left.value))
-                left.value, value.value = left.value - counted, following
-            write(x, _restored(winner.value, tile.dtype))
+            election = _Election(tile, pixels.row(z, y).view(kind) + x, offsets, centre, gaps)
+            with Exit() as decided:
+                for _ in span(where(crowded.value, 0, dynamic.patience)):
+                    decided.leave_if(~election.is_open())
+                    election.count_next()
+                crowded.value = False
+                with when(election.is_open()):
+                    election.count_all(room)
+                    few = (dynamic.count // dynamic.patience).astype(kind)
+                    crowded.value = any_lane(election.most.value < few)
+            write(x, _restored(election.winner.value, tile.dtype))
