@@ -10,11 +10,11 @@ from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QFileDialog
 
 from napari_neighfilt import benchmark
-from napari_neighfilt.filters import FILTERS
 from napari_neighfilt.benchmark import timing
 from napari_neighfilt.benchmark.implementations import IMPLEMENTATIONS
 from napari_neighfilt.benchmark.implementations.base import Implementation, Route
 from napari_neighfilt.benchmark.results import HEADINGS
+from napari_neighfilt.filters import FILTERS
 
 
 @pytest.fixture

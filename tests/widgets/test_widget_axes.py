@@ -56,7 +56,7 @@ def test_a_hyperstack_from_naparis_reader_keeps_its_channels(
     qtbot.waitUntil(widget.calibrate.native.isHidden)
 
 
-def test_other_headers(viewer, dock, apply, noise, tmp_path):
+def test_other_headers(viewer, dock, apply, noise, tmp_path, qtbot):
     widget = dock("Maximum")
     widget.scope.value = "3D"
     cases = {"CYX": (1, 3, 3), "TYX": (1, 3, 3), "CZYX": (1, 3, 3, 3), "ZTCYX": (3, 1, 1, 3, 3)}
@@ -65,6 +65,8 @@ def test_other_headers(viewer, dock, apply, noise, tmp_path):
         tifffile.imwrite(path, image, metadata={"axes": letters})
         viewer.open(path, plugin="napari")
         assert_array_equal(apply(widget).data, largest(image, size), letters)
+    widget.image.value.data = image.swapaxes(0, 2)  # no longer what the header describes
+    qtbot.waitUntil(lambda: "Choose the depth axis" in widget.hint.value)
 
 
 def test_the_user_chooses_among_axes_that_nothing_names(viewer, dock, apply, noise):

@@ -35,6 +35,7 @@ _PATIENCE_S = 0.03
 class Header:
     """What a file says of each axis of the layer that was read from it."""
 
+    shape: tuple[int, ...]
     labels: tuple[str, ...]  # empty for an axis that it does not name
     scale: tuple[float, ...]
     units: tuple[str, ...]
@@ -56,6 +57,7 @@ def _read_header(path: str, shape: tuple[int, ...], ndim: int) -> Header | None:
     letters = [letter for letter, _ in stored[:ndim]]
     units = [image.units.get(letter, "") for letter in letters]
     return Header(
+        shape[:ndim],
         tuple(_LABELS.get(letter, "") for letter in letters),
         tuple(float(image.scale.get(letter, 1)) for letter in letters),
         tuple(unit if unit in UNITS else "pixel" for unit in units),
@@ -101,8 +103,12 @@ def inherit_header(result: Layer, source: Layer) -> None:
 
 
 def _header(layer: Layer) -> Header | None:
+    """None too if the layer has since been given data of another shape; one plane of it counts."""
     header = _reading(layer).result()
-    return header if header is not None and len(header.labels) == layer.ndim else None
+    if header is None or len(header.shape) != layer.ndim:
+        return None
+    lengths = zip(pyramid(layer)[0].shape, header.shape, strict=False)
+    return header if all(length in (1, stated) for length, stated in lengths) else None
 
 
 def _is_named(label: str) -> bool:
