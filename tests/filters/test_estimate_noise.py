@@ -3,7 +3,7 @@
 import dask.array as da
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from scipy import ndimage
 from skimage import data
@@ -32,6 +32,7 @@ NOISE = noise(1024, 1024)
     st.integers(25, 70),
     st.sampled_from([0, 65535, np.nan]),
 )
+@example((0, 0), 25, 65535)
 def test_an_object_is_found_anywhere_on_a_masked_plane(centre, radius, fill):
     image = np.where(disk(centre, radius), NOISE, fill)
     assert nf.estimate_noise(image) == pytest.approx(60, rel=0.15)

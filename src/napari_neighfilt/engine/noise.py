@@ -8,7 +8,7 @@ is the rest of the image searched.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -97,7 +97,6 @@ class _Patches:
 
     pixels: np.ndarray
     joined: Sequence[bool]  # for y and x: whether patches from different places lie side by side
-    side: int = _PATCH
 
     def deviation(self, least: float, need_specks: bool = False) -> float:
         """The noise, or 0 unless more than the share `least` of the pixels show any."""
@@ -118,8 +117,8 @@ class _Patches:
             return 1
         if (copies := self._repetition()) > 1:
             return copies if self._speckled(copies) else 1
-        thinned = _Patches(self.pixels[..., ::4, ::4, :], self.joined, self.side // 4)
-        if _typical(thinned.sizes(1)) <= _STEEP * at_1:
+        rough = abs(np.diff(np.diff(self.pixels[..., ::4, ::4, :], 2, -2), 2, -3)) / 6
+        if _typical(rough[rough > 0]) <= _STEEP * at_1:
             return 1  # a quick look, which is all that most images need
 
         @cache
@@ -159,15 +158,29 @@ class _Patches:
 
     def sizes(self, lag: int) -> np.ndarray:
         """The sizes of second differences between pixels `lag` apart; NaN in flat areas."""
-        rest = self.pixels
+        rest = pixels = self.pixels if lag == 1 else self._without_fill
         for axis in self._axes(lag):
-            before, middle, after = self._thirds(rest, axis, lag)
-            rest = self._within_patches(((after - middle) - (middle - before)) / 6**0.5, axis, lag)
-        if rest is self.pixels:
+            along = rest.swapaxes(axis, 0)
+            along = along[lag:] - along[:-lag]
+            along = along[lag:] - along[:-lag]
+            along /= 6**0.5
+            rest = self._within_patches(along.swapaxes(axis, 0), axis, lag)
+        if rest is pixels:
             return np.empty(0)
         sizes = np.abs(rest, out=rest)
         sizes[_flat_areas(sizes == 0, lag)] = np.nan
         return sizes
+
+    @cached_property
+    def _without_fill(self) -> np.ndarray:
+        """The pixels with NaN for a mask's value, whose outline would swamp wide differences."""
+        before, after = self.pixels[..., :-8, :], self.pixels[..., 8:, :]
+        values, counts = np.unique(before[before == after], return_counts=True)
+        if counts.size:
+            fill = values[counts.argmax()]
+            if 2 * counts.max() > np.count_nonzero(before == fill):
+                return np.where(self.pixels == fill, np.nan, self.pixels)
+        return self.pixels
 
     def _speckled(self, lag: int) -> bool:
         """Whether about as many pixels stand above or below all their neighbours as in noise."""
@@ -196,7 +209,7 @@ class _Patches:
         """Without the differences that straddle two patches."""
         if not self.joined[axis + 3]:
             return values
-        kept = np.arange(values.shape[axis]) % self.side < self.side - 2 * lag
+        kept = np.arange(values.shape[axis]) % _PATCH < _PATCH - 2 * lag
         return values.compress(kept, axis)
 
     @staticmethod

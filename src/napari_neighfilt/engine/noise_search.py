@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from .boxes import Box, corner_of, shape_of
+from .arrays import checked_chunk
+from .boxes import Box, corner_of, read, shape_of
 from .control import current_monitor
 
 # In values. A Dask task that may search a plane depends on all its chunks, so they must fit in
@@ -32,7 +33,7 @@ def varied_regions(
     found: list[tuple[int, list[int]]] = []
     for slab in _slabs(box, cell, plane_axes):
         current_monitor().check()
-        pixels = np.asarray(source[slab])
+        pixels = read(source, [[side] for side in slab])
         if pixels.min() == pixels.max():
             continue
         counts = _count_varied(pixels, cell, plane_axes)
@@ -53,12 +54,13 @@ def varied_regions(
 
 def read_regions(source: Any, regions: Sequence[Box]) -> list[np.ndarray]:
     """The pixels of each region of any kind of array."""
-    tiles = [source[region] for region in regions]
-    if hasattr(source, "dask"):  # together, so that a chunk under several tiles is made once
-        import dask
+    if isinstance(source, np.ndarray) or not hasattr(source, "dask"):
+        return [read(source, [[side] for side in region]) for region in regions]
+    import dask
 
-        tiles = list(dask.compute(*tiles))
-    return [np.asarray(tile) for tile in tiles]
+    meta = np.empty((0,) * source.ndim, source.dtype)
+    tiles = [source[box].map_blocks(checked_chunk, source.dtype, meta=meta) for box in regions]
+    return list(dask.compute(*tiles))  # together, so that a chunk under several is made once
 
 
 def _slabs(box: Box, cell: Sequence[int], plane_axes: Sequence[int]) -> Iterator[Box]:

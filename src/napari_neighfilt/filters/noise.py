@@ -101,9 +101,11 @@ def estimate_noise(
     >>> round(estimate_noise(np.random.default_rng(0).normal(100, 5, (256, 256))))
     5
     """
-    array: Any = image if is_lazy(image) else np.asarray(as_image(image))
+    array = as_image(image)
+    array = array if is_lazy(array) else np.asarray(array)
     real_dtype(array.dtype, "image's dtype")
     layout = Layout(array.shape, axes, channel_axis, rgb, plane_by_plane=True)
+    layout.warn_of_guess(array.dtype, stacklevel=2)
     runs = noise.sample_runs(layout, leading_too=True)
     sample = layout.view(boxes.read(array, runs))
     return noise.deviation(layout, sample, runs, array, boxes.whole(array.shape))

@@ -66,6 +66,7 @@ class EstimatedError:
         self._weight[~scored] = 0
         self._count = max(int(scored.sum()), 1)
         self._variance = variance / self._count
+        self._begun = repr([]), [self._plain, self._nudged]
 
     def _prepare(
         self, part: tuple, channel: Channel, scored: np.ndarray, random: np.random.Generator
@@ -112,7 +113,11 @@ class EstimatedError:
         return float((left**2 * variance).reshape(shape).sum(where=scored))
 
     def __call__(self, steps: Sequence[Call]) -> float:
-        plain, nudged = (_run(self._sample, each, steps) for each in (self._plain, self._nudged))
+        # A search mostly varies the last step, so what comes before it is kept.
+        if repr(earlier := list(steps[:-1])) != self._begun[0]:
+            inputs = self._plain, self._nudged
+            self._begun = repr(earlier), [_run(self._sample, each, earlier) for each in inputs]
+        plain, nudged = (_run(self._sample, each, steps[-1:]) for each in self._begun[1])
         residual = np.subtract(nudged, self._target, dtype=self._target.dtype, order="C")
         response = np.subtract(nudged, plain, dtype=self._target.dtype, order="C")
         residual.ravel()[self._ignored] = response.ravel()[self._ignored] = 0

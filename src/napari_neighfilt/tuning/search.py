@@ -92,11 +92,14 @@ def descend_together(
             chain[int(step)][name] = value
         return chain
 
-    arguments, lowest = descend(joint, lambda arguments: error(apart(arguments)))
+    # Chains cost more to try, and their error has fewer bumps to step over.
+    arguments, lowest = descend(joint, lambda arguments: error(apart(arguments)), patience=1)
     return apart(arguments), lowest
 
 
-def descend(steps: list[Ladder], error: Callable[[Arguments], float]) -> tuple[Arguments, float]:
+def descend(
+    steps: list[Ladder], error: Callable[[Arguments], float], patience: int = _PATIENCE
+) -> tuple[Arguments, float]:
     """Walk each ladder in turn while the error falls, until none helps."""
     known: dict[tuple[int, ...], float] = {}
 
@@ -115,7 +118,7 @@ def descend(steps: list[Ladder], error: Callable[[Arguments], float]) -> tuple[A
         for which, ladder in enumerate(steps):
             for direction in (1, -1):
                 index, misses = best[which] + direction, 0
-                while 0 <= index < len(ladder.rungs) and misses < _PATIENCE:
+                while 0 <= index < len(ladder.rungs) and misses < patience:
                     place = (*best[:which], index, *best[which + 1 :])
                     if error_at(place) < error_at(best):
                         best, misses = place, 0

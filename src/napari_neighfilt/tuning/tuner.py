@@ -11,6 +11,7 @@ import numpy as np
 
 from ..engine.arrays import as_image
 from ..engine.control import current_monitor
+from ..engine.layout import Layout
 from ..filters import FILTERS
 from ..filters.declaration import Filter
 from ..recipe import Recipe
@@ -286,6 +287,7 @@ def tune(
     }
     image = as_image(image)
     tuner = Tuner(image, seed=seed, **layout)
+    Layout(image.shape, **layout).warn_of_guess(image.dtype, stacklevel=2)
     if tuner.noise.warning:
         warnings.warn(tuner.noise.warning, NoiseWarning, stacklevel=2)
     layout |= _from_end(layout, len(image.shape))
