@@ -84,6 +84,10 @@ def real(files: list[Path]) -> Iterator[Case]:
         yield name, "Real", noisy, np.polyval(line, clean)
 
 
+def is_colour(image: np.ndarray) -> bool:
+    return image.ndim == 3 and image.shape[-1] in (3, 4)
+
+
 def squared_error(result: np.ndarray, clean: np.ndarray) -> float:
     difference = (result - clean).ravel()
     return float(np.einsum("i,i", difference, difference)) / difference.size
@@ -91,7 +95,7 @@ def squared_error(result: np.ndarray, clean: np.ndarray) -> float:
 
 def best_gaussian(noisy: np.ndarray, clean: np.ndarray) -> float:
     """The lowest true error of SciPy's Gaussian, unrounded."""
-    axes = (0, 1) if noisy.ndim == 3 and noisy.shape[-1] in (3, 4) else (-2, -1)
+    axes = (0, 1) if is_colour(noisy) else (-2, -1)
 
     def error(log_sigma: float) -> float:
         sigma = np.exp(log_sigma)
@@ -124,8 +128,9 @@ def grid(deviation: float, span: float) -> Iterator[dict[str, Any]]:
 
 def best_single_filter(noisy: np.ndarray, clean: np.ndarray) -> float:
     """The lowest true error of any one filter."""
+    rgb = is_colour(noisy)
     return min(
-        squared_error(FILTERS[step.pop("filter")].function(noisy, **step), clean)
+        squared_error(FILTERS[step.pop("filter")].function(noisy, rgb=rgb, **step), clean)
         for step in grid(float(np.std(noisy - clean)), float(np.ptp(noisy)))
     )
 
@@ -141,7 +146,7 @@ def evaluate(cases: Iterable[Case], exhaustive: bool) -> None:
     for name, kind, noisy, clean in cases:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
-            recipe = nf.tune(noisy)
+            recipe = nf.tune(noisy, rgb=is_colour(noisy))
         picked = " + ".join(step["filter"] for step in recipe.steps) or "nothing"
         error = squared_error(recipe(noisy), clean)
         cells = [name, kind, picked + " (warned)" * bool(caught)]
