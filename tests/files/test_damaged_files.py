@@ -61,6 +61,8 @@ def test_a_picture_cut_anywhere(tmp_path, noise, opened, name):
         ("imagej", b"slices=5", b"slices=9"),
         ("imagej", b"slices=5", b"slices=2"),
         ("imagej", b"ImageJ=", b"Imag\xffJ="),
+        ("imagej", b"slices=5\n", b"\0" * 9),
+        ("imagej", b"unit=um", b"\xff" * 7),
         ("shaped", b"[5, 8, 9]", b"[5, 8, 7]"),
         ("shaped", b"[5, 8, 9]", b"[5, 8, 9 "),
     ],
@@ -75,6 +77,16 @@ def test_a_corrupt_description(tmp_path, noise, opened, kind, good, bad):
     except ValueError as error:
         said = str(error)
     assert said
+
+
+def test_a_lost_link_between_pages(tmp_path, noise, opened):
+    path = tmp_path / "a.tif"
+    tifffile.imwrite(path, noise(5, 20, 30), metadata=None, compression="zlib")
+    assert not opened(path).notes
+    with tifffile.TiffFile(path) as file:
+        link = file.pages[2].offset + 2 + 12 * len(file.pages[2].tags)
+    path.write_bytes(path.read_bytes()[:link] + bytes(4) + path.read_bytes()[link + 4 :])
+    assert "belong to no page" in opened(path).notes[0]
 
 
 def test_a_file_that_changes_while_it_is_open(tmp_path, noise):

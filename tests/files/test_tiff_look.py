@@ -1,5 +1,6 @@
 """A result looks as its input does, whatever TIFF's tags say, and in whatever format."""
 
+import imagecodecs
 import numpy as np
 import PIL.Image
 import PIL.ImageCms
@@ -35,6 +36,15 @@ def test_other_colour_spaces(tmp_path, noise, convert, mode, format):
     colours = noise(20, 30, 3)
     PIL.Image.fromarray(colours).convert(mode).save(tmp_path / "a.tif")
     assert_allclose(shown(convert(tmp_path / "a.tif", format).target), colours, atol=4)
+
+
+def test_subsampled_ycbcr_as_libtiff_shows_it(tmp_path, noise, opened):
+    units = imagecodecs.lzw_encode(noise(4, 5, 6).tobytes())  # each 2 × 2 of Y, then Cb and Cr
+    layout = {"shape": (8, 10, 3), "dtype": "u1", "compression": "lzw", "metadata": None}
+    tifffile.imwrite(tmp_path / "a.tif", iter([units]), photometric="ycbcr", **layout)
+    with tifffile.TiffFile(tmp_path / "a.tif", mode="r+") as file:
+        file.pages[0].tags["YCbCrSubSampling"].overwrite((2, 2))
+    assert_allclose(opened(tmp_path / "a.tif").images[0].pixels, shown(tmp_path / "a.tif"), atol=2)
 
 
 def test_lab(tmp_path, opened):

@@ -1,8 +1,11 @@
 """Writing a Zarr. One that was read from a Zarr keeps its groups and their attributes."""
 
+import asyncio
 import copy
 import re
+import time
 from collections import Counter
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -23,6 +26,22 @@ _RGBA = {"Red": "red", "Green": "green", "Blue": "blue", "Alpha": "gray"}
 
 def write(document: Document, path: Path, format: str, store: Store) -> None:
     zarr = import_zarr("Writing Zarr")
+    try:
+        _write(zarr, document, path, format, store)
+    except BaseException:
+        _await_writes(zarr)
+        raise
+
+
+def _await_writes(zarr: Any) -> None:
+    """When one chunk fails, Zarr goes on with the others, which would revive a removed draft."""
+    with suppress(AttributeError, RuntimeError):  # its event loop is no promised part of it
+        pending, end = asyncio.all_tasks(zarr.core.sync.loop[0]), time.monotonic() + 10
+        while time.monotonic() < end and not all(task.done() for task in pending):
+            time.sleep(0.01)
+
+
+def _write(zarr: Any, document: Document, path: Path, format: str, store: Store) -> None:
     if format == "zarr":
         image = document.images[0]
         options = {"zarr_format": image.native["zarr_format"], **image.native["array"]}

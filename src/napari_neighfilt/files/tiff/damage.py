@@ -51,6 +51,10 @@ def check(file: tifffile.TiffFile, heard: list[logging.LogRecord]) -> list[str]:
         else:
             notes.append(f"its metadata is faulty: {complaint(record)}")
     _check_described(file, notes)
+    if file.series[0].kind == "imagej" and _is_garbled(file):
+        notes.append("ImageJ's description is damaged, so axes or calibration may be lost")
+    if file.series[0].kind in ("generic", "uniform") and (spare := _spare_bytes(file)):
+        notes.append(f"its last {spare:,} bytes belong to no page, so planes may be lost")
     return list(dict.fromkeys(notes))[:3]
 
 
@@ -70,6 +74,26 @@ def _is_whole(page: Any) -> bool:
     # Slide scanners leave out empty tiles, but nothing leaves out a strip.
     present = page.keyframe.is_tiled or (all(page.dataoffsets) and all(page.databytecounts))
     return present and max(ends) <= page.parent.filehandle.size
+
+
+def _is_garbled(file: tifffile.TiffFile) -> bool:
+    """Whether the description holds more than lines of key=value, with padding at the end."""
+    tag = file.pages.first.tags["ImageDescription"]
+    file.filehandle.seek(tag.valueoffset)
+    lines = file.filehandle.read(tag.count).rstrip(b"\0 ").splitlines()
+    return not all(re.fullmatch(rb"([ -~]+=[^\0-\x08\xff]*)?", line) for line in lines)
+
+
+def _spare_bytes(file: tifffile.TiffFile) -> int:
+    """What follows the last page, if it could be another: the link to that may be lost."""
+    first, last = file.pages.first, file.pages[-1].aspage()
+    if last.subifds or first.subifds:
+        return 0
+    tags = (tag for page in (first, last) for tag in page.tags)
+    ends = [max(tag.valueoffset + tag.valuebytecount, tag.offset + 28) for tag in tags]
+    ends += map(sum, zip(last.dataoffsets, last.databytecounts, strict=True))
+    spare = file.filehandle.size - max(ends)
+    return spare if spare > max(128, sum(last.databytecounts) * 0.9) else 0
 
 
 def _check_described(file: tifffile.TiffFile, notes: list[str]) -> None:

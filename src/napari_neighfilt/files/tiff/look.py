@@ -14,7 +14,7 @@ from ..views import converted
 
 RECORD_TAG = 65123  # ours, in the range that TIFF leaves to private use
 _COLOUR_MAP, _ICC_PROFILE = 320, 34675
-_GIVE_RGB = (6, 7, 33003, 33004, 33005, 33007, 34712, 34892)  # JPEG's decoders undo YCbCr
+GIVE_RGB = (6, 7, 33003, 33004, 33005, 33007, 34712, 34892)  # JPEG's decoders undo YCbCr
 _NOT_COLOURS = (PHOTOMETRIC.MINISBLACK, PHOTOMETRIC.MINISWHITE, PHOTOMETRIC.PALETTE)
 
 
@@ -97,7 +97,7 @@ def _to_rgb(page: tifffile.TiffPage) -> Any:
         return _from_cmyk
     if page.photometric in (PHOTOMETRIC.CIELAB, PHOTOMETRIC.ICCLAB):
         return partial(_from_lab, page.photometric == PHOTOMETRIC.CIELAB)
-    decoded = page.compression in _GIVE_RGB and page.planarconfig == 1
+    decoded = page.compression in GIVE_RGB and page.planarconfig == 1
     if page.photometric != PHOTOMETRIC.YCBCR or decoded:
         return None
     white = colours.full_scale(np.dtype(page.dtype))

@@ -9,6 +9,7 @@ import tifffile
 from ...engine.boxes import Box, whole
 from ..image import import_zarr
 from ..sources import Contiguous, Frames, Handles, decoding, overhearing
+from .look import GIVE_RGB
 
 MAX_PAGE_BYTES = 64 * 2**20  # larger pages are read by tile or strip
 
@@ -45,12 +46,38 @@ def _read_page(
     page: Any = _series(file, index, level)[number]
     handle = page.parent.filehandle
     if not handle.closed:
-        return page.asarray(maxworkers=1)
+        return _decoded(page)
     handle.open()  # another file of a set
     try:
-        return page.asarray(maxworkers=1)
+        return _decoded(page)
     finally:
         handle.close()
+
+
+def _decoded(page: Any) -> np.ndarray:
+    key = page.keyframe
+    ordinary = key.planarconfig == 1 and key.predictor == 1 and key.bitspersample == 8
+    if key.is_subsampled and ordinary and not (key.is_tiled or key.compression in GIVE_RGB):
+        return _from_subsampled(page)
+    return page.asarray(maxworkers=1)
+
+
+def _from_subsampled(page: Any) -> np.ndarray:
+    """YCbCr in strips of units, each a box of Y with one Cb and Cr, which tifffile refuses."""
+    key, handle = page.keyframe, page.parent.filehandle
+    (wide, high), decompress = key.subsampling, tifffile.TIFF.DECOMPRESSORS[key.compression]
+    rows, columns = -(-key.imagelength // high), -(-key.imagewidth // wide)
+    unit = wide * high + 2
+    strip_bytes = -(-key.rowsperstrip // high) * columns * unit
+    data = b""
+    for offset, count in zip(page.dataoffsets, page.databytecounts, strict=True):
+        handle.seek(offset)
+        data += bytes(decompress(handle.read(count)))[:strip_bytes]
+    units = np.frombuffer(data, np.uint8, rows * columns * unit).reshape(rows, columns, unit)
+    pixels = np.empty((rows, high, columns, wide, 3), np.uint8)
+    pixels[..., 0] = units[..., :-2].reshape(rows, columns, high, wide).swapaxes(1, 2)
+    pixels[..., 1:] = units[:, None, :, None, -2:]
+    return pixels.reshape(rows * high, columns * wide, 3)[: key.imagelength, : key.imagewidth]
 
 
 class _Segments:
