@@ -8,14 +8,15 @@ the spectrum along x is the noise's alone, and likewise with the axes exchanged.
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import fft
 
 # For y and for x: the correlation between pixels 1, 2, ... apart. Empty if there is none.
 Correlation = tuple[tuple[float, ...], tuple[float, ...]]
 INDEPENDENT: Correlation = ((), ())
 
 SIDE = 8
-COSINES = fft.dct(np.eye(SIDE), axis=0, norm="ortho")
+# The orthonormal cosine transform (DCT-II), a row a frequency.
+COSINES = np.cos(np.pi / SIDE * np.outer(np.arange(SIDE), np.arange(SIDE) + 0.5))
+COSINES /= np.linalg.norm(COSINES, axis=1, keepdims=True)
 # What a correlation of 1 at each distance adds to the power at each frequency.
 _RESPONSE = np.array([2 * (COSINES[:, lag:] * COSINES[:, :-lag]).sum(1) for lag in range(1, SIDE)])
 _FIT = np.linalg.pinv(np.column_stack([np.ones(SIDE), *_RESPONSE[:2]]))

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import ndimage
+import scipy  # loads each of its modules on first use
 
 from ..engine.control import current_monitor
 from ..engine.noise import enlargement
@@ -201,7 +201,7 @@ def _masked_areas(planes: np.ndarray) -> np.ndarray:
     if not flat.any() or not _has_whole_blocks(rest):
         return nothing
     # Between photons, flat areas reach into the rest and have lone pixels strewn over them.
-    lone = np.count_nonzero(rest & (ndimage.uniform_filter(9.0 * rest, (1, 3, 3)) < 1.5))
+    lone = np.count_nonzero(rest & (scipy.ndimage.uniform_filter(9.0 * rest, (1, 3, 3)) < 1.5))
     mingled = np.isin(planes[rest], np.unique(planes[flat])).mean()
     return flat if mingled < 0.3 and lone < 10 + flat.sum() / 5000 else nothing
 
@@ -209,5 +209,5 @@ def _masked_areas(planes: np.ndarray) -> np.ndarray:
 def _has_whole_blocks(known: np.ndarray) -> bool:
     """Whether a block lies within `known`, wherever the grid of blocks begins."""
     side = 2 * SIDE - 1 if known.size > 100_000 else SIDE + SIDE // 2 - 1
-    inside = ndimage.minimum_filter(known, (1, side, side), mode="constant")
+    inside = scipy.ndimage.minimum_filter(known, (1, side, side), mode="constant")
     return bool(inside.any())

@@ -15,7 +15,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, Protocol
 
 import numpy as np
-from scipy import ndimage, special
+import scipy  # loads each of its modules on first use
 
 from .diagnosis import Channel
 from .sampling import BUDGET, Excerpt
@@ -106,7 +106,7 @@ class EstimatedError:
         weight = left * (nudge - drift) / ALPHA**2
         for axis, along in enumerate(model.correlation, 1):
             if along:
-                weight = ndimage.correlate1d(
+                weight = scipy.ndimage.correlate1d(
                     weight, [*along[::-1], 1, *along], axis, mode="constant"
                 )
         self._weight[part] = np.where(channel.masked, 0, weight).reshape(shape)
@@ -147,8 +147,8 @@ def _unclipped(channel: Channel, genuine: np.ndarray, random: np.random.Generato
         at = (values == limit) & genuine
         if at.any():
             centre, deviation = channel.median[at], np.sqrt(channel.model.variance(limit))
-            tail = special.ndtr(outward * (centre - limit) / deviation)
-            depth = special.ndtri(np.maximum(tail * random.random(centre.size), 1e-300))
+            tail = scipy.special.ndtr(outward * (centre - limit) / deviation)
+            depth = scipy.special.ndtri(np.maximum(tail * random.random(centre.size), 1e-300))
             values[at] = centre - outward * deviation * depth
     return values
 

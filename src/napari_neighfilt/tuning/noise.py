@@ -9,8 +9,8 @@ for each band of brightness gives points through which the line is fitted.
 from dataclasses import dataclass
 
 import numpy as np
+import scipy  # loads each of its modules on first use
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import optimize, special
 
 from .correlation import COSINES, INDEPENDENT, SIDE, Correlation, fit_correlation, spectrum
 
@@ -149,7 +149,7 @@ def _variance_left_by_clipping(share: float) -> float:
     if share < 0.01:
         return 1.0
     share = min(share, 0.7)
-    cut = special.ndtri(share)
+    cut = scipy.special.ndtri(share)
     density = np.exp(-(cut**2) / 2) / np.sqrt(2 * np.pi)
     return float(share * cut**2 + 1 - share + cut * density - (share * cut + density) ** 2)
 
@@ -170,7 +170,7 @@ def _fit_line(level: np.ndarray, variance: np.ndarray, doubt: np.ndarray) -> tup
         # Texture only ever adds, so points above the line lose weight.
         excess = np.maximum(target / expected - 1, 0)
         weight = 1 / (expected * np.hypot(doubt, excess / 2))
-        slope, start = optimize.nnls(design * weight[:, np.newaxis], target * weight)[0]
+        slope, start = scipy.optimize.nnls(design * weight[:, np.newaxis], target * weight)[0]
         expected = np.maximum(design @ (slope, start), target.min() / 2)
     gain = float(slope * unit / span)
     return gain, float(start * unit - gain * base)
