@@ -110,8 +110,8 @@ def in_turns(image: np.ndarray, *routes: Route) -> list[float]:
 class Bench:
     """Times us and the peers. A slow peer is timed only once, however many rows need it."""
 
-    def __init__(self, size: Size, stack: ExitStack) -> None:
-        self.size = size
+    def __init__(self, size: Size, stack: ExitStack, crops: bool = True) -> None:
+        self.size, self._crops = size, crops
         self.volume = Size(
             *(max(8, n) for n in (size.width // 6, size.height // 6, size.width // 60))
         )
@@ -148,7 +148,7 @@ class Bench:
         for (name, route), guess in guesses.items():
             if guess > 2 * min(guesses.values()):
                 continue
-            if guess <= WHOLE_IMAGE_MS:
+            if guess <= WHOLE_IMAGE_MS or not self._crops:
                 found.append(Timed(median_ms(route, workload.image), name, route))
             else:
                 _, ms, crop, _ = fastest([route], workload, trial_ms=CROP_MS)
@@ -373,7 +373,7 @@ if not radii:
 else:
     from napari_neighfilt.engine.control import Monitor
     times = []
-    with Monitor(hurry=True).watching():
+    with Monitor(avoid_compiling=True).watching():
         for radius in radii:
             start = time.perf_counter()
             getattr(nf, name)(image[:96, :96], radius, **arguments)
@@ -447,9 +447,13 @@ def extra_megabytes(work: Work, dtype: str, size: Size, threads: int) -> float:
 @row
 def memory(bench: Bench) -> Iterator[Line]:
     """Peak memory beyond input and output"""
-    sized = [name for name in FILTERS if name not in ("gaussian", "unsharp_mask")]
-    wide = [f"{name} radius=50" for name in sized if name not in ("convolve", "correlate")]
-    wide += ["gaussian sigma=12.5", "unsharp_mask sigma=12.5"]
+    sizes = {"radius": 50, "sigma": 12.5}  # which reach equally far
+    wide = [
+        f"{name} {first.name}={sizes[first.name]}"
+        for name, declared in FILTERS.items()
+        for first in declared.parameters[:1]
+        if first.name in sizes
+    ]
     wide += ["convolve kernel=dense101x101 divisor=auto", "median radius=50 footprint=disk"]
     jobs = [(*case, bench.size) for case in cases("\n".join(wide), ["float32"])]
     jobs += [(*case, bench.size) for case in cases("median radius=50\nmean radius=50", TYPES[:2])]

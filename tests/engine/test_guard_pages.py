@@ -39,6 +39,12 @@ CALLS = {
     "sigma": lambda a, **k: nf.sigma_filter(a, 2, 30, **k),
     "snn": lambda a, **k: nf.snn(a, 2, **k),
     "jitter": lambda a, **k: nf.jitter(a, 3, **k),
+    "ball": lambda a, mode=None, **k: nf.subtract_background(a, 9 * a.shape[1] % 200 + 1, **k),
+    "paraboloid": lambda a, mode=None, **k: nf.subtract_background(a, 9, method="paraboloid", **k),
+    "sobel": lambda a, **k: nf.find_edges(a, **k),
+    "derivatives": lambda a, **k: nf.ridges(a, 1.3, scales=(1, 2), dtype=a.dtype, **k),
+    "majority": lambda a, **k: nf.majority(a, 2, **k),
+    "filling": lambda a, **k: nf.fill_nan(a, 2, cval=np.nan, **k),
 }
 DEEP = {
     "small box": lambda a, **k: nf.maximum(a, (1, 1, 1), **k),
@@ -48,6 +54,7 @@ DEEP = {
     "recursive": lambda a, **k: nf.gaussian(a, (3, 0, 0), method="recursive", **k),
     "presorted": lambda a, **k: nf.median(a, (3, 4, 5), footprint="ellipsoid", **k),
     "kuwahara": lambda a, **k: nf.kuwahara(a, (1, 2, 2), **k),
+    "derivatives": lambda a, **k: nf.ridges(a, (0.6, 1, 2), dtype=a.dtype, **k),
 }
 SHAPES = [
     (1, 1),

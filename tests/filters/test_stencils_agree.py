@@ -1,9 +1,12 @@
 """Each algorithm once on each tuned type: short enough to repeat for other CPU targets."""
 
+import hashlib
+
 import numpy as np
 import pytest
 from filter_cases import NAMES, TUNED, check, check_typical, colours, noise, sprinkled
 from scipy import ndimage
+from test_subtract_background import CASES, RECORDED
 
 import napari_neighfilt as nf
 
@@ -17,6 +20,8 @@ OTHER_ALGORITHMS = [
     ("maximum", 9, {}),
     ("minimum", 2, {"footprint": "disk"}),
     ("kuwahara", 2, {"measure": "range"}),
+    ("ridges", 2, {"method": "frangi", "contrast": 100}),
+    ("local_threshold", 4, {"method": "phansalkar"}),
 ]
 
 
@@ -33,11 +38,21 @@ def test_colour(name):
     check_typical(name, colours((*SHAPE, 4), "uint8"))
 
 
-@pytest.mark.parametrize("name", ["mean", "median", "maximum"])
+@pytest.mark.parametrize("name", ["mean", "median", "maximum", "fill_nan"])
 @pytest.mark.parametrize("nan_policy", ["propagate", "omit"])
 def test_nan_and_infinity(name, nan_policy):
     image = sprinkled(noise(SHAPE, "float32"), np.nan, np.inf, share=0.005)
     check(name, image, radius=2, nan_policy=nan_policy)
+
+
+def test_subtract_background():
+    for number, case in enumerate(CASES):
+        if case["filter"] == "subtract_background" and case["image"].startswith("uint16"):
+            ours = nf.subtract_background(RECORDED[case["image"]], **case["arguments"])
+            if "sha256" in case:
+                assert hashlib.sha256(ours.tobytes()).hexdigest() == case["sha256"], case
+            else:
+                np.testing.assert_allclose(ours.astype(int), RECORDED[str(number)], atol=1)
 
 
 @pytest.mark.parametrize("dtype", TUNED)

@@ -118,11 +118,16 @@ class PowerSums(Fold):
     def lift(self, pixel: Sequence[Value]) -> State:
         return (pixel[0], pixel[0] * pixel[0])
 
-    def result(self, state: State, dynamic: Any) -> State:
+    def undivided(self, state: State, dynamic: Any) -> State:
+        """The mean times the count, and the variance times its square."""
         total, squares = (part.astype(np.int64) for part in state)
         # The products may wrap; their difference fits.
         spread = (squares * dynamic.count.astype(np.int64) - total * total).astype(FLOAT64)
-        return state[0].astype(FLOAT64) / dynamic.count, spread / (dynamic.count * dynamic.count)
+        return state[0].astype(FLOAT64), spread
+
+    def result(self, state: State, dynamic: Any) -> State:
+        total, spread = self.undivided(state, dynamic)
+        return total / dynamic.count, spread / (dynamic.count * dynamic.count)
 
 
 @dataclass(frozen=True)

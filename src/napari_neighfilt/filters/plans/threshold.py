@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...compute.algorithms.elementary import decay
-from ...compute.folding.folds import Extreme, Fold, Moments, State
+from ...compute.folding.folds import Extreme, Fold, Moments, PowerSums, State
 from ...compute.folding.window import Window
 from ...compute.runtime.numbers import FLOAT64, limits, settle
 from ...compute.runtime.stencil import Stencil
@@ -20,7 +20,8 @@ from . import rank, statistics
 
 
 def _exceeds(level: Value, centre: Value, dynamic: Any) -> Value:
-    above = centre.astype(FLOAT64) > level.astype(FLOAT64) - dynamic.offset
+    """The level and the offset are in units of which `dynamic.units` make one grey level."""
+    above = centre.astype(FLOAT64) * dynamic.units > level.astype(FLOAT64) - dynamic.offset
     return where(above, constant(1, np.uint8), 0)
 
 
@@ -57,6 +58,14 @@ Parts = tuple[Stencil | None, Callable[[Block], np.ndarray]]  # the tuned path a
 
 
 @dataclass(frozen=True)
+class _Undivided(PowerSums):
+    """Dividing is slow, so the pixel is multiplied by the count instead."""
+
+    def result(self, state: State, dynamic: Any) -> State:
+        return self.undivided(state, dynamic)
+
+
+@dataclass(frozen=True)
 class _Midgrey(Fold):
     """Halfway between the least and the greatest pixel."""
 
@@ -89,13 +98,12 @@ def local_threshold(
     if method in _BY_SPREAD:
         stencil, masks = _by_spread(context, window, method, offset, k, r)
     else:
-        in_float64 = replace(context, result=FLOAT64)
+        # Their stencils for whole windows, whose last step can be replaced.
+        plain = replace(context, result=FLOAT64, mode="nearest", omit=False)
         if method == "midgrey":
             level = _midgrey(context, window)
         else:
-            level = (statistics.mean if method == "mean" else rank.median)(
-                in_float64, radius, footprint
-            )
+            level = (statistics.mean if method == "mean" else rank.median)(plain, radius, footprint)
         stencil, masks = _by_level(level, offset)
 
     def general(block: Block) -> np.ndarray:
@@ -124,7 +132,8 @@ def _by_level(level: Operation, offset: float) -> Parts:
         return own > levels.astype(FLOAT64) - offset
 
     last = _exceeds_mean if level.smooths else _exceeds
-    return level.stencil and level.stencil.then(last, offset=offset), masks
+    stencil = level.stencil and replace(level.stencil, nan_is_ordinary=False)  # a mask drops NaN
+    return stencil and stencil.then(last, offset=offset, units=1.0), masks
 
 
 def _by_spread(
@@ -136,10 +145,15 @@ def _by_spread(
         r = (white + 1) / 2 if method == "sauvola" and white > 1 else white / 2  # 128 for 8 bits
     if r == 0 and method != "niblack":
         raise ValueError("r must be more than 0; it is half of the range of the image's values")
-    dynamic = {"offset": offset, "k": float(usual_k if k is None else k), "per_r": 1 / (r or 1)}
+    weight, count = float(usual_k if k is None else k), float(window.size)
 
     def stencil(fold: Fold) -> Stencil:
-        return window.stencil(fold, {"count": float(window.size)}).then(last, **dynamic)
+        fold, units = (
+            (_Undivided(fold.dtype), count) if isinstance(fold, PowerSums) else (fold, 1.0)
+        )
+        return window.stencil(fold, {"count": count}).then(
+            last, k=weight, units=units, offset=offset * units, per_r=1 / (units * (r or 1))
+        )
 
     careful = cache(lambda: stencil(Moments(FLOAT64)))
     tuned = stencil(statistics.spread_fold(context.dtype, window.size))
