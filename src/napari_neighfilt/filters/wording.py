@@ -1,6 +1,6 @@
 """A filter and its settings in words, for names of layers, lists of steps and tables."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -25,21 +25,33 @@ def notable(declaration: Filter, arguments: Mapping[str, Any]) -> list[tuple[Par
 def describe(
     declaration: Filter, arguments: Mapping[str, Any], *, brief: bool = False, unit: str = ""
 ) -> str:
-    """Such as "Median: radius 2, disk", or if `brief` "median r=2 disk". Sizes are in `unit`."""
+    """Such as "Median: radius 2, disk", or if `brief` "median r=2 disk". Sizes are in `unit`.
+
+    `arguments` may be a recipe's step, whose units, time, channels and switch are stated too.
+    """
     settings = notable(declaration, arguments)
+    along_time = bool(arguments.get("time"))
     if brief:
         words = [_briefly(p, value, unit) for p, value in settings if p not in declaration.border]
+        words += ["along time"] * along_time
         return " ".join([declaration.name.replace("_", " "), *words])
     words = [_in_full(parameter, value, unit) for parameter, value in settings]
-    words += ["3D"] * (np.size(arguments.get("axes", ())) == 3)
-    return f"{declaration.title}: {', '.join(words)}" if words else declaration.title
+    if along_time:
+        words.append("along time")
+    elif np.size(arguments.get("axes", ())) == 3:
+        words.append("3D")
+    if channels := arguments.get("channels"):
+        noun = "channel" if len(channels) == 1 else "channels"
+        words.append(f"{noun} {' + '.join(' '.join(str(each).split()) for each in channels)}")
+    text = f"{declaration.title}: {', '.join(words)}" if words else declaration.title
+    return text if arguments.get("enabled", True) else f"{text} (off)"
 
 
 def _briefly(parameter: Parameter, value: Any, unit: str) -> str:
     if value is True:
         return parameter.name
     text = _value(parameter, value, unit)
-    is_word = isinstance(value, str) and parameter.kind != "size"
+    is_word = isinstance(value, str) and not parameter.spans_axes
     return text if is_word else f"{parameter.symbol or parameter.name}={text}"
 
 
@@ -60,7 +72,16 @@ def _value(parameter: Parameter, value: Any, unit: str) -> str:
         return "×".join(map(str, np.shape(value)[::-1]))
     if not parameter.spans_axes and np.ndim(value):
         return "/".join(f"{each:g}" for each in value)
+    if isinstance(value, list | tuple) and any(isinstance(side, str) for side in value):
+        return _sides_with_units(value[::-1])
     if parameter.spans_axes:
         sizes = "×".join(f"{size:.4g}" for size in np.atleast_1d(value)[::-1])
         return f"{sizes} {unit}".strip() if parameter.kind == "size" else sizes
     return f"{value:.6g}"
+
+
+def _sides_with_units(sides: Sequence[float | str]) -> str:
+    """Such as "1×1×2 µm", or "1 µm × 1 µm × 2 s" if the units differ."""
+    texts = [side if isinstance(side, str) else f"{side:.4g} px" for side in sides]
+    numbers, _, units = zip(*(text.partition(" ") for text in texts), strict=True)
+    return f"{'×'.join(numbers)} {units[0]}" if len(set(units)) == 1 else " × ".join(texts)

@@ -1,17 +1,16 @@
 """How a step made on one image meets the axes of another.
 
 An image's axes are a letter each: X, Y and Z are space, T is time, C channels, S the colours of
-RGB or RGBA, and Q is unknown. Windows span space alone.
+RGB or RGBA, and Q is unknown. Windows span space alone, unless their step says "time".
 """
-
-from typing import Any
 
 import numpy as np
 
 from ..filters import STEPS
 from ..filters.parameters import Parameter
-from ..filters.sizes import window_axes_only
-from .steps import Step, arguments
+from .steps import Step
+
+_NEVER = 'time and channels are never blended (a step along time says "time": true)'
 
 
 def checked_labels(labels: str, shape: tuple[int, ...]) -> str:
@@ -53,40 +52,33 @@ def guess_labels(shape: tuple[int, ...], channel_axis: int | None, rgb: bool | N
     return "".join(letters)
 
 
-def arguments_for_axes(step: Step, labels: str) -> dict[str, Any]:
-    """The step's arguments for an image whose axes are `labels`."""
-    keywords = arguments(step)
-    last = len(labels) - 1
-    colours_apart = labels[-1] == "S" and step.get("channel_axis") in (-1, last)
-    keywords["rgb"] = labels[-1] == "S" and not colours_apart
-    keywords["channel_axis"] = (
-        last if colours_apart else labels.index("C") if "C" in labels else None
-    )
-    if step.get("axes") is None and _dimensions(step, labels) > 3:
-        return _with_size_for_every_axis(step, keywords, labels)
-    keywords["axes"] = tuple(_find(letter, labels) for letter in _window(step, labels))
-    return keywords
+def has_size_for_every_axis(step: Step, labels: str) -> bool:
+    """Such sizes fit an image with just as many axes."""
+    return step.get("axes") is None and _dimensions(step, labels) > 3
 
 
-def _with_size_for_every_axis(step: Step, keywords: dict[str, Any], labels: str) -> dict[str, Any]:
-    """Such sizes fit an image with just as many axes, if they leave all but space alone."""
-    declared = STEPS[step["filter"]]
-    along_axes = [parameter for parameter in declared.all_parameters if parameter.spans_axes]
-    used = window_axes_only(declared.check(keywords), along_axes, [1] * len(labels))["axes"]
-    if blended := [labels[axis] for axis in used if labels[axis] not in "ZYX"]:
-        raise ValueError(
-            f"its sizes span {blended[0]} of this {labels} image, and time and channels are "
-            "never blended"
-        )
-    return keywords
+def require_unblended(step: Step, window: str, labels: str) -> None:
+    """Refuse sizes for every axis if the `window` that they span is not what the step is for."""
+    allowed = "TZYX" if step.get("time") else "ZYX"
+    if blended := [letter for letter in window if letter not in allowed]:
+        raise ValueError(f"its sizes span {blended[0]} of this {labels} image, and {_NEVER}")
+    if step.get("time"):
+        find_axis("T", labels)
 
 
-def _window(step: Step, labels: str) -> str:
+def window_letters(step: Step, labels: str) -> str:
     """The letters of the axes that the step's window spans, in the step's order."""
     axes = step.get("axes")
+    if step.get("time"):  # time comes first, and space follows
+        if axes is None:
+            return "T" + "YX"[3 - _dimensions(step, labels) :]
+        return "T" + _space_letters(step, axes[1:], labels)
     if axes is None:
         return "ZYX"[-_dimensions(step, labels) :]
+    return _space_letters(step, axes, labels)
 
+
+def _space_letters(step: Step, axes: list[int], labels: str) -> str:
     # The image that the step was made on may have had colours or channels in the way.
     skipped = [-1] if step.get("rgb") else []
     if (step.get("channel_axis") or 0) < 0:
@@ -100,8 +92,8 @@ def _window(step: Step, labels: str) -> str:
             letters += labels[axis]
     if len(set(letters) & set("ZYX")) < len(axes):
         raise ValueError(
-            f"axes {axes} are not all space axes of this {labels} image, and time and channels "
-            "are never blended; count from the end: -1 is X, -2 is Y and -3 is Z"
+            f"axes {axes} are not all space axes of this {labels} image, and {_NEVER}; "
+            "count from the end: -1 is X, -2 is Y and -3 is Z"
         )
     return letters
 
@@ -110,14 +102,15 @@ def _dimensions(step: Step, labels: str) -> int:
     for parameter in reversed(STEPS[step["filter"]].all_parameters):  # a footprint before a radius
         if isinstance(value := step.get(parameter.name), list) and _has_axes(parameter):
             return len(value) if parameter.spans_axes else np.ndim(value)
-    return 2 if "Y" in labels else 1
+    return 2 if "Y" in labels and not step.get("time") else 1
 
 
 def _has_axes(parameter: Parameter) -> bool:
     return parameter.spans_axes or parameter.kind in ("kernel", "footprint")
 
 
-def _find(letter: str, labels: str) -> int:
+def find_axis(letter: str, labels: str) -> int:
+    """The position of an axis that a window spans."""
     if letter in labels:
         return labels.index(letter)
     if "Q" in labels:
@@ -125,10 +118,8 @@ def _find(letter: str, labels: str) -> int:
             f"the window spans {letter}, but the image does not say what its axes are ({labels}): "
             "the unknown one could be depth, time or channels"
         )
-    raise ValueError(
-        f"the window spans {letter}, but the image's axes are {labels}, "
-        "and time and channels are never blended"
-    )
+    reason = "" if letter == "T" else f", and {_NEVER}"
+    raise ValueError(f"the window spans {letter}, but the image's axes are {labels}{reason}")
 
 
 class UnknownAxes(ValueError):

@@ -4,19 +4,21 @@ import copy
 import json
 import os
 import reprlib
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from .. import _text
 from .._writing import whole_file
 from ..engine.arrays import as_image
-from ..engine.control import current_monitor
-from ..filters import STEPS
-from .layout import arguments_for_axes, checked_labels, guess_labels
-from .steps import Step, arguments, checked, python_call, unknown
+from .channels import numbered_channels
+from .code import plain_calls, recipe_call
+from .layout import checked_labels, checked_letters, guess_labels
+from .quantities import Spacing, checked_spacing
+from .resolving import naming, resolve_checked
+from .running import run_fitted, run_plainly
+from .steps import Step, beyond_version_1, checked, needs, unknown
 
-VERSION = 1
+VERSIONS = (1, 2)
 MAX_STEPS = 100
 MAX_BYTES = 128 * 2**20  # room for the largest kernel
 _EXAMPLE = '{"version": 1, "steps": [{"filter": "median", "radius": 2}]}'
@@ -29,6 +31,8 @@ class Recipe:
     ----------
     steps : list of dict
         Each names its function under ``"filter"``; the other entries are its arguments.
+        A size may have a unit, as in ``"0.5 µm"``. A step may also have ``"channels"``, a list of
+        names or of numbers from 1, ``"time": True`` and ``"enabled": False``.
 
     Examples
     --------
@@ -62,6 +66,8 @@ class Recipe:
         channel_axis: int | None = None,
         rgb: bool | None = None,
         axes: int | Sequence[int] | None = None,
+        spacing: Spacing | None = None,
+        channel_names: Sequence[str] | None = None,
     ) -> Any:
         """Filter `image`. A Dask or Zarr array gives a lazy Dask array.
 
@@ -72,60 +78,91 @@ class Recipe:
         image : array
         labels : str, optional
             A letter for each of the image's axes, such as ``"TCZYX"``; S is RGB or RGBA colour.
-            Windows then span space alone, whatever image the steps were made on.
+            Each step is then fitted to these axes, whatever image it was made on.
         channel_axis, rgb : optional
             Instead of `labels`: the last of the other axes are taken as Z, Y and X.
         axes : int or sequence of int, optional
             Instead of `labels`: the axes of every step's window.
+        spacing : dict, optional
+            For sizes with units: the step between pixels, such as ``{"Y": 0.3, "X": 0.3}``.
+            Numbers are µm, or seconds for T. Text may have another unit, as in ``"65 nm"``.
+        channel_names : list of str, optional
+            For steps that choose channels by name: a name for each channel.
         """
         layout = {"axes": axes, "channel_axis": channel_axis, "rgb": rgb}
         described = any(value is not None for value in layout.values())
         image = as_image(image)
         shape = tuple(image.shape)
-        if labels is not None:
-            if described:
-                raise ValueError("labels says it all: leave out axes, channel_axis and rgb")
-            labels = checked_labels(labels, shape)
-        elif described and axes is None:
-            labels = checked_labels(guess_labels(shape, channel_axis, rgb), shape)
+        steps_between = checked_spacing(spacing)
+        if labels is not None and described:
+            raise ValueError("labels says it all: leave out axes, channel_axis and rgb")
+        if labels is None and axes is None and (described or (spacing and self._needs_labels())):
+            if not described and len(shape) > 2 and shape[-1] in (3, 4):
+                raise ValueError(f"the last axis of shape {shape} may be colour; give labels")
+            labels = guess_labels(shape, channel_axis, rgb)
+        if labels is None:
+            return run_plainly(self._steps, image, layout if described else {})
 
-        if not self._steps:
-            return STEPS["minimum"].function(image, 0, rgb=False)  # a copy, lazy if it should be
-        monitor, count = current_monitor(), len(self._steps)
-        for index, step in enumerate(self._steps):
-            part = monitor.part(index / count, (index + 1) / count)
-            with _naming(index + 1, step), part.watching():
-                keywords = arguments_for_axes(step, labels) if labels else arguments(step)
-                if axes is not None:
-                    keywords |= layout
-                image = STEPS[step["filter"]].function(image, **keywords)
-        return image
+        labels = checked_labels(labels, shape)
+        count = shape[labels.index("C")] if "C" in labels else 1
+        channels = numbered_channels(count, channel_names)
+        return run_fitted(self._steps, image, labels, steps_between, channels)
 
-    def to_python(self, source: str = "image") -> str:
-        """Code that leaves in ``result`` what this recipe makes of the expression `source`."""
-        lines = ["import napari_neighfilt as nf", ""]
-        for step in self._steps:
-            lines.append(f"result = {python_call(step, source)}")
-            source = "result"
-        if not self._steps:
-            lines.append(f"result = {source}")
-        return "\n".join(lines) + "\n"
+    def _needs_labels(self) -> bool:
+        return any(map(needs, self._steps))
+
+    def to_python(
+        self,
+        source: str = "image",
+        *,
+        labels: str | None = None,
+        spacing: Spacing | None = None,
+        channel_names: Sequence[str] | None = None,
+    ) -> str:
+        """Code that leaves in ``result`` what this recipe makes of the expression `source`.
+
+        The keywords describe that image, as in a call. The code is a plain call a step wherever
+        they settle every argument, and otherwise calls the recipe.
+        """
+        if labels is None and not self._needs_labels():
+            return plain_calls(self._steps, source)
+        labels = None if labels is None else checked_letters(labels)
+        steps_between = checked_spacing(spacing)
+        if labels is None or any("channels" in step for step in self._steps):
+            known = {
+                "labels": labels,
+                "spacing": spacing and {key: str(step) for key, step in steps_between.items()},
+                "channel_names": None if channel_names is None else list(map(str, channel_names)),
+            }
+            return recipe_call(self._steps, source, known)
+        calls = []
+        for number, step in enumerate(self._steps, 1):
+            with naming(number, step):
+                if keywords := resolve_checked(step, labels, steps_between, None):
+                    given = {key: value for key, value in keywords.items() if value is not None}
+                    calls.append({"filter": step["filter"], **given})
+        return plain_calls(calls, source)
+
+    @property
+    def _version(self) -> int:
+        """The oldest that can hold the steps, so that earlier releases read all that they can."""
+        return 2 if any(map(beyond_version_1, self._steps)) else 1
 
     def to_dict(self) -> dict[str, Any]:
         """The recipe as its JSON object."""
-        return {"version": VERSION, "steps": self.steps}
+        return {"version": self._version, "steps": self.steps}
 
     @classmethod
     def from_dict(cls, data: object) -> "Recipe":
         """The recipe that a JSON object describes."""
         if not isinstance(data, Mapping):
             raise ValueError(f"a recipe looks like {_EXAMPLE}, got {reprlib.repr(data)}")
-        version = data.get("version", VERSION)
+        version = data.get("version", 1)
         if isinstance(version, bool | str):
-            raise ValueError(f"version must be the number {VERSION}, got {reprlib.repr(version)}")
-        if version != VERSION:
+            raise ValueError(f"version must be the number 1 or 2, got {reprlib.repr(version)}")
+        if version not in VERSIONS:
             raise ValueError(
-                f"unknown version {reprlib.repr(version)}; this release reads version {VERSION}"
+                f"unknown version {reprlib.repr(version)}; this release reads versions 1 and 2"
             )
         for key in data:
             if key not in ("version", "steps"):
@@ -133,7 +170,11 @@ class Recipe:
         for key in ("version", "steps"):
             if key not in data:
                 raise ValueError(f'"{key}" is missing; a recipe looks like {_EXAMPLE}')
-        return cls(data["steps"])
+        recipe = cls(data["steps"])
+        for number, step in enumerate(recipe._steps, 1):
+            if version == 1 and (newer := beyond_version_1(step)):
+                raise ValueError(f'step {number}: {newer} needs "version": 2')
+        return recipe
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Recipe":
@@ -151,25 +192,17 @@ class Recipe:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the recipe as JSON, a step a line."""
-        steps = ",\n".join(f"    {json.dumps(step, allow_nan=False)}" for step in self._steps)
+        lines = (json.dumps(step, allow_nan=False, ensure_ascii=False) for step in self._steps)
+        steps = ",\n".join(f"    {line}" for line in lines)
         with whole_file(path) as draft:
-            text = f'{{\n  "version": {VERSION},\n  "steps": [\n{steps}\n  ]\n}}\n'
-            draft.write_text(text, encoding="utf-8")
+            text = f'{{\n  "version": {self._version},\n  "steps": [\n{steps}\n  ]\n}}\n'
+            draft.write_text(text, encoding="utf-8", errors="backslashreplace")
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Recipe) and self._steps == other._steps
 
     def __repr__(self) -> str:
         return f"Recipe({self._steps!r})"
-
-
-@contextmanager
-def _naming(number: int, step: Step) -> Iterator[None]:
-    try:
-        yield
-    except (TypeError, ValueError) as error:
-        error.args = (f"step {number} ({step['filter']}): {error}",)
-        raise
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

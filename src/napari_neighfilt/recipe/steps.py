@@ -1,4 +1,4 @@
-"""One step of a recipe: checked, as JSON values, as arguments and as Python."""
+"""One step of a recipe: checked, as JSON values, as arguments and in words."""
 
 import math
 import numbers
@@ -8,13 +8,19 @@ from typing import Any
 
 import numpy as np
 
-from ..filters import STEPS
-from ..filters.parameters import meant
+from ..filters import FILTERS, STEPS
+from ..filters.parameters import Parameter, meant
+from ..filters.wording import describe
+from .channels import checked_entries
+from .quantities import quantity
+from .sizes import has_units, takes_units
 
 Step = dict[str, Any]
 
 _NOT_FINITE = ("nan", "inf", "-inf")  # JSON has no such numbers, so a recipe spells them
 _LAYER_ONLY = {"plane": "one plane", "region": "a region"}
+_SCOPE = ("channels", "time", "enabled")  # entries that say where a step runs, and are no arguments
+_ANY_SIZE = 3  # stands in for a size with a unit while a step is checked; it is no default
 
 
 def unknown(what: str, name: object, known: Iterable[str]) -> ValueError:
@@ -38,7 +44,7 @@ def checked(step: object) -> Step:
         raise unknown("filter", name, sorted(STEPS))
     declared = STEPS[name]
     parameters = {p.name: p for p in declared.all_parameters}
-    known = [*parameters, "axes", "channel_axis", "rgb", "dtype"]
+    known = [*parameters, "axes", "channel_axis", "rgb", "dtype", *_SCOPE]
     for key in step:
         if key in _LAYER_ONLY:
             raise ValueError(
@@ -48,19 +54,102 @@ def checked(step: object) -> Step:
         if key != "filter" and key not in known:
             raise unknown(f"{name} parameter", key, known)
 
-    values = declared.check(arguments(step))
+    measured = {p.name: step[p.name] for p in sizes_with_units(step)}
+    values = declared.check(arguments(step) | {k: _stand_in(v) for k, v in measured.items()})
     plain: Step = {"filter": str(name)}
     for key, value in step.items():
-        if key in parameters:
+        if key in measured:
+            plain[key] = _with_units(key, value, values[key])
+        elif key in parameters:
             plain[key] = _plain(values[key])
-        elif key != "filter":
+        elif key in _COMMON:
             plain[key] = None if value is None else _COMMON[key](value)
+    plain |= _scope(step)
+    _check_time(plain)
     return plain
 
 
+def _stand_in(size: Any) -> Any:
+    if isinstance(size, list | tuple):
+        return [_ANY_SIZE if isinstance(side, str) else side for side in size]
+    return _ANY_SIZE
+
+
+def _with_units(name: str, given: Any, checked: Any) -> Any:
+    """A size in its one spelling. `checked` holds those of its sides that are plain numbers."""
+    if isinstance(given, list | tuple):
+        return [_with_units(name, *pair) for pair in zip(given, checked, strict=True)]
+    return str(quantity(given, name)) if isinstance(given, str) else checked
+
+
+def _scope(step: Mapping[str, Any]) -> Step:
+    """The step's channels, time and enabled, unless they say what goes without saying."""
+    scope: Step = {}
+    if step.get("channels") is not None:
+        scope["channels"] = checked_entries(step["channels"])
+    for key, default in (("time", False), ("enabled", True)):
+        if _flag(step.get(key, default), key) != default:
+            scope[key] = not default
+    return scope
+
+
+def _check_time(step: Step) -> None:
+    name, along_time = step["filter"], step.get("time", False)
+    if along_time and (name not in FILTERS or STEPS[name].planar):
+        raise ValueError(f"{name} works on each plane alone, so it cannot run along time")
+    for parameter in sizes_with_units(step):
+        value = step[parameter.name]
+        sides = value if isinstance(value, list) else [value]
+        for index, side in enumerate(sides):
+            size = quantity(side, parameter.name) if isinstance(side, str) else None
+            if size is None or size.value == 0:
+                continue
+            if size.is_time and not along_time:
+                raise ValueError(f'{parameter.name} {size} is a time, which needs "time": true')
+            if along_time and len(sides) <= 3 and size.is_time != (index == 0):
+                raise ValueError(
+                    f"along time, {parameter.name} is a time or a number of frames, or a list "
+                    f'with that first, such as ["2 s", "1 µm", "1 µm"]; got {value!r}'
+                )
+
+
+def sizes_with_units(step: Mapping[str, Any]) -> list[Parameter]:
+    """The parameters that the step gives in a unit of length or time."""
+    parameters = STEPS[step["filter"]].all_parameters
+    return [p for p in parameters if takes_units(p) and has_units(step.get(p.name))]
+
+
+def is_enabled(step: Mapping[str, Any]) -> bool:
+    return bool(step.get("enabled", True))
+
+
+def needs(step: Step) -> list[str]:
+    """What the step must be told of an image, by the keywords of a recipe's call."""
+    measured = bool(sizes_with_units(step))
+    needed = {
+        "labels": measured or "channels" in step or "time" in step,
+        "spacing": measured,
+        "channel_names": any(isinstance(entry, str) for entry in step.get("channels", ())),
+    }
+    return [name for name, is_needed in needed.items() if is_needed and is_enabled(step)]
+
+
+def beyond_version_1(step: Step) -> str:
+    """The first thing in the step that version 1 of the file cannot hold, or ""."""
+    found = [f"{p.name} with a unit" for p in sizes_with_units(step)]
+    return next(iter(found + [f'"{key}"' for key in _SCOPE if key in step]), "")
+
+
+def describe_step(step: Mapping[str, Any]) -> str:
+    """The step for a list, such as "Gaussian Blur: sigma 0.5 µm, channel DAPI"."""
+    step = checked(step)
+    return describe(STEPS[step["filter"]], step)
+
+
 def arguments(step: Mapping[str, Any]) -> dict[str, Any]:
-    """The keyword arguments of the step's function."""
-    return {key: _with_floats(value) for key, value in step.items() if key != "filter"}
+    """The keyword arguments of the step's function. Sizes keep any units."""
+    left_out = ("filter", *_SCOPE)
+    return {key: _with_floats(value) for key, value in step.items() if key not in left_out}
 
 
 def _with_floats(value: Any) -> Any:
@@ -68,24 +157,6 @@ def _with_floats(value: Any) -> Any:
     if isinstance(value, list) and len(value) <= 4 and any(isinstance(v, str) for v in value):
         return list(map(_with_floats, value))
     return float(value) if isinstance(value, str) and value in _NOT_FINITE else value
-
-
-def python_call(step: Mapping[str, Any], source: str = "image") -> str:
-    """The step as a call on the expression `source`, such as ``nf.median(image, radius=2)``."""
-    step = checked(step)
-    words = [source]
-    for key, value in arguments(step).items():
-        is_array = key in ("kernel", "footprint")
-        words.append(f"{key}={value!r}" if is_array else f"{key}={_literal(value)}")
-    return f"nf.{step['filter']}({', '.join(words)})"
-
-
-def _literal(value: Any) -> str:
-    if isinstance(value, list):
-        return f"({', '.join(map(_literal, value))}{',' * (len(value) == 1)})"
-    if isinstance(value, float) and not math.isfinite(value):
-        return f"float({str(value)!r})"
-    return repr(value)
 
 
 def _plain(value: Any) -> Any:
@@ -121,9 +192,9 @@ def _channel_axis(value: Any) -> int:
     return int(value)
 
 
-def _rgb(value: Any) -> bool:
+def _flag(value: Any, name: str = "rgb") -> bool:
     if not isinstance(value, bool | np.bool_):
-        raise ValueError(f"rgb must be true or false, got {reprlib.repr(value)}")
+        raise ValueError(f"{name} must be true or false, got {reprlib.repr(value)}")
     return bool(value)
 
 
@@ -141,6 +212,6 @@ def _dtype(value: Any) -> str:
 _COMMON: dict[str, Any] = {
     "axes": _axes,
     "channel_axis": _channel_axis,
-    "rgb": _rgb,
+    "rgb": _flag,
     "dtype": _dtype,
 }

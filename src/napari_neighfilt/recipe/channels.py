@@ -1,0 +1,103 @@
+"""Steps for some channels only: which those are, and how an image is parted and joined for them."""
+
+import numbers
+import reprlib
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..engine.arrays import in_memory, is_lazy
+from ..filters.parameters import nearest
+
+
+class Channel(NamedTuple):
+    number: int = 1  # counted from 1, as in ImageJ and in the names of layers
+    name: str = ""
+
+    def is_called(self, entry: int | str) -> bool:
+        """Whether an entry of a step's "channels" means this channel."""
+        if isinstance(entry, str):
+            return _as_shown(entry) == _as_shown(self.name)
+        return entry == self.number
+
+    def __str__(self) -> str:
+        return f"{self.number} {self.name!r}" if self.name else str(self.number)
+
+
+def _as_shown(name: str) -> str:
+    """A name without what cannot be seen, such as the NUL with which some programs end it."""
+    return "".join(filter(str.isprintable, " ".join(name.split()))).strip()
+
+
+def checked_entries(value: Any) -> list[int | str]:
+    """A step's "channels" as a list of names and numbers."""
+    value = value.tolist() if isinstance(value, np.ndarray) else value
+    entries = list(value) if isinstance(value, list | tuple | range) else [value]
+    if not entries:
+        raise ValueError('channels is empty; leave it out for all, or set "enabled" to false')
+    for entry in entries:
+        is_number = isinstance(entry, numbers.Integral) and not isinstance(entry, bool)
+        if not (is_number or (isinstance(entry, str) and _as_shown(entry))):
+            raise ValueError(
+                f'channels must be names or numbers, such as ["DAPI", 2], got {reprlib.repr(value)}'
+            )
+        if is_number and entry < 1:
+            raise ValueError(f"channels are counted from 1, got {entry}")
+    return list(dict.fromkeys(str(e) if isinstance(e, str) else int(e) for e in entries))
+
+
+def numbered_channels(count: int, names: Iterable[str] | None) -> list[Channel]:
+    """The `count` channels of an image, with their `names` if it has any."""
+    if names is None:
+        return [Channel(number + 1) for number in range(count)]
+    listed = list(names) if isinstance(names, Iterable) and not isinstance(names, str) else None
+    if listed is None or not all(isinstance(name, str) for name in listed):
+        raise TypeError(f"channel_names must be a list of names, got {reprlib.repr(names)}")
+    if len(listed) != count:
+        raise ValueError(
+            f"channel_names has {len(listed)} names, but the image has {count} along C; "
+            "labels or channel_axis says which axis that is"
+        )
+    return [Channel(number, str(name)) for number, name in enumerate(listed, 1)]
+
+
+def applies_to(step: Mapping[str, Any], channel: Channel) -> bool:
+    return "channels" not in step or any(map(channel.is_called, step["channels"]))
+
+
+def require_channels(step: Mapping[str, Any], channels: Sequence[Channel]) -> None:
+    """Refuse a step that is meant for a channel which is not among an image's `channels`."""
+    names = [channel.name for channel in channels if channel.name]
+    for entry in step.get("channels", ()):
+        if any(channel.is_called(entry) for channel in channels):
+            continue
+        if isinstance(entry, str) and not names:
+            raise ValueError(
+                f"it is for the channel {entry!r}, but the image does not name its channels; "
+                "choose them by number"
+            )
+        listed = ", ".join(map(str, channels[:12])) + ", …" * (len(channels) > 12)
+        hint = nearest(entry, names) if isinstance(entry, str) else ""
+        raise ValueError(f"the image has no channel {entry!r} (it has {listed}){hint}")
+
+
+def parted(image: Any, axis: int) -> list[Any]:
+    """Each channel without its axis: a view, or an unread Dask array."""
+    if not is_lazy(image):
+        image = in_memory(image)
+    elif not hasattr(image, "dask"):
+        from ..engine.lazy import lazy_view
+
+        image = lazy_view(image)
+    return [image[(slice(None),) * axis + (index, ...)] for index in range(image.shape[axis])]
+
+
+def joined(channels: Sequence[Any], axis: int) -> Any:
+    """One image of the `channels`, in the least type that holds the values of all."""
+    dtype = np.result_type(*(channel.dtype for channel in channels))
+    if is_lazy(channels[0]):
+        import dask.array as da
+
+        return da.stack([channel.astype(dtype) for channel in channels], axis)
+    return np.stack(channels, axis, dtype=dtype)
