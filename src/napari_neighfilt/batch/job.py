@@ -16,8 +16,9 @@ from ..engine.lazy import lazy_view
 from ..files.formats import result_format
 from ..files.views import bytes_in, loaded
 from ..filters import STEPS
-from ..recipe import Recipe
+from ..recipe import Recipe, known_spacing
 from ..recipe.layout import UnknownAxes, checked_letters
+from ..recipe.steps import is_enabled
 from .reruns import provenances
 
 IN_MEMORY_BYTES = 64 * 2**20  # larger files are filtered block by block
@@ -132,7 +133,7 @@ def _filtered(image: files.Image, settings: Settings, notes: list[str], lazy: bo
     if any(letter == "Q" and n > 1 for letter, n in zip(image.axes, result.shape, strict=True)):
         notes.append(f"the file does not name all its axes ({image.axes}); filtered plane by plane")
     if image.is_labels:
-        names = [step["filter"] for step in settings.recipe.steps]
+        names = [step["filter"] for step in settings.recipe.steps if is_enabled(step)]
         if unfit := [name for name in names if not STEPS[name].for_labels]:
             notes.append(f"it holds labels, for which {unfit[0]} is not meant")
     if image.labels and settings.format == "tiff":
@@ -148,11 +149,14 @@ def _filtered(image: files.Image, settings: Settings, notes: list[str], lazy: bo
 
 def _apply(recipe: Recipe, image: files.Image, pixels: Any) -> Any:
     """Run `recipe` on `pixels`, whose axes, calibration and channel names are those of `image`."""
-    # The plane of an XZ scan is filtered as any other is.
-    labels = image.axes if "Y" in image.axes or "Q" in image.axes else image.axes.replace("Z", "Y")
+    labels, spacing = image.axes, known_spacing(image.scale, image.units)
+    if "Y" not in labels and "Q" not in labels:  # the plane of an XZ scan is filtered as any other
+        labels = labels.replace("Z", "Y")
+        spacing = {key.replace("Z", "Y"): step for key, step in spacing.items() if key != "Y"}
+    names = image.channel_names if len(image.channel_names) == image.length("C") else None
     with current_monitor().part().watching():
         try:
-            return recipe(pixels, labels=labels)
+            return recipe(pixels, labels=labels, spacing=spacing, channel_names=names)
         except UnknownAxes as error:
             hint = "give them, such as ZYX, with --axes or in the Axes field"
             raise ValueError(f"{error}; {hint}") from None

@@ -11,13 +11,13 @@ from ...engine.boxes import Box
 from ...engine.lazy import lazy_view
 from ...filters.declaration import Filter
 from ...filters.plans.linear import sum_of_weights
+from ...recipe.sizes import scaled_sizes
 from ..layers import fingerprints
 from ..layers.axes import measured
 from ..layers.geometry import Geometry
 from ..layers.history import History, Input
 from ..layers.reading import appearance, pyramid
 from ..layers.regions import Region
-from .sizes import scaled_sizes
 
 if TYPE_CHECKING:
     from ...engine.task import Task

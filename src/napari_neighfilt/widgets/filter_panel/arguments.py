@@ -8,8 +8,9 @@ import numpy as np
 
 from ...filters.declaration import Filter
 from ...filters.wording import describe
+from ...recipe.sizes import scaled_sizes
 from ..applying.request import Snapshot
-from ..applying.sizes import PIXELS, SCALED, pixel_sizes, scaled_sizes
+from ..applying.sizes import PIXELS, SCALED, pixel_sizes
 from .scope import Span
 
 if TYPE_CHECKING:
