@@ -20,8 +20,6 @@ import sys
 import tempfile
 from pathlib import Path
 
-SECONDS_A_STEP = 20  # after which a walk counts as hung
-
 
 def seeds(text):
     first, _, last = text.partition("-")
@@ -47,7 +45,7 @@ def warm_up():
     pint.get_application_registry().Unit("µm")
 
 
-def walk(seed, steps, folder, log):
+def walk(seed, options, folder, log):
     """In the forked process. Its output goes to `log`, if there is one."""
     if log is not None:
         for stream in (1, 2):
@@ -57,11 +55,14 @@ def walk(seed, steps, folder, log):
     if seed % 4:  # spares napari's collections the imports; the other seeds run as users do
         gc.freeze()
     from walk_actions import ACTIONS
+    from walk_scenes import SCENES
     from walk_state import Walk
 
-    Walk(seed, folder).run(
-        ACTIONS, steps, lambda: faulthandler.dump_traceback_later(SECONDS_A_STEP, exit=True)
-    )
+    walker = Walk(seed, folder)
+    if options.scene:
+        walker.run(lambda: walker.play(SCENES[options.scene]))
+    else:
+        walker.run(lambda: walker.wander(ACTIONS, options.steps))
 
 
 def outcome(status, output):
@@ -77,6 +78,7 @@ def main():
     parser.add_argument("--seeds", type=seeds, default=range(1), help="one, or FIRST-LAST")
     parser.add_argument("--steps", type=int, default=50)
     parser.add_argument("--verbose", action="store_true", help="print each step as it is taken")
+    parser.add_argument("--scene", help="a fixed walk from walk_scenes.py, instead of random steps")
     options = parser.parse_args()
 
     folder, parent, failures = Path(tempfile.mkdtemp(prefix="neighfilt-walk-")), os.getpid(), 0
@@ -88,7 +90,7 @@ def main():
         for seed in options.seeds:
             with open(folder / "log", "w+") as log:
                 if (child := os.fork()) == 0:
-                    return walk(seed, options.steps, folder, None if options.verbose else log)
+                    return walk(seed, options, folder, None if options.verbose else log)
                 _, status, usage = os.wait4(child, 0)
                 log.seek(0)
                 output = log.read()

@@ -1,5 +1,6 @@
 """One walk: its viewer, the loop that takes its steps, and what must hold after each."""
 
+import faulthandler
 import logging
 import random
 import sys
@@ -10,6 +11,7 @@ import napari
 import numpy as np
 from numpy.testing import assert_array_equal
 from qtpy.QtCore import QtMsgType, qInstallMessageHandler
+from qtpy.QtGui import QOpenGLContext
 from qtpy.QtWidgets import QApplication
 from walk_mouse import Mouse, OutOfReach, turn
 
@@ -18,6 +20,7 @@ from napari_neighfilt.widgets.layers.reading import TEMPORARY
 
 # Qt's warnings about the test machine rather than about us.
 HARMLESS = ("XDG_RUNTIME_DIR", "QStandardPaths", "qt.qpa", "Fontconfig")
+SECONDS_A_STEP = 90  # after which a walk counts as hung; a first call compiles
 CHECKS = []  # functions of the walk, called after every step
 
 
@@ -39,12 +42,19 @@ class Walk:
         self.window.setGeometry(0, 0, 700, 420)
         self.viewer.show()
         self.qt_viewer.canvas.events.draw.connect(self._count_draw)
+        self.viewer.layers.events.removed.connect(self._check_context)
         while not self.window.windowHandle().isExposed():
             turn(1)
         self.mouse = Mouse(self.window)
 
     def _count_draw(self, event):
         self.draws += 1
+
+    def _check_context(self, event):
+        """In another context a removal corrupts OpenGL's state, if not always fatally."""
+        canvas = self.qt_viewer.canvas.native
+        if self.panels() and QOpenGLContext.currentContext() != canvas.context():
+            self.problems.append(f"{event.value} was removed outside the canvas's OpenGL context")
 
     def _listen(self):
         """Note whatever goes wrong outside the walk's own calls."""
@@ -101,9 +111,12 @@ class Walk:
 
     def step(self, action):
         """Take a step, if a user could, and check all. Returns whether it was taken."""
+        print(action.__name__, flush=True)
+        faulthandler.dump_traceback_later(SECONDS_A_STEP, exit=True)
         try:
             action(self)
         except OutOfReach:
+            print("   out of reach", flush=True)
             return False
         finally:
             self.settle()
@@ -111,16 +124,22 @@ class Walk:
             each(self)
         return True
 
-    def run(self, actions, steps, before_each):
-        """`actions` gives each action's weight for this walk as it stands."""
+    def wander(self, actions, steps):
+        """Take random steps. `actions` gives each action's weight for this walk as it stands."""
+        taken = 0
+        while taken < steps:
+            weights = {action: weight(self) for action, weight in actions.items()}
+            (action,) = self.random.choices(list(weights), list(weights.values()))
+            taken += self.step(action)
+
+    def play(self, scene):
+        for action in scene:
+            assert self.step(action), "out of reach"
+
+    def run(self, take_steps):
+        """Call `take_steps`, and quit. The process fails if anything has gone wrong."""
         try:
-            taken = 0
-            while taken < steps:
-                before_each()
-                weights = {action: weight(self) for action, weight in actions.items()}
-                (action,) = self.random.choices(list(weights), list(weights.values()))
-                print(f"{taken + 1}: {action.__name__}", flush=True)
-                taken += self.step(action)
+            take_steps()
             assert self.draws, "the canvas was never drawn"
             self._quit()
         except Exception:
