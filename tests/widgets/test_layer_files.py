@@ -21,6 +21,7 @@ from napari_neighfilt import batch
 from napari_neighfilt.files.formats import READ_SUFFIXES
 from napari_neighfilt.widgets.layer_files import images, reading, series_list
 from napari_neighfilt.widgets.layers.history import recipe_of, vouched_steps
+from napari_neighfilt.widgets.layers.reading import TEMPORARY
 
 PLUGIN = "napari-neighfilt"
 SUFFIXES = [".tif", ".ome.tif", ".ome.zarr"]
@@ -179,6 +180,12 @@ def test_blocks_of_any_shape_reach_their_places(tmp_path, suffix, chunks):
         tifffile.imread(saved(model.layers, tmp_path / f"a{suffix}")).ravel(),
         (stack if suffix == ".tif" else stack.swapaxes(0, 1)).ravel(),
     )
+
+
+def test_a_preview_is_not_saved(tmp_path):
+    model = channels("yx", {"a": "red", "preview": "red"})
+    model.layers[1].metadata[TEMPORARY] = True
+    assert_array_equal(tifffile.imread(saved(model.layers, tmp_path / "a.tif")), pixels(20, 30))
 
 
 def test_what_is_guessed_or_lost_is_said(tmp_path, notices):

@@ -15,6 +15,7 @@ from ...files.units import unit_named
 from ...files.views import as_array, bytes_in
 from ...recipe import Recipe
 from ..layers.history import CHAIN, ORIGIN, vouched_steps
+from ..layers.reading import TEMPORARY
 from . import LayerData
 from .shared import CHANNEL, lut_of
 
@@ -27,7 +28,9 @@ def images_of(layers: Sequence[LayerData], notes: list[str]) -> list[Image]:
     """What `layers` hold. `notes` is told what is lost or guessed."""
     groups: dict[object, list[Image]] = {}
     labels = []
-    for number, (data, state, kind) in enumerate(layers):
+    # "Save All Layers" also hands us a preview that is open.
+    lasting = [layer for layer in layers if TEMPORARY not in layer[1].get("metadata", {})]
+    for number, (data, state, kind) in enumerate(lasting or layers):
         image = _image(data, state, kind, notes)
         if image.is_labels:
             labels.append(image)
