@@ -45,11 +45,31 @@ EXAMPLES: dict[str, tuple[str, dict[str, Any]]] = {
     "adaptive_blur": ("nuclei", {"radius": 2}),
     "unsharp_mask": ("cells", {"sigma": 3, "amount": 1}),
     "jitter": ("pattern", {"radius": 2}),
+    "subtract_background": ("spots", {"radius": 12}),
+    "find_edges": ("pattern", {}),
+    "laplacian_of_gaussian": ("spots", {"sigma": 1.5, "normalise": True}),
+    "difference_of_gaussians": ("cells", {"sigma": 2}),
+    "ridges": ("cells", {"sigma": 1.5}),
+    "local_threshold": ("spots", {"radius": 7, "method": "niblack", "k": 1.2}),
+    "majority": ("labels", {"radius": 2}),
+    "fill_nan": ("holes", {"radius": 2}),
 }
 
 
+def load(key: str) -> tuple[np.ndarray, tuple[slice, slice]]:
+    """A sample, or an image made from one, and the part of it to show."""
+    if key == "labels":  # three classes of brightness, as a pixel classifier might give
+        image = samples.load("nuclei")
+        return np.digitize(image, np.percentile(image, (70, 90))), CROPS["nuclei"]
+    if key == "holes":
+        image = samples.load("cells").astype(np.float32)
+        image[np.random.default_rng(0).random(image.shape) < 0.2] = np.nan
+        return image, CROPS["cells"]
+    return samples.load(key, clean=key == "spots"), CROPS[key]
+
+
 def contrast(image: np.ndarray) -> tuple[float, float]:
-    low, high = np.percentile(image, (0.5, 99.5))
+    low, high = np.nanpercentile(image.astype(float), (0.5, 99.5))
     return float(low), float(high)
 
 
@@ -72,8 +92,8 @@ def save(name: str, panels: list[tuple[str, np.ndarray, tuple[float, float]]], s
 def draw_filters(names: list[str]) -> None:
     for name in names:
         key, arguments = EXAMPLES.get(name, ("nuclei", {}))
-        image = samples.load(key, clean=key == "spots")
-        before, after = image[CROPS[key]], getattr(nf, name)(image, **arguments)[CROPS[key]]
+        image, crop = load(key)
+        before, after = image[crop], getattr(nf, name)(image, **arguments)[crop]
         settings = ", ".join(f"{k}={v}" for k, v in arguments.items())
         limits = contrast(before if FILTERS[name].keeps_levels else after)
         title = "Sobel kernel" if name == "correlate" else settings or name

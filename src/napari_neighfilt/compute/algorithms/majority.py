@@ -6,6 +6,8 @@ too few pixels are left to win. Inside a label that takes one sweep. A window of
 sorted instead, by Batcher's merge exchange (Knuth, volume 3, 5.2.2), and its longest run is found.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from ..runtime.numbers import from_key, key_type, limits, to_key
@@ -26,6 +28,7 @@ from ..simd import (
     where,
 )
 
+_MOST_IN_REGISTERS = 29  # pixels in a window; each such count has code of its own
 _MOST_SORTED = 20_000  # pixels in a window; the list of exchanges is some 50 times as long
 
 
@@ -45,7 +48,15 @@ def stencil(footprint: np.ndarray, dtype: np.dtype, gaps: bool = False) -> Stenc
         "patience": len(pairs) // count + 2 if len(pairs) else count,
     }
     tile, cost = gathered_tile(reach, work.itemsize), 0.03 * work.itemsize * (len(places) + 8)
-    return Stencil(_body, work, reach, tile, cost, {"gaps": gaps}, dynamic)
+    return Stencil(
+        _body,
+        work,
+        reach,
+        tile,
+        cost,
+        {"gaps": gaps, "few": count if count <= _MOST_IN_REGISTERS else 0},
+        dynamic,
+    )
 
 
 def _ordered(pixels: Value) -> Value:
@@ -107,7 +118,19 @@ class _Election:
         self._offer(value, count)
         self._uncounted.value -= where(value == self._centre, 0, minimum(count, uncounted))
 
-    def count_all(self, room: Pointer) -> None:
+    def count_all(self, in_order: Iterator[Value]) -> None:
+        run, before = Var(self._zero), Var(self._zero)
+        for value in in_order:
+            run.value, before.value = where(value == before.value, run.value + 1, 1), value
+            self._offer(value, run.value)
+
+    def sorted_in_registers(self, count: int) -> Iterator[Value]:
+        values = [self._corner.load(self._offsets[i], self._zero.lanes) for i in range(count)]
+        for i, j in _exchanges(count).tolist():
+            values[i], values[j] = minimum(values[i], values[j]), maximum(values[i], values[j])
+        yield from values
+
+    def sorted_in(self, room: Pointer) -> Iterator[Value]:
         dynamic, lanes = self._tile.dynamic, self._zero.lanes
         for i in span(dynamic.count):
             room[i * lanes] = self._corner.load(self._offsets[i], lanes)
@@ -115,21 +138,20 @@ class _Election:
             first, second = (room + dynamic.pairs[2 * i + j] * lanes for j in (0, 1))
             a, b = first.load(0, lanes), second.load(0, lanes)
             first[0], second[0] = minimum(a, b), maximum(a, b)
-        run, before = Var(self._zero), Var(self._zero)
         for i in span(dynamic.count):
-            value = room.load(i * lanes, lanes)
-            run.value, before.value = where(value == before.value, run.value + 1, 1), value
-            self._offer(value, run.value)
+            yield room.load(i * lanes, lanes)
 
 
-def _body(tile: Tile, gaps: bool) -> None:
-    dynamic, pixels, lanes = tile.dynamic, tile.gather(), lanes_of(tile.dtype, 2)
+def _body(tile: Tile, gaps: bool, few: int) -> None:
+    """`few` is the window's count of pixels if they fit in registers, and otherwise 0."""
+    dynamic, pixels, lanes = tile.dynamic, tile.gather(), lanes_of(tile.dtype, 1 if few else 2)
     offsets = tile.offsets(pixels, dynamic.places, dynamic.count)
     kind, (rz, ry, rx) = np.dtype(f"u{tile.dtype.itemsize}"), tile.reach
     room = tile.scratch(kind, where(dynamic.exchanges > 0, dynamic.count * lanes, 0))
     if tile.dtype != kind:
         for i in span(0, pixels.plane * tile.extent(0), lanes):
             pixels.start.view(kind)[i] = _ordered(pixels.start.load(i, lanes))
+    share = (dynamic.count // dynamic.patience).astype(kind)
     crowded = Var(constant(False, bool))  # the last windows held too many values for sweeps
     for z, y in tile.rows():
         write = tile.writer(z, y)
@@ -142,7 +164,8 @@ def _body(tile: Tile, gaps: bool) -> None:
                     election.count_next()
                 crowded.value = False
                 with when(election.is_open()):
-                    election.count_all(room)
-                    few = (dynamic.count // dynamic.patience).astype(kind)
-                    crowded.value = any_lane(election.most.value < few)
+                    election.count_all(
+                        election.sorted_in_registers(few) if few else election.sorted_in(room)
+                    )
+                    crowded.value = any_lane(election.most.value < share)
             write(x, _restored(election.winner.value, tile.dtype))
