@@ -8,6 +8,8 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
 
+from .cores import allowed_threads
+
 MAX_THREADS = 1024
 
 _threads: int | None = None
@@ -21,7 +23,8 @@ def set_threads(n: int | None) -> None:
     ----------
     n : int or None
         1 to 1024. None restores the default: the environment variable
-        ``NEIGHFILT_THREADS``, or else every core that this process may use.
+        ``NEIGHFILT_THREADS``, else ``OMP_NUM_THREADS``, else every core that this process may
+        use, within a container's CPU quota.
     """
     global _threads
     if n is not None:
@@ -40,9 +43,7 @@ def get_threads() -> int:
 @cache
 def _default_threads(text: str) -> int:
     if not text.strip():
-        if hasattr(os, "sched_getaffinity"):
-            return len(os.sched_getaffinity(0))
-        return os.cpu_count() or 1
+        return min(allowed_threads(), MAX_THREADS)
     if not text.strip().isdecimal() or not 1 <= int(text) <= MAX_THREADS:
         raise ValueError(
             f"NEIGHFILT_THREADS must be a whole number from 1 to {MAX_THREADS}, got {text!r}"

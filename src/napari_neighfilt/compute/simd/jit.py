@@ -2,6 +2,7 @@
 
 import atexit
 import ctypes
+import errno
 import os
 import sys
 import threading
@@ -17,6 +18,15 @@ from .target import target
 from .values import Value
 
 Compiled = Callable[..., int]
+
+_REMEDIES = {  # where executable memory is forbidden
+    "linux": "Ask your administrator to allow it: in SELinux that is 'execmem', and in a systemd "
+    "service MemoryDenyWriteExecute=no.",
+    "darwin": "Use a Python from conda-forge or python.org, or have this application signed with "
+    "the entitlement com.apple.security.cs.allow-unsigned-executable-memory.",
+    "win32": "Ask your administrator to turn off 'Arbitrary code guard' for this program, under "
+    "Exploit protection in Windows Security.",
+}
 
 _loaded: dict[str, Compiled] = {}
 _engines: list[llvm.ExecutionEngine] = []  # they own the code, so they are never freed
@@ -117,9 +127,22 @@ def _machine_code(text: str) -> bytes:
     return code
 
 
+def _check_executable_memory() -> None:
+    try:
+        llvm.check_jit_execution()
+    except OSError as error:
+        if error.errno == errno.ENOMEM:
+            raise MemoryError("there is no memory left for a filter's code") from error
+        remedy = _REMEDIES.get(sys.platform, _REMEDIES["linux"])
+        raise PermissionError(
+            "The filters are compiled for your CPU as they run, but this system forbids "
+            f"{sys.executable} to run code that it has made (executable memory). {remedy}"
+        ) from error
+
+
 def _link(code: bytes, arguments: int) -> Compiled:
     if not _engines:
-        llvm.check_jit_execution()
+        _check_executable_memory()
     machine = _machine()
     empty = llvm.parse_assembly("", llvm.create_context())
     empty.triple = machine.triple
