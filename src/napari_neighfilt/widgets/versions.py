@@ -1,7 +1,7 @@
 """The oldest napari that the plugin supports, and stand-ins for what that version lacks."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import napari
@@ -9,10 +9,19 @@ import napari
 OLDEST = (0, 6)
 
 
+def _is_before(*release: int) -> bool:
+    numbers = re.match(r"(\d+)\.(\d+)\.(\d+)", napari.__version__)  # a bare checkout has none
+    return numbers is not None and tuple(map(int, numbers.groups())) < release
+
+
+# Earlier, the grid moved the layers apart in one view, and its spacing was a share of their size.
+GRID_HAS_VIEWS = not _is_before(0, 6, 2)
+GRID_SPACING = 4 if GRID_HAS_VIEWS else 0.02
+
+
 def require_supported() -> None:
     """Raise a RuntimeError that says what to do if this napari is too old."""
-    numbers = re.match(r"(\d+)\.(\d+)", napari.__version__)  # a bare checkout has none
-    if numbers and tuple(map(int, numbers.groups())) < OLDEST:
+    if _is_before(*OLDEST):
         raise RuntimeError(
             f"Neighbourhood Filters needs napari {OLDEST[0]}.{OLDEST[1]} or newer, and this is "
             f"{napari.__version__}. Update napari, for example with: pip install --upgrade napari"
@@ -42,7 +51,13 @@ class _RenameWatch:
 def docked_widgets(viewer: "napari.viewer.Viewer") -> Mapping[str, Any]:
     """The widgets in the viewer's docks, by the names of the docks."""
     window = getattr(viewer, "__wrapped__", viewer).window
-    if hasattr(window, "dock_widgets"):  # the first releases of 0.6 lack it
+    if hasattr(window, "dock_widgets"):  # since 0.6.2
         return viewer.window.dock_widgets
     natives = {name: dock.widget() for name, dock in window._dock_widgets.items()}
     return {name: getattr(native, "_magic_widget", native) for name, native in natives.items()}
+
+
+def name_first_sliders(viewer: "napari.viewer.Viewer", labels: Sequence[str]) -> None:
+    """Label the viewer's leading axes. Only since 0.9 do they take their names from the layers."""
+    if labels and _is_before(0, 9):
+        viewer.dims.axis_labels = (*labels, *viewer.dims.axis_labels[len(labels) :])
