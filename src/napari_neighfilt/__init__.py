@@ -8,6 +8,8 @@ array([1, 2, 3, 3], dtype=uint8)
 
 import lazy_loader
 
+from .engine import cores as _cores  # noqa: F401  (it notes OMP_NUM_THREADS before Dask changes it)
+
 __version__ = "0.1.0"
 
 # napari imports every plugin's package at start-up, so each name in __init__.pyi is loaded on

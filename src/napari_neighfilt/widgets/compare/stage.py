@@ -6,12 +6,12 @@ from typing import Any
 import napari
 from napari.layers import Image, Layer
 
-from .. import internals
+from .. import internals, versions
 from ..docks.job import Runner
 from ..layers.reading import TEMPORARY
 from ..layers.stacking import stacking_of
 
-_SIDE_BY_SIDE = {"stride": 1, "shape": (-1, -1), "spacing": 4, "enabled": True}
+_SIDE_BY_SIDE = {"stride": 1, "shape": (-1, -1), "spacing": versions.GRID_SPACING, "enabled": True}
 
 
 class Stage:
@@ -38,14 +38,17 @@ class Stage:
         internals.OlderObjects.set_aside()
         layer = Image(data, name=name, metadata={TEMPORARY: True}, **keywords)
         self._layers.append(layer)
+        new_axes = layer.axis_labels[: -self._viewer.dims.ndim]
         internals.insert_unselected(self._viewer, len(self._viewer.layers), layer)
+        versions.name_first_sliders(self._viewer, new_axes)
         return layer
 
     def spread(self) -> None:
         """Put the layers side by side. napari rebuilds its grid at each change, so this is late."""
         grid = internals.grid_of(self._viewer)
         grid.update(_SIDE_BY_SIDE)
-        self._shrink(max(internals.grid_shape(self._viewer)))
+        if versions.GRID_HAS_VIEWS:
+            self._shrink(max(internals.grid_shape(self._viewer)))
 
     def empty(self) -> None:
         """Remove the temporary layers, but keep the canvas for the next."""

@@ -9,6 +9,7 @@ from napari.layers import Layer
 
 from ..internals import unwrapped
 from ..layers.reading import is_image
+from ..versions import on_rename
 from .parameters import narrow
 
 
@@ -32,8 +33,9 @@ class LayerChoice(ComboBox):
         narrow(self)
         self._nullable = True  # announce the change to no layer too
         events = viewer.layers.events
-        for emitter in (events.inserted, events.removed, events.reordered, events.renamed):
+        for emitter in (events.inserted, events.removed, events.reordered):
             emitter.connect(self.reset_choices)
+        on_rename(viewer, self.reset_choices)
         self.native.destroyed.connect(lambda: setattr(self, "_viewer", None))
 
     def reset_choices(self, *_: Any) -> None:

@@ -10,6 +10,7 @@ from qtpy.QtCore import QEvent, QObject, Qt, QTimer
 from qtpy.QtWidgets import QDockWidget, QMainWindow, QWidget
 
 from ..internals import menu_is_toggling
+from ..versions import docked_widgets
 from .job import exiting, soon
 
 PLUGIN = "napari-neighfilt"
@@ -22,7 +23,7 @@ _KINDS = (QEvent.Type.ParentChange, QEvent.Type.Close, QEvent.Type.Hide, QEvent.
 def open_dock(viewer: "napari.viewer.Viewer", title: str) -> Any:
     """Dock the widget that the manifest calls `title`, or bring it to the front, and return it."""
     # napari names a dock after the plugin's display name if the menu opens it, else after its name.
-    widget = viewer.window.dock_widgets.get(f"{title} ({_DISPLAY_NAME})")
+    widget = docked_widgets(viewer).get(f"{title} ({_DISPLAY_NAME})")
     if widget is None:
         _, widget = viewer.window.add_plugin_dock_widget(PLUGIN, title)
     _bring_forward(widget.native.parent())
@@ -86,7 +87,7 @@ class DockWatch(QObject):
         """Join our other docks; or give way, if the menu has opened a widget that is docked."""
         if self._dock is None or self._dock != dock:
             return
-        docked = self._viewer.window.dock_widgets
+        docked = docked_widgets(self._viewer)
         twin = docked.get(dock.objectName().replace(f"({_DISPLAY_NAME})", f"({PLUGIN})"))
         if twin is not None and getattr(twin, "native", self._widget) is not self._widget:
             self._viewer.window.remove_dock_widget(dock)

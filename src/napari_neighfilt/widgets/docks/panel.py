@@ -21,6 +21,7 @@ from qtpy.QtWidgets import (
 )
 
 from ..internals import guard_removals
+from ..versions import require_supported
 from .docking import DockWatch
 from .job import Runner, exiting
 from .messages import plain_label
@@ -46,6 +47,7 @@ class Panel(Container):
     deleted = Signal()  # Qt is deleting the widgets, as when napari quits: touch none of them
 
     def __init__(self, napari_viewer: "napari.viewer.Viewer | None" = None) -> None:
+        require_supported()
         viewer = napari.current_viewer() if napari_viewer is None else napari_viewer
         if viewer is None:
             raise RuntimeError("This widget needs a viewer: create a napari.Viewer first.")

@@ -9,7 +9,6 @@ from typing import Any
 
 import dask.array as da
 import numpy as np
-from napari.utils.colormaps import CMYBGR, MAGENTA_GREEN
 
 from ... import files
 from ..._errors import explain
@@ -19,8 +18,12 @@ from ...files.formats import files_of
 from ...files.names import layer_name, one_line
 from ...files.units import UNITS, convert
 from ...files.views import bytes_in, loaded, picked
+from ..versions import require_supported
 from . import LayerData, series
 from .shared import CHANNEL, colormap_of, reads_from, tell
+
+_TWO_COLOURS = ("magenta", "green")  # for channels, as napari chooses them
+_COLOURS = ("cyan", "magenta", "yellow", "blue", "green", "red")
 
 READ_AT_ONCE = 2**28  # bytes; more than this is opened lazily
 
@@ -32,6 +35,7 @@ def read_layers(
 
     A list of files, or a folder of them, is stacked if they are alike.
     """
+    require_supported()
     paths = _distinct(path)
     if len(paths) > 1:
         return _stacked([_read(each, numbers, lazy=True) for each in paths], paths[0].parent.name)
@@ -87,7 +91,7 @@ def _layers(document: files.Document, number: int, lazy: bool) -> Iterator[Layer
     images[number] = image = colours.with_plain_alpha(image)
     stem = files.split_name(document.paths[0].name)[0]
     count = image.length("C")
-    usual = itertools.cycle(["gray"] if count == 1 else MAGENTA_GREEN if count == 2 else CMYBGR)
+    usual = itertools.cycle(["gray"] if count == 1 else _TWO_COLOURS if count == 2 else _COLOURS)
     for channel, colormap in zip(range(count), usual, strict=False):
         name = layer_name(stem, images, number, channel)
         data, keywords, kind = _layer(image, channel, name, document.paths, lazy)

@@ -8,6 +8,7 @@ from napari.layers import Layer
 from qtpy.QtWidgets import QAbstractItemView, QListWidget, QPushButton, QVBoxLayout, QWidget
 
 from ..docks.messages import notify_error, plain_label
+from ..versions import docked_widgets
 from . import LayerData
 
 TITLE = "Images in the file"
@@ -47,7 +48,7 @@ class SeriesList(QWidget):
 
 
 def dock_list(viewer: Any, path: Path, rows: list[str], read: Reader) -> None:
-    widget = viewer.window.dock_widgets.get(TITLE)
+    widget = docked_widgets(viewer).get(TITLE)
     if widget is None:
         widget = SeriesList(viewer)
         viewer.window.add_dock_widget(widget, name=TITLE, area="right")

@@ -17,6 +17,7 @@ from ...batch.staging import check_replaceable, publish, staging_folder
 from ...engine.control import get_threads
 from ...files.formats import TIFF_SUFFIXES
 from ...files.image import LOCAL
+from ..versions import require_supported
 from . import LayerData
 from .images import images_of
 from .shared import is_being_read, overlaps, tell
@@ -26,6 +27,7 @@ MAX_THREADS = 4  # more would take memory, and the disk sets the pace anyway
 
 def write_layers(path: str | os.PathLike[str], layers: Sequence[LayerData], format: str) -> Path:
     """Save `layers` in a `format` of `files.FORMATS`. Returns the path, with its suffix."""
+    require_supported()
     target = _target(Path(os.path.abspath(path)), format)
     if format == "tiff" and files.split_name(target.name)[1].lower().startswith(".ome."):
         format = "ome-tiff"

@@ -1,5 +1,6 @@
 """Which part of a layer the viewer shows."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -52,7 +53,7 @@ class Section:
         self._array, self._fixed = array, fixed
         self.shape = tuple(n for axis, n in enumerate(array.shape) if axis not in fixed)
         self.ndim = len(self.shape)
-        self.size = int(np.prod(self.shape))
+        self.size = math.prod(self.shape)
         self.dtype = np.dtype(array.dtype)
 
     def __getitem__(self, key: Any) -> np.ndarray:
