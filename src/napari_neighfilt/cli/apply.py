@@ -4,19 +4,22 @@ import argparse
 import glob
 import logging
 import os
+import re
 import signal
 import sys
 import threading
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from itertools import chain
 
 from tqdm import tqdm
 
 from .. import batch, files
 from .._errors import explain
 from ..engine.control import Cancelled, Monitor
-from ..recipe import Recipe
+from ..recipe import Recipe, describe_step
+from ..recipe.imagej import translate_file
 
 FAILED, REFUSED, CANCELLED = 1, 2, 130
 
@@ -37,7 +40,7 @@ def main(argv: Sequence[str]) -> int:
         try:
             with _cancelled_by_signals(monitor), _quiet_libraries(), monitor.watching():
                 settings = batch.Settings(
-                    Recipe.load(options.recipe),
+                    _recipe(options.recipe, options.skip_lines),
                     options.format,
                     options.axes,
                     options.compress,
@@ -71,7 +74,7 @@ def _parser() -> argparse.ArgumentParser:
         "2 the run could not go ahead, 130 cancelled.",
     )
     add = parser.add_argument
-    add("recipe", metavar="RECIPE.json", help="saved from a result layer, or written by hand")
+    add("recipe", metavar="RECIPE", help="a recipe's .json file, or an ImageJ macro's .ijm file")
     add("inputs", metavar="INPUT", nargs="+", help="an image, or a folder to search for images")
     add("-o", "--output", metavar="DIR", required=True, help="the folder for the results")
     add(
@@ -88,7 +91,41 @@ def _parser() -> argparse.ArgumentParser:
     )
     add("--overwrite", action="store_true", help="replace existing results; never inputs")
     add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster, not on local threads")
+    add(
+        "--skip-lines",
+        metavar="LINES",
+        type=_line_ranges,
+        action="extend",
+        default=[],
+        help="of a macro, to be left out: such as 3,7-9",
+    )
     return parser
+
+
+def _line_ranges(text: str) -> list[range]:
+    spans = [re.fullmatch(r"\s*([0-9]+)(?:-([0-9]+))?\s*", part) for part in text.split(",")]
+    ranges = [range(int(s[1]), int(s[2] or s[1]) + 1) if s else range(0) for s in spans]
+    if not all(ranges):
+        raise argparse.ArgumentTypeError(f"give line numbers such as 3,7-9, got {text!r}")
+    return ranges
+
+
+def _recipe(path: str, skipped: Sequence[range]) -> Recipe:
+    """The recipe in a file. Of a macro, the steps and their differences from ImageJ are shown."""
+    if not path.lower().endswith(".ijm"):
+        if skipped:
+            raise ValueError(f"--skip-lines is for an ImageJ macro (.ijm), which {path} is not")
+        return Recipe.load(path)
+    report = translate_file(path, chain.from_iterable(skipped))
+    before = [f"{lines[0]}-{lines[-1]}" if lines[1:] else f"{lines[0]}" for lines in skipped]
+    advice = f"To go on without those lines, give --skip-lines {','.join([*before, '{}'])}"
+    if problem := report.problem(advice):
+        raise ValueError(f"{path}: {problem}")
+    for step, line in zip(report.steps, report.sources, strict=True):
+        _show(f"line {line.number}: {describe_step(step)}")
+    for remark in report.remarks():
+        _show(f"note: {remark}")
+    return Recipe(report.steps)
 
 
 def _expanded(words: Sequence[str]) -> Iterator[str]:

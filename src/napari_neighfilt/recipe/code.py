@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from .steps import Step, arguments, checked, is_enabled, needs
+from .steps import SAME_TYPE, Step, arguments, checked, is_enabled, needs
 
 _EXAMPLES = {
     "labels": '"TCZYX"',
@@ -25,8 +25,12 @@ def python_call(step: Mapping[str, Any], source: str = "image") -> str:
         )
     words = [source]
     for key, value in arguments(step).items():
-        is_array = key in ("kernel", "footprint")
-        words.append(f"{key}={value!r}" if is_array else f"{key}={_literal(value)}")
+        if key in ("kernel", "footprint"):
+            words.append(f"{key}={value!r}")
+        elif key == "dtype" and value == SAME_TYPE:
+            words.append(f"dtype={source}.dtype")
+        else:
+            words.append(f"{key}={_literal(value)}")
     return f"nf.{step['filter']}({', '.join(words)})"
 
 

@@ -4,6 +4,7 @@ import copy
 import json
 import os
 import reprlib
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -16,10 +17,9 @@ from .layout import checked_labels, checked_letters, guess_labels
 from .quantities import Spacing, checked_spacing
 from .resolving import naming, resolve_checked
 from .running import run_fitted, run_plainly
-from .steps import Step, beyond_version_1, checked, needs, unknown
+from .steps import MAX_STEPS, Step, beyond_version_1, checked, needs, unknown
 
 VERSIONS = (1, 2)
-MAX_STEPS = 100
 MAX_BYTES = 128 * 2**20  # room for the largest kernel
 _EXAMPLE = '{"version": 1, "steps": [{"filter": "median", "radius": 2}]}'
 
@@ -189,6 +189,34 @@ class Recipe:
         except ValueError as error:
             cause = str(error)
         raise ValueError(f"{os.fspath(path)}: {cause}")
+
+    @classmethod
+    def from_imagej(cls, text: str | bytes, *, skip: Iterable[int] = ()) -> "Recipe":
+        """The filter lines of an ImageJ macro as a recipe. Nothing in the macro is executed.
+
+        A line that cannot be translated raises a ValueError with its number. A warning says
+        where the result differs from ImageJ's, and lists the lines that were passed over.
+
+        Parameters
+        ----------
+        text : str or bytes
+            The macro, of at most 1,000,000 characters, or a file's bytes in any encoding.
+        skip : list of int
+            The numbers of lines to leave out, counted from 1.
+
+        Examples
+        --------
+        >>> Recipe.from_imagej('run("Median...", "radius=2 stack");')
+        Recipe([{'filter': 'median', 'radius': 2, 'footprint': 'disk'}])
+        """
+        from .imagej import translate
+
+        report = translate(text, skip)
+        if problem := report.problem("To go on without those lines, add skip=[{}]."):
+            raise ValueError(problem)
+        if remarks := report.remarks():
+            warnings.warn("\n  ".join(["in this ImageJ macro,", *remarks]), stacklevel=2)
+        return cls(report.steps)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the recipe as JSON, a step a line."""

@@ -4,13 +4,16 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
+import numpy as np
+from numpy.typing import DTypeLike
+
 from ..filters import STEPS
 from ..filters.sizes import window_axes_only
 from .channels import Channel, applies_to
 from .layout import find_axis, has_size_for_every_axis, require_unblended, window_letters
 from .quantities import Quantity, Spacing, checked_spacing
 from .sizes import in_pixels
-from .steps import Step, arguments, checked, is_enabled, sizes_with_units
+from .steps import SAME_TYPE, Step, arguments, checked, is_enabled, sizes_with_units
 
 
 def resolve(
@@ -18,14 +21,23 @@ def resolve(
     labels: str,
     spacing: Spacing | None = None,
     channel: Channel | None = None,
+    dtype: DTypeLike | None = None,
 ) -> dict[str, Any] | None:
     """The keywords for the step's function on an image, or None if the step is skipped there.
 
     `labels` has a letter for each of the image's axes. With `channel`, the keywords are for that
     channel alone, as an array without the C axis; `labels` may hold that C or not.
+    `dtype` is the type of what the step is given, for a step that says to keep the "same".
     A step that cannot run on this image raises a ValueError.
     """
-    return resolve_checked(checked(step), labels, checked_spacing(spacing), channel)
+    keywords = resolve_checked(checked(step), labels, checked_spacing(spacing), channel)
+    return keywords if keywords is None or dtype is None else with_type(keywords, dtype)
+
+
+def with_type(keywords: dict[str, Any], dtype: DTypeLike) -> dict[str, Any]:
+    """`keywords` for an image of this type."""
+    is_same = keywords.get("dtype") == SAME_TYPE
+    return keywords | {"dtype": np.dtype(dtype).name} if is_same else keywords
 
 
 def resolve_checked(

@@ -7,7 +7,7 @@ from ..engine.control import current_monitor
 from ..filters import STEPS
 from .channels import Channel, joined, parted, require_channels
 from .quantities import Quantity
-from .resolving import naming, resolve_checked
+from .resolving import naming, resolve_checked, with_type
 from .steps import Step, arguments, is_enabled, needs
 
 
@@ -75,7 +75,7 @@ def _run(calls: Sequence[_Call], image: Any) -> Any:
     for index, (number, step, keywords) in enumerate(calls):
         part = monitor.part(index / len(calls), (index + 1) / len(calls))
         with naming(number, step), part.watching():
-            image = STEPS[step["filter"]].function(image, **keywords)
+            image = STEPS[step["filter"]].function(image, **with_type(keywords, image.dtype))
     return image
 
 

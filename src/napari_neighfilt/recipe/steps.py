@@ -17,6 +17,9 @@ from .sizes import has_units, takes_units
 
 Step = dict[str, Any]
 
+MAX_STEPS = 100
+SAME_TYPE = "same"  # as a dtype: that of the image which the step is given
+
 _NOT_FINITE = ("nan", "inf", "-inf")  # JSON has no such numbers, so a recipe spells them
 _LAYER_ONLY = {"plane": "one plane", "region": "a region"}
 _SCOPE = ("channels", "time", "enabled")  # entries that say where a step runs, and are no arguments
@@ -137,6 +140,7 @@ def needs(step: Step) -> list[str]:
 def beyond_version_1(step: Step) -> str:
     """The first thing in the step that version 1 of the file cannot hold, or ""."""
     found = [f"{p.name} with a unit" for p in sizes_with_units(step)]
+    found += [f'"dtype": "{SAME_TYPE}"'] * (step.get("dtype") == SAME_TYPE)
     return next(iter(found + [f'"{key}"' for key in _SCOPE if key in step]), "")
 
 
@@ -147,7 +151,7 @@ def describe_step(step: Mapping[str, Any]) -> str:
 
 
 def arguments(step: Mapping[str, Any]) -> dict[str, Any]:
-    """The keyword arguments of the step's function. Sizes keep any units."""
+    """The keyword arguments of the step's function. Units and a dtype of "same" remain."""
     left_out = ("filter", *_SCOPE)
     return {key: _with_floats(value) for key, value in step.items() if key not in left_out}
 
@@ -199,13 +203,15 @@ def _flag(value: Any, name: str = "rgb") -> bool:
 
 
 def _dtype(value: Any) -> str:
+    if isinstance(value, str) and value == SAME_TYPE:
+        return SAME_TYPE
     try:
         dtype = None if isinstance(value, list | dict) else np.dtype(value)
     except (TypeError, ValueError, SyntaxError):
         dtype = None
     if dtype is None or dtype.kind not in "biuf":
         names = [f"{kind}{bits}" for kind in ("uint", "int") for bits in (8, 16, 32, 64)]
-        raise unknown("dtype", value, [*names, "float16", "float32", "float64", "bool"])
+        raise unknown("dtype", value, [*names, "float16", "float32", "float64", "bool", SAME_TYPE])
     return dtype.name if dtype.isnative else dtype.str
 
 

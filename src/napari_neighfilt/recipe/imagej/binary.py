@@ -1,0 +1,57 @@
+"""ImageJ's Erode, Dilate, Open and Close- for masks, and the options that they follow."""
+
+from functools import partial
+
+from ..steps import Step
+from .commands import Command, State
+from .options import Options
+from .report import Refusal
+
+# The filter for white objects, and that for black ones.
+_FILTERS = {
+    "Erode": ("minimum", "maximum"),
+    "Dilate": ("maximum", "minimum"),
+    "Open": ("opening", "closing"),
+    "Close": ("closing", "opening"),
+}
+
+
+def _operation(name: str, options: Options, state: State) -> list[Step]:
+    if state.count != 1:
+        raise Refusal(f"a count of {state.count} in the binary options has no equal here")
+    objects_are_black = state.black_background is False
+    if state.black_background is None:
+        options.notes.append(
+            'objects are taken to be white (255), as with "Black background" in ImageJ\'s binary '
+            "options"
+        )
+    else:
+        options.notes.append(
+            f"objects are taken to be {0 if objects_are_black else 255}, as the macro's "
+            '"Black background" says; for a mask with an inverting LUT, reverse that option'
+        )
+    step: Step = {"filter": _FILTERS[name][objects_are_black], "radius": state.iterations}
+    if name != "Dilate" and not state.pad_edges:  # all beyond the edge is background
+        step |= {"mode": "constant", "cval": 255 if objects_are_black else 0}
+    return [step]
+
+
+def _set_options(options: Options, state: State) -> list[Step]:
+    """It changes no pixel, unless it also names an operation to do."""
+    iterations = int(options.number("iterations", state.iterations))
+    count = int(options.number("count", state.count))
+    state.iterations, state.count = min(max(iterations, 1), 100), min(max(count, 1), 8)
+    state.black_background, state.pad_edges = options.flag("black"), options.flag("pad")
+    options.text("edm")  # it concerns only the distance map
+    if options.text("do") in (None, "Nothing"):
+        return []
+    return _operation(options.choice("do", list(_FILTERS)), options, state)
+
+
+BINARY_COMMANDS = {
+    "Erode": Command(partial(_operation, "Erode"), follows_lut=True),
+    "Dilate": Command(partial(_operation, "Dilate"), follows_lut=True),
+    "Open": Command(partial(_operation, "Open"), follows_lut=True),
+    "Close-": Command(partial(_operation, "Close"), follows_lut=True),  # "Close" closes the window
+    "Options...": Command(_set_options, follows_lut=True),
+}

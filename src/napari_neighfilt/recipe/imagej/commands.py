@@ -1,0 +1,196 @@
+"""ImageJ's own filter commands as steps. docs/imagej.md has the measured differences."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
+
+from ..steps import SAME_TYPE, Step
+from .options import Options
+from .report import Refusal
+from .values import number_in
+
+
+@dataclass
+class State:
+    """What earlier lines have settled that a command depends on."""
+
+    black_background: bool | None = None  # None until the macro says
+    iterations: int = 1
+    count: int = 1
+    pad_edges: bool = False
+    has_stack: bool = False  # a line has treated the image as one
+
+
+class Command(NamedTuple):
+    steps: Callable[[Options, State], list[Step]]
+    is_3d: bool = False  # it takes the whole stack without being told to
+    follows_lut: bool = False  # an inverting LUT swaps its light and dark
+    new_title: str = ""  # if it makes a new image: a part of that image's title
+
+
+_BLUR = "ImageJ cuts the Gaussian's tail differently, so pixels may differ by a grey level or two"
+
+
+def disk(radius: float) -> Step:
+    """ImageJ's round window, of which the least has five pixels."""
+    return {"radius": max(radius, 0.5), "footprint": "disk"}
+
+
+def in_micrometres(size: float, options: Options) -> str:
+    options.notes.append(
+        "ImageJ takes this size in each image's own unit. Here it is in µm, so change the step's "
+        "unit if your images have another; an image without calibration is refused"
+    )
+    return f"{size!r} µm"
+
+
+def _rank(name: str, options: Options, state: State) -> list[Step]:
+    return [{"filter": name, **disk(options.size("radius", 2))}]
+
+
+def _mean(options: Options, state: State) -> list[Step]:
+    options.notes.append("ImageJ rounds through float32, so a few 16-bit pixels differ by 1")
+    return _rank("mean", options, state)
+
+
+def _variance(options: Options, state: State) -> list[Step]:
+    return [_rank("variance", options, state)[0] | {"dtype": SAME_TYPE}]
+
+
+def _top_hat(options: Options, state: State) -> list[Step]:
+    window, light = disk(options.size("radius", 2)), options.flag("light")
+    if options.flag("don't"):
+        return [{"filter": "closing" if light else "opening", **window}]
+    if not light:
+        return [{"filter": "top_hat", **window}]
+    options.notes.append(
+        "the result is the inverse of ImageJ's: dark objects become bright on a background of 0, "
+        "and any later step works on that"
+    )
+    return [{"filter": "top_hat", **window, "light": True}]
+
+
+def _remove_outliers(options: Options, state: State) -> list[Step]:
+    window, threshold = disk(options.size("radius", 2)), options.size("threshold", 50)
+    which = options.choice("which", ("Bright", "Dark"), "Bright").lower()
+    return [{"filter": "remove_outliers", **window, "threshold": threshold, "which": which}]
+
+
+def _remove_nans(options: Options, state: State) -> list[Step]:
+    options.notes.append("of an even count of neighbours, ImageJ may take another middle value")
+    return _rank("fill_nan", options, state)
+
+
+def _gaussian(options: Options, state: State) -> list[Step]:
+    is_old = options.text("radius") is not None  # before ImageJ 1.38 it was 2.5 sigma
+    sigma = options.size("radius") / 2.5 if is_old else options.size("sigma", 2)
+    options.notes.append(_BLUR)
+    is_scaled = options.flag("scaled")
+    return [{"filter": "gaussian", "sigma": in_micrometres(sigma, options) if is_scaled else sigma}]
+
+
+def _unsharp_mask(options: Options, state: State) -> list[Step]:
+    sigma, weight = options.size("radius", 1), options.size("mask", 0.6)
+    if weight >= 1:
+        raise Refusal("the mask's weight must be below 1")
+    options.notes.append(
+        "ImageJ cuts the Gaussian's tail differently, which sharpening magnifies to a few "
+        "grey levels"
+    )
+    amount = float(f"{weight / (1 - weight):.12g}")
+    return [{"filter": "unsharp_mask", "sigma": sigma, "amount": amount}]
+
+
+def _convolve(options: Options, state: State) -> list[Step]:
+    text = options.text("text1")
+    if text is None:
+        raise Refusal("it has no kernel (text1=)")
+    rows = [[_weight(word) for word in line.split()] for line in text.strip().split("\n")]
+    if "\n" not in text:  # older macros list a square kernel on one line
+        weights, side = rows[0], math.isqrt(len(rows[0])) or 1
+        rows = [weights[first : first + side] for first in range(0, len(weights), side)]
+    is_odd = len(rows) % 2 and len(rows[0]) % 2
+    if not is_odd or len(set(map(len, rows))) > 1 or ("\n" not in text and len(rows) != side):
+        raise Refusal("the kernel needs rows of one length, and an odd width and height")
+    divisor = "auto" if options.flag("normalize") else 1
+    return [{"filter": "correlate", "kernel": rows, "divisor": divisor}]
+
+
+def _weight(word: str) -> float:
+    weight = number_in(word)
+    if weight is None:
+        raise Refusal(f"{word[:20]!r} in the kernel is no number; ImageJ would take it as 0")
+    return weight
+
+
+def _subtract_background(options: Options, state: State) -> list[Step]:
+    step: Step = {"filter": "subtract_background", "radius": options.size("rolling", 50)}
+    if options.flag("light") | options.flag("white"):
+        step["light"] = True
+    if options.flag("sliding"):
+        step["method"] = "paraboloid"
+        options.notes.append("the paraboloid may round to the next grey level")
+    if options.flag("disable"):
+        step["smooth"] = False
+    if options.flag("create"):
+        step["background"] = True
+    if not options.flag("separate"):
+        options.notes.append(
+            "of an RGB image ImageJ takes only the brightness, while here each colour is taken "
+            "alone; other images are not affected"
+        )
+    return [step]
+
+
+def _find_edges(options: Options, state: State) -> list[Step]:
+    options.notes.append("ImageJ truncates where this rounds, so integers may be 1 higher")
+    return [{"filter": "find_edges"}]
+
+
+def _fixed(step: Step, options: Options, state: State) -> list[Step]:
+    return [step]
+
+
+def depth_first(x: float, y: float, z: float) -> list[float]:
+    """Sizes in the order of the axes. With none along z, a single plane will do too."""
+    return [z, y, x] if z else [y, x]
+
+
+def _rank_3d(name: str, options: Options, state: State) -> list[Step]:
+    radius = depth_first(*(options.size(axis, 2) for axis in "xyz"))
+    if name == "variance":
+        options.notes.append("ImageJ divides by n - 1 in 3D, and this by the window's n pixels")
+    return [{"filter": name, "radius": radius, "footprint": "ellipsoid", "mode": "shrink"}]
+
+
+def _gaussian_3d(options: Options, state: State) -> list[Step]:
+    options.notes.append(_BLUR)
+    return [{"filter": "gaussian", "sigma": depth_first(*(options.size(a, 2) for a in "xyz"))}]
+
+
+_SHARPEN = {"kernel": [[-1, -1, -1], [-1, 12, -1], [-1, -1, -1]], "divisor": 4}
+FILTER_COMMANDS = {
+    "Mean...": Command(_mean),
+    "Median...": Command(partial(_rank, "median")),
+    "Minimum...": Command(partial(_rank, "minimum")),
+    "Maximum...": Command(partial(_rank, "maximum")),
+    "Variance...": Command(_variance),
+    "Top Hat...": Command(_top_hat, follows_lut=True),
+    "Remove Outliers...": Command(_remove_outliers, follows_lut=True),
+    "Remove NaNs...": Command(_remove_nans),
+    "Gaussian Blur...": Command(_gaussian),
+    "Unsharp Mask...": Command(_unsharp_mask),
+    "Convolve...": Command(_convolve),
+    "Subtract Background...": Command(_subtract_background, follows_lut=True),
+    "Find Edges": Command(_find_edges),
+    "Despeckle": Command(partial(_fixed, {"filter": "median", "radius": 1})),
+    "Smooth": Command(partial(_fixed, {"filter": "mean", "radius": 1})),
+    "Sharpen": Command(partial(_fixed, {"filter": "correlate", **_SHARPEN})),
+    "Gaussian Blur 3D...": Command(_gaussian_3d, is_3d=True),
+    **{
+        f"{name.title()} 3D...": Command(partial(_rank_3d, name), is_3d=True)
+        for name in ("mean", "median", "minimum", "maximum", "variance")
+    },
+}

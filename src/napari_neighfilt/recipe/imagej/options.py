@@ -1,0 +1,93 @@
+"""A command's option string, read by ImageJ's rules."""
+
+import re
+import reprlib
+from collections.abc import Sequence
+
+from .report import Refusal
+from .values import Values, not_known, number_in
+
+_VALUE = r"\[([^\]]*)\]|'([^']*)'|([^ ]*)"
+_WORD = re.compile(r"(?:\[[^\[\]]*\]|(?<==)'[^']*'|[^ ])+")
+
+
+class Options:
+    """The settings of one ``run``. `notes` gathers what a user should know of its translation."""
+
+    def __init__(self, text: str | None, variables: Values) -> None:
+        """`text` is None if the call has no options, so that ImageJ would show the dialog."""
+        self._shows_dialog = not text
+        self._text = (text or "").replace("\xa0", " ")  # as a web page or a PDF gives a space
+        self._words = _WORD.findall(self._text)
+        self._variables = variables
+        self._asked = {"stack", "slice"}
+        self.notes: list[str] = []
+
+    def text(self, key: str) -> str | None:
+        """What follows ``key=``, where no letter comes before the key."""
+        self._asked.add(key)
+        found = re.search(rf"(?<![^\W\d_]){re.escape(key)}=(?:{_VALUE})", self._text)
+        return None if found is None else found[found.lastindex or 0]
+
+    def flag(self, key: str) -> bool:
+        """Whether a box is ticked."""
+        self._asked.add(key)
+        return key in self._words
+
+    def number(self, key: str, default: float | None = None) -> float:
+        """A number, or the value of a variable named in its place. An int if it is whole.
+
+        `default` is the dialog's value when ImageJ has just started.
+        """
+        text = self.text(key)
+        if text is None:
+            self._missing(key, default)
+            return default or 0
+        number = number_in(text)
+        if number is None and re.fullmatch(r"&?[^\W\d]\w*", text):
+            value = self._variable(text.removeprefix("&"))
+            number = number_in(value) if isinstance(value, str) else value
+        if number is None:
+            raise Refusal(f"{key} is {reprlib.repr(text)}, which is no number")
+        return int(number) if number.is_integer() else number
+
+    def size(self, key: str, default: float | None = None) -> float:
+        """A number that is not negative."""
+        number = self.number(key, default)
+        if number < 0:
+            raise Refusal(f"{key} is negative")
+        return number
+
+    def choice(self, key: str, choices: Sequence[str], default: str | None = None) -> str:
+        """One of the `choices` that can be translated."""
+        text = self.text(key)
+        if text is None:
+            self._missing(key, default)
+            return str(default)
+        if text.startswith("&"):
+            text = str(self._variable(text[1:]))
+        if text not in choices:
+            raise Refusal(
+                f"{key} {reprlib.repr(text)} has no equal here (these have: {', '.join(choices)})"
+            )
+        return text
+
+    def _variable(self, name: str) -> float | str:
+        value = self._variables.get(name)
+        if not isinstance(value, float | str):
+            raise not_known(name)
+        return value
+
+    def _missing(self, key: str, default: object) -> None:
+        if self._shows_dialog:
+            raise Refusal("it has no settings, so ImageJ would ask for them")
+        if default is None:
+            raise Refusal(f"it has no {key}=")
+        self.notes.append(
+            f"ImageJ finds no {key}= here and uses the dialog's last value; this takes {default}, "
+            "as after a fresh start"
+        )
+
+    def unread(self) -> list[str]:
+        """The words that nothing asked for."""
+        return [word for word in self._words if word.partition("=")[0] not in self._asked]

@@ -1,0 +1,79 @@
+"""What became of each line of a macro."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from ..steps import Step
+
+_MOST_SHOWN = 20  # refusals in one message, and numbers in one list
+
+
+class Refusal(ValueError):
+    """A line cannot be translated. The message says why."""
+
+
+class Line(NamedTuple):
+    """A statement of the macro, and what there is to say about it."""
+
+    number: int  # of the line on which it starts, from 1
+    text: str  # on one line, and cut short if it is long
+    remark: str = ""
+
+    def __str__(self) -> str:
+        return f"line {self.number}, {self.text}: {self.remark}"
+
+
+@dataclass
+class Report:
+    """A macro's translation. The steps stand for the macro only if there is no `problem`."""
+
+    steps: list[Step] = field(default_factory=list)
+    sources: list[Line] = field(default_factory=list)  # where each step comes from
+    comments: list[Line] = field(default_factory=list)
+    passed: list[Line] = field(default_factory=list)  # they change no pixel
+    skipped: list[Line] = field(default_factory=list)  # at the user's wish
+    refused: list[Line] = field(default_factory=list)
+    notes: list[Line] = field(default_factory=list)  # where the result is not ImageJ's
+
+    def problem(self, how_to_skip: str = "") -> str:
+        """Why there is no recipe, or "". A {} in `how_to_skip` becomes the refused lines."""
+        if not self.refused:
+            return "" if self.steps else "the macro has no filter line to translate"
+        lines = [f"  {line}" for line in self.refused[:_MOST_SHOWN]]
+        if len(self.refused) > _MOST_SHOWN:
+            lines.append(f"  and {len(self.refused) - _MOST_SHOWN} more")
+        numbers = sorted({line.number for line in self.refused[:_MOST_SHOWN]})
+        advice = how_to_skip.format(",".join(map(str, numbers)))
+        return "\n".join(["the macro cannot be translated:", *lines, advice]).rstrip()
+
+    def remarks(self) -> list[str]:
+        """What a user should be told, a sentence each. A note on several lines stands once."""
+        by_note = defaultdict(list)
+        for line in self.notes:
+            by_note[line.remark].append(line)
+        told = [f"{_numbers(lines)}: {note}" for note, lines in by_note.items()]
+        if self.skipped:
+            told.append(f"{_numbers(self.skipped)}: skipped, as asked")
+        if self.passed:
+            passed = _numbers([*self.passed, *self.comments])
+            told.append(f"{passed}: passed over, since no pixel changes there")
+        return told
+
+
+def _numbers(lines: Iterable[Line]) -> str:
+    """Such as "lines 1-3, 7"."""
+    numbers = sorted({line.number for line in lines})
+    runs: list[list[int]] = []
+    for number in numbers:
+        if runs and runs[-1][-1] == number - 1:
+            runs[-1].append(number)
+        else:
+            runs.append([number])
+    listed = ", ".join(map(_span, runs[:_MOST_SHOWN])) + ", ..." * (len(runs) > _MOST_SHOWN)
+    return f"line {listed}" if len(numbers) == 1 else f"lines {listed}"
+
+
+def _span(run: Sequence[int]) -> str:
+    return str(run[0]) if len(run) == 1 else f"{run[0]}-{run[-1]}"

@@ -1,0 +1,263 @@
+"""A macro, statement by statement, into a report."""
+
+import numbers
+import os
+import re
+import reprlib
+from collections.abc import Iterable, Sequence
+from itertools import pairwise
+
+from ... import _text
+from ..steps import MAX_STEPS, checked, sizes_with_units
+from . import effects
+from .binary import BINARY_COMMANDS
+from .commands import FILTER_COMMANDS, Command, State
+from .effects import Effect
+from .options import Options
+from .plugins import PLUGIN_COMMANDS
+from .report import Line, Refusal, Report
+from .statements import Block, Statement, Token, arguments_of, flaw, read
+from .target import Image, Target
+from .values import value_of
+from .variables import Variables, assigned
+
+MAX_LENGTH = 1_000_000  # characters of a text, or bytes of a file
+COMMANDS = FILTER_COMMANDS | BINARY_COMMANDS | PLUGIN_COMMANDS
+
+_PLACES = {"if": "under a condition", "else": "under a condition", "exit": "after a possible exit"}
+_PLACES |= {"function": "in a function", "macro": "in a second macro"}
+_EVERY_PLANE = 'without "stack" ImageJ filters only the current plane; this runs on every plane'
+
+
+def translate(text: str | bytes, skip: Iterable[int] = ()) -> Report:
+    """What the macro `text` comes to, without the lines whose numbers are in `skip`.
+
+    Skipping the line that opens a block, such as a loop over files, makes its lines run once.
+    """
+    if not isinstance(text, str | bytes):
+        raise TypeError(f"text must be the macro itself, got {reprlib.repr(text)}")
+    if len(text) > MAX_LENGTH:
+        raise ValueError(f"the macro is too long: it may have at most {MAX_LENGTH:,} characters")
+    text = _text.decode(text, "the macro", strict=False) if isinstance(text, bytes) else text
+    text = re.sub("[\x85\u2028\u2029]", "\n", _text.tidy(text))
+    skipped = _checked_lines(skip, text.count("\n") + 1)
+    statements, comments = read(text)
+    report = _Translator(statements, skipped).report
+    report.comments = comments
+    return report
+
+
+def translate_file(path: str | os.PathLike[str], skip: Iterable[int] = ()) -> Report:
+    """As `translate`, for a file in any encoding."""
+    text, _ = _text.read_guessing(path, MAX_LENGTH)  # a wrong guess could spoil only names
+    try:
+        return translate(text, skip)
+    except ValueError as error:
+        raise ValueError(f"{os.fspath(path)}: {error}") from None
+
+
+def _checked_lines(skip: Iterable[int], count: int) -> set[int]:
+    lines: set[int] = set()
+    for number in skip if isinstance(skip, Iterable) else [skip]:
+        if isinstance(number, bool) or not isinstance(number, numbers.Integral):
+            raise TypeError(f"skip must be line numbers, got {reprlib.repr(skip)}")
+        if not 1 <= int(number) <= count:
+            raise ValueError(f"there is no line {number} to skip; lines are counted from 1")
+        lines.add(int(number))
+    return lines
+
+
+class _Translator:
+    def __init__(self, statements: Sequence[Statement], skip: set[int]) -> None:
+        self.report = Report()
+        self._state, self._target = State(), Target()
+        self._exit: Block | None = None  # an exit that may or may not be taken
+        self._has_ended = False
+
+        headers = [each for each in statements if each.is_header and len(each.tokens) > 1]
+        self._functions = {h.tokens[1].text for h in headers if h.tokens[0].text == "function"}
+        self._movers = _functions_that_move(statements)
+        # Running a file runs its first macro, so that one is no condition.
+        macros = [h.blocks[-1] for h in headers if h.tokens[0].text == "macro"]
+        statements = [
+            each._replace(
+                blocks=tuple(b for b in each.blocks if b.line not in skip and b not in macros[:1])
+            )
+            for each in statements
+        ]
+        self._variables = Variables(statements)
+        for statement in statements:
+            self._take(statement, statement.line.number in skip)
+
+        report = self.report
+        report.refused.sort()
+        late = {line[:2] for line in report.refused}
+        report.passed = [line for line in report.passed if line[:2] not in late]
+
+    def _take(self, statement: Statement, is_skipped: bool) -> None:
+        line = statement.line
+        try:
+            if is_skipped:
+                self.report.skipped.append(line)
+            elif self._has_ended:
+                self._pass(line, "the macro has ended before it")
+            else:
+                self._read(statement)
+        except Refusal as refusal:
+            self.report.refused.append(line._replace(remark=str(refusal)))
+        is_certain = not (is_skipped or statement.blocks)
+        self._variables.follow(statement, self._target.image, is_certain)
+
+    def _pass(self, line: Line, remark: str) -> None:
+        self.report.passed.append(line._replace(remark=remark))
+
+    def _read(self, statement: Statement) -> None:
+        if cause := flaw(statement):
+            raise Refusal(cause)
+        tokens, name = statement.tokens, statement.tokens[0].text
+        # Calls within it, as in a condition or an argument, have to be harmless.
+        for word, following in pairwise(tokens[1:]):
+            is_call = word.kind == "word" and following.text == "("
+            if is_call and not self._is_harmless(word.text):
+                raise Refusal(_no_equal(word.text))
+        if not statement.is_deferred:
+            for called in dict.fromkeys(token.text for token in tokens):
+                for effect in self._movers.get(called, ()):
+                    self._target.follow(effect, statement.line, None, False)
+        if statement.is_header:
+            self._pass(statement.line, "it opens a block")
+        elif assigned(tokens) or name == "var":
+            self._pass(statement.line, "it sets a variable")
+        elif name == "run":
+            self._run(statement, arguments_of(tokens))
+        elif name in self._functions:  # its lines are judged where they stand
+            self._pass(statement.line, "it calls a function of the macro")
+        else:
+            self._call(statement, name, arguments_of(tokens))
+
+    def _is_harmless(self, name: str) -> bool:
+        owner, dot, _ = name.partition(".")
+        is_method = dot and (owner in self._variables or owner[0].islower())  # of text or an array
+        is_known = name in self._functions or name in ("roiManager", "trim")
+        return bool(is_method or is_known or effects.of_function(name) is Effect.NONE)
+
+    def _value(self, tokens: Sequence[Token]) -> float | str | Image | None:
+        return self._variables.value(tokens, self._target.image)
+
+    def _call(self, statement: Statement, name: str, arguments: list[Sequence[Token]]) -> None:
+        first = self._value(arguments[0]) if arguments else None
+        effect = effects.of_function(name, first)
+        if effect is None:
+            raise Refusal(_no_equal(name))
+        if name in ("exit", "return") and not statement.blocks:
+            self._has_ended = True
+        elif name in ("exit", "return") and self.report.steps:
+            if name == "exit" or statement.blocks[0].keyword != "function":
+                self._exit = Block("exit", statement.line.number)
+        elif name == "setOption" and str(first).lower().startswith("black"):
+            value = self._value(arguments[1]) if len(arguments) > 1 else 1.0
+            is_known = isinstance(value, float) and not statement.blocks
+            self._state.black_background = bool(value) if is_known else None
+
+        is_plain = isinstance(first, str)
+        if isinstance(first, str):
+            title: str | Image | None = re.split(r"[/\\]", first)[-1]
+        elif isinstance(first, Image) or not arguments:
+            title = first if isinstance(first, Image) else None
+        else:
+            title = "".join(token.text for token in arguments[0])
+        self._follow(statement, effect, title, is_plain)
+
+    def _follow(
+        self, statement: Statement, effect: Effect, title: str | Image | None, is_plain: bool
+    ) -> None:
+        self._pass(statement.line, effect.value)
+        # Where it is not sure to happen, only what could stand in a filter's way counts.
+        if not (statement.is_deferred or (statement.blocks and effect is Effect.NO_SELECTION)):
+            self._target.follow(effect, statement.line, title, is_plain)
+
+    def _run(self, statement: Statement, arguments: list[Sequence[Token]]) -> None:
+        if not (1 <= len(arguments) <= 2 and all(arguments)):
+            raise Refusal("run takes a command and its options")
+        name = str(value_of(arguments[0], self._variables)).replace("…", "...")
+        options: Options | None
+        try:
+            text = str(value_of(arguments[1], self._variables)) if arguments[1:] else None
+            options = Options(text, self._variables)
+        except Refusal:
+            if name in COMMANDS:
+                _require_certain(statement.blocks)
+                raise
+            options = None
+        if name in COMMANDS and options is not None:
+            self._filter(statement, COMMANDS[name], options)
+            return
+        effect = effects.of_command(name, options or _literal_options(arguments[1]))
+        if effect is None:
+            raise Refusal(_no_equal(name) + _spelling(name))
+        title = options.text("title") if options else None
+        self._follow(statement, effect, title, title is not None)
+
+    def _filter(self, statement: Statement, command: Command, options: Options) -> None:
+        line, report = statement.line, self.report
+        _require_certain((*statement.blocks, self._exit) if self._exit else statement.blocks)
+        try:
+            steps = [checked(step) for step in command.steps(options, self._state)]
+        except (TypeError, ValueError) as error:
+            raise Refusal(str(error)) from None
+        if not steps:
+            self._pass(line, "it sets options")
+            return
+        if len(report.steps) + len(steps) > MAX_STEPS:
+            raise Refusal(f"a recipe may have at most {MAX_STEPS} steps")
+
+        one_plane = not (command.is_3d or options.flag("stack"))
+        notes = options.notes + [_EVERY_PLANE] * one_plane
+        if unread := options.unread():
+            notes.append(f"ImageJ ignores {reprlib.repr(' '.join(unread))}, and so does this")
+        scaled = any(map(sizes_with_units, steps))
+        report.refused += self._target.obstacles(one_plane, scaled, command.follows_lut)
+        report.notes += self._target.doubts() + [line._replace(remark=note) for note in notes]
+        report.steps += steps
+        report.sources += [line] * len(steps)
+        self._target.filtered(one_plane, command.new_title)
+        self._state.has_stack |= options.flag("stack") or "3D" in line.text
+
+
+def _functions_that_move(statements: Sequence[Statement]) -> dict[str, list[Effect]]:
+    """What each of the macro's functions may do that affects a later filter."""
+    words: dict[str, set[str]] = {}
+    name = ""
+    for statement in statements:
+        if statement.is_header and statement.tokens[0].text == "function":
+            name = statement.tokens[1].text if statement.tokens[1:] else ""
+        elif any(block.keyword == "function" for block in statement.blocks):
+            words.setdefault(name, set()).update(token.text for token in statement.tokens)
+    own = {name: effects.named_in(found) for name, found in words.items()}
+    of_any = effects.named_in(set().union(*words.values()))  # for one that calls another
+    return {name: of_any if found & words.keys() else own[name] for name, found in words.items()}
+
+
+def _require_certain(blocks: Sequence[Block]) -> None:
+    if blocks:
+        place = _PLACES.get(blocks[0].keyword, "in a loop")
+        lines = " and ".join(dict.fromkeys(str(block.line) for block in blocks))
+        raise Refusal(f"it is {place}; to run it once regardless, skip line {lines} instead")
+
+
+def _no_equal(name: str) -> str:
+    if name == "IJ.run":
+        return "this is not ImageJ's macro language; set the Recorder to Macro"
+    return f"{reprlib.repr(name)} may change the image, and has no equal here"
+
+
+def _spelling(name: str) -> str:
+    """A hint, if only capitals or dots are amiss. A near name such as "Max..." is no slip."""
+    same = [known for known in COMMANDS if known.lower().strip(".") == name.lower().strip(". ")]
+    return f"; did you mean {same[0]!r}?" if same else ""
+
+
+def _literal_options(tokens: Sequence[Token]) -> Options | None:
+    """Options that are joined from text and unknown values, if those can only be values."""
+    texts = [token.text[1:-1] for token in tokens if token.kind == "string"]
+    return Options("0".join(texts), {}) if tokens[0].kind == "string" else None

@@ -1,0 +1,116 @@
+"""The pixels of translated macros: against ImageJ's, and for Fiji's plugins against SciPy."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy import ndimage
+
+import napari_neighfilt as nf
+from napari_neighfilt.recipe.imagej import translate
+
+# scripts/measurements/imagej_macros.py records these.
+with np.load(Path(__file__).with_name("imagej_macros.npz")) as archive:
+    RECORDED = dict(archive)
+INDEX = json.loads(RECORDED["index"].item())
+IMAGE = np.random.default_rng(1).integers(20, 256, (5, 14, 17), np.uint8)
+DISK = np.add.outer(np.arange(-2, 3) ** 2, np.arange(-2, 3) ** 2)[None] <= 5  # ImageJ's, radius 2
+
+
+def result_of(text, image=IMAGE):
+    report = translate(text)
+    assert not report.problem()
+    return nf.Recipe(report.steps)(image, labels="ZYX"[-image.ndim :], spacing=INDEX["spacing"])
+
+
+@pytest.mark.parametrize("number", range(len(INDEX["macros"])))
+def test_generated_macros_agree_with_imagej(number):
+    macro, theirs = INDEX["macros"][number], RECORDED[str(number)]
+    ours = result_of(macro["text"], RECORDED[macro["image"]])
+    assert ours.dtype == theirs.dtype
+    assert np.abs(ours.astype(float) - theirs).max() <= macro["bound"], macro["text"]
+
+
+def eroded(image, footprint):
+    return ndimage.minimum_filter(image, footprint=footprint, mode="constant", cval=255)
+
+
+def dilated(image, footprint):
+    return ndimage.maximum_filter(image, footprint=footprint, mode="constant", cval=0)
+
+
+@pytest.mark.parametrize(
+    ("operation", "reference"),
+    [
+        ("Erosion", eroded),
+        ("Dilation", dilated),
+        ("Opening", lambda a, f: dilated(eroded(a, f), f)),
+        ("Closing", lambda a, f: eroded(dilated(a, f), f)),
+        ("[White Top Hat]", lambda a, f: a - dilated(eroded(a, f), f)),
+        ("[Black Top Hat]", lambda a, f: eroded(dilated(a, f), f) - a),
+        ("Gradient", lambda a, f: dilated(a, f) - eroded(a, f)),
+        ("[Internal Gradient]", lambda a, f: a - eroded(a, f)),
+        ("[External Gradient]", lambda a, f: dilated(a, f) - a),
+    ],
+)
+def test_morphological_operations(operation, reference):
+    text = f'run("Morphological Filters", "operation={operation} element=Disk radius=2");'
+    np.testing.assert_array_equal(result_of(text), reference(IMAGE, DISK))
+
+
+@pytest.mark.parametrize(
+    ("element", "footprint"),
+    [
+        ("Square radius=1.9", np.ones((1, 3, 3))),
+        ("Diamond radius=1", [[[0, 1, 0], [1, 1, 1], [0, 1, 0]]]),
+        ("[Horizontal Line] radius=2", np.ones((1, 1, 5))),
+        ("[Vertical Line] radius=2", np.ones((1, 5, 1))),
+        ("[Line 45 degrees] radius=1", [[[0, 0, 1], [0, 1, 0], [1, 0, 0]]]),
+        ("[Line 135 degrees] radius=1", np.eye(3)[None]),
+        ("Cube x-radius=3 y-radius=2 z-radius=1", np.ones((3, 5, 7))),
+        ("Ball x-radius=1 y-radius=1 z-radius=1", ndimage.generate_binary_structure(3, 1)),
+    ],
+)
+def test_morphological_elements(element, footprint):
+    command = "Morphological Filters" + " (3D)" * ("z-radius" in element)
+    text = f'run("{command}", "operation=Erosion element={element}");'
+    np.testing.assert_array_equal(result_of(text), eroded(IMAGE, footprint))
+
+
+@pytest.mark.parametrize(
+    ("options", "level"),
+    [
+        ("Mean parameter_1=3.9 parameter_2=0 white", lambda w: w.mean() - 3),
+        ("Median parameter_1=-4 parameter_2=0", lambda w: np.median(w) + 4),
+        ("MidGrey parameter_1=0 parameter_2=0 white", lambda w: (w.min() + w.max()) // 2),
+        ("Niblack parameter_1=0 parameter_2=5", lambda w: w.mean() - 0.2 * w.std() - 5),
+        ("Niblack parameter_1=0.5 parameter_2=0 white", lambda w: w.mean() + 0.5 * w.std()),
+        ("Sauvola parameter_1=0 parameter_2=0 white", lambda w: w.mean() * (0.5 + w.std() / 256)),
+        ("Sauvola parameter_1=1 parameter_2=64", lambda w: w.mean() * w.std() / 64),
+        (
+            "Phansalkar parameter_1=0 parameter_2=0 white",
+            lambda w: w.mean() * (0.75 + 2 * np.exp(-w.mean() / 25.5) + w.std() / 510),
+        ),
+    ],
+)
+def test_local_thresholds_give_0_and_255(options, level):
+    levels = ndimage.generic_filter(IMAGE.astype(float), level, footprint=DISK, mode="nearest")
+    expected = ((levels < IMAGE) == ("white" in options)).astype(np.uint8) * 255
+    result = result_of(f'run("Auto Local Threshold", "radius=2 method={options} stack");')
+    np.testing.assert_array_equal(result, expected, strict=True)
+
+
+def test_tubeness_is_3d_once_the_image_is_known_to_be_a_stack():
+    line = 'run("Tubeness", "sigma=2 use");'
+    np.testing.assert_array_equal(result_of(line), nf.ridges(IMAGE, (8, 4), mode="mirror"))
+    expected = nf.ridges(nf.mean(IMAGE), (1, 8, 4), mode="mirror")
+    np.testing.assert_array_equal(result_of('run("Smooth", "stack");' + line), expected)
+
+
+def test_remove_nans():
+    image = IMAGE[0].astype(np.float32)
+    image[5, 5] = np.nan
+    result = result_of('run("Remove NaNs...", "radius=1");', image)
+    neighbours = np.sort(image[4:7, 4:7], axis=None)
+    assert neighbours[3] <= result[5, 5] <= neighbours[4]

@@ -1,0 +1,243 @@
+"""ImageJ macros as recipes: what is read, what is passed over, and what is refused."""
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import napari_neighfilt as nf
+from napari_neighfilt.recipe.imagej import MAX_LENGTH, translate, translate_file
+
+MEDIAN = 'run("Median...", "radius=3 stack");'
+SMOOTH = 'run("Smooth", "stack");'
+STEP = {"filter": "median", "radius": 3, "footprint": "disk"}
+
+
+def numbers(lines):
+    return [line.number for line in lines]
+
+
+# The values are those that ImageJ 1.53t takes for the same text.
+@pytest.mark.parametrize(
+    ("before", "options", "radius"),
+    [
+        ("", '"radius=[3]"', 3),
+        ("", "\"radius='3'\"", 3),
+        ("", "'radius=3d'", 3),
+        ("", '"xradius=1 a_radius=3 radius=1"', 3),
+        ("", '"radius = 3"', 2),
+        ("", '"Radius=3"', 2),
+        ("", '"radius=0"', 0.5),
+        ("r=3;", '"radius=r"', 3),
+        ("r=3;", '"radius=&r"', 3),
+        ('r="3";', '"radius=r"', 3),
+        ("r=1 r=3", '"radius="+r', 3),
+        ("var a=1, r=a+2;", '"radius="+r+" stack"', 3),
+        ("r=2; r*=1+1; r--;", '"radius="+r', 3),
+        ("", '"radius="+1+2', 3),
+        ("", '"radius=1"+2', 12),
+        ("", '"radius="+(2+3*4)/-7*-1', 2),
+        ("r=4/3;", '"radius="+r', 1.3333),
+        ("r=4/3;", '"radius=r"', 4 / 3),
+        ("r=1.25;", '"radius="+d2s(r,1)', 1.3),
+        ("r=2.5;", '"radius="+round(r)', 3),
+        ('o="radius="; o+="3";', "o", 3),
+        ("r=3; function f() { r=5; }", '"radius="+r', 3),
+        ("", '\n"radius=" /* ; */ +\n3', 3),
+    ],
+)
+def test_options_are_read_as_imagej_does(before, options, radius):
+    report = translate(f'{before} run("Median...", {options})')
+    assert not report.problem()
+    assert report.steps == [STEP | {"radius": radius}]
+
+
+@pytest.mark.parametrize("word", ["highlight", "lightx", "a=light", "light=false", "a=[ light ]"])
+def test_a_tick_is_a_word_of_its_own(word):
+    report = translate(f'run("Subtract Background...", "rolling=5 {word}");')
+    assert report.steps == [{"filter": "subtract_background", "radius": 5}]
+
+
+@pytest.mark.parametrize(
+    ("line", "note"),
+    [
+        ('run("Median...", "radius=3");', "runs on every plane"),
+        ('run("Median...", "radius = 3 stack");', "finds no radius= here"),
+        ('run("Median...", "radius=3 scaled stack");', "ignores 'scaled'"),
+        ('run("Gaussian Blur...", "sigma=3 scaled stack");', "Here it is in µm"),
+        ('run("Top Hat...", "radius=3 light stack");', "inverse of ImageJ's"),
+        ('run("Variance 3D...", "x=1 y=1 z=1");', "n - 1"),
+        ('run("Tubeness", "sigma=1");', "runs in 2D"),
+        ('run("Erode", "stack");', "taken to be white"),
+        (f'selectWindow("a"); {MEDIAN}', "passed over"),
+    ],
+)
+def test_differences_are_told(line, note):
+    with pytest.warns(UserWarning, match=f"line 2: .*{note}"):
+        nf.Recipe.from_imagej("\n" + line)
+
+
+def test_a_recorded_macro():
+    text = f"""// Clean the nuclei
+        #@ File (label="Input") input
+        macro "Clean [c]" {{
+        open("C:\\\\data\\\\a.tif"); selectWindow("a.tif");
+        if (nImages == 0) exit("run(\\"Invert\\");");
+        title = getTitle(); getDimensions(w, h, c, s, f);
+        {MEDIAN}
+        /* run("8-bit");
+           run("Invert"); */
+        selectWindow(title); run("Duplicate...", "title=" + title.replace(".", "") + " duplicate");
+        run("Enhance Contrast", "saturated=0.35");
+        run("Gaussian Blur...", "sigma=0.5 scaled stack");
+        makeRectangle(0, 0, 9, 9); run("Measure");
+        saveAs("Tiff", File.directory + "out.tif");
+        close;
+        }}"""
+    report = translate(text)
+    assert not report.problem()
+    assert report.steps == [STEP, {"filter": "gaussian", "sigma": "0.5 µm"}]
+    assert numbers(report.sources) == [7, 12]
+    assert numbers(report.comments) == [1, 2, 8]
+    assert set(numbers(report.passed)) == {3, 4, 5, 6, 10, 11, 13, 14, 15}
+
+
+@pytest.mark.parametrize(
+    ("middle", "reason"),
+    [
+        ('run("Z Project...", "projection=[Max Intensity]");', "no equal"),
+        ('run("8-bit");', "no equal"),
+        ('run("Max...", "value=3");', "no equal here$"),
+        ('run("median", "radius=3");', "did you mean 'Median...'"),
+        ('run("Enhance Contrast...", "saturated=" + s + " normalize");', "no equal"),
+        ('run("Duplicate...", "duplicate channels=2");', "no equal"),
+        ('imageCalculator("Subtract", "a", "b");', "no equal"),
+        ("fill;", "no equal"),
+        ('x = eval("script", "1");', "no equal"),
+        ('print(exec("true"));', "no equal"),
+        ('roiManager("Fill");', "no equal"),
+        ('IJ.run(imp, "Smooth", "");', "Recorder"),
+        (f"if (x > 1) {SMOOTH}", "under a condition"),
+        (f"if (x) print(1); else {{ {SMOOTH} }}", "under a condition"),
+        (f"for (i = 0; i < 3; i++) {SMOOTH}", "in a loop"),
+        (f"do {{ {SMOOTH} }} while (x);", "in a loop"),
+        (f"function f() {{ {SMOOTH} }}", "in a function"),
+        (f'macro "a" {{ }} macro "b" {{ {SMOOTH} }}', "second macro"),
+        ('run("Mean...");', "would ask"),
+        ('run("Mean...", "radius=" + q);', "value of q is not known"),
+        ('q = getNumber("r", 2); run("Mean...", "radius=q");', "value of q is not known"),
+        ('q = 1; if (x) q = 2; run("Mean...", "radius=q");', "not known"),
+        ('q = 1; for (q = 0; q < 3; q++) {} run("Mean...", "radius=q");', "not known"),
+        ('q = 1; getPixelSize(u, q, h); run("Mean...", "radius=q");', "not known"),
+        ('var q = 1; f(); run("Mean...", "radius=q"); function f() { q = 2; }', "not known"),
+        ('run("Mean...", "radius=" + 1/0);', "cannot be worked out"),
+        ('run("Mean...", "radius=" + 3 + "stack");', "no number"),
+        ('run("Mean...", "radius=1,5");', "no number"),
+        ('run("Mean...", "radius=-1");', "negative"),
+        ('run("Mean...", "radius=1e9");', "from 0 to 10000"),
+        ('run("Unsharp Mask...", "radius=1 mask=1");', "below 1"),
+        ('run("Remove Outliers...", "radius=1 threshold=1 which=dark");', "Bright, Dark"),
+        ('run("Convolve...", "text1=[1,2,3\\n]");', "no number"),
+        ('run("Convolve...", "text1=[1 2 3]");', "odd width and height"),
+        ('run("Convolve...", "text1=[1 2\\n3 4\\n]");', "odd width and height"),
+        ('run("Convolve...", "text1=[]");', "odd width and height"),
+        ('run("Options...", "iterations=1 count=3 black"); run("Erode");', "count of 3"),
+        ('run("Auto Local Threshold", "method=Otsu radius=5");', "'Otsu' has no equal"),
+        ("run(“Smooth”);", "straight quotes"),
+        ('run("Smooth);', "not closed"),
+        ('run("Smooth";', "do not pair"),
+        # These change no pixel, but send the next filter elsewhere.
+        ("makeOval(1, 1, 5, 5);", "selection"),
+        ('roiManager("Select", 0);', "selection"),
+        ("f(); function f() { g(); } function g() { makeOval(1, 1, 5, 5); }", "selection"),
+        ('open("b.tif");', "another image"),
+        ('selectWindow("b.tif");', "another image"),
+        ("close();", "another image"),
+    ],
+)
+def test_a_refused_line_has_its_number_and_can_be_skipped(middle, reason):
+    text = f'open("a.tif"); {MEDIAN}\n{middle}\n{MEDIAN}'
+    with pytest.raises(ValueError, match=rf"(?m)line 2, .*{reason}(?s:.*)skip=\[2\]"):
+        nf.Recipe.from_imagej(text)
+    report = translate(text, skip=[2])
+    assert (report.problem(), report.steps) == ("", [STEP, STEP])
+    assert set(numbers(report.skipped)) == {2}
+
+
+@pytest.mark.parametrize(
+    ("lines", "refused"),
+    [
+        (["makeOval(1, 1, 5, 5);", 'run("Select None");', MEDIAN], []),
+        (["makeOval(1, 1, 5, 5);", 'if (x) run("Select None");', MEDIAN], [1]),
+        (
+            ["id = getImageID();", 'run("Duplicate...", " ");', MEDIAN, "selectImage(id);", SMOOTH],
+            [4],
+        ),
+        (["id = getImageID();", MEDIAN, 'open("b");', "close();", "selectImage(id);", SMOOTH], []),
+        (['rename("a");', MEDIAN, 'close("b");', 'selectWindow("a");', SMOOTH], []),
+        (['run("Tubeness", "sigma=1");', 'selectWindow("tubeness of a");', SMOOTH], []),
+        (['run("Tubeness", "sigma=1");', 'selectWindow("a");', SMOOTH], [2]),
+        (["Stack.setChannel(1);", 'run("Smooth");', "Stack.setChannel(2);", 'run("Smooth");'], [3]),
+        (["setVoxelSize(1, 1, 1, 'nm');", MEDIAN], []),
+        (["setVoxelSize(1, 1, 1, 'nm');", 'run("Gaussian Blur...", "sigma=1 scaled");'], [1]),
+        (['run("Invert LUT");', 'run("Subtract Background...", "rolling=5");'], [1]),
+        ([MEDIAN, "if (x) exit;", SMOOTH], [3]),
+        ([MEDIAN, "exit;", 'run("8-bit");'], []),
+    ],
+)
+def test_filters_stay_on_one_whole_image(lines, refused):
+    report = translate("\n".join(lines))
+    assert numbers(report.refused) == refused
+    assert not set(refused) & set(numbers(report.passed))
+
+
+def test_skipping_the_head_of_a_loop_runs_its_lines_once():
+    text = f"for (i = 0; i < files.length; i++) {{\n open(files[i]);\n {MEDIAN}\n close();\n}}"
+    assert "line 3, " in translate(text).problem()
+    assert "skip line 1 instead" in translate(text).problem()
+    with pytest.warns(UserWarning, match="line 1: skipped"):
+        assert nf.Recipe.from_imagej(text, skip=[1]).steps == [STEP]
+
+
+@pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])
+@pytest.mark.parametrize(
+    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252", "mac_roman"]
+)
+def test_any_encoding_and_line_ending(tmp_path, encoding, end):
+    data = end.join(["// Größe in µm", 'open("é.tif");', MEDIAN, 'run("8-bit");']).encode(encoding)
+    (tmp_path / "m.ijm").write_bytes(data)
+    for report in (translate(data), translate_file(tmp_path / "m.ijm")):
+        assert (report.steps, numbers(report.refused)) == ([STEP], [4])
+
+
+@pytest.mark.parametrize(
+    ("text", "skip", "message"),
+    [
+        ("// nothing", (), "no filter line"),
+        (" " * (MAX_LENGTH + 1), (), "at most 1,000,000"),
+        (MEDIAN * 101, (), "at most 100 steps"),
+        ("{" * 5000, (), "nested too deeply"),
+        (f'run("Mean...", "radius=" + {"(" * 5000}1{")" * 5000});', (), "cannot be worked out"),
+        ('s = "radius=1 ";' + "s = s + s;" * 99 + 'run("Mean...", s);', (), "not known"),
+        (b"II*\0\x08\0\0\0", (), "not a text file"),
+        (MEDIAN, [0], "no line 0"),
+        (MEDIAN, "1", "line numbers"),
+        (None, (), "the macro itself"),
+    ],
+    ids=lambda value: ascii(value)[:20],
+)
+def test_other_refusals(text, skip, message):
+    with pytest.raises((TypeError, ValueError), match=message):
+        nf.Recipe.from_imagej(text, skip=skip)
+
+
+PIECES = """run ( ) ( ) { } [ ] ; ; , , = += ++ -- + - / & . if else for do while function macro var
+    exit r f 1 1e999 0x1F " ' /* // "Mean..." "radius=" "Duplicate..." "Options..." d2s open close
+    selectImage getTitle setOption "black" roiManager"""
+
+
+@settings(max_examples=400)
+@given(st.lists(st.sampled_from([*PIECES.split(), "\n", MEDIAN, 'run("Mean...",']), max_size=14))
+def test_any_text_gets_a_report(pieces):
+    report = translate(" ".join(pieces))
+    assert nf.Recipe(report.steps).steps == report.steps
+    assert len(report.steps) <= pieces.count(MEDIAN) + sum("Mean" in piece for piece in pieces)
