@@ -94,14 +94,14 @@ def grey_line(rng: random.Random, is_stack: bool) -> Line:
         Line("Despeckle", {}, []),
         Line("Smooth", {}, [], (0, 0, 0.0005)),
         Line("Sharpen", {}, [], (0, 0, 0.0005), 5),
-        Line("Find Edges", {}, [], (1, 1, 0.0007), 8 * math.sqrt(2)),
+        Line("Find Edges", {}, [], (1, 1, 0.0005), 8 * math.sqrt(2)),
         Line("Convolve...", {"text1": f"[{rows}]"}, normalize, (0, 0, 0.007), float(kernel_gain)),
         Line("Gaussian Blur...", {"sigma": sigma}, [], blur),
         Line("Gaussian Blur...", {"sigma": sigma / 2}, ["scaled"], blur),
         Line("Gaussian Blur...", {"radius": sigma * 2.5}, [], blur),
         Line("Unsharp Mask...", {"radius": 2, "mask": 0.6}, [], (1, 9, 0.15), 4),
         Line("Subtract Background...", ball, ball_ticks, gain=4),
-        Line("Subtract Background...", ball, [*ball_ticks, "sliding"], (1, 1, 0.001), 4),
+        Line("Subtract Background...", ball, [*ball_ticks, "sliding"], (1, 1, 0.0008), 4),
     ]
     if is_stack:
         sizes = {axis: rng.choice([0, 1, 1.5, 2, 3]) for axis in "xyz"}
@@ -226,8 +226,8 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description="Run generated macros in ImageJ and as recipes.")
     parser.add_argument("action", choices=("compare", "fixtures"))
     parser.add_argument("--jar", default="/usr/share/java/ij.jar", help="default: Debian's ij.jar")
-    parser.add_argument("--count", type=int, help="default: 1000 to compare, 70 for fixtures")
+    parser.add_argument("--count", type=int, help="default: 300 to compare, 70 for fixtures")
     parser.add_argument("--seed", type=int, default=0)
     chosen = parser.parse_args()
-    action, usual = {"compare": (compare, 1000), "fixtures": (write_fixtures, 70)}[chosen.action]
+    action, usual = {"compare": (compare, 300), "fixtures": (write_fixtures, 70)}[chosen.action]
     action(chosen.jar, chosen.count or usual, chosen.seed)

@@ -108,6 +108,36 @@ def test_tubeness_is_3d_once_the_image_is_known_to_be_a_stack():
     np.testing.assert_array_equal(result_of('run("Smooth", "stack");' + line), expected)
 
 
+def test_featurej():
+    floats = IMAGE.astype(float)
+    result = result_of('run("FeatureJ Laplacian", "compute smoothing=1.5");', IMAGE[0])
+    expected = ndimage.gaussian_laplace(floats[0], 1.5, mode="mirror")
+    np.testing.assert_allclose(result, expected, atol=1e-3)
+    result = result_of('run("FeatureJ Derivatives", "x-order=2 y-order=0 z-order=1 smoothing=1");')
+    expected = ndimage.gaussian_filter(floats, 1, (1, 0, 2), mode="mirror")
+    np.testing.assert_allclose(result, expected, atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("operator", "reference"),
+    [
+        ("Subtract stack", lambda a, b: a - np.minimum(a, b)),
+        ("Subtract create 32-bit stack", lambda a, b: a.astype(np.float32) - b),
+        ("Divide create 32-bit stack", lambda a, b: a.astype(np.float32) / b),
+    ],
+)
+def test_an_image_and_its_filtered_copy(operator, reference):
+    text = f"""title = getTitle();
+        run("Duplicate...", "title=background duplicate");
+        run("Median...", "radius=2 stack");
+        imageCalculator("{operator}", title, "background");
+        close("background");
+        run("Maximum...", "radius=1 stack");"""
+    expected = reference(IMAGE, ndimage.median_filter(IMAGE, footprint=DISK, mode="nearest"))
+    expected = ndimage.maximum_filter(expected, (1, 3, 3), mode="nearest")
+    np.testing.assert_array_equal(result_of(text), expected, strict=True)
+
+
 def test_remove_nans():
     image = IMAGE[0].astype(np.float32)
     image[5, 5] = np.nan

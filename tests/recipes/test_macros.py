@@ -110,7 +110,9 @@ def test_a_recorded_macro():
         ('run("median", "radius=3");', "did you mean 'Median...'"),
         ('run("Enhance Contrast...", "saturated=" + s + " normalize");', "no equal"),
         ('run("Duplicate...", "duplicate channels=2");', "no equal"),
-        ('imageCalculator("Subtract", "a", "b");', "no equal"),
+        ('imageCalculator("Add", "a", "b");', "only Subtract"),
+        ('imageCalculator("Subtract", "b.tif", "a.tif");', "its copy after one filter"),
+        ('run("FeatureJ Laplacian", "compute smoothing=1 detect");', "zero-crossings"),
         ("fill;", "no equal"),
         ('x = eval("script", "1");', "no equal"),
         ('print(exec("true"));', "no equal"),
@@ -180,6 +182,8 @@ def test_a_refused_line_has_its_number_and_can_be_skipped(middle, reason):
         (["setVoxelSize(1, 1, 1, 'nm');", MEDIAN], []),
         (["setVoxelSize(1, 1, 1, 'nm');", 'run("Gaussian Blur...", "sigma=1 scaled");'], [1]),
         (['run("Invert LUT");', 'run("Subtract Background...", "rolling=5");'], [1]),
+        (['selectWindow("C1-" + t);', MEDIAN, 'selectWindow("C2-" + t);', SMOOTH], [3]),
+        (["open(folder + name);", MEDIAN, "selectWindow(name);", SMOOTH], []),
         ([MEDIAN, "if (x) exit;", SMOOTH], [3]),
         ([MEDIAN, "exit;", 'run("8-bit");'], []),
     ],
@@ -232,7 +236,7 @@ def test_other_refusals(text, skip, message):
 
 PIECES = """run ( ) ( ) { } [ ] ; ; , , = += ++ -- + - / & . if else for do while function macro var
     exit r f 1 1e999 0x1F " ' /* // "Mean..." "radius=" "Duplicate..." "Options..." d2s open close
-    selectImage getTitle setOption "black" roiManager"""
+    selectImage getTitle setOption "black" roiManager imageCalculator "Subtract" """
 
 
 @settings(max_examples=400)

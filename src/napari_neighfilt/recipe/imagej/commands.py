@@ -27,7 +27,7 @@ class Command(NamedTuple):
     steps: Callable[[Options, State], list[Step]]
     is_3d: bool = False  # it takes the whole stack without being told to
     follows_lut: bool = False  # an inverting LUT swaps its light and dark
-    new_title: str = ""  # if it makes a new image: a part of that image's title
+    new_title: str = ""  # if it makes a new image: a pattern for that image's title
 
 
 _BLUR = "ImageJ cuts the Gaussian's tail differently, so pixels may differ by a grey level or two"
@@ -168,6 +168,17 @@ def _rank_3d(name: str, options: Options, state: State) -> list[Step]:
 def _gaussian_3d(options: Options, state: State) -> list[Step]:
     options.notes.append(_BLUR)
     return [{"filter": "gaussian", "sigma": depth_first(*(options.size(a, 2) for a in "xyz"))}]
+
+
+def combination(operator: str) -> Step:
+    """What the Image Calculator adds to the step whose input and result it is given."""
+    words = operator.lower().split()
+    is_float = "32-bit" in words or "float" in words
+    if operator.lower().startswith("sub"):
+        return {"combine": "subtract"} | ({"dtype": "float32"} if is_float else {})
+    if operator.lower().startswith("div") and is_float:
+        return {"combine": "divide", "dtype": "float32"}
+    raise Refusal("of its operations, only Subtract and a 32-bit Divide have an equal here")
 
 
 _SHARPEN = {"kernel": [[-1, -1, -1], [-1, 12, -1], [-1, -1, -1]], "divisor": 4}

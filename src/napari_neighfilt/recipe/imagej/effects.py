@@ -1,9 +1,10 @@
 """The functions and commands that change no pixel. Any that is not listed here is refused."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from enum import Enum
 
 from .options import Options
+from .statements import Statement
 
 
 class Effect(Enum):
@@ -103,7 +104,21 @@ def of_function(name: str, first_argument: object = None) -> Effect | None:
     return Effect.NONE if is_harmless else None
 
 
-def named_in(words: Iterable[str]) -> list[Effect]:
+def of_own_functions(statements: Sequence[Statement]) -> dict[str, list[Effect]]:
+    """What each of the macro's functions may do that affects a later filter."""
+    words: dict[str, set[str]] = {}
+    name = ""
+    for statement in statements:
+        if statement.is_header and statement.tokens[0].text == "function":
+            name = statement.tokens[1].text if statement.tokens[1:] else ""
+        elif any(block.keyword == "function" for block in statement.blocks):
+            words.setdefault(name, set()).update(token.text for token in statement.tokens)
+    own = {name: _named_in(found) for name, found in words.items()}
+    of_any = _named_in(set().union(*words.values()))  # for one that calls another
+    return {name: of_any if found & words.keys() else own[name] for name, found in words.items()}
+
+
+def _named_in(words: Iterable[str]) -> list[Effect]:
     """Those effects that could affect a later filter, of code that has these words and strings."""
     found = set()
     for word in words:

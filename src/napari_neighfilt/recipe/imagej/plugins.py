@@ -1,4 +1,4 @@
-"""Fiji's Morphological Filters, Tubeness and Auto Local Threshold as steps."""
+"""Fiji's Morphological Filters, Tubeness, FeatureJ and Auto Local Threshold as steps."""
 
 import numpy as np
 
@@ -18,6 +18,7 @@ _OPERATIONS: dict[str, Step] = {
     "Internal Gradient": {"filter": "minimum", "combine": "subtract"},
     "External Gradient": {"filter": "maximum", "combine": "subtract", "dtype": "float32"},
 }
+_MORPHOLOGY_TITLE = f"-({'|'.join(_OPERATIONS)})"
 _SHAPES = {"Disk": "disk", "Square": "box", "Diamond": "diamond", "Octagon": "octagon"}
 _LINES = ("Horizontal Line", "Vertical Line", "Line 45 degrees", "Line 135 degrees")
 _SOLIDS = {"Ball": "ellipsoid", "Cube": "box"}
@@ -62,16 +63,44 @@ def _morphology_3d(options: Options, state: State) -> list[Step]:
 def _tubeness(options: Options, state: State) -> list[Step]:
     sigma = options.size("sigma")
     size = in_micrometres(sigma, options) if options.flag("use") else sigma
-    step: Step = {"filter": "ridges", "sigma": size, "mode": "mirror"}
     options.notes.append(
         "Fiji's Tubeness takes differences of neighbouring pixels, ignores their spacing there "
         "and leaves the outermost ones 0, so values differ and a threshold must be set anew"
     )
-    if state.has_stack:
-        options.notes.append("it runs in 3D, since an earlier line treats the image as a stack")
-        return [step | {"axes": [-3, -2, -1]}]
-    options.notes.append("it runs in 2D; Fiji takes any stack as 3D, so for that make the step 3D")
-    return [step]
+    axes = {"axes": [-3, -2, -1]} if _is_3d(options, state) else {}
+    return [{"filter": "ridges", "sigma": size, "mode": "mirror", **axes}]
+
+
+def _is_3d(options: Options, state: State) -> bool:
+    """For plugins that take any stack as a volume. A step has to say which it is."""
+    options.notes.append(
+        "it runs in 3D, since an earlier line treats the image as a stack"
+        if state.has_stack
+        else "it runs in 2D; Fiji takes any stack as 3D, so for that make the step 3D"
+    )
+    return state.has_stack
+
+
+def _featurej(options: Options) -> Step:
+    options.notes.append("FeatureJ cuts the Gaussian's tails elsewhere, so values differ a little")
+    return {"sigma": options.size("smoothing"), "mode": "mirror", "dtype": "float32"}
+
+
+def _laplacian(options: Options, state: State) -> list[Step]:
+    if options.flag("detect") or not options.flag("compute"):
+        raise Refusal("zero-crossings have no equal here")
+    axes = {"axes": [-3, -2, -1]} if _is_3d(options, state) else {}
+    return [{"filter": "laplacian_of_gaussian", **_featurej(options), **axes}]
+
+
+def _derivatives(options: Options, state: State) -> list[Step]:
+    x, y, z = (options.size(f"{axis}-order") for axis in "xyz")
+    order = [z, y, x] if z or _is_3d(options, state) else [y, x]
+    return [{"filter": "gaussian", "order": order, **_featurej(options)}]
+
+
+def _frangi(options: Options, state: State) -> list[Step]:
+    raise Refusal("its scales are not those of Ridges; add that step, with the method frangi")
 
 
 def _local_threshold(options: Options, state: State) -> list[Step]:
@@ -105,8 +134,11 @@ def _local_threshold(options: Options, state: State) -> list[Step]:
 
 
 PLUGIN_COMMANDS = {
-    "Morphological Filters": Command(_morphology_2d, new_title="-"),
-    "Morphological Filters (3D)": Command(_morphology_3d, is_3d=True, new_title="-"),
+    "Morphological Filters": Command(_morphology_2d, new_title=_MORPHOLOGY_TITLE),
+    "Morphological Filters (3D)": Command(_morphology_3d, is_3d=True, new_title=_MORPHOLOGY_TITLE),
     "Tubeness": Command(_tubeness, is_3d=True, new_title="tubeness of"),
+    "FeatureJ Laplacian": Command(_laplacian, is_3d=True, new_title=" Laplacian"),
+    "FeatureJ Derivatives": Command(_derivatives, is_3d=True, new_title=r" dx\d"),
+    "Frangi Vesselness": Command(_frangi),
     "Auto Local Threshold": Command(_local_threshold),
 }

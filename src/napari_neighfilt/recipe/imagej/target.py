@@ -4,7 +4,8 @@ A recipe is one chain on one whole image. Lines that select or close change no p
 send a later filter elsewhere. Such a line is refused once a filter follows that it affects.
 """
 
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, field
 
 from .effects import Effect
 from .report import Line
@@ -14,24 +15,25 @@ from .report import Line
 class Image:
     """One of ImageJ's windows."""
 
-    filters: int  # how many of the chain's commands it has been through
-    title_holds: str | None = ""  # a part of its title; None if all of the title is known
+    pixels: object = field(default_factory=object)  # the same object wherever they are the same
+    title: str | None = ""  # a pattern for its title, until the macro has a name for it
+
+
+Name = str | Image | None  # a title, or the expression for one; None if there is none
 
 
 class Target:
     def __init__(self) -> None:
-        self.image = Image(0)
-        self._filters = 0
+        self.image = Image()
+        self._input: object = None  # the pixels before the last filter
+        self._result: object = None  # and after it
         self._named: dict[str, Image] = {}
         self._last: dict[Effect, Line] = {}  # the line that last had each effect, while it holds
         self._filtered_one_plane = False
         self._doubtful: Line | None = None
 
-    def follow(self, effect: Effect, line: Line, name: str | Image | None, is_plain: bool) -> None:
-        """Take in a line that changes no pixel.
-
-        `name` is the image that it names: its title if `is_plain`, else the expression for that.
-        """
+    def follow(self, effect: Effect, line: Line, name: Name = None, is_plain: bool = False) -> None:
+        """Take in a line that changes no pixel. `is_plain` if `name` is a title itself."""
         if effect is Effect.NO_SELECTION:
             self._last.pop(Effect.SELECTION, None)
         elif effect is Effect.PLANE and not self._filtered_one_plane:
@@ -39,54 +41,52 @@ class Target:
         elif effect is Effect.SELECT:
             self._switch(self._find(name, line), line)
         elif effect is Effect.OPEN:
-            self._switch(Image(0), line)
+            self._switch(Image(), line)
             self._last.pop(Effect.SELECTION, None)
         elif effect is Effect.DUPLICATE:
-            self.image = Image(self.image.filters)
+            self.image = Image(self.image.pixels)
         elif effect is Effect.CLOSE:
             named = self._named.get(name) if isinstance(name, str) else name
             if name in (None, "*") or named is self.image:
-                self._switch(Image(0), line)
+                self._switch(Image(), line)
         elif effect is Effect.SAVE:  # it takes the file's name
-            self.image.title_holds = ""
+            self.image.title = ""
         else:
             self._last[effect] = line
         names_it = effect in (Effect.OPEN, Effect.SELECT, Effect.DUPLICATE, Effect.RENAME)
         if names_it and isinstance(name, str):
             self._named[name] = self.image
-            if is_plain:
-                self.image.title_holds = None
+            if is_plain or effect is not Effect.OPEN:  # a path's expression is not the title's
+                self.image.title = None
 
     def _switch(self, image: Image, line: Line) -> None:
         self.image, self._last[Effect.SELECT] = image, line
 
-    def _find(self, name: str | Image | None, line: Line) -> Image:
+    def _find(self, name: Name, line: Line) -> Image:
         if isinstance(name, Image):
             return name
         if name in self._named:
             return self._named[name]
-        part = self.image.title_holds
-        if part is None or part not in (name or ""):
-            return Image(0)
-        if self._filters:
+        if self.image.title is None or not re.search(self.image.title, name or ""):
+            return Image()
+        if self._result:
             self._doubtful = line
         return self.image
 
     def obstacles(self, one_plane: bool, scaled: bool, follows_lut: bool) -> list[Line]:
         """The earlier lines that would make the next filter differ from a step, each only once."""
-        reasons = {
-            Effect.SELECTION: "it limits the filters after it to a selection",
-            Effect.SELECT: "the filters after it work on another image than those before"
-            * (self.image.filters != self._filters),
-            Effect.PLANE: "the filters after it work on another plane than those before"
-            * one_plane,
-            Effect.CALIBRATION: "it changes the calibration that a later size is in" * scaled,
-            Effect.INVERTED_LUT: "it swaps light and dark for a later filter" * follows_lut,
-        }
+        is_other_image = self._result not in (None, self.image.pixels)
+        reasons = [
+            (Effect.SELECTION, True, "it limits the filters after it to a selection"),
+            (Effect.SELECT, is_other_image, "the filters after it work on another image"),
+            (Effect.PLANE, one_plane, "the filters after it work on another plane"),
+            (Effect.CALIBRATION, scaled, "it changes the calibration that a later size is in"),
+            (Effect.INVERTED_LUT, follows_lut, "it swaps light and dark for a later filter"),
+        ]
         return [
             self._last.pop(effect)._replace(remark=reason)
-            for effect, reason in reasons.items()
-            if reason and effect in self._last
+            for effect, matters, reason in reasons
+            if matters and effect in self._last
         ]
 
     def doubts(self) -> list[Line]:
@@ -96,9 +96,19 @@ class Target:
         return [line._replace(remark=remark)] if line else []
 
     def filtered(self, one_plane: bool, new_title: str) -> None:
-        """Take in a filter. With a part of a `new_title`, its result is a new image."""
-        self._filters += 1
+        """Take in a filter. With a pattern for a `new_title`, its result is a new image."""
         self._filtered_one_plane |= one_plane
+        self._input, self._result = self.image.pixels, object()
         if new_title:
-            self.image = Image(0, new_title)
-        self.image.filters = self._filters
+            self.image = Image(title=new_title)
+        self.image.pixels = self._result
+
+    def combined(self, first: Name, second: Name, line: Line, is_new: bool) -> bool:
+        """Take in a calculation with two images, if they are the last filter's input and result."""
+        original = self._find(first, line)
+        if (original.pixels, self._find(second, line).pixels) != (self._input, self._result):
+            return False
+        self.image = Image(title="Result of ") if is_new else original
+        self._input, self._result = None, object()
+        self.image.pixels = self._result
+        return True

@@ -8,16 +8,17 @@ from collections.abc import Iterable, Sequence
 from itertools import pairwise
 
 from ... import _text
+from ...filters import STEPS
 from ..steps import MAX_STEPS, checked, sizes_with_units
 from . import effects
 from .binary import BINARY_COMMANDS
-from .commands import FILTER_COMMANDS, Command, State
+from .commands import FILTER_COMMANDS, Command, State, combination
 from .effects import Effect
 from .options import Options
 from .plugins import PLUGIN_COMMANDS
 from .report import Line, Refusal, Report
 from .statements import Block, Statement, Token, arguments_of, flaw, read
-from .target import Image, Target
+from .target import Image, Name, Target
 from .values import value_of
 from .variables import Variables, assigned
 
@@ -76,7 +77,7 @@ class _Translator:
 
         headers = [each for each in statements if each.is_header and len(each.tokens) > 1]
         self._functions = {h.tokens[1].text for h in headers if h.tokens[0].text == "function"}
-        self._movers = _functions_that_move(statements)
+        self._function_effects = effects.of_own_functions(statements)
         # Running a file runs its first macro, so that one is no condition.
         macros = [h.blocks[-1] for h in headers if h.tokens[0].text == "macro"]
         statements = [
@@ -122,14 +123,16 @@ class _Translator:
                 raise Refusal(_no_equal(word.text))
         if not statement.is_deferred:
             for called in dict.fromkeys(token.text for token in tokens):
-                for effect in self._movers.get(called, ()):
-                    self._target.follow(effect, statement.line, None, False)
+                for effect in self._function_effects.get(called, ()):
+                    self._target.follow(effect, statement.line)
         if statement.is_header:
             self._pass(statement.line, "it opens a block")
         elif assigned(tokens) or name == "var":
             self._pass(statement.line, "it sets a variable")
         elif name == "run":
             self._run(statement, arguments_of(tokens))
+        elif name == "imageCalculator":
+            self._calculate(statement, arguments_of(tokens))
         elif name in self._functions:  # its lines are judged where they stand
             self._pass(statement.line, "it calls a function of the macro")
         else:
@@ -158,19 +161,50 @@ class _Translator:
             value = self._value(arguments[1]) if len(arguments) > 1 else 1.0
             is_known = isinstance(value, float) and not statement.blocks
             self._state.black_background = bool(value) if is_known else None
+        title = self._name(arguments[0]) if arguments else None
+        self._follow(statement, effect, title, isinstance(first, str))
 
-        is_plain = isinstance(first, str)
-        if isinstance(first, str):
-            title: str | Image | None = re.split(r"[/\\]", first)[-1]
-        elif isinstance(first, Image) or not arguments:
-            title = first if isinstance(first, Image) else None
-        else:
-            title = "".join(token.text for token in arguments[0])
-        self._follow(statement, effect, title, is_plain)
+    def _name(self, tokens: Sequence[Token]) -> Name:
+        """The image that an expression stands for."""
+        value = self._value(tokens)
+        if isinstance(value, str):
+            return re.split(r"[/\\]", value)[-1]  # of a path, the file's name is the title
+        return value if isinstance(value, Image) else "".join(token.text for token in tokens)
 
-    def _follow(
-        self, statement: Statement, effect: Effect, title: str | Image | None, is_plain: bool
-    ) -> None:
+    def _calculate(self, statement: Statement, arguments: list[Sequence[Token]]) -> None:
+        """An image less, or over, its filtered copy is that filter's `combine`."""
+        line, report = statement.line, self.report
+        self._require_certain(statement)
+        refusal = Refusal("it has an equal here only for an image and its copy after one filter")
+        if len(arguments) != 3 or not report.steps or report.sources.count(report.sources[-1]) > 1:
+            raise refusal
+        operator, last = str(value_of(arguments[0], self._variables)), report.steps[-1]
+        added = combination(operator)
+        is_new = "create" in operator or "dtype" in added
+        changes_type = "dtype" in last or STEPS[last["filter"]].gives_floats(last)
+        first, second = map(self._name, arguments[1:])
+        if (
+            changes_type
+            or "combine" in last
+            or not self._target.combined(first, second, line, is_new)
+        ):
+            raise refusal
+        report.steps[-1] = checked(last | added)
+        notes = [
+            f"it becomes part of the step of line {report.sources[-1].number}, which does not "
+            "round or clip the filtered copy first, so integers may differ"
+        ]
+        notes += [_EVERY_PLANE] * ("stack" not in operator)
+        report.notes += self._target.doubts() + [line._replace(remark=note) for note in notes]
+
+    def _require_certain(self, statement: Statement) -> None:
+        blocks = (*statement.blocks, self._exit) if self._exit else statement.blocks
+        if blocks:
+            place = _PLACES.get(blocks[0].keyword, "in a loop")
+            lines = " and ".join(dict.fromkeys(str(block.line) for block in blocks))
+            raise Refusal(f"it is {place}; to run it once regardless, skip line {lines} instead")
+
+    def _follow(self, statement: Statement, effect: Effect, title: Name, is_plain: bool) -> None:
         self._pass(statement.line, effect.value)
         # Where it is not sure to happen, only what could stand in a filter's way counts.
         if not (statement.is_deferred or (statement.blocks and effect is Effect.NO_SELECTION)):
@@ -186,7 +220,7 @@ class _Translator:
             options = Options(text, self._variables)
         except Refusal:
             if name in COMMANDS:
-                _require_certain(statement.blocks)
+                self._require_certain(statement)
                 raise
             options = None
         if name in COMMANDS and options is not None:
@@ -200,7 +234,7 @@ class _Translator:
 
     def _filter(self, statement: Statement, command: Command, options: Options) -> None:
         line, report = statement.line, self.report
-        _require_certain((*statement.blocks, self._exit) if self._exit else statement.blocks)
+        self._require_certain(statement)
         try:
             steps = [checked(step) for step in command.steps(options, self._state)]
         except (TypeError, ValueError) as error:
@@ -222,27 +256,6 @@ class _Translator:
         report.sources += [line] * len(steps)
         self._target.filtered(one_plane, command.new_title)
         self._state.has_stack |= options.flag("stack") or "3D" in line.text
-
-
-def _functions_that_move(statements: Sequence[Statement]) -> dict[str, list[Effect]]:
-    """What each of the macro's functions may do that affects a later filter."""
-    words: dict[str, set[str]] = {}
-    name = ""
-    for statement in statements:
-        if statement.is_header and statement.tokens[0].text == "function":
-            name = statement.tokens[1].text if statement.tokens[1:] else ""
-        elif any(block.keyword == "function" for block in statement.blocks):
-            words.setdefault(name, set()).update(token.text for token in statement.tokens)
-    own = {name: effects.named_in(found) for name, found in words.items()}
-    of_any = effects.named_in(set().union(*words.values()))  # for one that calls another
-    return {name: of_any if found & words.keys() else own[name] for name, found in words.items()}
-
-
-def _require_certain(blocks: Sequence[Block]) -> None:
-    if blocks:
-        place = _PLACES.get(blocks[0].keyword, "in a loop")
-        lines = " and ".join(dict.fromkeys(str(block.line) for block in blocks))
-        raise Refusal(f"it is {place}; to run it once regardless, skip line {lines} instead")
 
 
 def _no_equal(name: str) -> str:
