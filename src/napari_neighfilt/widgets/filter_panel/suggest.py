@@ -43,4 +43,6 @@ def suggest(
         sentences.append(f"The estimated RMS error falls {change}.")
     if noise.impulsive and not declaration.removes_impulses:
         sentences.append("Such pixels call for Remove Outliers or Median first.")
-    return Suggestion({**pick.steps[0][1], **tuner.gaps}, " ".join(sentences))
+    if loss := tuner.loss_warning(pick.steps):
+        sentences.append(loss)
+    return Suggestion({**pick.steps[0][1], **tuner.options}, " ".join(sentences))
