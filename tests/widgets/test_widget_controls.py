@@ -100,7 +100,8 @@ def test_many_widgets_share_tabs_instead_of_outgrowing_the_window(viewer, dock, 
         qtbot.wait(20)
     window = last.native.window()
     assert len(window.tabifiedDockWidgets(last.native.parent())) == 5
-    assert window.height() <= 720 and not last.apply.native.visibleRegion().isEmpty()
+    qtbot.waitUntil(lambda: not last.apply.native.visibleRegion().isEmpty())
+    assert window.height() <= 720
 
 
 def test_convolve_follows_its_kernel_and_options(viewer, dock, apply, noise):
@@ -142,13 +143,13 @@ def test_kernel_files_and_typos(viewer, dock, press, notices, noise, tmp_path, m
 
     widget.kernel.value = "1 1 1\n1 l 1\n1 1 1"
     assert "row 2, column 2" in widget.hint.value.lower()
-    press(widget, "apply")
+    assert not widget.apply.enabled
     press(widget, "save_kernel")
-    assert ["row 2, column 2" in notice.lower() for notice in notices] == [True, True]
+    assert ["row 2, column 2" in notice.lower() for notice in notices] == [True]
     assert len(viewer.layers) == 1
 
     press(widget, "open_kernel")
     assert nf.kernels.parse(widget.kernel.value).tolist() == [[1 / 3, 1, -2]]
-    path.write_text("1 2")
+    path.write_text("1 x")
     press(widget, "open_kernel")
-    assert "kernel.txt" in notices[2] and not widget.hint.value
+    assert "kernel.txt" in notices[1] and not widget.hint.value

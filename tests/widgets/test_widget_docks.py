@@ -48,6 +48,13 @@ def test_the_menu_always_shows_what_it_names(shown, menu, qtbot):
     qtbot.waitUntil(lambda: in_front(shown) == ["Gaussian Blur"])
 
 
+def test_a_dock_that_was_hidden_joins_the_tabs(shown, menu, qtbot):
+    open_dock(shown, "Median").native.parent().close()
+    menu("Mean")
+    open_dock(shown, "Median")
+    qtbot.waitUntil(lambda: in_front(shown) == ["Median"])
+
+
 def test_a_widget_has_one_dock_however_it_is_opened(shown, menu, qtbot):
     menu("Batch")
     median = open_filter(shown, "median")

@@ -29,6 +29,13 @@ def check(function):
     return function
 
 
+def is_refusal(error):
+    """Whether we raised `error` on purpose, to tell the user of input that we do not take."""
+    last = traceback.extract_tb(error.__traceback__)[-1]
+    deliberate = "napari_neighfilt" in last.filename and last.line.startswith("raise")
+    return deliberate and isinstance(error, ValueError | TypeError)
+
+
 class Walk:
     def __init__(self, seed, folder):
         self.random, self.folder = random.Random(seed), folder
@@ -70,7 +77,7 @@ class Walk:
 
         def from_log(record):
             error = record.exc_info and record.exc_info[1]
-            if error and not isinstance(error, ValueError):  # which is how we refuse things
+            if error and not is_refusal(error):
                 uncaught(error)
             elif record.levelno >= logging.WARNING:
                 self.problems.append(record.getMessage())

@@ -175,6 +175,7 @@ def _join_tabs(dock: QDockWidget) -> None:
 def _bring_forward(dock: QDockWidget) -> None:
     _wanted["name"] = dock.objectName()
     dock.show()
+    _join_tabs(dock)  # it was left out of them if it was hidden when they were made
     _raise_wanted(dock.parent())
 
 
@@ -182,8 +183,9 @@ def _raise_wanted(window: QMainWindow) -> None:
     """Raise the dock that was last opened or asked for: now, and once Qt has made its tab."""
 
     def raise_it() -> None:
-        for dock in window.findChildren(QDockWidget, _wanted["name"]):
-            dock.raise_()
+        with suppress(RuntimeError):  # the window is gone
+            for dock in window.findChildren(QDockWidget, _wanted["name"]):
+                dock.raise_()
 
     raise_it()
-    QTimer.singleShot(0, partial(_later, raise_it))
+    QTimer.singleShot(0, raise_it)
