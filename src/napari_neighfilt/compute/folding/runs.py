@@ -40,8 +40,11 @@ def stencil(fold: Fold, footprint: np.ndarray, dynamic: Mapping[str, Any]) -> St
         places[:, 2] += np.minimum(covered[run] + (nth << level), lengths[run] - (1 << level))
         levels.append(places)
         covered += count << level
-    bounds = np.cumsum([0, *map(len, levels)]).astype(np.int64)  # int32 on Windows with NumPy 1
-    pieces = {"pieces": np.concatenate(levels).astype(np.int32, order="C"), "bounds": bounds}
+    bounds = np.cumsum([0, *map(len, levels)], dtype=np.int64)  # on Windows too
+    pieces: dict[str, np.ndarray] = {
+        "pieces": np.concatenate(levels).astype(np.int32, order="C"),
+        "bounds": bounds,
+    }
     reach, size = reach_of(footprint.shape), fold.state_bytes
     cost = 0.006 * size * (bounds[-1] + _LEVEL_COST * (top + 1))
     tile = gathered_tile(reach, size)
