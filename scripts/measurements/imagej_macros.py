@@ -226,8 +226,8 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description="Run generated macros in ImageJ and as recipes.")
     parser.add_argument("action", choices=("compare", "fixtures"))
     parser.add_argument("--jar", default="/usr/share/java/ij.jar", help="default: Debian's ij.jar")
-    parser.add_argument("--count", type=int, help="default: 300 to compare, 70 for fixtures")
+    parser.add_argument("--count", type=int, help="default: 1000 to compare, 70 for fixtures")
     parser.add_argument("--seed", type=int, default=0)
     chosen = parser.parse_args()
-    action, usual = {"compare": (compare, 300), "fixtures": (write_fixtures, 70)}[chosen.action]
+    action, usual = {"compare": (compare, 1000), "fixtures": (write_fixtures, 70)}[chosen.action]
     action(chosen.jar, chosen.count or usual, chosen.seed)

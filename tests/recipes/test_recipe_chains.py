@@ -128,6 +128,15 @@ def test_sizes_follow_each_file_and_a_refusal_names_step_and_file(tmp_path, caps
     assert f"plain.ome.tif: {cause}" in capsys.readouterr().err
 
 
+def test_a_refusal_names_the_image_of_a_file_with_several(tmp_path):
+    with tifffile.TiffWriter(tmp_path / "a.ome.tif", ome=True) as tiff:
+        tiff.write(IMAGE[0, 0, :2], metadata={"axes": "CYX", "Name": "cells"})
+        tiff.write(IMAGE[0, 0, 0], metadata={"axes": "YX", "Name": "overview"})
+    settings = batch.Settings(nf.Recipe([{"filter": "median", "channels": [2]}]))
+    [outcome] = batch.run(settings, [tmp_path / "a.ome.tif"], tmp_path / "out")
+    assert "a.ome.tif: overview: step 1 (median): the image has no channel 2" in str(outcome)
+
+
 def test_a_macro_on_the_command_line(tmp_path, capsys):
     macro = tmp_path / "clean.IJM"
     macro.write_bytes(

@@ -14,6 +14,7 @@ from .._errors import explain
 from ..engine.control import Cancelled, current_monitor, using_threads
 from ..engine.lazy import lazy_view
 from ..files.formats import result_format
+from ..files.names import image_title
 from ..files.views import bytes_in, loaded
 from ..filters import STEPS
 from ..recipe import Recipe, known_spacing
@@ -109,10 +110,14 @@ def make_draft(
         if store is None and size > limit and "png" not in (settings.format, document.format):
             return None
         made = provenances(document, settings.recipe, settings.axes)
-        document.images = [
-            replace(_filtered(image, settings, document.notes, store is not None), provenance=how)
-            for image, how in zip(document.images, made, strict=True)
-        ]
+        for number, (image, how) in enumerate(zip(document.images, made, strict=True)):
+            try:
+                result = _filtered(image, settings, document.notes, store is not None)
+            except ValueError as error:
+                if len(made) > 1:  # its images may differ in axes, channels and calibration
+                    error.args = (f"{image_title(image, number)}: {error}",)
+                raise
+            document.images[number] = replace(result, provenance=how)
         # A new folder each time, since a cluster may run a task twice.
         path = staging / secrets.token_hex(8) / "result"
         path.parent.mkdir()

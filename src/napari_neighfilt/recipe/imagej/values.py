@@ -4,7 +4,6 @@ import math
 import operator
 import re
 from collections.abc import Callable, Mapping, Sequence
-from decimal import ROUND_HALF_UP, Decimal
 from typing import Any
 
 from .report import Refusal
@@ -26,10 +25,12 @@ def number_in(text: str) -> float | None:
 
 
 def _fixed(number: float, decimals: float) -> str:
-    """ImageJ's d2s."""
+    """ImageJ's d2s, which rounds halves to even unless there are no decimals."""
     if not 0 <= decimals < 10:
         raise ValueError("exponential notation")
-    return f"{Decimal(number).quantize(Decimal(10) ** -int(decimals), ROUND_HALF_UP):f}"
+    if decimals < 1:
+        return str(int(math.copysign(math.floor(abs(number) + 0.5), number)))
+    return f"{number:.{int(decimals)}f}"
 
 
 def _as_text(number: float) -> str:
