@@ -4,7 +4,7 @@
 through it line by line. `commands`, `binary` and `plugins` turn one command into steps.
 """
 
-from .report import Line, Report
+from .report import MacroLine, Report
 from .translation import MAX_LENGTH, translate, translate_file
 
-__all__ = ["MAX_LENGTH", "Line", "Report", "translate", "translate_file"]
+__all__ = ["MAX_LENGTH", "MacroLine", "Report", "translate", "translate_file"]

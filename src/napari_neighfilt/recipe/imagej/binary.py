@@ -4,7 +4,7 @@ from functools import partial
 
 from ..steps import Step
 from .commands import Command, State
-from .options import Options
+from .options import OptionString
 from .report import Refusal
 
 # The filter for white objects, and that for black ones.
@@ -16,7 +16,7 @@ _FILTERS = {
 }
 
 
-def _operation(name: str, options: Options, state: State) -> list[Step]:
+def _operation(name: str, options: OptionString, state: State) -> list[Step]:
     if state.count != 1:
         raise Refusal(f"a count of {state.count} in the binary options has no equal here")
     objects_are_black = state.black_background is False
@@ -36,7 +36,7 @@ def _operation(name: str, options: Options, state: State) -> list[Step]:
     return [step]
 
 
-def _set_options(options: Options, state: State) -> list[Step]:
+def _set_options(options: OptionString, state: State) -> list[Step]:
     """It changes no pixel, unless it also names an operation to do."""
     iterations = int(options.number("iterations", state.iterations))
     count = int(options.number("count", state.count))

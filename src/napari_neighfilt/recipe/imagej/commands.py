@@ -7,7 +7,7 @@ from functools import partial
 from typing import NamedTuple
 
 from ..steps import SAME_TYPE, Step
-from .options import Options
+from .options import OptionString
 from .report import Refusal
 from .values import number_in
 
@@ -24,7 +24,7 @@ class State:
 
 
 class Command(NamedTuple):
-    steps: Callable[[Options, State], list[Step]]
+    steps: Callable[[OptionString, State], list[Step]]
     is_3d: bool = False  # it takes the whole stack without being told to
     follows_lut: bool = False  # an inverting LUT swaps its light and dark
     new_title: str = ""  # if it makes a new image: a pattern for that image's title
@@ -38,7 +38,7 @@ def disk(radius: float) -> Step:
     return {"radius": max(radius, 0.5), "footprint": "disk"}
 
 
-def in_micrometres(size: float, options: Options) -> str:
+def in_micrometres(size: float, options: OptionString) -> str:
     options.notes.append(
         "ImageJ takes this size in each image's own unit. Here it is in µm, so change the step's "
         "unit if your images have another; an image without calibration is refused"
@@ -46,20 +46,20 @@ def in_micrometres(size: float, options: Options) -> str:
     return f"{size!r} µm"
 
 
-def _rank(name: str, options: Options, state: State) -> list[Step]:
+def _rank(name: str, options: OptionString, state: State) -> list[Step]:
     return [{"filter": name, **disk(options.size("radius", 2))}]
 
 
-def _mean(options: Options, state: State) -> list[Step]:
+def _mean(options: OptionString, state: State) -> list[Step]:
     options.notes.append("ImageJ rounds through float32, so a few 16-bit pixels differ by 1")
     return _rank("mean", options, state)
 
 
-def _variance(options: Options, state: State) -> list[Step]:
+def _variance(options: OptionString, state: State) -> list[Step]:
     return [_rank("variance", options, state)[0] | {"dtype": SAME_TYPE}]
 
 
-def _top_hat(options: Options, state: State) -> list[Step]:
+def _top_hat(options: OptionString, state: State) -> list[Step]:
     window, light = disk(options.size("radius", 2)), options.flag("light")
     if options.flag("don't"):
         return [{"filter": "closing" if light else "opening", **window}]
@@ -72,18 +72,18 @@ def _top_hat(options: Options, state: State) -> list[Step]:
     return [{"filter": "top_hat", **window, "light": True}]
 
 
-def _remove_outliers(options: Options, state: State) -> list[Step]:
+def _remove_outliers(options: OptionString, state: State) -> list[Step]:
     window, threshold = disk(options.size("radius", 2)), options.size("threshold", 50)
     which = options.choice("which", ("Bright", "Dark"), "Bright").lower()
     return [{"filter": "remove_outliers", **window, "threshold": threshold, "which": which}]
 
 
-def _remove_nans(options: Options, state: State) -> list[Step]:
+def _remove_nans(options: OptionString, state: State) -> list[Step]:
     options.notes.append("of an even count of neighbours, ImageJ may take another middle value")
     return _rank("fill_nan", options, state)
 
 
-def _gaussian(options: Options, state: State) -> list[Step]:
+def _gaussian(options: OptionString, state: State) -> list[Step]:
     is_old = options.text("radius") is not None  # before ImageJ 1.38 it was 2.5 sigma
     sigma = options.size("radius") / 2.5 if is_old else options.size("sigma", 2)
     options.notes.append(_BLUR)
@@ -91,7 +91,7 @@ def _gaussian(options: Options, state: State) -> list[Step]:
     return [{"filter": "gaussian", "sigma": in_micrometres(sigma, options) if is_scaled else sigma}]
 
 
-def _unsharp_mask(options: Options, state: State) -> list[Step]:
+def _unsharp_mask(options: OptionString, state: State) -> list[Step]:
     sigma, weight = options.size("radius", 1), options.size("mask", 0.6)
     if weight >= 1:
         raise Refusal("the mask's weight must be below 1")
@@ -103,7 +103,7 @@ def _unsharp_mask(options: Options, state: State) -> list[Step]:
     return [{"filter": "unsharp_mask", "sigma": sigma, "amount": amount}]
 
 
-def _convolve(options: Options, state: State) -> list[Step]:
+def _convolve(options: OptionString, state: State) -> list[Step]:
     text = options.text("text1")
     if text is None:
         raise Refusal("it has no kernel (text1=)")
@@ -125,7 +125,7 @@ def _weight(word: str) -> float:
     return weight
 
 
-def _subtract_background(options: Options, state: State) -> list[Step]:
+def _subtract_background(options: OptionString, state: State) -> list[Step]:
     step: Step = {"filter": "subtract_background", "radius": options.size("rolling", 50)}
     if options.flag("light") | options.flag("white"):
         step["light"] = True
@@ -144,12 +144,12 @@ def _subtract_background(options: Options, state: State) -> list[Step]:
     return [step]
 
 
-def _find_edges(options: Options, state: State) -> list[Step]:
+def _find_edges(options: OptionString, state: State) -> list[Step]:
     options.notes.append("ImageJ truncates where this rounds, so integers may be 1 higher")
     return [{"filter": "find_edges"}]
 
 
-def _fixed(step: Step, options: Options, state: State) -> list[Step]:
+def _fixed(step: Step, options: OptionString, state: State) -> list[Step]:
     return [step]
 
 
@@ -158,14 +158,14 @@ def depth_first(x: float, y: float, z: float) -> list[float]:
     return [z, y, x] if z else [y, x]
 
 
-def _rank_3d(name: str, options: Options, state: State) -> list[Step]:
+def _rank_3d(name: str, options: OptionString, state: State) -> list[Step]:
     radius = depth_first(*(options.size(axis, 2) for axis in "xyz"))
     if name == "variance":
         options.notes.append("ImageJ divides by n - 1 in 3D, and this by the window's n pixels")
     return [{"filter": name, "radius": radius, "footprint": "ellipsoid", "mode": "shrink"}]
 
 
-def _gaussian_3d(options: Options, state: State) -> list[Step]:
+def _gaussian_3d(options: OptionString, state: State) -> list[Step]:
     options.notes.append(_BLUR)
     return [{"filter": "gaussian", "sigma": depth_first(*(options.size(a, 2) for a in "xyz"))}]
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from enum import Enum
 
-from .options import Options
+from .options import OptionString
 from .statements import Statement
 
 
@@ -130,7 +130,7 @@ def _named_in(words: Iterable[str]) -> list[Effect]:
     return [effect for effect in lasting if effect in found]
 
 
-def of_command(name: str, options: Options | None) -> Effect | None:
+def of_command(name: str, options: OptionString | None) -> Effect | None:
     """`options` is None if they are not known."""
     if name.startswith("Enhance Contrast"):  # otherwise it changes only the display
         if options is None or options.flag("normalize") or options.flag("equalize"):

@@ -3,6 +3,7 @@
 import re
 import reprlib
 from collections.abc import Sequence
+from functools import cached_property
 
 from .report import Refusal
 from .values import Values, not_known, number_in
@@ -11,17 +12,20 @@ _VALUE = r"\[([^\]]*)\]|'([^']*)'|([^ ]*)"
 _WORD = re.compile(r"(?:\[[^\[\]]*\]|(?<==)'[^']*'|[^ ])+")
 
 
-class Options:
+class OptionString:
     """The settings of one ``run``. `notes` gathers what a user should know of its translation."""
 
     def __init__(self, text: str | None, variables: Values) -> None:
         """`text` is None if the call has no options, so that ImageJ would show the dialog."""
         self._shows_dialog = not text
         self._text = (text or "").replace("\xa0", " ")  # as a web page or a PDF gives a space
-        self._words = _WORD.findall(self._text)
         self._variables = variables
         self._asked = {"stack", "slice"}
         self.notes: list[str] = []
+
+    @cached_property
+    def _words(self) -> list[str]:
+        return _WORD.findall(self._text)
 
     def text(self, key: str) -> str | None:
         """What follows ``key=``, where no letter comes before the key."""

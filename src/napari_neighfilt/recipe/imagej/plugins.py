@@ -4,7 +4,7 @@ import numpy as np
 
 from ..steps import Step
 from .commands import Command, State, depth_first, disk, in_micrometres
-from .options import Options
+from .options import OptionString
 from .report import Refusal
 
 _OPERATIONS: dict[str, Step] = {
@@ -25,7 +25,7 @@ _SOLIDS = {"Ball": "ellipsoid", "Cube": "box"}
 _LONGEST_DIAGONAL = 100  # its radius; the footprint is spelt out in the recipe
 
 
-def _morphology(options: Options, window: Step) -> list[Step]:
+def _morphology(options: OptionString, window: Step) -> list[Step]:
     operation = options.choice("operation", list(_OPERATIONS))
     step = _OPERATIONS[operation] | window
     if step["filter"] in ("opening", "closing", "top_hat"):
@@ -39,7 +39,7 @@ def _morphology(options: Options, window: Step) -> list[Step]:
     return [step, {"filter": "correlate", "kernel": [[-1]]}]
 
 
-def _morphology_2d(options: Options, state: State) -> list[Step]:
+def _morphology_2d(options: OptionString, state: State) -> list[Step]:
     element = options.choice("element", [*_SHAPES, *_LINES])
     radius = int(options.size("radius"))
     if element in _SHAPES:
@@ -54,13 +54,13 @@ def _morphology_2d(options: Options, state: State) -> list[Step]:
     return _morphology(options, {"footprint": line, "mode": "shrink"})
 
 
-def _morphology_3d(options: Options, state: State) -> list[Step]:
+def _morphology_3d(options: OptionString, state: State) -> list[Step]:
     footprint = _SOLIDS[options.choice("element", list(_SOLIDS))]
     radius = depth_first(*(int(options.size(f"{axis}-radius")) for axis in "xyz"))
     return _morphology(options, {"radius": radius, "footprint": footprint})
 
 
-def _tubeness(options: Options, state: State) -> list[Step]:
+def _tubeness(options: OptionString, state: State) -> list[Step]:
     sigma = options.size("sigma")
     size = in_micrometres(sigma, options) if options.flag("use") else sigma
     options.notes.append(
@@ -71,7 +71,7 @@ def _tubeness(options: Options, state: State) -> list[Step]:
     return [{"filter": "ridges", "sigma": size, "mode": "mirror", **axes}]
 
 
-def _is_3d(options: Options, state: State) -> bool:
+def _is_3d(options: OptionString, state: State) -> bool:
     """For plugins that take any stack as a volume. A step has to say which it is."""
     options.notes.append(
         "it runs in 3D, since an earlier line treats the image as a stack"
@@ -81,29 +81,29 @@ def _is_3d(options: Options, state: State) -> bool:
     return state.has_stack
 
 
-def _featurej(options: Options) -> Step:
+def _featurej(options: OptionString) -> Step:
     options.notes.append("FeatureJ cuts the Gaussian's tails elsewhere, so values differ a little")
     return {"sigma": options.size("smoothing"), "mode": "mirror", "dtype": "float32"}
 
 
-def _laplacian(options: Options, state: State) -> list[Step]:
+def _laplacian(options: OptionString, state: State) -> list[Step]:
     if options.flag("detect") or not options.flag("compute"):
         raise Refusal("zero-crossings have no equal here")
     axes = {"axes": [-3, -2, -1]} if _is_3d(options, state) else {}
     return [{"filter": "laplacian_of_gaussian", **_featurej(options), **axes}]
 
 
-def _derivatives(options: Options, state: State) -> list[Step]:
+def _derivatives(options: OptionString, state: State) -> list[Step]:
     x, y, z = (options.size(f"{axis}-order") for axis in "xyz")
     order = [z, y, x] if z or _is_3d(options, state) else [y, x]
     return [{"filter": "gaussian", "order": order, **_featurej(options)}]
 
 
-def _frangi(options: Options, state: State) -> list[Step]:
+def _frangi(options: OptionString, state: State) -> list[Step]:
     raise Refusal("its scales are not those of Ridges; add that step, with the method frangi")
 
 
-def _local_threshold(options: Options, state: State) -> list[Step]:
+def _local_threshold(options: OptionString, state: State) -> list[Step]:
     methods = ("Mean", "Median", "MidGrey", "Niblack", "Phansalkar", "Sauvola")
     method = options.choice("method", methods).lower()
     step: Step = {"filter": "local_threshold", **disk(int(options.size("radius", 15)))}

@@ -14,7 +14,7 @@ class Refusal(ValueError):
     """A line cannot be translated. The message says why."""
 
 
-class Line(NamedTuple):
+class MacroLine(NamedTuple):
     """A statement of the macro, and what there is to say about it."""
 
     number: int  # of the line on which it starts, from 1
@@ -30,12 +30,12 @@ class Report:
     """A macro's translation. The steps stand for the macro only if there is no `problem`."""
 
     steps: list[Step] = field(default_factory=list)
-    sources: list[Line] = field(default_factory=list)  # where each step comes from
-    comments: list[Line] = field(default_factory=list)
-    passed: list[Line] = field(default_factory=list)  # they change no pixel
-    skipped: list[Line] = field(default_factory=list)  # at the user's wish
-    refused: list[Line] = field(default_factory=list)
-    notes: list[Line] = field(default_factory=list)  # where the result is not ImageJ's
+    sources: list[MacroLine] = field(default_factory=list)  # where each step comes from
+    comments: list[MacroLine] = field(default_factory=list)
+    passed: list[MacroLine] = field(default_factory=list)  # they change no pixel
+    skipped: list[MacroLine] = field(default_factory=list)  # at the user's wish
+    refused: list[MacroLine] = field(default_factory=list)
+    notes: list[MacroLine] = field(default_factory=list)  # where the result is not ImageJ's
 
     def problem(self, how_to_skip: str = "") -> str:
         """Why there is no recipe, or "". A {} in `how_to_skip` becomes the refused lines."""
@@ -62,7 +62,7 @@ class Report:
         return told
 
 
-def _numbers(lines: Iterable[Line]) -> str:
+def _numbers(lines: Iterable[MacroLine]) -> str:
     """Such as "lines 1-3, 7"."""
     numbers = sorted({line.number for line in lines})
     runs: list[list[int]] = []

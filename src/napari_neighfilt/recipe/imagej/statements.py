@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from .report import Line
+from .report import MacroLine
 
 _TOKEN = re.compile(
     r"""(?P<space>[\s\ufeff\u200b]+)
@@ -28,7 +28,7 @@ class Token(NamedTuple):
     start: int
 
 
-class Block(NamedTuple):
+class Enclosure(NamedTuple):
     """Something that decides whether, or how often, the statements in it run."""
 
     keyword: str  # if, else, for, while, do, function or macro
@@ -38,8 +38,8 @@ class Block(NamedTuple):
 
 class Statement(NamedTuple):
     tokens: Sequence[Token]
-    line: Line
-    blocks: tuple[Block, ...]  # the outermost first
+    line: MacroLine
+    blocks: tuple[Enclosure, ...]  # the outermost first
     is_header: bool = False  # it opens the last of `blocks`
 
     @property
@@ -48,12 +48,12 @@ class Statement(NamedTuple):
         return any(block.keyword in ("function", "macro") for block in self.blocks)
 
 
-def read(text: str) -> tuple[list[Statement], list[Line]]:
+def read(text: str) -> tuple[list[Statement], list[MacroLine]]:
     """The statements and the comments of `text`, whose lines end in ``\\n``."""
     tokens, comments, number = [], [], 1
     for found in _TOKEN.finditer(text):
         if found.lastgroup == "comment":
-            comments.append(Line(number, _shown(found[0]), "a comment"))
+            comments.append(MacroLine(number, _shown(found[0]), "a comment"))
         elif found.lastgroup != "space":
             tokens.append(Token(str(found.lastgroup), found[0], number, found.start()))
         number += found[0].count("\n")
@@ -79,7 +79,7 @@ class _Parser:
             yield from self._statement((), 0)
             self._at += self._next() == "}"
 
-    def _statement(self, blocks: tuple[Block, ...], depth: int) -> Iterator[Statement]:
+    def _statement(self, blocks: tuple[Enclosure, ...], depth: int) -> Iterator[Statement]:
         word, first = self._next(), self._at
         if word in ("", "}"):
             return
@@ -99,9 +99,9 @@ class _Parser:
             yield self._since(first, blocks)
             self._at += self._next() == ";"
 
-    def _block(self, outer: tuple[Block, ...], depth: int) -> Iterator[Statement]:
+    def _block(self, outer: tuple[Enclosure, ...], depth: int) -> Iterator[Statement]:
         word, first = self._next(), self._at
-        blocks = (*outer, Block(word, self._tokens[first].line, first))
+        blocks = (*outer, Enclosure(word, self._tokens[first].line, first))
         self._at += 2 if word in ("function", "macro") else 1  # those have a name
         if word not in ("else", "do", "macro") and self._next() == "(":
             self._pass_parentheses()
@@ -133,10 +133,10 @@ class _Parser:
                 is_operand = token.kind != "sign" or token.text in (")", "]")
                 after_operand = is_operand and token.text != "var"
 
-    def _since(self, first: int, blocks: tuple[Block, ...]) -> Statement:
+    def _since(self, first: int, blocks: tuple[Enclosure, ...]) -> Statement:
         tokens = self._tokens[first : self._at]
         text = self._text[tokens[0].start : tokens[-1].start + len(tokens[-1].text)]
-        return Statement(tokens, Line(tokens[0].line, _shown(text)), blocks)
+        return Statement(tokens, MacroLine(tokens[0].line, _shown(text)), blocks)
 
 
 def split_at_commas(tokens: Sequence[Token]) -> list[Sequence[Token]]:

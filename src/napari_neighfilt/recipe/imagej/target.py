@@ -8,31 +8,35 @@ import re
 from dataclasses import dataclass, field
 
 from .effects import Effect
-from .report import Line
+from .report import MacroLine
 
 
 @dataclass(eq=False)
-class Image:
+class MacroImage:
     """One of ImageJ's windows."""
 
     pixels: object = field(default_factory=object)  # the same object wherever they are the same
     title: str | None = ""  # a pattern for its title, until the macro has a name for it
 
 
-Name = str | Image | None  # a title, or the expression for one; None if there is none
+Name = str | MacroImage | None  # a title, or the expression for one; None if there is none
 
 
-class Target:
+class FilterTarget:
     def __init__(self) -> None:
-        self.image = Image()
+        self.image = MacroImage()
         self._input: object = None  # the pixels before the last filter
         self._result: object = None  # and after it
-        self._named: dict[str, Image] = {}
-        self._last: dict[Effect, Line] = {}  # the line that last had each effect, while it holds
+        self._named: dict[str, MacroImage] = {}
+        self._last: dict[
+            Effect, MacroLine
+        ] = {}  # the line that last had each effect, while it holds
         self._filtered_one_plane = False
-        self._doubtful: Line | None = None
+        self._doubtful: MacroLine | None = None
 
-    def follow(self, effect: Effect, line: Line, name: Name = None, is_plain: bool = False) -> None:
+    def follow(
+        self, effect: Effect, line: MacroLine, name: Name = None, is_plain: bool = False
+    ) -> None:
         """Take in a line that changes no pixel. `is_plain` if `name` is a title itself."""
         if effect is Effect.NO_SELECTION:
             self._last.pop(Effect.SELECTION, None)
@@ -41,14 +45,14 @@ class Target:
         elif effect is Effect.SELECT:
             self._switch(self._find(name, line), line)
         elif effect is Effect.OPEN:
-            self._switch(Image(), line)
+            self._switch(MacroImage(), line)
             self._last.pop(Effect.SELECTION, None)
         elif effect is Effect.DUPLICATE:
-            self.image = Image(self.image.pixels)
+            self.image = MacroImage(self.image.pixels)
         elif effect is Effect.CLOSE:
             named = self._named.get(name) if isinstance(name, str) else name
             if name in (None, "*") or named is self.image:
-                self._switch(Image(), line)
+                self._switch(MacroImage(), line)
         elif effect is Effect.SAVE:  # it takes the file's name
             self.image.title = ""
         else:
@@ -59,21 +63,21 @@ class Target:
             if is_plain or effect is not Effect.OPEN:  # a path's expression is not the title's
                 self.image.title = None
 
-    def _switch(self, image: Image, line: Line) -> None:
+    def _switch(self, image: MacroImage, line: MacroLine) -> None:
         self.image, self._last[Effect.SELECT] = image, line
 
-    def _find(self, name: Name, line: Line) -> Image:
-        if isinstance(name, Image):
+    def _find(self, name: Name, line: MacroLine) -> MacroImage:
+        if isinstance(name, MacroImage):
             return name
         if name in self._named:
             return self._named[name]
         if self.image.title is None or not re.search(self.image.title, name or ""):
-            return Image()
+            return MacroImage()
         if self._result:
             self._doubtful = line
         return self.image
 
-    def obstacles(self, one_plane: bool, scaled: bool, follows_lut: bool) -> list[Line]:
+    def obstacles(self, one_plane: bool, scaled: bool, follows_lut: bool) -> list[MacroLine]:
         """The earlier lines that would make the next filter differ from a step, each only once."""
         is_other_image = self._result not in (None, self.image.pixels)
         reasons = [
@@ -89,7 +93,7 @@ class Target:
             if matters and effect in self._last
         ]
 
-    def doubts(self) -> list[Line]:
+    def doubts(self) -> list[MacroLine]:
         """A note, if the next filter's image could not be told."""
         line, self._doubtful = self._doubtful, None
         remark = "this is taken to select the image that was being filtered"
@@ -100,15 +104,15 @@ class Target:
         self._filtered_one_plane |= one_plane
         self._input, self._result = self.image.pixels, object()
         if new_title:
-            self.image = Image(title=new_title)
+            self.image = MacroImage(title=new_title)
         self.image.pixels = self._result
 
-    def combined(self, first: Name, second: Name, line: Line, is_new: bool) -> bool:
+    def combined(self, first: Name, second: Name, line: MacroLine, is_new: bool) -> bool:
         """Take in a calculation with two images, if they are the last filter's input and result."""
         original = self._find(first, line)
         if (original.pixels, self._find(second, line).pixels) != (self._input, self._result):
             return False
-        self.image = Image(title="Result of ") if is_new else original
+        self.image = MacroImage(title="Result of ") if is_new else original
         self._input, self._result = None, object()
         self.image.pixels = self._result
         return True

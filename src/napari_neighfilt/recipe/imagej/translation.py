@@ -14,11 +14,11 @@ from . import effects
 from .binary import BINARY_COMMANDS
 from .commands import FILTER_COMMANDS, Command, State, combination
 from .effects import Effect
-from .options import Options
+from .options import OptionString
 from .plugins import PLUGIN_COMMANDS
-from .report import Line, Refusal, Report
-from .statements import Block, Statement, Token, arguments_of, flaw, read
-from .target import Image, Name, Target
+from .report import MacroLine, Refusal, Report
+from .statements import Enclosure, Statement, Token, arguments_of, flaw, read
+from .target import FilterTarget, MacroImage, Name
 from .values import value_of
 from .variables import Variables, assigned
 
@@ -71,8 +71,8 @@ def _checked_lines(skip: Iterable[int], count: int) -> set[int]:
 class _Translator:
     def __init__(self, statements: Sequence[Statement], skip: set[int]) -> None:
         self.report = Report()
-        self._state, self._target = State(), Target()
-        self._exit: Block | None = None  # an exit that may or may not be taken
+        self._state, self._target = State(), FilterTarget()
+        self._exit: Enclosure | None = None  # an exit that may or may not be taken
         self._has_ended = False
 
         headers = [each for each in statements if each.is_header and len(each.tokens) > 1]
@@ -109,7 +109,7 @@ class _Translator:
         is_certain = not (is_skipped or statement.blocks)
         self._variables.follow(statement, self._target.image, is_certain)
 
-    def _pass(self, line: Line, remark: str) -> None:
+    def _pass(self, line: MacroLine, remark: str) -> None:
         self.report.passed.append(line._replace(remark=remark))
 
     def _read(self, statement: Statement) -> None:
@@ -144,7 +144,7 @@ class _Translator:
         is_known = name in self._functions or name in ("roiManager", "trim")
         return bool(is_method or is_known or effects.of_function(name) is Effect.NONE)
 
-    def _value(self, tokens: Sequence[Token]) -> float | str | Image | None:
+    def _value(self, tokens: Sequence[Token]) -> float | str | MacroImage | None:
         return self._variables.value(tokens, self._target.image)
 
     def _call(self, statement: Statement, name: str, arguments: list[Sequence[Token]]) -> None:
@@ -156,7 +156,7 @@ class _Translator:
             self._has_ended = True
         elif name in ("exit", "return") and self.report.steps:
             if name == "exit" or statement.blocks[0].keyword != "function":
-                self._exit = Block("exit", statement.line.number)
+                self._exit = Enclosure("exit", statement.line.number)
         elif name == "setOption" and str(first).lower().startswith("black"):
             value = self._value(arguments[1]) if len(arguments) > 1 else 1.0
             is_known = isinstance(value, float) and not statement.blocks
@@ -169,7 +169,7 @@ class _Translator:
         value = self._value(tokens)
         if isinstance(value, str):
             return re.split(r"[/\\]", value)[-1]  # of a path, the file's name is the title
-        return value if isinstance(value, Image) else "".join(token.text for token in tokens)
+        return value if isinstance(value, MacroImage) else "".join(token.text for token in tokens)
 
     def _calculate(self, statement: Statement, arguments: list[Sequence[Token]]) -> None:
         """An image less, or over, its filtered copy is that filter's `combine`."""
@@ -214,10 +214,10 @@ class _Translator:
         if not (1 <= len(arguments) <= 2 and all(arguments)):
             raise Refusal("run takes a command and its options")
         name = str(value_of(arguments[0], self._variables)).replace("…", "...")
-        options: Options | None
+        options: OptionString | None
         try:
             text = str(value_of(arguments[1], self._variables)) if arguments[1:] else None
-            options = Options(text, self._variables)
+            options = OptionString(text, self._variables)
         except Refusal:
             if name in COMMANDS:
                 self._require_certain(statement)
@@ -229,10 +229,11 @@ class _Translator:
         effect = effects.of_command(name, options or _literal_options(arguments[1]))
         if effect is None:
             raise Refusal(_no_equal(name) + _spelling(name))
-        title = options.text("title") if options else None
+        gives_title = effect in (Effect.DUPLICATE, Effect.RENAME)
+        title = options.text("title") if options and gives_title else None
         self._follow(statement, effect, title, title is not None)
 
-    def _filter(self, statement: Statement, command: Command, options: Options) -> None:
+    def _filter(self, statement: Statement, command: Command, options: OptionString) -> None:
         line, report = statement.line, self.report
         self._require_certain(statement)
         try:
@@ -270,7 +271,7 @@ def _spelling(name: str) -> str:
     return f"; did you mean {same[0]!r}?" if same else ""
 
 
-def _literal_options(tokens: Sequence[Token]) -> Options | None:
+def _literal_options(tokens: Sequence[Token]) -> OptionString | None:
     """Options that are joined from text and unknown values, if those can only be values."""
     texts = [token.text[1:-1] for token in tokens if token.kind == "string"]
-    return Options("0".join(texts), {}) if tokens[0].kind == "string" else None
+    return OptionString("0".join(texts), {}) if tokens[0].kind == "string" else None

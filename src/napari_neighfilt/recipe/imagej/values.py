@@ -11,7 +11,7 @@ from .statements import Token
 
 Values = Mapping[str, Any]  # a float or a str; anything else is not known
 
-_LONGEST_TEXT = 100_000
+LONGEST_TEXT = 10_000  # that may be joined, or kept in a variable
 _NUMBER = re.compile(r"\s*([-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)[dDfF]?\s*")
 _ESCAPES = {"n": "\n", "t": "\t", "r": "\r"}
 _CONSTANTS = {"true": 1.0, "false": 0.0, "PI": math.pi}
@@ -104,7 +104,7 @@ class _Reader:
             self.take()
             # ImageJ adds neighbouring numbers first: "a" + 1 + 2 is "a3".
             text += self._text() if self._is_text() else _as_text(self._sum())
-            if len(text) > _LONGEST_TEXT:
+            if len(text) > LONGEST_TEXT:
                 raise ValueError("too long")
         return text
 

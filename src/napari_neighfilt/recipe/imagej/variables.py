@@ -7,20 +7,22 @@ from typing import Any
 from . import effects
 from .report import Refusal
 from .statements import Statement, Token, arguments_of, split_at_commas
-from .target import Image
-from .values import value_of
+from .target import MacroImage
+from .values import LONGEST_TEXT, value_of
 
 _ASSIGNING = ("=", "+=", "-=", "*=", "/=", "++", "--")
 
 
 class Variables(dict[str, Any]):
-    """Each holds a number, text, the Image whose title or ID it is, or None if that is unknown."""
+    """Each holds a number, text, the image whose title or ID it is, or None if unknown."""
 
     def __init__(self, statements: Sequence[Statement]) -> None:
         super().__init__()
         self._never_certain = _globals_set_in_functions(statements)
 
-    def value(self, tokens: Sequence[Token], current: Image) -> float | str | Image | None:
+    def value(
+        self, tokens: Sequence[Token], current: MacroImage
+    ) -> float | str | MacroImage | None:
         """An expression's value, or None."""
         words = [token.text for token in tokens]
         if words[:1] in (["getTitle"], ["getImageID"]) and words[1:] in ([], ["(", ")"]):
@@ -32,7 +34,7 @@ class Variables(dict[str, Any]):
         except Refusal:
             return None
 
-    def follow(self, statement: Statement, current: Image, is_certain: bool) -> None:
+    def follow(self, statement: Statement, current: MacroImage, is_certain: bool) -> None:
         """Take in what the statement sets. Unless it `is_certain` to run, that becomes unknown."""
         tokens = statement.tokens
         if statement.is_deferred:
@@ -41,6 +43,8 @@ class Variables(dict[str, Any]):
             names, value = assigned(part) or _filled(part), None
             if is_certain and names and names == [part[0].text]:
                 value = self.value(_new_value(part), current)
+            if isinstance(value, str) and len(value) > LONGEST_TEXT:
+                value = None
             for name in names:
                 self[name] = None if name in self._never_certain else value
 
