@@ -41,6 +41,7 @@ def find_inputs(given: Iterable[str | os.PathLike[str]], output: Path) -> Inputs
             seen.update(map(os.path.realpath, parts))
             inputs.parts[source] = parts
             inputs.places[source] = found.relative_to(base).with_name(source.name)
+    inputs.passed_over = [path for path in inputs.passed_over if os.path.realpath(path) not in seen]
     return inputs
 
 

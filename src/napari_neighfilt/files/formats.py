@@ -57,7 +57,7 @@ def format_of(path: Path) -> str | None:
     kind = READ_SUFFIXES.get(_suffix(path.name).lower())
     if path.is_dir():
         return "zarr" if kind == "zarr" or is_zarr_folder(path) else None
-    if kind is None and not is_unread_image(path) and _starts_like_tiff(path):
+    if kind is None and not is_unread_image(path) and starts_like_tiff(path):
         return "tiff"
     return None if kind == "zarr" else kind
 
@@ -66,7 +66,7 @@ def _suffix(name: str) -> str:
     return name[-len(COMPANION) :] if name.lower().endswith(COMPANION) else Path(name).suffix
 
 
-def _starts_like_tiff(path: Path) -> bool:
+def starts_like_tiff(path: Path) -> bool:
     try:
         if not path.is_file():  # opening a pipe would wait for ever
             return False

@@ -2,11 +2,13 @@
 
 import logging
 import re
+from pathlib import Path
 from typing import Any
 
 import tifffile
 
-from ..sources import complaint
+from ..formats import starts_like_tiff
+from ..sources import complaint, overhearing
 from .pixels import offset_of
 
 # Tags without which the pixels, axes or calibration would be misread.
@@ -56,6 +58,19 @@ def check(file: tifffile.TiffFile, heard: list[logging.LogRecord]) -> list[str]:
     if file.series[0].kind in ("generic", "uniform") and (spare := _spare_bytes(file)):
         notes.append(f"its last {spare:,} bytes belong to no page, so planes may be lost")
     return list(dict.fromkeys(notes))[:3]
+
+
+def cut_among(paths: list[Path]) -> str:
+    """A phrase that names the first of a set's TIFFs that is cut short, or else ""."""
+    for path in filter(starts_like_tiff, paths):
+        with overhearing() as heard, tifffile.TiffFile(path) as file:
+            try:
+                whole = all(map(_is_whole, file.pages))
+            except ValueError:
+                whole = False
+        if not whole or any(record.levelno >= logging.ERROR for record in heard):
+            return f"its part {path.name} is cut short or damaged"
+    return ""
 
 
 def _check_complete(series: tifffile.TiffPageSeries, file: tifffile.TiffFile) -> None:

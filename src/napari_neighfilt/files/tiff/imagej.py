@@ -47,6 +47,16 @@ def read(image: Image, metadata: dict[str, Any], per_unit: tuple[float, float]) 
     image.native["imagej"] = {k: v for k, v in metadata.items() if k not in _LAYOUT + _DISPLAY}
 
 
+def notes_on_values(image: Image) -> list[str]:
+    """A note if ImageJ shows other numbers than the file stores, as it does for signed images."""
+    metadata = image.native["imagej"]
+    if "cf" not in metadata or image.pixels.dtype == np.int16:
+        return []
+    signed = [metadata.get(key) for key in ("cf", "c0", "c1")] == [0, -32768, 1]
+    shown = "32768 less" if signed else "calibrated ones"
+    return [f"its stored values are used, for which ImageJ shows {shown}"]
+
+
 def read_display(image: Image, metadata: dict[str, Any]) -> None:
     """Give `image` the LUT and display range of each channel."""
     if "S" in image.axes:

@@ -1,5 +1,6 @@
 """Opening a TIFF: which images it holds, and who describes each."""
 
+import os
 from collections.abc import Iterator
 from pathlib import Path
 from xml.etree.ElementTree import Element
@@ -34,12 +35,14 @@ def read(path: Path) -> Document:
 
 
 def _document(file: tifffile.TiffFile, layout: Layout, handles: Handles, heard: list) -> Document:
-    absent = [path.name for path in layout.uuids if path not in layout.paths]
+    folder = layout.tiff.parent
+    absent = [os.path.relpath(path, folder) for path in layout.uuids if path not in layout.paths]
     missing = f"{len(absent)} of its files are missing, such as {absent[0]}" if absent else ""
     try:
         notes = damage.check(file, heard)
     except ValueError as error:
-        raise ValueError(missing or str(error)) from None
+        cut = len(layout.paths) > 1 and damage.cut_among(layout.paths)
+        raise ValueError(missing or cut or str(error)) from None
     kind = "ome-tiff" if file.is_ome else "tiff" if file.is_imagej else "plain-tiff"
     document = Document([], kind, notes, paths=layout.paths, handles=handles)
     if len(layout.paths) > 1:
@@ -68,6 +71,7 @@ def _document(file: tifffile.TiffFile, layout: Layout, handles: Handles, heard: 
                 image.name = positions.get(element) or image.name
         elif file.is_imagej and series.kind != "mmstack":
             imagej.read(image, file.imagej_metadata or {}, page.resolution)
+            notes += imagej.notes_on_values(image)
         elif series.kind == "shaped":  # where we put what no other kind of TIFF could hold
             described = (file.shaped_metadata or ())[index].get("neighfilt", {})
             image.scale |= described.get("scale", {})
@@ -108,7 +112,8 @@ def _elements_with_pixels(
 
     def is_present(element: Element) -> bool:
         references = (data.find("{*}UUID") for data in element.findall("{*}Pixels/{*}TiffData"))
-        return any(each is None or each.get("FileName") not in absent for each in references)
+        names = ("" if each is None else each.get("FileName", "") for each in references)
+        return any(os.path.normpath(name) not in absent for name in names)
 
     elements = list(filter(is_present, root.findall("{*}Image")))
     if len(elements) == len(file.series):

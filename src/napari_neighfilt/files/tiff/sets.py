@@ -5,14 +5,18 @@ file that does: another member, or a companion with nothing else in it.
 """
 
 import html
+import os
 import re
+import struct
+from collections import Counter
 from dataclasses import dataclass, field
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 import tifffile
 
-from ..formats import COMPANION
+from ..formats import TIFF_SUFFIXES, is_image, starts_like_tiff
 from ..sources import overhearing
 
 _REFERENCE = re.compile(r"<(?:\w+:)?UUID\b([^>]*?)(?:/>|>([^<]*)</(?:\w+:)?UUID>)")
@@ -33,7 +37,10 @@ class Layout:
     def check_members(self) -> None:
         """Refuse a member that has the right name but comes from another acquisition."""
         for path, wanted in self.uuids.items():
-            found = _own_uuid(_xml_in(path)) if path.exists() else ""
+            try:
+                found = _own_uuid(_xml_in(path)) if path.exists() else ""
+            except (ValueError, struct.error) as error:
+                raise ValueError(f"its part {path.name} is damaged: {error}") from None
             if wanted and found and found != wanted:
                 raise ValueError(f"its part {path.name} belongs to another image")
 
@@ -52,14 +59,15 @@ def layout_of(path: Path) -> Layout:
     holder, xml = path, _xml_in(path)
     if not xml:
         return _without_xml(path)
-    if name := _attribute(_start_tag(xml, "BinaryOnly"), "MetadataFile"):
-        holder = path.parent / name
+    pointer = _start_tag(xml, "BinaryOnly")
+    if name := _attribute(pointer, "MetadataFile"):
+        holder = _locate(path, name, _attribute(pointer, "UUID"))
         if not holder.is_file():
             raise ValueError(f"it is a part of the image in {name}, which is missing")
         xml = _xml_in(holder)
     # Micro-Manager's own index would make one array of all positions, without their calibration.
     options: dict[str, Any] = {"is_mmstack": False}
-    companion = holder.name.lower().endswith(COMPANION)
+    companion = _is_companion(holder)
     references = _references(xml)
     own = _own_uuid(xml)
     if not companion and len(references) <= 1 and (not own or set(references.values()) <= {own}):
@@ -67,18 +75,68 @@ def layout_of(path: Path) -> Layout:
             options["omexml"] = _REFERENCE.sub("", xml)
         return Layout([holder], holder, options)
 
-    uuids = {
-        holder if uuid and uuid == own else path.parent / name: uuid
-        for name, uuid in references.items()
-    }
+    places = {name: _locate(holder, name, uuid, own) for name, uuid in references.items()}
+    uuids = {places[name]: uuid for name, uuid in references.items()}
     parts = [part for part in uuids if part.is_file()]
     if not parts:
         raise ValueError(f"the files with its pixels are missing: {', '.join(references)[:200]}")
-    if companion:
-        options["omexml"] = xml.strip()
+    opened = parts[0] if companion else holder
+    options["omexml"] = _pointing_to(places, opened, xml.strip())
     leads = companion or holder != path or holder not in parts or _is_master(holder, parts)
     paths = list(dict.fromkeys([holder, *parts] if leads else parts))
-    return Layout(paths, parts[0] if companion else holder, options, uuids)
+    if not is_image(holder):  # a companion with an unusual suffix is read only through a member
+        paths = [*parts, holder]
+    return Layout(paths, opened, options, uuids)
+
+
+def _locate(referrer: Path, name: str, uuid: str, referrers_uuid: str = "") -> Path:
+    """The file that `referrer` calls `name`. One that was renamed is known by its UUID."""
+    named = Path(os.path.normpath(referrer.parent / name.replace("\\", "/")))
+    if not uuid:
+        return named
+    if uuid == referrers_uuid:  # itself, unless it is a copy that lies beside the original
+        is_other = named.is_file() and not named.samefile(referrer)
+        return named if is_other and _uuid_of(named) == uuid else referrer
+    if named.is_file():
+        return named
+    changed = referrer.parent.stat().st_mtime_ns
+    found = _files_by_uuid(referrer.parent.absolute(), changed).get(uuid)
+    return referrer.with_name(found) if found else named
+
+
+@lru_cache(maxsize=4)
+def _files_by_uuid(folder: Path, changed: int) -> dict[str, str]:
+    """The names of a folder's OME files. `changed` is its time of change, which ends the cache."""
+    paths = sorted(folder.iterdir(), reverse=True)
+    return {
+        _uuid_of(path): path.name
+        for path in paths
+        if path.suffix.lower() in TIFF_SUFFIXES or _is_companion(path)
+    }
+
+
+def _uuid_of(path: Path) -> str:
+    try:
+        return _own_uuid(_xml_in(path)) if path.is_file() else ""
+    except Exception:  # a neighbour may be damaged in any way
+        return ""
+
+
+def _pointing_to(places: dict[str, Path], opened: Path, xml: str) -> str:
+    """`xml` for tifffile, which opens names beside `opened` and tells files apart by UUID alone.
+
+    Some programs leave the UUIDs empty or give all files the same, so each gets its place as one.
+    """
+    elements = {}
+    for name, place in places.items():
+        relative = html.escape(os.path.relpath(place, opened.parent))
+        elements[name] = "" if place == opened else f'<UUID FileName="{relative}">{relative}</UUID>'
+    return _REFERENCE.sub(lambda found: elements.get(_name_in(found[1], found[2] or ""), ""), xml)
+
+
+def _is_companion(path: Path) -> bool:
+    """Whether `path` holds XML alone. A TIFF may have any name, so it is told by its start."""
+    return path.suffix.lower() in (".ome", ".xml") and not starts_like_tiff(path)
 
 
 def _is_master(holder: Path, parts: list[Path]) -> bool:
@@ -96,7 +154,7 @@ def _without_xml(path: Path) -> Layout:
 
 
 def _xml_in(path: Path) -> str:
-    if path.name.lower().endswith(COMPANION):
+    if _is_companion(path):
         return path.read_text("utf-8-sig")
     with tifffile.TiffFile(path) as file:
         return (file.ome_metadata or "") if file.pages else ""
@@ -104,8 +162,14 @@ def _xml_in(path: Path) -> str:
 
 def _references(xml: str) -> dict[str, str]:
     """The name and UUID of each file that holds planes. Parsing all the XML would be slow."""
-    found = {_attribute(tag, "FileName"): uuid.strip() for tag, uuid in _REFERENCE.findall(xml)}
-    return {name: uuid for name, uuid in found.items() if name}
+    found = {_name_in(tag, uuid): uuid.strip() for tag, uuid in _REFERENCE.findall(xml)}
+    uses = Counter(found.values())  # a UUID that several files share says nothing
+    return {name: uuid if uses[uuid] == 1 else "" for name, uuid in found.items() if name}
+
+
+def _name_in(attributes: str, uuid: str) -> str:
+    """A reference need not give a file's name. Its UUID then stands for that."""
+    return _attribute(attributes, "FileName") or uuid.strip()
 
 
 def _own_uuid(xml: str) -> str:
