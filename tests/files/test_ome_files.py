@@ -1,6 +1,8 @@
 """OME's structures: sets of files, plates, labels and names."""
 
 import importlib.util
+import re
+import shutil
 import uuid
 from pathlib import Path
 
@@ -199,3 +201,98 @@ def test_any_name_is_kept_as_far_as_it_can_be(tmp_path, noise, opened, format):
     assert opened(path).images[0].channel_names == (names if "zarr" in format else kept)
     if format == "ome-tiff":
         assert valid(tifffile.tiffcomment(path)).find("{*}Image").get("Name") == "a\rb"
+
+
+@pytest.mark.parametrize("layout", ["first", "last", "each", "companion"])
+def test_renamed_members_are_found_by_their_uuids(tmp_path, noise, convert, opened, layout):
+    stack = noise(4, 8, 9)
+    write_set(tmp_path / "in", stack, layout)
+    for path in list((tmp_path / "in").iterdir()):
+        path.rename(path.with_name(f"mouse & 1 {path.name}"))
+    for source in (tmp_path / "in", tmp_path / "in/mouse & 1 z2.ome.tif"):
+        assert_array_equal(opened(convert(source).target).images[0].pixels, stack)
+
+
+@pytest.mark.parametrize("companion", ["all.companion.ome", "all.ome.xml", "all.ome"])
+@pytest.mark.parametrize("folder", ["", "planes/"])
+def test_a_companion_elsewhere_or_of_another_name(
+    tmp_path, noise, convert, opened, companion, folder
+):
+    stack, root = noise(4, 8, 9), tmp_path / "in"
+    write_set(root, stack, "companion")
+    xml = (root / "all.companion.ome").read_text().replace('FileName="', f'FileName="{folder}')
+    (root / "all.companion.ome").unlink()
+    (root / companion).write_text(xml)
+    (root / folder).mkdir(exist_ok=True)
+    for path in list(root.glob("*.tif")):
+        pointer = f"../{companion}" if folder else companion
+        text = tifffile.tiffcomment(path).replace("all.companion.ome", pointer)
+        tifffile.tiffcomment(path.rename(root / folder / path.name), text)
+    for source in (root, root / folder / "z2.ome.tif"):
+        assert_array_equal(opened(convert(source).target).images[0].pixels, stack)
+    runs = [batch.run(batch.Settings(nf.Recipe([])), [root], tmp_path / "out") for _ in range(2)]
+    assert [outcome.status for (outcome,) in runs] == ["written", "kept"]
+
+
+def test_a_copy_of_a_member_is_not_passed_over(tmp_path, noise):
+    write_set(tmp_path / "in", noise(4, 8, 9), "each")
+    shutil.copy(tmp_path / "in/z1.ome.tif", tmp_path / "in/z1 copy.ome.tif")
+    outcomes = batch.run(batch.Settings(nf.Recipe([])), [tmp_path / "in"], tmp_path / "out")
+    assert sorted(each.source.name for each in outcomes) == ["z0.ome.tif", "z1 copy.ome.tif"]
+
+
+def test_a_member_that_is_no_tiff_is_named(tmp_path, noise, opened):
+    write_set(tmp_path / "in", noise(4, 8, 9), "each")
+    (tmp_path / "in/z3.ome.tif").write_bytes(b"")
+    with pytest.raises(ValueError, match=r"part z3\.ome\.tif is damaged"):
+        opened(tmp_path / "in/z0.ome.tif")
+
+
+def test_a_member_that_is_cut_is_named(tmp_path, noise, opened):
+    write_set(tmp_path / "in", noise(4, 8, 9), "each")
+    cut = tmp_path / "in/z3.ome.tif"
+    cut.write_bytes(cut.read_bytes()[:-20])
+    with pytest.raises(ValueError, match=r"part z3\.ome\.tif is cut"):
+        opened(tmp_path / "in/z0.ome.tif")
+
+
+@pytest.fixture
+def labelled_zarr(tmp_path, noise):
+    labels = files.Image(noise(8, 9), "YX", name="cells", is_labels=True)
+    image = files.Image(noise(2, 8, 9), "CYX", channel_names=["a", "b"], labels=[labels])
+    image.compressed = True
+    files.write(files.Document([image], "layers"), tmp_path / "a.zarr", "ome-zarr")
+    return tmp_path / "a.zarr"
+
+
+def test_channels_without_colours_stay_apart_in_a_zarr(labelled_zarr):
+    channels = zarr.open_group(labelled_zarr).attrs["ome"]["omero"]["channels"]
+    assert [each["color"] for each in channels] == ["FF00FF", "00FF00"]
+
+
+def test_damage_to_a_zarr_is_named(labelled_zarr, opened):
+    (labelled_zarr / "labels/zarr.json").unlink()
+    assert "labels were left out" in opened(labelled_zarr).notes[0]
+    for name, cause in {"0/c/0/0/0": "pixels are damaged", "zarr.json": "metadata is dam"}.items():
+        (labelled_zarr / name).write_bytes(b"{" * 40)
+        with pytest.raises(ValueError, match=cause):
+            opened(labelled_zarr)
+
+
+@pytest.mark.parametrize("layout", ["first", "each", "companion"])
+@pytest.mark.parametrize(
+    ("pattern", "replacement"),
+    [("urn:uuid:[-0-9a-f]+", ""), ("urn:uuid:[-0-9a-f]+", "urn:uuid:1"), (' FileName=".*?"', "")],
+    ids=["no UUIDs", "one UUID for all", "no names"],
+)
+def test_each_plane_comes_from_its_own_file(tmp_path, noise, opened, layout, pattern, replacement):
+    stack = noise(4, 8, 9)
+    write_set(tmp_path / "in", stack, layout)
+    for path in (tmp_path / "in").glob("*.tif"):
+        tifffile.tiffcomment(path, re.sub(pattern, replacement, tifffile.tiffcomment(path)))
+    for path in (tmp_path / "in").glob("*.ome"):
+        path.write_text(re.sub(pattern, replacement, path.read_text()))
+    assert_array_equal(opened(tmp_path / "in/z2.ome.tif").images[0].pixels, stack)
+    (tmp_path / "in/z1.ome.tif").unlink()
+    with pytest.raises(ValueError, match="missing"):
+        opened(tmp_path / "in/z2.ome.tif")

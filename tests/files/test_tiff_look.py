@@ -134,3 +134,23 @@ def test_a_mask_is_written_and_read_back(tmp_path, noise, convert, opened, forma
     assert_array_equal(opened(result).images[0].pixels, mask, strict=True)
     if format in ("tiff", "png"):
         assert_array_equal(shown(result, "L"), mask * 255)
+
+
+def test_a_png_keeps_a_cameras_counts(tmp_path, noise, convert):
+    counts = noise(8, 10, dtype=np.uint16) * 16
+    tifffile.imwrite(tmp_path / "a.tif", counts, bitspersample=12)
+    assert_array_equal(PIL.Image.open(convert(tmp_path / "a.tif", "png").target), counts)
+
+
+def test_rgb_with_further_samples_keeps_its_colours(tmp_path, noise, convert, opened):
+    options = {"photometric": "rgb", "extrasamples": ["unspecified"], "metadata": None}
+    tifffile.imwrite(tmp_path / "a.tif", noise(8, 9, 4), **options)
+    luts = opened(convert(tmp_path / "a.tif").target).images[0].luts
+    assert_array_equal([lut[:, -1] for lut in luts], [*np.eye(3) * 255, [255] * 3])
+
+
+@pytest.mark.parametrize(("offset", "said"), [(-32768, "32768 less"), (5, "calibrated")])
+def test_imagejs_calibration_of_values_is_named(tmp_path, noise, convert, offset, said):
+    metadata = {"cf": 0, "c0": float(offset), "c1": 1.0, "vunit": "Gray Value"}
+    tifffile.imwrite(tmp_path / "a.tif", noise(8, 9, dtype="u2"), imagej=True, metadata=metadata)
+    assert said in convert(tmp_path / "a.tif", "ome-tiff").notes[0]

@@ -266,3 +266,12 @@ def test_without_the_extra_the_message_names_it(tmp_path, monkeypatch):
         (tmp_path / f"a.{suffix}").touch()
     outcomes = batch.run(batch.Settings(nf.Recipe([])), [tmp_path], tmp_path / "out")
     assert ["napari-neighfilt[vendor]" in outcome.notes[0] for outcome in outcomes] == [True] * 4
+
+
+def test_a_cut_mrc_header_gives_one_message(tmp_path, noise, opened, recwarn):
+    with mrcfile.new(tmp_path / "a.mrc", noise(8, 9, dtype=np.int16)) as file:
+        file.set_extended_header(np.zeros(4096, "V1"))
+    (tmp_path / "a.mrc").write_bytes((tmp_path / "a.mrc").read_bytes()[:3000])
+    with pytest.raises(ValueError, match="cut short"):
+        opened(tmp_path / "a.mrc")
+    assert not recwarn

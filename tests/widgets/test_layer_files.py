@@ -17,7 +17,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from qtpy.QtCore import QEventLoop, QTimer
 
 import napari_neighfilt as nf
-from napari_neighfilt import batch
+from napari_neighfilt import batch, files
 from napari_neighfilt.files.formats import READ_SUFFIXES
 from napari_neighfilt.widgets.layer_files import images, reading, series_list
 from napari_neighfilt.widgets.layers.history import recipe_of, vouched_steps
@@ -285,3 +285,25 @@ def test_real_imagej_sees_calibration_and_colours(tmp_path):
         f"[30, 20, 2, {common} 00ffff 1.0 200.0 ff00ff 2.0 200.0",
         *(f"[30, 20, 1, {common} {colour} 1.0 200.0" for colour in ("00ff00", "ff0000", "ffff00")),
     ]
+
+
+@pytest.mark.parametrize("suffix", [".ome.tif", ".ome.zarr"])
+def test_wells_keep_their_names_and_their_own_labels(tmp_path, suffix):
+    wells = [
+        files.Image(pixels(2, 8, 9, seed=n), "CYX", name=f"field {n}", well=well)
+        for n, well in enumerate([("A", "1"), ("C", "12")])
+    ]
+    for n, well in enumerate(wells):
+        well.labels = [files.Image(pixels(8, 9, seed=n + 5), "YX", name="cells", is_labels=True)]
+    files.write(files.Document(wells, "layers"), tmp_path / "plate.zarr", "ome-zarr")
+    model = ViewerModel()
+    model.open(tmp_path / "plate.zarr", plugin=PLUGIN)
+    with files.read(saved(model.layers, tmp_path / f"a{suffix}")) as document:
+        for found, well in zip(document.images, wells, strict=True):
+            assert found.well == well.well and found.name.endswith(well.name)
+            (labels,) = found.labels
+            assert labels.name == "cells"
+            assert_array_equal(labels.pixels[0:8, 0:9], well.labels[0].pixels)
+    model.add_labels(pixels(8, 9))  # nothing says on which well these were painted
+    with files.read(saved(model.layers, tmp_path / "b.zarr")) as document:
+        assert [len(image.labels) for image in document.images] == [1, 1, 0]

@@ -32,6 +32,13 @@ NAMED = {
 }  # in the order of ImageJ's channels
 
 
+def usual(channel: int, count: int) -> str:
+    """The colour that napari gives a channel which has none, as one of `count`."""
+    if count < 3:
+        return ("magenta", "green")[channel] if count == 2 else "gray"
+    return ("cyan", "magenta", "yellow", "blue", "green", "red")[channel % 6]
+
+
 def visible_ramp(colour: Sequence[float] | None) -> np.ndarray | None:
     """`ramp`, or None for no colour or black, which programs write when they know none."""
     return ramp(colour) if colour is not None and any(colour[:3]) else None

@@ -91,7 +91,8 @@ def _as_shown(
 ) -> tuple[np.ndarray, np.ndarray | None]:
     """Pixels and a palette, or None, that look as the image does. PNG has no display range."""
     white = colours.full_scale(pixels.dtype)
-    if (bits := image.native.get("bits")) and 2**bits - 1 < white:
+    # A camera's 10 to 14 bits are counts, which stay. Fewer than 8 would look black.
+    if (bits := image.native.get("bits")) and bits < 8:
         notes.append(f"its {bits}-bit values were stretched to PNG's {8 * pixels.itemsize} bits")
         pixels = colours.rounded(pixels * (white / (2**bits - 1)), pixels.dtype)
     lut = image.luts[0] if pixels.ndim == 2 and image.luts else None

@@ -5,6 +5,7 @@ per axis. `converted` and `transposed` also take a Dask array.
 """
 
 import math
+import zlib
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -21,7 +22,10 @@ Conversion = Callable[[np.ndarray], np.ndarray]
 
 def loaded(pixels: Any) -> np.ndarray:
     """All of `pixels`, in memory."""
-    return np.asarray(pixels[whole(pixels.shape)])
+    try:
+        return np.asarray(pixels[whole(pixels.shape)])
+    except (RuntimeError, EOFError, zlib.error) as error:  # from the codecs of a Zarr
+        raise ValueError(f"its pixels are damaged or cannot be decoded: {error}") from error
 
 
 def as_array(pixels: Any) -> Any:

@@ -71,7 +71,8 @@ def describe(image: Image) -> dict[str, Any]:
 
 
 def _channel(image: Image, number: int) -> dict[str, Any]:
-    lut = colours.GREY if (own := image.luts[number]) is None else own
+    if (lut := image.luts[number]) is None:  # OME-Zarr demands a colour
+        lut = colours.ramp(colours.NAMED[colours.usual(number, image.length("C"))])
     channel = {"color": bytes(colours.tint(lut)).hex().upper(), "active": True}
     if number < len(image.channel_names):
         channel["label"] = image.channel_names[number]

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from json import JSONDecodeError
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,13 @@ from .attributes import AXIS_TYPES, XML, attributes_of, type_range
 
 
 def read(path: Path) -> Document:
+    try:
+        return _read(path)
+    except JSONDecodeError as error:
+        raise ValueError(f"its Zarr metadata is damaged: {error}") from None
+
+
+def _read(path: Path) -> Document:
     zarr = import_zarr("Reading Zarr")
     root = zarr.open(path.absolute(), mode="r")
     notes: list[str] = []
@@ -33,6 +41,8 @@ def read(path: Path) -> Document:
             image.is_labels |= path.absolute().parent.name == "labels" and _is_listed(path, zarr)
             if "labels" in group:
                 _read_labels(image, group["labels"], notes)
+            elif (path / group.path / "labels").is_dir():
+                notes.append("its labels were left out, since their folder's metadata is missing")
         except (KeyError, IndexError, TypeError) as error:
             raise ValueError(f"its OME-Zarr metadata or arrays are incomplete: {error}") from None
         document.images.append(image)

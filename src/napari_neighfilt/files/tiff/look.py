@@ -63,6 +63,9 @@ def read(image: Image, page: tifffile.TiffPage, measured: bool, notes: list[str]
             image = image.ordered(lambda letter: letter == "S")
             image = image.seen(partial(converted, conversion=conversion, of_colours=True))
             image.native["planar"] = False
+    elif page.photometric == PHOTOMETRIC.RGB and count > 3:  # with further samples, as channels
+        names = ["red", "green", "blue"] + ["gray"] * (count - 3)
+        image.luts = [colours.ramp(colours.NAMED[name]) for name in names]
     elif page.photometric == PHOTOMETRIC.MINISWHITE:
         image.luts = [colours.INVERTED] * count
     elif page.colormap is not None and (measured or page.photometric == PHOTOMETRIC.PALETTE):

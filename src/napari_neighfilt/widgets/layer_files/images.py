@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import dask.array as da
 import numpy as np
@@ -24,26 +24,62 @@ _LETTERS = {"t": "T", "time": "T", "frame": "T", "z": "Z", "depth": "Z", "slice"
 _LETTERS |= {"plane": "Z", "c": "C", "channel": "C", "y": "Y", "x": "X"}
 
 
+class Series(NamedTuple):
+    """Which of its file's images a layer was read from."""
+
+    number: int = 0
+    name: str = ""
+    well: tuple[str, str] | None = None
+
+
 def images_of(layers: Sequence[LayerData], notes: list[str]) -> list[Image]:
     """What `layers` hold. `notes` is told what is lost or guessed."""
-    groups: dict[object, list[Image]] = {}
+    groups: dict[tuple[Series, object], list[Image]] = {}
     labels = []
     # "Save All Layers" also hands us a preview that is open.
     lasting = [layer for layer in layers if TEMPORARY not in layer[1].get("metadata", {})]
     for number, (data, state, kind) in enumerate(lasting or layers):
-        image = _image(data, state, kind, notes)
+        image, series = _image(data, state, kind, notes), _series(state)
         if image.is_labels:
-            labels.append(image)
+            labels.append((series, image))
             continue
-        series = _channel_entry(state).get("series", 0)
         alone = "C" in image.axes or "S" in image.axes
-        groups.setdefault(number if alone else (series, *_place(image)), []).append(image)
-    images = [each for group in groups.values() for each in _joined(group, notes)]
-    for each in labels:
-        owners = [image for image in images if not image.is_labels]
-        fitting = [image for image in owners if _lengths(image) == _lengths(each)]
-        (fitting[0].labels if fitting else images).append(each)
-    return images
+        key = (series or Series(), number if alone else _place(image))
+        groups.setdefault(key, []).append(image)
+    images = [
+        (series, replace(image, name=image.name or series.name))
+        for (series, _), group in groups.items()
+        for image in _joined(group, notes)
+    ]
+    owners = list(images)
+    for series, each in labels:
+        if owner := _owner(each, series, owners):
+            owner.labels.append(each)
+        else:
+            images.append((series or Series(), each))
+    if len(images) == 1:  # one well alone is no plate
+        return [images[0][1]]
+    return [replace(image, well=series.well) for series, image in images]
+
+
+def _series(state: dict[str, Any]) -> Series | None:
+    entry = _channel_entry(state)
+    if "series" not in entry:
+        return None
+    well = entry.get("well")
+    return Series(entry["series"], entry.get("image", ""), (well[0], well[1]) if well else None)
+
+
+def _owner(
+    labels: Image, series: Series | None, images: list[tuple[Series, Image]]
+) -> Image | None:
+    """The image that `labels` belong to. None if they fit none, or several wells or series."""
+    fitting = [
+        (its_series, image)
+        for its_series, image in images
+        if series in (None, its_series) and _lengths(image) == _lengths(labels)
+    ]
+    return fitting[0][1] if len({its_series for its_series, _ in fitting}) == 1 else None
 
 
 def _place(image: Image) -> tuple[Any, ...]:
@@ -70,6 +106,9 @@ def _image(data: Any, state: dict[str, Any], kind: str, notes: list[str]) -> Ima
     image = Image(pixels, axes + "S" * (pixels.ndim - count), name=name)
     image.levels = [tuple(level.shape) for level in coarser]
     image.is_labels = image.compressed = kind == "labels"
+    entry = _channel_entry(state)
+    if name == entry.get("layer"):  # without the well's name, which our reader put before it
+        image.name = entry.get("labels") or name
     sizes, starts = state.get("scale", [1] * count), state.get("translate", [0] * count)
     for letter, size, start, unit in zip(axes, sizes, starts, units, strict=True):
         if letter in "TZYX" and (size != 1 or unit):
@@ -88,7 +127,6 @@ def _image(data: Any, state: dict[str, Any], kind: str, notes: list[str]) -> Ima
         if limits := state.get("contrast_limits"):
             image.ranges = [(float(limits[0]), float(limits[1]))] * channels
         if "C" not in axes:  # a result keeps its channel's name, unless it was given another
-            entry = _channel_entry(state)
             image.channel_names = [
                 entry["name"] if name.startswith(entry.get("layer", "\0")) else name
             ]

@@ -1,6 +1,5 @@
 """From a file to layers: one for each channel, calibrated and in its colour."""
 
-import itertools
 import os
 import re
 from collections.abc import Iterator, Sequence
@@ -15,15 +14,12 @@ from ..._errors import explain
 from ...engine.lazy import lazy_view
 from ...files import colours
 from ...files.formats import files_of
-from ...files.names import layer_name, one_line
+from ...files.names import image_title, layer_name, one_line
 from ...files.units import UNITS, convert
 from ...files.views import bytes_in, loaded, picked
 from ..versions import require_supported
 from . import LayerData, series
 from .shared import CHANNEL, colormap_of, reads_from, tell
-
-_TWO_COLOURS = ("magenta", "green")  # for channels, as napari chooses them
-_COLOURS = ("cyan", "magenta", "yellow", "blue", "green", "red")
 
 READ_AT_ONCE = 2**28  # bytes; more than this is opened lazily
 
@@ -91,20 +87,26 @@ def _layers(document: files.Document, number: int, lazy: bool) -> Iterator[Layer
     images[number] = image = colours.with_plain_alpha(image)
     stem = files.split_name(document.paths[0].name)[0]
     count = image.length("C")
-    usual = itertools.cycle(["gray"] if count == 1 else _TWO_COLOURS if count == 2 else _COLOURS)
-    for channel, colormap in zip(range(count), usual, strict=False):
+    part_of: dict[str, Any] = {"series": number}  # by which a writer puts the layers together again
+    if len(images) > 1:
+        part_of |= {"image": image.name, "well": list(image.well or ())}
+    for channel in range(count):
         name = layer_name(stem, images, number, channel)
         data, keywords, kind = _layer(image, channel, name, document.paths, lazy)
-        keywords["metadata"][CHANNEL]["series"] = number
+        keywords["metadata"][CHANNEL] |= part_of
         if kind == "image" and not keywords["rgb"]:
-            keywords = {"colormap": colormap} | keywords
+            keywords = {"colormap": colours.usual(channel, count)} | keywords
             if count > 1:
                 keywords["blending"] = "additive" if channel else "translucent_no_depth"
         yield data, keywords, kind
     for labels in image.labels:
         for channel in range(labels.length("C")):
             name = one_line(labels.name) or f"{stem} labels"
-            yield _layer(labels, channel, name, document.paths, lazy)
+            if len(images) > 1:
+                name = f"{image_title(image, number)} {name}"
+            data, keywords, kind = _layer(labels, channel, name, document.paths, lazy)
+            keywords["metadata"][CHANNEL] |= part_of | {"labels": labels.name}
+            yield data, keywords, kind
 
 
 def _layer(image: files.Image, channel: int, name: str, paths: list[Path], lazy: bool) -> LayerData:
