@@ -307,3 +307,10 @@ def test_wells_keep_their_names_and_their_own_labels(tmp_path, suffix):
     model.add_labels(pixels(8, 9))  # nothing says on which well these were painted
     with files.read(saved(model.layers, tmp_path / "b.zarr")) as document:
         assert [len(image.labels) for image in document.images] == [1, 1, 0]
+
+
+def test_files_whose_channels_are_in_another_order_are_not_stacked(tmp_path):
+    for number, names in enumerate([["DAPI", "GFP"], ["GFP", "DAPI"]]):
+        metadata = {"axes": "CYX", "Channel": {"Name": names}}
+        tifffile.imwrite(tmp_path / f"{number}.ome.tif", pixels(2, 8, 9), metadata=metadata)
+    assert [layer.name for layer in opened(tmp_path)] == ["0 DAPI", "0 GFP", "1 GFP", "1 DAPI"]

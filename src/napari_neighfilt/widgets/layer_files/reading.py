@@ -182,6 +182,9 @@ def _stacked(read: list[list[LayerData]], name: str) -> list[LayerData]:
     apart = [layer for layers in read for layer in layers]
     if any(k["multiscale"] for _, k, _ in apart) or any(form(e) != form(read[0]) for e in read):
         return apart
+    orders = {tuple(k["metadata"][CHANNEL]["name"] for _, k, _ in layers) for layers in read}
+    if len({frozenset(names) for names in orders}) < len(orders):  # channels in another order
+        return apart
     stacks = []
     for same in zip(*read, strict=True):
         _, keywords, kind = same[0]
