@@ -42,24 +42,31 @@ def stub(text):
 def manifest(text):
     """`text` with each of its generated blocks written anew."""
     from napari_neighfilt.filters import STEPS
+    from napari_neighfilt.filters.declaration import PURPOSES
 
     shown = sorted((each.title, name) for name, each in STEPS.items() if each.shown_in == name)
-    entries = {
-        "commands": "- id: {id}\n  title: {title}\n  python_name: {widget}\n",
-        "widgets": "- command: {id}\n  display_name: {title}\n",
-        "menu": "- command: {id}\n",
+    menus = {each: f"{PLUGIN}/{each.lower().replace(' ', '-')}" for each in PURPOSES}
+    widgets = "napari_neighfilt.widgets.catalogue"
+
+    def entries(purpose):
+        names = [name for _, name in shown if STEPS[name].purpose == purpose]
+        return "".join(f"  - command: {PLUGIN}.{name}\n" for name in names)
+
+    blocks = {
+        "commands": [
+            f"- id: {PLUGIN}.{name}\n  title: {title}\n  python_name: {widgets}:{name}\n"
+            for title, name in shown
+        ],
+        "widgets": [
+            f"- command: {PLUGIN}.{name}\n  display_name: {title}\n" for title, name in shown
+        ],
+        "submenus": [f"- id: {menu}\n  label: {label}\n" for label, menu in menus.items()],
+        "menu": [f"- submenu: {menu}\n" for menu in menus.values()],
+        "entries": [f"{menu}:\n{entries(purpose)}" for purpose, menu in menus.items()],
     }
 
     def block(found):
-        indent, entry = found["indent"], entries[found["what"]]
-        written = "".join(
-            entry.format(
-                id=f"{PLUGIN}.{name}",
-                title=title,
-                widget=f"napari_neighfilt.widgets.catalogue:{name}",
-            )
-            for title, name in shown
-        )
+        indent, written = found["indent"], "".join(blocks[found["what"]])
         lines = "".join(indent + line for line in written.splitlines(keepends=True))
         return f"{found['start']}{lines}{indent}# end"
 

@@ -228,37 +228,62 @@ contributions:
       display_name: Batch
     - command: napari-neighfilt.benchmark
       display_name: Benchmark
+  submenus:
+    # The filters' submenus, from scripts/generate.py
+    - id: napari-neighfilt/smooth-and-denoise
+      label: Smooth and Denoise
+    - id: napari-neighfilt/remove-background
+      label: Remove Background
+    - id: napari-neighfilt/edges-and-features
+      label: Edges and Features
+    - id: napari-neighfilt/morphology-and-masks
+      label: Morphology and Masks
+    - id: napari-neighfilt/noise-and-distortion
+      label: Noise and Distortion
+    # end
   menus:
-    napari/layers/filter:
-      # The filters' menu, from scripts/generate.py
+    # The filters' entries, from scripts/generate.py
+    napari-neighfilt/smooth-and-denoise:
       - command: napari-neighfilt.adaptive_blur
-      - command: napari-neighfilt.add_noise
-      - command: napari-neighfilt.closing
+      - command: napari-neighfilt.fill_nan
+      - command: napari-neighfilt.gaussian
+      - command: napari-neighfilt.kuwahara
+      - command: napari-neighfilt.mean
+      - command: napari-neighfilt.median
+      - command: napari-neighfilt.remove_outliers
+      - command: napari-neighfilt.sigma_filter
+      - command: napari-neighfilt.snn
+    napari-neighfilt/remove-background:
+      - command: napari-neighfilt.subtract_background
+      - command: napari-neighfilt.top_hat
+    napari-neighfilt/edges-and-features:
       - command: napari-neighfilt.convolve
       - command: napari-neighfilt.difference_of_gaussians
-      - command: napari-neighfilt.fill_nan
       - command: napari-neighfilt.find_edges
-      - command: napari-neighfilt.gaussian
-      - command: napari-neighfilt.jitter
-      - command: napari-neighfilt.kuwahara
       - command: napari-neighfilt.laplacian_of_gaussian
+      - command: napari-neighfilt.morphological_gradient
+      - command: napari-neighfilt.ridges
+      - command: napari-neighfilt.unsharp_mask
+      - command: napari-neighfilt.variance
+    napari-neighfilt/morphology-and-masks:
+      - command: napari-neighfilt.closing
       - command: napari-neighfilt.local_threshold
       - command: napari-neighfilt.majority
       - command: napari-neighfilt.maximum
-      - command: napari-neighfilt.mean
-      - command: napari-neighfilt.median
       - command: napari-neighfilt.minimum
-      - command: napari-neighfilt.morphological_gradient
       - command: napari-neighfilt.opening
       - command: napari-neighfilt.percentile
-      - command: napari-neighfilt.remove_outliers
-      - command: napari-neighfilt.ridges
-      - command: napari-neighfilt.sigma_filter
-      - command: napari-neighfilt.subtract_background
-      - command: napari-neighfilt.snn
-      - command: napari-neighfilt.top_hat
-      - command: napari-neighfilt.unsharp_mask
-      - command: napari-neighfilt.variance
+    napari-neighfilt/noise-and-distortion:
+      - command: napari-neighfilt.add_noise
+      - command: napari-neighfilt.jitter
+    # end
+    napari/layers/filter:
+      # The filters' menu, from scripts/generate.py
+      - submenu: napari-neighfilt/smooth-and-denoise
+      - submenu: napari-neighfilt/remove-background
+      - submenu: napari-neighfilt/edges-and-features
+      - submenu: napari-neighfilt/morphology-and-masks
+      - submenu: napari-neighfilt/noise-and-distortion
       # end
       - command: napari-neighfilt.compare
       - command: napari-neighfilt.batch

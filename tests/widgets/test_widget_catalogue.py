@@ -20,7 +20,12 @@ def test_the_manifest_lists_every_filter_tool_and_sample():
     manifest.validate_imports()
     offered = manifest.contributions
     names = {widget.command: widget.display_name for widget in offered.widgets}
-    menu = [names[item.command] for item in offered.menus["napari/layers/filter"]]
+    items = list(offered.menus["napari/layers/filter"])
+    for submenu in offered.submenus:
+        items.remove(next(item for item in items if getattr(item, "submenu", "") == submenu.id))
+        assert 2 <= len(offered.menus[submenu.id]) <= 10
+        items += offered.menus[submenu.id]
+    menu = [names[item.command] for item in items]
     assert sorted(menu) == sorted([*TITLES.values(), "Benchmark", "Batch", "Compare"])
     keys = {sample.key.removesuffix("_clean") for sample in offered.sample_data}
     assert keys == set(samples.SAMPLES)
@@ -49,7 +54,7 @@ def test_each_widget_previews_and_applies_its_function(viewer, dock, apply, prev
         if name == "convolve":
             expected = nf.correlate(image, **nf.kernels.preset("imagej_default"))
         else:
-            expected = declared.function(image)
+            expected = declared.function(image, dtype="uint8" if declared.gives_mask else None)
         widget.preview.value = True
         assert_array_equal(previewed(widget).data[0], expected[viewer.dims.current_step[0]], title)
         result = apply(widget)

@@ -138,7 +138,8 @@ def _filtered(image: files.Image, settings: Settings, notes: list[str], lazy: bo
     if any(letter == "Q" and n > 1 for letter, n in zip(image.axes, result.shape, strict=True)):
         notes.append(f"the file does not name all its axes ({image.axes}); filtered plane by plane")
     if image.is_labels:
-        names = [step["filter"] for step in settings.recipe.steps if is_enabled(step)]
+        steps = [step for step in settings.recipe.steps if is_enabled(step)]
+        names = [step["filter"] for step in steps if not step.get("as_mask")]
         if unfit := [name for name in names if not STEPS[name].for_labels]:
             notes.append(f"it holds labels, for which {unfit[0]} is not meant")
     if image.labels and settings.format == "tiff":

@@ -18,6 +18,7 @@ from .combining import Filtering, combined
 from .control import current_monitor
 from .execute import execute, mend, tuned_border, tuned_stencil
 from .keep_and_copy import copying_border, keeping_border
+from .masks import keeping_labels
 from .memory import aligned_empty
 from .operation import Context, Operation
 from .repacking import is_interleaved, repacked
@@ -48,6 +49,7 @@ class Task:
         border_colour: tuple[float, ...] | None,
         omit: bool,
         combine: str | None,
+        as_mask: bool,
         each_plane: bool,
         needs_noise: bool,
         remake: tuple[Callable[..., "Task"], tuple[Any, ...]],
@@ -85,6 +87,8 @@ class Task:
         self._filtering: Filtering = _BORDERS.get(mode, execute)
         if combine:
             self._filtering = combined(combine, context.result, self._filtering, self._rgba)
+        if as_mask:
+            self._filtering = keeping_labels(self._filtering)
         self._extent: Any = layout.spatial_part(self.shape, 1)
         self._reruns: dict[ArrayFacts, Rerun] = {}
         self._everything = layout.spatial_part(boxes.whole(self.shape), _ONE)

@@ -6,7 +6,7 @@ from typing import Any, Unpack
 from numpy.typing import ArrayLike
 
 from .calling import call
-from .declaration import Options, declare
+from .declaration import BACKGROUND, Options, declare
 from .parameters import RADIUS, Parameter
 from .plans import background as plans
 
@@ -51,6 +51,7 @@ _BACKGROUND = Parameter(
     without=("mode", "cval", "nan_policy"),
     planar=True,
     benchmark=("radius=10,50", "radius=50 method=paraboloid"),
+    purpose=BACKGROUND,
 )
 def subtract_background(
     image: ArrayLike,

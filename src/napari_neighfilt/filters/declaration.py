@@ -13,13 +13,19 @@ from numpy.typing import DTypeLike
 from ..engine.combining import type_to_combine
 from ..engine.dtypes import real_dtype, value_dtype
 from ..engine.layout import Layout
+from ..engine.masks import unsigned
 from ..engine.operation import Context, Operation
 from ..engine.task import Task
-from .parameters import COMBINE, CVAL, MODE, NAN_POLICY, RADIUS, SIZE, Parameter, nearest
+from .parameters import AS_MASK, COMBINE, CVAL, MODE, NAN_POLICY, RADIUS, SIZE, Parameter, nearest
 from .sizes import spanned_axes, window_axes_only, without_flat_axes
 
 PerAxis = float | Sequence[float]
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+# What filters are for. Each is a submenu in napari.
+SMOOTH, BACKGROUND, FEATURES = "Smooth and Denoise", "Remove Background", "Edges and Features"
+SHAPES, DEGRADE = "Morphology and Masks", "Noise and Distortion"
+PURPOSES = (SMOOTH, BACKGROUND, FEATURES, SHAPES, DEGRADE)
 
 
 class Options(TypedDict, total=False):
@@ -28,6 +34,7 @@ class Options(TypedDict, total=False):
     mode: str
     cval: float | Sequence[float]
     combine: str | None
+    as_mask: bool
     size: int | Sequence[int] | None
     axes: int | Sequence[int] | None
     channel_axis: int | None
@@ -46,7 +53,7 @@ class Filter:
     function: Callable[..., Any]
     parameters: tuple[Parameter, ...]  # its own, in the function's order
     border: tuple[Parameter, ...]  # mode, cval and nan_policy, with this filter's defaults
-    shared: tuple[Parameter, ...]  # size and combine, where they have a meaning
+    shared: tuple[Parameter, ...]  # size, combine and as_mask, where they have a meaning
     build: Callable[..., Operation]  # (Context, **its own parameters) -> what the engine runs
     smooths: bool = False  # a constant image stays constant
     denoises: bool = False  # worth trying against noise
@@ -59,11 +66,13 @@ class Filter:
     removes_impulses: bool = False  # it takes out hot pixels, and salt and pepper
     planar: bool = False  # always 2D: it takes a stack plane by plane
     for_labels: bool = False  # it invents no value, and is meant for label images
+    for_masks: bool = False  # it takes `as_mask`, and so label images too
     gives_mask: bool = False  # its result is boolean by default
     # An axis along which its window is one pixel long may be left out of `axes`, which is quicker.
     ignores_flat_axes: bool = False
     passes: int = 1  # how many times in turn it applies its window
     short_title: str = ""  # for a table; by default the title
+    purpose: str = ""  # one of PURPOSES; by default SMOOTH if it `smooths`, else FEATURES
     shown_in: str = ""  # the filter whose widget serves this one; by default its own
     # Its lines in the benchmark's `peers` protocol. By default a small and a large first size.
     benchmark: tuple[str, ...] = ()
@@ -76,6 +85,11 @@ class Filter:
     @property
     def all_parameters(self) -> tuple[Parameter, ...]:
         return self.parameters + self.shared + self.border
+
+    @property
+    def has_window(self) -> bool:
+        """Whether a result depends on neighbours, as all do but that of add_noise."""
+        return self.name in FILTERS
 
     def gives_floats(self, arguments: Mapping[str, Any]) -> bool:
         """Whether an integer image gives float32 with these arguments, unless told otherwise."""
@@ -104,6 +118,8 @@ class Filter:
             checked[name] = parameter.check(arguments.get(name, parameter.default))
         if checked.get("size") is not None:
             self._check_size_alone(checked)
+        if checked.get("as_mask") and (checked["combine"] or np.any(checked["cval"])):
+            raise ValueError("as_mask invents no label, so it takes no combine, and no cval but 0")
         return checked
 
     def _check_size_alone(self, checked: Mapping[str, Any]) -> None:
@@ -134,6 +150,11 @@ class Filter:
             result = np.dtype(bool)
         elif self.gives_floats(checked) and image.kind != "f":
             result = np.dtype(np.float32)
+        remake = _prepare, (self.name, layout.shape, image, checked)
+        given = result
+        if as_mask := bool(checked.get("as_mask")):
+            _check_labels(image, result, layout)
+            image, result = unsigned(image), unsigned(result)
         mode, cval = checked.get("mode", "nearest"), checked.get("cval", 0)
         omit = checked.get("nan_policy") == "omit"
         outside = _outside(cval, layout) if mode == "constant" else ()
@@ -164,8 +185,9 @@ class Filter:
             )
             return self.build(replace(context, plane=plane), **(own | derived))
 
-        remake = _prepare, (self.name, layout.shape, image, checked)
-        return Task(context, result, build, colour, omit, combine, each_plane, needs_noise, remake)
+        return Task(
+            context, given, build, colour, omit, combine, as_mask, each_plane, needs_noise, remake
+        )
 
 
 FILTERS: dict[str, Filter] = {}  # the neighbourhood filters
@@ -174,6 +196,17 @@ STEPS: dict[str, Filter] = {}  # all that a recipe may name: those and add_noise
 
 def _prepare(name: str, shape: Sequence[int], dtype: np.dtype, arguments: dict[str, Any]) -> Task:
     return STEPS[name].prepare(shape, dtype, **arguments)
+
+
+def _check_labels(image: np.dtype, result: np.dtype, layout: Layout) -> None:
+    if image.kind == "f":
+        raise TypeError(f"as_mask needs labels, which are whole numbers, but the image is {image}")
+    if result.name != image.name:
+        raise ValueError(
+            f"as_mask keeps the labels' type {image.name}, so dtype cannot be {result}"
+        )
+    if layout.colour_axis is not None:
+        raise ValueError("as_mask needs labels, but the image is taken as colour; pass rgb=False")
 
 
 def _outside(cval: float | tuple[float, ...], layout: Layout) -> tuple[float, ...]:
@@ -218,9 +251,11 @@ def declare(
         combines = mode is not None and not (traits.get("gives_mask") or traits.get("for_labels"))
         has_box = any(replace(p, usual=RADIUS.usual) == RADIUS for p in parameters)
         shared = (SIZE,) * has_box + (COMBINE,) * combines
+        shared += (AS_MASK,) * traits.get("for_masks", False)
         implied: dict[str, Any] = {
             "keeps_levels": traits.get("smooths", False),
             "short_title": title,
+            "purpose": SMOOTH if traits.get("smooths") else FEATURES,
             "shown_in": function.__name__,
             "benchmark": tuple(f"{p.name}=1,12" for p in own if p.kind == "size")[:1],
         }
@@ -260,6 +295,10 @@ _OPTION_DOCS = {
     "combine": """combine : "subtract" or "divide", optional
     Return ``image - filtered`` or ``image / filtered``, rounded once. Dividing integers gives
     float32 by default. Subtracting clips at 0 in an unsigned type, so consider `dtype`.
+""",
+    "as_mask": """as_mask : bool, default False
+    For a label image: filter the mask of all that is not 0. A pixel that stays in the mask keeps
+    its label, and one that joins it takes a label from its window.
 """,
 }
 _SHARED_DOC = """

@@ -6,7 +6,7 @@ from typing import Any, Unpack
 from numpy.typing import ArrayLike
 
 from .calling import call
-from .declaration import Options, PerAxis, declare
+from .declaration import DEGRADE, FEATURES, Options, PerAxis, declare
 from .parameters import FOOTPRINT, RADIUS, SEED, SIGMA, Parameter
 from .plans import gaussian, random, rank
 
@@ -90,7 +90,13 @@ def remove_outliers(
 
 
 @declare(
-    "Unsharp Mask", gaussian.unsharp_mask, SIGMA, _AMOUNT, smooths=True, benchmark=("sigma=1,8",)
+    "Unsharp Mask",
+    gaussian.unsharp_mask,
+    SIGMA,
+    _AMOUNT,
+    smooths=True,
+    benchmark=("sigma=1,8",),
+    purpose=FEATURES,
 )
 def unsharp_mask(
     image: ArrayLike, sigma: PerAxis = 1.0, amount: float = 1.0, **options: Unpack[Options]
@@ -114,7 +120,7 @@ def unsharp_mask(
     return call("unsharp_mask", image, options, sigma=sigma, amount=amount)
 
 
-@declare("Jitter", random.jitter, RADIUS, SEED, smooths=True)
+@declare("Jitter", random.jitter, RADIUS, SEED, smooths=True, purpose=DEGRADE)
 def jitter(
     image: ArrayLike, radius: PerAxis = 2, *, seed: int = 0, **options: Unpack[Options]
 ) -> Any:

@@ -5,7 +5,7 @@ from typing import Any, Unpack
 from numpy.typing import ArrayLike
 
 from .calling import call
-from .declaration import Options, PerAxis, declare
+from .declaration import BACKGROUND, SHAPES, Options, PerAxis, declare
 from .parameters import FOOTPRINT, RADIUS, Parameter
 from .plans import morphology
 
@@ -17,7 +17,16 @@ _LIGHT = Parameter(
 )
 
 
-@declare("Opening", morphology.opening, RADIUS, FOOTPRINT, smooths=True, passes=2)
+@declare(
+    "Opening",
+    morphology.opening,
+    RADIUS,
+    FOOTPRINT,
+    smooths=True,
+    passes=2,
+    for_masks=True,
+    purpose=SHAPES,
+)
 def opening(
     image: ArrayLike,
     radius: PerAxis = 1,
@@ -44,7 +53,16 @@ def opening(
     return call("opening", image, options, radius=radius, footprint=footprint)
 
 
-@declare("Closing", morphology.closing, RADIUS, FOOTPRINT, smooths=True, passes=2)
+@declare(
+    "Closing",
+    morphology.closing,
+    RADIUS,
+    FOOTPRINT,
+    smooths=True,
+    passes=2,
+    for_masks=True,
+    purpose=SHAPES,
+)
 def closing(
     image: ArrayLike,
     radius: PerAxis = 1,
@@ -98,7 +116,7 @@ def morphological_gradient(
     return call("morphological_gradient", image, options, radius=radius, footprint=footprint)
 
 
-@declare("Top Hat", morphology.top_hat, RADIUS, FOOTPRINT, _LIGHT, passes=2)
+@declare("Top Hat", morphology.top_hat, RADIUS, FOOTPRINT, _LIGHT, passes=2, purpose=BACKGROUND)
 def top_hat(
     image: ArrayLike,
     radius: PerAxis = 10,

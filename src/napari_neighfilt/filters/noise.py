@@ -11,7 +11,7 @@ from ..engine.arrays import as_image, is_lazy
 from ..engine.dtypes import real_dtype
 from ..engine.layout import Layout
 from .calling import call
-from .declaration import Options, declare
+from .declaration import DEGRADE, Options, declare
 from .parameters import SEED, Parameter
 from .plans import random
 
@@ -43,6 +43,7 @@ _AMOUNT = Parameter(
     mode=None,
     each_plane=True,
     keeps_levels=True,
+    purpose=DEGRADE,
 )
 def add_noise(
     image: ArrayLike,

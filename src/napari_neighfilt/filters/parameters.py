@@ -283,6 +283,14 @@ COMBINE = Parameter(
     choices=("subtract", "divide"),
     optional=True,
 )
+AS_MASK = Parameter(
+    "as_mask",
+    "Labels, as a mask",
+    "flag",
+    "Treat every value but 0 as an object, and keep the labels of the objects.",
+    advanced=True,
+    default=False,
+)
 SEED = Parameter(
     "seed",
     "Seed",

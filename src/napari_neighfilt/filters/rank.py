@@ -6,7 +6,7 @@ from typing import Any, Unpack
 from numpy.typing import ArrayLike
 
 from .calling import call
-from .declaration import Options, PerAxis, declare
+from .declaration import SHAPES, Options, PerAxis, declare
 from .parameters import FOOTPRINT, RADIUS, Parameter
 from .plans import rank
 
@@ -67,6 +67,8 @@ def median(
     FOOTPRINT,
     smooths=True,
     benchmark=("radius=1,12", "radius=5 footprint=disk"),
+    for_masks=True,
+    purpose=SHAPES,
 )
 def minimum(
     image: ArrayLike,
@@ -94,7 +96,15 @@ def minimum(
     return call("minimum", image, options, radius=radius, footprint=footprint)
 
 
-@declare("Maximum", partial(rank.extreme, largest=True), RADIUS, FOOTPRINT, smooths=True)
+@declare(
+    "Maximum",
+    partial(rank.extreme, largest=True),
+    RADIUS,
+    FOOTPRINT,
+    smooths=True,
+    for_masks=True,
+    purpose=SHAPES,
+)
 def maximum(
     image: ArrayLike,
     radius: PerAxis = 1,
@@ -130,6 +140,7 @@ def maximum(
     smooths=True,
     ignores_flat_axes=True,
     benchmark=("radius=1,7,50 q=25", "radius=15 q=25 footprint=disk"),
+    purpose=SHAPES,
 )
 def percentile(
     image: ArrayLike,

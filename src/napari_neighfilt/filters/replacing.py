@@ -6,7 +6,7 @@ from typing import Any, Unpack
 from numpy.typing import ArrayLike
 
 from .calling import call
-from .declaration import Options, PerAxis, declare
+from .declaration import SHAPES, Options, PerAxis, declare
 from .parameters import FOOTPRINT, RADIUS
 from .plans import replacing as plans
 
@@ -21,6 +21,7 @@ _RADIUS = replace(RADIUS, usual=(0, 10))
     smooths=True,
     for_labels=True,
     benchmark=("radius=1,2",),
+    purpose=SHAPES,
 )
 def majority(
     image: ArrayLike,

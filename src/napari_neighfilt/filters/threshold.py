@@ -7,7 +7,7 @@ from typing import Any, Unpack
 from numpy.typing import ArrayLike
 
 from .calling import call
-from .declaration import Options, PerAxis, declare
+from .declaration import SHAPES, Options, PerAxis, declare
 from .parameters import FOOTPRINT, RADIUS, Parameter
 from .plans import threshold as plans
 
@@ -61,6 +61,7 @@ _R = Parameter(
     FOOTPRINT,
     gives_mask=True,
     benchmark=("radius=2,15", "radius=15 method=sauvola"),
+    purpose=SHAPES,
 )
 def local_threshold(
     image: ArrayLike,

@@ -20,14 +20,22 @@ def scaled_sizes(
     it is. A variance or a top hat would be black, so those keep a radius of 1.
     """
     scaled = dict(arguments)
-    for parameter in declaration.parameters:
+    for parameter in declaration.all_parameters:
         name = parameter.name
-        if parameter.kind != "size" or arguments.get(name) is None:
+        # The sides of a box are always given in pixels, but a coarse level has larger ones.
+        scales = parameter.kind == "size" or (coarse and takes_units(parameter))
+        if not scales or arguments.get(name) is None:
             continue
         sizes = np.atleast_1d(np.divide(arguments[name], pixel))
         if coarse and parameter.whole_pixels:
             least = 0 if declaration.smooths else 1
             sizes = np.where((sizes > 0) & (sizes < 0.5), least, sizes)
+        elif coarse and parameter.kind == "integer" and not declaration.smooths:
+            sizes = np.maximum(sizes, np.minimum(arguments[name], 2))
+        if parameter.isotropic and (coarse or np.ptp(sizes) <= sizes.max() / 100):
+            sizes = sizes.mean(keepdims=True)
+        if coarse:
+            sizes = np.maximum(sizes, parameter.limits[0])
         plain = _rounded(parameter, sizes, pixel, arguments.get("footprint"))
         scaled[name] = plain if len(set(plain)) > 1 else plain[0]
     return scaled

@@ -129,8 +129,9 @@ def is_enabled(step: Mapping[str, Any]) -> bool:
 def needs(step: Step) -> list[str]:
     """What the step must be told of an image, by the keywords of a recipe's call."""
     measured = bool(sizes_with_units(step))
+    lacks_time = "time" in step and step.get("axes") is None  # else `axes` say where it is
     needed = {
-        "labels": measured or "channels" in step or "time" in step,
+        "labels": measured or "channels" in step or lacks_time,
         "spacing": measured,
         "channel_names": any(isinstance(entry, str) for entry in step.get("channels", ())),
     }

@@ -19,7 +19,7 @@ _FLAT_SIDE = 7  # noise does not leave so large a square constant
 
 
 @dataclass(frozen=True)
-class Channel:
+class ChannelNoise:
     """One channel of a sample, taken apart. The arrays are float64 (plane, row, column)."""
 
     model: NoiseModel
@@ -109,7 +109,7 @@ def rounded(value: float, digits: int) -> float:
     return float(f"{value:.{digits}g}")
 
 
-def diagnose(sample: Excerpt) -> tuple[Noise, list[Channel]]:
+def diagnose(sample: Excerpt) -> tuple[Noise, list[ChannelNoise]]:
     """Examine each channel on its own, and sum up."""
     channels, rows = [], []
     for index in range(sample.channels):
@@ -145,7 +145,7 @@ def diagnose(sample: Excerpt) -> tuple[Noise, list[Channel]]:
     return noise, channels
 
 
-def _examine(sample: Excerpt, index: int) -> Channel:
+def _examine(sample: Excerpt, index: int) -> ChannelNoise:
     shape = (-1, *sample.pixels.shape[-3:-1])
     pixels = sample.pixels[..., index].reshape(shape)
     median = FILTERS["median"].function(pixels, 2, axes=(1, 2), mode="mirror", nan_policy="omit")
@@ -154,7 +154,7 @@ def _examine(sample: Excerpt, index: int) -> Channel:
         planes[sample.pixels[..., 3].reshape(shape) == 0] = np.nan
     if np.isnan(planes).all():
         nothing = np.zeros(planes.shape, bool)
-        return Channel(NoiseModel(), planes, median, nothing, nothing, nothing)
+        return ChannelNoise(NoiseModel(), planes, median, nothing, nothing, nothing)
     masked = _masked_areas(planes)
     fill = planes[masked]
     planes[masked] = np.nan
@@ -173,7 +173,7 @@ def _examine(sample: Excerpt, index: int) -> Channel:
         np.copyto(planes, median, where=more)
         hot, model = hot | more, _fit(planes, step)
     planes[masked] = fill
-    return Channel(model, planes, median, salt_and_pepper, hot, masked)
+    return ChannelNoise(model, planes, median, salt_and_pepper, hot, masked)
 
 
 def _fit(planes: np.ndarray, step: float) -> NoiseModel:

@@ -17,7 +17,7 @@ from typing import Any, Protocol
 import numpy as np
 import scipy  # loads each of its modules on first use
 
-from .diagnosis import Channel
+from .diagnosis import ChannelNoise
 from .sampling import BUDGET, Excerpt
 
 Call = tuple[str, Mapping[str, Any]]  # a filter's name and its arguments
@@ -49,7 +49,7 @@ class MeasuredError:
 class EstimatedError:
     """Needs only the noisy sample and its diagnosis."""
 
-    def __init__(self, sample: Excerpt, channels: list[Channel], seed: int) -> None:
+    def __init__(self, sample: Excerpt, channels: list[ChannelNoise], seed: int) -> None:
         random = np.random.default_rng(seed)
         copies = int(np.clip(round(BUDGET / sample.pixels.size), 1, 8))  # each nudged anew
         pixels, scored = (np.concatenate([a] * copies) for a in (sample.pixels, sample.scored))
@@ -69,7 +69,7 @@ class EstimatedError:
         self._begun = repr([]), [self._plain, self._nudged]
 
     def _prepare(
-        self, part: tuple, channel: Channel, scored: np.ndarray, random: np.random.Generator
+        self, part: tuple, channel: ChannelNoise, scored: np.ndarray, random: np.random.Generator
     ) -> float:
         """Fill in one channel, take impulses out of `scored`, and return its summed variance."""
         model, shape = channel.model, scored.shape
@@ -137,7 +137,9 @@ def _dot(a: np.ndarray, b: np.ndarray) -> float:
     return float(np.einsum("ij,ij->i", a.reshape(shape), b.reshape(shape)).sum(dtype=np.float64))
 
 
-def _unclipped(channel: Channel, genuine: np.ndarray, random: np.random.Generator) -> np.ndarray:
+def _unclipped(
+    channel: ChannelNoise, genuine: np.ndarray, random: np.random.Generator
+) -> np.ndarray:
     """The channel with each clipped pixel redrawn from the tail that was cut off.
 
     Clipping shifts the local mean. Without this, averaging filters would not be charged for it.
@@ -154,7 +156,7 @@ def _unclipped(channel: Channel, genuine: np.ndarray, random: np.random.Generato
 
 
 def _nudge(
-    variance: np.ndarray, channel: Channel, random: np.random.Generator
+    variance: np.ndarray, channel: ChannelNoise, random: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
     """Random changes in whole steps between the image's values, and what each is on average."""
     model, step = channel.model, channel.model.step

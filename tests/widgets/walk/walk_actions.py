@@ -7,6 +7,7 @@ To add a widget, write its actions with ``@action(weight, when=...)`` and its ch
 import dask.array as da
 import numpy as np
 import tifffile
+from napari.layers import Labels
 from numpy.testing import assert_array_equal
 from qtpy.QtCore import QPoint
 from qtpy.QtWidgets import (
@@ -24,7 +25,7 @@ from napari_neighfilt import region_mask
 from napari_neighfilt.filters import STEPS
 from napari_neighfilt.widgets.compare import CompareWidget
 from napari_neighfilt.widgets.filter_panel.widget import FilterWidget
-from napari_neighfilt.widgets.layers.reading import TEMPORARY, is_image, pyramid
+from napari_neighfilt.widgets.layers.reading import TEMPORARY, has_pixels, pyramid
 
 ACTIONS = {}  # each with its weight, as a function of the walk
 FILTER_TITLES = sorted(each.title for name, each in STEPS.items() if each.shown_in == name)
@@ -40,7 +41,7 @@ def action(weight, when=lambda walk: True):
 
 
 def images(walk):
-    return [layer for layer in walk.viewer.layers if is_image(layer)]
+    return [layer for layer in walk.viewer.layers if has_pixels(layer)]
 
 
 def has_room(walk):
@@ -84,6 +85,28 @@ def open_image(walk):
 @action(0.4, lambda walk: bool(images(walk)))
 def add_region(walk):
     walk.viewer.add_shapes([[(3, 4), (15, 20)]], shape_type="rectangle", face_color="transparent")
+
+
+@action(0.8, lambda walk: bool(images(walk)) and has_room(walk))
+def add_labels(walk):
+    under = walk.one_of(images(walk))
+    labels = np.zeros(pyramid(under)[0].shape[: under.ndim], walk.one_of(["uint8", "int32"]))
+    labels[..., 3:12, 4:15], labels[..., 10:20, 15:25] = 1, 7
+    walk.viewer.add_labels(labels, scale=under.scale)
+
+
+def can_paint(walk):
+    layer = walk.viewer.layers.selection.active
+    ours = isinstance(layer, Labels) and has_pixels(layer) and type(layer.data) is np.ndarray
+    return ours and layer.visible and layer.editable and walk.viewer.dims.ndisplay == 2
+
+
+@action(4, can_paint)
+def paint(walk):
+    layer, canvas = walk.viewer.layers.selection.active, walk.qt_viewer.canvas.native
+    layer.mode, layer.brush_size, layer.selected_label = "paint", 4, walk.one_of([0, 3])
+    walk.mouse.drag(canvas, canvas.rect().center(), canvas.rect().center() + QPoint(25, -20))
+    layer.mode = "pan_zoom"
 
 
 def click_row(walk, x, holding=None):
@@ -148,7 +171,8 @@ def drag_canvas(walk):
 
 def from_menu(walk, title):
     print(f"   {title}", flush=True)
-    walk.mouse.menu("Layers", "Filter", f"{title} (")
+    submenu = [each.purpose for each in STEPS.values() if each.title == title]
+    walk.mouse.menu("Layers", "Filter", *submenu, f"{title} (")
     walk.settle()
     assert walk.front().native.parent().objectName().startswith(f"{title} (")
 
@@ -208,7 +232,8 @@ def expected(walk, widget, layer):
     result = request.declaration.function(image[tuple(crop)], **request.arguments)
     if (region := widget.region.value) is not None:
         inside = region_mask(region, layer, widget.region_on_every_plane.value)[tuple(crop)]
-        result = np.where(inside, result, image[tuple(crop)].astype(result.dtype))
+        outside = 0 if request.declaration.gives_mask else image[tuple(crop)]
+        result = np.where(inside, result, np.asarray(outside).astype(result.dtype))
     return result, bool(request.plane)
 
 

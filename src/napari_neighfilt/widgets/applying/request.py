@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from napari.layers import Image
+from napari.layers import Image, Labels
 
 from ...engine.boxes import Box
 from ...engine.lazy import lazy_view
@@ -16,7 +16,7 @@ from ..layers import fingerprints
 from ..layers.axes import measured
 from ..layers.geometry import Geometry
 from ..layers.history import History, Input
-from ..layers.reading import appearance, pyramid
+from ..layers.reading import appearance, display_range, is_rgb, pyramid
 from ..layers.regions import Region
 
 if TYPE_CHECKING:
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class Snapshot:
-    """An image layer as it was when a request was made. A worker may read this, never the layer."""
+    """A layer as it was when a request was made. A worker may read this, never the layer."""
 
     name: str
     arrays: list[Any]
@@ -37,21 +37,26 @@ class Snapshot:
     contrast_limits: tuple[float, float]
     projection_mode: str
     metadata: dict[str, Any]
+    features: Any  # the table of a Labels layer; None for an image
+
+    @property
+    def is_labels(self) -> bool:
+        return self.features is not None
 
     @classmethod
-    def of(cls, layer: Image) -> "Snapshot":
-        low, high = np.asarray(layer.contrast_limits, float).tolist()
+    def of(cls, layer: Image | Labels) -> "Snapshot":
         return cls(
             layer.name,
             pyramid(layer),
             bool(layer.multiscale),
-            bool(layer.rgb),
+            is_rgb(layer),
             Geometry.of(layer),
             measured(layer),
             appearance(layer),
-            (low, high),
+            display_range(layer),
             str(layer.projection_mode),
             dict(layer.metadata),
+            layer.features.copy(deep=False) if isinstance(layer, Labels) else None,
         )
 
     def shape(self, level: int = 0) -> tuple[int, ...]:
@@ -95,6 +100,7 @@ class Level:
     data: Any
     task: "Task"
     placement: Placement
+    outside: Any  # what the result is outside a region: the data, or for a mask 0
 
     def filtered(self, box: Box) -> np.ndarray:
         colour = tuple(slice(0, n) for n in self.data.shape[len(box) :])
@@ -111,6 +117,16 @@ class Request:
     plane: Mapping[int, int]  # the axes held at one index; empty for the whole layer
     region: Region | None
     name: str  # the result's
+    along_time: bool = False  # the first of the window's axes is time
+
+    @property
+    def gives_labels(self) -> bool:
+        """Whether the result is a Labels layer."""
+        return self.source.is_labels or (self.declaration.gives_mask and not self.source.rgb)
+
+    def appearance(self) -> dict[str, Any]:
+        """The result looks like its source, unless it is a mask made from an image."""
+        return self.source.appearance if self.gives_labels == self.source.is_labels else {}
 
     def task(self, level: int = 0) -> "Task":
         """The engine's task for a level. Raises if the arguments do not suit the source."""
@@ -134,11 +150,14 @@ class Request:
                 first = self.source.index_at(level, axis, index)
                 crop[axis], start[axis], step[axis] = slice(first, first + 1), index, 1
             data = (data if isinstance(data, np.ndarray) else as_dask(data))[tuple(crop)]
-        return Level(data, self.task(level), Placement(start, step))
+        outside = np.broadcast_to(False, data.shape) if self.declaration.gives_mask else data
+        return Level(data, self.task(level), Placement(start, step), outside)
 
     def history(self) -> History:
         """The chain of steps that the result will have. It goes through the source's pixels."""
         step: dict[str, Any] = {"filter": self.declaration.name, **self.arguments}
+        if self.along_time:
+            step["time"] = True
         if self.plane:
             step["plane"] = [self.plane.get(axis) for axis in range(max(self.plane) + 1)]
         if self.region is not None:

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 import psutil
+from napari.layers import Image, Labels
 
 from ...engine.boxes import Box
 from ...engine.control import current_monitor
@@ -26,8 +27,9 @@ _PROBE_SIDE = 256
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """A layer to be: ``viewer.add_image(result.data, **result.keywords)``."""
+    """A layer to be: ``kind(data, **keywords)``."""
 
+    kind: type[Image | Labels]
     data: Any
     keywords: dict[str, Any]
     too_large: bool  # left lazy although the source is in memory
@@ -69,17 +71,20 @@ def carry_out(request: Request) -> Result:
 
     keywords = {
         "name": request.name,
-        "rgb": source.rgb,
         "multiscale": source.multiscale,
-        "contrast_limits": contrast_limits(request, sample),
-        "projection_mode": source.projection_mode,
         "metadata": source.metadata | history.metadata(arrays, geometry.fingerprint()),
         **geometry.keywords(),
-        **source.appearance,
+        **request.appearance(),
     }
+    if source.is_labels:
+        keywords["features"] = source.features.copy()
+    elif not request.gives_labels:
+        keywords["contrast_limits"] = contrast_limits(request, sample)
+        keywords |= {"rgb": source.rgb, "projection_mode": source.projection_mode}
     lazy = sample is not arrays[-1]
     gaps = bool(sample.dtype.kind == "f" and (lazy or np.isnan(sample.min())))
-    return Result(arrays if source.multiscale else arrays[0], keywords, too_large, gaps)
+    kind = Labels if request.gives_labels else Image
+    return Result(kind, arrays if source.multiscale else arrays[0], keywords, too_large, gaps)
 
 
 def contrast_limits(request: Request, sample: np.ndarray) -> tuple[float, float]:
@@ -132,7 +137,7 @@ def part_of(level: Level, region: Region | None, box: Box) -> np.ndarray:
 
 def _restrict(filtered: np.ndarray, level: Level, box: Box, region: Region) -> None:
     """Undo the filter outside `region`; `filtered` is the level's result in `box`."""
-    original = np.asarray(level.data[box])
+    original = np.asarray(level.outside[box])
     grid = level.placement.grid(box)
     for slab in _slabs([len(axis) for axis in grid]):
         current_monitor().check()
@@ -155,7 +160,7 @@ def _lazy(level: Level, region: Region | None) -> Any:
         return filtered
     return filtered.map_blocks(
         partial(_restricted_block, region=region, placement=level.placement),
-        as_dask(level.data).rechunk(filtered.chunks),
+        as_dask(level.outside).rechunk(filtered.chunks),
         name=f"restrict-{uuid.uuid4().hex}",
         meta=np.empty((0,) * filtered.ndim, filtered.dtype),
     )

@@ -14,6 +14,7 @@ from ..docks.messages import notify_error
 from ..docks.panel import Panel
 from ..internals import quiet_selection
 from ..layers.axes import inherit_header
+from ..layers.reading import unshared
 from ..layers.stacking import stacking_of
 from .prepared import PreparedArray
 from .request import Request
@@ -62,7 +63,7 @@ def _add_results(
     layers, added, seconds = panel.viewer.layers, [], time.perf_counter() - started
     for order, result in zip(orders, results, strict=True):
         try:
-            layer = Image(result.data, **result.keywords | dict(order.look))
+            layer = result.kind(result.data, **unshared(result.keywords | dict(order.look)))
             yield
             if order.layer not in layers:
                 continue

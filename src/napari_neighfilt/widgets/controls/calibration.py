@@ -50,7 +50,7 @@ class CalibrationOffer(PushButton):
             return
         viewer, missing = self._viewer, missing_calibration(layer)
         plane = position(viewer, layer, axis_order(viewer, layer)[-viewer.dims.ndisplay :]) or {}
-        for each in stacking_of(viewer).family(layer):
+        for each in stacking_of(viewer).with_masks(layer):
             if TEMPORARY not in each.metadata and (each == layer or missing_calibration(each)):
                 _calibrate(each, missing)
         # The sliders and the camera stand in the world, in which the layer has just moved.

@@ -10,13 +10,18 @@ from magicgui.widgets import CheckBox, ComboBox, Container, Widget
 from magicgui.widgets.bases import ValuedContainerWidget
 from qtpy.QtWidgets import QComboBox, QLabel
 
-from ...filters.parameters import Parameter
+from ...filters.parameters import COMBINE, SIZE, Parameter
 from ..layers.levels import Levels
 from .number_field import NumberField, round_step
 from .number_list import NumberListControl
 
 SIDES = ("Depth", "Height", "Width")
 _UNITS = {"levels": "In grey levels.", "levels²": "In grey levels squared.", "percent": "In %."}
+_COMBINATIONS = [
+    ("filtered", None),
+    ("image − filtered", "subtract"),
+    ("image ÷ filtered", "divide"),
+]
 
 
 def control_for(parameter: Parameter) -> Any:
@@ -29,7 +34,7 @@ def control_for(parameter: Parameter) -> Any:
         "label": parameter.label,
         "tooltip": f"{parameter.help} {_UNITS.get(parameter.unit, '')}".strip(),
     }
-    if parameter.kind == "size":
+    if parameter.spans_axes:
         return SizeControl(parameter, **common)
     if parameter.kind in ("number", "integer"):
         return NumberControl(parameter, **common)
@@ -37,6 +42,10 @@ def control_for(parameter: Parameter) -> Any:
         return NumberListControl(parameter, **common)
     if parameter.kind == "flag":
         return CheckBox(value=parameter.default, **common)
+    if parameter.name == COMBINE.name:
+        combo = narrow(ComboBox(choices=_COMBINATIONS, value=None, **common))
+        combo._nullable = True  # announce the change back to None too
+        return combo
     if parameter.kind in ("choice", "footprint"):
         choices = [(choice.replace("_", " "), choice) for choice in parameter.choices]
         return narrow(ComboBox(choices=choices, value=parameter.default, **common))
@@ -67,7 +76,9 @@ class _Control(ValuedContainerWidget):
         self.native.layout().setSpacing(3)
 
     def _make_auto(self, parameter: Parameter) -> list[Widget]:
-        self.auto = CheckBox(text="Auto", tooltip=parameter.help)
+        self.auto = CheckBox(
+            text="By radius" if parameter == SIZE else "Auto", tooltip=parameter.help
+        )
         self.auto.changed.connect(self._on_edit)
         self._auto_value = parameter.choices[0] if parameter.choices else None
         return [self.auto] if parameter.optional or parameter.choices else []
@@ -153,14 +164,20 @@ class NumberControl(_Control):
 
 
 class SizeControl(_Control):
-    """One size for all axes, or a (depth,) height and width as they lie on the screen."""
+    """One size for all axes, or a (depth,) height and width as they lie on the screen.
+
+    It also serves whole numbers that may differ between axes, which take no other unit.
+    """
 
     def __init__(self, parameter: Parameter, **kwargs: Any) -> None:
-        self.field = NumberField((0, math.inf))
-        self.sides = [NumberField((0, math.inf)) for _ in SIDES]
+        whole = parameter.kind == "integer"
+        self._limits = parameter.limits if whole else (0, math.inf)
+        self.field = NumberField(self._limits, whole)
+        self.sides = [NumberField(self._limits, whole) for _ in SIDES]
         self.per_axis = CheckBox(
             text="Per axis",
-            tooltip="Give width, height and depth separately. 0 leaves an axis alone.",
+            tooltip="Give width, height and depth separately. "
+            f"{self._limits[0]} leaves an axis alone.",
         )
         for side, field in zip(SIDES, self.sides, strict=True):
             field.tooltip = f"{parameter.label} along the {side.lower()}."
@@ -179,18 +196,21 @@ class SizeControl(_Control):
     def get_value(self) -> float | tuple[float, ...] | None:
         if self.auto.value:
             return None
-        if self.per_axis.value:
+        if self._is_split():
             return tuple(field.value for field in self.sides[-self._count :])
         return self.field.value
 
     def set_value(self, value: Any) -> None:
         # Limits are in pixels and the value may not be, so the filter checks those later.
-        value = replace(self.parameter, limits=(0, math.inf)).check(value)
+        value = replace(self.parameter, limits=self._limits).check(value)
         with self.changed.blocked():
             self.auto.value = value is None
             self.per_axis.value = isinstance(value, tuple)
             if isinstance(value, tuple):
-                for field, size in zip(self.sides, (0, 0, *value)[-3:], strict=True):
+                padded = (self._limits[0], self._limits[0], *value)[-3:]
+                for field, size in zip(
+                    (*self.sides, self.field), (*padded, value[-1]), strict=True
+                ):
                     field.value = size
             elif value is not None:
                 self.field.value = value
@@ -199,18 +219,18 @@ class SizeControl(_Control):
     def reset(self) -> None:
         """Return to the default, in pixels."""
         with self.changed.blocked():
-            self.field.value = 1
+            self.field.value = 3 if self.parameter == SIZE else 1
         self.value = self.parameter.default
 
     def set_axis_count(self, count: int) -> None:
-        """Offer a width and height, or also a depth."""
+        """Offer one length, a width and height, or also a depth."""
         if count != self._count:
             self._count = count
             self._update_parts()
 
     def set_pixel(self, size: float, step: float = 1) -> None:
         """Fit the sliders to a unit in which a pixel measures `size`; `step` is in pixels."""
-        low, high = self.parameter.usual or (0, 25)
+        low, high = self.parameter.usual or (0, min(25, self._limits[1]))
         step = step if size == 1 else round_step(size * min(step, 0.5))
         for field in (self.field, *self.sides):
             field.set_usual(low * size, high * size, step)
@@ -232,9 +252,16 @@ class SizeControl(_Control):
                 self.field.value = self.sides[-1].value
         self._on_edit()
 
+    def _can_split(self) -> bool:
+        return self._count > 1 and not self.parameter.isotropic
+
+    def _is_split(self) -> bool:
+        return bool(self.per_axis.value) and self._can_split()
+
     def _update_parts(self) -> None:
-        self.field.visible = not self.per_axis.value
+        self.per_axis.visible = self._can_split()
+        self.field.visible = not self._is_split()
         for index, field in enumerate(self.sides):
-            field.visible = self.per_axis.value and index >= 3 - self._count
+            field.visible = self._is_split() and index >= 3 - self._count
         for part in (self.field, *self.sides, self.per_axis):
             part.enabled = not self.auto.value

@@ -19,21 +19,42 @@ if TYPE_CHECKING:
 _TICK_BLEND = "tick “Blend time or channels”, or show two space axes"
 
 
+def in_effect(declaration: Filter, values: Mapping[str, Any], labels: bool) -> dict[str, Any]:
+    """`values` without those that others make meaningless, or that `labels` have no use for."""
+    method = values.get("method")
+    unused = {p.name for p in declaration.parameters if p.methods and method not in p.methods}
+    if values.get("size") is not None:
+        unused |= {"radius", "footprint"}
+    if labels:
+        unused |= {"combine", "cval", "nan_policy"}
+    if labels or declaration.gives_mask:
+        unused.add("dtype")
+    return {name: value for name, value in values.items() if name not in unused}
+
+
 def function_arguments(
     declaration: Filter, values: Mapping[str, Any], source: Snapshot, span: Span, unit: str
 ) -> dict[str, Any]:
     """The arguments for `source`. Sizes and kernels in `values` lie as on the screen."""
-    arguments = {
-        parameter.name: values[parameter.name]
-        for parameter in declaration.parameters + declaration.border
-        if not parameter.advanced or values[parameter.name] != parameter.default
-    }
+    arguments = {}
+    for parameter in declaration.all_parameters:
+        if parameter.name in values:
+            value, rare = values[parameter.name], parameter in declaration.shared
+            if not (rare or parameter.advanced) or value != parameter.default:
+                arguments[parameter.name] = value
+    if "size" in arguments and any(p.kind == "footprint" for p in declaration.parameters):
+        arguments["footprint"] = "box"
+    if source.is_labels and declaration.for_masks:
+        arguments["as_mask"] = True
     if arguments.get("mode") != "constant":
         arguments.pop("cval", None)
-    dtype = np.dtype(source.arrays[0].dtype)
-    if values["dtype"] == "float32" or (values["dtype"] == "same" and declaration.float_result):
-        arguments["dtype"] = "float32" if values["dtype"] == "float32" else dtype.name
-    if declaration.border:  # add_noise has no window
+    if values.get("dtype") == "float32":
+        arguments["dtype"] = "float32"
+    elif values.get("dtype") == "same" and declaration.float_result:
+        arguments["dtype"] = np.dtype(source.arrays[0].dtype).name
+    elif declaration.gives_mask and not source.rgb:
+        arguments["dtype"] = "uint8"  # napari's labels are whole numbers
+    if declaration.has_window:
         arguments = _along_axes(declaration, arguments, source, span, unit)
         arguments["axes"] = tuple(axis - len(source.arrays[0].shape) for axis in span.axes)
     return arguments | {"rgb": source.rgb}
@@ -45,10 +66,10 @@ def _along_axes(
     if not span.axes:
         raise ValueError(f"Only time and channels are on screen: {_TICK_BLEND}.")
     order = [span.sides.index(axis) for axis in span.axes]
-    for parameter in declaration.parameters:
+    for parameter in declaration.all_parameters:
         value = arguments.get(parameter.name)
-        if parameter.kind == "size" and isinstance(value, tuple):
-            sides = (0, *value)[-len(span.sides) :]
+        if parameter.spans_axes and isinstance(value, tuple):
+            sides = (parameter.limits[0], *value)[-len(span.sides) :]
             arguments[parameter.name] = tuple(sides[side] for side in order)
         elif parameter.kind == "kernel":
             kernel = arguments[parameter.name]
@@ -73,4 +94,6 @@ def name_words(declaration: Filter, values: Mapping[str, Any], unit: str) -> str
 def describe_window(declaration: Filter, task: "Task", span: Span) -> str:
     """The window in pixels, width first."""
     shape = declaration.window_shape(task)
+    if len(span.sides) == 1:
+        return f"{shape[span.sides[0]]} frames"
     return " × ".join(str(shape[axis]) for axis in reversed(span.sides)) + " pixels"

@@ -124,6 +124,7 @@ class ConvolveForm(FilterForm):
             options = [f"{name}={value:g}" for name, value in self._preset_options().items()]
             kernel = " ".join([self.preset.value.replace("_", " "), *options])
         extras = ["flipped"] * self.flip.value + ["absolute"] * values["absolute"]
+        extras += [values["combine"]] if values["combine"] else []
         return " ".join(["convolve", kernel, *extras])
 
     def set_arguments(self, arguments: Mapping[str, Any]) -> None:

@@ -14,7 +14,7 @@ from ..docks.messages import notify_error
 from ..docks.panel import Panel, button
 from ..layers.code import CodeWriter, cut_note
 from ..layers.history import CHAIN, History
-from ..layers.reading import is_image
+from ..layers.reading import has_pixels
 
 _WHICH = "the selected result layer or, if none is selected, the settings above"
 _COPY, _SAVE = "Copy as Python", "Save recipe"
@@ -39,7 +39,7 @@ class Export:
     def _subject(self) -> Callable[[], Subject]:
         """Read the viewer now, for a function that a worker can call."""
         active, recorded = self._panel.viewer.layers.selection.active, None
-        if active is not None and is_image(active) and CHAIN in active.metadata:
+        if active is not None and has_pixels(active) and CHAIN in active.metadata:
             recorded = (active.name, active.data, dict(active.metadata))
         request: Request | Exception
         try:

@@ -7,10 +7,10 @@ from typing import Any, ClassVar
 import napari
 import numpy as np
 from magicgui.widgets import CheckBox, ComboBox, Widget
-from napari.layers import Image, Shapes
+from napari.layers import Image, Labels, Shapes
 
 from ...filters.declaration import Filter
-from ...filters.parameters import Parameter
+from ...filters.parameters import AS_MASK, Parameter
 from ..applying.request import Request, Snapshot
 from ..applying.sizes import PIXELS
 from ..controls.layer_choice import LayerChoice
@@ -22,8 +22,8 @@ from ..layers.axes import axis_name, measured
 from ..layers.levels import Levels
 from ..layers.reading import layer_levels, pyramid
 from ..layers.regions import is_region, read_region
-from .arguments import describe_window, function_arguments, name_words
-from .scope import EVERY_PLANE, VOLUME, Scope
+from .arguments import describe_window, function_arguments, in_effect, name_words
+from .scope import EVERY_PLANE, TIME, VOLUME, Scope
 
 
 class FilterForm:
@@ -34,9 +34,11 @@ class FilterForm:
     def __init__(self, viewer: "napari.viewer.Viewer", declaration: Filter) -> None:
         self.viewer, self.declaration = viewer, declaration
         self.levels: Levels | None = None
+        self._hidden: set[str] = set()  # the controls that have at some time had no use
+        # A Labels layer is always taken as a mask, and an image never, so that has no control.
+        self._parameters = [each for each in declaration.all_parameters if each != AS_MASK]
         self.controls: dict[str, Any] = {
-            parameter.name: self.make_control(parameter)
-            for parameter in declaration.parameters + declaration.border
+            parameter.name: self.make_control(parameter) for parameter in self._parameters
         }
         self.controls["dtype"] = narrow(
             ComboBox(
@@ -51,11 +53,12 @@ class FilterForm:
                 "fractions and negative values. Values are never rescaled.",
             )
         )
-        self._sizes = [each for each in self.controls.values() if isinstance(each, SizeControl)]
+        self._per_axis = [each for each in self.controls.values() if isinstance(each, SizeControl)]
+        self._sizes = [each for each in self._per_axis if each.parameter.kind == "size"]
         self.units = UnitChoice(self._sizes)
         self.window = plain_label("window", tooltip="The window's width × height (× depth).")
         self.window.label = "Window"
-        self.scope = Scope(viewer, volumes=bool(self._sizes))
+        self.scope = Scope(viewer, declaration)
         self.region = LayerChoice(
             viewer,
             is_region,
@@ -89,13 +92,14 @@ class FilterForm:
     def scope_rows(self) -> list[Row]:
         """The rows that say where the filter applies, and what comes out."""
         scope = self.scope
-        rows = [scope.choice, scope.depth, scope.blend, self.region, self.region_spread]
-        return [*rows, self.controls["dtype"]]
+        rows = [scope.choice, scope.depth, scope.time, scope.blend, self.region, self.region_spread]
+        return rows + [
+            self.controls[name] for name in ("combine", "dtype") if name in self.controls
+        ]
 
     def rare_rows(self) -> list[Row]:
         """The rows that fold away."""
-        declared = self.declaration.parameters + self.declaration.border
-        return [self.controls[parameter.name] for parameter in declared if parameter.advanced]
+        return [self.controls[each.name] for each in self._parameters if each.advanced]
 
     def suit(self, layer: Image) -> None:
         """Fit defaults and ranges to the grey levels of `layer`."""
@@ -116,26 +120,39 @@ class FilterForm:
             span, stack = scope.span(layer), layer.ndim > 2
             floats = np.dtype(pyramid(layer)[0].dtype).kind == "f"
             self.units.follow(measured(layer), span.sides)
+            for control in self._per_axis:
+                control.set_axis_count(len(span.sides))
         footprint = getattr(self.controls.get("footprint"), "value", None)
         for control in self._sizes:
             fine = 0.5 if control.parameter.whole_pixels else 0.1
             step = fine if control.parameter.takes_fractions(footprint) else 1
             control.set_pixel(self.units.pixel[-1], step)
-            if span is not None:
-                control.set_axis_count(len(span.sides))
 
         used: list[tuple[Widget, bool]] = [
-            (scope.choice, stack),
+            (scope.choice, stack or scope.choice.value == TIME),
             (scope.depth, stack and scope.choice.value == VOLUME and len(scope.depth) > 0),
-            (scope.blend, bool(span and span.guarded and self.declaration.border)),
+            (scope.time, scope.choice.value == TIME and len(scope.time) > 1),
+            (scope.blend, bool(span and span.guarded and self.declaration.has_window)),
             (self.region_spread, stack and isinstance(region, Shapes) and region.ndim > 2),
         ]
+        # These controls decide which of the others count. None of them can hold nonsense.
+        deciding = ("method", "size", "combine", self.declaration.float_with)
+        values = {
+            name: each.value if name in deciding else None for name, each in self.controls.items()
+        }
+        counting = in_effect(self.declaration, values, isinstance(layer, Labels))
+        optional = {name: False for name in self.controls if name not in counting}
+        if "cval" in counting:
+            optional["cval"] = self.controls["mode"].value == "constant"
+        if "nan_policy" in counting:
+            optional["nan_policy"] = floats
+        self._hidden |= optional.keys()
+        used += [(self.controls[name], optional.get(name, True)) for name in self._hidden]
         if self._sizes:
-            used += [(self.units, self.units.has_choice), (self.window, layer is not None)]
-        if self.declaration.border:
-            used += [(self.controls["cval"], self.controls["mode"].value == "constant")]
-        if "nan_policy" in self.controls:
-            used += [(self.controls["nan_policy"], floats)]
+            has_unit = self.units.has_choice and self._sizes[0].name in counting
+            used += [(self.units, has_unit), (self.window, layer is not None)]
+        first = "floating point" if self.declaration.gives_floats(counting) else "same type"
+        self.controls["dtype"].native.setItemText(0, first)
         return used
 
     def values(self) -> dict[str, Any]:
@@ -155,16 +172,19 @@ class FilterForm:
 
     def request(self, layer: Image) -> Request:
         """What Apply would do to `layer`. Raises ValueError or TypeError if it cannot be done."""
-        source, span, values = Snapshot.of(layer), self.scope.span(layer).decided(), self.values()
+        source, span = Snapshot.of(layer), self.scope.span(layer).decided()
+        values = in_effect(self.declaration, self.values(), source.is_labels)
         declaration, plane = self.chosen_filter(), self.scope.plane(layer)
         arguments = function_arguments(declaration, values, source, span, self.units.value)
         words = [layer.name, self.describe(values), *["3D"] * (len(span.axes) == 3)]
+        words += [TIME] * (self.scope.choice.value == TIME)
         words += [f"{axis_name(self.viewer, layer, axis)}={at}" for axis, at in plane.items()]
         region = None
         if self.region.value is not None:
             region = read_region(self.region.value, layer, self.region_spread.value)
             words.append(f"in {region.source.name}")
-        return Request(source, declaration, arguments, plane, region, " ".join(words))
+        name = " ".join(words)
+        return Request(source, declaration, arguments, plane, region, name, span.along_time)
 
     def check(self, layer: Image) -> Request:
         """As `request`, but also put it to the engine, and show the window that results."""
@@ -182,7 +202,9 @@ class FilterForm:
         sizes = [own[control.name] for control in self._sizes if own.get(control.name) is not None]
         if sizes:
             self.units.value = PIXELS
-        if self._sizes and any(np.size(each) == 3 for each in (*sizes, arguments.get("axes", ()))):
+            own.setdefault("size", None)  # which would override a radius
+        per_axis = (*sizes, own.get("size") or (), arguments.get("axes", ()))
+        if VOLUME in self.scope.choice.choices and any(np.size(each) == 3 for each in per_axis):
             self.scope.choice.value = VOLUME
         if "dtype" in own:
             float32 = own["dtype"] is not None and np.dtype(own["dtype"]) == np.float32
@@ -198,7 +220,7 @@ class FilterForm:
         self.scope.blend.value = self.region_spread.value = False
         self.region.value = None
         self.controls["dtype"].value = self.controls["dtype"].choices[0]
-        for parameter in self.declaration.parameters + self.declaration.border:
+        for parameter in self._parameters:
             control = self.controls[parameter.name]
             if hasattr(control, "reset"):
                 control.reset()

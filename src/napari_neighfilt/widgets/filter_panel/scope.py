@@ -1,67 +1,92 @@
-"""Which axes a window spans: those on screen, a depth if asked, and time or channels only so."""
+"""Which axes a window spans: those on screen, and a depth, time or channels only if asked."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import napari
 from magicgui.widgets import CheckBox, ComboBox
 from napari.layers import Image
 
+from ...filters.declaration import Filter
 from ..controls.parameters import narrow
-from ..layers.axes import axis_name, is_depth, is_time_or_channel
+from ..layers.axes import axis_name, is_depth, is_time, is_time_or_channel
 from ..layers.reading import pyramid
 from ..layers.view import axis_order, require_position
 
-THIS_PLANE, EVERY_PLANE, VOLUME = "this plane", "every plane", "3D"
-_UNCHOSEN = 0  # a depth axis is counted from the end, to suit several layers
+THIS_PLANE, EVERY_PLANE, VOLUME, TIME = "this plane", "every plane", "3D", "along time"
+_UNCHOSEN = 0  # a chosen axis is counted from the end, to suit several layers
 
 
 @dataclass(frozen=True)
 class Span:
     """The axes of a layer that a filter works on."""
 
-    sides: tuple[int, ...]  # the window's (depth,) height and width, as on the screen
+    sides: tuple[int, ...]  # the window's (depth,) height and width as on the screen, or time
     guarded: tuple[int, ...]  # those of them that are time or channels
     axes: tuple[int, ...]  # those that the window does span, in the layer's order
-    unknown: tuple[str, ...] = ()  # the axes among which the user has yet to choose the depth
+    along_time: bool  # the first of `axes` is time
+    question: str = ""  # what the user has yet to choose
 
     def decided(self) -> "Span":
-        """This span. ValueError if its depth would be a guess."""
-        if self.unknown:
-            raise ValueError(
-                f"Choose the depth axis: nothing says whether {' or '.join(self.unknown)} is "
-                "depth, rather than time or channels."
-            )
+        """This span. ValueError if an axis of it would be a guess."""
+        if self.question:
+            raise ValueError(self.question)
         return self
+
+
+class _AxisChoice(ComboBox):
+    """A list of a layer's axes, the likeliest first, or headed by "Choose…" if that is a guess."""
+
+    def __init__(self, viewer: "napari.viewer.Viewer", **kwargs: Any) -> None:
+        self._viewer = viewer
+        self._offered: list[tuple[str, int]] = []
+        self._shape: tuple[int, ...] = ()  # of the layer that they were offered for
+        super().__init__(choices=lambda _: self._offered, **kwargs)
+        narrow(self)
+
+    def offer(self, layer: Image, axes: list[int], doubtful: bool) -> None:
+        shape = tuple(pyramid(layer)[0].shape)
+        offered = [("Choose…", _UNCHOSEN)] * doubtful
+        offered += [(axis_name(self._viewer, layer, axis), axis - layer.ndim) for axis in axes]
+        if offered != self._offered or (doubtful and shape != self._shape):
+            self._offered, self._shape = offered, shape
+            with self.changed.blocked():
+                self.native.clear()
+                self.reset_choices()
+
+    def chosen(self, layer: Image) -> int | None:
+        """The user's choice. What was merely offered first for one layer says nothing of others."""
+        return self.value + layer.ndim if self.native.currentIndex() > 0 else None
 
 
 class Scope:
     """The controls that choose a `Span`, and a plane if only one is wanted."""
 
-    def __init__(self, viewer: "napari.viewer.Viewer", volumes: bool) -> None:
+    def __init__(self, viewer: "napari.viewer.Viewer", declaration: Filter) -> None:
         self._viewer = viewer
-        self._depths: list[tuple[str, int]] = []
-        self._shape: tuple[int, ...] = ()  # of the layer that they were offered for
+        kinds = {parameter.kind for parameter in declaration.parameters}
+        volumes = declaration.has_window and not declaration.planar and "kernel" not in kinds
+        times = volumes and "size" in kinds
+        tooltip = "Filter only the plane in view, or every plane on its own."
+        tooltip += " A 3D window reaches into neighbouring planes." * volumes
+        tooltip += " Along time, a pixel's neighbours are itself in other frames." * times
         self.choice = narrow(
             ComboBox(
                 name="scope",
                 label="Scope",
-                choices=[THIS_PLANE, EVERY_PLANE, *[VOLUME] * volumes],
+                choices=[THIS_PLANE, EVERY_PLANE, *[VOLUME] * volumes, *[TIME] * times],
                 value=EVERY_PLANE,
-                tooltip="Filter only the plane in view, or every plane on its own"
-                + (
-                    ", or use a 3D window that reaches into neighbouring planes."
-                    if volumes
-                    else "."
-                ),
+                tooltip=tooltip,
             )
         )
-        self.depth = narrow(
-            ComboBox(
-                name="depth_axis",
-                label="Depth axis",
-                choices=lambda _: self._depths,
-                tooltip="The third axis of the window, beside the two on screen.",
-            )
+        self.depth = _AxisChoice(
+            viewer,
+            name="depth_axis",
+            label="Depth axis",
+            tooltip="The third axis of the window, beside the two on screen.",
+        )
+        self.time = _AxisChoice(
+            viewer, name="time_axis", label="Time axis", tooltip="The axis of the frames."
         )
         self.blend = CheckBox(
             name="blend",
@@ -71,30 +96,54 @@ class Scope:
         )
 
     def follow(self, layer: Image) -> None:
-        """Offer the depth axes of `layer`, the likeliest first. If that is a guess, choose none."""
-        axes, shape = self._depth_axes(layer), tuple(pyramid(layer)[0].shape)
-        depths = [(axis_name(self._viewer, layer, axis), axis - layer.ndim) for axis in axes]
-        if doubtful := self._doubtful(layer, axes):
-            depths.insert(0, ("Choose…", _UNCHOSEN))
-        if depths != self._depths or (doubtful and shape != self._shape):
-            self._depths, self._shape = depths, shape
-            with self.depth.changed.blocked():
-                self.depth.native.clear()
-                self.depth.reset_choices()
+        """Offer the axes of `layer` that could be its depth, and its time."""
+        depths = self._depth_axes(layer)
+        self.depth.offer(layer, depths, bool(self._doubtful(layer, depths)))
+        self.time.offer(layer, *self._time_axes(layer))
 
     def span(self, layer: Image) -> Span:
         """The axes of `layer` that the controls ask for. A single plane has no depth."""
-        sides, unknown = axis_order(self._viewer, layer)[-2:], []
+        if self.choice.value == TIME:
+            return self._time_span(layer)
+        viewer, question = self._viewer, ""
+        sides = axis_order(viewer, layer)[-2:]
         if self.choice.value == VOLUME and (depths := self._depth_axes(layer)):
-            # What was merely offered first for one layer says nothing about another.
-            chosen = self.depth.value + layer.ndim if self.depth.native.currentIndex() > 0 else None
-            if chosen not in depths:
-                chosen, unknown = depths[0], self._doubtful(layer, depths)
+            chosen = self.depth.chosen(layer)
+            if chosen is None or chosen not in depths:
+                chosen, unknown = depths[0], sorted(self._doubtful(layer, depths))
+                names = " or ".join(axis_name(viewer, layer, axis) for axis in unknown)
+                question = bool(unknown) * (
+                    f"Choose the depth axis: nothing says whether {names} is depth, rather than "
+                    "time or channels."
+                )
             sides = (chosen, *sides)
-        guarded = tuple(axis for axis in sides if is_time_or_channel(self._viewer, layer, axis))
+        guarded = tuple(axis for axis in sides if is_time_or_channel(viewer, layer, axis))
         axes = sorted(axis for axis in sides if self.blend.value or axis not in guarded)
-        names = tuple(axis_name(self._viewer, layer, axis) for axis in sorted(unknown))
-        return Span(sides, guarded, tuple(axes), names)
+        timed = bool(axes) and is_time(viewer, layer, axes[0]) and TIME in self.choice.choices
+        return Span(sides, guarded, tuple(axes), timed, question)
+
+    def _time_span(self, layer: Image) -> Span:
+        axes, doubtful = self._time_axes(layer)
+        chosen, question = self.time.chosen(layer), ""
+        if not axes:
+            chosen, question = 0, f"“{layer.name}” is a single plane, with no time to filter along."
+        elif chosen is None or chosen not in axes:
+            chosen, question = axes[0], "Choose the time axis: nothing says which it is." * doubtful
+        return Span((chosen,), (), (chosen,), True, question)
+
+    def _time_axes(self, layer: Image) -> tuple[list[int], bool]:
+        """The axes that could be time, the likeliest first, and whether that is a guess."""
+        viewer, shape = self._viewer, pyramid(layer)[0].shape
+        named = [axis for axis in range(layer.ndim) if is_time(viewer, layer, axis)]
+        sliders = sorted(axis_order(viewer, layer)[:-2])
+        others = [axis for axis in sliders if shape[axis] > 1 and axis not in named]
+        free = [
+            axis
+            for axis in others
+            if not (is_depth(viewer, layer, axis) or is_time_or_channel(viewer, layer, axis))
+        ]
+        ranked = named + free + [axis for axis in others if axis not in free]
+        return ranked, bool(ranked) and len(named or free) != 1
 
     def _doubtful(self, layer: Image, ranked: list[int]) -> list[int]:
         """The axes that could each be depth; empty if it is named, or only one can be it."""

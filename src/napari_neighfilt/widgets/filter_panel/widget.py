@@ -1,9 +1,9 @@
 """The widget that every filter shares."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, ClassVar
-from weakref import WeakSet
+from weakref import WeakSet, ref
 
 import napari
 from magicgui.widgets import CheckBox, RadioButtons
@@ -20,7 +20,7 @@ from ..docks.messages import inert, notify_error, plain_label
 from ..docks.panel import Panel, Row, button
 from ..internals import unwrapped
 from ..layers.axes import headers_are_read
-from ..layers.reading import TEMPORARY, is_image, pyramid
+from ..layers.reading import TEMPORARY, has_pixels, is_image, is_rgb, pyramid
 from ..layers.stacking import stacking_of
 from ..layers.view import require_position, section
 from ..layers.watching import LOOKS, LayerWatch
@@ -59,7 +59,10 @@ class FilterWidget(Panel):
         self._missing = self._problem = ""  # why Apply is disabled: no layer; bad settings
         self._results: WeakSet[Layer] = WeakSet()  # that this widget made
         self._checked: WeakSet[Layer] = WeakSet()  # the targets at the last refresh
+        self._last_image: Callable[[], Layer | None] = lambda: None  # the last input but labels
         self._stacking = stacking_of(self.viewer)
+        takes_labels = self.declaration.for_labels or self.declaration.for_masks
+        self._accepts = has_pixels if takes_labels else is_image
         self.form = self.form_type(self.viewer, self.declaration)
         self.live_preview = Preview(self.viewer, self.native)
         self._image_watch = LayerWatch(self.viewer, self._on_image_event, self._doubt_problem)
@@ -84,6 +87,7 @@ class FilterWidget(Panel):
         self.image = ImageChoice(
             self.viewer,
             self._input_for,
+            accepts=self._accepts,
             tooltip="The layer to filter and preview. It follows the active layer, but not onto "
             "this filter's own results.",
         )
@@ -133,6 +137,7 @@ class FilterWidget(Panel):
         )
 
     def _connect(self) -> None:
+        self.form.region.changed.connect(self._on_region)
         for child in self:
             if not child.gui_only and child.name not in ("image", "display"):
                 child.changed.connect(self._refresh)
@@ -209,7 +214,7 @@ class FilterWidget(Panel):
 
     def _enable_buttons(self) -> None:
         targets, idle = self._targets(), not self.runner.busy
-        images = [layer for layer in self.viewer.layers if is_image(layer)]
+        images = [layer for layer in self.viewer.layers if self._accepts(layer)]
         count = len(self._selected_inputs())
         self.selected.text = f"Apply to the selected layers ({count})"
         self.show_row(self.selected, len(images) > 1 or self.selected.value)
@@ -238,6 +243,16 @@ class FilterWidget(Panel):
         with self._changing():
             if self.image.value is not None:
                 self.form.suit(self.image.value)
+                if is_image(self.image.value):
+                    self._last_image = ref(self.image.value)
+
+    def _on_region(self) -> None:
+        """Labels that were made to be a region became the input first, as the active layer."""
+        if (region := self.form.region.value) is not None and region is self.image.value:
+            images = [layer for layer in self.image.choices if is_image(layer)]
+            if images:
+                last = self._last_image()
+                self.image.choose(last if last in images else images[-1])
 
     def _on_image_event(self, events: set[str]) -> None:
         if "data" in events and self.alive:
@@ -287,14 +302,17 @@ class FilterWidget(Panel):
     def _selected_inputs(self) -> list[Image]:
         layers = unwrapped(self.viewer).layers
         inputs = [self._input_for(layer) for layer in layers.selection]
-        return [layer for layer in layers if layer in inputs and is_image(layer)]
+        return [layer for layer in layers if layer in inputs and self._accepts(layer)]
 
     def _input_for(self, layer: Layer) -> Layer | None:
-        """A preview or a result of this widget is not filtered again, but stands for its source."""
+        """A preview or a result of this widget is not filtered again, but stands for its source.
+
+        The region is no input: it is selected to be painted in.
+        """
         layer = unwrapped(layer)
         if layer in self._results or TEMPORARY in layer.metadata:
             return self._stacking.source_of(layer)
-        return layer
+        return None if layer is self.form.region.value else layer
 
     def _apply(self) -> None:
         layers, title = self._targets(), self.declaration.title
@@ -325,7 +343,7 @@ class FilterWidget(Panel):
         if layer is None or self.runner.busy:
             return
         try:
-            span, rgb = self.form.scope.span(layer).decided(), bool(layer.rgb)
+            span, rgb = self.form.scope.span(layer).decided(), is_rgb(layer)
             data = section(pyramid(layer)[0], require_position(self.viewer, layer, span.sides))
         except ValueError as error:
             notify_error(error, "Suggest")

@@ -24,8 +24,8 @@ from ..internals import unwrapped
 from .geometry import Geometry
 from .reading import pyramid
 
-_NOT_SPACE = {"t", "time", "times", "timepoint", "timepoints", "frame", "frames"}
-_NOT_SPACE |= {"c", "ch", "chan", "channel", "channels", "wavelength"}
+_TIME = {"t", "time", "times", "timepoint", "timepoints", "frame", "frames"}
+_CHANNEL = {"c", "ch", "chan", "channel", "channels", "wavelength"}
 _DEPTH = {"z", "depth", "slice", "slices", "plane", "planes"}
 _LABELS = {"T": "t", "C": "c", "S": "c", "Z": "z", "Y": "y", "X": "x"}
 _PATIENCE_S = 0.03
@@ -165,10 +165,14 @@ def axis_name(viewer: "napari.viewer.Viewer", layer: Layer, axis: int) -> str:
     return f"axis {from_end}"
 
 
-def is_time_or_channel(viewer: "napari.viewer.Viewer", layer: Layer, axis: int) -> bool:
+def is_time(viewer: "napari.viewer.Viewer", layer: Layer, axis: int) -> bool:
     """Whether the axis says so by its label or its unit."""
     timed = layer.units[axis].dimensionality == {"[time]": 1}
-    return timed or _first_word(axis_name(viewer, layer, axis)) in _NOT_SPACE
+    return timed or _first_word(axis_name(viewer, layer, axis)) in _TIME
+
+
+def is_time_or_channel(viewer: "napari.viewer.Viewer", layer: Layer, axis: int) -> bool:
+    return is_time(viewer, layer, axis) or _first_word(axis_name(viewer, layer, axis)) in _CHANNEL
 
 
 def is_depth(viewer: "napari.viewer.Viewer", layer: Layer, axis: int) -> bool:

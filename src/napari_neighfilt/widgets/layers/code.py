@@ -7,17 +7,18 @@ from typing import Any
 
 from napari.layers import Image, Layer
 
+from ...filters import STEPS
 from ...recipe import python_call
 from . import fingerprints
 from .geometry import Geometry
 from .history import History, call_of
-from .reading import is_image
+from .reading import has_pixels
 from .regions import RegionSource, is_region
 
 
 @dataclass(frozen=True, eq=False)
 class _Candidate:
-    """An image layer from which code might start."""
+    """A layer from which code might start."""
 
     name: str
     array: Any
@@ -43,7 +44,7 @@ class CodeWriter:
     def __init__(self, layers: Iterable[Layer]) -> None:
         layers = list(layers)
         self._names = {layer.name for layer in layers}
-        self._images = [_Candidate.of(layer) for layer in layers if is_image(layer)]
+        self._images = [_Candidate.of(layer) for layer in layers if has_pixels(layer)]
         self._regions = [RegionSource.of(layer) for layer in layers if is_region(layer)]
 
     def write(self, history: History) -> tuple[str, str]:
@@ -122,7 +123,10 @@ def _code(name: str, multiscale: bool | None, steps: Sequence[Mapping[str, Any]]
             spread = ", every_plane=True" if region.get("every_plane") else ""
             mask = f"region_mask(viewer.layers[{region['layer']!r}], layer{spread}){crops}"
             lines += [f"inside = {mask}", f"filtered = {call}"]
-            call = f"np.where(inside, filtered, {image}[...].astype(filtered.dtype))"
+            outside = f"{image}[...].astype(filtered.dtype)"
+            call = f"np.where(inside, filtered, {outside})"
+            if STEPS[step["filter"]].gives_mask:
+                call = "filtered * inside"
         lines.append(f"result = {call}")
         image = "result"
     return "\n".join(lines) + "\n"

@@ -1,9 +1,12 @@
 """What a worker or a new layer needs to know of a layer."""
 
+import copy
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from napari.layers import Image, Layer
+from napari.layers import Image, Labels, Layer
+from napari.utils import CyclicLabelColormap, DirectLabelColormap
 
 from ..internals import unwrapped
 from .levels import Levels, levels_of
@@ -19,11 +22,21 @@ APPEARANCE = (
     "rendering",
     "attenuation",
 )
+_LABELS_APPEARANCE = ("colormap", "blending", "opacity", "rendering")
 
 
 def is_image(layer: Layer) -> bool:
     """Whether `layer` is an image that may be filtered."""
     return isinstance(layer, Image) and TEMPORARY not in layer.metadata
+
+
+def has_pixels(layer: Layer) -> bool:
+    """Whether `layer` is an image or labels that may be filtered."""
+    return isinstance(layer, Image | Labels) and TEMPORARY not in layer.metadata
+
+
+def is_rgb(layer: Layer) -> bool:
+    return bool(getattr(layer, "rgb", False))
 
 
 def pyramid(layer: Layer) -> list[Any]:
@@ -33,14 +46,35 @@ def pyramid(layer: Layer) -> list[Any]:
     return [array.data if hasattr(array, "coords") else array for array in arrays]
 
 
-def appearance(layer: Image) -> dict[str, Any]:
+def appearance(layer: Image | Labels) -> dict[str, Any]:
     """The keywords that make a new layer look like `layer`, its contrast limits aside."""
-    look = {name: getattr(layer, name) for name in APPEARANCE}
+    names = _LABELS_APPEARANCE if isinstance(layer, Labels) else APPEARANCE
+    look = {name: getattr(layer, name) for name in names}
     look["colormap"] = unwrapped(look["colormap"])
     return look
 
 
-def layer_levels(layer: Image) -> Levels:
+def unshared(keywords: Mapping[str, Any]) -> dict[str, Any]:
+    """A layer's keywords, with a copy of any labels' colormap: a layer keeps its selection there."""
+    colormap = keywords.get("colormap")
+    if isinstance(colormap, DirectLabelColormap):
+        names = ["color_dict"]
+    elif isinstance(colormap, CyclicLabelColormap):
+        names = ["colors", "controls", "seed"]
+    else:
+        return dict(keywords)
+    parts = {name: copy.copy(getattr(colormap, name)) for name in (*names, "background_value")}
+    return {**keywords, "colormap": type(colormap)(**parts)}
+
+
+def display_range(layer: Image | Labels) -> tuple[float, float]:
+    """An image's contrast limits. Labels have none, and get those of a mask."""
+    if isinstance(layer, Labels):
+        return 0, 1
+    low, high = np.asarray(layer.contrast_limits, float).tolist()
+    return low, high
+
+
+def layer_levels(layer: Image | Labels) -> Levels:
     """The grey levels that `layer` uses. Quick, whatever its size."""
-    low, high = np.asarray(layer.contrast_limits, float)
-    return levels_of(pyramid(layer)[-1], (low, high))
+    return levels_of(pyramid(layer)[-1], display_range(layer))

@@ -10,7 +10,7 @@ from napari.layers import Image, Labels, Layer, Shapes
 from ...engine.control import current_monitor
 from . import fingerprints
 from .geometry import Geometry
-from .reading import pyramid
+from .reading import TEMPORARY, is_rgb, pyramid
 
 _EDGE = 1e-6  # a pixel whose centre lies this near an outline is inside
 Positions = Sequence[np.ndarray]  # per axis, where the wanted pixels lie, in full-resolution pixels
@@ -18,7 +18,7 @@ Positions = Sequence[np.ndarray]  # per axis, where the wanted pixels lie, in fu
 
 def is_region(layer: Layer) -> bool:
     """Whether `layer` can limit a filter."""
-    return isinstance(layer, Shapes | Labels)
+    return isinstance(layer, Shapes | Labels) and TEMPORARY not in layer.metadata
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +47,7 @@ def whole_mask(region: Layer, image: Image, every_plane: bool = False) -> np.nda
     """See `region_mask` in the package itself."""
     shape = pyramid(image)[0].shape[: image.ndim]
     inside = read_region(region, image, every_plane).mask([np.arange(n) for n in shape])
-    return inside[..., None] if image.rgb else inside
+    return inside[..., None] if is_rgb(image) else inside
 
 
 def read_region(region: Layer, image: Image, every_plane: bool = False) -> "Region":

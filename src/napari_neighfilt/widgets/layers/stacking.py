@@ -3,6 +3,9 @@
 A source with its previews and results is a family. The canvas is to show one member of it, the
 topmost that is switched on. If lower ones would shine through that, as additive channels do,
 they are hidden, and come back as soon as it is switched off, removed or out of view.
+
+Labels that are being previewed are drawn as outlines instead, since napari lets nobody paint in a
+hidden layer. The masks made from an image lie over it, so they are a family of their own.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
@@ -12,7 +15,7 @@ from typing import Any
 from weakref import WeakKeyDictionary, WeakSet, ref
 
 import napari
-from napari.layers import Image, Layer
+from napari.layers import Image, Labels, Layer
 
 from .. import internals
 from ..docks.job import soon
@@ -56,8 +59,10 @@ class Stacking:
     def __init__(self, viewer: "napari.viewer.Viewer") -> None:
         self._viewer: Any = ref(viewer)
         self._families: WeakKeyDictionary[Layer, object] = WeakKeyDictionary()
+        self._masks: WeakKeyDictionary[Layer, object] = WeakKeyDictionary()  # family, by image
         self._made: WeakKeyDictionary[Layer, _Made] = WeakKeyDictionary()
         self._hidden: WeakSet[Layer] = WeakSet()  # by us
+        self._outlined: WeakSet[Layer] = WeakSet()  # by us
         self._wanted: WeakSet[Layer] = WeakSet()  # shown again by the user, so left alone
         self._busy = self._removing = False
         self.paused = False  # something else has the canvas; call `update` afterwards
@@ -79,13 +84,23 @@ class Stacking:
         family = self._families.get(layer, layer)
         return [each for each in self._viewer().layers if self._families.get(each, each) is family]
 
+    def with_masks(self, layer: Layer) -> list[Layer]:
+        """The `family` of `layer`, and the masks that were made from any of it."""
+        family = self.family(layer)
+        masks = [self._masks[each] for each in family if each in self._masks]
+        return family + [
+            each for each in self._viewer().layers if self._families.get(each) in masks
+        ]
+
     def add(self, layer: Layer, source: Layer, gaps: bool = False) -> None:
         """Show `layer` in place of `source`, and leave the selection as it is."""
         source = unwrapped(source)
+        is_mask = isinstance(layer, Labels) and isinstance(source, Image)
+        families = self._masks if is_mask else self._families
+        self._families[layer] = families.setdefault(source, object())
         index = self._place(layer, source)
-        self._families[layer] = self._families.setdefault(source, object())
         self._made[layer] = _Made(ref(source), gaps)
-        for each in (layer, *self.family(source)):
+        for each in (layer, *self.family(layer)):
             self._wanted.discard(each)
             each.events.visible.connect(self._on_visible)
         internals.insert_unselected(self._viewer(), index, layer)
@@ -126,15 +141,24 @@ class Stacking:
 
     def update(self, event: Any = None) -> None:
         """Hide what would shine through, and show again what no longer would."""
-        if self._busy or self.paused or not (self._made or self._hidden):
+        if self._busy or self.paused or not (self._made or self._hidden or self._outlined):
             return
         families: dict[object, list[Layer]] = {}
         for layer in self._viewer().layers:
             if layer in self._families and (layer.visible or layer in self._hidden):
                 families.setdefault(self._families[layer], []).append(layer)
         covered = {layer for family in families.values() for layer in self._covered(family)}
+        outlined = covered & self._painted()
+        covered -= outlined
         self._busy = True
         try:
+            for layer in set(self._outlined) - outlined:
+                self._outlined.discard(layer)
+                layer.contour = 0
+            for layer in outlined:
+                if not layer.contour:
+                    self._outlined.add(layer)
+                    layer.contour = 1
             for layer in set(self._hidden) - covered:
                 self._hidden.discard(layer)
                 layer.visible = True
@@ -143,6 +167,13 @@ class Stacking:
                 layer.visible = False
         finally:
             self._busy = False
+
+    def _painted(self) -> set[Layer | None]:
+        """The labels that have a preview, and in which the user may want to paint meanwhile."""
+        viewer = self._viewer()
+        previews = [each for each in viewer.layers if TEMPORARY in each.metadata]
+        sources = map(self.source_of, previews if viewer.dims.ndisplay == 2 else ())
+        return {each for each in sources if isinstance(each, Labels)}
 
     def _covered(self, family: Sequence[Layer]) -> list[Layer]:
         viewer = self._viewer()
@@ -162,7 +193,9 @@ class Stacking:
 
         Additive layers look the same in any order, so among those it goes on top.
         """
-        layers, family = self._viewer().layers, self.family(source)
+        layers, family = self._viewer().layers, self.family(source) + self.family(layer)
+        if isinstance(layer, Labels):  # they are to be seen over every channel
+            family += [each for each in layers if isinstance(each, Image)]
         # A result goes under the previews, which are of settings yet to be applied.
         previews = [each for each in layers if TEMPORARY in each.metadata]
         above = [] if TEMPORARY in layer.metadata else previews

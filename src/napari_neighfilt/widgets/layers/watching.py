@@ -14,7 +14,7 @@ from .reading import APPEARANCE
 LOOKS = frozenset({"name", "contrast_limits", *APPEARANCE})  # these change no pixel
 REFRESHED = "refreshed"  # ``layer.refresh()``, as after an edit in place
 _SLICING = frozenset({"set_data", "visible"})
-_EVENTS = ("data", "paint", *Geometry.__annotations__, *LOOKS, *_SLICING)
+_EVENTS = ("data", "paint", "labels_update", *Geometry.__annotations__, *LOOKS, *_SLICING)
 
 
 class LayerWatch:

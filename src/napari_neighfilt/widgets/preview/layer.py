@@ -5,11 +5,12 @@ from typing import Any
 
 import napari
 import numpy as np
-from napari.layers import Image
+from napari.layers import Image, Labels
+from napari.utils import DirectLabelColormap
 
 from ..internals import OlderObjects
 from ..layers.geometry import Geometry
-from ..layers.reading import TEMPORARY
+from ..layers.reading import TEMPORARY, unshared
 from ..layers.stacking import stacking_of
 
 _MOVABLE = ("scale", "translate")
@@ -22,7 +23,8 @@ class Picture:
     data: np.ndarray
     rgb: bool
     geometry: Geometry
-    look: dict[str, Any]  # properties of an image layer
+    look: dict[str, Any]  # properties of the layer
+    kind: type[Image | Labels] = Image
 
 
 class PreviewLayer:
@@ -41,13 +43,13 @@ class PreviewLayer:
         else:
             self._stacking.remove(self.release())
             OlderObjects.set_aside()
-            self.layer = Image(
+            self.layer = picture.kind(
                 picture.data,
-                rgb=picture.rgb,
+                **({"rgb": picture.rgb} if picture.kind is Image else {}),
                 metadata={TEMPORARY: True},
                 projection_mode="none",
                 **picture.geometry.keywords(),
-                **picture.look,
+                **unshared(picture.look),
             )
             self._stacking.add(self.layer, self._source, gaps)
         self._shown = picture
@@ -64,7 +66,10 @@ class PreviewLayer:
 
     def fits(self, picture: Picture) -> bool:
         """Whether the present layer can take `picture`, which is far quicker than a new one."""
-        if self._shown is None or picture.rgb != self._shown.rgb:
+        if self._shown is None or (picture.rgb, picture.kind) != (
+            self._shown.rgb,
+            self._shown.kind,
+        ):
             return False
         if self.layer not in self._viewer.layers:
             return False
@@ -78,5 +83,7 @@ def _replace(layer: Image, old: Picture, new: Picture) -> None:
         if not np.array_equal(getattr(old.geometry, name), getattr(new.geometry, name)):
             setattr(layer, name, getattr(new.geometry, name))
     for name, value in new.look.items():
-        if value is not old.look[name] and value != old.look[name]:  # else the user's stays
-            setattr(layer, name, value)
+        former = old.look.get(name)
+        comparable = not isinstance(value, DirectLabelColormap)  # napari fails to compare those
+        if value is not former and not (comparable and value == former):  # else the user's stays
+            setattr(layer, name, unshared({name: value})[name])

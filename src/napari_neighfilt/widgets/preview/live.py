@@ -84,6 +84,8 @@ class Preview:
         layer = self.layers.get(unwrapped(source))
         if layer is None or self._display != AFTER or not self.settled:
             return {}
+        if not isinstance(layer, Image):
+            return appearance(layer)
         return appearance(layer) | {"contrast_limits": tuple(layer.contrast_limits)}
 
     def show(self, requests: Mapping[Image, Request], same_pixels: bool = False) -> None:

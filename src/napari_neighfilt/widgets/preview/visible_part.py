@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import napari
 import numpy as np
-from napari.layers import Image
+from napari.layers import Image, Labels
 from napari.utils import Colormap
 
 from ...engine.boxes import Box
@@ -121,21 +121,31 @@ class PartWork:
         for axis, index in self.visible.plane.items():
             start[axis], step[axis] = index, 1
         geometry = source.geometry.part(start, step)
-        look = source.appearance | {"name": f"{source.name} preview"}
+        name = f"{source.name} preview"
         if display == BEFORE:
-            look |= {"name": f"{look['name']} (before)", "contrast_limits": source.contrast_limits}
-            return Picture(np.array(level.data[box]), source.rgb, geometry, look)
+            before = np.array(level.data[box])
+            look = source.appearance | {"name": f"{name} (before)"}
+            if source.is_labels:
+                return Picture(before, False, geometry, look, Labels)
+            look["contrast_limits"] = source.contrast_limits
+            return Picture(before, source.rgb, geometry, look)
 
         if self._after is None:
             self._after = part_of(level, request.region, box)
+        look = request.appearance() | {"name": name}
+        if display == AFTER and request.gives_labels:
+            return Picture(self._after, False, geometry, look, Labels)
         if display == AFTER:
             look["contrast_limits"] = contrast_limits(request, self._after)
             return Picture(self._after, source.rgb, geometry, look)
 
-        change = _difference(self._after, np.asarray(level.data[box]), source.rgb)
+        if request.gives_labels:
+            change, look = _label_changes(self._after, np.asarray(level.outside[box])), {}
+        else:
+            change = _difference(self._after, np.asarray(level.data[box]), source.rgb)
         sizes = np.abs(finite_sample(change))
         limit = float(np.quantile(sizes[sizes > 0], 0.99)) if sizes.any() else 1.0
-        look |= {"name": f"{look['name']} (difference)", "contrast_limits": (-limit, limit)}
+        look |= {"name": f"{name} (difference)", "contrast_limits": (-limit, limit)}
         look |= {"colormap": _SIGNED, "gamma": 1, "opacity": 1, "blending": "translucent_no_depth"}
         return Picture(change, False, geometry, look)
 
@@ -148,6 +158,11 @@ def _glance(pixels: np.ndarray) -> str:
     """A fingerprint that takes a millisecond or so: of a larger part, evenly spread rows."""
     rows = pixels.swapaxes(0, int(np.argmax([n > 1 for n in pixels.shape])))
     return fingerprints.of_pixels(rows[:: math.ceil(pixels.size / WHOLE_PIXELS)])
+
+
+def _label_changes(after: np.ndarray, before: np.ndarray) -> np.ndarray:
+    """1 where a pixel got a new label, and -1 where it lost its own."""
+    return np.where(after == before, 0, np.where(after == 0, -1, 1)).astype(np.float32)
 
 
 def _difference(after: np.ndarray, before: np.ndarray, rgb: bool) -> np.ndarray:
