@@ -74,7 +74,7 @@ def _parser() -> argparse.ArgumentParser:
         "2 the run could not go ahead, 130 cancelled.",
     )
     add = parser.add_argument
-    add("recipe", metavar="RECIPE", help="a recipe's .json file, or an ImageJ macro's .ijm file")
+    add("recipe", metavar="RECIPE.json", help="a recipe, or an ImageJ macro that ends in .ijm")
     add("inputs", metavar="INPUT", nargs="+", help="an image, or a folder to search for images")
     add("-o", "--output", metavar="DIR", required=True, help="the folder for the results")
     add(

@@ -12,7 +12,7 @@ from ..image import Document, Image, unknown_axes
 from ..sources import Handles, overhearing
 from . import damage, imagej, instruments, look
 from .pixels import pixels_of
-from .sets import Layout, layout_of
+from .sets import FileSet, file_set_of
 
 _RESOLUTION_UNITS = {2: "inch", 3: "centimeter", 4: "millimeter", 5: "micrometer"}
 _SCREEN_DPI = (1, 72, 96)  # what programs write when they know no pixel size
@@ -21,31 +21,35 @@ _PLAIN_KINDS = ("generic", "uniform", "shaped")
 
 def read(path: Path) -> Document:
     with overhearing():
-        layout = layout_of(path)
-        layout.check_members()
-    handles = Handles(layout.tiff, layout.open)
+        file_set = file_set_of(path)
+        file_set.check_members()
+    handles = Handles(file_set.tiff, file_set.open)
     try:
         with overhearing() as heard:
-            file = layout.open(layout.tiff)
+            file = file_set.open(file_set.tiff)
             handles.adopt(file)
-            return _document(file, layout, handles, heard)
+            return _document(file, file_set, handles, heard)
     except BaseException:
         handles.close()
         raise
 
 
-def _document(file: tifffile.TiffFile, layout: Layout, handles: Handles, heard: list) -> Document:
-    folder = layout.tiff.parent
-    absent = [os.path.relpath(path, folder) for path in layout.uuids if path not in layout.paths]
+def _document(
+    file: tifffile.TiffFile, file_set: FileSet, handles: Handles, heard: list
+) -> Document:
+    folder = file_set.tiff.parent
+    absent = [
+        os.path.relpath(path, folder) for path in file_set.uuids if path not in file_set.paths
+    ]
     missing = f"{len(absent)} of its files are missing, such as {absent[0]}" if absent else ""
     try:
         notes = damage.check(file, heard)
     except ValueError as error:
-        cut = len(layout.paths) > 1 and damage.cut_among(layout.paths)
+        cut = len(file_set.paths) > 1 and damage.cut_among(file_set.paths)
         raise ValueError(missing or cut or str(error)) from None
     kind = "ome-tiff" if file.is_ome else "tiff" if file.is_imagej else "plain-tiff"
-    document = Document([], kind, notes, paths=layout.paths, handles=handles)
-    if len(layout.paths) > 1:
+    document = Document([], kind, notes, paths=file_set.paths, handles=handles)
+    if len(file_set.paths) > 1:
         notes.append(f"it was read from a set of {len(layout.paths)} files")
     root = ome_xml.parse(file.ome_metadata or "") if file.is_ome else Element("OME")
     elements, wells = _elements_with_pixels(root, file, absent), ome_xml.wells(root)

@@ -23,7 +23,7 @@ _REFERENCE = re.compile(r"<(?:\w+:)?UUID\b([^>]*?)(?:/>|>([^<]*)</(?:\w+:)?UUID>
 
 
 @dataclass(frozen=True)
-class Layout:
+class FileSet:
     """Where an image's parts are."""
 
     paths: list[Path]  # those that exist; the first names the image
@@ -49,13 +49,13 @@ def members(path: Path) -> list[Path]:
     """The files of the image that `path` is part of. If unsure, itself: reading will say why."""
     try:
         with overhearing():
-            paths = layout_of(path).paths
+            paths = file_set_of(path).paths
     except Exception:
         return [path]
     return paths if path in paths else [path]
 
 
-def layout_of(path: Path) -> Layout:
+def file_set_of(path: Path) -> FileSet:
     holder, xml = path, _xml_in(path)
     if not xml:
         return _without_xml(path)
@@ -73,7 +73,7 @@ def layout_of(path: Path) -> Layout:
     if not companion and len(references) <= 1 and (not own or set(references.values()) <= {own}):
         if references:  # to itself, perhaps by a name that it no longer has
             options["omexml"] = _REFERENCE.sub("", xml)
-        return Layout([holder], holder, options)
+        return FileSet([holder], holder, options)
 
     places = {name: _locate(holder, name, uuid, own) for name, uuid in references.items()}
     uuids = {places[name]: uuid for name, uuid in references.items()}
@@ -86,7 +86,7 @@ def layout_of(path: Path) -> Layout:
     paths = list(dict.fromkeys([holder, *parts] if leads else parts))
     if not is_image(holder):  # a companion with an unusual suffix is read only through a member
         paths = [*parts, holder]
-    return Layout(paths, opened, options, uuids)
+    return FileSet(paths, opened, options, uuids)
 
 
 def _locate(referrer: Path, name: str, uuid: str, referrers_uuid: str = "") -> Path:
@@ -144,13 +144,13 @@ def _is_master(holder: Path, parts: list[Path]) -> bool:
     return bool(_start_tag(_xml_in(parts[0]), "BinaryOnly")) and parts[0] != holder
 
 
-def _without_xml(path: Path) -> Layout:
+def _without_xml(path: Path) -> FileSet:
     """An acquisition that Micro-Manager did not finish has no XML, but may fill several files."""
     if "_MMStack" not in path.name and "_NDTiffStack" not in path.name:
-        return Layout([path], path)
+        return FileSet([path], path)
     with tifffile.TiffFile(path) as file:
         names = {page.parent.filehandle.name for page in file.series[0] if page is not None}
-    return Layout([path.parent / name for name in sorted(names | {path.name})], path)
+    return FileSet([path.parent / name for name in sorted(names | {path.name})], path)
 
 
 def _xml_in(path: Path) -> str:

@@ -125,7 +125,9 @@ def _layer(image: files.Image, channel: int, name: str, paths: list[Path], lazy:
     data = arrays if len(arrays) > 1 else arrays[0]
 
     names = image.channel_names if len(image.channel_names) == image.length("C") else None
-    metadata: dict[str, Any] = {CHANNEL: {"name": names[channel] if names else "", "layer": name}}
+    metadata: dict[str, Any] = {
+        CHANNEL: {"name": names[channel] if names else "", "layer": name, "number": channel + 1}
+    }
     if image.provenance and (history := image.provenance.history(channel)):
         from ..layers.history import CHAIN, ORIGIN, vouch  # which loads all the filters
 

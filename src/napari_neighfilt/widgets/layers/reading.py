@@ -55,7 +55,7 @@ def appearance(layer: Image | Labels) -> dict[str, Any]:
 
 
 def unshared(keywords: Mapping[str, Any]) -> dict[str, Any]:
-    """A layer's keywords, with a copy of any labels' colormap: a layer keeps its selection there."""
+    """The keywords, with a copy of any labels' colormap, in which a layer keeps its selection."""
     colormap = keywords.get("colormap")
     if isinstance(colormap, DirectLabelColormap):
         names = ["color_dict"]
