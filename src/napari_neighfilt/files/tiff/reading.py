@@ -50,7 +50,7 @@ def _document(
     kind = "ome-tiff" if file.is_ome else "tiff" if file.is_imagej else "plain-tiff"
     document = Document([], kind, notes, paths=file_set.paths, handles=handles)
     if len(file_set.paths) > 1:
-        notes.append(f"it was read from a set of {len(layout.paths)} files")
+        notes.append(f"it was read from a set of {len(file_set.paths)} files")
     root = ome_xml.parse(file.ome_metadata or "") if file.is_ome else Element("OME")
     elements, wells = _elements_with_pixels(root, file, absent), ome_xml.wells(root)
     positions = instruments.position_names(file, root.findall("{*}Image"))
