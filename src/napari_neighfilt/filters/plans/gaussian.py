@@ -18,6 +18,7 @@ from ...engine.dtypes import is_compiled
 from ...engine.operation import Context, Operation
 from ..parameters import MAX_RADIUS
 from .linear import fits_float32, renormalised, separable_sums
+from .narrowing import narrowed_where_small
 from .statistics import in_float64
 from .weighted_sums import exactly_by_alpha, omitting_nan, quickly_by_alpha, settled, spreading_nan
 
@@ -82,8 +83,9 @@ def gaussian(
         if method == "recursive":
             raise ValueError("method 'recursive' only blurs; use 'auto' with an order")
         return _derivative(context, weights, sigma, order)
-    exact = _exact(context, weights)
-    return _recursive(context, weights, exact) if method == "recursive" else exact
+    if method == "recursive":
+        return _recursive(context, weights, _exact(context, weights))
+    return narrowed_where_small(context, partial(_exact, weights=weights))
 
 
 def derivative_weights(blur: np.ndarray, sigma: float, order: int) -> np.ndarray:

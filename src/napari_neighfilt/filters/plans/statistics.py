@@ -15,6 +15,7 @@ from ...compute.simd import Value, where
 from ...engine.block import Block
 from ...engine.operation import Context, Operation
 from ..footprints import window_of
+from .narrowing import narrowed_where_small
 from .weighted_sums import exactly_by_alpha, omitting_nan, settled, spreading_nan
 
 _LIMB = 22  # bits; a sum of 2**39 of them, plus a carry, fits in 63
@@ -25,7 +26,8 @@ def in_float64(context: Context) -> Context:
 
 
 def mean(context: Context, radius: Any, footprint: Any) -> Operation:
-    return _mean(context, window_of(context, radius, footprint, any_box=True))
+    window = window_of(context, radius, footprint, any_box=True)
+    return narrowed_where_small(context, partial(_mean, window=window))
 
 
 def _mean(context: Context, window: Window) -> Operation:

@@ -1,0 +1,35 @@
+"""Averages of 64-bit integers, which are NumPy's default but seldom hold large values.
+
+The tuned path does not round to 64 bits. So a block of small values is filtered as int32, by a plan
+that does the same arithmetic, and a pixel's result does not depend on the block that it is in.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from ...engine.block import Block
+from ...engine.execute import run
+from ...engine.operation import Context, Operation
+
+_INT32 = np.dtype(np.int32)
+_LARGEST_WINDOW = 2**16  # up to which a mean of int32 is sure to round as long division does
+
+
+def narrowed_where_small(context: Context, plan: Callable[[Context], Operation]) -> Operation:
+    """The operation of `plan`, whose results must lie within the range of each window's pixels."""
+    wide, dtype = plan(context), context.dtype
+    is_wide = dtype == context.result and dtype.kind in "iu" and dtype.itemsize == 8
+    if not is_wide or context.colour or wide.window.size >= _LARGEST_WINDOW:
+        return wide
+    narrow = plan(replace(context, dtype=_INT32, result=_INT32))
+
+    def general(block: Block) -> np.ndarray:
+        values = (int(block.data.min()), int(block.data.max()), block.frame.cval)
+        if max(map(abs, values)) >= 2**31:
+            return run(wide, block, dtype, into=block.out)
+        frame = block.frame._replace(data=block.data.astype(_INT32), dtype=_INT32)
+        return run(narrow, replace(block, frame=frame), _INT32)
+
+    return Operation(wide.window, general, composed=True)
