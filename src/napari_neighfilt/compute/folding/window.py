@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -94,15 +94,27 @@ class Window:
     def passes(self, fold: Fold) -> list[tuple[Stencil, int]]:
         """Stencils that together give a sum or an extreme, from code that serves any size.
 
-        Each comes with the number of pixels that it folds.
+        Each comes with the number of pixels that it folds. They are kept, since every block asks
+        for them, and finding a new stencil's code takes longer than filtering a border strip.
         """
-        if self.pattern is not None:
-            return [(self.stencil(fold), self.size)]
-        (z, y, x), (tz, ty, tx) = self.reach, self.trim
-        lines = [
-            Window((0, 0, x), None, (0, 0, tx)),
-            Window((0, y, 0), None, (0, ty, 0)),
-            Window((z, 0, 0), None, (tz, 0, 0)),
-        ]
-        boxes = [self] if self.fits_a_tile else lines
-        return [(box.sliding(fold, each.reach, each.trim, {}), each.size) for each in boxes]
+        if self.pattern is None:
+            return _box_passes(self.reach, self.trim, fold)
+        if fold not in self._pattern_stencils:
+            self._pattern_stencils[fold] = self.stencil(fold)
+        return [(self._pattern_stencils[fold], self.size)]
+
+    @cached_property
+    def _pattern_stencils(self) -> dict[Fold, Stencil]:
+        return {}
+
+
+@lru_cache(maxsize=64)
+def _box_passes(reach: Triple, trim: Triple, fold: Fold) -> list[tuple[Stencil, int]]:
+    (z, y, x), (tz, ty, tx), whole = reach, trim, Window(reach, None, trim)
+    lines = [
+        Window((0, 0, x), None, (0, 0, tx)),
+        Window((0, y, 0), None, (0, ty, 0)),
+        Window((z, 0, 0), None, (tz, 0, 0)),
+    ]
+    boxes = [whole] if whole.fits_a_tile else lines
+    return [(box.sliding(fold, each.reach, each.trim, {}), each.size) for each in boxes]

@@ -1,8 +1,8 @@
 """Text that differs whenever two values would be traced into different code.
 
 A function is described by what it does, not by its name, which two lambdas share. That takes in
-its defaults, the variables that it closes over, and the globals that it names. The globals of this
-package's own functions are left out, since the cache's edition covers their source.
+its defaults, the variables that it closes over, and the globals that it names. The cache's edition
+covers this package's source, so less is needed for its own functions, and never their globals.
 """
 
 import dataclasses
@@ -20,17 +20,22 @@ import numpy as np
 TRACED_FOLDERS = ("compute", "filters")
 _COVERED = tuple(f"{__name__.partition('.')[0]}.{folder}" for folder in TRACED_FOLDERS)
 _SETTLED = {"numpy", "scipy", "llvmlite", *sys.stdlib_module_names}  # known by name alone
-_PLAIN = (int, float, complex, str, bytes, type(None), type(...), range, np.dtype, np.generic)
+_PLAIN = (int, float, complex, str, bytes, type(None), type(...), range, np.generic)
 
 
 def fingerprint(value: Any, within: tuple[int, ...] = ()) -> str:
     """`within` holds the ids of the functions and classes being described, which may recurse."""
+    if isinstance(value, np.dtype):
+        return value.str  # its repr is slow
     if isinstance(value, _PLAIN):
         return repr(value)
     if isinstance(value, np.ndarray):  # its repr leaves out the middle
         return f"array({value.dtype}, {value.shape}, {_digest(value.tobytes())})"
     if isinstance(value, CodeType):
         return _code(value)
+    if isinstance(value, FunctionType | type) and _is_covered(value):
+        code = _code(value.__code__) if isinstance(value, FunctionType) else ""
+        return f"{value.__module__}.{value.__qualname__}{code}"
     if id(value) in within:
         return f"outer {within.index(id(value))}"
     parts = [fingerprint(part, (*within, id(value))) for part in _parts(value)]
@@ -46,6 +51,12 @@ def _digest(data: bytes) -> str:
 def _code(code: CodeType) -> str:
     constants = fingerprint(code.co_consts)
     return _digest(code.co_code + repr((constants, code.co_names, code.co_varnames)).encode())
+
+
+def _is_covered(value: FunctionType | type) -> bool:
+    """Whether its name finds it in source that the cache's edition stands for."""
+    module = value.__module__ or ""
+    return module.startswith(_COVERED) and vars(sys.modules[module]).get(value.__name__) is value
 
 
 def _is_known_by_name(module: str | None) -> bool:
