@@ -11,6 +11,7 @@ nav:
       - widgets.md
       - files.md
       - imagej.md
+      - macros.md
       - tuning.md
       - samples.md
   - Filters:
