@@ -1,4 +1,4 @@
-"""Virtual environments and system libraries for start.py, run_tests.py and run_checks.py.
+"""Virtual environments and system libraries for start.py and the run_*.py scripts.
 
 It uses the standard library alone, since it runs before anything is installed.
 """
@@ -68,6 +68,21 @@ def prepare_linux(xvfb=False):
         missing["xdotool"] = "xdotool"
     if xvfb and not _loads("libGLX_mesa.so.0"):
         missing["Mesa's OpenGL"] = "libglx-mesa0"
+    _install(missing)
+
+
+def install_packages(*packages):
+    """Install those of these Debian packages that are missing."""
+
+    def is_installed(package):
+        query = ["dpkg-query", "--show", "--showformat=${db:Status-Status}", package]
+        return subprocess.run(query, capture_output=True).stdout.startswith(b"installed")
+
+    has_dpkg = shutil.which("dpkg-query")
+    _install({name: name for name in packages if not (has_dpkg and is_installed(name))})
+
+
+def _install(missing):
     if not missing:
         return
     sudo = [] if os.geteuid() == 0 else ["sudo"]
@@ -92,8 +107,11 @@ def _loads(library):
     return True
 
 
-def environment(name, extras, requirements=()):
-    """Keep this checkout installed in .venv-NAME, and return that environment's script folder."""
+def environment(name, extras, requirements=(), optional=()):
+    """Keep this checkout installed in .venv-NAME, and return that environment's script folder.
+
+    Each of the `optional` requirements is left out if it cannot be installed on this system.
+    """
     folder = ROOT / f".venv-{name}"
     scripts = folder / ("Scripts" if os.name == "nt" else "bin")
     python, stamp = scripts / "python", folder / "installed.txt"
@@ -106,11 +124,17 @@ def environment(name, extras, requirements=()):
     if run(sys.executable, "-m", "venv", "--clear", folder):
         sys.exit(f"Could not create {folder}; see the message above.")
     # uv is much quicker, but only pip knows of a mirror or certificate in pip's own settings.
-    uv = [python, "-m", "uv", "pip", "install", "--quiet", "--python", folder]
-    if run(*pip, "uv") or run(*uv, *wanted, cwd=ROOT):
+    # Either takes an older wheel rather than compile the newest version, as an older Mac would.
+    installer = [python, "-m", "uv", "pip", "install", "--quiet", "--python", folder]
+    installer += ["--only-binary", ":all:"]
+    if run(*pip, "uv") or run(*installer, *wanted, cwd=ROOT):
         print("Trying again with pip", flush=True)
-        if run(*pip, *wanted, cwd=ROOT):
+        installer = [*pip, "--prefer-binary"]
+        if run(*installer, *wanted, cwd=ROOT):
             sys.exit("Could not install the Python packages; see the messages above.")
+    for requirement in optional:  # beside the rest, whose bounds it must respect
+        if run(*installer, "--only-binary", ":all:", *wanted, requirement, cwd=ROOT):
+            print(f"Going on without {requirement.partition(';')[0]}", flush=True)
     stamp.write_text(state, "utf-8")
     return scripts
 
@@ -119,7 +143,12 @@ def test_environment(binding="pyqt6"):
     """The environment for tests and checks. Each Qt binding has its own, as two can clash."""
     groups = tomllib.loads(_project_text())["dependency-groups"]
     requirements = [f"napari[{binding}]", *groups["test"], *groups["check"]]
-    return environment(f"test-{binding}", "zarr,vendor,cluster,peers", requirements)
+    return environment(f"test-{binding}", "zarr,vendor,cluster", requirements, peers())
+
+
+def peers():
+    """The libraries that the benchmark times us against. Some have no wheel for older Macs."""
+    return tomllib.loads(_project_text())["project"]["optional-dependencies"]["peers"]
 
 
 def activated(scripts, binding="pyqt6"):

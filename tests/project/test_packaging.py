@@ -41,7 +41,15 @@ def test_every_import_is_declared(imported):
 
 
 def test_every_dependency_is_imported(imported):
-    assert {each.name for each in BASE} - imported == set()
+    assert {each.name for each in BASE} - imported == {"numba"}  # it must move with llvmlite
+
+
+@pytest.mark.parametrize(("machine", "capped"), [("x86_64", True), ("arm64", False)])
+def test_an_intel_mac_gets_the_last_llvmlite_with_a_wheel(machine, capped):
+    mac = {"sys_platform": "darwin", "platform_machine": machine}
+    bounds = [each for each in BASE if not each.marker or each.marker.evaluate(mac)]
+    for name, version in (("llvmlite", "0.46"), ("numba", "0.63")):
+        assert any(e.name == name and version not in e.specifier for e in bounds) == capped
 
 
 def test_the_base_install_leaves_napari_and_qt_alone():

@@ -48,6 +48,17 @@ def test_pip_takes_over_from_uv(setup):
     assert "napari[pyside6]" in setup.commands[-1]
 
 
+def test_a_peer_that_cannot_be_installed_blocks_nothing(setup, capsys):
+    opencv, diplib = setup.peers()
+    setup.failing = {opencv}
+    setup.environment("app", "all", optional=setup.peers())
+    assert "Going on without opencv" in capsys.readouterr().out
+    assert setup.commands[-1][-1] == diplib
+    setup.commands.clear()
+    setup.environment("app", "all", optional=setup.peers())
+    assert setup.commands == []
+
+
 def test_a_failed_install_is_tried_again(setup):
     setup.failing = {"-e"}
     for _ in range(2):
