@@ -11,7 +11,8 @@ from pathlib import Path
 def whole_file(path: str | os.PathLike[str]) -> Iterator[Path]:
     """Yield a hidden path beside `path`, which replaces `path` if the block succeeds."""
     target = Path(os.path.realpath(path))
-    draft = target.with_name(f".{target.stem[:100]}.{secrets.token_hex(4)}.part{target.suffix}")
+    # Not named after the target, whose path may be as long as the system allows.
+    draft = target.with_name(f".{secrets.token_hex(4)}.part{target.suffix}")
     try:
         draft.touch(exist_ok=False)
         yield draft

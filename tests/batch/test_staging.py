@@ -2,7 +2,8 @@
 
 import pytest
 
-from napari_neighfilt.batch.staging import publish
+from napari_neighfilt._writing import whole_file
+from napari_neighfilt.batch.staging import new_draft, publish, staging_folder
 
 
 @pytest.fixture
@@ -28,3 +29,12 @@ def test_a_folder_that_is_no_zarr_stays_even_with_overwrite(draft, tmp_path):
     with pytest.raises(ValueError, match="no Zarr"):
         publish(draft, target, overwrite=True)
     assert (target / "thesis.txt").read_text() == "theirs"
+
+
+def test_drafts_have_short_paths_for_windows(tmp_path):
+    with staging_folder(tmp_path) as staging:
+        drafts = {new_draft(staging) for _ in range(20)}
+        assert len(drafts) == 20
+        assert all(len(str(each.relative_to(tmp_path))) <= 33 for each in drafts)
+    with whole_file(tmp_path / f"{'long' * 20}.json") as draft:
+        assert len(draft.name) <= 19

@@ -1,4 +1,7 @@
-"""Results are made in a hidden folder and moved into place whole."""
+"""Results are made in a hidden folder and moved into place whole.
+
+The names in it are short, since Windows by default refuses a path of 260 characters.
+"""
 
 import os
 import secrets
@@ -25,7 +28,7 @@ def staging_folder(output: Path) -> Iterator[Path]:
                 shutil.rmtree(old)
             old.with_suffix(".lock").unlink()
 
-    folder = output / f".neighfilt-{secrets.token_hex(8)}.part"
+    folder = output / f".neighfilt-{secrets.token_hex(4)}.part"
     lock = FileLock(folder.with_suffix(".lock"))
     try:
         with suppress(NotImplementedError):  # some cluster file systems have no locks
@@ -39,6 +42,14 @@ def staging_folder(output: Path) -> Iterator[Path]:
             folder.with_suffix(".lock").unlink()
 
 
+def new_draft(staging: Path) -> Path:
+    """A path in `staging` that no other task has, even on another machine of a cluster."""
+    while True:
+        with suppress(FileExistsError):
+            (folder := staging / secrets.token_hex(3)).mkdir()
+            return folder / "r"
+
+
 def publish(draft: Path, target: Path, overwrite: bool) -> bool:
     """Move `draft` to `target`. False if something is there and must stay."""
     target.parent.mkdir(parents=True, exist_ok=True)
@@ -50,7 +61,7 @@ def publish(draft: Path, target: Path, overwrite: bool) -> bool:
         os.replace(draft, target)
     else:
         check_replaceable(target)
-        former = draft.with_name(f"former-{draft.name[:100]}")
+        former = draft.with_name(f"{draft.name}~")
         try:
             os.rename(target, former)
         except OSError as error:

@@ -63,7 +63,8 @@ def _is_edition(folder: Path) -> bool:
     """The cache's folder may hold files of the user's, which must stay."""
     if not re.fullmatch(r"[0-9a-f]{16}", folder.name) or not folder.is_dir():
         return False
-    return all(re.fullmatch(r"\.?[0-9a-f]{32}.*\.bin", file.name) for file in folder.iterdir())
+    code_or_draft = r"(\.?[0-9a-f]{32}.*|\.[0-9a-f]{8}\.part)\.bin"
+    return all(re.fullmatch(code_or_draft, file.name) for file in folder.iterdir())
 
 
 def _path(key: str) -> Path:
