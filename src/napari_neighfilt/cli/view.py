@@ -31,10 +31,10 @@ def main(argv: Sequence[str]) -> int:
         if "://" not in file and not os.path.exists(file):
             parser.error(f"{file} is no file or folder, and no command (apply, bench)")
 
-    if problem := _obstacle():
-        print(f"neighfilt: {problem}", file=sys.stderr)
-        return 1
     try:
+        if problem := _obstacle():
+            print(f"neighfilt: {problem}", file=sys.stderr)
+            return 1
         from ..widgets.launch import run
 
         run(files)
@@ -57,4 +57,10 @@ def _obstacle() -> str | None:
     screens = ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")
     if sys.platform == "linux" and not any(map(os.environ.get, screens)):
         return "there is no display for napari. 'neighfilt apply' and 'neighfilt bench' need none."
+    from ..widgets.versions import require_supported
+
+    try:
+        require_supported()
+    except RuntimeError as error:
+        return str(error)
     return None
