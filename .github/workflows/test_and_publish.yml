@@ -33,6 +33,17 @@ jobs:
         uses: pyvista/setup-headless-display-action@v4
       - run: python scripts/run_tests.py --qt ${{ matrix.qt }}
 
+  platforms:
+    runs-on: ubuntu-latest
+    timeout-minutes: 20
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.11"
+      # Not arm64: the job above has a real Apple Silicon Mac.
+      - run: python scripts/run_platforms.py wheels oldest
+
   build:
     runs-on: ubuntu-latest
     timeout-minutes: 20
@@ -52,7 +63,7 @@ jobs:
 
   publish:
     if: github.event_name == 'push' && github.ref_type == 'tag'
-    needs: [test, build]
+    needs: [test, platforms, build]
     runs-on: ubuntu-latest
     environment: pypi
     permissions:
