@@ -2,7 +2,6 @@
 
 import os
 import re
-import secrets
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal
@@ -21,6 +20,7 @@ from ..recipe import Recipe, known_spacing
 from ..recipe.layout import UnknownAxes, checked_letters
 from ..recipe.steps import is_enabled
 from .reruns import provenances
+from .staging import new_draft
 
 IN_MEMORY_BYTES = 64 * 2**20  # larger files are filtered block by block
 
@@ -118,9 +118,7 @@ def make_draft(
                     error.args = (f"{image_title(image, number)}: {error}",)
                 raise
             document.images[number] = replace(result, provenance=how)
-        # A new folder each time, since a cluster may run a task twice.
-        path = staging / secrets.token_hex(8) / "result"
-        path.parent.mkdir()
+        path = new_draft(staging)  # a new one each time, since a cluster may run a task twice
         format = result_format(source, settings.format)
         files.write(document, path, format, store or files.store_now)
     if path.is_file():
