@@ -101,6 +101,9 @@ contributions:
     - id: napari-neighfilt.write_ome_zarr
       title: Save layers as OME-Zarr
       python_name: napari_neighfilt.widgets.layer_files:write_ome_zarr
+    - id: napari-neighfilt.recipe
+      title: Recipe
+      python_name: napari_neighfilt.widgets.recipe_panel.widget:RecipeWidget
     - id: napari-neighfilt.compare
       title: Compare
       python_name: napari_neighfilt.widgets.compare:CompareWidget
@@ -222,6 +225,8 @@ contributions:
     - command: napari-neighfilt.variance
       display_name: Variance
     # end
+    - command: napari-neighfilt.recipe
+      display_name: Recipe
     - command: napari-neighfilt.compare
       display_name: Compare
     - command: napari-neighfilt.batch
@@ -285,6 +290,7 @@ contributions:
       - submenu: napari-neighfilt/morphology-and-masks
       - submenu: napari-neighfilt/noise-and-distortion
       # end
+      - command: napari-neighfilt.recipe
       - command: napari-neighfilt.compare
       - command: napari-neighfilt.batch
       - command: napari-neighfilt.benchmark

@@ -26,7 +26,7 @@ def test_the_manifest_lists_every_filter_tool_and_sample():
         assert 2 <= len(offered.menus[submenu.id]) <= 10
         items += offered.menus[submenu.id]
     menu = [names[item.command] for item in items]
-    assert sorted(menu) == sorted([*TITLES.values(), "Benchmark", "Batch", "Compare"])
+    assert sorted(menu) == sorted([*TITLES.values(), "Benchmark", "Batch", "Compare", "Recipe"])
     keys = {sample.key.removesuffix("_clean") for sample in offered.sample_data}
     assert keys == set(samples.SAMPLES)
 

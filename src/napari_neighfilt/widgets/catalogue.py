@@ -15,6 +15,11 @@ from .filter_panel.widget import FilterWidget
 _FORMS: dict[str, type[FilterForm]] = {"convolve": ConvolveForm, "add_noise": NoiseForm}
 
 
+def form_type(name: str) -> type[FilterForm]:
+    """The class of the controls of the filter `name`."""
+    return _FORMS.get(STEPS[name].shown_in, FilterForm)
+
+
 @cache
 def widget_class(name: str) -> type[FilterWidget]:
     """The widget class of the filter `name`. Convolve serves correlate too."""
@@ -22,7 +27,7 @@ def widget_class(name: str) -> type[FilterWidget]:
         return widget_class(STEPS[name].shown_in)
     members = {
         "declaration": STEPS[name],
-        "form_type": _FORMS.get(name, FilterForm),
+        "form_type": form_type(name),
         "__doc__": STEPS[name].summary,
         "__module__": __name__,
     }

@@ -226,13 +226,14 @@ def expected(walk, widget, layer):
     crop = [slice(None)] * layer.ndim
     for axis, index in request.plane.items():
         crop[axis] = slice(index, index + 1)
-    letters, axes = walk.letters.get(layer, ""), request.arguments.get("axes", ())
+    (call,) = request.calls
+    letters, axes = walk.letters.get(layer, ""), call.arguments.get("axes", ())
     if "C" in letters and not widget.blend.value:
         assert "C" not in [letters[axis] for axis in axes], "channels are blended"
-    result = request.declaration.function(image[tuple(crop)], **request.arguments)
+    result = call.declaration.function(image[tuple(crop)], **call.arguments)
     if (region := widget.region.value) is not None:
         inside = region_mask(region, layer, widget.region_on_every_plane.value)[tuple(crop)]
-        outside = 0 if request.declaration.gives_mask else image[tuple(crop)]
+        outside = 0 if call.declaration.gives_mask else image[tuple(crop)]
         result = np.where(inside, result, np.asarray(outside).astype(result.dtype))
     return result, bool(request.plane)
 

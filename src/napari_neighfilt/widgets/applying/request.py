@@ -1,14 +1,14 @@
-"""One filter step on one layer. The preview and Apply both compute from it, so they agree."""
+"""A chain of steps on one layer. The preview and Apply both compute from it, so they agree."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from napari.layers import Image, Labels
 
 from ...engine.boxes import Box
-from ...engine.lazy import lazy_view
+from ...engine.lazy import filter_lazily, lazy_view
 from ...filters.declaration import Filter
 from ...filters.plans.linear import sum_of_weights
 from ...recipe.sizes import scaled_sizes
@@ -18,6 +18,7 @@ from ..layers.geometry import Geometry
 from ..layers.history import History, Input
 from ..layers.reading import appearance, display_range, is_rgb, pyramid
 from ..layers.regions import Region
+from .stages import Stage, staged
 
 if TYPE_CHECKING:
     from ...engine.task import Task
@@ -94,51 +95,131 @@ def keep_outside(filtered: np.ndarray, original: Any, inside: np.ndarray) -> Non
 
 
 @dataclass(frozen=True, eq=False)
+class Call:
+    """A filter with its function's arguments, and the engine's task for the full resolution."""
+
+    declaration: Filter
+    arguments: dict[str, Any]
+    task: "Task"
+
+    @classmethod
+    def of(
+        cls, declaration: Filter, arguments: dict[str, Any], shape: Sequence[int], dtype: np.dtype
+    ) -> "Call":
+        """Raises a ValueError or a TypeError if the arguments do not suit such an image."""
+        return cls(declaration, arguments, declaration.prepare(shape, dtype, **arguments))
+
+    def as_step(self) -> dict[str, Any]:
+        return {"filter": self.declaration.name, **self.arguments}
+
+    def does_as(self, other: "Call") -> bool:
+        """Whether both make the same of an image."""
+        own, others = self.as_step(), other.as_step()
+        return own.keys() == others.keys() and all(np.array_equal(own[k], others[k]) for k in own)
+
+    def coarser(self, shape: Sequence[int], dtype: np.dtype, factors: np.ndarray) -> "Task":
+        """The task for a level whose pixels each span `factors` of the finest."""
+        arguments = self.arguments
+        if "axes" in arguments:
+            sides = factors[[axis % len(shape) for axis in arguments["axes"]]]
+            arguments = scaled_sizes(self.declaration, arguments, sides, coarse=True)
+            if arguments.get("mode") == "copy":  # refused once a level is smaller than the window
+                arguments["mode"] = "nearest"
+        return self.declaration.prepare(shape, dtype, **arguments)
+
+    def keeps_labels(self) -> bool:
+        """Whether it makes a mask of a mask."""
+        suited = self.declaration.for_labels or self.declaration.for_masks
+        return suited and not self.arguments.get("combine")
+
+    def keeps_brightness(self) -> bool:
+        """Whether a flat area keeps its value."""
+        if "kernel" not in self.arguments:
+            return self.declaration.keeps_levels_with(self.arguments)
+        total = sum_of_weights(np.asarray(self.arguments["kernel"], float))
+        divisor = self.arguments.get("divisor", 1)
+        gain = total / ((total or 1) if divisor == "auto" else divisor)
+        shifted = self.arguments.get("offset") or self.arguments.get("combine")
+        return bool(abs(gain - 1) < 0.05 and not shifted)
+
+
+@dataclass(frozen=True, eq=False)
+class Link:
+    """One step of a request: as a recipe says it, and what that comes to on this layer."""
+
+    step: dict[str, Any]
+    call: Call | None  # None if it is switched off, or for other channels
+    in_pixels: bool = False  # the result's metadata is to hold the call rather than the step
+
+
+@dataclass(frozen=True, eq=False)
 class Level:
     """A request's work on one level of the source."""
 
     data: Any
-    task: "Task"
+    tasks: tuple["Task", ...]
     placement: Placement
     outside: Any  # what the result is outside a region: the data, or for a mask 0
 
-    def filtered(self, box: Box) -> np.ndarray:
-        colour = tuple(slice(0, n) for n in self.data.shape[len(box) :])
-        return self.task.region(self.data, box + colour)
+    @property
+    def dtype(self) -> np.dtype:
+        """The result's."""
+        return np.dtype(self.tasks[-1].dtype if self.tasks else self.data.dtype)
+
+    def filtered(self, box: Box, stages: Sequence[Stage] = (), most_held: float = 0) -> np.ndarray:
+        """The result in `box`. `stages` and `most_held` are for a caller who keeps the former."""
+        box += tuple(slice(0, n) for n in self.data.shape[len(box) :])
+        if not self.tasks:
+            return np.array(self.data[box])
+        return staged(self.data, self.tasks, stages)[-1].part(box, most_held)
+
+    def lazily(self) -> Any:
+        """The whole result as a Dask array."""
+        result = self.data
+        for task in self.tasks:
+            result = filter_lazily(task, result)
+        return as_dask(result)
 
 
 @dataclass(frozen=True, eq=False)
 class Request:
-    """A filter with its arguments, for a source or one plane of it, perhaps within a region."""
+    """Steps for a source or one plane of it, perhaps within a region. A filter's widget has one."""
 
     source: Snapshot
-    declaration: Filter
-    arguments: dict[str, Any]  # the function's, at full resolution
+    links: tuple[Link, ...]
     plane: Mapping[int, int]  # the axes held at one index; empty for the whole layer
     region: Region | None
     name: str  # the result's
-    along_time: bool = False  # the first of the window's axes is time
 
     @property
     def gives_labels(self) -> bool:
         """Whether the result is a Labels layer."""
-        return self.source.is_labels or (self.declaration.gives_mask and not self.source.rgb)
+        labels = self.source.is_labels
+        for call in self.calls:
+            labels = call.declaration.gives_mask or (labels and call.keeps_labels())
+        whole = not self.calls or self.calls[-1].task.dtype.kind in "iu"
+        return self.source.is_labels or (labels and whole and not self.source.rgb)
 
     def appearance(self) -> dict[str, Any]:
         """The result looks like its source, unless it is a mask made from an image."""
         return self.source.appearance if self.gives_labels == self.source.is_labels else {}
 
-    def task(self, level: int = 0) -> "Task":
-        """The engine's task for a level. Raises if the arguments do not suit the source."""
-        array, arguments = self.source.arrays[level], self.arguments
-        shape = [1 if axis in self.plane else n for axis, n in enumerate(array.shape)]
-        if level and "axes" in arguments:
-            axes = [axis % len(shape) for axis in arguments["axes"]]
-            factors = self.source.factors(level)[axes]
-            arguments = scaled_sizes(self.declaration, arguments, factors, coarse=True)
-            if arguments.get("mode") == "copy":  # refused once a level is smaller than the window
-                arguments["mode"] = "nearest"
-        return self.declaration.prepare(shape, array.dtype, **arguments)
+    @property
+    def calls(self) -> list[Call]:
+        return [link.call for link in self.links if link.call is not None]
+
+    def up_to(self, count: int) -> "Request":
+        """With only the first `count` steps."""
+        return replace(self, links=self.links[:count])
+
+    def _tasks(self, level: int, data: Any) -> tuple["Task", ...]:
+        if not level:
+            return tuple(call.task for call in self.calls)
+        tasks: list[Task] = []
+        for call in self.calls:
+            dtype = tasks[-1].dtype if tasks else data.dtype
+            tasks.append(call.coarser(data.shape, dtype, self.source.factors(level)))
+        return tuple(tasks)
 
     def level(self, level: int) -> Level:
         """The work on a level. Reads no pixel."""
@@ -150,32 +231,34 @@ class Request:
                 first = self.source.index_at(level, axis, index)
                 crop[axis], start[axis], step[axis] = slice(first, first + 1), index, 1
             data = (data if isinstance(data, np.ndarray) else as_dask(data))[tuple(crop)]
-        outside = np.broadcast_to(False, data.shape) if self.declaration.gives_mask else data
-        return Level(data, self.task(level), Placement(start, step), outside)
+        masks = any(call.declaration.gives_mask for call in self.calls)
+        outside = np.broadcast_to(False, data.shape) if masks else data
+        return Level(data, self._tasks(level, data), Placement(start, step), outside)
 
     def history(self) -> History:
         """The chain of steps that the result will have. It goes through the source's pixels."""
-        step: dict[str, Any] = {"filter": self.declaration.name, **self.arguments}
-        if self.along_time:
-            step["time"] = True
+        limits: dict[str, Any] = {}
         if self.plane:
-            step["plane"] = [self.plane.get(axis) for axis in range(max(self.plane) + 1)]
+            limits["plane"] = [self.plane.get(axis) for axis in range(max(self.plane) + 1)]
         if self.region is not None:
-            step["region"] = self.region.record()
+            limits["region"] = self.region.record()
         source, pixels = self.source, fingerprints.of_pixels(self.source.arrays)
         region = "" if self.region is None else self.region.source.fingerprint()
+        history = History.read(source.name, pixels, source.metadata)
         given = Input(pixels, source.geometry.fingerprint(), region)
-        return History.read(source.name, pixels, source.metadata).then(step, given)
+        for link in self.links:
+            call = {} if link.call is None else link.call.as_step()
+            if link.in_pixels:
+                call |= {"time": True} if link.step.get("time") else {}
+                history = history.then(call | limits, replace(given, step=link.step))
+            else:
+                history = history.then(link.step | limits, replace(given, call=call))
+            given = Input(place=given.place)  # no layer holds what the next step is given
+        return history
 
     def keeps_brightness(self) -> bool:
         """Whether a flat area keeps its value, so that the source's contrast limits still fit."""
-        if "kernel" not in self.arguments:
-            return self.declaration.keeps_levels_with(self.arguments)
-        total = sum_of_weights(np.asarray(self.arguments["kernel"], float))
-        divisor = self.arguments.get("divisor", 1)
-        gain = total / ((total or 1) if divisor == "auto" else divisor)
-        shifted = self.arguments.get("offset") or self.arguments.get("combine")
-        return bool(abs(gain - 1) < 0.05 and not shifted)
+        return all(call.keeps_brightness() for call in self.calls)
 
 
 def as_dask(array: Any) -> Any:

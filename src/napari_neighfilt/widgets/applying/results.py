@@ -15,7 +15,6 @@ from napari.layers import Image, Labels
 
 from ...engine.boxes import Box
 from ...engine.control import current_monitor
-from ...engine.lazy import filter_lazily
 from ..layers.levels import finite_sample
 from ..layers.regions import Region
 from .prepared import PreparedArray
@@ -53,9 +52,8 @@ def carry_out(request: Request) -> Result:
     region = None if request.region is None else request.region.fixed()
     history, geometry = request.history(), source.geometry.part(levels[0].placement.start)
     in_memory = all(isinstance(level.data, np.ndarray) for level in levels)
-    size = sum(
-        math.prod(level.task.shape) * np.dtype(level.task.dtype).itemsize for level in levels
-    )
+    size = sum(math.prod(level.data.shape) * level.dtype.itemsize for level in levels)
+    size *= min(max(len(request.calls), 1), 2)  # a step's input is held until it is done
 
     arrays: list[Any] | None
     arrays = _computed(levels, region) if in_memory and size <= free_memory() / 2 else None
@@ -155,7 +153,7 @@ def _slabs(shape: Sequence[int]) -> Iterator[Box]:
 
 
 def _lazy(level: Level, region: Region | None) -> Any:
-    filtered = filter_lazily(level.task, level.data)
+    filtered = level.lazily()
     if region is None:
         return filtered
     return filtered.map_blocks(

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
+import numpy as np
 from napari.layers import Image
 
 from ...engine.boxes import Box
@@ -14,6 +15,7 @@ from ..docks.messages import notify_error
 from ..docks.panel import Panel
 from ..internals import quiet_selection
 from ..layers.axes import inherit_header
+from ..layers.geometry import Geometry
 from ..layers.reading import unshared
 from ..layers.stacking import stacking_of
 from .prepared import PreparedArray
@@ -29,6 +31,7 @@ class Order:
     request: Request
     in_view: Mapping[int, Box] = field(default_factory=dict)  # of the result, by level
     look: Mapping[str, Any] = field(default_factory=dict)  # of the preview, if there is one
+    replaces: Image | None = None  # an earlier result, in whose place this one goes
 
 
 def start_apply(
@@ -61,14 +64,22 @@ def _add_results(
 ) -> Iterator[None]:
     """A layer at a time, since napari takes long over each."""
     layers, added, seconds = panel.viewer.layers, [], time.perf_counter() - started
+    stacking = stacking_of(panel.viewer)
     for order, result in zip(orders, results, strict=True):
         try:
-            layer = result.kind(result.data, **unshared(result.keywords | dict(order.look)))
-            yield
-            if order.layer not in layers:
-                continue
-            inherit_header(layer, order.layer)
-            stacking_of(panel.viewer).add(layer, order.layer, result.gaps)
+            keywords = unshared(result.keywords | dict(order.look))
+            earlier = order.replaces if order.replaces in layers else None
+            if earlier is not None and _can_take(earlier, result):
+                layer = _refill(earlier, result.data, keywords)
+                stacking.mark(layer, gaps=result.gaps)
+            else:
+                layer = result.kind(result.data, **keywords)
+                yield
+                if order.layer not in layers:
+                    continue
+                inherit_header(layer, order.layer)
+                stacking.add(layer, order.layer, result.gaps)
+                stacking.remove([] if earlier is None else [earlier])
         except Exception as error:  # napari reads a lazy result as it adds it
             notify_error(error, title)
             return
@@ -81,7 +92,29 @@ def _add_results(
     with quiet_selection(panel.viewer):
         layers.selection.clear()
         layers.selection.update(added)
+    verb = "Replaced" if all(order.replaces is not None for order in orders) else "Added"
     what = f"“{added[0].name}”" if len(added) == 1 else f"{len(added)} layers"
-    panel.status.value = f"Added {what} in {seconds:.2f} s."
+    panel.status.value = f"{verb} {what} in {seconds:.2f} s."
     if any(result.too_large for result in results):
         panel.status.value += " Too large for memory, so it is computed as you view it."
+
+
+def _can_take(layer: Image, result: Result) -> bool:
+    """Whether `layer` can be given the result's pixels, which is far quicker than a new layer."""
+    keywords = result.keywords
+    if not (isinstance(layer, Image) and result.kind is Image):
+        return False
+    if layer.multiscale or keywords["multiscale"] or layer.rgb != keywords["rgb"]:
+        return False
+    place = vars(Geometry.of(layer))
+    same_place = all(np.array_equal(value, keywords[name]) for name, value in place.items())
+    return same_place and layer.data.shape == result.data.shape
+
+
+def _refill(layer: Image, data: Any, keywords: Mapping[str, Any]) -> Image:
+    low, high = keywords["contrast_limits"]
+    layer.metadata = keywords["metadata"]
+    layer.data = data
+    layer.contrast_limits_range = layer.contrast_limits = low, high
+    layer.name, layer.visible = keywords["name"], True
+    return layer

@@ -76,11 +76,12 @@ class CompareWidget(Panel):
             "to_filter", "Use in filter", "Open the picked filter with these settings, to Apply it."
         )
         self.to_batch = button("to_batch", "Use in Batch", "Run the pick on a folder of files.")
+        self.to_recipe = button("to_recipe", "Add to Recipe", "Make the pick a step of a chain.")
         self.arrange(
             [self.image, self.task, *self._task_rows["compare"], *self._task_rows["sweep"]],
             footer=[
                 self.pick,
-                (self.to_filter, self.to_batch),
+                (self.to_filter, self.to_recipe, self.to_batch),
                 self.progress,
                 (self.run, self.cancel, self.dismiss),
                 self.status,
@@ -101,6 +102,7 @@ class CompareWidget(Panel):
         self.keep.changed.connect(self._on_keep)
         self.dismiss.changed.connect(self._start_afresh)
         self.to_filter.changed.connect(self._hand_to_filter)
+        self.to_recipe.changed.connect(self._hand_to_recipe)
         self.to_batch.changed.connect(self._hand_to_batch)
         self.put_away.connect(self._give_canvas_back)
         self.viewer.dims.events.point.connect(self._on_slider)
@@ -173,6 +175,7 @@ class CompareWidget(Panel):
         words = [describe(FILTERS[name], own) for name, own in steps]
         self.pick.value = "\nthen ".join(words)
         self.show_row(self.pick, bool(steps))
+        self.to_recipe.enabled = bool(steps)
         self.to_filter.enabled = self.to_batch.enabled = self.keep.enabled = bool(steps)
         self.run.enabled = self.image.value is not None
         for widget in (self.table, self.residual):
@@ -413,6 +416,14 @@ class CompareWidget(Panel):
         if len(steps) > 1:
             first, second = (FILTERS[name].title for name, _ in steps)
             show_info(f"Apply {first} first, and then {second} to its result.")
+
+    def _hand_to_recipe(self) -> None:
+        steps, layer = self.recipe.steps if self.recipe else [], self.image.value
+        self._give_canvas_back()
+        try:
+            open_dock(self.viewer, "Recipe").add_steps(steps, layer)
+        except ValueError as error:
+            notify_error(error, "Recipe")
 
     def _hand_to_batch(self) -> None:
         recipe = self.recipe

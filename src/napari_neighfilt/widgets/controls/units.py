@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from magicgui.widgets import ComboBox
 
-from ..applying.sizes import PIXELS, physical_unit, pixel_sizes
+from ..applying.sizes import PIXELS, SCALED, physical_unit, pixel_sizes
 from ..layers.geometry import Geometry
 from .parameters import SizeControl, narrow
 
@@ -15,6 +15,7 @@ class UnitChoice(ComboBox):
 
     def __init__(self, controls: Sequence[SizeControl]) -> None:
         self._controls = controls
+        self.insists = False  # keep a unit that the layer lacks, as a recipe's step does
         self._offered = [PIXELS]
         self._place: tuple[Geometry, Sequence[int]] | None = None
         self.pixel = [1.0, 1.0]  # in the current unit, for each side of the window
@@ -36,6 +37,9 @@ class UnitChoice(ComboBox):
         """Offer what suits a window over `axes` of a layer; pixels, if the unit no longer does."""
         self._place = (geometry, axes)
         physical = physical_unit(geometry, axes, self.value)
+        if self.insists:
+            known = None if physical == SCALED else physical  # no recipe can say that
+            physical = known if self.value == PIXELS else self.value
         if self.value not in (PIXELS, physical):
             self.value = PIXELS
         self._offer([PIXELS, physical] if physical else [PIXELS])

@@ -78,13 +78,13 @@ class Panel(Container):
             main = [*main, self.more]
         for row in (*main, *more, *footer):
             self.extend(row if isinstance(row, tuple) else [row])
-        form = self._form(main)
-        self._fold = self._form(more)
+        form = self.lay_out(main)
+        self._fold = self.lay_out(more)
         form.layout().addWidget(self._fold, len(main), 0, 1, 2)
         form.layout().setRowStretch(len(main) + 1, 1)
         self.native.layout().setContentsMargins(8, 4, 8, 6)
         self.native.layout().addWidget(_Scroller(form), 1000)
-        self.native.layout().addWidget(self._form(footer))
+        self.native.layout().addWidget(self.lay_out(footer))
         self.native.layout().addStretch(1)
         self.native.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
         if more:
@@ -114,7 +114,8 @@ class Panel(Container):
     def _toggle_fold(self) -> None:
         self.unfold(self._fold.isHidden())
 
-    def _form(self, rows: Sequence[Row]) -> QWidget:
+    def lay_out(self, rows: Sequence[Row]) -> QWidget:
+        """The rows with their labels, as one Qt widget. `show_row` works on them."""
         form = QWidget()
         grid = QGridLayout(form)
         grid.setContentsMargins(0, 0, 0, 0)

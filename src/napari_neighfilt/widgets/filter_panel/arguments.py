@@ -6,10 +6,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..._units import UNITS, unit_named
 from ...filters.declaration import Filter
+from ...filters.parameters import Parameter
 from ...filters.wording import describe
-from ...recipe.sizes import scaled_sizes
-from ..applying.request import Snapshot
+from ...recipe.sizes import scaled_sizes, takes_units
+from ...recipe.steps import Step
+from ..applying.request import Call, Snapshot
 from ..applying.sizes import PIXELS, SCALED, pixel_sizes
 from .scope import Span
 
@@ -32,10 +35,8 @@ def in_effect(declaration: Filter, values: Mapping[str, Any], labels: bool) -> d
     return {name: value for name, value in values.items() if name not in unused}
 
 
-def function_arguments(
-    declaration: Filter, values: Mapping[str, Any], source: Snapshot, span: Span, unit: str
-) -> dict[str, Any]:
-    """The arguments for `source`. Sizes and kernels in `values` lie as on the screen."""
+def own_arguments(declaration: Filter, values: Mapping[str, Any], labels: bool) -> dict[str, Any]:
+    """The arguments that `values` give whatever the axes and the type; for `labels` or an image."""
     arguments = {}
     for parameter in declaration.all_parameters:
         if parameter.name in values:
@@ -44,10 +45,18 @@ def function_arguments(
                 arguments[parameter.name] = value
     if "size" in arguments and any(p.kind == "footprint" for p in declaration.parameters):
         arguments["footprint"] = "box"
-    if source.is_labels and declaration.for_masks:
+    if labels and declaration.for_masks:
         arguments["as_mask"] = True
     if arguments.get("mode") != "constant":
         arguments.pop("cval", None)
+    return arguments
+
+
+def function_arguments(
+    declaration: Filter, values: Mapping[str, Any], source: Snapshot, span: Span, unit: str
+) -> dict[str, Any]:
+    """The arguments for `source`. Sizes and kernels in `values` lie as on the screen."""
+    arguments = own_arguments(declaration, values, source.is_labels)
     if values.get("dtype") == "float32":
         arguments["dtype"] = "float32"
     elif values.get("dtype") == "same" and declaration.float_result:
@@ -69,8 +78,7 @@ def _along_axes(
     for parameter in declaration.all_parameters:
         value = arguments.get(parameter.name)
         if parameter.spans_axes and isinstance(value, tuple):
-            sides = (parameter.limits[0], *value)[-len(span.sides) :]
-            arguments[parameter.name] = tuple(sides[side] for side in order)
+            arguments[parameter.name] = _on_window_axes(parameter, value, span)
         elif parameter.kind == "kernel":
             kernel = arguments[parameter.name]
             if any(n > 1 for side, n in enumerate(kernel.shape) if side not in order):
@@ -81,6 +89,32 @@ def _along_axes(
     if any(map(math.isnan, pixel)):
         raise ValueError(f"Not every axis of the window is measured in {unit}; use pixels.")
     return scaled_sizes(declaration, arguments, pixel)
+
+
+def with_unit(size: Any, unit: str) -> Any:
+    """A size, or one for each axis, as a recipe spells it."""
+    if isinstance(size, list | tuple):
+        return [with_unit(side, unit) for side in size]
+    return size if size is None or unit == PIXELS else f"{size!r} {unit}"
+
+
+def recipe_step(call: Call, values: Mapping[str, Any], span: Span, unit: str) -> Step:
+    """`call` for other images too: its sizes stay in `unit`, if a recipe knows that."""
+    step = call.as_step() | ({"time": True} if span.along_time else {})
+    blends = len(span.axes) > 1 and set(span.guarded) & set(span.axes)  # no one unit suits those
+    if unit_named(unit) in UNITS and not blends:
+        for parameter in filter(takes_units, call.declaration.parameters):
+            if (size := values.get(parameter.name)) is not None and parameter.kind == "size":
+                step[parameter.name] = with_unit(_on_window_axes(parameter, size, span), unit)
+    return step
+
+
+def _on_window_axes(parameter: Parameter, size: Any, span: Span) -> Any:
+    """Sizes that lie as on the screen, for the axes that the window spans."""
+    if not isinstance(size, tuple):
+        return size
+    sides = (parameter.limits[0], *size)[-len(span.sides) :]
+    return tuple(sides[span.sides.index(axis)] for axis in span.axes)
 
 
 def name_words(declaration: Filter, values: Mapping[str, Any], unit: str) -> str:

@@ -1,72 +1,89 @@
 """Taking a chain of steps out of napari: as Python on the clipboard, or as a recipe file."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+from napari.layers import Image
 from qtpy.QtWidgets import QApplication
 
+from ...recipe import Recipe
 from ..applying.request import Request
 from ..docks.dialogs import ask_to_save
 from ..docks.job import Runner
 from ..docks.messages import notify_error
 from ..docks.panel import Panel, button
-from ..layers.code import CodeWriter, cut_note
-from ..layers.history import CHAIN, History
-from ..layers.reading import has_pixels
+from ..layers.code import CodeWriter, cut_note, joined_code
+from ..layers.history import History
+from ..layers.letters import Setting
 
-_WHICH = "the selected result layer or, if none is selected, the settings above"
 _COPY, _SAVE = "Copy as Python", "Save recipe"
 _PATIENCE_S = 0.05
-Subject = tuple[History, str]  # a chain, and the words for what it is of
 
 
-class Export:
-    """The two buttons. `settings` gives what the panel would apply, or raises a ValueError."""
+@dataclass(frozen=True, eq=False)
+class Subject:
+    """A chain as the viewer has it now. A worker calls `find`, for it and the words for it."""
 
-    def __init__(self, panel: Panel, settings: Callable[[], Request]) -> None:
-        self._panel, self._settings = panel, settings
-        self.runner = Runner()  # checking a chain goes through its layers' pixels
-        self.copy = button("copy_python", _COPY, f"Copy code that reproduces {_WHICH}.")
-        self.save = button(
-            "save_recipe", f"{_SAVE}…", f"Save, for Batch or a script, the steps of {_WHICH}."
-        )
-        self.copy.changed.connect(self._copy)
-        self.save.changed.connect(self._save)
-        panel.deleted.connect(self.runner.cancel)
+    name: str
+    setting: Setting
+    find: Callable[[], tuple[History, str]]
 
-    def _subject(self) -> Callable[[], Subject]:
-        """Read the viewer now, for a function that a worker can call."""
-        active, recorded = self._panel.viewer.layers.selection.active, None
-        if active is not None and has_pixels(active) and CHAIN in active.metadata:
-            recorded = (active.name, active.data, dict(active.metadata))
+    @classmethod
+    def of(
+        cls, panel: Panel, result: Image | None, layer: Image | None, ask: Callable[[], Request]
+    ) -> "Subject":
+        """The true chain of `result` if it has one, or else that of the request for `layer`."""
+        recorded = None if result is None else (result.name, result.data, dict(result.metadata))
         request: Request | Exception
         try:
-            request = self._settings()
+            request = ask()
         except (ValueError, TypeError) as error:
             request = error
 
-        def subject() -> Subject:
+        def find() -> tuple[History, str]:
             if recorded is not None and (history := History.of(*recorded)).steps:
                 return history, f"“{recorded[0]}”"
             if isinstance(request, Exception):
                 raise request
             return request.history(), "these settings"
 
-        return subject
+        either = layer if result is None else result
+        assert either is not None
+        return cls(either.name, Setting.of(panel.viewer, either), find)
+
+
+class Export:
+    """The two buttons, for the `subjects` that `which` describes. One subject is saved."""
+
+    def __init__(self, panel: Panel, subjects: Callable[[], Sequence[Subject]], which: str) -> None:
+        self._panel, self._subjects = panel, subjects
+        self.runner = Runner()  # checking a chain goes through its layers' pixels
+        self.copy = button("copy_python", _COPY, f"Copy code that reproduces {which}.")
+        self.save = button(
+            "save_recipe", f"{_SAVE}…", f"Save, for Batch or a script, the steps of {which}."
+        )
+        self.copy.changed.connect(self._copy)
+        self.save.changed.connect(self._save)
+        panel.deleted.connect(self.runner.cancel)
 
     def _run(self, work: Callable[[], Any], done: Callable[[Any], None], title: str) -> None:
         self.runner.start(lambda job: work(), done, failed=partial(notify_error, title=title))
         self.runner.wait(_PATIENCE_S)
 
     def _copy(self) -> None:
-        subject, writer = self._subject(), CodeWriter(self._panel.viewer.layers)
+        subjects, writer = self._subjects(), CodeWriter(self._panel.viewer.layers)
 
         def work() -> tuple[str, str]:
-            history, what = subject()
-            code, note = writer.write(history)
-            return code, f"Copied the code for {what}. {note}".strip()
+            codes, notes, what = {}, [], ""
+            for subject in subjects:
+                history, what = subject.find()
+                codes[subject.name], note = writer.write(history, subject.setting)
+                notes.append(note)
+            said = " ".join([f"Copied the code for {what}.", *dict.fromkeys(notes)])
+            return joined_code(codes), said.strip()
 
         self._run(work, self._copied, _COPY)
 
@@ -75,12 +92,19 @@ class Export:
         QApplication.clipboard().setText(code)
 
     def _save(self) -> None:
-        self._run(self._subject(), self._ask_and_save, _SAVE)
+        for subject in self._subjects()[:1]:
+            self._run(subject.find, self._save_chain, _SAVE)
 
-    def _ask_and_save(self, subject: Subject) -> None:
-        history, what = subject
+    def _save_chain(self, found: tuple[History, str]) -> None:
+        history, what = found
+        notes = [cut_note(history.origin)] * history.cut
+        if any("plane" in step for step in history.steps):
+            notes.append("A recipe filters every plane.")
+        self._ask_and_save(history.recipe, what, notes)
+
+    def _ask_and_save(self, make: Callable[[], Recipe], what: str, notes: Sequence[str]) -> None:
         try:
-            recipe = history.recipe()
+            recipe = make()
             path = ask_to_save(self.save, _SAVE, "recipe.json", "Recipes (*.json)")
             if path is None:
                 return
@@ -88,9 +112,18 @@ class Export:
         except (ValueError, TypeError, OSError) as error:
             notify_error(error, _SAVE)
             return
-        sentences = [f"Saved {what} as {os.path.basename(path)}."]
-        if history.cut:
-            sentences.append(cut_note(history.origin))
-        if any("plane" in step for step in history.steps):
-            sentences.append("A recipe filters every plane.")
-        self._panel.status.value = " ".join(sentences)
+        self._panel.status.value = " ".join([f"Saved {what} as {os.path.basename(path)}.", *notes])
+
+
+class RecipeExport(Export):
+    """Saves the steps that are being edited, whatever their image has been through."""
+
+    def __init__(
+        self, panel: Panel, subjects: Callable[[], Sequence[Subject]], recipe: Callable[[], Recipe]
+    ) -> None:
+        super().__init__(panel, subjects, "this list")
+        self.copy.tooltip = "Copy code that gives the pixels which Apply would."
+        self._recipe = recipe
+
+    def _save(self) -> None:
+        self._ask_and_save(self._recipe, "these steps", [])

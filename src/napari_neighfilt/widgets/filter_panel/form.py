@@ -11,7 +11,7 @@ from napari.layers import Image, Labels, Shapes
 
 from ...filters.declaration import Filter
 from ...filters.parameters import AS_MASK, Parameter
-from ..applying.request import Request, Snapshot
+from ..applying.request import Call, Link, Request, Snapshot
 from ..applying.sizes import PIXELS
 from ..controls.layer_choice import LayerChoice
 from ..controls.parameters import NumberControl, SizeControl, control_for, narrow
@@ -22,7 +22,7 @@ from ..layers.axes import axis_name, measured
 from ..layers.levels import Levels
 from ..layers.reading import layer_levels, pyramid
 from ..layers.regions import is_region, read_region
-from .arguments import describe_window, function_arguments, in_effect, name_words
+from .arguments import describe_window, function_arguments, in_effect, name_words, recipe_step
 from .scope import EVERY_PLANE, TIME, VOLUME, Scope
 
 
@@ -183,14 +183,16 @@ class FilterForm:
         if self.region.value is not None:
             region = read_region(self.region.value, layer, self.region_spread.value)
             words.append(f"in {region.source.name}")
-        name = " ".join(words)
-        return Request(source, declaration, arguments, plane, region, name, span.along_time)
+        shape = [1 if axis in plane else n for axis, n in enumerate(source.arrays[0].shape)]
+        call = Call.of(declaration, arguments, shape, source.arrays[0].dtype)
+        link = Link(recipe_step(call, values, span, self.units.value), call, in_pixels=True)
+        return Request(source, (link,), plane, region, " ".join(words))
 
     def check(self, layer: Image) -> Request:
-        """As `request`, but also put it to the engine, and show the window that results."""
+        """As `request`, but also show the window that results."""
         self.window.value = "–"
         request = self.request(layer)
-        task = request.task()
+        task = request.calls[0].task
         if self._sizes:
             self.window.value = describe_window(self.declaration, task, self.scope.span(layer))
         return request

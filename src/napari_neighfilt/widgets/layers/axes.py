@@ -175,6 +175,14 @@ def is_time_or_channel(viewer: "napari.viewer.Viewer", layer: Layer, axis: int) 
     return is_time(viewer, layer, axis) or _first_word(axis_name(viewer, layer, axis)) in _CHANNEL
 
 
+def axis_letter(viewer: "napari.viewer.Viewer", layer: Layer, axis: int) -> str:
+    """T, C, Z, Y or X if the axis says so by its label or its unit; else empty."""
+    if is_time_or_channel(viewer, layer, axis):
+        return "T" if is_time(viewer, layer, axis) else "C"
+    own = _first_word(_own_name(layer, axis))
+    return own.upper() if own in ("y", "x") else "Z" * is_depth(viewer, layer, axis)
+
+
 def is_depth(viewer: "napari.viewer.Viewer", layer: Layer, axis: int) -> bool:
     """Whether the axis says so by its label. One that a slider has from another layer does not."""
     name, from_end = axis_name(viewer, layer, axis), axis - layer.ndim

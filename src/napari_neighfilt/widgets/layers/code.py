@@ -1,41 +1,20 @@
 """Python that gives a layer's pixels again, from the layers that the viewer holds now."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
-from napari.layers import Image, Layer
+from napari.layers import Layer
 
 from ...filters import STEPS
 from ...recipe import python_call
-from . import fingerprints
-from .geometry import Geometry
-from .history import History, call_of
-from .reading import has_pixels
+from ...recipe.resolving import naming
+from ...recipe.steps import is_enabled, needs
+from .history import History, call_of, draws_numbers
+from .letters import Setting
+from .origins import Origins
 from .regions import RegionSource, is_region
 
-
-@dataclass(frozen=True, eq=False)
-class _Candidate:
-    """A layer from which code might start."""
-
-    name: str
-    array: Any
-    multiscale: bool
-    place: str
-
-    @classmethod
-    def of(cls, layer: Image) -> "_Candidate":
-        array, place = fingerprints.finest(layer.data), Geometry.of(layer).fingerprint()
-        return cls(layer.name, array, bool(layer.multiscale), place)
-
-    @cached_property
-    def _pixels(self) -> str:
-        return fingerprints.of_pixels(self.array)
-
-    def holds(self, pixels: str) -> bool:
-        return pixels.startswith(fingerprints.outline(self.array)) and pixels == self._pixels
+_STORED = "stored as"  # beside a step: its result then went into a file of this type
 
 
 class CodeWriter:
@@ -44,31 +23,38 @@ class CodeWriter:
     def __init__(self, layers: Iterable[Layer]) -> None:
         layers = list(layers)
         self._names = {layer.name for layer in layers}
-        self._images = [_Candidate.of(layer) for layer in layers if has_pixels(layer)]
+        self._origins = Origins(layers)
         self._regions = [RegionSource.of(layer) for layer in layers if is_region(layer)]
 
-    def write(self, history: History) -> tuple[str, str]:
+    def write(self, history: History, setting: Setting) -> tuple[str, str]:
         """Code that leaves the pixels in ``result``, and what its user should know, if anything.
 
         It starts from the earliest layer that is still as it was. ValueError if it would
-        give other pixels.
+        give other pixels. `setting` is that of the result, for the steps that a file tells of.
         """
-        steps = [self._with_present_region(history, n) for n in range(len(history.steps))]
+        calls = _plain_calls(history, setting)
+        steps = [self._with_present_region(call, history, n) for n, call in enumerate(calls)]
         usable = max((n + 1 for n, step in enumerate(steps) if step is None), default=0)
-        for first in range(usable, len(steps)):
-            rest = [step for step in steps[first:] if step is not None]
-            if (start := self._start(history, first, rest)) is None:
-                continue
+        from_file = history.inputs[0].is_from_file
+        if (start := self._origins.earliest(history, usable)) is not None:
             note = ""
-            if first:
+            if start.first:
                 note = f"It starts from “{start.name}”: what made that is gone or has changed."
+            elif from_file:
+                note = f"It takes “{start.name}” for the source, which the file knows only by name."
             elif history.cut:
                 note = cut_note(start.name)
+            rest = [step for step in steps[start.first :] if step]
             return _code(start.name, start.multiscale, rest, note), note
 
         if usable:
             name = history.steps[usable - 1]["region"]["layer"]
             raise ValueError(f"The region “{name}” is gone or has changed, so no code repeats it.")
+        if history.origin in self._names and from_file:
+            raise ValueError(
+                f"It was made from another file's “{history.origin}”. Open that file too, so that "
+                "the code can start from it."
+            )
         if history.origin in self._names:
             raise ValueError(
                 f"“{history.origin}” is not as it was when it was filtered, so code would give "
@@ -77,9 +63,10 @@ class CodeWriter:
         note = f"It needs “{history.origin}”, which is not in the viewer: open that first."
         return _code(history.origin, None, [step for step in steps if step], note), note
 
-    def _with_present_region(self, history: History, index: int) -> dict[str, Any] | None:
-        """A step, with its region's present name; None if that region is no more."""
-        step = history.steps[index]
+    def _with_present_region(
+        self, step: dict[str, Any], history: History, index: int
+    ) -> dict[str, Any] | None:
+        """Step `index`, with its region's present name; None if that region is no more."""
         if "region" not in step:
             return step
         wanted = history.inputs[index].region
@@ -88,14 +75,43 @@ class CodeWriter:
                 return step | {"region": step["region"] | {"layer": region.name}}
         return None
 
-    def _start(
-        self, history: History, first: int, steps: Sequence[Mapping[str, Any]]
-    ) -> _Candidate | None:
-        given, placed = history.inputs[first], any("region" in step for step in steps)
-        for image in sorted(self._images, key=lambda each: each.name != history.origin):
-            if (not placed or image.place == given.place) and image.holds(given.pixels):
-                return image
-        return None
+
+def _plain_calls(history: History, setting: Setting) -> list[dict[str, Any]]:
+    """Each step as its function's call on this layer; empty if it was skipped."""
+    pairs = list(zip(history.steps, history.inputs, strict=True))
+    told = [step for step, given in pairs if given.is_from_file and is_enabled(step)]
+    apart = any("channels" in step for step in told)
+    calls = []
+    for number, (step, given) in enumerate(pairs, 1):
+        call = step if given.call is None else given.call
+        if given.is_from_file and call_of(step) == step:
+            with naming(number, step):
+                call = _fitted(step, setting)
+                if call and draws_numbers(step) and not (apart or setting.is_alone):
+                    raise ValueError("its random numbers may have been drawn for all channels")
+        # A file gives all its channels one type.
+        calls.append(call | {_STORED: given.stored} if given.stored and apart else call)
+    return calls
+
+
+def _fitted(step: dict[str, Any], setting: Setting) -> dict[str, Any]:
+    try:
+        arguments = setting.arguments(step, None)
+    except ValueError:
+        if needs(step):
+            raise
+        return step  # no batch run took this, so it is a widget's call
+    return {} if arguments is None else {"filter": step["filter"], **arguments}
+
+
+def joined_code(codes: Mapping[str, str]) -> str:
+    """The code for several layers as one, which leaves ``results`` by their names."""
+    if len(codes) == 1:
+        return next(iter(codes.values()))
+    parts = {name: code.partition("\n\n") for name, code in codes.items()}
+    imports = dict.fromkeys(line for head, _, _ in parts.values() for line in head.splitlines())
+    bodies = [f"{body}results[{name!r}] = result\n" for name, (_, _, body) in parts.items()]
+    return "\n".join([*imports, "", "results = {}", "", *bodies])
 
 
 def cut_note(name: str) -> str:
@@ -117,7 +133,10 @@ def _code(name: str, multiscale: bool | None, steps: Sequence[Mapping[str, Any]]
         if "plane" in step:
             crop = ", ".join(":" if i is None else f"{i:d}:{i + 1:d}" for i in step["plane"])
             image, crops = f"{image}[{crop}]", f"{crops}[{crop}]"
-        call = python_call(call_of(step), image)
+        plain = {key: value for key, value in call_of(step).items() if key != _STORED}
+        call = python_call(plain, image) if plain else image
+        if _STORED in step:
+            call = f"{call}.astype({step[_STORED]!r})"
         if "region" in step:
             region = step["region"]
             spread = ", every_plane=True" if region.get("every_plane") else ""
@@ -129,4 +148,6 @@ def _code(name: str, multiscale: bool | None, steps: Sequence[Mapping[str, Any]]
                 call = "filtered * inside"
         lines.append(f"result = {call}")
         image = "result"
+    if not steps:
+        lines.append(f"result = {image}")
     return "\n".join(lines) + "\n"

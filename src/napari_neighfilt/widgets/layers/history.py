@@ -10,6 +10,7 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 from typing import TYPE_CHECKING, Any
 
+from ...filters import STEPS
 from ...recipe import Recipe
 from . import fingerprints
 
@@ -26,13 +27,30 @@ def call_of(step: Mapping[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in step.items() if key not in ("plane", "region")}
 
 
+def draws_numbers(step: Mapping[str, Any]) -> bool:
+    """Whether the step is random. Its numbers go by a pixel's position in the whole array."""
+    return any(parameter.name == "seed" for parameter in STEPS[step["filter"]].parameters)
+
+
 @dataclass(frozen=True)
 class Input:
-    """The fingerprints of what one step was given; empty where that is unknown."""
+    """The fingerprints of what one step was given, empty where that is unknown.
+
+    A chain holds a filter widget's step as its function's call, and any other as a recipe says
+    it. The other spelling is kept here.
+    """
 
     pixels: str = ""
     place: str = ""  # where the layer lay, on which the pixels that a region covers depend
     region: str = ""
+    step: dict[str, Any] | None = None  # for a recipe, with its sizes in their units
+    call: dict[str, Any] | None = None  # in pixels; empty if the step was skipped
+    stored: str = ""  # the type in which a file held the step's result
+
+    @property
+    def is_from_file(self) -> bool:
+        """Whether all that is known of the step is what a file says."""
+        return not self.pixels and self.call is None
 
 
 @dataclass(frozen=True)
@@ -64,6 +82,8 @@ class History:
     def then(self, step: Mapping[str, Any], given: Input) -> "History":
         """This chain and one more step."""
         plain = {**step, **Recipe([call_of(step)]).steps[0]}
+        portable, call = (each and Recipe([each]).steps[0] for each in (given.step, given.call))
+        given = replace(given, step=portable, call=call)
         inputs = self.inputs
         if given.place != self.place:  # moved since, so earlier layers no longer lie under it
             inputs = tuple(replace(each, place="") for each in inputs)
@@ -86,7 +106,12 @@ class History:
 
     def recipe(self) -> Recipe:
         """The steps for whole images: a limit to one plane is dropped, and a region refused."""
-        return Recipe({k: v for k, v in step.items() if k != "plane"} for step in self.steps)
+        return Recipe(
+            given.step
+            if given.step and "region" not in step
+            else {key: value for key, value in step.items() if key != "plane"}
+            for step, given in zip(self.steps, self.inputs, strict=True)
+        )
 
 
 def _claimed_steps(metadata: Mapping[str, Any]) -> list[dict[str, Any]]:
@@ -109,7 +134,8 @@ def vouch(data: Any, metadata: Mapping[str, Any]) -> dict[str, Any]:
     steps = _claimed_steps(metadata)
     if not steps:
         return dict(metadata)
-    return {**metadata, SEAL: History("", tuple(steps), (Input(),) * len(steps)).seal(data)}
+    inputs = (*[Input()] * (len(steps) - 1), Input(stored=fingerprints.finest(data).dtype.name))
+    return {**metadata, SEAL: History("", tuple(steps), inputs).seal(data)}
 
 
 def recipe_of(layer: "Image") -> Recipe:
@@ -117,11 +143,17 @@ def recipe_of(layer: "Image") -> Recipe:
     if SEAL in layer.metadata:
         history = History.of(layer.name, layer.data, layer.metadata)
     else:  # no copy of a result's metadata, so a script has put these steps there on purpose
-        history = History(layer.name, tuple(_claimed_steps(layer.metadata)))
+        steps = tuple(_claimed_steps(layer.metadata))
+        history = History(layer.name, steps, (Input(),) * len(steps))
     if history.steps:
         return history.recipe()
+    raise not_a_result(layer.name, history)
+
+
+def not_a_result(name: str, history: History) -> ValueError:
+    """The refusal of the layer `name`, whose `history` has no steps."""
     if history.cut:
-        raise ValueError(
-            f"“{layer.name}” was changed after it was filtered, so its steps no longer give it."
+        return ValueError(
+            f"“{name}” was changed after it was filtered, so its steps no longer give it."
         )
-    raise ValueError(f"“{layer.name}” is not the result of a filter.")
+    return ValueError(f"“{name}” is not the result of a filter.")

@@ -95,16 +95,29 @@ class Stacking:
     def add(self, layer: Layer, source: Layer, gaps: bool = False) -> None:
         """Show `layer` in place of `source`, and leave the selection as it is."""
         source = unwrapped(source)
+        self._relate(layer, source, gaps)
+        index = self._place(layer, source)
+        internals.insert_unselected(self._viewer(), index, layer)
+        self.update()
+
+    def adopt(self, layer: Layer, source: Layer) -> None:
+        """Treat `layer`, which is in the viewer, as a result of `source`, as if we had added it."""
+        if self.source_of(layer) is source:
+            return
+        layers = self._viewer().layers
+        if layers.index(layer) < layers.index(source):
+            layers.move(layers.index(layer), layers.index(source) + 1)
+        self._relate(layer, source, gaps=layer.dtype.kind == "f")
+        self.update()
+
+    def _relate(self, layer: Layer, source: Layer, gaps: bool) -> None:
         is_mask = isinstance(layer, Labels) and isinstance(source, Image)
         families = self._masks if is_mask else self._families
         self._families[layer] = families.setdefault(source, object())
-        index = self._place(layer, source)
         self._made[layer] = _Made(ref(source), gaps)
         for each in (layer, *self.family(layer)):
             self._wanted.discard(each)
             each.events.visible.connect(self._on_visible)
-        internals.insert_unselected(self._viewer(), index, layer)
-        self.update()
 
     def mark(self, layer: Layer, **facts: bool) -> None:
         """Say anew whether a preview has `gaps` or is `lagging`."""

@@ -78,7 +78,8 @@ class PreviewLayer:
 
 
 def _replace(layer: Image, old: Picture, new: Picture) -> None:
-    layer.data = new.data
+    if new.data is not old.data:  # as when a step of another channel has changed
+        layer.data = new.data
     for name in _MOVABLE:
         if not np.array_equal(getattr(old.geometry, name), getattr(new.geometry, name)):
             setattr(layer, name, getattr(new.geometry, name))

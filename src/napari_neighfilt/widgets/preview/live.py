@@ -18,7 +18,7 @@ from ..internals import unwrapped
 from ..layers.reading import appearance
 from ..layers.stacking import stacking_of
 from .layer import Picture, PreviewLayer
-from .visible_part import AFTER, PartWork, VisiblePart, visible_part
+from .visible_part import AFTER, Intermediates, PartWork, VisiblePart, visible_part
 
 _POLL_MS = 60  # napari settles the level and the visible corners as it draws, with no event
 _PATIENCE_S = 0.03  # a quick filter is awaited, so that the unfiltered plane never flashes up
@@ -32,13 +32,15 @@ class _Channel:
         self.canvas = PreviewLayer(viewer, source)
         self.work: PartWork | None = None  # the newest, whether shown or under way
         self.shown: VisiblePart | None = None
+        self.intermediates = Intermediates()
 
     def lacks(self, part: VisiblePart) -> bool:
         return self.work is None or not self.work.visible.covers(part)
 
     def work_for(self, part: VisiblePart) -> PartWork:
         if self.work is None or self.lacks(part):
-            self.work = PartWork(self.request, part.widened(self.request.source))
+            wide = part.widened(self.request.source)
+            self.work = PartWork(self.request, wide, self.intermediates)
         return self.work
 
 
@@ -88,8 +90,16 @@ class Preview:
             return appearance(layer)
         return appearance(layer) | {"contrast_limits": tuple(layer.contrast_limits)}
 
-    def show(self, requests: Mapping[Image, Request], same_pixels: bool = False) -> None:
-        """Preview each layer's request in place of earlier ones, perhaps of the `same_pixels`."""
+    def show(
+        self,
+        requests: Mapping[Image, Request],
+        same_pixels: bool = False,
+        same_source: bool = False,
+    ) -> None:
+        """Preview each layer's request in place of earlier ones.
+
+        They may give the `same_pixels`, or at least start from the `same_source` pixels.
+        """
         for other in list(self._live):
             if other is not self and other.viewer == self.viewer:
                 other.stop()
@@ -100,6 +110,8 @@ class Preview:
             source = unwrapped(source)
             channel = self._left.pop(source, None) or _Channel(self.viewer, source, request)
             self._channels[source], channel.request = channel, request
+            if not (same_pixels or same_source):
+                channel.intermediates = Intermediates()
             if same_pixels and channel.work is not None:
                 channel.work.request = request
             else:
@@ -139,7 +151,7 @@ class Preview:
         self._live.discard(self)
         self._left, self._channels = self._left | self._channels, {}
         for channel in self._left.values():
-            channel.work = None
+            channel.work, channel.intermediates = None, Intermediates()
         self.runner.cancel()
 
     def _schedule(self) -> None:
@@ -166,7 +178,7 @@ class Preview:
         for channel in self._channels.values():
             # A hidden layer tells nobody of a refresh, so its pixels have to be looked at.
             if channel.work and not channel.source.visible and channel.work.is_outdated():
-                channel.work = None
+                channel.work, channel.intermediates = None, Intermediates()
         try:
             parts = self._in_view()
         except ValueError as error:

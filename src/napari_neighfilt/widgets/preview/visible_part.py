@@ -10,8 +10,9 @@ from napari.layers import Image, Labels
 from napari.utils import Colormap
 
 from ...engine.boxes import Box
-from ..applying.request import Request, Snapshot
+from ..applying.request import Call, Level, Request, Snapshot
 from ..applying.results import contrast_limits, free_memory, part_of
+from ..applying.stages import Stage, staged
 from ..layers import fingerprints
 from ..layers.levels import finite_sample
 from ..layers.view import axis_order, position, require_position
@@ -20,6 +21,7 @@ from .layer import Picture
 AFTER, BEFORE, DIFFERENCE = "After", "Before", "Difference"
 WHOLE_PIXELS = 2048 * 2048  # a plane up to this size is filtered whole, so panning costs nothing
 MAX_PIXELS = 8192 * 8192
+_MOST_HELD = 2**29  # bytes, in the intermediate results of one source
 _SIGNED = Colormap(["#3cc8ff", "black", "#ffa03c"], name="darker-brighter")
 
 
@@ -97,11 +99,36 @@ def first_sliced(viewer: "napari.viewer.Viewer", layer: Image, request: Request)
     return {part.level: part.box(request) for part in parts if part.size <= room}
 
 
+class Intermediates:
+    """The result of each step of a source's chain, so that a change starts at its own step.
+
+    Only the preview's worker uses it, of which there is one at a time.
+    """
+
+    def __init__(self) -> None:
+        self._calls: list[Call] = []
+        self._stages: list[Stage] = []
+        self._of: object = None
+
+    def filtered(self, calls: list[Call], level: Level, box: Box, pixels: object) -> np.ndarray:
+        """The result of `calls` in `box`. `pixels` is equal for as long as their input is."""
+        same = 0
+        for new, old in zip(calls, self._calls if pixels == self._of else (), strict=False):
+            if not new.does_as(old):
+                break
+            same += 1
+        if same < len(calls):  # else those that follow may be looked at again
+            self._stages = staged(level.data, level.tasks, self._stages[:same])
+            self._calls, self._of = calls, pixels
+        most_held = _MOST_HELD / max(len(calls), 1)
+        return level.filtered(box, self._stages[: len(calls)], most_held)
+
+
 class PartWork:
     """A request's work on the visible part. The result is kept for After, Before and Difference."""
 
-    def __init__(self, request: Request, visible: VisiblePart) -> None:
-        self.request, self.visible = request, visible
+    def __init__(self, request: Request, visible: VisiblePart, earlier: Intermediates) -> None:
+        self.request, self.visible, self._earlier = request, visible, earlier
         self._after: np.ndarray | None = None
         self._input: tuple[np.ndarray, str] | None = None  # a view of the source, as it was
 
@@ -130,8 +157,11 @@ class PartWork:
             look["contrast_limits"] = source.contrast_limits
             return Picture(before, source.rgb, geometry, look)
 
-        if self._after is None:
+        if self._after is None and (request.region is not None or request.plane):
             self._after = part_of(level, request.region, box)
+        elif self._after is None:
+            seen = self.visible.level, self._input and self._input[1]
+            self._after = self._earlier.filtered(request.calls, level, box, seen)
         look = request.appearance() | {"name": name}
         if display == AFTER and request.gives_labels:
             return Picture(self._after, False, geometry, look, Labels)

@@ -1,0 +1,70 @@
+"""Any part of a chain's result, from just the parts of its steps' results that this needs."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ...engine import boxes
+from ...engine.boxes import Box
+from ...engine.control import current_monitor
+
+if TYPE_CHECKING:
+    from ...engine.task import Task
+
+
+class Stage:
+    """The result of one step, as an array that computes what is sliced from it.
+
+    `source` is the image or the stage before. The last part asked for by `part` is held, so a
+    change to a later step finds its input ready.
+    """
+
+    def __init__(self, source: Any, task: "Task") -> None:
+        self.source, self.task = source, task
+        self.shape, self.dtype, self.ndim = task.shape, task.dtype, len(task.shape)
+        self._depth: int = source._depth + 1 if isinstance(source, Stage) else 1
+        self._held: tuple[Box, np.ndarray] | None = None
+
+    def __getitem__(self, key: Sequence[slice]) -> np.ndarray:
+        """For the next step's side trips, such as its samples of noise. They displace nothing."""
+        box = tuple(slice(*part.indices(n)[:2]) for part, n in zip(key, self.shape, strict=True))
+        if (pixels := self._from_held(box)) is None:
+            with current_monitor().part().watching():
+                pixels = self.task.region(self.source, box)
+        return pixels[tuple(slice(None, None, part.step) for part in key)]
+
+    def part(self, box: Box, most_held: float = 0) -> np.ndarray:
+        """The pixels in `box`. Earlier stages go on holding theirs up to `most_held` bytes each."""
+        if (pixels := self._from_held(box)) is not None:
+            return pixels
+        monitor, earlier = current_monitor(), 1 - 1 / self._depth
+        before = self.source if isinstance(self.source, Stage) else None
+        if before is not None:
+            runs = self.task.piece(box).runs
+            if all(len(each) == 1 for each in runs):  # else it wraps round the image's edge
+                with monitor.part(0, earlier).watching():
+                    before.part(tuple(each[0] for each in runs), most_held)
+        with monitor.part(earlier, 1).watching():
+            pixels = self.task.region(self.source, box)
+        if before is not None and before._held and before._held[1].nbytes > most_held:
+            before._held = None
+        self._held = box, pixels
+        return pixels
+
+    def _from_held(self, box: Box) -> np.ndarray | None:
+        if self._held is None:
+            return None
+        held, pixels = self._held
+        if box == held:
+            return pixels
+        covered = boxes.overlap(box, held) == box
+        return pixels[boxes.relative(box, boxes.corner_of(held))] if covered else None
+
+
+def staged(image: Any, tasks: Sequence["Task"], ready: Sequence[Stage] = ()) -> list[Stage]:
+    """A stage for each task. `ready` are those of the first tasks, from an earlier time."""
+    stages = list(ready)
+    for task in tasks[len(stages) :]:
+        stages.append(Stage(stages[-1] if stages else image, task))
+    return stages

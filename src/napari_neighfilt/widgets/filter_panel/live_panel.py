@@ -1,0 +1,282 @@
+"""What a filter's widget and the Recipe widget share: the image, the preview and Apply."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+from weakref import WeakSet
+
+import napari
+from magicgui.widgets import CheckBox, RadioButtons
+from napari.layers import Image, Layer
+
+from ..._errors import explain
+from ..applying.request import Request
+from ..applying.start import Order, start_apply
+from ..controls.calibration import CalibrationOffer
+from ..controls.image_choice import ImageChoice
+from ..docks.job import soon
+from ..docks.messages import inert, notify_error, plain_label
+from ..docks.panel import Panel, button
+from ..internals import unwrapped
+from ..layers.axes import headers_are_read
+from ..layers.reading import TEMPORARY
+from ..layers.stacking import stacking_of
+from ..layers.watching import LOOKS, LayerWatch
+from ..preview.live import Preview
+from ..preview.visible_part import AFTER, BEFORE, DIFFERENCE, first_sliced
+
+NO_IMAGE = "Open an image to filter."
+NONE_SELECTED = "Select image layers in the layer list."
+_APPLY = "Filter the image into a new layer."
+
+
+class _FixedRadioButtons(RadioButtons):
+    def reset_choices(self, *_: Any) -> None:
+        """magicgui would make the buttons anew when they are docked, each a window for a moment."""
+        if not self.choices:
+            super().reset_choices()
+
+
+class LivePanel(Panel):
+    """Previews and applies the requests that a subclass makes of its controls.
+
+    The subclass arranges the controls made here among its own, and then calls `_start`.
+    """
+
+    title: str  # for progress and errors
+
+    def __init__(
+        self, napari_viewer: "napari.viewer.Viewer | None", accepts: Callable[[Layer], bool]
+    ) -> None:
+        """`accepts` says which layers can be filtered."""
+        super().__init__(napari_viewer)
+        self._accepts = accepts
+        self._holding = True  # changes are under way; refresh once they are over
+        self._applying: list[Image] = []  # the layers that the running job works on
+        self._missing = self._problem = ""  # why Apply is disabled: no layer; bad settings
+        self._results: WeakSet[Layer] = WeakSet()  # that this widget made
+        self._checked: WeakSet[Layer] = WeakSet()  # the targets at the last refresh
+        self._stacking = stacking_of(self.viewer)
+        self.live_preview = Preview(self.viewer, self.native)
+        self._image_watch = LayerWatch(self.viewer, self._on_image_event, self._doubt_problem)
+        self.image = ImageChoice(
+            self.viewer,
+            self._input_for,
+            accepts=accepts,
+            tooltip="The layer to filter and preview. It follows the active layer, but not onto "
+            "this widget's own results.",
+        )
+        self.calibrate = CalibrationOffer(self.viewer)
+        self.selected = CheckBox(
+            name="selected",
+            tooltip="Filter each image that is selected in the layer list, such as all the "
+            "channels of a file, with these settings.",
+        )
+        self.preview = CheckBox(
+            name="preview",
+            text="Preview",
+            tooltip="Show the result for what is in view, in a temporary layer.",
+        )
+        self.display = _FixedRadioButtons(
+            name="display",
+            choices=[AFTER, BEFORE, DIFFERENCE],
+            orientation="horizontal",
+            tooltip="Flip the preview. The difference is orange where the filter brightens the "
+            "image and blue where it darkens it.",
+        )
+        self.display.label, self.display.value = "", AFTER
+        self.display.native.setStyleSheet("QGroupBox { border: none; margin: 0; padding: 0 }")
+        self.display.native.layout().setContentsMargins(0, 0, 0, 0)
+        self.apply = button("apply", "Apply", _APPLY)
+        self.hint = plain_label("hint")
+
+    def _start(self) -> None:
+        self.image.changed.connect(self._on_image)
+        self.display.changed.connect(self.live_preview.flip)
+        self.apply.changed.connect(self._apply)
+        self.press_on_enter(self.apply)
+        self.runner.busy_changed.connect(self._enable_buttons)
+        self.live_preview.ended.connect(self._on_preview_ended)
+        self.live_preview.noted.connect(self._say)
+        self.put_away.connect(self._end_preview)
+        self.deleted.connect(self.live_preview.abandon)
+        dims, layers = self.viewer.dims.events, self.viewer.layers
+        for emitter in (dims.order, dims.ndisplay, dims.axis_labels):
+            emitter.connect(self._on_view)
+        layers.events.removed.connect(self._on_removed)
+        for emitter in (layers.events.inserted, layers.selection.events.changed):
+            emitter.connect(self._on_selection)
+        self._holding = False
+        self._on_image()
+
+    # For a subclass
+
+    def _suit(self, layer: Image) -> None:
+        """Fit defaults and ranges to a newly chosen image."""
+
+    def _follow(self, layer: Image | None) -> None:
+        """Adapt the controls to the image as it is now shown."""
+        raise NotImplementedError
+
+    def _request_for(self, layer: Image) -> Request:
+        """What Apply would do to `layer`. Raises ValueError or TypeError if it cannot be done."""
+        raise NotImplementedError
+
+    def _check(self, layer: Image) -> Request:
+        """As `_request_for`, but for the preview. It also shows the window that results."""
+        raise NotImplementedError
+
+    # Keeping up with the controls and the viewer
+
+    @contextmanager
+    def _changing(self) -> Iterator[None]:
+        held, self._holding = self._holding, True
+        try:
+            yield
+        finally:
+            self._holding = held
+            self._refresh()
+
+    def _refresh(self, *, same_pixels: bool = False, same_source: bool = False) -> None:
+        if self._holding or not self.alive:
+            return
+        layer, targets = self.image.value, self._targets()
+        if layer is not None and layer not in self.viewer.layers:
+            return  # the list of images has yet to hear of the removal
+        shown = [] if layer is None else [layer]
+        self._image_watch.follow([*shown, *targets])
+        if not headers_are_read([*shown, *targets], then=self._refresh):
+            self.live_preview.stop(later=True)
+            self._problem = ""
+            self._enable_buttons()
+            return
+        requests, self._problem, self._holding = {}, "", True
+        try:
+            self._follow(layer)
+            # The image last, so that the window described is its own.
+            for each in sorted(targets, key=lambda each: each == layer):
+                requests[each] = self._check(each)
+        except (ValueError, TypeError) as error:
+            requests, self._problem = {}, explain(error)
+        finally:
+            self._holding = False
+        self.show_row(self.calibrate, self.calibrate.follow(layer))
+        self.display.enabled = self.preview.value
+        if self.preview.value and requests:
+            ordered = {each: requests[each] for each in targets}
+            self.live_preview.show(ordered, same_pixels, same_source)
+        else:
+            self.live_preview.stop(later=self.preview.value)
+        self._checked = WeakSet(targets)
+        self._enable_buttons()
+
+    def _doubt_problem(self) -> None:
+        """A script that mends a layer and at once presses Apply must not find it disabled."""
+        if self._problem and self.alive:
+            self._problem = ""
+            self._enable_buttons()
+
+    def _enable_buttons(self) -> None:
+        targets, idle = self._targets(), not self.runner.busy
+        images = [layer for layer in self.viewer.layers if self._accepts(layer)]
+        count = len(self._selected_inputs())
+        self.selected.text = f"Apply to the selected layers ({count})"
+        self.show_row(self.selected, len(images) > 1 or self.selected.value)
+        missing = "" if targets else NONE_SELECTED if images else NO_IMAGE
+        self.apply.enabled = bool(targets) and idle and not self._problem
+        self.apply.tooltip = missing or inert(self._problem) or _APPLY
+        self.preview.enabled = bool(images)
+        self._missing = missing
+        if idle and self._applying:
+            self._applying = []  # do not keep a removed layer alive
+            soon(self._clear_preview)
+        self._say()
+
+    def _clear_preview(self) -> None:
+        if self.alive and not self.runner.busy:
+            self.live_preview.clear()
+
+    def _say(self) -> None:
+        self.hint.value = self._missing or self._problem or self.live_preview.note
+        self.show_row(self.hint, bool(self.hint.value))
+
+    def _on_image(self) -> None:
+        with self._changing():
+            if self.image.value is not None:
+                self._suit(self.image.value)
+
+    def _on_image_event(self, events: set[str]) -> None:
+        if "data" in events and self.alive:
+            self._on_image()
+        else:
+            self._refresh(same_pixels=events <= LOOKS)
+
+    def _on_view(self, event: Any) -> None:
+        self._refresh()
+
+    def _on_selection(self, event: Any) -> None:
+        if not self.alive:
+            return
+        if self.selected.value and set(self._targets()) != set(self._checked):
+            self._refresh()
+        else:
+            self._enable_buttons()
+
+    def _on_removed(self, event: Any) -> None:
+        if not self.alive:
+            return
+        if self.runner.busy and not any(layer in self.viewer.layers for layer in self._applying):
+            self.runner.cancel()
+            self.status.value = "Cancelled: the layer was removed."
+        self._enable_buttons()
+
+    def _end_preview(self) -> None:
+        self.preview.value = False
+        self.live_preview.clear()
+
+    def _on_preview_ended(self) -> None:
+        with self.preview.changed.blocked():
+            self.preview.value = False
+        self.display.enabled = False
+
+    # What the buttons do
+
+    def _targets(self) -> list[Image]:
+        if not self.selected.value:
+            return [] if self.image.value is None else [self.image.value]
+        return self._selected_inputs()
+
+    def _selected_inputs(self) -> list[Image]:
+        layers = unwrapped(self.viewer).layers
+        inputs = [self._input_for(layer) for layer in layers.selection]
+        return [layer for layer in layers if layer in inputs and self._accepts(layer)]
+
+    def _input_for(self, layer: Layer) -> Layer | None:
+        """A preview or a result of this widget is not filtered again, but stands for its source."""
+        layer = unwrapped(layer)
+        if layer in self._results or TEMPORARY in layer.metadata:
+            return self._stacking.source_of(layer)
+        return layer
+
+    def _apply(self) -> None:
+        layers, title = self._targets(), self.title
+        if not layers or self.runner.busy:
+            return
+        try:
+            orders = [self._order(layer) for layer in layers]
+        except (ValueError, TypeError) as error:
+            notify_error(error, title)
+            return
+        self.live_preview.hold()  # each picture stays until its result replaces it
+        self._on_preview_ended()
+        self._applying, self.status.value = layers, ""
+        start_apply(self, title, orders, self._on_result)
+
+    def _order(self, layer: Image) -> Order:
+        request = self._request_for(layer)
+        in_view = first_sliced(self.viewer, layer, request)
+        return Order(layer, request, in_view, self.live_preview.look_of(layer))
+
+    def _on_result(self, result: Image, source: Image) -> None:
+        self._results.add(result)
+        self.live_preview.clear(source)

@@ -1,0 +1,83 @@
+"""Which layers are the channels of one image, and what each is called in a recipe."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import napari
+from napari.layers import Image, Layer
+
+from ...recipe import Channel
+from ..internals import unwrapped
+from .history import CHAIN
+from .reading import has_pixels, pyramid
+from .stacking import stacking_of
+
+CHANNEL = "neighfilt_channel"  # the metadata that our reader gives a layer
+_OF_CHANNELS = ("additive", "translucent_no_depth")  # how napari blends those that it has split
+
+
+def _stated(layer: Layer) -> Mapping[str, Any]:
+    entry = layer.metadata.get(CHANNEL)
+    return entry if isinstance(entry, Mapping) else {}
+
+
+def stated_name(layer: Layer) -> str:
+    """The name of the layer's channel in its file; empty if it has none there."""
+    return str(_stated(layer).get("name") or "")
+
+
+def name_when_opened(layer: Layer) -> str:
+    """The name that our reader gave the layer, or else its present one."""
+    return str(_stated(layer).get("layer") or layer.name)
+
+
+def channels_beside(viewer: "napari.viewer.Viewer", layer: Layer) -> dict[Layer, Channel]:
+    """`layer` and the other channels of its image, in their order.
+
+    A result is the channel that its source is, and stands beside results of the same steps.
+    """
+    layer, stacking = unwrapped(layer), stacking_of(viewer)
+    images = [each for each in unwrapped(viewer).layers if has_pixels(each) or each is layer]
+
+    def original(each: Layer) -> Layer:
+        source = stacking.source_of(each)
+        return each if source is None else original(source)
+
+    originals = {each: original(each) for each in images}
+    root = originals.get(layer, layer)
+    roots = [each for each in images if originals[each] is each and _are_of_one_image(each, root)]
+    found: dict[int, tuple[Layer, Channel]] = {}
+    for place, each in enumerate(roots or [root], 1):
+        name = stated_name(each) if _stated(each) else each.name
+        channel = Channel(int(_stated(each).get("number", place)), name)
+        if each is root:
+            found[channel.number] = layer, channel
+        elif root is layer:
+            found.setdefault(channel.number, (each, channel))
+        else:
+            steps = layer.metadata.get(CHAIN)
+            alike = [r for r in images if originals[r] is each and r.metadata.get(CHAIN) == steps]
+            if alike:
+                found.setdefault(channel.number, (alike[-1], channel))
+    return dict(found[number] for number in sorted(found))
+
+
+def _are_of_one_image(first: Layer, second: Layer) -> bool:
+    if first is second:
+        return True
+    if not all(isinstance(each, Image) and not each.rgb for each in (first, second)):
+        return False
+    if any(each.source.parent is not None for each in (first, second)):  # a duplicate
+        return False
+    if _origin(first) != _origin(second):
+        return False
+    if _stated(first):
+        return _stated(first).get("layer") != _stated(second).get("layer")
+    blendings = {str(first.blending), str(second.blending)}
+    return "additive" in blendings and blendings <= set(_OF_CHANNELS)
+
+
+def _origin(layer: Layer) -> tuple[Any, ...]:
+    source, shape = layer.source, tuple(pyramid(layer)[0].shape)
+    place = tuple(layer.scale), tuple(layer.translate)
+    return source.path, source.sample, _stated(layer).get("series"), shape, place

@@ -1,0 +1,180 @@
+"""Paste ImageJ macro: the text, what becomes of each line, and the choice to skip lines."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from qtpy.QtCore import Qt
+from qtpy.QtGui import QFontDatabase
+from qtpy.QtWidgets import (
+    QDialog,
+    QHBoxLayout,
+    QHeaderView,
+    QPlainTextEdit,
+    QPushButton,
+    QTableWidget,
+    QTableWidgetItem,
+    QVBoxLayout,
+    QWidget,
+)
+
+from ..._errors import explain
+from ...recipe import describe_step
+from ...recipe.imagej import translate
+from ...recipe.imagej.report import Report
+from ...recipe.steps import Step
+from ..docks.job import Runner, soon
+from ..docks.messages import inert, plain_label
+
+TITLE = "Paste ImageJ macro"
+_MOST_ROWS = 200
+_PATIENCE_S = 0.03
+
+
+class _Row(NamedTuple):
+    number: int
+    text: str
+    outcome: str
+    urgency: int  # of too many rows, the least urgent are left out
+
+
+def _rows(report: Report) -> list[_Row]:
+    rows = [_Row(n, text, f"✖ Refused: {why}", 3) for n, text, why in report.refused]
+    rows += [_Row(n, text, "Skipped", 2) for n, text, _ in report.skipped]
+    for step, (number, text, _) in zip(report.steps, report.sources, strict=True):
+        rows.append(_Row(number, text, f"✔ {describe_step(step)}", 2))
+    rows += [_Row(n, text, f"Note: {note}", 1) for n, text, note in report.notes]
+    rows += [_Row(n, text, f"Passed over: {why}", 0) for n, text, why in report.passed]
+    rows += [_Row(n, text, "Passed over: a comment", -1) for n, text, _ in report.comments]
+    shown = sorted(rows, key=lambda row: -row.urgency)[:_MOST_ROWS]
+    joined: dict[int, _Row] = {}
+    for row in shown:
+        first = joined.setdefault(row.number, row)
+        if first is not row:
+            joined[row.number] = first._replace(outcome=f"{first.outcome}\n{row.outcome}")
+    return sorted(joined.values())
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"
+
+
+class MacroDialog(QDialog):
+    """Calls ``take(steps, remarks)`` when the user accepts a translation, unless that raises."""
+
+    def __init__(self, parent: QWidget, take: Callable[[list[Step], list[str]], None]) -> None:
+        super().__init__(parent)
+        self.setWindowTitle(TITLE)
+        self.resize(820, 600)
+        self.runner, self._take = Runner(), take
+        self._report = Report()
+        self._skipped: set[int] = set()
+        self._listed: list[_Row] = []
+        self.text = QPlainTextEdit()
+        self.text.setPlaceholderText('Such as:  run("Gaussian Blur...", "sigma=2 stack");')
+        family = QFontDatabase.systemFont(QFontDatabase.SystemFont.FixedFont).family()
+        self.text.setStyleSheet(f'QPlainTextEdit {{ font-family: "{family}", monospace }}')
+        self.text.setLineWrapMode(QPlainTextEdit.LineWrapMode.NoWrap)
+        self.table = QTableWidget(0, 3)
+        self.table.setHorizontalHeaderLabels(["Skip line", "Macro", "What becomes of it"])
+        self.table.verticalHeader().hide()
+        self.table.setColumnWidth(0, 80)
+        self.table.setColumnWidth(1, 290)
+        self.table.horizontalHeader().setSectionResizeMode(2, QHeaderView.ResizeMode.Stretch)
+        self.verdict = plain_label()
+        self.skip_refused = QPushButton("Skip the refused lines")
+        self.skip_refused.setToolTip("The steps then do only what the other lines do.")
+        self.use, cancel = QPushButton("Add the steps"), QPushButton("Cancel")
+        buttons = QHBoxLayout()
+        buttons.addWidget(self.skip_refused)
+        buttons.addStretch()
+        for each in (self.use, cancel):
+            buttons.addWidget(each)
+        self.use.setDefault(True)
+        layout = QVBoxLayout(self)
+        layout.addWidget(self.text, 2)
+        layout.addWidget(self.table, 3)
+        layout.addWidget(self.verdict.native)
+        layout.addLayout(buttons)
+        self.text.textChanged.connect(self._on_text)
+        self.table.itemChanged.connect(self._on_tick)
+        self.skip_refused.clicked.connect(self._skip_refused)
+        self.use.clicked.connect(self._use)
+        cancel.clicked.connect(self.reject)
+
+    def start(self, text: str) -> None:
+        """Show the dialog with `text` in it."""
+        self.show()
+        self.raise_()
+        self.text.setPlainText(text)
+        self.text.setFocus()
+
+    def _on_text(self) -> None:
+        self._skipped = set()  # the numbers may now be those of other lines
+        self._translate()
+
+    def _on_tick(self, item: QTableWidgetItem) -> None:
+        number = self._listed[item.row()].number
+        if item.checkState() == Qt.CheckState.Checked:
+            self._skipped.add(number)
+        else:
+            self._skipped.discard(number)
+        self.use.setEnabled(False)
+        soon(self._translate)  # Qt still needs the item
+
+    def _skip_refused(self) -> None:
+        self._skipped |= {line.number for line in self._report.refused}
+        self._translate()
+
+    def _translate(self) -> None:
+        text, skipped = self.text.toPlainText(), sorted(self._skipped)
+        self.use.setEnabled(False)
+        self.runner.start(lambda job: translate(text, skipped), self._show, failed=self._fail)
+        self.runner.wait(_PATIENCE_S)
+
+    def _fail(self, error: BaseException) -> None:
+        self._show(Report())
+        self.verdict.value = explain(error)
+
+    def _show(self, report: Report) -> None:
+        self._report, self._listed = report, _rows(report)
+        self.table.blockSignals(True)
+        self.table.setRowCount(len(self._listed))
+        for index, row in enumerate(self._listed):
+            items = [QTableWidgetItem(text) for text in (str(row.number), row.text, row.outcome)]
+            for column, item in enumerate(items):
+                item.setFlags(Qt.ItemFlag.ItemIsEnabled)
+                item.setToolTip(inert(item.text()))
+                self.table.setItem(index, column, item)
+            items[0].setFlags(Qt.ItemFlag.ItemIsEnabled | Qt.ItemFlag.ItemIsUserCheckable)
+            skipped = row.number in self._skipped
+            items[0].setCheckState(Qt.CheckState.Checked if skipped else Qt.CheckState.Unchecked)
+        self.table.blockSignals(False)
+        self.table.resizeRowsToContents()
+        self.skip_refused.setEnabled(bool(report.refused))
+        self.use.setEnabled(not report.problem())
+        self.verdict.value = self._verdict(report)
+
+    def _verdict(self, report: Report) -> str:
+        if not self.text.toPlainText().strip():
+            return "Paste a macro, or lines from ImageJ's recorder. Nothing in it is executed."
+        if refused := {line.number for line in report.refused}:
+            verdict = (
+                f"{_counted(len(refused), 'line')} cannot be translated. Edit the text, or skip "
+                "lines; the result then lacks what they do."
+            )
+        elif report.steps:
+            verdict = f"The macro gives {_counted(len(report.steps), 'step')}."
+        else:
+            verdict = "The macro has no filter line to translate."
+        listed = (report.sources, report.comments, report.passed, report.skipped, report.refused)
+        if sum(map(len, listed)) + len(report.notes) > _MOST_ROWS:
+            verdict += " It is too long for all its lines to be listed."
+        return verdict
+
+    def _use(self) -> None:
+        try:
+            self._take(self._report.steps, self._report.remarks())
+        except ValueError as error:
+            self.verdict.value = explain(error)
+        else:
+            self.accept()

@@ -1,0 +1,88 @@
+"""The searchable list of filters from which a step is added."""
+
+from collections.abc import Callable
+
+from qtpy.QtCore import QPoint, Qt
+from qtpy.QtGui import QKeyEvent
+from qtpy.QtWidgets import QFrame, QLineEdit, QListWidget, QListWidgetItem, QVBoxLayout, QWidget
+
+from ...filters import STEPS
+from ...filters.declaration import Filter
+
+_ARROWS = {Qt.Key.Key_Up: -1, Qt.Key.Key_Down: 1}
+
+
+def matching(text: str) -> list[Filter]:
+    """The filters that have every word of `text` in their title, or failing that in their help."""
+    words = text.casefold().split()
+
+    def has_words(*texts: str) -> bool:
+        return all(word in " ".join(texts).casefold() for word in words)
+
+    def description(each: Filter) -> str:  # what its docstring says before the parameters
+        return (each.function.__doc__ or "").partition("Parameters\n")[0]
+
+    offered = [each for name, each in STEPS.items() if each.shown_in == name]
+    found = [each for each in offered if has_words(each.title, each.name, description(each))]
+    return sorted(
+        found,
+        key=lambda each: (
+            not each.title.casefold().startswith(" ".join(words)),
+            not has_words(each.title),
+            each.title,
+        ),
+    )
+
+
+class FilterPicker(QFrame):
+    """Pops up under a button. Typing narrows the list; Enter or a click calls ``picked(name)``."""
+
+    def __init__(self, button: QWidget, picked: Callable[[str], None]) -> None:
+        super().__init__(button, Qt.WindowType.Popup)
+        self._button, self._picked = button, picked
+        self._found: list[Filter] = []
+        self.search, self.list = QLineEdit(), QListWidget()
+        self.search.setPlaceholderText("Search, such as “background”")
+        self.list.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        self.setFrameShape(QFrame.Shape.Box)
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(4, 4, 4, 4)
+        layout.addWidget(self.search)
+        layout.addWidget(self.list)
+        self.search.textChanged.connect(self._narrow)
+        self.list.itemClicked.connect(self._pick)
+
+    def pop_up(self) -> None:
+        self.search.clear()
+        self._narrow("")
+        self.resize(280, 340)
+        place, room = self._button.mapToGlobal(QPoint(0, self._button.height())), self._room()
+        self.move(min(place.x(), room.x()), min(place.y(), room.y()))
+        self.show()
+        self.search.setFocus()
+
+    def _room(self) -> QPoint:
+        """The farthest that the top left corner may lie for all to be on the screen."""
+        corner = self._button.screen().availableGeometry().bottomRight()
+        return corner - QPoint(self.width(), self.height())
+
+    def keyPressEvent(self, event: QKeyEvent) -> None:
+        if event.key() in (Qt.Key.Key_Return, Qt.Key.Key_Enter):
+            self._pick()
+        elif event.key() in _ARROWS and self._found:
+            row = self.list.currentRow() + _ARROWS[Qt.Key(event.key())]
+            self.list.setCurrentRow(row % len(self._found))
+        elif event.key() == Qt.Key.Key_Escape:
+            self.hide()
+
+    def _narrow(self, text: str) -> None:
+        self._found = matching(text)
+        self.list.clear()
+        for each in self._found:
+            QListWidgetItem(each.title, self.list).setToolTip(each.summary)
+        self.list.setCurrentRow(0)
+
+    def _pick(self, *_: object) -> None:
+        if (row := self.list.currentRow()) >= 0:
+            self.hide()
+            self._picked(self._found[row].name)

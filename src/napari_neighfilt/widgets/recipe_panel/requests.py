@@ -1,0 +1,56 @@
+"""From a recipe's steps to what is to be done to one layer."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from napari.layers import Image
+
+from ...filters import STEPS
+from ...filters.wording import describe
+from ...recipe import Channel, require_channels
+from ...recipe.layout import UnknownAxes
+from ...recipe.resolving import naming
+from ...recipe.sizes import NotCalibrated
+from ...recipe.steps import Step, is_enabled
+from ..applying.request import Call, Link, Request, Snapshot
+from ..layers.letters import Setting
+
+_MOST_NAMED = 3  # steps in a result's name
+
+
+def request_for(
+    layer: Image, steps: Sequence[Step], setting: Setting, channels: Sequence[Channel]
+) -> Request:
+    """The request for `layer`, which is one of an image's `channels`.
+
+    A ValueError or TypeError names the step that cannot run, and why.
+    """
+    source = Snapshot.of(layer)
+    shape, dtype, links = source.arrays[0].shape, np.dtype(source.arrays[0].dtype), []
+    for number, step in enumerate(steps, 1):
+        with naming(number, step):
+            try:
+                arguments = setting.arguments(step, dtype)
+            except UnknownAxes as error:
+                raise ValueError(f"{error}. Choose them under Axes.") from None
+            except NotCalibrated as error:
+                raise ValueError(f"{error}. Give the size in pixels.") from None
+            if is_enabled(step) and "C" not in setting.letters:
+                require_channels(step, channels)
+            call = None
+            if arguments is not None:
+                call = Call.of(STEPS[step["filter"]], arguments, shape, dtype)
+                dtype = call.task.dtype
+                if source.is_labels and not (call.keeps_labels() and dtype.kind in "iu"):
+                    raise ValueError(f"it is for images, and “{layer.name}” holds labels.")
+        links.append(Link(step, call))
+    return Request(source, tuple(links), {}, None, _name(layer.name, links))
+
+
+def _name(source: str, links: Sequence[Link]) -> str:
+    done = [(link.call.declaration, link.step) for link in links if link.call is not None]
+    if len(done) == 1:
+        return f"{source} {describe(*done[0], brief=True)}"
+    if not 0 < len(done) <= _MOST_NAMED:
+        return f"{source} {f'after {len(done)} steps' if done else 'unfiltered'}"
+    return f"{source} {', '.join(each.name.replace('_', ' ') for each, _ in done)}"

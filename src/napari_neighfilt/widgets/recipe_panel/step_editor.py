@@ -1,0 +1,134 @@
+"""The place of the selected step's controls. Each filter's are made when first needed, and kept."""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+from weakref import ref
+
+from magicgui.widgets import Container
+from napari.layers import Image
+from psygnal import Signal
+
+from ..._errors import explain
+from ...filters import STEPS
+from ...recipe.steps import Step, checked
+from ..applying.request import Call
+from ..docks.panel import Panel
+from ..layers.axes import measured
+from .draft import Draft
+from .step_form import StepForm
+
+
+def _holder(name: str) -> Container:
+    holder: Container[Any] = Container(name=name, labels=False, gui_only=True)
+    holder.label, holder.margins = "", (0, 0, 0, 0)
+    return holder
+
+
+class StepEditor:
+    """Keeps the controls and the draft's selected step in agreement."""
+
+    touched = Signal()  # a control has changed, but the draft has not
+
+    def __init__(self, panel: Panel, draft: Draft, suggest: Callable[[], None]) -> None:
+        self._panel, self._draft, self._suggest = panel, draft, suggest
+        self.everyday, self.rare = _holder("settings"), _holder("rare_settings")
+        self.current: StepForm | None = None
+        self._forms: dict[str, StepForm] = {}
+        self._layer: Callable[[], Image | None] = lambda: None
+        self._letters = ""
+        self._shown: tuple[Step, int, Any] | None = None  # a step, its index, and for what image
+        self._nonsense = ""  # why the controls make no step
+        self._filling = False
+
+    def __getitem__(self, name: str) -> Any:
+        """A control of the selected step: a parameter's, "dtype", "units" or "scope"."""
+        if self.current is None:
+            raise KeyError(f"no step is selected, so there is no control {name!r}")
+        form = self.current.form
+        return (form.controls | {"units": form.units, "scope": form.scope.choice})[name]
+
+    def follow(self, layer: Image | None, letters: str) -> None:
+        """Show the selected step as it is for `layer`, whose axes are `letters`."""
+        self._layer, self._letters = (lambda: None) if layer is None else ref(layer), letters
+        step = self._draft.step
+        image = None if layer is None else (self._layer, letters, measured(layer).fingerprint())
+        shown = None if step is None else (step, self._draft.selected, image)
+        if shown != self._shown:
+            self._shown, self._nonsense = shown, ""
+            self._turn_to(None if step is None else self._form(step["filter"]))
+            if step is not None and self.current is not None:
+                with self._filling_in():
+                    self.current.show(step, layer, letters)
+        self.show_window(None)
+
+    def new_step(self, name: str) -> Step:
+        """A step of the filter `name`, with defaults that suit the image."""
+        self._shown = None
+        with self._filling_in():
+            return self._form(name).new_step(self._layer(), self._letters)
+
+    def set_arguments(self, arguments: Mapping[str, Any]) -> None:
+        """Change the selected step by the function's arguments, with sizes in pixels."""
+        if self.current is not None:
+            with self._filling_in():
+                self.current.form.set_arguments(arguments)
+            self._on_change()
+
+    def require_sense(self) -> None:
+        """Raise a ValueError if the controls hold something that is no step."""
+        if self._nonsense:
+            raise ValueError(f"step {self._draft.selected + 1}: {self._nonsense}")
+
+    def show_window(self, call: Call | None) -> None:
+        if self.current is not None:
+            self.current.show_window(call)
+
+    def allow_suggest(self, allowed: bool) -> None:
+        if self.current is not None:
+            self.current.suggest.enabled = allowed
+
+    @contextmanager
+    def _filling_in(self) -> Iterator[None]:
+        former, self._filling = self._filling, True
+        try:
+            yield
+        finally:
+            self._filling = former
+
+    def _form(self, name: str) -> StepForm:
+        name = STEPS[name].shown_in
+        if name not in self._forms:
+            with self._filling_in():
+                form = self._forms[name] = StepForm(
+                    self._panel, name, self._on_change, self._suggest
+                )
+            for holder, page in ((self.everyday, form.everyday), (self.rare, form.rare)):
+                page.hide()
+                holder.native.layout().addWidget(page)
+        return self._forms[name]
+
+    def _turn_to(self, form: StepForm | None) -> None:
+        if form is not self.current:
+            for each, shown in ((self.current, False), (form, True)):
+                if each is not None:
+                    each.everyday.setVisible(shown)
+                    each.rare.setVisible(shown)
+            self.current = form
+
+    def _on_change(self) -> None:
+        former = self._draft.step
+        if self._filling or self.current is None or former is None or self._shown is None:
+            return
+        try:
+            with self._filling_in():
+                step = checked(self.current.changed(former))
+        except (ValueError, TypeError) as error:
+            step, self._nonsense = former, explain(error)
+        else:
+            self.current.agree()
+            self._shown, self._nonsense = (step, *self._shown[1:]), ""
+        if step == former:
+            self.touched.emit()
+        else:
+            self._draft.adjust(step)

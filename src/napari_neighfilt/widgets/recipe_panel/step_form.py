@@ -1,0 +1,233 @@
+"""A filter's own controls, showing a step of a recipe and changing it."""
+
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from typing import Any, cast
+
+import napari
+import numpy as np
+from napari.layers import Image, Labels
+
+from ...filters import STEPS
+from ...filters.declaration import Filter
+from ...filters.parameters import Parameter
+from ...recipe.layout import window_letters
+from ...recipe.quantities import quantity
+from ...recipe.sizes import has_units
+from ...recipe.steps import SAME_TYPE, Step, arguments
+from ..applying.request import Call
+from ..applying.sizes import PIXELS
+from ..catalogue import form_type
+from ..controls.parameters import SizeControl
+from ..docks.messages import plain_label
+from ..docks.panel import Panel, Row, button
+from ..filter_panel.arguments import describe_window, in_effect, own_arguments, with_unit
+from ..filter_panel.scope import EVERY_PLANE, THIS_PLANE, TIME, VOLUME, Scope, Span
+from ..filter_panel.suggest import TOOLTIP
+
+_WINDOWS = {EVERY_PLANE: "YX", VOLUME: "ZYX", TIME: "T"}
+_SCOPE_ENTRIES: dict[str, Step] = {
+    EVERY_PLANE: {},
+    VOLUME: {"axes": [-3, -2, -1]},
+    TIME: {"time": True},
+}
+_OF_AXES = ("axes", "time", "rgb", "channel_axis")
+
+
+class _StepScope(Scope):
+    """A step's window lies along axes of a certain meaning, however the viewer is turned."""
+
+    def __init__(self, viewer: "napari.viewer.Viewer", declaration: Filter) -> None:
+        super().__init__(viewer, declaration)
+        self.choice.choices = [each for each in self.choice.choices if each != THIS_PLANE]
+        self.choice.tooltip = str(self.choice.tooltip).replace("only the plane in view, or ", "")
+        self.letters = ""  # of the layer
+        self.unusual = ""  # the letters of the step's window, if no choice stands for them
+
+    @property
+    def window(self) -> str:
+        return self.unusual or _WINDOWS[self.choice.value]
+
+    def follow(self, layer: Image) -> None:
+        """There is no axis to offer."""
+
+    def span(self, layer: Image | None) -> Span:
+        """An axis that the layer lacks is refused elsewhere; here any other may stand in."""
+        sides = tuple(max(self.letters.find(letter), 0) for letter in self.window)
+        return Span(sides, (), tuple(sorted(sides)), self.window.startswith("T"))
+
+
+class StepForm:
+    """Its `everyday` and `rare` pages hold the controls, which call `changed`.
+
+    A step may say more than they can, such as a footprint given as an array. So a change rewrites
+    only the entries that it concerns, and all others stay as they were.
+    """
+
+    def __init__(
+        self, panel: Panel, name: str, changed: Callable[[], None], suggest: Callable[[], None]
+    ) -> None:
+        self._panel, self.declaration = panel, STEPS[name]
+        self.form = form = form_type(name)(panel.viewer, self.declaration)
+        self.scope = form.scope = _StepScope(panel.viewer, self.declaration)
+        form.units.insists = True
+        self._layer: Image | None = None
+        self._shown: Step = {}  # what the controls said when they last agreed with the step
+        self._scope_shown = EVERY_PLANE
+        self._kept: set[str] = set()  # the step's entries that the controls cannot show
+        self.kept = plain_label("kept")
+        self.suggest = button("suggest", "Suggest settings", TOOLTIP)
+        self.suggest.changed.connect(suggest)
+        everyday: list[Row] = [*form.parameter_rows(), *[self.suggest] * self.declaration.denoises]
+        everyday += [self.scope.choice]
+        everyday += [form.controls[each] for each in ("combine", "dtype") if each in form.controls]
+        everyday += [self.kept]
+        rare = form.rare_rows()
+        self.everyday, self.rare = panel.lay_out(everyday), panel.lay_out(rare)
+        self._firsts = [row[0] if isinstance(row, tuple) else row for row in (*everyday, *rare)]
+        for row in (*everyday, *rare):
+            for control in row if isinstance(row, tuple) else [row]:
+                if not control.gui_only:
+                    cast(Any, control).changed.connect(changed)
+
+    def new_step(self, layer: Image | None, letters: str) -> Step:
+        """The step that the filter's widget would start with on `layer`."""
+        self._meet(layer, letters)
+        self._kept, self.scope.unusual = set(), ""
+        self.form.reset()
+        self._follow()
+        return self._entries()
+
+    def show(self, step: Step, layer: Image | None, letters: str) -> None:
+        """Fill in the controls from `step`."""
+        form, scope = self.form, self.scope
+        self._meet(layer, letters)
+        window = _window(step, letters)
+        offered = [k for k, v in _WINDOWS.items() if v == window and k in scope.choice.choices]
+        scope.unusual = "" if offered else window
+        scope.choice.value = self._scope_shown = offered[0] if offered else EVERY_PLANE
+        form.choose_filter(step["filter"])
+        given, unit = arguments(step), self._unit_of(step)
+        form.units.restore(unit, [1.0, 1.0])
+        self._kept = set()
+        for parameter in self.declaration.all_parameters:
+            if parameter.name in form.controls:
+                try:
+                    self._set(parameter, given.get(parameter.name, parameter.default), unit)
+                except (ValueError, TypeError):
+                    self._kept.add(parameter.name)
+        output = form.controls["dtype"]
+        output.value = step["dtype"] if step.get("dtype") in output.choices else output.choices[0]
+        if step.get("dtype") not in (None, *output.choices) and not self.declaration.gives_mask:
+            self._kept.add("dtype")
+        kept = sorted(self._kept) + [f"the axes {scope.unusual}"] * bool(scope.unusual)
+        self.kept.value = f"Kept as the recipe has it: {', '.join(kept)}." if kept else ""
+        self._follow()
+        self._shown = self._entries()
+
+    def changed(self, step: Step) -> Step:
+        """`step` with what the user has changed. ValueError if a control holds nonsense."""
+        scope, entries = self.scope.choice.value, dict(step)
+        if scope != self._scope_shown and TIME in (scope, self._scope_shown):
+            self.form.units.value = PIXELS  # a length is no time
+        self._follow()
+        now = self._entries()
+        for key in [key for key in now if key not in self._kept]:
+            if key not in self._shown or not np.array_equal(now[key], self._shown[key]):
+                entries[key] = now[key]
+        for key in self._shown.keys() - now.keys():
+            entries.pop(key, None)
+        if scope != self._scope_shown:
+            entries = {key: value for key, value in entries.items() if key not in _OF_AXES}
+            entries |= _SCOPE_ENTRIES[scope]
+            # A list says how many axes there are, so it must not outlive the scope.
+            entries |= {key: now[key] for key in self._per_axis() if key in now.keys() - self._kept}
+        return entries
+
+    def agree(self) -> None:
+        """Note that the step now says what the controls do."""
+        self._shown, self._scope_shown = self._entries(), self.scope.choice.value
+
+    def show_window(self, call: Call | None) -> None:
+        span = self.scope.span(None)
+        text = "–" if call is None else describe_window(call.declaration, call.task, span)
+        self.form.window.value = text
+
+    def _meet(self, layer: Image | None, letters: str) -> None:
+        self._layer, self.scope.letters = layer, letters
+        if layer is not None:
+            self.form.suit(layer)
+
+    def _per_axis(self) -> dict[str, SizeControl]:
+        controls = self.form.controls.items()
+        return {name: each for name, each in controls if isinstance(each, SizeControl)}
+
+    def _follow(self) -> None:
+        scope, layer = self.scope, self._layer
+        used = {id(row): shown for row, shown in self.form.follow(layer)}
+        for control in self._per_axis().values():
+            control.set_axis_count(min(len(scope.window), 3))
+        flat = layer is not None and layer.ndim == 2 and scope.choice.value == EVERY_PLANE
+        used[id(scope.choice)] = len(scope.choice) > 1 and not (flat or scope.unusual)
+        used[id(self.kept)] = bool(self.kept.value)
+        used |= {id(self.form.controls[name]): False for name in self._kept}
+        for row in self._firsts:
+            self._panel.show_row(row, used.get(id(row), True))
+
+    def _unit_of(self, step: Step) -> str:
+        sizes = (step.get(p.name) for p in self.declaration.parameters if p.kind == "size")
+        texts = [side for size in sizes if has_units(size) for side in _sides(size)]
+        return next((side.split()[1] for side in texts if isinstance(side, str)), PIXELS)
+
+    def _set(self, parameter: Parameter, value: Any, unit: str) -> None:
+        """Raises if the control cannot hold `value`."""
+        if parameter.kind == "size" and value is not None:
+            sides = [_counted(side, unit) for side in _sides(value)]
+            value = sides if isinstance(value, list) else sides[0]
+        if parameter.kind == "kernel":
+            fits = np.ndim(value) == 2 and len(self.scope.window) == 2
+        elif parameter.spans_axes and isinstance(value, list):
+            fits = len(value) == len(self.scope.window) and not has_units(value)
+            fits &= not parameter.isotropic or len(set(value)) == 1
+        else:
+            fits = parameter.kind == "numbers" or not isinstance(value, list)
+        if not fits:
+            raise ValueError(f"{parameter.name} has no control for {value!r}")
+        self.form.controls[parameter.name].value = value
+
+    def _entries(self) -> Step:
+        """What the controls say, but for the scope."""
+        form, declaration = self.form, self.form.chosen_filter()
+        labels = isinstance(self._layer, Labels)
+        values = in_effect(self.declaration, form.values(), labels)
+        entries = {"filter": declaration.name, **own_arguments(declaration, values, labels)}
+        for parameter in declaration.parameters:
+            if parameter.kind == "size" and parameter.name in entries:
+                entries[parameter.name] = with_unit(entries[parameter.name], form.units.value)
+        if values.get("dtype") == "float32":
+            entries["dtype"] = "float32"
+        elif values.get("dtype") == SAME_TYPE and declaration.float_result:
+            entries["dtype"] = SAME_TYPE
+        elif declaration.gives_mask:
+            entries["dtype"] = "uint8"  # napari's labels are whole numbers
+        return entries
+
+
+def _window(step: Mapping[str, Any], letters: str) -> str:
+    """The letters of the axes that the step spans, as far as they can be told."""
+    with suppress(ValueError):
+        return window_letters(dict(step), letters or "TZYX")
+    return "?" * len(step["axes"])
+
+
+def _sides(size: Any) -> list[Any]:
+    return size if isinstance(size, list) else [size]
+
+
+def _counted(side: float | str, unit: str) -> float:
+    """One side of a size as a number of `unit`. ValueError if it is given in another."""
+    if isinstance(side, str) and side.split()[1] == unit:
+        return quantity(side, "size").value
+    if isinstance(side, str) or (side and unit != PIXELS):
+        raise ValueError(f"{side!r} is not in {unit}")
+    return side

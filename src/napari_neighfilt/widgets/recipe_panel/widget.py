@@ -1,0 +1,403 @@
+"""The Recipe widget."""
+
+import os
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any
+from weakref import WeakKeyDictionary, WeakSet
+
+import napari
+from magicgui.widgets import CheckBox
+from napari.layers import Image, Labels, Layer
+from qtpy.QtWidgets import QApplication
+
+from ... import _text
+from ...recipe import Channel, Recipe
+from ...recipe.imagej import MAX_LENGTH
+from ...recipe.steps import MAX_STEPS, Step, is_enabled
+from ..applying.request import Request
+from ..applying.start import Order
+from ..docks.dialogs import ask_to_open
+from ..docks.docking import open_dock
+from ..docks.job import Runner, soon
+from ..docks.messages import notify_error
+from ..docks.panel import button
+from ..filter_panel.exporting import RecipeExport, Subject
+from ..filter_panel.live_panel import LivePanel
+from ..filter_panel.suggest import Suggestion
+from ..internals import unwrapped
+from ..layers.channels import channels_beside, stated_name
+from ..layers.history import CHAIN, draws_numbers
+from ..layers.letters import Setting
+from ..layers.reading import has_pixels
+from ..layers.view import require_position
+from .axes_choice import AxesChoice
+from .channel_choice import ChannelChoice, Entry
+from .draft import Draft
+from .macro_dialog import TITLE as PASTE
+from .macro_dialog import MacroDialog
+from .picker import FilterPicker
+from .reopening import Reopened, reopen
+from .requests import request_for
+from .step_editor import StepEditor
+from .step_list import StepList
+from .suggesting import spanned_by, suggest_for_step
+
+NO_STEPS = "Add a step, open a recipe or paste an ImageJ macro."
+_FILES = "Recipes and ImageJ macros (*.json *.ijm *.txt);;All files (*)"
+_PATIENCE_S = 0.05
+
+
+class RecipeWidget(LivePanel):
+    """A chain of steps on an image or on all its channels, with one preview of the whole."""
+
+    title = "Recipe"
+
+    def __init__(self, napari_viewer: "napari.viewer.Viewer | None" = None) -> None:
+        super().__init__(napari_viewer, has_pixels)
+        self.draft = Draft()
+        self.macro_dialog: MacroDialog | None = None
+        self._declined = False  # the user has unticked Preview, so a change does not tick it
+        self._made_of: WeakKeyDictionary[Image, Image] = WeakKeyDictionary()  # source by result
+        self._orphans: WeakSet[Image] = WeakSet()  # results being edited whose source is not open
+        self._origin = ""  # the name of that source
+        self._finder = Runner()  # checking a result's chain goes through pixels
+        self._build()
+        self._connect()
+        self._start()
+
+    @property
+    def recipe(self) -> Recipe:
+        """The steps, as Save recipe writes them."""
+        steps = list(self.draft.steps)
+        # Random numbers go by position in the array. A batch run draws those of a layer only if
+        # it takes the channels apart, which it does once a step names some.
+        running = [step for step in steps if is_enabled(step)]
+        drawing = [step for step in running if draws_numbers(step)]
+        channels = list(self._channels().values())
+        if drawing and len(channels) > 1 and not any("channels" in step for step in running):
+            every = {"channels": [each.number for each in channels]}
+            steps = [step | every if step is drawing[0] else step for step in steps]
+        return Recipe(steps)
+
+    def set_recipe(self, recipe: Recipe) -> None:
+        """Edit the steps of `recipe` in place of the present ones. Undo brings those back."""
+        self._orphans.clear()
+        self.draft.replace_all(recipe.steps)
+
+    def add_steps(self, steps: Iterable[Mapping[str, Any]], image: Image | None = None) -> None:
+        """Put `steps`, made for `image`, at the end. A ValueError says what is wrong with one."""
+        if image is not None and not self.draft.steps:
+            self.image.choose(image)
+        self.draft.insert(len(self.draft.steps), steps)
+
+    def _build(self) -> None:
+        self.all_channels = CheckBox(
+            name="all_channels",
+            value=True,
+            tooltip="Run the steps on each channel of this image, not just on the chosen layer.",
+        )
+        self.axes = AxesChoice(self.viewer)
+        self.open = button("open", "Open…", "Open a recipe, or an ImageJ macro's file.")
+        self.paste_macro = button("paste_macro", f"{PASTE}…", "Make steps of a macro's filters.")
+        self.edit_steps = button(
+            "edit_steps",
+            "Edit steps of the selected result",
+            "Bring back the steps that made the selected layer, in place of those listed.",
+        )
+        self.add = button("add", "Add step…", "Add a filter after the selected step.")
+        self.picker = FilterPicker(self.add.native, self._add_filter)
+        self.steps = StepList(self.draft)
+        self.editor = StepEditor(self, self.draft, self._suggest)
+        self.channels = ChannelChoice()
+        self.up_to_step = CheckBox(
+            name="up_to_step",
+            text="Up to the selected step",
+            tooltip="Preview the image as the selected step leaves it. Apply runs all steps.",
+        )
+        self.replace = CheckBox(
+            name="replace",
+            tooltip="Apply then gives the earlier result the new pixels, and adds no layer.",
+        )
+        self.to_batch = button("to_batch", "Send to Batch", "Run these steps on a folder of files.")
+        self._export = RecipeExport(self, self._subjects, lambda: self.recipe)
+        self.arrange(
+            [
+                self.image,
+                self.calibrate,
+                self.all_channels,
+                self.selected,
+                self.axes,
+                self.edit_steps,
+                (self.open, self.paste_macro),
+                *self.steps.rows(self.add),
+                self.editor.everyday,
+                self.channels,
+            ],
+            [self.editor.rare],
+            [
+                (self.preview, self.up_to_step),
+                self.display,
+                self.replace,
+                (self.apply, self.cancel),
+                (self._export.copy, self._export.save, self.to_batch),
+                self.progress,
+                self.hint,
+                self.status,
+            ],
+        )
+        self.steps.bind_keys(self.native)
+
+    def _connect(self) -> None:
+        for each in (self.all_channels, self.selected, self.axes, self.preview):
+            each.changed.connect(self._refresh)
+        self.preview.native.clicked.connect(self._on_preview_click)
+        self.up_to_step.changed.connect(self._on_steps)
+        self.draft.changed.connect(self._on_steps)
+        self.draft.reselected.connect(self._on_reselected)
+        self.editor.touched.connect(self._on_steps)
+        self.channels.chosen.connect(self._on_channels)
+        self.add.changed.connect(self.picker.pop_up)
+        self.open.changed.connect(self._open)
+        self.paste_macro.changed.connect(self._paste_macro)
+        self.edit_steps.changed.connect(self._edit_steps)
+        self.to_batch.changed.connect(self._send_to_batch)
+        self.closed.connect(self._close_dialog)
+        self.deleted.connect(self._finder.cancel)
+        self.viewer.layers.events.inserted.connect(self._on_inserted)
+
+    # Keeping up with the steps and the viewer
+
+    def _on_steps(self) -> None:
+        if self._holding:
+            return
+        if self.draft.steps and not self._declined:
+            with self.preview.changed.blocked():
+                self.preview.value = True
+        self.status.value = ""
+        self._refresh(same_source=True)
+
+    def _on_reselected(self) -> None:
+        self._refresh(same_pixels=not self.up_to_step.value, same_source=True)
+
+    def _on_preview_click(self, ticked: bool) -> None:
+        self._declined = not ticked
+
+    def _on_channels(self, entries: list[Entry] | None) -> None:
+        if self.draft.step is not None and entries != []:
+            self.draft.adjust(self.draft.step | {"channels": entries})
+        else:
+            self._refresh(same_pixels=True)  # which ticks the last box again
+
+    def _channels(self) -> dict[Image, Channel]:
+        layer = self.image.value
+        return {} if layer is None else channels_beside(self.viewer, layer)
+
+    def _targets(self) -> list[Image]:
+        if len(channels := self._channels()) > 1 and not self.selected.value:
+            return list(channels) if self.all_channels.value else [self.image.value]
+        return super()._targets()
+
+    def _input_for(self, layer: Layer) -> Layer | None:
+        """Labels are mostly selected to be painted in, so they must be picked from the list."""
+        found = super()._input_for(layer)
+        return None if isinstance(found, Labels) else found
+
+    def _follow(self, layer: Image | None) -> None:
+        channels, step = self._channels(), self.draft.step
+        self.show_row(self.axes, self.axes.follow(layer))
+        self.editor.follow(layer, "" if layer is None else self.axes.letters_of(layer))
+        names = [stated_name(each) for each in channels]
+        by_name = all(name.strip() for name in names) and len(set(names)) == len(names)
+        chooses = step is not None and self.channels.follow(step, list(channels.values()), by_name)
+        self.show_row(self.channels, chooses)
+        self.show_row(self.more, step is not None)
+        self.editor.require_sense()
+
+    def _request_for(self, layer: Image) -> Request:
+        if not self.draft.steps:
+            raise ValueError(NO_STEPS)
+        self.editor.require_sense()
+        if layer in self._orphans:
+            raise ValueError(
+                f"“{layer.name}” has been through these steps already. Open the file that holds "
+                f"“{self._origin}” to edit them, or choose another image."
+            )
+        setting = Setting.of(self.viewer, layer, self.axes.letters_of(layer))
+        channels = list(channels_beside(self.viewer, layer).values())
+        return request_for(layer, self.draft.steps, setting, channels)
+
+    def _check(self, layer: Image) -> Request:
+        request = self._request_for(layer)
+        if (call := request.links[self.draft.selected].call) is not None:
+            self.editor.show_window(call)
+        return request.up_to(self.draft.selected + 1) if self.up_to_step.value else request
+
+    def _enable_buttons(self) -> None:
+        super()._enable_buttons()
+        count, has_steps = len(self._channels()), bool(self.draft.steps)
+        self.all_channels.text = f"All {count} channels"
+        self.show_row(self.all_channels, count > 1 and not self.selected.value)
+        if count > 1 and not self.selected.value:
+            self.show_row(self.selected, False)
+        editable = self._selected_result() is not None
+        self.show_row(self.edit_steps, editable)
+        self.add.enabled = len(self.draft.steps) < MAX_STEPS
+        self.up_to_step.enabled = len(self.draft.steps) > 1 or self.up_to_step.value
+        self.to_batch.enabled = self._export.save.enabled = has_steps
+        self._export.copy.enabled = editable or (has_steps and bool(self._targets()))
+        self.editor.allow_suggest(self.apply.enabled)
+        replaced = [each for each in map(self._result_of, self._targets()) if each is not None]
+        self.replace.text = f"Replace the earlier result{'s' * (len(replaced) > 1)}"
+        self.show_row(self.replace, bool(replaced))
+
+    # Where steps come from
+
+    def _add_filter(self, name: str) -> None:
+        self.draft.insert(self.draft.selected + 1, [self.editor.new_step(name)])
+
+    def _open(self) -> None:
+        if not (path := ask_to_open(self, "Open a recipe or a macro", _FILES)):
+            return
+        try:
+            if path.lower().endswith((".ijm", ".txt")):
+                self._show_macro(_text.read_guessing(path, MAX_LENGTH)[0])
+            else:
+                self.set_recipe(Recipe.load(path))
+                self.status.value = f"Opened {os.path.basename(path)}."
+        except (OSError, ValueError) as error:
+            notify_error(error, self.title)
+
+    def _paste_macro(self) -> None:
+        copied = QApplication.clipboard().text()
+        self._show_macro(copied if "run" in copied and len(copied) <= MAX_LENGTH else "")
+
+    def _show_macro(self, text: str) -> None:
+        if self.macro_dialog is None:
+            self.macro_dialog = MacroDialog(self.native, self._take_macro)
+            self.deleted.connect(self.macro_dialog.runner.cancel)
+        self.macro_dialog.start(text)
+
+    def _take_macro(self, steps: list[Step], remarks: list[str]) -> None:
+        self.add_steps(steps)
+        self.status.value = "\n".join([f"Added {len(steps)} from the macro.", *remarks[:4]])
+
+    def _close_dialog(self) -> None:
+        if self.macro_dialog is not None:
+            self.macro_dialog.reject()
+
+    def _suggest(self) -> None:
+        index = self.draft.selected
+        try:
+            requests = {each: self._request_for(each) for each in self._targets()}
+        except (ValueError, TypeError) as error:
+            notify_error(error, "Suggest")
+            return
+        filtered = [each for each, request in requests.items() if request.links[index].call]
+        if not filtered:
+            self.status.value = "This step is switched off, or is for other channels."
+            return
+        layer = self.image.value if self.image.value in filtered else filtered[0]
+        try:
+            plane = require_position(self.viewer, layer, spanned_by(requests[layer], index))
+        except ValueError as error:
+            notify_error(error, "Suggest")
+            return
+        work = partial(suggest_for_step, requests[layer], index, plane)
+        self._applying, self.status.value = [layer], ""
+        self.runner.start(lambda job: work(), partial(self._take, self.draft.step), title="Suggest")
+
+    def _take(self, step: Step | None, found: Suggestion) -> None:
+        if self.draft.step == step:  # else the user has moved on
+            self.editor.set_arguments(found.arguments)
+            self.status.value = found.message
+
+    # Results that are edited again
+
+    def _selected_result(self) -> Image | None:
+        layers = unwrapped(self.viewer).layers
+        selected = [each for each in layers if each in layers.selection]
+        results = [each for each in selected if CHAIN in each.metadata]
+        active = layers.selection.active
+        return active if active in results else next(iter(results), None)
+
+    def _result_of(self, source: Image) -> Image | None:
+        """The result of `source` that was last applied or reopened here, if it is still open."""
+        made = [result for result, each in self._made_of.items() if each is source]
+        return next((result for result in made if result in self.viewer.layers), None)
+
+    def _edit_steps(self) -> None:
+        if (result := self._selected_result()) is not None:
+            self._reopen(result, self._take_steps)
+
+    def _reopen(self, result: Image, done: Callable[[Reopened], None]) -> None:
+        work = reopen(self.viewer, result)
+        self._finder.start(
+            lambda job: work(), done, failed=partial(notify_error, title="Edit steps")
+        )
+        self._finder.wait(_PATIENCE_S)
+
+    def _take_steps(self, found: Reopened) -> None:
+        with self._changing():
+            self.draft.replace_all(found.steps)
+            self._take_sources(found)
+        self.status.value = " ".join(found.notes)
+
+    def _take_sources(self, found: Reopened) -> None:
+        layers, (chosen, *_) = self.viewer.layers, found.sources
+        pairs = {result: each for result, each in found.sources.items() if result in layers}
+        self._orphans = WeakSet(result for result, each in pairs.items() if each is None)
+        self._origin = found.origin
+        with self._changing():
+            for result, source in pairs.items():
+                if source is not None and source in layers:
+                    self._stacking.adopt(result, source)
+                    self._on_result(result, source)
+            if (source := pairs.get(chosen)) is not None and source in self.image.choices:
+                self.image.choose(source)
+                self.selected.value, self.all_channels.value = False, len(pairs) > 1
+                self.replace.value = self.preview.value = True
+
+    def _on_inserted(self, event: Any) -> None:
+        soon(self._on_layers)  # once all the channels of a file are there
+
+    def _on_layers(self) -> None:
+        if not self.alive:
+            return
+        orphans = [each for each in self.viewer.layers if unwrapped(each) in self._orphans]
+        if orphans and not self._finder.busy:
+            self._reopen(unwrapped(orphans[0]), self._take_sources)
+        elif set(self._targets()) != set(self._checked):
+            self._refresh()
+
+    def _on_removed(self, event: Any) -> None:
+        super()._on_removed(event)
+        soon(self._on_layers)
+
+    def _order(self, layer: Image) -> Order:
+        order = super()._order(layer)
+        if self.up_to_step.value:  # the preview's look is then not that of the result
+            order = replace(order, look={})
+        return replace(order, replaces=self._result_of(layer)) if self.replace.value else order
+
+    def _on_result(self, result: Image, source: Image) -> None:
+        super()._on_result(result, source)
+        for earlier in [each for each, made_of in self._made_of.items() if made_of is source]:
+            del self._made_of[earlier]
+        self._made_of[result] = source
+
+    # Where steps go
+
+    def _subjects(self) -> list[Subject]:
+        """What Copy as Python is to repeat."""
+        result = self._selected_result()
+        if result is not None and (not self.draft.steps or result in self._orphans):
+            return [Subject.of(self, result, None, partial(self._request_for, result))]
+        return [
+            Subject.of(self, None, layer, partial(self._request_for, layer))
+            for layer in self._targets()
+        ]
+
+    def _send_to_batch(self) -> None:
+        open_dock(self.viewer, "Batch").set_recipe(self.recipe)
