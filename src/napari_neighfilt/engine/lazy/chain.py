@@ -61,12 +61,13 @@ class Chain:
         self.noise_cells = {
             step: Grid(
                 [
-                    [length] if axis in task.axes else self.blocks.sizes[axis]
+                    [length] if axis in task.layout.spatial else self.blocks.sizes[axis]
                     for axis, length in enumerate(self.shape)
                 ]
             )
             for step, task in enumerate(tasks)
-            if task.needs_noise and any(self.blocks.counts[axis] > 1 for axis in task.axes)
+            if task.needs_noise
+            and any(self.blocks.counts[axis] > 1 for axis in task.layout.spatial)
         }
 
     def _choose_blocks(self) -> Grid:
@@ -238,7 +239,7 @@ class _Filtered:
             data = read(planes, _on_window(task, piece.runs, everything))
             return task.compute(data, piece, noise)
 
-        shared = (*task.axes, task.colour_axis)
+        shared = (*task.layout.spatial, task.colour_axis)
         wanted = tuple(slice(0, 1) if axis in shared else side for axis, side in enumerate(box))
         noise = np.empty(shape_of(wanted))
         for index, part in self.noise_cells.touched([[side] for side in wanted]):
@@ -253,12 +254,14 @@ def reads_parts(store: Any) -> bool:
 
 
 def _on_window(task: "Task", runs: Runs, otherwise: Runs) -> Runs:
-    return [runs[axis] if axis in task.axes else along for axis, along in enumerate(otherwise)]
+    return [
+        runs[axis] if axis in task.layout.spatial else along for axis, along in enumerate(otherwise)
+    ]
 
 
 def _spanning(task: "Task", runs: Runs) -> Runs:
     """`runs`, widened to the whole of the task's window and colour axes."""
-    shared = (*task.axes, task.colour_axis)
+    shared = (*task.layout.spatial, task.colour_axis)
     return [[slice(0, n)] if axis in shared else runs[axis] for axis, n in enumerate(task.shape)]
 
 
