@@ -7,6 +7,7 @@ import tifffile
 from numpy.testing import assert_array_equal
 
 from napari_neighfilt.cli import main, view
+from napari_neighfilt.widgets.versions import docked_widgets
 
 
 @pytest.fixture
@@ -17,9 +18,10 @@ def launch(viewer, monkeypatch):
     return main
 
 
-def test_with_no_file_it_opens_a_sample_and_a_filter(launch, viewer):
+def test_with_no_file_it_opens_a_sample_and_the_recipe_widget(launch, viewer):
     assert launch([]) == 0
-    (widget,) = viewer.window.dock_widgets.values()
+    (widget,) = docked_widgets(viewer).values()
+    widget.add_steps([{"filter": "median"}])
     assert widget.image.value.name == "cells" and widget.apply.enabled
     window = widget.native.window()
     assert window.screen().geometry().contains(window.geometry())

@@ -17,6 +17,7 @@ from ..files.formats import READ_SUFFIXES
 from ..filters import STEPS
 from ..filters.wording import describe
 from ..recipe import Recipe
+from ..recipe.imagej import translate_file
 from .controls.layer_choice import LayerChoice
 from .controls.parameters import narrow
 from .docks.dialogs import ask_for_folder, ask_to_open, ask_to_open_several, ask_to_save
@@ -29,6 +30,7 @@ from .layers.reading import is_image
 _PATTERNS = " ".join(f"*{suffix}" for suffix, kind in READ_SUFFIXES.items() if kind != "zarr")
 _IMAGES = f"Images ({_PATTERNS});;All files (*)"
 _RECIPES = "Recipes (*.json);;All files (*)"
+_RECIPES_AND_MACROS = "Recipes and ImageJ macros (*.json *.ijm);;All files (*)"
 _COMPRESSION = [("Automatic", None), ("Lossless", True), ("None", False)]
 
 
@@ -155,11 +157,21 @@ class BatchWidget(Panel):
                 self._show_recipe(None, str(error))
 
     def _open_recipe(self) -> None:
-        if path := ask_to_open(self, "Open a recipe", _RECIPES):
+        if path := ask_to_open(self, "Open a recipe", _RECIPES_AND_MACROS):
             try:
-                self.set_recipe(Recipe.load(path))
+                if path.lower().endswith(".ijm"):
+                    self._open_macro(path)
+                else:
+                    self.set_recipe(Recipe.load(path))
             except (OSError, ValueError) as error:
                 notify_error(error, "Batch")
+
+    def _open_macro(self, path: str) -> None:
+        report = translate_file(path)
+        if problem := report.problem("To skip lines, open the macro in the Recipe widget."):
+            raise ValueError(problem)
+        self.set_recipe(Recipe(report.steps))
+        self.steps.value = "\n".join([self.steps.value, *report.remarks()])
 
     def _save_recipe(self) -> None:
         try:

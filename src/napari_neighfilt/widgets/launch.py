@@ -1,4 +1,4 @@
-"""napari with images open and a filter docked."""
+"""napari with images open and the Recipe widget docked."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -9,7 +9,7 @@ from qtpy.QtWidgets import QApplication, QWidget
 
 from .. import files
 from .._errors import explain
-from .catalogue import PLUGIN, open_filter
+from .docks.docking import PLUGIN, open_dock
 from .layer_files import series
 from .layer_files.reading import read_layers
 
@@ -25,7 +25,7 @@ def run(paths: Sequence[str]) -> None:
             raise OSError(f"cannot open {path}: {explain(error)}") from error
     if not paths:
         viewer.open_sample(PLUGIN, "cells")
-    widget = open_filter(viewer, "median")
+    widget = open_dock(viewer, "Recipe")
     viewer.show()
     _fit_screen(widget.native.window())
     viewer.reset_view()
