@@ -1,5 +1,6 @@
 """What is read from a file of any format, and written to one."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -16,6 +17,7 @@ from .provenance import Provenance
 from .sources import Handles
 from .views import picked, transposed
 
+_OLDEST_ZARR = (3, 1, 3)  # as in pyproject.toml
 Store = Callable[[Any, Any], None]  # (a NumPy or Dask array, where to put it)
 LOCAL = "local"  # true in `Document.native` if its `Store` runs on this computer alone
 
@@ -139,4 +141,11 @@ def import_extra(module: str, extra: str, purpose: str) -> Any:
 
 
 def import_zarr(purpose: str) -> Any:
-    return import_extra("zarr", "zarr", purpose)
+    """napari may have brought an older Zarr than our extra does, and that writes broken files."""
+    zarr = import_extra("zarr", "zarr", purpose)
+    if tuple(map(int, re.findall(r"\d+", zarr.__version__)[:3])) < _OLDEST_ZARR:
+        raise ValueError(
+            f"{purpose} needs a newer Zarr than {zarr.__version__}: "
+            'pip install "napari-neighfilt[zarr]"'
+        )
+    return zarr
