@@ -43,7 +43,8 @@ def test_large_disks_with_nan(name):
 @pytest.mark.parametrize("name", NAMES)
 def test_large_windows_in_volumes(name):
     image = noise((9, 12, 15), "uint16")
-    check_typical(name, image, (3, 4, 5), at=some_pixels(image.shape, 300), mode="reflect")
+    at = some_pixels(image.shape, 300)
+    check_typical(name, image, (3, 4, 5), at=at, axes=(0, 1, 2), mode="reflect")
 
 
 @pytest.mark.parametrize("dtype", ["uint8", "uint16", "float32"])
