@@ -80,7 +80,8 @@ def _frozen(value: Any) -> Any:
 
 def _result_type(out: Any, image: np.ndarray, dtype: Any) -> np.dtype:
     if not isinstance(out, np.ndarray):
-        raise TypeError(f"out must be a NumPy array, got {type(out).__name__}")
+        hint = "; the result's type goes in dtype" * isinstance(out, type | np.dtype | str)
+        raise TypeError(f"out must be a NumPy array, got {type(out).__name__}{hint}")
     if out.shape != image.shape:
         raise ValueError(f"out must have the image's shape {image.shape}, got {out.shape}")
     if not out.flags.writeable:

@@ -68,6 +68,11 @@ class Parameter:
             return self._array(value)
         if self.kind == "numbers":
             return self._numbers(value)
+        if self.whole_pixels and isinstance(value, np.ndarray) and value.ndim > 1:
+            raise TypeError(
+                f"{self.name} must be a number, got an array of shape {value.shape}; "
+                "a window of your own goes in footprint=, where a filter has that"
+            )
         if isinstance(value, np.ndarray) and value.size <= _MOST_AXES:
             value = value.tolist()
         if not isinstance(value, list | tuple) or not (self.spans_axes or self.per_colour):
@@ -170,6 +175,15 @@ _SYNONYMS = {
     "structure": "footprint",
     "selem": "footprint",
     "percentile": "q",
+    "sigmas": "scales",
+    "low_sigma": "sigma",
+    "black_ridges": "dark",
+    "block_size": "size",
+    "window_size": "size",
+    "rolling": "radius",
+    "create": "background",
+    "sliding": "paraboloid",
+    "sato": "tubeness",
     "edge": "nearest",
     "replicate": "nearest",
     "symmetric": "reflect",

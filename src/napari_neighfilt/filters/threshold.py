@@ -28,7 +28,7 @@ _OFFSET = Parameter(
 )
 _K = Parameter(
     "k",
-    "k",
+    "Weight k",
     "number",
     "The weight of the standard deviation. Auto is 0.2 for Niblack, 0.5 for Sauvola and "
     "0.25 for Phansalkar.",
@@ -38,7 +38,7 @@ _K = Parameter(
 )
 _R = Parameter(
     "r",
-    "r",
+    "Half range",
     "number",
     "Half of the range of values, such as 2048 for 12 bits. Auto is half of the type's "
     "greatest value, or 0.5 for floats.",
@@ -93,6 +93,7 @@ def local_threshold(
         In grey levels.
     k : float, optional
         By default 0.2 for Niblack, 0.5 for Sauvola and 0.25 for Phansalkar, as in ImageJ.
+        The other methods ignore it.
     r : float, optional
         Half of the range of values, in grey levels. By default half of the type's greatest
         value, or 0.5 for floats. Give it for data that fill only part of their type.
