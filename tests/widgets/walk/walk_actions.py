@@ -24,6 +24,7 @@ from walk_state import check
 from napari_neighfilt import region_mask
 from napari_neighfilt.filters import STEPS
 from napari_neighfilt.widgets.compare import CompareWidget
+from napari_neighfilt.widgets.filter_panel.live_panel import LivePanel
 from napari_neighfilt.widgets.filter_panel.widget import FilterWidget
 from napari_neighfilt.widgets.layers.reading import TEMPORARY, has_pixels, pyramid
 
@@ -211,9 +212,9 @@ def shown(panel, kind):
     ]
 
 
-@action(4, in_front(FilterWidget))
+@action(4, in_front(LivePanel))
 def choose_from_list(walk):
-    combo = walk.one_of(shown(walk.front(FilterWidget), QComboBox))
+    combo = walk.one_of(shown(walk.front(LivePanel), QComboBox))
     walk.mouse.pick(combo, walk.one_of(range(combo.count())))
 
 
@@ -243,35 +244,39 @@ def the_preview_is_the_functions_result(walk):
     for widget in walk.panels(FilterWidget):
         for source, layer in widget.live_preview.layers.items():
             if widget.display.value == "After" and not source.data_level:
-                result, cropped = expected(walk, widget, source)
-                corner = source.world_to_data(layer.data_to_world((0,) * layer.ndim))
-                start = np.round(corner).astype(int) * (not cropped)
-                box = tuple(slice(a, a + n) for a, n in zip(start, layer.data.shape, strict=False))
-                assert_array_equal(layer.data, result[box], strict=True)
+                assert_shows(layer, source, *expected(walk, widget, source))
 
 
-@action(4, in_front(FilterWidget))
+def assert_shows(preview, source, result, cropped=False):
+    """The preview holds that part of `result` on which it lies."""
+    corner = source.world_to_data(preview.data_to_world((0,) * preview.ndim))
+    start = np.round(corner).astype(int) * (not cropped)
+    box = tuple(slice(a, a + n) for a, n in zip(start, preview.data.shape, strict=False))
+    assert_array_equal(preview.data, result[box], strict=True)
+
+
+@action(4, in_front(LivePanel))
 def toggle_preview(walk):
-    widget = walk.front(FilterWidget)
+    widget = walk.front(LivePanel)
     if widget.preview.value and walk.random.random() < 0.6:
         walk.mouse.click(walk.one_of(shown(widget, QRadioButton)))
     else:
         walk.mouse.click(widget.preview.native)
 
 
-@action(1, in_front(FilterWidget))
+@action(1, in_front(LivePanel))
 def toggle_selected(walk):
-    walk.mouse.click(walk.front(FilterWidget).selected.native)
+    walk.mouse.click(walk.front(LivePanel).selected.native)
 
 
-@action(0.7, in_front(FilterWidget))
+@action(0.7, in_front(LivePanel))
 def calibrate(walk):
-    walk.mouse.click(walk.front(FilterWidget).calibrate.native)
+    walk.mouse.click(walk.front(LivePanel).calibrate.native)
 
 
-@action(2, in_front(FilterWidget))
+@action(2, in_front(LivePanel))
 def type_number(walk):
-    walk.mouse.click(walk.one_of(shown(walk.front(FilterWidget), QAbstractSpinBox)))
+    walk.mouse.click(walk.one_of(shown(walk.front(LivePanel), QAbstractSpinBox)))
     walk.mouse.keys("ctrl+a", walk.one_of("0123"), "Tab")
 
 
@@ -291,9 +296,9 @@ def apply(walk):
         assert result.visible or any(each.visible for each in added)
 
 
-@action(1, lambda walk: in_front(FilterWidget)(walk) and has_room(walk))
+@action(1, lambda walk: in_front(LivePanel)(walk) and has_room(walk))
 def apply_and_interrupt(walk):
-    widget = walk.front(FilterWidget)
+    widget = walk.front(LivePanel)
     others = [
         widget.cancel.native,
         widget.preview.native,

@@ -23,7 +23,11 @@ class Mouse:
         self._window = window
         self._queued = None
         QApplication.setDoubleClickInterval(0)  # however quick, two clicks are two clicks
-        self.send("windowfocus", int(window.winId()))  # there is no window manager to do it
+        self.focus()
+
+    def focus(self):
+        """Give the main window the keyboard; there is no window manager to do it."""
+        self.send("windowfocus", int(self._window.winId()))
 
     def send(self, *words):
         """Run an xdotool command, and let Qt handle the events that it makes."""

@@ -17,6 +17,7 @@ from walk_mouse import Mouse, OutOfReach, turn
 
 from napari_neighfilt.widgets.docks import job
 from napari_neighfilt.widgets.layers.reading import TEMPORARY
+from napari_neighfilt.widgets.versions import docked_widgets
 
 # Qt's warnings about the test machine rather than about us.
 HARMLESS = ("XDG_RUNTIME_DIR", "QStandardPaths", "qt.qpa", "Fontconfig")
@@ -91,7 +92,7 @@ class Walk:
             logging.getLogger(name).addFilter(from_log)
 
     def panels(self, kind=object):
-        return [each for each in self.viewer.window.dock_widgets.values() if isinstance(each, kind)]
+        return [each for each in docked_widgets(self.viewer).values() if isinstance(each, kind)]
 
     def front(self, kind=object):
         """The panel of this kind whose tab is in front."""
