@@ -1,6 +1,6 @@
 """Measure how long each action freezes the window, and how quickly previews and Cancel respond.
 
-    python scripts/measurements/widgets.py [freezes] [compare] [previews] [cancels]
+    python scripts/measurements/widgets.py [freezes] [compare] [previews] [cancels] [recipe] [chains]
 
 It opens a napari window; on Linux with no screen, put ``xvfb-run -a`` in front.
 """
@@ -8,7 +8,7 @@ It opens a napari window; on Linux with no screen, put ``xvfb-run -a`` in front.
 import statistics
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -21,6 +21,11 @@ PLUGIN = "napari-neighfilt"
 PREVIEWS = ("mean", "gaussian", "median", "sigma_filter", "kuwahara", "snn")
 # Each takes seconds on the one plane, so Cancel falls inside it.
 CANCELS = {"gaussian": 600, "median": 60, "sigma_filter": 40, "snn": 40}
+CHAIN = [
+    {"filter": "remove_outliers", "radius": 2, "threshold": 50},
+    {"filter": "subtract_background", "radius": 50},
+    {"filter": "gaussian", "sigma": 2},
+]
 CHANGES, RUNS = 15, 5
 
 
@@ -70,7 +75,9 @@ class Freezes:
         self._last, self._drawing = time.perf_counter(), 0.0
 
     def _is_quiet(self) -> bool:
-        panels = list(self._viewer.window.dock_widgets.values())
+        from napari_neighfilt.widgets.versions import docked_widgets
+
+        panels = list(docked_widgets(self._viewer).values())
         previews = [each.live_preview for each in panels if hasattr(each, "live_preview")]
         return not any(each.runner.busy for each in panels) and all(p.settled for p in previews)
 
@@ -151,6 +158,38 @@ def compare(viewer: napari.Viewer) -> None:
     measure("Sweep: Clear", widget.dismiss.native.click)
 
 
+def microscopy(channels: int) -> np.ndarray:
+    """2048×2048 planes of cells, with a camera's noise and hot pixels."""
+    from napari_neighfilt import samples
+
+    cells = samples.load("cells")
+    plane = np.tile(cells, [-(-2048 // side) for side in cells.shape])[:2048, :2048]
+    return np.stack([np.rot90(plane, turns) for turns in range(channels)])
+
+
+def recipe(viewer: napari.Viewer) -> None:
+    measure = Freezes(viewer)
+    viewer.add_image(microscopy(3), channel_axis=0)
+    dock = partial(viewer.window.add_plugin_dock_widget, PLUGIN)
+    viewer.window.remove_dock_widget(dock("Median")[0])
+    _, widget = measure("Open Recipe", lambda: dock("Recipe"))
+    measure("Recipe: the first step, on three channels", lambda: widget.add_steps(CHAIN[:1]))
+    measure("Recipe: another step", lambda: widget.add_steps(CHAIN[1:2]))
+    widget.add_steps(CHAIN[2:])
+    until(lambda: widget.live_preview.settled)
+    measure("Recipe: select a step", lambda: widget.draft.select(0))
+    measure("Recipe: new radius", lambda: widget.editor["radius"].set_value(1))
+    measure("Recipe: Undo", widget.undo.native.click)
+    measure("Recipe: Suggest settings", widget.editor.current.suggest.native.click)
+    measure("Recipe: Copy as Python", widget.copy_python.native.click)
+    measure("Recipe: Apply", widget.apply.native.click)
+    measure("Recipe: Edit steps", widget.edit_steps.native.click)
+    measure("Recipe: Apply, replacing", widget.apply.native.click)
+    measure("Recipe: open the macro dialog", widget.paste_macro.native.click)
+    macro = 'run("Median...", "radius=2");\n' * 20 + "print(1);\n" * 500
+    measure("Recipe: paste 520 lines", lambda: widget.macro_dialog.text.setPlainText(macro))
+
+
 def summary(seconds: list[float]) -> str:
     return f"{1000 * statistics.median(seconds):.0f} | {1000 * max(seconds):.0f}"
 
@@ -160,21 +199,22 @@ def size_of(widget: Any) -> Any:
 
 
 def preview_delay(widget: Any, change: Callable[[], None]) -> float:
-    """From `change` until the preview layer holds the new plane, sliced for drawing."""
+    """From `change` until each preview layer holds the new plane, sliced for drawing."""
     stamps: list[float] = []
-    events = widget.live_preview.layer.events
+    layers = widget.live_preview.layers.values()
+    emitters = [each for layer in layers for each in (layer.events.data, layer.events.translate)]
 
     def stamp(event: Any) -> None:
         stamps.append(time.perf_counter())
 
     idle(0.15)  # the last picture is drawn
-    events.data.connect(stamp)
-    events.translate.connect(stamp)
+    for emitter in emitters:
+        emitter.connect(stamp)
     start = time.perf_counter()
     change()
     until(lambda: bool(stamps) and widget.live_preview.settled)
-    events.data.disconnect(stamp)
-    events.translate.disconnect(stamp)
+    for emitter in emitters:
+        emitter.disconnect(stamp)
     return stamps[-1] - start
 
 
@@ -223,6 +263,38 @@ def previews(viewer: napari.Viewer) -> None:
         print(measure_preview(viewer, name), flush=True)
 
 
+def slider_delays(widget: Any, control: Any, values: Sequence[float]) -> str:
+    """Every change is to a value other than the last, so nothing of it is at hand."""
+    for control.value in values:  # so that all code is compiled
+        until(lambda: widget.live_preview.settled)
+    idle(1)
+    changes = (partial(control.set_value, values[n % len(values)]) for n in range(CHANGES))
+    return summary([preview_delay(widget, change) for change in changes])
+
+
+def chains(viewer: napari.Viewer) -> None:
+    print("| A change until all layers hold the result, ms | median | worst |")
+    for channels in (3, 1):
+        viewer.add_image(microscopy(channels), channel_axis=0)
+        dock, widget = viewer.window.add_plugin_dock_widget(PLUGIN, "Recipe")
+        widget.add_steps(CHAIN)
+        for index, name, values in (
+            (0, "threshold", (60, 50)),
+            (0, "radius", (1, 2)),
+            (2, "sigma", (2.5, 2)),
+        ):
+            widget.draft.select(index)
+            delays = slider_delays(widget, widget.editor[name], values)
+            print(f"| {channels} of 2048², {name} of step {index + 1} | {delays} |", flush=True)
+        viewer.window.remove_dock_widget(dock)
+        viewer.layers.clear()
+    viewer.add_image(microscopy(1)[0])
+    widget = open_filter(viewer, "subtract_background")
+    widget.preview.value = True
+    delays = slider_delays(widget, widget.radius, (49, 51, 50))
+    print(f"| Subtract Background, radius 49 to 51 | {delays} |")
+
+
 def cancels(viewer: napari.Viewer) -> None:
     viewer.add_image(noise(8192, 8192))
     print("| Cancel, ms | median | worst |")
@@ -231,7 +303,7 @@ def cancels(viewer: napari.Viewer) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (freezes, compare, previews, cancels)}
+    parts = {part.__name__: part for part in (freezes, compare, previews, cancels, recipe, chains)}
     for name in sys.argv[1:] or parts:
         viewer = napari.Viewer()
         viewer.window.resize(1280, 800)

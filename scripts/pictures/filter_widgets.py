@@ -1,4 +1,4 @@
-"""Make docs/images/napari.png, or with a folder, a picture of each widget in a 1280×800 window.
+"""Make docs/images/median.png, or with a folder, a picture of each widget in a 1280×800 window.
 
     python scripts/pictures/filter_widgets.py [FOLDER]
 
@@ -16,7 +16,7 @@ from qtpy.QtCore import QEventLoop, QTimer
 
 from napari_neighfilt.widgets.catalogue import PLUGIN, open_filter
 
-README_PICTURE = Path(__file__).resolve().parents[2] / "docs" / "images" / "napari.png"
+PICTURE = Path(__file__).resolve().parents[2] / "docs" / "images" / "median.png"
 
 
 def idle(seconds: float) -> None:
@@ -39,7 +39,7 @@ def shoot(viewer: napari.Viewer, widget: Any, path: Path) -> None:
     picture.quantize(256, dither=Image.Dither.NONE).save(path, optimize=True)
 
 
-def for_readme(viewer: napari.Viewer) -> None:
+def for_manual(viewer: napari.Viewer) -> None:
     """The median's preview, limited to the right half so that before and after both show."""
     (image,) = viewer.open_sample(PLUGIN, "cells")
     height, width = image.data.shape
@@ -55,7 +55,7 @@ def for_readme(viewer: napari.Viewer) -> None:
     viewer.layers.selection.active = image
     widget = open_filter(viewer, "median")
     widget.update(radius=2, footprint="disk", region=half)
-    shoot(viewer, widget, README_PICTURE)
+    shoot(viewer, widget, PICTURE)
 
 
 def for_review(viewer: napari.Viewer, folder: Path) -> None:
@@ -74,5 +74,5 @@ if __name__ == "__main__":
     if len(sys.argv) > 1:
         for_review(window, Path(sys.argv[1]))
     else:
-        for_readme(window)
+        for_manual(window)
     window.close()

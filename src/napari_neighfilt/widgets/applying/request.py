@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -94,6 +95,14 @@ def keep_outside(filtered: np.ndarray, original: Any, inside: np.ndarray) -> Non
     np.copyto(filtered, original, casting="unsafe", where=outside)
 
 
+@lru_cache(maxsize=16, typed=True)
+def _task(
+    declaration: Filter, shape: tuple[int, ...], type_: np.dtype, /, **arguments: Any
+) -> "Task":
+    """At each move of a slider, all channels and all the other steps ask for the same again."""
+    return declaration.prepare(shape, type_, **arguments)
+
+
 @dataclass(frozen=True, eq=False)
 class Call:
     """A filter with its function's arguments, and the engine's task for the full resolution."""
@@ -107,7 +116,9 @@ class Call:
         cls, declaration: Filter, arguments: dict[str, Any], shape: Sequence[int], dtype: np.dtype
     ) -> "Call":
         """Raises a ValueError or a TypeError if the arguments do not suit such an image."""
-        return cls(declaration, arguments, declaration.prepare(shape, dtype, **arguments))
+        if any(isinstance(value, np.ndarray | list) for value in arguments.values()):
+            return cls(declaration, arguments, declaration.prepare(shape, dtype, **arguments))
+        return cls(declaration, arguments, _task(declaration, tuple(shape), dtype, **arguments))
 
     def as_step(self) -> dict[str, Any]:
         return {"filter": self.declaration.name, **self.arguments}

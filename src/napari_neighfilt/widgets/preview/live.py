@@ -22,6 +22,7 @@ from .visible_part import AFTER, Intermediates, PartWork, VisiblePart, visible_p
 
 _POLL_MS = 60  # napari settles the level and the visible corners as it draws, with no event
 _PATIENCE_S = 0.03  # a quick filter is awaited, so that the unfiltered plane never flashes up
+_MOST_PATIENCE_S = 0.07  # for several channels together
 
 
 class _Channel:
@@ -217,14 +218,14 @@ class Preview:
         works = {channel: channel.work_for(part) for channel, part in parts.items()}
         display = self._display
         self.runner.start(
-            lambda job: [work.picture(display) for work in works.values()],
+            lambda job: [work.picture(display, len(works) > 1) for work in works.values()],
             partial(self._arrive, works),
             failed=self._fail,
             avoid_compiling=True,
         )
 
     def _await(self) -> None:
-        self.runner.wait(_PATIENCE_S)
+        self.runner.wait(min(_PATIENCE_S * max(len(self._channels), 1), _MOST_PATIENCE_S))
         for channel in self._channels.values() if self.runner.busy else ():
             if channel.work and channel.shown and channel.shown.plane != channel.work.visible.plane:
                 channel.canvas.reveal_source()

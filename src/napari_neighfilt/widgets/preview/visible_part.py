@@ -136,7 +136,7 @@ class PartWork:
         """Whether the part's pixels, if they are in memory, have been edited since."""
         return self._input is not None and _glance(self._input[0]) != self._input[1]
 
-    def picture(self, display: str) -> Picture:
+    def picture(self, display: str, among_others: bool) -> Picture:
         """The part after the filter, before it, or the difference. Call it on a worker."""
         request, source = self.request, self.request.source
         level, box = request.level(self.visible.level), self.visible.box(request)
@@ -177,6 +177,8 @@ class PartWork:
         limit = float(np.quantile(sizes[sizes > 0], 0.99)) if sizes.any() else 1.0
         look |= {"name": f"{name} (difference)", "contrast_limits": (-limit, limit)}
         look |= {"colormap": _SIGNED, "gamma": 1, "opacity": 1, "blending": "translucent_no_depth"}
+        if among_others and source.appearance["blending"] == "additive":
+            look["blending"] = "additive"  # or it would cover the other channels' differences
         return Picture(change, False, geometry, look)
 
 

@@ -26,6 +26,7 @@ from ..docks.job import Runner, soon
 from ..docks.messages import inert, plain_label
 
 TITLE = "Paste ImageJ macro"
+_FRAME = "border: 1px solid gray"  # napari's style would make the box look like a label
 _MOST_ROWS = 200
 _PATIENCE_S = 0.03
 
@@ -72,10 +73,13 @@ class MacroDialog(QDialog):
         self.text = QPlainTextEdit()
         self.text.setPlaceholderText('Such as:  run("Gaussian Blur...", "sigma=2 stack");')
         family = QFontDatabase.systemFont(QFontDatabase.SystemFont.FixedFont).family()
-        self.text.setStyleSheet(f'QPlainTextEdit {{ font-family: "{family}", monospace }}')
+        self.text.setStyleSheet(
+            f'QPlainTextEdit {{ font-family: "{family}", monospace; {_FRAME} }}'
+        )
         self.text.setLineWrapMode(QPlainTextEdit.LineWrapMode.NoWrap)
         self.table = QTableWidget(0, 3)
         self.table.setHorizontalHeaderLabels(["Skip line", "Macro", "What becomes of it"])
+        self.table.setStyleSheet(f"QTableWidget::indicator:unchecked {{ {_FRAME} }}")
         self.table.verticalHeader().hide()
         self.table.setColumnWidth(0, 80)
         self.table.setColumnWidth(1, 290)

@@ -13,7 +13,7 @@ from ...filters.declaration import Filter
 from ...filters.parameters import Parameter
 from ...recipe.layout import window_letters
 from ...recipe.quantities import quantity
-from ...recipe.sizes import has_units
+from ...recipe.sizes import has_units, scaled_sizes
 from ...recipe.steps import SAME_TYPE, Step, arguments
 from ..applying.request import Call
 from ..applying.sizes import PIXELS
@@ -201,6 +201,8 @@ class StepForm:
         labels = isinstance(self._layer, Labels)
         values = in_effect(self.declaration, form.values(), labels)
         entries = {"filter": declaration.name, **own_arguments(declaration, values, labels)}
+        if form.units.value == PIXELS:  # a box has a whole radius, as in the filter's widget
+            entries = scaled_sizes(declaration, entries, 1)
         for parameter in declaration.parameters:
             if parameter.kind == "size" and parameter.name in entries:
                 entries[parameter.name] = with_unit(entries[parameter.name], form.units.value)

@@ -17,6 +17,7 @@ from ..docks.panel import Row, button
 from .draft import Draft
 
 _FEWEST_ROWS, _MOST_ROWS = 3, 7  # that the list has room for
+_ROWS = "::item { padding: 2px 0 } ::indicator:unchecked { border: 1px solid gray }"
 _REMOVING = (Qt.Key.Key_Delete, Qt.Key.Key_Backspace)
 
 
@@ -28,6 +29,7 @@ class _View(QListWidget):
         self._remove = remove
         self.setDragDropMode(QAbstractItemView.DragDropMode.InternalMove)
         self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.setStyleSheet(_ROWS)
         self.setToolTip("The steps, which run from top to bottom. Drag one to move it.")
 
     def event(self, event: QEvent) -> bool:

@@ -1,0 +1,94 @@
+"""Follow docs/tutorial.md, and make its pictures and the README's.
+
+On Linux with no screen, put ``xvfb-run -a -s "-screen 0 1280x800x24"`` in front.
+"""
+
+import contextlib
+import re
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import napari
+from filter_widgets import idle
+from PIL import Image
+from qtpy.QtWidgets import QApplication, QWidget
+
+from napari_neighfilt.widgets.docks import job
+from napari_neighfilt.widgets.docks.docking import PLUGIN, open_dock
+
+DOCS = Path(__file__).resolve().parents[2] / "docs"
+
+
+def block(language: str) -> str:
+    """The tutorial's first block of code in this language."""
+    text = (DOCS / "tutorial.md").read_text(encoding="utf-8")
+    return re.findall(rf"```{language}\n(.*?)```", text, re.DOTALL)[0]
+
+
+def settle() -> None:
+    idle(0.3)
+    while job.any_running():
+        idle(0.1)
+    idle(0.3)
+
+
+def shoot(name: str, viewer: napari.Viewer, part: QWidget | None = None) -> None:
+    settle()
+    path = DOCS / "images" / f"{name}.png"
+    if part is None:
+        viewer.reset_view()
+        idle(0.2)
+        picture = Image.fromarray(viewer.window.screenshot(flash=False))
+    else:
+        part.grab().save(str(path))
+        picture = Image.open(path)
+    method = Image.Quantize.MEDIANCUT if part else Image.Quantize.FASTOCTREE
+    picture.convert("RGB").quantize(256, method, dither=Image.Dither.NONE).save(path, optimize=True)
+
+
+def add(widget: Any, search: str, **values: Any) -> None:
+    widget.add.native.click()
+    widget.picker.search.setText(search)
+    widget.picker.list.itemClicked.emit(widget.picker.list.item(0))
+    for name, value in values.items():
+        widget.editor[name].value = value
+
+
+def main() -> None:
+    exec(block("python"), {})
+    viewer = napari.Viewer()
+    viewer.open("raw/well1.ome.tif", plugin=PLUGIN)
+    widget = open_dock(viewer, "Recipe")
+    idle(0.3)
+    viewer.window.resize(1280, 800)
+    add(widget, "outl", radius=1, threshold=300)
+    widget.display.value = "Difference"
+    shoot("tutorial-difference", viewer)
+    widget.display.value = "After"
+    add(widget, "gauss", units="µm", sigma=0.5, scope="3D")
+    add(widget, "backg", units="µm", radius=10)
+    widget.channels.boxes[0].click()
+    widget.draft.select(1)
+    shoot("napari", viewer)
+
+    QApplication.clipboard().setText(block("text"))
+    widget.paste_macro.native.click()
+    widget.macro_dialog.resize(820, 420)
+    shoot("tutorial-macro", viewer, widget.macro_dialog)
+    widget.macro_dialog.reject()
+
+    widget.apply.native.click()
+    settle()
+    widget.to_batch.native.click()
+    batch = open_dock(viewer, "Batch")
+    batch.inputs.value, batch.output.value = "raw", "filtered"
+    batch.run.native.click()
+    shoot("tutorial-batch", viewer)
+    print(widget.recipe, batch.status.value, *sorted(Path("filtered").iterdir()), sep="\n")
+    viewer.close()
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        main()
