@@ -1,6 +1,6 @@
 """Measure how long each action freezes the window, and how quickly previews and Cancel respond.
 
-    python scripts/measurements/widgets.py [freezes] [compare] [previews] [cancels] [recipe] [chains]
+    python scripts/measurements/widgets.py [freezes compare previews cancels recipe chains]
 
 It opens a napari window; on Linux with no screen, put ``xvfb-run -a`` in front.
 """

@@ -368,3 +368,20 @@ def test_a_macro_file_opens_in_the_dialog(chain, press, tmp_path, monkeypatch, e
     press(chain, "open")
     chain.macro_dialog.use.click()
     assert names(chain)[3:] == ["mean"]
+
+
+def test_a_box_gets_a_whole_radius(chain):
+    chain.set_recipe(nf.Recipe([MEDIAN | {"radius": 1.5, "footprint": "disk"}]))
+    chain.editor["footprint"].value = "box"
+    assert chain.apply.enabled
+    assert chain.recipe.steps == [MEDIAN | {"radius": 2, "footprint": "box"}]
+
+
+def test_the_differences_of_channels_add_up(viewer, dock, noise, previewed):
+    viewer.add_image(noise(2, 30, 40), channel_axis=0)
+    widget = dock("Recipe")
+    widget.add_steps([MEDIAN])
+    widget.display.value = "Difference"
+    previewed(widget)
+    assert [layer.blending for layer in viewer.layers if layer.visible][-1] == "additive"
+    assert [layer.visible for layer in viewer.layers] == [True, True, False, True]

@@ -19,7 +19,7 @@ from ..layers.geometry import Geometry
 from ..layers.history import History, Input
 from ..layers.reading import appearance, display_range, is_rgb, pyramid
 from ..layers.regions import Region
-from .stages import Stage, staged
+from .stages import ChainStage, staged
 
 if TYPE_CHECKING:
     from ...engine.task import Task
@@ -177,7 +177,9 @@ class Level:
         """The result's."""
         return np.dtype(self.tasks[-1].dtype if self.tasks else self.data.dtype)
 
-    def filtered(self, box: Box, stages: Sequence[Stage] = (), most_held: float = 0) -> np.ndarray:
+    def filtered(
+        self, box: Box, stages: Sequence[ChainStage] = (), most_held: float = 0
+    ) -> np.ndarray:
         """The result in `box`. `stages` and `most_held` are for a caller who keeps the former."""
         box += tuple(slice(0, n) for n in self.data.shape[len(box) :])
         if not self.tasks:

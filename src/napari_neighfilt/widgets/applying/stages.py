@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from ...engine.task import Task
 
 
-class Stage:
+class ChainStage:
     """The result of one step, as an array that computes what is sliced from it.
 
     `source` is the image or the stage before. The last part asked for by `part` is held, so a
@@ -23,7 +23,7 @@ class Stage:
     def __init__(self, source: Any, task: "Task") -> None:
         self.source, self.task = source, task
         self.shape, self.dtype, self.ndim = task.shape, task.dtype, len(task.shape)
-        self._depth: int = source._depth + 1 if isinstance(source, Stage) else 1
+        self._depth: int = source._depth + 1 if isinstance(source, ChainStage) else 1
         self._held: tuple[Box, np.ndarray] | None = None
 
     def __getitem__(self, key: Sequence[slice]) -> np.ndarray:
@@ -39,7 +39,7 @@ class Stage:
         if (pixels := self._from_held(box)) is not None:
             return pixels
         monitor, earlier = current_monitor(), 1 - 1 / self._depth
-        before = self.source if isinstance(self.source, Stage) else None
+        before = self.source if isinstance(self.source, ChainStage) else None
         if before is not None:
             runs = self.task.piece(box).runs
             if all(len(each) == 1 for each in runs):  # else it wraps round the image's edge
@@ -62,9 +62,11 @@ class Stage:
         return pixels[boxes.relative(box, boxes.corner_of(held))] if covered else None
 
 
-def staged(image: Any, tasks: Sequence["Task"], ready: Sequence[Stage] = ()) -> list[Stage]:
+def staged(
+    image: Any, tasks: Sequence["Task"], ready: Sequence[ChainStage] = ()
+) -> list[ChainStage]:
     """A stage for each task. `ready` are those of the first tasks, from an earlier time."""
     stages = list(ready)
     for task in tasks[len(stages) :]:
-        stages.append(Stage(stages[-1] if stages else image, task))
+        stages.append(ChainStage(stages[-1] if stages else image, task))
     return stages

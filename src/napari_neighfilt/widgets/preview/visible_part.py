@@ -12,7 +12,7 @@ from napari.utils import Colormap
 from ...engine.boxes import Box
 from ..applying.request import Call, Level, Request, Snapshot
 from ..applying.results import contrast_limits, free_memory, part_of
-from ..applying.stages import Stage, staged
+from ..applying.stages import ChainStage, staged
 from ..layers import fingerprints
 from ..layers.levels import finite_sample
 from ..layers.view import axis_order, position, require_position
@@ -107,7 +107,7 @@ class Intermediates:
 
     def __init__(self) -> None:
         self._calls: list[Call] = []
-        self._stages: list[Stage] = []
+        self._stages: list[ChainStage] = []
         self._of: object = None
 
     def filtered(self, calls: list[Call], level: Level, box: Box, pixels: object) -> np.ndarray:

@@ -18,7 +18,7 @@ class _State(NamedTuple):
     selected: int  # -1 if there is no step
 
 
-class Draft:
+class DraftRecipe:
     """Every change is checked first. One that is refused raises, and changes nothing."""
 
     changed = Signal()  # the steps, and perhaps the selection

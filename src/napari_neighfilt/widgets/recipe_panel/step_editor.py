@@ -15,7 +15,7 @@ from ...recipe.steps import Step, checked
 from ..applying.request import Call
 from ..docks.panel import Panel
 from ..layers.axes import measured
-from .draft import Draft
+from .draft import DraftRecipe
 from .step_form import StepForm
 
 
@@ -30,7 +30,7 @@ class StepEditor:
 
     touched = Signal()  # a control has changed, but the draft has not
 
-    def __init__(self, panel: Panel, draft: Draft, suggest: Callable[[], None]) -> None:
+    def __init__(self, panel: Panel, draft: DraftRecipe, suggest: Callable[[], None]) -> None:
         self._panel, self._draft, self._suggest = panel, draft, suggest
         self.everyday, self.rare = _holder("settings"), _holder("rare_settings")
         self.current: StepForm | None = None

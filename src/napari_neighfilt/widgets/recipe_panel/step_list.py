@@ -14,7 +14,7 @@ from ...recipe.steps import MAX_STEPS, is_enabled
 from ..docks.job import soon
 from ..docks.messages import inert
 from ..docks.panel import Row, button
-from .draft import Draft
+from .draft import DraftRecipe
 
 _FEWEST_ROWS, _MOST_ROWS = 3, 7  # that the list has room for
 _ROWS = "::item { padding: 2px 0 } ::indicator:unchecked { border: 1px solid gray }"
@@ -49,7 +49,7 @@ class _View(QListWidget):
 class StepList(Container):
     """A row for each step, with a box that switches it off."""
 
-    def __init__(self, draft: Draft) -> None:
+    def __init__(self, draft: DraftRecipe) -> None:
         super().__init__(name="steps", labels=False, gui_only=True)
         self.label, self.margins = "", (0, 0, 0, 0)
         self._draft = draft

@@ -34,7 +34,7 @@ from ..layers.reading import has_pixels
 from ..layers.view import require_position
 from .axes_choice import AxesChoice
 from .channel_choice import ChannelChoice, Entry
-from .draft import Draft
+from .draft import DraftRecipe
 from .macro_dialog import TITLE as PASTE
 from .macro_dialog import MacroDialog
 from .picker import FilterPicker
@@ -56,7 +56,7 @@ class RecipeWidget(LivePanel):
 
     def __init__(self, napari_viewer: "napari.viewer.Viewer | None" = None) -> None:
         super().__init__(napari_viewer, has_pixels)
-        self.draft = Draft()
+        self.draft = DraftRecipe()
         self.macro_dialog: MacroDialog | None = None
         self._declined = False  # the user has unticked Preview, so a change does not tick it
         self._made_of: WeakKeyDictionary[Image, Image] = WeakKeyDictionary()  # source by result
