@@ -89,7 +89,8 @@ def test_the_preview_follows_painting(viewer, dock, previewed, cells):
     widget.preview.value = True
     previewed(widget)
     assert source.visible  # napari lets nobody paint in a hidden layer
-    assert source.contour == 1
+    assert source.opacity < 0.2  # or what a filter removes would seem to be still there
+    assert previewed(widget).opacity == 0.7
     source.brush_size = 1
     source.paint((22, 20), 4)
     assert_array_equal(previewed(widget).data[21:24, 19:22], 4)
@@ -97,7 +98,19 @@ def test_the_preview_follows_painting(viewer, dock, previewed, cells):
     widget.display.value = "Difference"
     assert_array_equal(previewed(widget).data[21:24, 20], [1, 0, 1])
     widget.preview.value = False
-    assert (source.visible, source.contour, len(viewer.layers)) == (True, 0, 1)
+    assert (source.visible, source.opacity, len(viewer.layers)) == (True, 0.7, 1)
+
+
+@pytest.mark.parametrize("chosen", [None, 0.9])
+def test_fading_under_a_preview_leaves_no_trace(viewer, dock, apply, previewed, cells, chosen):
+    source = viewer.add_labels(cells, opacity=0.6)
+    widget = dock("Opening")
+    widget.preview.value = True
+    previewed(widget)
+    if chosen:
+        source.opacity = chosen
+        previewed(widget)
+    assert apply(widget).opacity == source.opacity == (chosen or 0.6)
 
 
 def test_labels_chosen_as_the_region_give_the_image_back(viewer, dock, apply, noise, cells):

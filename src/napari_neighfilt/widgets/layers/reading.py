@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Mapping
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from napari.layers import Image, Labels, Layer
@@ -23,6 +24,8 @@ APPEARANCE = (
     "attenuation",
 )
 _LABELS_APPEARANCE = ("colormap", "blending", "opacity", "rendering")
+_FAINT = 0.25  # a faded layer's share of its own opacity
+_unfaded: "WeakKeyDictionary[Layer, float]" = WeakKeyDictionary()  # their own opacities
 
 
 def is_image(layer: Layer) -> bool:
@@ -51,7 +54,24 @@ def appearance(layer: Image | Labels) -> dict[str, Any]:
     names = _LABELS_APPEARANCE if isinstance(layer, Labels) else APPEARANCE
     look = {name: getattr(layer, name) for name in names}
     look["colormap"] = unwrapped(look["colormap"])
-    return look
+    return look | {"opacity": _own_opacity(layer)}
+
+
+def fade(layer: Layer) -> None:
+    """Draw `layer` faintly until `unfade`. Its `appearance` stays as it was."""
+    _unfaded[layer] = layer.opacity
+    layer.opacity *= _FAINT
+
+
+def unfade(layer: Layer) -> None:
+    layer.opacity = _own_opacity(layer)
+    del _unfaded[layer]
+
+
+def _own_opacity(layer: Layer) -> float:
+    """The opacity before fading, unless the user has set another since."""
+    own = _unfaded.get(unwrapped(layer))
+    return float(own if own is not None and layer.opacity == own * _FAINT else layer.opacity)
 
 
 def unshared(keywords: Mapping[str, Any]) -> dict[str, Any]:

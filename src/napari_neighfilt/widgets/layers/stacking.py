@@ -4,7 +4,7 @@ A source with its previews and results is a family. The canvas is to show one me
 topmost that is switched on. If lower ones would shine through that, as additive channels do,
 they are hidden, and come back as soon as it is switched off, removed or out of view.
 
-Labels that are being previewed are drawn as outlines instead, since napari lets nobody paint in a
+Labels that are being previewed are drawn faintly instead, since napari lets nobody paint in a
 hidden layer. The masks made from an image lie over it, so they are a family of their own.
 """
 
@@ -20,7 +20,7 @@ from napari.layers import Image, Labels, Layer
 from .. import internals
 from ..docks.job import soon
 from ..internals import OlderObjects, unwrapped
-from .reading import TEMPORARY
+from .reading import TEMPORARY, fade, unfade
 from .view import axis_order, position
 
 _OPAQUE = ("translucent", "translucent_no_depth", "opaque")
@@ -62,7 +62,7 @@ class Stacking:
         self._masks: WeakKeyDictionary[Layer, object] = WeakKeyDictionary()  # family, by image
         self._made: WeakKeyDictionary[Layer, _Made] = WeakKeyDictionary()
         self._hidden: WeakSet[Layer] = WeakSet()  # by us
-        self._outlined: WeakSet[Layer] = WeakSet()  # by us
+        self._faded: WeakSet[Layer] = WeakSet()  # by us
         self._wanted: WeakSet[Layer] = WeakSet()  # shown again by the user, so left alone
         self._busy = self._removing = False
         self.paused = False  # something else has the canvas; call `update` afterwards
@@ -154,24 +154,23 @@ class Stacking:
 
     def update(self, event: Any = None) -> None:
         """Hide what would shine through, and show again what no longer would."""
-        if self._busy or self.paused or not (self._made or self._hidden or self._outlined):
+        if self._busy or self.paused or not (self._made or self._hidden or self._faded):
             return
         families: dict[object, list[Layer]] = {}
         for layer in self._viewer().layers:
             if layer in self._families and (layer.visible or layer in self._hidden):
                 families.setdefault(self._families[layer], []).append(layer)
         covered = {layer for family in families.values() for layer in self._covered(family)}
-        outlined = covered & self._painted()
-        covered -= outlined
+        faded = covered & self._painted()
+        covered -= faded
         self._busy = True
         try:
-            for layer in set(self._outlined) - outlined:
-                self._outlined.discard(layer)
-                layer.contour = 0
-            for layer in outlined:
-                if not layer.contour:
-                    self._outlined.add(layer)
-                    layer.contour = 1
+            for layer in set(self._faded) - faded:
+                self._faded.discard(layer)
+                unfade(layer)
+            for layer in faded - set(self._faded):
+                self._faded.add(layer)
+                fade(layer)
             for layer in set(self._hidden) - covered:
                 self._hidden.discard(layer)
                 layer.visible = True
