@@ -153,3 +153,32 @@ def test_kernel_files_and_typos(viewer, dock, press, notices, noise, tmp_path, m
     path.write_text("1 x")
     press(widget, "open_kernel")
     assert "kernel.txt" in notices[1] and not widget.hint.value
+
+
+def test_the_paraboloids_window_is_the_whole_plane(viewer, dock, noise):
+    viewer.add_image(noise(9, 11))
+    widget = dock("Subtract Background")
+    widget.method.value = "paraboloid"
+    assert widget.window.value == "the whole plane"
+
+
+def test_auto_shows_no_number_that_is_not_the_one_in_use(viewer, dock, noise):
+    viewer.add_image(noise(9, 11))
+    widget = dock("Local Threshold")
+    assert widget.k.field.box.text() == widget["size"].field.box.text() == "–"
+    widget.k.value = 0.3
+    widget.k.auto.value = True
+    widget.k.auto.value = False
+    assert (widget.k.field.box.text(), widget.k.value) == ("0.3", 0.3)
+
+
+def test_along_time_sizes_are_in_frames(viewer, dock, apply, noise):
+    viewer.add_image(noise(5, 9, 11), axis_labels=("t", "y", "x"), units=("s", "um", "um"))
+    widget = dock("Median")
+    widget.scope.value = "along time"
+    apply(widget)
+    assert (widget.units.native.currentText(), widget.units.value) == ("frames", "pixels")
+    assert widget.footprint.native.isHidden()
+    widget.scope.value = "every plane"
+    assert widget.units.native.currentText() == "pixels"
+    assert not widget.footprint.native.isHidden()

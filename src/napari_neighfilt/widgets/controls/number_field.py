@@ -29,6 +29,8 @@ def _read(text: str) -> float | None:
 class _SpinBox(QDoubleSpinBox):
     """Shows 65535 and 2e-05 alike without padding, and reads a decimal comma or point."""
 
+    blank = False
+
     def __init__(self) -> None:
         super().__init__()
         self.setLocale(QLocale.c())
@@ -36,6 +38,8 @@ class _SpinBox(QDoubleSpinBox):
         self.setFixedWidth(96)
 
     def textFromValue(self, value: float) -> str:
+        if self.blank:
+            return "–"
         return f"{value:.0f}" if value == round(value) and abs(value) < 1e10 else f"{value:.5g}"
 
     def valueFromText(self, text: str) -> float:
@@ -83,6 +87,13 @@ class NumberField(ValuedContainerWidget):
         with self.slider.changed.blocked():
             self.slider.range = (math.ceil(low / step - 1e-9), math.ceil(high / step - 1e-9))
         self._place_slider()
+
+    def leave_open(self, is_open: bool) -> None:
+        """Disable the field and show no number, while the filter works out its own."""
+        self.enabled = not is_open
+        if is_open != self.box.blank:
+            self.box.blank = is_open
+            self.box.setPrefix("")  # makes Qt write the text again
 
     def get_value(self) -> float:
         return self._number

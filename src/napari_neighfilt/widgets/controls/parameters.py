@@ -60,6 +60,24 @@ def narrow(combo: ComboBox) -> ComboBox:
     return combo
 
 
+class RelabelledChoice(ComboBox):
+    """A list whose first entry is named to suit the other settings."""
+
+    _own_name = ""  # that entry's name among the choices
+
+    def call_first(self, name: str) -> None:
+        self._own_name = self._own_name or self.native.itemText(0)
+        self.native.setItemText(0, name)
+
+    def reset_choices(self, *_: Any) -> None:
+        """magicgui would drop an entry whose name is not among the choices."""
+        name = self.native.itemText(0)
+        self.call_first(self._own_name or name)
+        super().reset_choices()
+        if name:
+            self.call_first(name)
+
+
 def _row(*widgets: Widget) -> Container:
     row = Container(widgets=widgets, layout="horizontal", labels=False)
     row.margins = (0, 0, 0, 0)
@@ -160,7 +178,7 @@ class NumberControl(_Control):
         self.field.set_usual(low, high, max(step, 1) if whole else step)
 
     def _update_parts(self) -> None:
-        self.field.enabled = not self.auto.value
+        self.field.leave_open(self.auto.value)
 
 
 class SizeControl(_Control):
@@ -263,5 +281,6 @@ class SizeControl(_Control):
         self.field.visible = not self._is_split()
         for index, field in enumerate(self.sides):
             field.visible = self._is_split() and index >= 3 - self._count
-        for part in (self.field, *self.sides, self.per_axis):
-            part.enabled = not self.auto.value
+        for field in (self.field, *self.sides):
+            field.leave_open(self.auto.value)
+        self.per_axis.enabled = not self.auto.value

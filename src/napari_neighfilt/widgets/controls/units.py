@@ -3,14 +3,12 @@
 import math
 from collections.abc import Sequence
 
-from magicgui.widgets import ComboBox
-
 from ..applying.sizes import PIXELS, SCALED, physical_unit, pixel_sizes
 from ..layers.geometry import Geometry
-from .parameters import SizeControl, narrow
+from .parameters import RelabelledChoice, SizeControl, narrow
 
 
-class UnitChoice(ComboBox):
+class UnitChoice(RelabelledChoice):
     """The unit of some size controls. When it changes, their numbers follow so the window stays."""
 
     def __init__(self, controls: Sequence[SizeControl]) -> None:

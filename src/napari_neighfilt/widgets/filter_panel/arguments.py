@@ -128,6 +128,8 @@ def name_words(declaration: Filter, values: Mapping[str, Any], unit: str) -> str
 def describe_window(declaration: Filter, task: "Task", span: Span) -> str:
     """The window in pixels, width first."""
     shape = declaration.window_shape(task)
+    if task.grid and max(shape) == 1:  # it has no window, yet needs more than the pixel
+        return "the whole plane"
     if len(span.sides) == 1:
         return f"{shape[span.sides[0]]} frames"
     return " × ".join(str(shape[axis]) for axis in reversed(span.sides)) + " pixels"

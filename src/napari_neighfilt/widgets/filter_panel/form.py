@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 import napari
 import numpy as np
-from magicgui.widgets import CheckBox, ComboBox, Widget
+from magicgui.widgets import CheckBox, Widget
 from napari.layers import Image, Labels, Shapes
 
 from ...filters.declaration import Filter
@@ -14,7 +14,7 @@ from ...filters.parameters import AS_MASK, Parameter
 from ..applying.request import Call, Link, Request, Snapshot
 from ..applying.sizes import PIXELS
 from ..controls.layer_choice import LayerChoice
-from ..controls.parameters import NumberControl, SizeControl, control_for, narrow
+from ..controls.parameters import NumberControl, RelabelledChoice, SizeControl, control_for, narrow
 from ..controls.units import UnitChoice
 from ..docks.messages import plain_label
 from ..docks.panel import Row
@@ -41,7 +41,7 @@ class FilterForm:
             parameter.name: self.make_control(parameter) for parameter in self._parameters
         }
         self.controls["dtype"] = narrow(
-            ComboBox(
+            RelabelledChoice(
                 name="dtype",
                 label="Output",
                 choices=[
@@ -146,13 +146,16 @@ class FilterForm:
             optional["cval"] = self.controls["mode"].value == "constant"
         if "nan_policy" in counting:
             optional["nan_policy"] = floats
+        if "footprint" in counting and scope.choice.value == TIME:
+            optional["footprint"] = not (isinstance(footprint, str) and footprint == "box")
         self._hidden |= optional.keys()
         used += [(self.controls[name], optional.get(name, True)) for name in self._hidden]
         if self._sizes:
             has_unit = self.units.has_choice and self._sizes[0].name in counting
             used += [(self.units, has_unit), (self.window, layer is not None)]
         first = "floating point" if self.declaration.gives_floats(counting) else "same type"
-        self.controls["dtype"].native.setItemText(0, first)
+        self.controls["dtype"].call_first(first)
+        self.units.call_first("frames" if scope.choice.value == TIME else PIXELS)
         return used
 
     def values(self) -> dict[str, Any]:
