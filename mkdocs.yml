@@ -7,8 +7,10 @@ validation:
   anchors: warn
 nav:
   - index.md
+  - tutorial.md
   - In napari:
       - widgets.md
+      - recipe-widget.md
       - files.md
       - imagej.md
       - macros.md
