@@ -71,7 +71,7 @@ def run(path, every=1):
     sources, results, modes = images(), {}, itertools.cycle(MODES)
     listed = [(STEPS[name], *case) for name in sorted(STEPS) for case in cases(STEPS[name])]
     for (declared, image, arguments), mode in list(zip(listed, modes, strict=False))[::every]:
-        if any(parameter.name == "mode" for parameter in declared.border):
+        if any(mode in parameter.choices for parameter in declared.border):
             arguments = arguments | {"mode": mode}
         shown = (f"{name}={getattr(value, 'shape', value)}" for name, value in arguments.items())
         label = " ".join([declared.name, image, *shown])

@@ -50,7 +50,8 @@ def small_blocks(monkeypatch):
 def test_every_filter_in_every_mode(name):
     image, declared = noisy(2, 37, 45), STEPS[name]
     lazy = da.from_array(image, (1, (20, 1, 16), (24, 21)))
-    for border in [{"mode": mode, "cval": 9} for mode in MODES] if declared.border else [{}]:
+    modes = declared.border[0].choices if declared.border else ()
+    for border in [{"mode": mode, "cval": 9} for mode in modes] if declared.border else [{}]:
         arguments = ARGUMENTS.get(name, {}) | border
         assert_lazy_equal(
             declared.function(lazy, **arguments), declared.function(image, **arguments)

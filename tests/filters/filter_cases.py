@@ -81,3 +81,8 @@ def check_typical(name, image, radius=1, **arguments):
 
 def assert_same(found, wanted, label=""):
     np.testing.assert_array_equal(found, wanted, err_msg=str(label), strict=True)
+
+
+def modes_of(name, modes=MODES):
+    """Those of `modes` that the filter takes."""
+    return [mode for mode in modes if not (mode == "keep" and FILTERS[name].gives_mask)]

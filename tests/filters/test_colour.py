@@ -3,13 +3,13 @@
 import numpy as np
 import pytest
 from filter_cases import (
-    MODES,
     NAMES,
     SMOOTHING,
     assert_same,
     check,
     check_typical,
     colours,
+    modes_of,
     run,
     typical,
 )
@@ -25,7 +25,7 @@ EDGE_PRESERVING = ["sigma_filter", "kuwahara", "snn", "adaptive_blur"]
 @pytest.mark.parametrize("name", NAMES)
 @pytest.mark.parametrize("channels", [3, 4])
 def test_colour_follows_the_definition(name, channels):
-    for mode in MODES:
+    for mode in modes_of(name):
         check_typical(name, colours((9, 13, channels), "uint8"), mode=mode, cval=77)
 
 

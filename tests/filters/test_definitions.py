@@ -9,6 +9,7 @@ from filter_cases import (
     assert_same,
     check,
     check_typical,
+    modes_of,
     noise,
     sprinkled,
 )
@@ -25,8 +26,7 @@ def test_every_declared_filter_has_a_definition():
     assert sorted(DEFINITIONS) == NAMES
 
 
-@every_filter
-@pytest.mark.parametrize("mode", MODES)
+@pytest.mark.parametrize(("name", "mode"), [(n, mode) for n in NAMES for mode in modes_of(n)])
 def test_borders(name, mode):
     for dtype in ("uint16", "float32"):
         check_typical(name, noise((11, 19), dtype), 2, mode=mode, cval=77)
@@ -34,7 +34,7 @@ def test_borders(name, mode):
 
 @every_filter
 def test_windows_larger_than_the_image(name):
-    for mode in set(MODES) - {"copy"}:
+    for mode in set(modes_of(name)) - {"copy"}:
         for shape in ((1, 1), (1, 7), (7, 1), (2, 2)):
             check_typical(name, noise(shape, "uint16"), 2, mode=mode, cval=77)
 
@@ -51,13 +51,13 @@ def test_kuwahara_by_range_with_a_border_value_that_does_not_fit():
 
 @every_filter
 def test_lines(name):
-    for mode in MODES:
+    for mode in modes_of(name):
         check_typical(name, noise(41, "uint16"), (2,), mode=mode, cval=77)
 
 
 @every_filter
 def test_volumes(name):
-    for mode in MODES:
+    for mode in modes_of(name):
         check_typical(name, noise((6, 7, 11), "uint16"), (1, 1, 2), mode=mode, cval=77)
 
 
@@ -84,7 +84,7 @@ def test_chosen_axes(name):
     ids=lambda f: f"{np.size(f)}{f}"[:6],
 )
 def test_footprints(name, footprint):
-    for mode in ("reflect", "shrink", "keep"):
+    for mode in modes_of(name, ("reflect", "shrink", "keep")):
         check_typical(name, noise((11, 19), "uint16"), 2, footprint=footprint, mode=mode)
 
 
@@ -123,7 +123,7 @@ def test_the_shape_of_round_footprints(footprint, radius):
 @pytest.mark.parametrize("nan_policy", ["propagate", "omit"])
 def test_nan(name, nan_policy):
     plane, volume = (sprinkled(noise(s, "float32"), np.nan) for s in ((15, 19), (6, 7, 11)))
-    for mode in MODES:
+    for mode in modes_of(name):
         check_typical(name, plane, mode=mode, nan_policy=nan_policy)
     check_typical(name, volume, (1, 1, 1), nan_policy=nan_policy)
     check_typical(

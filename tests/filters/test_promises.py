@@ -5,7 +5,18 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from filter_cases import MODES, NAMES, TUNED, assert_same, colours, noise, run, sprinkled, typical
+from filter_cases import (
+    MODES,
+    NAMES,
+    TUNED,
+    assert_same,
+    colours,
+    modes_of,
+    noise,
+    run,
+    sprinkled,
+    typical,
+)
 from filter_reference import DEFINITIONS, result_dtype
 
 from napari_neighfilt.engine.control import using_threads
@@ -112,7 +123,7 @@ def test_out_may_be_any_view_even_one_that_overlaps_the_input(name):
 def test_a_region_is_that_slice_of_the_whole_result(name, arguments):
     stack = noise((2, 37, 90), "uint16")
     regions = [np.s_[:, :, :], np.s_[1:2, 9:20, 30:71], np.s_[:1, :1, :2], np.s_[:, 35:37, 89:90]]
-    for mode in MODES:
+    for mode in modes_of(name):
         task = FILTERS[name].prepare(stack.shape, stack.dtype, mode=mode, cval=77, **arguments)
         task = pickle.loads(pickle.dumps(task))
         whole = run(name, stack, mode=mode, cval=77, **arguments)

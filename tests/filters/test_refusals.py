@@ -105,3 +105,7 @@ def test_a_refusal_leaves_out_as_it_was():
     out = np.full((2, 7), 5, np.uint16)
     refused("mean", "copy", IMAGE[:2], mode="copy", out=out)
     assert (out == 5).all()
+
+
+def test_a_mask_has_no_border_of_grey_levels():
+    refused("local_threshold", "mode must be one of", mode="keep")

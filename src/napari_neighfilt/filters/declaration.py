@@ -245,7 +245,9 @@ def declare(
         named = [p for p in signature.parameters.values() if p.kind is not p.VAR_KEYWORD]
         defaults = {p.name: p.default for p in named if p.default is not p.empty}
         own = tuple(replace(p, default=defaults.get(p.name)) for p in parameters)
-        offered = (replace(MODE, default=mode), CVAL, NAN_POLICY) if mode else ()
+        # The border "keep" is of grey levels, which in a mask would be a frame of True.
+        modes = tuple(m for m in MODE.choices if not (m == "keep" and traits.get("gives_mask")))
+        offered = (replace(MODE, default=mode, choices=modes), CVAL, NAN_POLICY) if mode else ()
         border = tuple(p for p in offered if p.name not in without)
         # Masks and labels are no grey levels, so nothing is subtracted from or divided by them.
         combines = mode is not None and not (traits.get("gives_mask") or traits.get("for_labels"))
