@@ -45,7 +45,7 @@ def check_install(workshop, name):
     after = call(*pip, "freeze", stdout=PIPE, env=variables()).splitlines()
     print("Replaced:", *sorted(set(before) - set(after)), flush=True)
     call(*pip, "check", env=variables())
-    _smoke_test(workshop, python)
+    _smoke_test(workshop, python, "--without-extras")
 
 
 def _new_environment(workshop, name):
@@ -54,10 +54,10 @@ def _new_environment(workshop, name):
     return home / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 
 
-def _smoke_test(workshop, python):
+def _smoke_test(workshop, python, *flags):
     prepare_linux(xvfb=not has_display())
     if sys.platform == "linux":
         install_packages("libxcb-xinerama0", "xauth")  # for Qt 5, and for xvfb-run
     screen = [] if has_display() else ["xvfb-run", "-a", "-s", "-screen 0 1280x800x24"]
     environment = variables(NEIGHFILT_CACHE_DIR=workshop.folder / "code")
-    call(*screen, python, HERE / "smoke.py", env=environment)
+    call(*screen, python, HERE / "smoke.py", *flags, env=environment)

@@ -1,6 +1,7 @@
 """Use all that the manifest offers, once, in whichever napari and Qt are installed.
 
 It needs a display, and the plugin installed. In a napari that is too old, each part must say so.
+With --without-extras, a writer may ask for its extra instead of saving.
 """
 
 import faulthandler
@@ -11,7 +12,6 @@ import tempfile
 import time
 import traceback
 from functools import partial
-from importlib.util import find_spec
 from pathlib import Path
 
 FOLDER = tempfile.TemporaryDirectory(prefix="neighfilt-smoke-", ignore_cleanup_errors=True)
@@ -101,7 +101,12 @@ def has_own_default(parameter):
 
 def save_and_open(viewer, suffix):
     path = str(Path(FOLDER.name, f"saved{suffix}"))
-    assert viewer.layers.save(path, plugin=PLUGIN), "nothing was saved"
+    try:
+        assert viewer.layers.save(path, plugin=PLUGIN), "nothing was saved"
+    except OSError as error:
+        if "--without-extras" in sys.argv and 'pip install "napari-neighfilt[' in str(error):
+            return
+        raise
     (opened,) = viewer.open(path, plugin=PLUGIN)
     np.testing.assert_array_equal(opened.data, IMAGE)
     np.testing.assert_allclose(opened.scale, SCALE)
@@ -117,6 +122,16 @@ def open_plain_file(viewer):
     np.testing.assert_array_equal([layer.data for layer in opened], IMAGE)
 
 
+def check_napari_itself(viewer):
+    """What napari does with libraries that installing the plugin may have upgraded."""
+    path = str(Path(FOLDER.name, "by napari.tif"))
+    viewer.layers.save(path, plugin="napari")
+    np.testing.assert_array_equal(viewer.open(path, plugin="napari")[0].data, IMAGE)
+    viewer.add_labels(IMAGE)  # its colours come from numba
+    viewer.layers.pop()
+    viewer.layers.pop()
+
+
 def open_sample(viewer, key):
     assert viewer.open_sample(PLUGIN, key)
 
@@ -127,19 +142,13 @@ def uses(viewer):
     for widget in offered.widgets:
         yield widget.display_name, partial(use_widget, viewer, widget.display_name)
     for writer in offered.writers:
-        suffix = writer.filename_extensions[0]
-        if "zarr" not in suffix or has_zarr():
-            yield writer.display_name, partial(save_and_open, viewer, suffix)
+        yield writer.display_name, partial(save_and_open, viewer, writer.filename_extensions[0])
     for reader in offered.readers:
         yield reader.command, partial(open_plain_file, viewer)
     if is_supported():  # samples work in any napari
         for sample in offered.sample_data:
             if sample.key in ("cells", "stack"):
                 yield sample.display_name, partial(open_sample, viewer, sample.key)
-
-
-def has_zarr():
-    return find_spec("zarr") and not __import__("zarr").__version__.startswith("2.")
 
 
 def is_supported():
@@ -160,6 +169,7 @@ def main():
     viewer = napari.Viewer()
     source = viewer.add_image(IMAGE.copy(), scale=SCALE, units=("um",) * 3, axis_labels=[*"zyx"])
     gc.freeze()  # napari collects garbage whenever a layer goes
+    check_napari_itself(viewer)
     errors, passed, failed = [], 0, 0
 
     def note(notification):
