@@ -2,6 +2,7 @@
 
 It needs a display, and the plugin installed. In a napari that is too old, each part must say so.
 With --without-extras, a writer may ask for its extra instead of saving.
+Other arguments name the only parts to use, such as Median.
 """
 
 import faulthandler
@@ -178,7 +179,10 @@ def main():
 
     sys.excepthook = lambda *error: errors.append("".join(traceback.format_exception(*error)))
     notification_manager.notification_ready.connect(note)
+    chosen = [word for word in sys.argv[1:] if not word.startswith("--")]
     for name, use in uses(viewer):
+        if chosen and name not in chosen:
+            continue
         print(name, end=", ", flush=True)
         try:
             use() if is_supported() else is_refused(use)
@@ -197,7 +201,7 @@ def main():
     viewer.close()
     print(f"in napari {napari.__version__}, {qtpy.API_NAME}, NumPy {np.__version__}")
     print(f"smoke: {passed} passed, {failed} failed")
-    return int(failed > 0)
+    return int(failed > 0 or passed == 0)
 
 
 if __name__ == "__main__":
