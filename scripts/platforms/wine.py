@@ -9,7 +9,7 @@ import shutil
 import sys
 import sysconfig
 from functools import partial
-from subprocess import DEVNULL, PIPE, STDOUT, CalledProcessError
+from subprocess import DEVNULL, PIPE, STDOUT, Popen
 from zipfile import ZipFile
 
 from _setup import ROOT, install_packages
@@ -55,13 +55,10 @@ def _check_with(workshop, numpy, wanted):
     )
 
     def python(*arguments):
-        """Python under Wine starts only if its output is a pipe."""
-        pipes = {"stdin": DEVNULL, "stdout": PIPE, "stderr": STDOUT, "errors": "replace"}
-        try:
-            print(call("wine", home / "python.exe", *arguments, **pipes, env=environment, cwd=ROOT))
-        except CalledProcessError as error:
-            print(error.stdout)
-            raise
+        """Python under Wine starts only if its output is a pipe, so cat passes that on."""
+        with Popen(["cat"], stdin=PIPE) as cat:
+            streams = {"stdin": DEVNULL, "stdout": cat.stdin, "stderr": STDOUT}
+            call("wine", home / "python.exe", *arguments, **streams, env=environment, cwd=ROOT)
 
     python(HERE / "cases.py", "run", found)
     workshop.compare(wanted, found)
