@@ -24,6 +24,10 @@ COMPILER = "x86_64-w64-mingw32-gcc"
 MATHS, OUR_MATHS = "api-ms-win-crt-math-l1-1-0", "our-ms-win-crt-math-l1-1-0"
 COMPLEX = """cabs cacos cacosh carg casin casinh catan catanh ccos ccosh cexp cimag clog conj cpow
 cproj creal csin csinh csqrt ctan ctanh"""
+# Windows' clock ticks 64 times a second. Dask's cluster waits for ever for Wine's to repeat a time.
+COARSE_CLOCK = """import functools, time
+time.time = functools.partial(lambda clock: clock() * 64 // 1 / 64, time.time)
+"""
 
 
 def check(workshop):
@@ -74,6 +78,7 @@ def _assemble_python(workshop, folder):
                 (folder / match[1]).write_bytes(archive.read(name))
     unwanted = shutil.ignore_patterns("site-packages", "test", "__pycache__", "*.so", "*.a")
     shutil.copytree(sysconfig.get_path("stdlib"), folder / "Lib", ignore=unwanted)
+    (folder / "Lib/sitecustomize.py").write_text(COARSE_CLOCK)
 
     (folder / "python.c").write_text(
         "int Py_Main(int, void *); int wmain(int n, void *words) { return Py_Main(n, words); }"
