@@ -49,10 +49,13 @@ def _check_with(workshop, numpy, wanted):
     packages, found = home / f"numpy-{numpy}", home / f"numpy-{numpy}.npz"
     needs = ["-r", PYPROJECT, "--extra=zarr", "--extra=cluster", *TEST_PACKAGES, f"numpy=={numpy}"]
     workshop.install(*needs, *WINDOWS, "--target", packages, "--link-mode", "copy")
+    workshop.uv(
+        "pip", "install", "--python", workshop.python, "--target", packages, "--no-deps", ROOT
+    )
     for module in (packages / "numpy").rglob("*.pyd"):
         module.write_bytes(module.read_bytes().replace(MATHS.encode(), OUR_MATHS.encode()))
     environment = workshop.for_cases(
-        PYTHONPATH=f"{ROOT / 'src'};{packages}",
+        PYTHONPATH=f"Z:{ROOT / 'src'};Z:{packages}",  # tests work in folders of drive C
         WINEPREFIX=home / "prefix",
         WINEDEBUG="-all",
         WINEDLLOVERRIDES="mscoree,mshtml,winedbg.exe,winemenubuilder.exe=d",  # ask nothing
