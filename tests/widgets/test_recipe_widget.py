@@ -385,3 +385,9 @@ def test_the_differences_of_channels_add_up(viewer, dock, noise, previewed):
     previewed(widget)
     assert [layer.blending for layer in viewer.layers if layer.visible][-1] == "additive"
     assert [layer.visible for layer in viewer.layers] == [True, True, False, True]
+
+
+def test_a_step_is_never_offered_one_plane(chain):
+    scope = chain.editor.current.form.scope.choice
+    scope.reset_choices()  # as magicgui does when a layer is added
+    assert scope.choices == ("every plane", "3D", "along time")

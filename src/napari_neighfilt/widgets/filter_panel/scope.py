@@ -62,19 +62,26 @@ class _AxisChoice(ComboBox):
 class Scope:
     """The controls that choose a `Span`, and a plane if only one is wanted."""
 
-    def __init__(self, viewer: "napari.viewer.Viewer", declaration: Filter) -> None:
+    def __init__(
+        self, viewer: "napari.viewer.Viewer", declaration: Filter, one_plane: bool = True
+    ) -> None:
         self._viewer = viewer
         kinds = {parameter.kind for parameter in declaration.parameters}
         volumes = declaration.has_window and not declaration.planar and "kernel" not in kinds
         times = volumes and "size" in kinds
-        tooltip = "Filter only the plane in view, or every plane on its own."
+        tooltip = f"Filter {'only the plane in view, or ' * one_plane}every plane on its own."
         tooltip += " A 3D window reaches into neighbouring planes." * volumes
         tooltip += " Along time, a pixel's neighbours are itself in other frames." * times
         self.choice = narrow(
             ComboBox(
                 name="scope",
                 label="Scope",
-                choices=[THIS_PLANE, EVERY_PLANE, *[VOLUME] * volumes, *[TIME] * times],
+                choices=[
+                    *[THIS_PLANE] * one_plane,
+                    EVERY_PLANE,
+                    *[VOLUME] * volumes,
+                    *[TIME] * times,
+                ],
                 value=EVERY_PLANE,
                 tooltip=tooltip,
             )

@@ -22,7 +22,7 @@ from ..controls.parameters import SizeControl
 from ..docks.messages import plain_label
 from ..docks.panel import Panel, Row, button
 from ..filter_panel.arguments import describe_window, in_effect, own_arguments, with_unit
-from ..filter_panel.scope import EVERY_PLANE, THIS_PLANE, TIME, VOLUME, Scope, Span
+from ..filter_panel.scope import EVERY_PLANE, TIME, VOLUME, Scope, Span
 from ..filter_panel.suggest import TOOLTIP
 
 _WINDOWS = {EVERY_PLANE: "YX", VOLUME: "ZYX", TIME: "T"}
@@ -38,9 +38,7 @@ class _StepScope(Scope):
     """A step's window lies along axes of a certain meaning, however the viewer is turned."""
 
     def __init__(self, viewer: "napari.viewer.Viewer", declaration: Filter) -> None:
-        super().__init__(viewer, declaration)
-        self.choice.choices = [each for each in self.choice.choices if each != THIS_PLANE]
-        self.choice.tooltip = str(self.choice.tooltip).replace("only the plane in view, or ", "")
+        super().__init__(viewer, declaration, one_plane=False)
         self.letters = ""  # of the layer
         self.unusual = ""  # the letters of the step's window, if no choice stands for them
 
