@@ -7,6 +7,7 @@ validation:
   anchors: warn
 nav:
   - index.md
+  - installing.md
   - tutorial.md
   - In napari:
       - widgets.md
