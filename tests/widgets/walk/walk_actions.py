@@ -65,7 +65,7 @@ def open_image(walk):
     """Files go through napari's own reader. Its dialog is left out."""
     kind = walk.one_of(["YX", "ZYX", "ZYX", "ZCYX", "YXS", "channels", "lazy", "pyramid", "4D"])
     lengths = {"ZCYX": (3, 2), "4D": (2, 3), "YX": (), "YXS": (), "pyramid": ()}.get(kind, (3,))
-    shape = (*lengths, 24, 32, *[3] * (kind == "YXS"))
+    shape = (32, 32, 3) if kind == "YXS" else (*lengths, 24, 32)  # napari takes no smaller for RGB
     dtype = "uint8" if kind == "YXS" else walk.one_of(["uint8", "uint16", "float32"])
     pixels = np.random.default_rng(walk.random.getrandbits(32)).normal(120, 20, shape).astype(dtype)
     print(f"   {kind} {dtype}", flush=True)

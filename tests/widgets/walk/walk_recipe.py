@@ -33,7 +33,7 @@ def expected(walk, widget, layer, count=None):
     """What the first `count` steps make of `layer` as a recipe, which knows nothing of widgets."""
     setting = Setting.of(walk.viewer, layer, widget.axes.letters_of(layer))
     stated = walk.letters.get(layer, "")
-    assert not stated or stated == setting.letters, "the file's axes are ignored"
+    assert not stated or stated == setting.letters, f"{layer} is {stated}, not {setting.letters}"
     steps = [
         {key: value for key, value in step.items() if key != "channels"}
         for step in widget.draft.steps[:count]
