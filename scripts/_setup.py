@@ -126,14 +126,14 @@ def environment(name, extras, requirements=(), optional=()):
     # uv is much quicker, but only pip knows of a mirror or certificate in pip's own settings.
     # Either takes an older wheel rather than compile the newest version, as an older Mac would.
     installer = [python, "-m", "uv", "pip", "install", "--quiet", "--python", folder]
-    installer += ["--only-binary", ":all:"]
-    if run(*pip, "uv") or run(*installer, *wanted, cwd=ROOT):
+    wheels_only = ["--only-binary", ":all:", "--no-binary", "napari-neighfilt"]
+    if run(*pip, "uv") or run(*installer, *wheels_only, *wanted, cwd=ROOT):
         print("Trying again with pip", flush=True)
         installer = [*pip, "--prefer-binary"]
         if run(*installer, *wanted, cwd=ROOT):
             sys.exit("Could not install the Python packages; see the messages above.")
     for requirement in optional:  # beside the rest, whose bounds it must respect
-        if run(*installer, "--only-binary", ":all:", *wanted, requirement, cwd=ROOT):
+        if run(*installer, *wheels_only, *wanted, requirement, cwd=ROOT):
             print(f"Going on without {requirement.partition(';')[0]}", flush=True)
     stamp.write_text(state, "utf-8")
     return scripts
