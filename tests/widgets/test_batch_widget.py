@@ -94,3 +94,13 @@ def test_a_macro_is_opened_unless_a_line_is_refused(dock, press, notices, tmp_pa
     path.write_text('run("Median...", "radius=2");')
     press(widget, "open")
     assert widget.recipe.steps[0]["radius"] == 2 and "line 1" in widget.steps.value
+
+
+def test_run_follows_inputs_that_are_given_last(dock, qtbot, folder):
+    widget = dock("Batch")
+    widget.set_recipe(nf.Recipe([{"filter": "median", "radius": 1}]))
+    widget.output.value = str(folder / "out")
+    qtbot.keyClicks(widget.inputs.native, "in")
+    assert widget.run.enabled
+    widget.inputs.native.clear()
+    assert not widget.run.enabled

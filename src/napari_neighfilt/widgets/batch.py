@@ -123,7 +123,7 @@ class BatchWidget(Panel):
         self.add_folder.changed.connect(self._add_folder)
         self.browse.changed.connect(self._choose_output)
         self.run.changed.connect(self._start)
-        self.inputs.changed.connect(self._refresh)
+        self.inputs.native.textChanged.connect(self._refresh)  # magicgui does not pass it on
         self.output.changed.connect(self._refresh)
         self.runner.busy_changed.connect(self._enable_run)
         self._show_recipe(None)
