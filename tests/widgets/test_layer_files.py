@@ -233,6 +233,18 @@ def test_a_user_chooses_among_series(viewer, qtbot, tmp_path):
     assert_array_equal(viewer.layers[1].data, pixels(8, 9, seed=2))
 
 
+def test_the_list_of_series_leaves_a_widget_its_room(viewer, dock, qtbot, tmp_path):
+    widget = dock("Recipe")
+    window = widget.native.window()
+    window.resize(1000, 800)
+    window.show()
+    qtbot.waitUntil(widget.native.isVisible)
+    series_list.dock_list(viewer, tmp_path / "a.lif", ["P0", "P1"], lambda *_: [])
+    choice = viewer.window.dock_widgets[series_list.TITLE]
+    qtbot.wait(200)
+    assert widget.native.height() > 1.5 * choice.height()
+
+
 def test_a_folder_of_planes_is_stacked_in_order(tmp_path):
     for number in (10, 2, 1):
         tifffile.imwrite(tmp_path / f"t{number}.tif", pixels(8, 9, seed=number))

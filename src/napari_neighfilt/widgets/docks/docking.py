@@ -9,7 +9,7 @@ import napari
 from qtpy.QtCore import QEvent, QObject, Qt, QTimer
 from qtpy.QtWidgets import QDockWidget, QMainWindow, QWidget
 
-from ..internals import menu_is_toggling
+from ..internals import menu_is_toggling, unwrapped
 from ..versions import docked_widgets
 from .job import exiting, soon
 
@@ -28,6 +28,20 @@ def open_dock(viewer: "napari.viewer.Viewer", title: str) -> Any:
         _, widget = viewer.window.add_plugin_dock_widget(PLUGIN, title)
     _bring_forward(widget.native.parent())
     return widget
+
+
+def keep_low(dock: QDockWidget, height: int) -> None:
+    """Give a new dock just `height`. napari would give it most of the room of those above it."""
+    dock = unwrapped(dock)
+
+    def resize() -> None:
+        if isinstance(window := dock.parent(), QMainWindow):
+            area = window.dockWidgetArea(dock)
+            above = [each for each in _our_docks(window) if window.dockWidgetArea(each) == area]
+            heights = [window.centralWidget().height() - height] * len(above)
+            window.resizeDocks([*above, dock], [*heights, height], Qt.Orientation.Vertical)
+
+    _later(resize)
 
 
 class DockWatch(QObject):

@@ -7,11 +7,13 @@ from typing import Any
 from napari.layers import Layer
 from qtpy.QtWidgets import QAbstractItemView, QListWidget, QPushButton, QVBoxLayout, QWidget
 
+from ..docks.docking import keep_low
 from ..docks.messages import notify_error, plain_label
 from ..versions import docked_widgets
 from . import LayerData
 
 TITLE = "Images in the file"
+_HEIGHT = 200
 Reader = Callable[[Path, Sequence[int]], list[LayerData]]
 
 
@@ -51,6 +53,6 @@ def dock_list(viewer: Any, path: Path, rows: list[str], read: Reader) -> None:
     widget = docked_widgets(viewer).get(TITLE)
     if widget is None:
         widget = SeriesList(viewer)
-        viewer.window.add_dock_widget(widget, name=TITLE, area="right")
+        keep_low(viewer.window.add_dock_widget(widget, name=TITLE, area="right"), _HEIGHT)
     widget.show_file(path, rows, read)
     widget.parentWidget().show()
