@@ -279,7 +279,7 @@ def test_a_reopened_batch_result_is_copied_and_edited(
     press(widget, "edit_steps")
     assert widget.recipe == nf.Recipe(steps)
     assert not widget.apply.enabled
-    assert "Open the file that holds “cell GFP”" in widget.hint.value
+    assert "open the raw file too, which holds “cell GFP”" in widget.hint.value
 
     sources = viewer.open(raw, plugin="napari-neighfilt")
     qtbot.waitUntil(lambda: widget.replace.value)
@@ -391,3 +391,42 @@ def test_a_step_is_never_offered_one_plane(chain):
     scope = chain.editor.current.form.scope.choice
     scope.reset_choices()  # as magicgui does when a layer is added
     assert scope.choices == ("every plane", "3D", "along time")
+
+
+def test_a_step_stays_with_its_channel_when_layers_move_or_go(viewer, dock, noise, press, qtbot):
+    red, green, blue = viewer.add_image(noise(3, 30, 40), channel_axis=0, name=list("rgb"))
+    widget = dock("Recipe")
+    widget.add_steps([MEDIAN | {"channels": [2]}])
+
+    def boxes():
+        return {box.text(): box.isChecked() for box in widget.channels.boxes if not box.isHidden()}
+
+    viewer.layers.move(viewer.layers.index(blue), 0)
+    green.name = "GFP"
+    qtbot.waitUntil(lambda: boxes() == {"r": False, "GFP": True, "b": False})
+    viewer.layers.remove(red)
+    qtbot.waitUntil(lambda: boxes() == {"GFP": True, "b": False})
+    press(widget, "apply")
+    assert_array_equal(viewer.layers["b unfiltered"].data, blue.data)
+    filtered = ndi.median_filter(green.data, 3, mode="nearest")
+    assert_array_equal(viewer.layers["GFP median r=1"].data, filtered)
+    widget.image.choose(blue)
+    viewer.layers.remove(green)
+    qtbot.waitUntil(lambda: "no channel 2" in widget.hint.value)
+
+
+def test_edit_steps_on_a_lone_image_leaves_all_channels_ticked(chain, apply, press):
+    apply(chain)
+    press(chain, "edit_steps")
+    assert chain.replace.value
+    assert chain.all_channels.value
+
+
+def test_a_result_that_needs_a_new_layer_takes_the_name_of_the_old(viewer, dock, noise, press):
+    viewer.add_image([noise(32, 40), noise(16, 20)], multiscale=True, name="a")
+    widget = dock("Recipe")
+    widget.add_steps([MEDIAN])
+    press(widget, "apply")
+    widget.replace.value = True
+    press(widget, "apply")
+    assert [layer.name for layer in viewer.layers] == ["a", "a median r=1"]

@@ -79,7 +79,9 @@ def _add_results(
                     continue
                 inherit_header(layer, order.layer)
                 stacking.add(layer, order.layer, result.gaps)
-                stacking.remove([] if earlier is None else [earlier])
+                if earlier is not None:
+                    stacking.remove([earlier])
+                    layer.name = keywords["name"]  # which the earlier one may have had
         except Exception as error:  # napari reads a lazy result as it adds it
             notify_error(error, title)
             return

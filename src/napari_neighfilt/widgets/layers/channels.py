@@ -1,7 +1,9 @@
 """Which layers are the channels of one image, and what each is called in a recipe."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from itertools import count
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import napari
 from napari.layers import Image, Layer
@@ -14,6 +16,7 @@ from .stacking import stacking_of
 
 CHANNEL = "neighfilt_channel"  # the metadata that our reader gives a layer
 _OF_CHANNELS = ("additive", "translucent_no_depth")  # how napari blends those that it has split
+_numbered: WeakKeyDictionary[Layer, int] = WeakKeyDictionary()  # channels that no file numbers
 
 
 def _stated(layer: Layer) -> Mapping[str, Any]:
@@ -47,9 +50,9 @@ def channels_beside(viewer: "napari.viewer.Viewer", layer: Layer) -> dict[Layer,
     root = originals.get(layer, layer)
     roots = [each for each in images if originals[each] is each and _are_of_one_image(each, root)]
     found: dict[int, tuple[Layer, Channel]] = {}
-    for place, each in enumerate(roots or [root], 1):
+    for each, number in _numbers(roots or [root]).items():
         name = stated_name(each) if _stated(each) else each.name
-        channel = Channel(int(_stated(each).get("number", place)), name)
+        channel = Channel(int(_stated(each).get("number", number)), name)
         if each is root:
             found[channel.number] = layer, channel
         elif root is layer:
@@ -60,6 +63,20 @@ def channels_beside(viewer: "napari.viewer.Viewer", layer: Layer) -> dict[Layer,
             if alike:
                 found.setdefault(channel.number, (alike[-1], channel))
     return dict(found[number] for number in sorted(found))
+
+
+def _numbers(channels: Sequence[Layer]) -> dict[Layer, int]:
+    """Count an image's channels from 1, in the order in which they were first seen together.
+
+    A step names them by these numbers, so each keeps its own when layers are moved or removed.
+    """
+    by_number = {_numbered[each]: each for each in channels if each in _numbered}
+    numbers = {each: number for number, each in by_number.items()}
+    free = (number for number in count(1) if number not in by_number)
+    numbers |= {each: next(free) for each in channels if each not in numbers}
+    if len(numbers) > 1:
+        _numbered.update(numbers)
+    return {each: numbers[each] for each in channels}
 
 
 def _are_of_one_image(first: Layer, second: Layer) -> bool:

@@ -32,6 +32,7 @@ from ..layers.history import CHAIN, draws_numbers
 from ..layers.letters import Setting
 from ..layers.reading import has_pixels
 from ..layers.view import require_position
+from ..versions import on_rename
 from .axes_choice import AxesChoice
 from .channel_choice import ChannelChoice, Entry
 from .draft import DraftRecipe
@@ -62,6 +63,7 @@ class RecipeWidget(LivePanel):
         self._made_of: WeakKeyDictionary[Image, Image] = WeakKeyDictionary()  # source by result
         self._orphans: WeakSet[Image] = WeakSet()  # results being edited whose source is not open
         self._origin = ""  # the name of that source
+        self._listed: list[Channel] = []  # those that the step's boxes stand for
         self._finder = Runner()  # checking a result's chain goes through pixels
         self._build()
         self._connect()
@@ -165,7 +167,8 @@ class RecipeWidget(LivePanel):
         self.to_batch.changed.connect(self._send_to_batch)
         self.closed.connect(self._close_dialog)
         self.deleted.connect(self._finder.cancel)
-        self.viewer.layers.events.inserted.connect(self._on_inserted)
+        self.viewer.layers.events.inserted.connect(self._on_layer_list)
+        on_rename(self.viewer, self._on_layer_list)
 
     # Keeping up with the steps and the viewer
 
@@ -210,7 +213,8 @@ class RecipeWidget(LivePanel):
         self.editor.follow(layer, "" if layer is None else self.axes.letters_of(layer))
         names = [stated_name(each) for each in channels]
         by_name = all(name.strip() for name in names) and len(set(names)) == len(names)
-        chooses = step is not None and self.channels.follow(step, list(channels.values()), by_name)
+        self._listed = list(channels.values())
+        chooses = step is not None and self.channels.follow(step, self._listed, by_name)
         self.show_row(self.channels, chooses)
         self.show_row(self.more, step is not None)
         self.editor.require_sense()
@@ -221,8 +225,8 @@ class RecipeWidget(LivePanel):
         self.editor.require_sense()
         if layer in self._orphans:
             raise ValueError(
-                f"“{layer.name}” has been through these steps already. Open the file that holds "
-                f"“{self._origin}” to edit them, or choose another image."
+                "This image has been through these steps already. To edit them, open the raw file "
+                f"too, which holds “{self._origin}”. Or choose another image."
             )
         setting = Setting.of(self.viewer, layer, self.axes.letters_of(layer))
         channels = list(channels_beside(self.viewer, layer).values())
@@ -356,19 +360,22 @@ class RecipeWidget(LivePanel):
                     self._on_result(result, source)
             if (source := pairs.get(chosen)) is not None and source in self.image.choices:
                 self.image.choose(source)
-                self.selected.value, self.all_channels.value = False, len(pairs) > 1
+                self.selected.value = False
+                if len(self._channels()) > 1:  # else the box is hidden, and waits for the next file
+                    self.all_channels.value = len(pairs) > 1
                 self.replace.value = self.preview.value = True
 
-    def _on_inserted(self, event: Any) -> None:
+    def _on_layer_list(self, event: Any) -> None:
         soon(self._on_layers)  # once all the channels of a file are there
 
     def _on_layers(self) -> None:
         if not self.alive:
             return
         orphans = [each for each in self.viewer.layers if unwrapped(each) in self._orphans]
+        relisted = list(self._channels().values()) != self._listed
         if orphans and not self._finder.busy:
             self._reopen(unwrapped(orphans[0]), self._take_sources)
-        elif set(self._targets()) != set(self._checked):
+        elif relisted or set(self._targets()) != set(self._checked):
             self._refresh()
 
     def _on_removed(self, event: Any) -> None:
