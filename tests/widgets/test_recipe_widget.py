@@ -430,3 +430,24 @@ def test_a_result_that_needs_a_new_layer_takes_the_name_of_the_old(viewer, dock,
     widget.replace.value = True
     press(widget, "apply")
     assert [layer.name for layer in viewer.layers] == ["a", "a median r=1"]
+
+
+def test_a_macro_that_loops_over_files_is_run_once(chain, press, qtbot):
+    QApplication.clipboard().setText("""r = 2;
+        for (i = 0; i < list.length; i++) {
+            if (endsWith(list[i], ".tif")) {
+                open(list[i]);
+                run("Minimum...", "radius=&r stack");
+                run("Z Project...", "projection=[Max Intensity]");
+            }
+        }""")
+    press(chain, "paste_macro")
+    dialog = chain.macro_dialog
+    qtbot.waitUntil(dialog.run_once.isVisible)
+    dialog.run_once.click()
+    qtbot.waitUntil(dialog.run_once.isHidden)
+    assert not dialog.use.isEnabled()  # the projection is still refused
+    dialog.skip_refused.click()
+    qtbot.waitUntil(dialog.use.isEnabled)
+    dialog.use.click()
+    assert chain.recipe.steps[3:] == [{"filter": "minimum", "radius": 2, "footprint": "disk"}]

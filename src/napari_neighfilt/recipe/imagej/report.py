@@ -36,6 +36,7 @@ class Report:
     skipped: list[MacroLine] = field(default_factory=list)  # at the user's wish
     refused: list[MacroLine] = field(default_factory=list)
     notes: list[MacroLine] = field(default_factory=list)  # where the result is not ImageJ's
+    openers: set[int] = field(default_factory=set)  # lines whose blocks hold a refused filter
 
     def problem(self, how_to_skip: str = "") -> str:
         """Why there is no recipe, or "". A {} in `how_to_skip` becomes the refused lines."""

@@ -202,6 +202,7 @@ class _Translator:
         if blocks:
             place = _PLACES.get(blocks[0].keyword, "in a loop")
             lines = " and ".join(dict.fromkeys(str(block.line) for block in blocks))
+            self.report.openers.update(block.line for block in blocks)
             raise Refusal(f"it is {place}; to run it once regardless, skip line {lines} instead")
 
     def _follow(self, statement: Statement, effect: Effect, title: Name, is_plain: bool) -> None:

@@ -87,8 +87,14 @@ class MacroDialog(QDialog):
         self.verdict = plain_label()
         self.skip_refused = QPushButton("Skip the refused lines")
         self.skip_refused.setToolTip("The steps then do only what the other lines do.")
+        self.run_once = QPushButton("Run loops and conditions once")
+        self.run_once.setToolTip(
+            "Skip the lines that open them, so that every filter inside counts once, in every "
+            "branch. This suits a loop over files."
+        )
         self.use, cancel = QPushButton("Add the steps"), QPushButton("Cancel")
         buttons = QHBoxLayout()
+        buttons.addWidget(self.run_once)
         buttons.addWidget(self.skip_refused)
         buttons.addStretch()
         for each in (self.use, cancel):
@@ -102,6 +108,7 @@ class MacroDialog(QDialog):
         self.text.textChanged.connect(self._on_text)
         self.table.itemChanged.connect(self._on_tick)
         self.skip_refused.clicked.connect(self._skip_refused)
+        self.run_once.clicked.connect(self._run_once)
         self.use.clicked.connect(self._use)
         cancel.clicked.connect(self.reject)
 
@@ -129,6 +136,10 @@ class MacroDialog(QDialog):
         self._skipped |= {line.number for line in self._report.refused}
         self._translate()
 
+    def _run_once(self) -> None:
+        self._skipped |= self._report.openers
+        self._translate()
+
     def _translate(self) -> None:
         text, skipped = self.text.toPlainText(), sorted(self._skipped)
         self.use.setEnabled(False)
@@ -154,6 +165,7 @@ class MacroDialog(QDialog):
             items[0].setCheckState(Qt.CheckState.Checked if skipped else Qt.CheckState.Unchecked)
         self.table.blockSignals(False)
         self.table.resizeRowsToContents()
+        self.run_once.setVisible(bool(report.openers))
         self.skip_refused.setEnabled(bool(report.refused))
         self.use.setEnabled(not report.problem())
         self.verdict.value = self._verdict(report)
