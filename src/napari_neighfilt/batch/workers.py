@@ -37,7 +37,7 @@ def workers_at(scheduler: str | None, say: Callable[[str], None]) -> Iterator[Wo
     try:
         from distributed import Client
     except ImportError:
-        raise ValueError("a cluster needs: pip install 'napari-neighfilt[cluster]'") from None
+        raise ValueError('a cluster needs: pip install "napari-neighfilt[cluster]"') from None
     say(f"Connecting to {scheduler}")
     try:
         client = Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False)

@@ -204,7 +204,7 @@ def open_one(name: str, protocol: Protocol) -> Implementation:
     try:
         return IMPLEMENTATIONS[name](protocol.imagej)
     except ImportError as error:
-        raise Absent(f"{_one_line(error)}; pip install 'napari-neighfilt[peers]'") from None
+        raise Absent(f'{_one_line(error)}; pip install "napari-neighfilt[peers]"') from None
 
 
 class Prediction(NamedTuple):
