@@ -451,3 +451,12 @@ def test_a_macro_that_loops_over_files_is_run_once(chain, press, qtbot):
     qtbot.waitUntil(dialog.use.isEnabled)
     dialog.use.click()
     assert chain.recipe.steps[3:] == [{"filter": "minimum", "radius": 2, "footprint": "disk"}]
+
+
+def test_selected_layers_may_differ_in_their_number_of_axes(viewer, chain, noise):
+    stack = viewer.add_image(noise(3, 30, 40))
+    chain.selected.value = True
+    viewer.layers.selection.update(viewer.layers)
+    assert chain.image.value == stack
+    assert chain.apply.enabled
+    assert chain.editor.current.form.window.value == "5 × 5 pixels"

@@ -235,7 +235,8 @@ class RecipeWidget(LivePanel):
     def _check(self, layer: Image) -> Request:
         request = self._request_for(layer)
         if (call := request.links[self.draft.selected].call) is not None:
-            self.editor.show_window(call)
+            # The controls know the axes of the chosen image, and other layers may have fewer.
+            self.editor.show_window(call if layer == self.image.value else None)
         return request.up_to(self.draft.selected + 1) if self.up_to_step.value else request
 
     def _enable_buttons(self) -> None:
