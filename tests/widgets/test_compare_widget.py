@@ -81,6 +81,18 @@ def test_the_plane_in_view_gets_a_labelled_estimate_and_the_pick_goes_on(viewer,
     np.testing.assert_array_equal(np.asarray(viewer.layers[-1].data)[:, 2], expected)
 
 
+def test_the_pick_becomes_a_step_of_a_recipe(viewer, compare, press):
+    compare.image.value = viewer.add_image(NOISY)
+    press(compare, "run")
+    compare.table.native.selectRow([each[0] for each in compare.table.data.to_list()].index("Mean"))
+    recipe, expected = compare.recipe, np.asarray(viewer.layers["Mean"].data)
+    press(compare, "to_recipe")
+    chain = viewer.window.dock_widgets["Recipe (napari-neighfilt)"]
+    assert chain.recipe == recipe
+    press(chain, "apply")
+    np.testing.assert_array_equal(viewer.layers.selection.active.data, expected)
+
+
 def test_a_sweep_is_one_lazy_layer_with_sliders_of_its_own(viewer, compare, press):
     viewer.add_image(np.zeros((4, 8, 8)), scale=(3, 1, 1), units="µm")
     source = viewer.add_image(NOISY, scale=(0.5, 0.25), rotate=30, shear=[0.2], units="µm")

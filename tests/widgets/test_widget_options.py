@@ -5,6 +5,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import ndimage
 
 import napari_neighfilt as nf
+from napari_neighfilt.widgets.layers.history import recipe_of
 
 
 def is_shown(widget, name):
@@ -71,6 +72,20 @@ def test_blended_time_stays_time_in_a_recipe(viewer, dock, apply, noise):
     assert_array_equal(recipe(movie), ndimage.maximum_filter(movie, 3))
     with pytest.raises(ValueError, match="spans T"):
         recipe(movie, labels="ZYX")
+
+
+def test_blended_channels_do_not_become_depth_in_a_recipe(viewer, dock, apply, noise):
+    stack = noise(4, 3, 8, 9)
+    viewer.add_image(stack, axis_labels=("z", "channel", "y", "x"))
+    widget = dock("Maximum")
+    widget.scope.value = "3D"
+    widget.depth_axis.value, widget.blend.value = -3, True
+    result = apply(widget)
+    assert_array_equal(result.data, ndimage.maximum_filter(stack, (1, 3, 3, 3)))
+    recipe = recipe_of(result)
+    assert_array_equal(recipe(stack), result.data)
+    with pytest.raises(ValueError, match="never blended"):
+        recipe(stack, labels="ZCYX")
 
 
 def test_a_box_may_have_even_sides(viewer, dock, apply, noise):

@@ -101,6 +101,8 @@ def with_unit(size: Any, unit: str) -> Any:
 def recipe_step(call: Call, values: Mapping[str, Any], span: Span, unit: str) -> Step:
     """`call` for other images too: its sizes stay in `unit`, if a recipe knows that."""
     step = call.as_step() | ({"time": True} if span.along_time else {})
+    if set(span.guarded) & set(span.axes[span.along_time :]):
+        step["axes"] = span.axes  # counted from the end, a recipe would take channels for depth
     blends = len(span.axes) > 1 and set(span.guarded) & set(span.axes)  # no one unit suits those
     if unit_named(unit) in UNITS and not blends:
         for parameter in filter(takes_units, call.declaration.parameters):
