@@ -15,6 +15,7 @@ from napari.components import ViewerModel
 from npe2 import PluginManager, PluginManifest
 from numpy.testing import assert_allclose, assert_array_equal
 from qtpy.QtCore import QEventLoop, QTimer
+from qtpy.QtWidgets import QApplication
 
 import napari_neighfilt as nf
 from napari_neighfilt import batch, files
@@ -217,6 +218,41 @@ def test_nothing_is_lost_by_saving(tmp_path, monkeypatch, suffix):
         saved(model.layers, path)
     assert list(tmp_path.iterdir()) == [path]
     assert_array_equal(opened(path)[0].data, pixels(20, 30))
+
+
+@pytest.mark.parametrize("suffix", SUFFIXES)
+@pytest.mark.parametrize("cancelling", [False, True])
+def test_a_long_save_leaves_the_window_alive(viewer, store, tmp_path, suffix, cancelling):
+    path = saved(channels("yx", {"a": "red"}).layers, tmp_path / f"a{suffix}")
+    disk, errors, modal = store(stack := pixels(40, 20, 30)), [], []
+    viewer.add_image(da.from_array(disk, (1, 20, 30), name=False, meta=stack))
+    loop, timer = QEventLoop(), QTimer()
+
+    def save():
+        disk.gate.clear()
+        timer.start(10)
+        try:
+            saved(viewer.layers, path)
+        except OSError as error:
+            errors.append(str(error))
+        loop.quit()
+
+    def answer():
+        if (dialog := QApplication.activeModalWidget()) is not None:
+            timer.stop()
+            modal.append(dialog.isVisible())
+            if cancelling:
+                dialog.cancel.click()
+            disk.gate.set()
+
+    timer.timeout.connect(answer)
+    QTimer.singleShot(0, save)
+    loop.exec()
+    assert modal == [True]
+    assert errors == [f"a{suffix} was not saved: it was cancelled"] * cancelling
+    assert list(tmp_path.iterdir()) == [path]
+    assert_array_equal(opened(path)[0].data, pixels(20, 30) if cancelling else stack)
+    assert (disk.pixels_read < stack.size) == cancelling
 
 
 def test_a_user_chooses_among_series(viewer, qtbot, tmp_path):

@@ -4,8 +4,6 @@ Someone at napari's window gets the first at once, and a docked list of the othe
 them all. Neither waits for a dialog.
 """
 
-import sys
-import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -16,6 +14,7 @@ import napari
 from ...files import Image
 from ...files.names import image_title
 from . import LayerData
+from .shared import has_user
 
 _offering = ContextVar("offering", default=False)
 
@@ -32,13 +31,7 @@ def offering() -> Iterator[None]:
 
 def can_offer() -> bool:
     """Whether a user is opening the file in a window."""
-    if (
-        "qtpy.QtCore" not in sys.modules
-        or threading.current_thread() is not threading.main_thread()
-    ):
-        return False
-    running = sys.modules["qtpy.QtCore"].QThread.currentThread().loopLevel() > 0
-    return (running or _offering.get()) and napari.current_viewer() is not None
+    return has_user(before_the_loop=_offering.get())
 
 
 def offer(

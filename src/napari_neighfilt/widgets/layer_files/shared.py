@@ -3,12 +3,15 @@
 import gc
 import os
 import re
+import sys
+import threading
 import weakref
 import zlib
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+import napari
 import numpy as np
 from napari.utils.colormaps import AVAILABLE_COLORMAPS, Colormap
 from napari.utils.notifications import show_warning
@@ -20,6 +23,17 @@ from ...files import colours
 CHANNEL = "neighfilt_channel"
 
 _reading: weakref.WeakKeyDictionary[Any, list[Path]] = weakref.WeakKeyDictionary()
+
+
+def has_user(before_the_loop: bool = False) -> bool:
+    """Whether the call comes from napari's window, whose event loop runs or is about to."""
+    if (
+        "qtpy.QtCore" not in sys.modules
+        or threading.current_thread() is not threading.main_thread()
+    ):
+        return False
+    running = sys.modules["qtpy.QtCore"].QThread.currentThread().loopLevel() > 0
+    return (running or before_the_loop) and napari.current_viewer() is not None
 
 
 def reads_from(pixels: Any, paths: list[Path]) -> None:

@@ -1,9 +1,11 @@
 """Saving layers, whole or not at all."""
 
+import math
 import os
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,15 +16,16 @@ import numpy as np
 from ... import files
 from ...batch.job import cause_of
 from ...batch.staging import check_replaceable, publish, staging_folder
-from ...engine.control import get_threads
+from ...engine.control import Cancelled, current_monitor, get_threads
 from ...files.formats import TIFF_SUFFIXES
 from ...files.image import LOCAL
 from ..versions import require_supported
 from . import LayerData
 from .images import images_of
-from .shared import is_being_read, overlaps, tell
+from .shared import has_user, is_being_read, overlaps, tell
 
 MAX_THREADS = 4  # more would take memory, and the disk sets the pace anyway
+_STORING = 0.95  # of the progress bar; finishing the file gets the rest
 
 
 def write_layers(path: str | os.PathLike[str], layers: Sequence[LayerData], format: str) -> Path:
@@ -33,6 +36,8 @@ def write_layers(path: str | os.PathLike[str], layers: Sequence[LayerData], form
         format = "ome-tiff"
     try:
         notes = _save(Path(os.path.realpath(target)), layers, format)
+    except Cancelled:
+        raise OSError(f"{target.name} was not saved: it was cancelled") from None
     except (OSError, ValueError) as error:  # napari takes a ValueError for "no such writer"
         raise OSError(f"{target.name} was not saved: {cause_of(error)}") from error
     tell(target, notes)
@@ -44,6 +49,14 @@ def _save(target: Path, layers: Sequence[LayerData], format: str) -> list[str]:
     check_replaceable(target)
     if is_being_read(target) or overlaps(target, _sources_of_lazy_layers(layers)):
         raise ValueError("it is still being read by a layer; choose another name")
+    if not has_user():
+        return _write(target, layers, format)
+    from ..docks.waiting import wait_in_dialog  # a script may have no Qt
+
+    return wait_in_dialog(f"Saving {target.name}", partial(_write, target, layers, format))
+
+
+def _write(target: Path, layers: Sequence[LayerData], format: str) -> list[str]:
     notes: list[str] = []
     images = images_of(layers, notes)
     if "zarr" in format:
@@ -53,10 +66,12 @@ def _save(target: Path, layers: Sequence[LayerData], format: str) -> list[str]:
 
     with staging_folder(target.parent) as staging:
         draft = staging / "result"
-        files.write(files.Document(images, "layers", notes, {LOCAL: True}), draft, format, _store)
+        document = files.Document(images, "layers", notes, {LOCAL: True})
+        files.write(document, draft, format, _Store(images))
         if draft.is_file():
             with open(draft, "rb+") as written:
                 os.fsync(written.fileno())
+        current_monitor().check()
         publish(draft, target, overwrite=True)
     return notes
 
@@ -96,10 +111,29 @@ def _finest(data: Any) -> Any:
     return data if hasattr(data, "shape") else None
 
 
-def _store(array: Any, target: Any) -> None:
-    if isinstance(array, np.ndarray):
-        files.store_now(array, target)
-    else:
-        # On leaving, no task is still writing into a draft that a failure is about to remove.
-        with ThreadPoolExecutor(min(get_threads(), MAX_THREADS)) as pool:
-            da.store(array, target, lock=False, scheduler="threads", pool=pool)
+class _Store:
+    """The `files.Store` for the arrays of `images`. It reports to the current monitor."""
+
+    def __init__(self, images: Sequence[files.Image]) -> None:
+        parts = [each for image in images for each in (image, *image.labels)]
+        shapes = [shape for each in parts for shape in (each.pixels.shape, *each.levels)]
+        self._total, self._stored = sum(map(math.prod, shapes)), 0  # in pixels
+
+    def __call__(self, array: Any, target: Any) -> None:
+        def after_task(key: Any, result: Any, graph: Any, state: Any, worker: Any) -> None:
+            done, left = len(state["finished"]), len(state["ready"]) + len(state["waiting"])
+            self._report(array.size * done / (done + left))
+
+        self._report(0)
+        if isinstance(array, np.ndarray):
+            files.store_now(array, target)
+        else:
+            hooks = [(None, None, None, after_task, None)]  # in the order of dask's Callback
+            # On leaving, no task is still writing into a draft that a failure is about to remove.
+            with ThreadPoolExecutor(min(get_threads(), MAX_THREADS)) as pool:
+                da.store(array, target, lock=False, scheduler="threads", pool=pool, callbacks=hooks)
+        self._stored += array.size
+
+    def _report(self, pixels: float) -> None:
+        share = min((self._stored + pixels) / self._total, 1)
+        current_monitor().report(_STORING * share)
