@@ -12,10 +12,9 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
-import dask.array as da
 import napari
 import numpy as np
-from qtpy.QtCore import QEventLoop, Qt, QTimer
+from qtpy.QtCore import QEvent, QEventLoop, QObject, Qt, QTimer
 
 PLUGIN = "napari-neighfilt"
 PREVIEWS = ("mean", "gaussian", "median", "sigma_filter", "kuwahara", "snn")
@@ -48,6 +47,19 @@ def open_filter(viewer: napari.Viewer, name: str) -> Any:
     return catalogue.open_filter(viewer, name)
 
 
+class _Repaints(QObject):
+    """Hands a window's requests to repaint itself, the canvas included, to `repaint`."""
+
+    def __init__(self, repaint: Callable[[QEvent], None]) -> None:
+        super().__init__()
+        self._repaint = repaint
+
+    def eventFilter(self, watched: QObject, event: QEvent) -> bool:
+        if is_request := event.type() == QEvent.Type.UpdateRequest:
+            self._repaint(event)
+        return is_request
+
+
 class Freezes:
     """Prints the longest time for which an action, or what it starts, holds up a 1 ms timer."""
 
@@ -57,16 +69,15 @@ class Freezes:
         self._timer = QTimer()
         self._timer.setTimerType(Qt.TimerType.PreciseTimer)
         self._timer.timeout.connect(self._tick)
-        canvas = viewer.window._qt_viewer.canvas.native
-        paint = canvas.paintGL
+        self._window = window = viewer.window._qt_window
+        self._filter = _Repaints(self._timed_repaint)
+        window.installEventFilter(self._filter)
+        print("| Longest freeze, ms | in all | without repainting |")
 
-        def timed_paint() -> None:
-            start = time.perf_counter()
-            paint()
-            self._drawing += time.perf_counter() - start
-
-        canvas.paintGL = timed_paint
-        print("| Longest freeze, ms | in all | without drawing the canvas |")
+    def _timed_repaint(self, event: QEvent) -> None:
+        start = time.perf_counter()
+        self._window.event(event)
+        self._drawing += time.perf_counter() - start
 
     def _tick(self) -> None:
         gap = time.perf_counter() - self._last
@@ -131,6 +142,8 @@ def freezes(viewer: napari.Viewer) -> None:
     measure("Three channels: Preview on", median.preview.native.click)
     measure("Three channels: new radius", lambda: median.radius.set_value(1))
     measure("Three channels: Apply", median.apply.native.click)
+
+    import dask.array as da  # late, so that the first widget gains nothing from it
 
     viewer.layers.clear()
     viewer.add_image(da.from_array(noise(30, 2048, 2048), (1, 2048, 2048), name=False))

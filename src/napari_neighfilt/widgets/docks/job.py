@@ -20,6 +20,7 @@ from .messages import notify_error
 _running: dict["Job", "Runner"] = {}  # touched on the GUI thread only
 _runners: "WeakSet[Runner]" = WeakSet()
 _exiting = threading.Event()
+_GLANCE_S = 0.005  # between looks at a job that is waited for
 
 
 class _Courier(QtCore.QObject):
@@ -159,13 +160,17 @@ class Runner:
             self._release()
 
     def wait(self, seconds: float) -> None:
-        """Block for at most `seconds`, and deliver the outcome now if it comes in that time."""
+        """Block for at most `seconds`, and deliver the outcome now if it comes in that time.
+
+        A job that has to compile will not make it, so is not waited for.
+        """
         deadline = time.monotonic() + seconds
         while job := next((job for job, runner in _running.items() if runner is self), None):
-            job.thread.join(max(0, deadline - time.monotonic()))
-            if job.thread.is_alive():
+            job.thread.join(min(max(0, deadline - time.monotonic()), _GLANCE_S))
+            if not job.thread.is_alive():
+                job.hand_over()
+            elif job.preparing or time.monotonic() >= deadline:
                 return
-            job.hand_over()
 
     def _launch(self) -> None:
         # A cancelled job may be deep in a slow read. Waiting for it keeps threads from piling up.
@@ -201,6 +206,7 @@ class Runner:
             ended = job.monitor.cancelled or next(steps, True) is not None
         finally:
             if not ended:
-                soon(partial(self._advance, job, steps))
+                # Qt would make one posted call after another, ahead of clicks and timers.
+                QtCore.QTimer.singleShot(1, partial(soon, partial(self._advance, job, steps)))
             elif job is self.job:
                 self._release()

@@ -1,5 +1,6 @@
 """What a filter's widget and the Recipe widget share: the image, the preview and Apply."""
 
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -151,6 +152,7 @@ class LivePanel(Panel):
             self._enable_buttons()
             return
         requests, self._problem, self._holding = {}, "", True
+        start = time.monotonic()
         try:
             self._follow(layer)
             # The image last, so that the window described is its own.
@@ -164,7 +166,7 @@ class LivePanel(Panel):
         self.display.enabled = self.preview.value
         if self.preview.value and requests:
             ordered = {each: requests[each] for each in targets}
-            self.live_preview.show(ordered, same_pixels, same_source)
+            self.live_preview.show(ordered, same_pixels, same_source, time.monotonic() - start)
         else:
             self.live_preview.stop(later=self.preview.value)
         self._checked = WeakSet(targets)

@@ -22,7 +22,7 @@ from .visible_part import AFTER, Intermediates, PartWork, VisiblePart, visible_p
 
 _POLL_MS = 60  # napari settles the level and the visible corners as it draws, with no event
 _PATIENCE_S = 0.03  # a quick filter is awaited, so that the unfiltered plane never flashes up
-_MOST_PATIENCE_S = 0.07  # for several channels together
+_MOST_PATIENCE_S = 0.07  # for several channels together, and making their requests
 
 
 class _Channel:
@@ -60,6 +60,7 @@ class Preview:
         self._left: dict[Image, _Channel] = {}  # no longer kept up, but still on the canvas
         self._display = AFTER
         self._due = False
+        self._spent = 0.0
         self.note = ""  # what the user should know about the preview
         self._timer = QTimer(parent)
         self._timer.timeout.connect(self._poll)
@@ -96,10 +97,12 @@ class Preview:
         requests: Mapping[Image, Request],
         same_pixels: bool = False,
         same_source: bool = False,
+        spent: float = 0,
     ) -> None:
         """Preview each layer's request in place of earlier ones.
 
         They may give the `same_pixels`, or at least start from the `same_source` pixels.
+        The seconds `spent` on making them have held up the window, so they shorten the wait.
         """
         for other in list(self._live):
             if other is not self and other.viewer == self.viewer:
@@ -118,6 +121,7 @@ class Preview:
             else:
                 channel.work = None
         self._timer.start(_POLL_MS)
+        self._spent = spent
         self._schedule()
 
     def flip(self, display: str) -> None:
@@ -225,7 +229,9 @@ class Preview:
         )
 
     def _await(self) -> None:
-        self.runner.wait(min(_PATIENCE_S * max(len(self._channels), 1), _MOST_PATIENCE_S))
+        patience = min(_PATIENCE_S * max(len(self._channels), 1), _MOST_PATIENCE_S - self._spent)
+        self._spent = 0.0
+        self.runner.wait(patience)
         for channel in self._channels.values() if self.runner.busy else ():
             if channel.work and channel.shown and channel.shown.plane != channel.work.visible.plane:
                 channel.canvas.reveal_source()
