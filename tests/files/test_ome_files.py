@@ -260,7 +260,7 @@ def test_a_member_that_is_cut_is_named(tmp_path, noise, opened):
 def labelled_zarr(tmp_path, noise):
     labels = files.Image(noise(8, 9), "YX", name="cells", is_labels=True)
     image = files.Image(noise(2, 8, 9), "CYX", channel_names=["a", "b"], labels=[labels])
-    image.compressed = True
+    image.compressed = labels.compressed = True
     files.write(files.Document([image], "layers"), tmp_path / "a.zarr", "ome-zarr")
     return tmp_path / "a.zarr"
 
@@ -268,6 +268,16 @@ def labelled_zarr(tmp_path, noise):
 def test_channels_without_colours_stay_apart_in_a_zarr(labelled_zarr):
     channels = zarr.open_group(labelled_zarr).attrs["ome"]["omero"]["channels"]
     assert [each["color"] for each in channels] == ["FF00FF", "00FF00"]
+
+
+@pytest.mark.parametrize("chunk", ["0/c/0/0/0", "labels/cells/0/c/0/0"])
+def test_a_damaged_chunk_is_named_when_it_is_read_lazily(labelled_zarr, monkeypatch, chunk):
+    monkeypatch.setattr(batch.job, "IN_MEMORY_BYTES", 0)
+    (labelled_zarr / chunk).write_bytes(b"{" * 40)
+    settings = batch.Settings(nf.Recipe([{"filter": "mean"}]))
+    (outcome,) = batch.run(settings, [labelled_zarr], labelled_zarr.with_name("out"))
+    assert outcome.status == "failed"
+    assert "pixels are damaged" in outcome.notes[0]
 
 
 def test_damage_to_a_zarr_is_named(labelled_zarr, opened):
