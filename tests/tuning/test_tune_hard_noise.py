@@ -189,3 +189,17 @@ def test_a_pair_beats_the_best_gaussian_and_appears_in_a_comparison():
     *singles, pair = comparison.best_of_each([FILTERS[name] for name in SMOOTHERS])
     assert len(pair.steps) == 2
     assert pair.error < min(trial.error for trial in singles)
+
+
+@pytest.mark.parametrize("limit", [70, 450])
+def test_uniform_noise_is_smoothed_and_not_taken_for_outliers(limit):
+    y, x = np.mgrid[:256, :256]
+    clean = 1500 + 1000 * np.sin(x / 50) * np.cos(y / 45)
+    noisy = np.rint(clean + np.random.default_rng(0).uniform(-limit, limit, clean.shape))
+    noisy = noisy.astype(np.uint16)
+    rival = min(error(ndimage.gaussian_filter(1.0 * noisy, s), clean) for s in (1, 2, 3, 5))
+    assert error(nf.tune(noisy)(noisy), clean) < 1.5 * rival
+    comparison = Comparison(noisy, None, rgb=False)
+    assert "uniform" in str(comparison.noise)
+    trials = list(comparison.best_of_each([FILTERS["remove_outliers"], FILTERS["gaussian"]]))
+    assert error(min(trials, key=lambda trial: trial.error).result, clean) < 1.5 * rival

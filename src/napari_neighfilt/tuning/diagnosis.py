@@ -15,6 +15,7 @@ from .sampling import Excerpt
 
 _CORRELATED = 1.6  # power at middle over high frequencies
 _FAINT = 0.015  # of the image's own standard deviation
+_UNIFORM = 2.0  # the 90th percentile of the noise's size over its median: 1.8, and 2.44 if Gaussian
 _FLAT_SIDE = 7  # noise does not leave so large a square constant
 
 
@@ -28,6 +29,7 @@ class ChannelNoise:
     salt_and_pepper: np.ndarray
     hot: np.ndarray
     masked: np.ndarray  # constant areas, which have no noise
+    uniform: bool = False  # the noise has no tails, like that of a random number generator
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,7 @@ class Noise:
     correlated: bool  # too strongly for the error to be estimated
     neighbours: tuple[float, float] = (0.0, 0.0)  # correlation with the next pixel along y and x
     sparse: bool = False  # most pixels are at the lowest value, as where photons are counted
+    uniform: bool = False
 
     @property
     def impulsive(self) -> bool:
@@ -94,7 +97,8 @@ class Noise:
             dark, bright = rounded(self.dark, 2), rounded(self.bright, 2)
             kinds.append(f"Poisson-like, σ from {dark:g} in dark parts to {bright:g} in bright")
         elif not self.faint:
-            kinds.append(f"Gaussian, σ about {rounded(self.deviation, 2):g}")
+            shape = "uniform" if self.uniform else "Gaussian"
+            kinds.append(f"{shape}, σ about {rounded(self.deviation, 2):g}")
         sentences = [f"Noise: {'; '.join(kinds)}.", self.warning]
         if self.sparse:
             sentences.append(
@@ -142,7 +146,7 @@ def diagnose(sample: Excerpt) -> tuple[Noise, list[ChannelNoise]]:
     noise = Noise(
         deviation, dark, bright, salted, hot, faint == 1, correlated > 0, (down, across), sparse > 0
     )
-    return noise, channels
+    return replace(noise, uniform=faint < 1 and any(c.uniform for c in channels)), channels
 
 
 def _examine(sample: Excerpt, index: int) -> ChannelNoise:
@@ -172,8 +176,24 @@ def _examine(sample: Excerpt, index: int) -> ChannelNoise:
     if (more := find_hot_pixels(planes, median, model)).any():
         np.copyto(planes, median, where=more)
         hot, model = hot | more, _fit(planes, step)
+    uniform = _is_uniform(planes, model)
     planes[masked] = fill
-    return ChannelNoise(model, planes, median, salt_and_pepper, hot, masked)
+    return ChannelNoise(model, planes, median, salt_and_pepper, hot, masked, uniform)
+
+
+def rough_noise(planes: np.ndarray) -> np.ndarray:
+    """Each pixel less the mean round it, which in smooth parts is nearly its noise."""
+    return planes - FILTERS["mean"].function(planes, 2, axes=(1, 2), mode="mirror")
+
+
+def _is_uniform(planes: np.ndarray, model: NoiseModel) -> bool:
+    """Clipping, and values that lie far apart, would also cut off the tails."""
+    sizes = np.abs(rough_noise(planes))
+    sizes = sizes[np.isfinite(sizes)][:: max(1, sizes.size // 50_000) | 1]
+    if sizes.size < 1000 or np.isfinite(model.limits).any():
+        return False
+    usual, large = np.quantile(sizes, (0.5, 0.9))
+    return bool(usual > 2 * model.step and large < _UNIFORM * usual)
 
 
 def _fit(planes: np.ndarray, step: float) -> NoiseModel:

@@ -17,7 +17,7 @@ from typing import Any, Protocol
 import numpy as np
 import scipy  # loads each of its modules on first use
 
-from .diagnosis import ChannelNoise
+from .diagnosis import ChannelNoise, rough_noise
 from .sampling import BUDGET, Excerpt
 
 Call = tuple[str, Mapping[str, Any]]  # a filter's name and its arguments
@@ -104,6 +104,8 @@ class EstimatedError:
         left = np.where(drift < 0, 1 - ALPHA**2, 1)  # the share of the photons
         self._target[part] = (target + drift).reshape(shape)
         weight = left * (nudge - drift) / ALPHA**2
+        if channel.uniform:
+            weight = weight * _uniform_weights(target, variance)
         for axis, along in enumerate(model.correlation, 1):
             if along:
                 weight = scipy.ndimage.correlate1d(
@@ -174,6 +176,15 @@ def _nudge(
     nudge[few] = -photon * random.binomial(tries.astype(np.int64), ALPHA**2 * count / tries)
     drift[few] = -photon * ALPHA**2 * count
     return nudge, drift
+
+
+def _uniform_weights(values: np.ndarray, variance: np.ndarray) -> np.ndarray:
+    """For uniform noise within ±a, Stein's lemma weighs a pixel with noise n by a² − n².
+
+    Unweighted, a threshold just below a would seem to remove more noise than there is.
+    """
+    weights = np.nan_to_num(np.maximum(3 * variance - rough_noise(values) ** 2, 0))
+    return weights / (weights[weights > 0].sum() / max(np.count_nonzero(variance), 1) or 1)
 
 
 def _cast(values: np.ndarray, dtype: np.dtype) -> np.ndarray:
