@@ -3,6 +3,7 @@
 import shutil
 import subprocess
 import sys
+from itertools import product
 from pathlib import Path
 
 import dask.array as da
@@ -15,11 +16,12 @@ from napari.components import ViewerModel
 from npe2 import PluginManager, PluginManifest
 from numpy.testing import assert_allclose, assert_array_equal
 from qtpy.QtCore import QEventLoop, QTimer
-from qtpy.QtWidgets import QApplication
+from qtpy.QtWidgets import QApplication, QFileDialog
 
 import napari_neighfilt as nf
 from napari_neighfilt import batch, files
 from napari_neighfilt.files.formats import READ_SUFFIXES
+from napari_neighfilt.widgets.internals import unwrapped
 from napari_neighfilt.widgets.layer_files import images, reading, series_list
 from napari_neighfilt.widgets.layers.history import recipe_of, vouched_steps
 from napari_neighfilt.widgets.layers.reading import TEMPORARY
@@ -220,22 +222,33 @@ def test_nothing_is_lost_by_saving(tmp_path, monkeypatch, suffix):
     assert_array_equal(opened(path)[0].data, pixels(20, 30))
 
 
-@pytest.mark.parametrize("suffix", SUFFIXES)
-@pytest.mark.parametrize("cancelling", [False, True])
-def test_a_long_save_leaves_the_window_alive(viewer, store, tmp_path, suffix, cancelling):
+@pytest.mark.parametrize(
+    ("suffix", "cancelling", "by_menu"),
+    [*product(SUFFIXES, [False, True], [False]), (".ome.tif", True, True)],
+)
+def test_a_long_save_leaves_the_window_alive(
+    viewer, store, notices, tmp_path, monkeypatch, suffix, cancelling, by_menu
+):
     path = saved(channels("yx", {"a": "red"}).layers, tmp_path / f"a{suffix}")
     disk, errors, modal = store(stack := pixels(40, 20, 30)), [], []
     viewer.add_image(da.from_array(disk, (1, 20, 30), name=False, meta=stack))
     loop, timer = QEventLoop(), QTimer()
+    menu_item = unwrapped(viewer).window._qt_viewer._save_layers_dialog
+
+    def choose(*_, filter, **__):
+        return str(path), next(kind for kind in filter.split(";;") if "OME-TIFF" in kind)
+
+    monkeypatch.setattr(QFileDialog, "getSaveFileName", choose)
 
     def save():
         disk.gate.clear()
         timer.start(10)
         try:
-            saved(viewer.layers, path)
+            menu_item() if by_menu else saved(viewer.layers, path)
         except OSError as error:
             errors.append(str(error))
-        loop.quit()
+        finally:
+            loop.quit()
 
     def answer():
         if (dialog := QApplication.activeModalWidget()) is not None:
@@ -249,7 +262,8 @@ def test_a_long_save_leaves_the_window_alive(viewer, store, tmp_path, suffix, ca
     QTimer.singleShot(0, save)
     loop.exec()
     assert modal == [True]
-    assert errors == [f"a{suffix} was not saved: it was cancelled"] * cancelling
+    assert errors == [f"a{suffix} was not saved: it was cancelled"] * (cancelling and not by_menu)
+    assert any("nothing was written" in notice for notice in notices) == by_menu
     assert list(tmp_path.iterdir()) == [path]
     assert_array_equal(opened(path)[0].data, pixels(20, 30) if cancelling else stack)
     assert (disk.pixels_read < stack.size) == cancelling

@@ -110,8 +110,17 @@ def menu_is_toggling() -> bool:
 
     napari tells of that in no way, and a script that hides a dock must still be obeyed.
     """
+    return _is_called_from("_toggle_or_get_widget")
+
+
+def menu_is_saving() -> bool:
+    """Whether the caller runs because of File ▸ Save, which takes a cancelled save for an error."""
+    return _is_called_from("_save_layers_dialog")
+
+
+def _is_called_from(function: str) -> bool:
     frame: Any = sys._getframe()
-    while frame is not None and frame.f_code.co_name != "_toggle_or_get_widget":
+    while frame is not None and frame.f_code.co_name != function:
         frame = frame.f_back
     return frame is not None
 

@@ -9,7 +9,14 @@ from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import Any, TypeVar
 
 from qtpy.QtCore import QTimer
-from qtpy.QtWidgets import QApplication, QDialog, QProgressBar, QPushButton, QVBoxLayout
+from qtpy.QtWidgets import (
+    QApplication,
+    QDialog,
+    QMainWindow,
+    QProgressBar,
+    QPushButton,
+    QVBoxLayout,
+)
 
 from ...engine.control import Monitor
 from .messages import plain_label
@@ -46,7 +53,7 @@ class WaitingDialog(QDialog):
     def __init__(
         self, text: str, outcome: "Future[Any]", monitor: Monitor, share: Callable[[], float]
     ) -> None:
-        super().__init__(QApplication.activeWindow())
+        super().__init__(_main_window())
         self._outcome, self._monitor, self._share = outcome, monitor, share
         self.setWindowTitle("Neighbourhood Filters")
         self.setMinimumWidth(360)
@@ -75,3 +82,9 @@ class WaitingDialog(QDialog):
         elif share := self._share():
             self.bar.setMaximum(100)
             self.bar.setValue(int(100 * share))
+
+
+def _main_window() -> QMainWindow | None:
+    """The window whose theme the dialog takes. Just after a file dialog, none may be active."""
+    windows = [QApplication.activeWindow(), *QApplication.topLevelWidgets()]
+    return next((w for w in windows if isinstance(w, QMainWindow) and w.isVisible()), None)

@@ -19,6 +19,7 @@ from ...batch.staging import check_replaceable, publish, staging_folder
 from ...engine.control import Cancelled, current_monitor, get_threads
 from ...files.formats import TIFF_SUFFIXES
 from ...files.image import LOCAL
+from ..internals import menu_is_saving
 from ..versions import require_supported
 from . import LayerData
 from .images import images_of
@@ -37,7 +38,9 @@ def write_layers(path: str | os.PathLike[str], layers: Sequence[LayerData], form
     try:
         notes = _save(Path(os.path.realpath(target)), layers, format)
     except Cancelled:
-        raise OSError(f"{target.name} was not saved: it was cancelled") from None
+        if not menu_is_saving():
+            raise OSError(f"{target.name} was not saved: it was cancelled") from None
+        notes = ["saving was cancelled, and nothing was written"]
     except (OSError, ValueError) as error:  # napari takes a ValueError for "no such writer"
         raise OSError(f"{target.name} was not saved: {cause_of(error)}") from error
     tell(target, notes)
@@ -82,7 +85,8 @@ def _target(path: Path, format: str) -> Path:
         return path
     target = path.with_name(path.name + files.SUFFIXES[format])
     if os.path.lexists(target):
-        raise FileExistsError(f"{target.name} exists already; to replace it, give its whole name")
+        remedy = "remove it first" if target.is_dir() else "give its whole name"
+        raise FileExistsError(f"{target.name} exists already; to replace it, {remedy}")
     return target
 
 
