@@ -19,6 +19,8 @@ from .workshop import HERE, PYPROJECT, call, try_all
 NUMPYS = ("1.26.4", "2.4.6")
 WINDOWS = ["--python-platform", "x86_64-pc-windows-msvc", "--python-version", "3.11"]
 TEST_PACKAGES = ["hypothesis", "lxml", "pytest", "xarray"]
+# A test that hangs prints where each thread stands, and ends the run.
+NO_HANG = ["-o", "faulthandler_timeout=300", "-o", "faulthandler_exit_on_timeout=true"]
 COMPILER = "x86_64-w64-mingw32-gcc"
 # NumPy 2 takes C99's complex functions from this DLL, and Wine 8 lacks them.
 MATHS, OUR_MATHS = "api-ms-win-crt-math-l1-1-0", "our-ms-win-crt-math-l1-1-0"
@@ -69,7 +71,7 @@ def _check_with(workshop, numpy, wanted):
 
     python(HERE / "cases.py", "run", found)
     workshop.compare(wanted, found)
-    python("-m", "pytest", "-q", "--tb=short", "-p", "no:cacheprovider", "tests/batch")
+    python("-m", "pytest", "-q", "--tb=short", "-p", "no:cacheprovider", *NO_HANG, "tests/batch")
 
 
 def _assemble_python(workshop, folder):
