@@ -81,6 +81,13 @@ def test_the_plane_in_view_gets_a_labelled_estimate_and_the_pick_goes_on(viewer,
     np.testing.assert_array_equal(np.asarray(viewer.layers[-1].data)[:, 2], expected)
 
 
+def test_a_flat_image_is_compared_in_the_3d_view(viewer, compare, press):
+    compare.image.value = viewer.add_image(NOISY)
+    viewer.dims.ndisplay = 3
+    press(compare, "run")
+    np.testing.assert_array_equal(viewer.layers["Unfiltered"].data, NOISY)
+
+
 def test_the_pick_becomes_a_step_of_a_recipe(viewer, compare, press):
     compare.image.value = viewer.add_image(NOISY)
     press(compare, "run")

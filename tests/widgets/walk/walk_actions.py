@@ -27,6 +27,7 @@ from napari_neighfilt.widgets.compare import CompareWidget
 from napari_neighfilt.widgets.filter_panel.live_panel import LivePanel
 from napari_neighfilt.widgets.filter_panel.widget import FilterWidget
 from napari_neighfilt.widgets.layers.reading import TEMPORARY, has_pixels, pyramid
+from napari_neighfilt.widgets.layers.view import axis_order, position
 
 ACTIONS = {}  # each with its weight, as a function of the walk
 FILTER_TITLES = sorted(each.title for name, each in STEPS.items() if each.shown_in == name)
@@ -99,7 +100,10 @@ def add_labels(walk):
 def can_paint(walk):
     layer = walk.viewer.layers.selection.active
     ours = isinstance(layer, Labels) and has_pixels(layer) and type(layer.data) is np.ndarray
-    return ours and layer.visible and layer.editable and walk.viewer.dims.ndisplay == 2
+    if not (ours and layer.visible and layer.editable and walk.viewer.dims.ndisplay == 2):
+        return False
+    # napari itself raises an IndexError for a stroke on a plane that the layer does not have.
+    return position(walk.viewer, layer, axis_order(walk.viewer, layer)[-2:]) is not None
 
 
 @action(4, can_paint)

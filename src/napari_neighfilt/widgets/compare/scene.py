@@ -31,7 +31,8 @@ class Scene:
         plane = plane_in_view(viewer, layer)
         shape, geometry = pyramid(layer)[0].shape, Geometry.of(layer)
         point = np.array(viewer.dims.point, float)
-        point[list(viewer.dims.displayed)] = camera_of(viewer).center[-viewer.dims.ndisplay :]
+        displayed = list(viewer.dims.displayed)  # two even in the 3D view, if all layers are flat
+        point[displayed] = camera_of(viewer).center[-len(displayed) :]
         centre = np.linalg.solve(geometry.matrix(world_units(viewer)), [*point[-layer.ndim :], 1])
         region = {axis: slice(index, index + 1) for axis, index in plane.index.items()}
         for axis in plane.axes:
