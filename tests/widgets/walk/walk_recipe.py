@@ -90,11 +90,16 @@ def rearrange_steps(walk):
 @action(1, has_steps)
 def delete_step_and_undo_by_keys(walk):
     widget, layers = walk.front(RecipeWidget), images(walk)
+    walk.mouse.focus()  # as a window manager would at the click
     click_step(walk)
+    walk.settle()
     steps = widget.draft.steps
     walk.mouse.keys("Delete")
-    assert len(widget.draft.steps) == len(steps) - 1
+    walk.settle()
+    focus = QApplication.activeWindow(), QApplication.focusWidget()
+    assert len(widget.draft.steps) == len(steps) - 1, focus
     walk.mouse.keys("ctrl+z")
+    walk.settle()
     assert (widget.draft.steps, images(walk)) == (steps, layers)
 
 
