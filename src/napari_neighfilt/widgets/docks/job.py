@@ -20,7 +20,6 @@ from .messages import notify_error
 _running: dict["Job", "Runner"] = {}  # touched on the GUI thread only
 _runners: "WeakSet[Runner]" = WeakSet()
 _exiting = threading.Event()
-_GLANCE_S = 0.005  # between looks at a job that is waited for
 
 
 class _Courier(QtCore.QObject):
@@ -160,17 +159,13 @@ class Runner:
             self._release()
 
     def wait(self, seconds: float) -> None:
-        """Block for at most `seconds`, and deliver the outcome now if it comes in that time.
-
-        A job that has to compile will not make it, so is not waited for.
-        """
+        """Block for at most `seconds`, and deliver the outcome now if it comes in that time."""
         deadline = time.monotonic() + seconds
         while job := next((job for job, runner in _running.items() if runner is self), None):
-            job.thread.join(min(max(0, deadline - time.monotonic()), _GLANCE_S))
-            if not job.thread.is_alive():
-                job.hand_over()
-            elif job.preparing or time.monotonic() >= deadline:
+            job.thread.join(max(0, deadline - time.monotonic()))
+            if job.thread.is_alive():
                 return
+            job.hand_over()
 
     def _launch(self) -> None:
         # A cancelled job may be deep in a slow read. Waiting for it keeps threads from piling up.
