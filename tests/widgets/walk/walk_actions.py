@@ -292,7 +292,7 @@ def apply(walk):
     walk.mouse.click(widget.apply.native)
     walk.settle()
     added = [layer for layer in images(walk) if layer not in before]
-    assert len(added) == len(wanted)
+    assert len(added) == len(wanted), (added, widget.status.value)
     for source, pixels in wanted:
         (result,) = [layer for layer in added if widget._stacking.source_of(layer) == source]
         assert_array_equal(np.asarray(pyramid(result)[0]), pixels, strict=True)

@@ -36,7 +36,7 @@ class Mouse:
             return
         subprocess.run(["xdotool", *map(str, words)], check=True)
         QApplication.sync()
-        turn()
+        turn(20)  # Qt reads the events on a thread, which a busy machine may keep waiting
 
     @contextmanager
     def in_a_rush(self):
