@@ -184,7 +184,8 @@ def _uniform_weights(values: np.ndarray, variance: np.ndarray) -> np.ndarray:
     Unweighted, a threshold just below a would seem to remove more noise than there is.
     """
     weights = np.nan_to_num(np.maximum(3 * variance - rough_noise(values) ** 2, 0))
-    return weights / (weights[weights > 0].sum() / max(np.count_nonzero(variance), 1) or 1)
+    mean = weights.sum() / max(np.count_nonzero(variance), 1)  # over the pixels that have noise
+    return weights / (mean or 1)
 
 
 def _cast(values: np.ndarray, dtype: np.dtype) -> np.ndarray:
