@@ -376,3 +376,43 @@ def test_files_whose_channels_are_in_another_order_are_not_stacked(tmp_path):
         metadata = {"axes": "CYX", "Channel": {"Name": names}}
         tifffile.imwrite(tmp_path / f"{number}.ome.tif", pixels(2, 8, 9), metadata=metadata)
     assert [layer.name for layer in opened(tmp_path)] == ["0 DAPI", "0 GFP", "1 GFP", "1 DAPI"]
+
+
+def test_an_ome_tiff_is_compressed_as_by_naparis_own_writer(tmp_path, lazy):
+    (layer,) = opened(saved(channels("zyx", {"a": "red"}).layers, tmp_path / "a.tif"))
+    (written,) = layer.save(str(tmp_path / "b.ome.tif"))
+    with tifffile.TiffFile(written) as file:
+        assert file.is_ome and {page.compression.name for page in file.pages} == {"ADOBE_DEFLATE"}
+        assert_array_equal(file.asarray(), layer.data)
+
+
+def test_what_we_do_not_read_goes_to_naparis_reader(tmp_path):
+    (folder := tmp_path / "planes").mkdir()
+    for number in range(3):
+        np.save(folder / f"{number}.npy", pixels(8, 9, seed=number))
+    (stack,) = opened(folder)
+    assert_array_equal(stack.data, [pixels(8, 9, seed=number) for number in range(3)])
+
+    tifffile.imwrite(tmp_path / "a.tif", pixels(8, 9))
+    (tmp_path / "spots.csv").write_text("index,axis-0,axis-1\n0,2.0,3.0\n")
+    layers = opened([tmp_path / "a.tif", tmp_path / "spots.csv", folder / "1.npy"])
+    assert [layer.source.reader_plugin for layer in layers] == [PLUGIN, "napari", "napari"]
+    assert_array_equal(layers[1].data, [[2, 3]])
+    assert_array_equal(layers[2].data, pixels(8, 9, seed=1))
+    (points,) = ViewerModel().open(tmp_path / "spots.csv", plugin=None)  # still only one reader
+    assert_array_equal(points.data, [[2, 3]])
+
+
+def test_a_zarr_group_that_is_no_image_goes_to_naparis_reader(tmp_path):
+    group = zarr.create_group(tmp_path / "a.zarr")
+    for level in range(2):
+        group.create_array(str(level), data=pixels(8, 12)[:: level + 1, :: level + 1])
+    (layer,) = opened(tmp_path / "a.zarr")
+    assert_array_equal(layer.data[0], pixels(8, 12))
+
+
+def test_images_that_are_left_out_of_a_folder_are_named(tmp_path, notices):
+    for name in ("overview.png", "1.bmp", "2.bmp"):
+        PIL.Image.fromarray(pixels(8, 9, dtype="u1")).save(tmp_path / name)
+    assert [layer.name for layer in opened(tmp_path)] == ["overview"]
+    assert "2 of its files were left out, such as 1.bmp" in notices[0]

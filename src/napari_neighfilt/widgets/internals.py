@@ -7,11 +7,13 @@ import gc
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from functools import partial
+from functools import cache, partial, wraps
 from typing import Any, TypeVar
 from weakref import WeakSet, ref
 
 import napari
+
+from .. import in_use
 
 T = TypeVar("T")
 _guarded: "WeakSet[napari.viewer.Viewer]" = WeakSet()
@@ -23,11 +25,12 @@ def unwrapped(thing: T) -> T:
 
 
 def guard_removals(viewer: "napari.viewer.Viewer") -> None:
-    """From now on, let no removal of a layer crash `viewer`, whoever removes it."""
+    """From now on, let no removal of a layer crash `viewer`, and protect its layers' files."""
     viewer = unwrapped(viewer)
     if viewer not in _guarded:
         _guarded.add(viewer)
         viewer.layers.events.removing.connect(partial(_make_canvas_current, ref(viewer)))
+        in_use.watch_layers(viewer.layers)
 
 
 def _make_canvas_current(viewer: Any, event: Any = None) -> None:
@@ -103,6 +106,28 @@ class OlderObjects:
         if cls._aside:
             cls._aside = False
             gc.unfreeze()
+
+
+@cache
+def pass_other_files_on(plugin: str) -> None:
+    """From now on, a file that `plugin` is asked for but does not list goes to napari's reader.
+
+    napari asks once for the reader of several dropped files, and then fails on those of other
+    types. Listing their suffixes instead would bring its dialog up for each of them.
+    """
+    from npe2 import PluginManager, io_utils
+
+    read = io_utils.read_get_reader
+
+    @wraps(read)
+    def read_any(path: Any, *, plugin_name: str | None = None, **options: Any) -> Any:
+        if plugin_name == plugin:
+            readers = PluginManager.instance().iter_compatible_readers(path)
+            if plugin not in {reader.plugin_name for reader in readers}:
+                plugin_name = "napari"
+        return read(path, plugin_name=plugin_name, **options)
+
+    io_utils.read_get_reader = read_any
 
 
 def menu_is_toggling() -> bool:

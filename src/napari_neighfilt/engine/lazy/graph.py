@@ -12,6 +12,7 @@ from dask import task_spec
 from dask.base import tokenize
 from dask.highlevelgraph import HighLevelGraph, Layer, MaterializedLayer
 
+from ...in_use import watch_array
 from .blocks import Grid, Index
 from .chain import Chain, Need
 from .raw import direct, is_zarr
@@ -74,6 +75,7 @@ def _zarr_behind(array: da.Array) -> Any:
 
 
 def _as_array(chain: Chain, token: str, source: da.Array | None, dtype: np.dtype) -> da.Array:
+    watch_array(chain.store if source is None else source)
     layer = _Blocks(chain, token, source)
     inputs: list[Any] = [] if source is None else [source]
     graph = HighLevelGraph.from_collections(layer.name, layer, inputs)

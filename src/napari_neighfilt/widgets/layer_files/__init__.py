@@ -6,13 +6,11 @@ from typing import Any
 LayerData = tuple[Any, dict[str, Any], str]  # pixels, napari's keywords, and "image" or "labels"
 
 
-def get_reader(path: str | list[str]) -> Callable[..., list[LayerData]] | None:
-    """The function that reads `path`, or None for a URL, which other readers may take."""
-    if any("://" in str(each) for each in (path if isinstance(path, list) else [path])):
-        return None
-    from .reading import read_layers
+def get_reader(path: str | list[str]) -> Callable[..., list[LayerData]]:
+    """The function that reads `path`, by napari's own reader if it is nothing that we read."""
+    from .opening import open_layers
 
-    return read_layers
+    return open_layers
 
 
 def write_imagej_tiff(path: str, layers: Sequence[LayerData]) -> list[str]:

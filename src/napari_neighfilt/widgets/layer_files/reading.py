@@ -13,13 +13,13 @@ from ... import files
 from ..._errors import explain
 from ...engine.lazy import lazy_view
 from ...files import colours
-from ...files.formats import files_of
+from ...files.formats import files_of, is_unread_image
 from ...files.names import image_title, layer_name, one_line
 from ...files.units import UNITS, convert
 from ...files.views import bytes_in, loaded, picked
 from ..versions import require_supported
 from . import LayerData, series
-from .shared import CHANNEL, colormap_of, reads_from, tell
+from .shared import CHANNEL, colormap_of, tell
 
 READ_AT_ONCE = 2**28  # bytes; more than this is opened lazily
 
@@ -42,8 +42,9 @@ def _distinct(path: str | os.PathLike[str] | list[str]) -> list[Path]:
     """One path for each image file, or set of files."""
     paths = [Path(os.path.abspath(each)) for each in (path if isinstance(path, list) else [path])]
     if len(paths) == 1 and paths[0].is_dir() and not files.is_image(paths[0]):
-        inside = (each for each in paths[0].iterdir() if not each.name.startswith("."))
-        paths = sorted(filter(files.is_image, inside), key=_natural_order)
+        folder, paths = paths[0], images_in(paths[0])
+        if unread := [each.name for each in _visible_in(folder) if is_unread_image(each)]:
+            tell(folder, [f"{len(unread)} of its files were left out, such as {min(unread)}"])
         if not paths:
             raise ValueError(f"{path} holds no image that Neighbourhood Filters reads")
     if len(paths) == 1:
@@ -53,6 +54,15 @@ def _distinct(path: str | os.PathLike[str] | list[str]) -> list[Path]:
         if each not in sets:
             sets |= dict.fromkeys(parts := files_of(each), parts[0])
     return list(dict.fromkeys(sets.values()))
+
+
+def images_in(folder: Path) -> list[Path]:
+    """The images that we read in a folder, in the order of their numbers."""
+    return sorted(filter(files.is_image, _visible_in(folder)), key=_natural_order)
+
+
+def _visible_in(folder: Path) -> list[Path]:
+    return [each for each in folder.iterdir() if not each.name.startswith(".")]
 
 
 def _natural_order(path: Path) -> str:
@@ -92,7 +102,7 @@ def _layers(document: files.Document, number: int, lazy: bool) -> Iterator[Layer
         part_of |= {"image": image.name, "well": list(image.well or ())}
     for channel in range(count):
         name = layer_name(stem, images, number, channel)
-        data, keywords, kind = _layer(image, channel, name, document.paths, lazy)
+        data, keywords, kind = _layer(image, channel, name, lazy)
         keywords["metadata"][CHANNEL] |= part_of
         if kind == "image" and not keywords["rgb"]:
             keywords = {"colormap": colours.usual(channel, count)} | keywords
@@ -104,12 +114,12 @@ def _layers(document: files.Document, number: int, lazy: bool) -> Iterator[Layer
             name = one_line(labels.name) or f"{stem} labels"
             if len(images) > 1:
                 name = f"{image_title(image, number)} {name}"
-            data, keywords, kind = _layer(labels, channel, name, document.paths, lazy)
+            data, keywords, kind = _layer(labels, channel, name, lazy)
             keywords["metadata"][CHANNEL] |= part_of | {"labels": labels.name}
             yield data, keywords, kind
 
 
-def _layer(image: files.Image, channel: int, name: str, paths: list[Path], lazy: bool) -> LayerData:
+def _layer(image: files.Image, channel: int, name: str, lazy: bool) -> LayerData:
     image = image.ordered("QTCZYXS".index)
     indices = {image.axes.index("C"): channel} if "C" in image.axes else {}
     levels = [picked(level, indices) for level in _shrinking([image.pixels, *image.coarser])]
@@ -118,8 +128,6 @@ def _layer(image: files.Image, channel: int, name: str, paths: list[Path], lazy:
         arrays = [np.ascontiguousarray(loaded(level)) for level in levels]
     else:
         arrays = list(map(lazy_view, levels))
-        for level in levels:
-            reads_from(level, paths)
     if len(letters := image.axes.replace("C", "").replace("S", "")) < 2:  # napari needs a plane
         arrays, letters = [array[None] for array in arrays], f"Q{letters}"
     data = arrays if len(arrays) > 1 else arrays[0]

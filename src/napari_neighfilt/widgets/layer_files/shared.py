@@ -1,15 +1,11 @@
 """What the reader and the writer agree on."""
 
-import gc
-import os
 import re
 import sys
 import threading
-import weakref
 import zlib
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
 
 import napari
 import numpy as np
@@ -17,12 +13,11 @@ from napari.utils.colormaps import AVAILABLE_COLORMAPS, Colormap
 from napari.utils.notifications import show_warning
 
 from ...files import colours
+from ..internals import guard_removals
 
 # In a layer's metadata, and so in its results': the channel's "name" in its file, which "series"
 # of the file it is from, and the name that its "layer" was given.
 CHANNEL = "neighfilt_channel"
-
-_reading: weakref.WeakKeyDictionary[Any, list[Path]] = weakref.WeakKeyDictionary()
 
 
 def has_user(before_the_loop: bool = False) -> bool:
@@ -36,31 +31,10 @@ def has_user(before_the_loop: bool = False) -> bool:
     return (running or before_the_loop) and napari.current_viewer() is not None
 
 
-def reads_from(pixels: Any, paths: list[Path]) -> None:
-    """Remember that `paths` must stay as they are for as long as `pixels` lives."""
-    _reading[pixels] = [Path(os.path.realpath(path)) for path in paths]
-
-
-def overlaps(path: Path, others: Iterable[Path]) -> bool:
-    """Whether `path` is one of `others`, lies inside one or holds one."""
-    real = Path(os.path.realpath(path))
-    return any(
-        real.is_relative_to(other)
-        or other.is_relative_to(real)
-        or (real.exists() and other.exists() and real.samefile(other))
-        for other in others
-    )
-
-
-def is_being_read(path: Path) -> bool:
-    """Whether a lazy layer of our reader's, or a lazy result of one, still needs `path`."""
-
-    def is_listed() -> bool:
-        return overlaps(path, [each for paths in list(_reading.values()) for each in paths])
-
-    if is_listed():
-        gc.collect()  # a deleted layer lingers
-    return is_listed()
+def watch_window() -> None:
+    """Protect the files that the lazy layers of napari's window read, if there is a window."""
+    if has_user(before_the_loop=True):
+        guard_removals(napari.current_viewer())
 
 
 def lut_of(colormap: Colormap) -> np.ndarray:

@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import Any
 
 import dask.array as da
-import napari
 import numpy as np
 
 from ... import files
@@ -19,11 +18,12 @@ from ...batch.staging import check_replaceable, publish, staging_folder
 from ...engine.control import Cancelled, current_monitor, get_threads
 from ...files.formats import TIFF_SUFFIXES
 from ...files.image import LOCAL
+from ...in_use import check_unused
 from ..internals import menu_is_saving
 from ..versions import require_supported
 from . import LayerData
 from .images import images_of
-from .shared import has_user, is_being_read, overlaps, tell
+from .shared import has_user, tell, watch_window
 
 MAX_THREADS = 4  # more would take memory, and the disk sets the pace anyway
 _STORING = 0.95  # of the progress bar; finishing the file gets the rest
@@ -32,6 +32,7 @@ _STORING = 0.95  # of the progress bar; finishing the file gets the rest
 def write_layers(path: str | os.PathLike[str], layers: Sequence[LayerData], format: str) -> Path:
     """Save `layers` in a `format` of `files.FORMATS`. Returns the path, with its suffix."""
     require_supported()
+    watch_window()
     target = _target(Path(os.path.abspath(path)), format)
     if format == "tiff" and files.split_name(target.name)[1].lower().startswith(".ome."):
         format = "ome-tiff"
@@ -50,8 +51,7 @@ def write_layers(path: str | os.PathLike[str], layers: Sequence[LayerData], form
 def _save(target: Path, layers: Sequence[LayerData], format: str) -> list[str]:
     """Returns notes on what was lost or guessed."""
     check_replaceable(target)
-    if is_being_read(target) or overlaps(target, _sources_of_lazy_layers(layers)):
-        raise ValueError("it is still being read by a layer; choose another name")
+    check_unused(target, [(state.get("name", ""), data) for data, state, _ in layers])
     if not has_user():
         return _write(target, layers, format)
     from ..docks.waiting import wait_in_dialog  # a script may have no Qt
@@ -62,10 +62,8 @@ def _save(target: Path, layers: Sequence[LayerData], format: str) -> list[str]:
 def _write(target: Path, layers: Sequence[LayerData], format: str) -> list[str]:
     notes: list[str] = []
     images = images_of(layers, notes)
-    if "zarr" in format:
-        images = [replace(image, compressed=True) for image in images]
-    elif format == "tiff":  # ImageJ ignores the labels of a compressed stack
-        images = [replace(image, compressed=False) for image in images]
+    compressed = format != "tiff"  # ImageJ ignores the labels of a compressed stack
+    images = [replace(image, compressed=compressed) for image in images]
 
     with staging_folder(target.parent) as staging:
         draft = staging / "result"
@@ -88,31 +86,6 @@ def _target(path: Path, format: str) -> Path:
         remedy = "remove it first" if target.is_dir() else "give its whole name"
         raise FileExistsError(f"{target.name} exists already; to replace it, {remedy}")
     return target
-
-
-def _sources_of_lazy_layers(saved: Sequence[LayerData]) -> list[Path]:
-    """The files from which other readers' layers, or mapped and Zarr arrays, read on demand."""
-    viewer = napari.current_viewer()
-    paths, arrays = [], [data for data, _, _ in saved]
-    for layer in viewer.layers if viewer is not None else ():
-        arrays.append(layer.data)
-        source = layer.source.path
-        lazy = not isinstance(_finest(layer.data), np.ndarray | None)
-        if lazy and source and files.is_image(Path(source)):
-            paths.append(source)
-    for array in map(_finest, arrays):
-        if isinstance(array, np.memmap):
-            paths.append(array.filename)
-        elif root := getattr(getattr(array, "store", None), "root", None):
-            paths.append(Path(root, array.path))
-    return [Path(os.path.realpath(path)) for path in paths if path]
-
-
-def _finest(data: Any) -> Any:
-    """The first array of a layer's data; None for data of another kind."""
-    if isinstance(data, Sequence):
-        return data[0] if len(data) else None
-    return data if hasattr(data, "shape") else None
 
 
 class _Store:

@@ -1,0 +1,153 @@
+"""The refusal, and the audit hook through which it reaches every writer that is written in Python.
+
+Python cannot remove an audit hook. So it is added only when napari has its first lazy array, and
+it refuses nothing unless a living layer reads the very file.
+"""
+
+import atexit
+import gc
+import os
+import sys
+import tempfile
+import weakref
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from .layers import all_layers, layers_in_windows, removed
+from .reading import is_lazy, levels_of, reading_of
+
+# Python's audit events that destroy files, and which of their arguments are those files.
+_DESTROYING = {
+    "os.remove": (0,),
+    "os.rename": (0, 1),  # also os.replace
+    "os.truncate": (0,),
+    "shutil.move": (0,),
+    "shutil.rmtree": (0,),
+    "_winapi.CopyFile2": (1,),
+}
+_events = {"open", *_DESTROYING}
+_watched: weakref.WeakValueDictionary[int, Any] = weakref.WeakValueDictionary()  # by id
+
+
+class FileInUse(PermissionError):
+    """A lazy layer still reads the file that was to be changed."""
+
+
+@cache
+def _add_hook() -> None:
+    sys.addaudithook(_audit)
+    atexit.register(_events.clear)  # programs remove their scratch files as they end
+
+
+def watch_layers(layers: Any) -> None:
+    """Protect what the lazy layers in a window's `LayerList` read, now and later."""
+    layers.events.inserted.connect(lambda event: _on_added(event.value))
+    layers.events.removed.connect(lambda event: removed.add(event.value))
+    for layer in layers:
+        _on_added(layer)
+
+
+def _on_added(layer: Any) -> None:
+    removed.discard(layer)
+    layer.events.data.connect(_on_new_data)
+    if any(is_lazy(data) for _, data in _named([layer])):
+        _add_hook()
+
+
+def _on_new_data(event: Any) -> None:
+    _on_added(event.source)
+
+
+def watch_array(array: Any) -> None:
+    """Protect what `array` reads once a layer shows it, also a layer that is in no window."""
+    if "napari" in sys.modules and is_lazy(array):
+        _add_hook()
+        with suppress(TypeError):  # not every type allows a weak reference
+            _watched[id(array)] = array
+
+
+def check_unused(path: Path, also: Iterable[tuple[str, Any]] = (), editing: bool = False) -> None:
+    """Raise `FileInUse` if a layer reads `path`, a part of it or the Zarr array around it.
+
+    `also` has the names and data of further layers. `editing` means a change that keeps the
+    file, which is allowed where a layer itself has the file open for writing.
+    """
+    known = [*also, *_named(layers_in_windows())]
+    name = _reader(path, editing, known)
+    if name is None:
+        name = _reader_outside_windows(path, editing, known)
+    if name is not None:
+        text = (
+            f"{path.name} is still being read by the layer “{name}”, which would lose its pixels. "
+            "Choose another name, or remove that layer first."
+        )
+        raise FileInUse(text.replace("<", "<\u2060"))  # U+2060 makes Qt show a tag literally
+
+
+def _reader_outside_windows(path: Path, editing: bool, known: list[tuple[str, Any]]) -> str | None:
+    """Finding such layers is slow, so it is tried only for a file that a watched array reads."""
+
+    def search() -> str | None:
+        return _reader(path, editing, [*known, *_named(all_layers())])
+
+    arrays = [("an array", array) for array in list(_watched.values())]
+    if _reader(path, editing, [*known, *arrays]) is None or search() is None:
+        return None
+    gc.collect()  # it may be a deleted layer that is yet to be freed
+    return search()
+
+
+def _named(layers: Iterable[Any]) -> Iterator[tuple[str, Any]]:
+    for layer in layers:
+        with suppress(AttributeError):  # one that failed, or is still being made
+            if hasattr(layer, "multiscale"):  # no other kind of layer is lazy
+                yield layer.name, layer.data
+
+
+def _reader(path: Path, editing: bool, layers: Iterable[tuple[str, Any]]) -> str | None:
+    """The name of a layer that forbids the change."""
+    readings = [
+        (name, reading)
+        for name, data in layers
+        if is_lazy(data)
+        for reading in map(reading_of, levels_of(data))
+        if reading.places
+    ]
+    for name, reading in readings:
+        if not editing and (reading.places.includes(path) or reading.places.lies_in(path)):
+            return name
+    inside = [(name, reading) for name, reading in readings if reading.places.covers(path)]
+    if inside and not any(reading.editable.covers(path) for _, reading in inside):
+        return inside[0][0]
+    return None
+
+
+def _audit(event: str, arguments: tuple[Any, ...]) -> None:
+    if event not in _events:
+        return
+    if event != "open":
+        paths, editing = [arguments[number] for number in _DESTROYING[event]], False
+    elif arguments[2] & (os.O_WRONLY | os.O_RDWR):
+        paths, editing = [arguments[0]], not arguments[2] & os.O_TRUNC
+    else:
+        return
+    if event == "os.remove" and arguments[1] != -1:
+        return  # a name within an open folder, as from shutil.rmtree, whose whole was checked
+    for path in paths:
+        try:
+            path = Path(os.fsdecode(path))
+            if not (event == "shutil.rmtree" and _is_scratch_folder(path)):
+                check_unused(path, editing=editing)
+        except FileInUse as refusal:
+            raise refusal.with_traceback(None) from None
+        except Exception:  # a file's number in place of a path, or a layer that cannot be asked
+            continue  # no fault of ours may keep the program from writing its files
+
+
+def _is_scratch_folder(path: Path) -> bool:
+    """Whether `path` is like a `tempfile.TemporaryDirectory`, which a program may always remove."""
+    is_temporary = path.name.startswith(tempfile.gettempprefix()) and path.suffix != ".zarr"
+    return is_temporary and path.parent == Path(tempfile.gettempdir())

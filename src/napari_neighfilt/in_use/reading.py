@@ -1,0 +1,135 @@
+"""Which files a lazy array reads.
+
+No library says so, and a Dask graph may hold any objects. So we look through all that the array
+refers to, for Zarr arrays, memory maps, open files and the names of files.
+"""
+
+import gc
+import io
+import os
+import re
+import weakref
+from collections import deque
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path, PurePath
+from types import CodeType, FrameType, FunctionType, ModuleType
+from typing import Any
+
+import numpy as np
+
+from .._paths import Places
+
+_MOST_OBJECTS = 2_000_000  # enough for a stack of 100,000 files; the nearest are looked at first
+# These hold no pixels, and through them a search would reach the whole program.
+_DEAD_ENDS = re.compile(
+    r"(napari|npe2|magicgui|psygnal|vispy|PyQt\d|PySide\d|IPython|distributed|asyncio|logging"
+    r"|threading|concurrent|napari_neighfilt\.(compute|filters|engine\.task))(\.|$)"
+)
+
+
+@dataclass(frozen=True)
+class Reading:
+    """The files, and the folders of Zarr arrays, that one array reads."""
+
+    places: Places
+    editable: Places  # those that it has open for writing, as a Labels layer does for painting
+
+
+_known: dict[int, Reading] = {}  # by the id of the array, while that lives
+
+
+def levels_of(data: Any) -> list[Any]:
+    """The arrays of a layer's data: several if it is multiscale."""
+    return list(data) if isinstance(data, Sequence) else [data]
+
+
+def is_lazy(data: Any) -> bool:
+    """Whether the data of a layer is an image whose pixels are not all in memory."""
+    return any(
+        _map_behind(array) is not None if isinstance(array, np.ndarray) else hasattr(array, "shape")
+        for array in levels_of(data)
+    )
+
+
+def reading_of(array: Any) -> Reading:
+    """What `array` reads. The search is made once for each array."""
+    if (reading := _known.get(id(array))) is None:
+        found = list(_files_behind(array))
+        editable = (path for path, is_editable in found if is_editable)
+        reading = Reading(Places(path for path, _ in found), Places(editable))
+        with suppress(TypeError):  # not every type allows a weak reference
+            weakref.finalize(array, _known.pop, id(array), None)
+            _known[id(array)] = reading
+    return reading
+
+
+def _files_behind(array: Any) -> Iterator[tuple[Path, bool]]:
+    """Each file or Zarr folder, and whether it is open for writing."""
+    seen, waiting = {id(array): array}, deque([array])
+    while waiting and len(seen) < _MOST_OBJECTS:
+        thing = waiting.popleft()
+        kind = type(thing)  # isinstance would run the code of a proxy
+        if issubclass(kind, str | PurePath):
+            if _names_pixels(str(thing)):
+                yield Path(thing), False
+        elif issubclass(kind, np.ndarray):
+            if (mapped := _map_behind(thing)) is not None:
+                yield Path(str(mapped.filename)), mapped.mode in ("r+", "w+")
+        elif issubclass(kind, io.FileIO):
+            if isinstance(thing.name, str):
+                yield Path(thing.name), "+" in thing.mode or "r" not in thing.mode
+        elif folder := _zarr_folder(thing):
+            yield folder, not thing.read_only
+        else:
+            for part in _parts_of(thing):
+                if id(part) not in seen:
+                    seen[id(part)] = part
+                    waiting.append(part)
+
+
+def _parts_of(thing: Any) -> list[Any]:
+    kind = type(thing)
+    if kind is FunctionType:  # all but its module's globals
+        return [thing.__closure__, thing.__defaults__, thing.__kwdefaults__]
+    if issubclass(kind, type | ModuleType | CodeType | FrameType):
+        return []
+    if _DEAD_ENDS.match(str(kind.__module__)):
+        return []
+    return gc.get_referents(thing)
+
+
+def _names_pixels(text: str) -> bool:
+    """Whether `text` is the path of a file or of a Zarr array. Most text is no path at all."""
+    if not ("." in text or os.sep in text):
+        return False
+    return os.path.isfile(text) or _is_zarr_array(text)
+
+
+def _is_zarr_array(folder: str) -> bool:
+    """A group does not count, so that labels can still be added beside the image in it."""
+    with suppress(OSError, ValueError):
+        header = Path(folder, "zarr.json").read_bytes()
+        return bool(re.search(rb'"node_type"\s*:\s*"array"', header))
+    return os.path.isfile(os.path.join(folder, ".zarray"))
+
+
+def _map_behind(array: Any) -> np.memmap | None:
+    """The memory map of which a NumPy array is a view."""
+    while array is not None and not (isinstance(array, np.memmap) and array.filename):
+        array = getattr(array, "base", None)
+    return array
+
+
+def _zarr_folder(thing: Any) -> Path | None:
+    """The folder of a Zarr array on disk. None for any other object or kind of store."""
+    kind = type(thing)
+    if kind.__name__ != "Array" or not str(kind.__module__).startswith("zarr."):
+        return None
+    # A local store has a `root`. Zarr 2's, and those that go through fsspec, have a `path`.
+    root = getattr(thing.store, "root", None) or getattr(thing.store, "path", None)
+    if not isinstance(root, str | PurePath):
+        return None
+    folder = Path(root, thing.path)
+    return folder if _is_zarr_array(str(folder)) else None
