@@ -2,7 +2,6 @@
 
 import errno
 import re
-from traceback import walk_tb
 
 _DISK_FULL = "there is no room left on the disk"
 _BY_ERRNO = {
@@ -23,15 +22,7 @@ def explain(error: BaseException) -> str:
         return cause
     if isinstance(error, ValueError | TypeError | OSError) and str(error):
         return str(error)
-    if _is_from_decoding(error):
-        return f"its pixels are damaged or cannot be decoded: {error}"
     return f"{type(error).__name__}: {error}"
-
-
-def _is_from_decoding(error: BaseException) -> bool:
-    """Zarr's codecs raise a plain RuntimeError, wherever a lazy chunk happens to be read."""
-    names = (frame.f_code.co_name for frame, _ in walk_tb(error.__traceback__))
-    return isinstance(error, RuntimeError) and any(name.endswith(".decompress") for name in names)
 
 
 def _system_cause(error: OSError) -> str:

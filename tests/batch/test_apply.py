@@ -15,10 +15,10 @@ from scipy import ndimage
 
 import napari_neighfilt as nf
 from napari_neighfilt import batch, cli, files
+from napari_neighfilt.batch import identity
 from napari_neighfilt.batch.staging import staging_folder
 from napari_neighfilt.engine.control import Cancelled, Monitor
 from napari_neighfilt.engine.lazy import blocks
-from napari_neighfilt.files import provenance
 
 RECIPE = nf.Recipe([{"filter": "median", "radius": 1}])
 
@@ -55,9 +55,10 @@ def test_folders_are_mirrored_and_reruns_keep_results(capsys):
     Path("in/._a.tif").write_text("macOS leaves these")
     assert apply("in", "-o", "in/out") == 0
     assert contents("in/out").keys() == expected.keys()
-    Path("in/out/a.tif").write_text("mine")
     assert apply("in", "-o", "in/out") == 0
     assert "0 written, 2 kept" in capsys.readouterr().out
+    Path("in/out/a.tif").write_text("mine")
+    assert apply("in", "-o", "in/out") == 1
     assert Path("in/out/a.tif").read_text() == "mine"
     assert apply("in", "-o", "in/out", "--overwrite") == 0
     for name, pixels in expected.items():
@@ -201,7 +202,7 @@ def test_a_run_leaves_a_living_runs_drafts_alone():
 @pytest.mark.parametrize("format", ["same", "ome-tiff", "ome-zarr", "png"])
 @pytest.mark.parametrize("hashed", [0, 2**20])
 def test_only_its_own_result_counts_as_done(capsys, monkeypatch, format, hashed):
-    monkeypatch.setattr(provenance, "HASHED_BYTES", hashed)
+    monkeypatch.setattr(identity, "HASHED_BYTES", hashed)
     make("plate1/A01.tif")
     make("plate2/A01.tif", 1)
     rest = ["-o", "out", "--format", format]

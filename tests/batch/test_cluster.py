@@ -90,6 +90,27 @@ def test_a_worker_killed_midway_changes_no_pixel(client, inputs, tmp_path):
     np.testing.assert_array_equal(zarr.open_array(outcome.target), RECIPE(VOLUME))
 
 
+@pytest.mark.parametrize("victim", ["in/large.zarr", "out"])
+def test_a_chunk_lost_midway_fails_the_file(client, inputs, tmp_path, victim):
+    lost = []
+
+    def remove_once(share):
+        if share > 0.5 and not lost:
+            chunks = (tmp_path / victim).rglob("c/*/*/[0-9]")
+            lost.append(min(chunks, key=lambda path: path.stat().st_mtime_ns))
+            lost[0].unlink()
+
+    with Monitor(remove_once).watching():
+        (outcome,) = batch.run(
+            batch.Settings(RECIPE),
+            [inputs / "large.zarr"],
+            tmp_path / "out",
+            scheduler=client.scheduler.address,
+        )
+    assert outcome.status == "failed" and "no result was written" in outcome.notes[0]
+    assert not list((tmp_path / "out").iterdir())
+
+
 def test_a_scheduler_that_does_not_answer(inputs, tmp_path, monkeypatch):
     monkeypatch.setattr(batch.workers, "CONNECT_SECONDS", 0.3)
     with socket.socket() as silent:

@@ -21,11 +21,11 @@ CZI_XML = """<ImageDocument><Metadata><Information><Image><Dimensions>
 <S><Scenes><Scene Index="0" Name="left"/><Scene Index="1" Name="right"/></Scenes></S>
 <T><Positions><Interval><Increment>2.5</Increment></Interval></Positions></T>
 </Dimensions></Image></Information><Scaling><Items>
-<Distance Id="X"><Value>2.5e-7</Value></Distance><Distance Id="Y"><Value>2.5e-7</Value></Distance>
+<Distance Id="X"><Value>2.5e-7</Value></Distance><Distance Id="Y"><Value>3e-7</Value></Distance>
 <Distance Id="Z"><Value>1e-6</Value></Distance></Items></Scaling></Metadata></ImageDocument>"""
 
 
-def write_czi(path, blocks, compression=0):
+def write_czi(path, blocks, compression=0, text=CZI_XML):
     """`blocks` are (pixels, their start by dimension, by how much they are shrunk)."""
 
     def segment(name, body):
@@ -34,7 +34,7 @@ def write_czi(path, blocks, compression=0):
     body, entries = b"", []
     for pixels, start, shrink in blocks:
         stored = {"X": pixels.shape[1], "Y": pixels.shape[0]}
-        kind = 3 if pixels.ndim == 3 else pixels.itemsize - 1
+        kind = pixels.itemsize + (2 if pixels.ndim == 3 else -1)
         dimensions = {"X": 0, "Y": 0} | start
         place, coarse = 544 + len(body), 2 * (shrink > 1)
         entry = struct.pack(
@@ -44,7 +44,9 @@ def write_czi(path, blocks, compression=0):
             size = stored[name] * shrink if name in stored else 1
             entry += struct.pack("<4siifi", name.encode(), first, size, 0, stored.get(name, 1))
         data = (pixels[..., ::-1] if pixels.ndim == 3 else pixels).tobytes()
-        if compression == 6:
+        if compression == 1:
+            data = imagecodecs.jpeg8_encode(pixels, level=100, subsampling="444")
+        elif compression == 6:
             data = b"\3\1\1" + imagecodecs.zstd_encode(data[::2] + data[1::2])
         elif compression:
             data = {2: imagecodecs.lzw_encode, 5: imagecodecs.zstd_encode}[compression](data)
@@ -52,7 +54,7 @@ def write_czi(path, blocks, compression=0):
         body += segment(b"ZISRAWSUBBLOCK", head + data)
         entries.append(entry)
     directory = segment(b"ZISRAWDIRECTORY", struct.pack("<i124x", len(entries)) + b"".join(entries))
-    xml = segment(b"ZISRAWMETADATA", struct.pack("<i252x", len(CZI_XML)) + CZI_XML.encode())
+    xml = segment(b"ZISRAWMETADATA", struct.pack("<i252x", len(text)) + text.encode())
     places = 544 + len(body), 544 + len(body) + len(directory)
     header = struct.pack("<ii40xiqqiq", 1, 0, 0, *places, 0, 0).ljust(512, b"\0")
     path.write_bytes(segment(b"ZISRAWFILE", header) + body + directory + xml)
@@ -71,7 +73,8 @@ def test_czi(tmp_path, noise, convert, opened, compression):
     assert (target.name, [image.name for image in images]) == ("a.ome.tif", ["left", "right"])
     assert_array_equal([image.pixels for image in images], stack, strict=True)
     assert (images[1].axes, images[1].channel_names) == ("TZCYX", ["DAPI", "GFP"])
-    assert images[1].scale == pytest.approx({"X": 0.25, "Y": 0.25, "Z": 1, "T": 2.5})
+    assert images[1].scale == pytest.approx({"X": 0.25, "Y": 0.3, "Z": 1, "T": 2.5})
+    assert images[1].units == dict.fromkeys("XYZ", "micrometer") | {"T": "second"}
     assert images[1].luts[0][:, -1].tolist() == [0, 0, 255]
 
 
@@ -85,6 +88,30 @@ def test_czi_with_tiles_colours_and_a_pyramid(tmp_path, noise, opened):
     assert image.axes == "YXS"
     assert_array_equal(image.pixels, slide)
     assert_array_equal(image.coarser, [slide[::2, ::2]])
+
+
+@pytest.mark.parametrize(
+    ("compression", "dtype"), [(0, "u2"), (1, "u1"), (2, "u1"), (5, "u1"), (5, "u2"), (6, "u2")]
+)
+def test_the_colours_of_a_czi_keep_their_order(tmp_path, noise, opened, compression, dtype):
+    rgb = noise(8, 9, 3, dtype=dtype)
+    write_czi(tmp_path / "a.czi", [(rgb, {}, 1)], compression)
+    (image,) = opened(tmp_path / "a.czi").images
+    np.testing.assert_allclose(image.pixels.astype(int), rgb, atol=4 if compression == 1 else 0)
+
+
+def test_the_time_step_of_a_czi_from_its_offsets(tmp_path, noise, opened):
+    listed = "<List><Offsets>10 13 16</Offsets></List>"
+    text = CZI_XML.replace("<Interval><Increment>2.5</Increment></Interval>", listed)
+    write_czi(tmp_path / "a.czi", [(noise(8, 9), {"T": t}, 1) for t in range(3)], text=text)
+    assert opened(tmp_path / "a.czi").images[0].scale["T"] == 3
+
+
+@pytest.mark.parametrize("dimension", "CTV")
+def test_a_czi_that_claims_too_many_planes(tmp_path, noise, opened, dimension):
+    write_czi(tmp_path / "a.czi", [(noise(8, 9), {dimension: n}, 1) for n in (0, 10**9)])
+    with pytest.raises(ValueError, match="claims 1,000,000,001 planes"):
+        opened(tmp_path / "a.czi")
 
 
 def write_lif(path, pixels, axes):
@@ -134,7 +161,8 @@ def test_the_tiles_of_a_lif_are_images(tmp_path, noise, opened):
     assert_array_equal([image.pixels for image in images], noise(3, 2, 8, 9))
 
 
-def test_nd2(tmp_path, noise, convert, opened, monkeypatch):
+@pytest.mark.parametrize(("period", "seconds"), [(0, 0.5), (1500, 1.5)])
+def test_nd2(tmp_path, noise, convert, opened, monkeypatch, period, seconds):
     """Nothing writes ND2, so a stand-in answers as the library does."""
     import nd2
 
@@ -149,7 +177,7 @@ def test_nd2(tmp_path, noise, convert, opened, monkeypatch):
         attributes=Bag(compressionType=None),
         metadata=Bag(channels=channels),
         experiment=[
-            Bag(type="TimeLoop", parameters=Bag(periodMs=0)),
+            Bag(type="TimeLoop", parameters=Bag(periodMs=period)),
             Bag(type="XYPosLoop", parameters=Bag(points=[Bag(name="A1"), Bag(name="B2")])),
         ],
         is_legacy=False,
@@ -163,17 +191,24 @@ def test_nd2(tmp_path, noise, convert, opened, monkeypatch):
     images = opened(convert(tmp_path / "a.nd2").target).images
     assert [(image.name, image.axes) for image in images] == [("A1", "TCYX"), ("B2", "TCYX")]
     assert_array_equal([image.pixels for image in images], stack.swapaxes(0, 1))
-    assert images[0].scale == {"X": 0.2, "Y": 0.3, "T": 0.5}
+    assert images[0].scale == {"X": 0.2, "Y": 0.3, "T": seconds}
+    assert images[0].units == {"X": "micrometer", "Y": "micrometer", "T": "second"}
+    assert images[0].luts[0][:, -1].tolist() == [9, 255, 0]
     assert images[0].channel_names == ["GFP", "YFP"]
+    file.sizes["P"] = 10**9
+    with pytest.raises(ValueError, match="claims 3,000,000,000 frames"):
+        opened(tmp_path / "a.nd2")
 
 
 @pytest.mark.parametrize("dtype", ["<f4", ">i2"])
 def test_mrc(tmp_path, noise, convert, opened, dtype):
     with mrcfile.new(tmp_path / "a.mrc", noise(5, 8, 9, dtype=dtype)) as file:
         file.voxel_size = (1.5, 2.5, 4)
+        file.header.origin = (7, 8, 9)
     (image,) = opened(convert(tmp_path / "a.mrc").target).images
     assert_array_equal(image.pixels, noise(5, 8, 9))
     assert (image.axes, image.scale) == ("ZYX", {"X": 1.5, "Y": 2.5, "Z": 4})
+    assert image.origin == {"X": 7, "Y": 8, "Z": 9}
     assert set(image.units.values()) == {"angstrom"}
 
 

@@ -247,3 +247,16 @@ def test_any_text_gets_a_report(pieces):
     report = translate(" ".join(pieces))
     assert nf.Recipe(report.steps).steps == report.steps
     assert len(report.steps) <= pieces.count(MEDIAN) + sum("Mean" in piece for piece in pieces)
+
+
+@pytest.mark.parametrize("command", ["Median...", "Enhance Contrast", "Duplicate..."])
+def test_long_options_are_not_searched_on_thousands_of_lines(command):
+    start, line = f's = "radius=1 {"a" * 9900}";\n', f'run("{command}", s);\n'
+    assert not translate(start + line * 20).refused
+    with pytest.raises(ValueError, match=r"line \d{1,3}: the macro's options are too long"):
+        translate(start + line * 4000)
+
+
+def test_a_long_variable_that_is_not_searched_may_be_used_often():
+    text = f's = "{"a" * 9900}";\n' + 'run("Measure", s);\n' * 1000 + MEDIAN
+    assert nf.Recipe.from_imagej(text) == nf.Recipe([STEP])

@@ -19,8 +19,12 @@ from ..filters import STEPS
 from ..recipe import Recipe, known_spacing
 from ..recipe.layout import UnknownAxes, checked_letters
 from ..recipe.steps import is_enabled
+from .blockwise import Blockwise
+from .checksums import blank_check, is_as_written, seal
+from .identity import CHANGED, identity
 from .reruns import provenances
 from .staging import new_draft
+from .tally import DAMAGED_DRAFT, confirm, tally_here, tallying, write_tallied
 
 IN_MEMORY_BYTES = 64 * 2**20  # larger files are filtered block by block
 
@@ -74,6 +78,14 @@ def _shown(path: Path) -> Path:
 class Draft:
     path: Path
     notes: tuple[str, ...]
+    check: dict[str, Any] | None  # as in its record; None for a PNG
+
+    def confirm(self, path: Path) -> None:
+        """Refuse the draft, which now lies at `path`, if it has changed since it was finished."""
+        if self.check is None:
+            confirm(path, [])
+        elif not is_as_written(path, self.check):
+            raise ValueError(DAMAGED_DRAFT)
 
 
 def attempt(
@@ -81,7 +93,10 @@ def attempt(
 ) -> Draft | str | None:
     """A worker's task: the draft, the cause of failure, or None if the file exceeds `limit`."""
     if not staging.is_dir():
-        return f"a worker cannot see {staging.parent}; workers need the same paths as this computer"
+        return (
+            f"the folder for drafts in {staging.parent} was removed, or a worker cannot see it; "
+            "workers need the same paths as this computer"
+        )
     try:
         with using_threads(threads):
             return make_draft(settings, source, staging, None, limit)
@@ -95,24 +110,24 @@ def cause_of(error: BaseException) -> str:
     """`error` in one line, without the path of a draft, which would mean nothing to the user."""
     text = explain(error)
     for path in (getattr(error, "filename2", None), getattr(error, "filename", None)):
-        if re.search(r"\.neighfilt-\w+\.(part|lock)", str(path)):
+        if re.search(r"\.neighfilt-\w+\.(part|lock|run|old)", str(path)):
             folder = str(path).partition(".neighfilt-")[0]
             text = text.replace(str(path), f"the draft in {folder}")
     return " ".join(text.splitlines())
 
 
 def make_draft(
-    settings: Settings, source: Path, staging: Path, store: files.Store | None, limit: int = 0
+    settings: Settings, source: Path, staging: Path, blocks: Blockwise | None, limit: int = 0
 ) -> Draft | None:
-    """Filter `source` into a new folder of `staging`: through `store`, or else in memory."""
+    """Filter `source` into a new folder of `staging`: by `blocks`, or else in memory."""
     with files.read(source) as document:
         size = sum(bytes_in(i.pixels) for image in document.images for i in (image, *image.labels))
-        if store is None and size > limit and "png" not in (settings.format, document.format):
+        if blocks is None and size > limit and "png" not in (settings.format, document.format):
             return None
         made = provenances(document, settings.recipe, settings.axes)
         for number, (image, how) in enumerate(zip(document.images, made, strict=True)):
             try:
-                result = _filtered(image, settings, document.notes, store is not None)
+                result = _filtered(image, settings, document.notes, blocks is not None)
             except ValueError as error:
                 if len(made) > 1:  # its images may differ in axes, channels and calibration
                     error.args = (f"{image_title(image, number)}: {error}",)
@@ -120,11 +135,24 @@ def make_draft(
             document.images[number] = replace(result, provenance=how)
         path = new_draft(staging)  # a new one each time, since a cluster may run a task twice
         format = result_format(source, settings.format)
-        files.write(document, path, format, store or files.store_now)
+        run, check = made[0].run or {}, None
+        if (document.format if format == "same" else format) == "png":
+            path = path.with_suffix(".png")  # by which it is known when it is read again
+        else:
+            check = blank_check(document)
+            document.images[0].provenance = replace(made[0], run=run | {"check": check})
+        store = blocks.store if blocks else tallying(files.store_now)
+        written = write_tallied(document, path, format, store)
+    if identity(document.paths) != run["input"]:
+        raise ValueError(CHANGED)
+    for leftover in path.rglob("*.partial"):  # Zarr's, from a worker that died
+        leftover.unlink()
+    if check is not None:
+        check = seal(path, check, written, blocks.tallier(path) if blocks else tally_here)
     if path.is_file():
-        with open(path, "rb+") as written:
-            os.fsync(written.fileno())
-    return Draft(path, tuple(dict.fromkeys(document.notes)))
+        with open(path, "rb+") as stream:
+            os.fsync(stream.fileno())
+    return Draft(path, tuple(dict.fromkeys(document.notes)), check)
 
 
 def _filtered(image: files.Image, settings: Settings, notes: list[str], lazy: bool) -> files.Image:

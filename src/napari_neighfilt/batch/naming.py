@@ -1,9 +1,8 @@
-"""Where each result goes, and where it must not."""
+"""Where each result goes."""
 
 import hashlib
 import os
 from collections import defaultdict
-from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
@@ -41,28 +40,3 @@ def name_outputs(places: dict[Path, Path], format: str) -> dict[Path, Path]:
             mark = hashlib.sha256(os.fsencode(source)).hexdigest()[:8]
             stems[source] = stems[source].with_name(f"{stems[source].name}-{mark}")
     return {source: Path(f"{stem}{suffixes[source]}") for source, stem in stems.items()}
-
-
-class Protected:
-    """The inputs, under whatever name or link they are reached."""
-
-    def __init__(self, sources: Iterable[Path]) -> None:
-        real = [Path(os.path.realpath(source)) for source in sources]
-        self._inputs = set(map(_identity, real))
-        self._holders = set(map(_identity, {folder for path in real for folder in path.parents}))
-
-    def covers(self, path: Path) -> bool:
-        """Whether `path` is an input or lies inside one."""
-        real = Path(os.path.realpath(path))
-        return any(_identity(place) in self._inputs for place in (real, *real.parents))
-
-    def lies_in(self, path: Path) -> bool:
-        return _identity(path) in self._holders
-
-
-def _identity(path: Path) -> object:
-    with suppress(OSError):
-        status = path.stat()
-        if status.st_ino:
-            return status.st_dev, status.st_ino
-    return os.path.normcase(os.path.realpath(path))

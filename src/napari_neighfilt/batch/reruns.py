@@ -1,19 +1,28 @@
 """What a result records of its making, and how a later run tells its own results by that."""
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from .. import files
 from .._errors import explain
+from ..engine.control import Cancelled
 from ..files.names import layer_name
-from ..files.provenance import Provenance, identity
+from ..files.provenance import Provenance
+from ..files.views import bytes_in
 from ..recipe import Recipe
+from . import identity
+from .checksums import is_as_written
+from .chunks import check_chunks
+from .tally import tallies_in
+
+_LOSS = re.compile("damaged|missing|faulty|lost|no pixels|not account")  # in a reader's note
 
 
 def provenances(document: files.Document, recipe: Recipe, axes: str | None) -> list[Provenance]:
     """That of each image's result. A channel that has a history continues it."""
-    run = {"input": identity(document.paths), "recipe": recipe.to_dict(), "axes": axes}
+    run = {"input": identity.identity(document.paths), "recipe": recipe.to_dict(), "axes": axes}
     stem = files.split_name(document.paths[0].name)[0]
     found = []
     for number, image in enumerate(document.images):
@@ -30,32 +39,53 @@ def _continued(history: dict[str, Any] | None, recipe: Any, source: str) -> dict
     if history is None:
         return {"recipe": recipe, "source": source} if recipe["steps"] else None
     former = history["recipe"]
-    version = max(former.get("version", 1), recipe["version"])
+    version = max(former["version"], recipe["version"])
     return history | {"recipe": {"version": version, "steps": former["steps"] + recipe["steps"]}}
 
 
-def check_own(
-    target: Path, source: Sequence[Path], recipe: Recipe, axes: str | None
-) -> tuple[str, ...]:
-    """Refuse to count another input's or recipe's result as done. Returns notes on one to keep.
+def check_own(target: Path, source: Sequence[Path], recipe: Recipe, axes: str | None) -> None:
+    """Refuse to count a broken result as done, or that of another input or recipe.
 
-    A file that says nothing of its making is kept, since release 0.1.0 wrote such results.
+    A whole file that says nothing of its making passes, since release 0.1.0 wrote such results.
     """
     try:
-        with files.read(target) as document:
-            provenance = document.images[0].provenance
-    except (OSError, ValueError) as error:
-        return (f"it cannot be read: {explain(error)}",)
+        provenance = _of_whole_result(target)
+    except Cancelled:
+        raise
+    except Exception as error:  # a damaged file can make a decoder raise anything
+        cause = explain(error) if target.exists() else "it is a link that leads nowhere"
+        raise ValueError(f"broken result: {target}: {cause}; remove it, or overwrite it") from None
     if provenance is None:
-        return ()
-    if not provenance.run:
+        return
+    if (run := provenance.run) is None:
         cause = "was not made by a batch run"
-    elif (made_from := provenance.run.get("input", {})).get("digest") != identity(source)["digest"]:
-        cause = f"was made from another input ({made_from.get('name')}), or before this one changed"
-    elif provenance.run.get("recipe", {}).get("steps") != recipe.to_dict()["steps"]:
+    elif run["input"]["digest"] != identity.identity(source)["digest"]:
+        cause = f"was made from another input ({run['input']['name']}), or before this one changed"
+    elif run["recipe"]["steps"] != recipe.to_dict()["steps"]:
         cause = "was made with another recipe"
-    elif provenance.run.get("axes") != axes:
+    elif run["axes"] != axes:
         cause = "was made with other axes"
     else:
-        return ()
+        return
     raise ValueError(f"conflict: {target} {cause}; choose another folder, or overwrite it")
+
+
+def _of_whole_result(target: Path) -> Provenance | None:
+    """The provenance of `target`. Raises if anything of the file is lost."""
+    with files.read(target) as document:
+        provenance = document.images[0].provenance
+        if provenance and provenance.run and (check := provenance.run.get("check")):
+            if not is_as_written(target, check):
+                raise ValueError("it is damaged, or was changed after it was written")
+            return provenance
+        # A PNG has checksums of its own. The TIFFs and Zarrs of earlier releases have none.
+        if loss := next(filter(_LOSS.search, document.notes), None):
+            raise ValueError(loss)
+        if target.is_dir():
+            check_chunks(target, skipped=("labels", "tables"))  # other programs add these
+            for labels in (each for image in document.images for each in image.labels):
+                if labels.provenance is not None:
+                    check_chunks(target / labels.native["group"])
+        if sum(bytes_in(image.pixels) for image in document.images) <= identity.HASHED_BYTES:
+            tallies_in(document)  # which decodes every pixel
+    return provenance

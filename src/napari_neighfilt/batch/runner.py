@@ -8,20 +8,21 @@ from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-import dask.array as da
-import numpy as np
 from dask import task_spec
-from dask.core import flatten
 
+from .._paths import Places
 from ..engine.control import Cancelled, current_monitor, get_threads
-from ..engine.lazy.blocks import Grid, Index
 from ..files.formats import READ_NAMES
+from ..in_use import check_unused
 from . import job
+from .blockwise import Blockwise
+from .identity import CHANGED, state
 from .inputs import Inputs, find_inputs
 from .job import Draft, Outcome, Settings
-from .naming import Protected, name_outputs
+from .naming import name_outputs
 from .reruns import check_own
-from .staging import check_replaceable, publish, staging_folder
+from .staging import check_replaceable, publish, remove, restore_replaced, staging_folder
+from .tally import DAMAGED_DRAFT
 from .workers import ClusterLost, Workers, workers_at
 
 
@@ -42,20 +43,26 @@ def run(
     folder = Path(os.path.abspath(output))
     found = find_inputs(inputs, folder)
     if not found.places:
+        if found.unreadable:
+            raise next(iter(found.unreadable.values()))
         raise ValueError(f"found no {READ_NAMES}, among the inputs")
-    protected = Protected(part for parts in found.parts.values() for part in parts)
+    protected = Places(part for parts in found.parts.values() for part in parts)
     if protected.covers(folder):
         raise ValueError(f"the output folder {folder} is an input, or lies inside one")
     if folder.exists() and not folder.is_dir():
         raise ValueError(f"the output {folder} is a file; give a folder")
     names = name_outputs(found.places, settings.format)
     targets = {source: folder / name for source, name in names.items()}
-    if found.passed_over:
-        say(found.remark())
+    for remark in found.remarks():
+        say(remark)
+    for parent in {target.parent for target in targets.values()}:
+        restore_replaced(parent)
 
     with workers_at(scheduler, say) as workers, staging_folder(folder) as staging:
-        progress = _Run(settings, found, targets, staging, workers, report)
-        waiting = [source for source in targets if progress.needs_work(source, protected)]
+        progress = _Run(settings, found, protected, targets, staging, workers, report)
+        for path, error in found.unreadable.items():
+            progress.record(Outcome(path, folder, "failed", (job.cause_of(error),)))
+        waiting = list(filter(progress.needs_work, targets))
         threads = 1 if scheduler else max(1, get_threads() // max(1, len(waiting)))
         for source in progress.do_small(waiting, threads):
             say(f"Filtering {source.name}")
@@ -75,6 +82,7 @@ class _Run:
         self,
         settings: Settings,
         inputs: Inputs,
+        protected: Places,
         targets: dict[Path, Path],
         staging: Path,
         workers: Workers,
@@ -82,34 +90,37 @@ class _Run:
     ) -> None:
         self.settings, self.targets, self.staging = settings, targets, staging
         self.inputs, self.workers, self.report = inputs, workers, report
-        self.monitor = current_monitor()
+        self.protected, self.monitor = protected, current_monitor()
         self.outcomes: list[Outcome] = []
-        self._share = 0.0  # of the large file at hand
+        self._states: dict[Path, str] = {}  # of each input that needs work, before it is read
 
-    def needs_work(self, source: Path, protected: Protected) -> bool:
-        target = self.targets[source]
+    def needs_work(self, source: Path) -> bool:
         self.monitor.check()
         try:
             source.stat()
-            if protected.covers(target) or protected.lies_in(target):
-                raise ValueError(
-                    f"its result would replace the input {target}; choose another folder"
-                )
-            if os.path.lexists(target):
-                check_replaceable(target)
-                if not self.settings.overwrite:
-                    self._record(self._kept(source))
-                    return False
+            self._check_target(source)
+            if os.path.lexists(self.targets[source]) and not self.settings.overwrite:
+                outcome = self._kept(source)
+            else:
+                check_unused(self.targets[source])  # now, rather than when the work is done
+                self._states[source] = state(self.inputs.parts[source])
+                return True
         except (OSError, ValueError) as error:
-            self._end(source, error)
-            return False
-        return True
+            outcome = self._failed(source, error)
+        self.record(outcome)
+        return False
+
+    def _check_target(self, source: Path) -> None:
+        target = self.targets[source]
+        if self.protected.covers(target) or self.protected.lies_in(target):
+            raise ValueError(f"its result would replace the input {target}; choose another folder")
+        check_replaceable(target)
 
     def _kept(self, source: Path) -> Outcome:
-        """The outcome where a result exists already. ValueError if it is not this run's."""
+        """The outcome where a result exists already. ValueError if broken, or not this run's."""
         target, parts = self.targets[source], self.inputs.parts[source]
-        notes = check_own(target, parts, self.settings.recipe, self.settings.axes)
-        return Outcome(source, target, "kept", notes)
+        check_own(target, parts, self.settings.recipe, self.settings.axes)
+        return Outcome(source, target, "kept")
 
     def do_small(self, sources: list[Path], threads: int) -> list[Path]:
         """Give each file to one worker. Returns those that proved too large for that."""
@@ -133,68 +144,72 @@ class _Run:
         return sorted(large)
 
     def do_large(self, source: Path) -> None:
-        self._share = 0.0
-        before = set(self.staging.iterdir())
+        before = set(self.staging.glob("*"))
         try:
-            result: Any = job.make_draft(self.settings, source, self.staging, self._store)
-            for leftover in result.path.rglob("*.partial"):  # Zarr's, from a worker that died
-                leftover.unlink()
+            self._check_unchanged(source)  # rather than after hours of work
+            blocks = Blockwise(self.workers, self._advance)
+            result: Any = job.make_draft(self.settings, source, self.staging, blocks)
         except (Cancelled, ClusterLost):
             raise
         except Exception as error:
             result = error
-            for folder in set(self.staging.iterdir()) - before:
+            for folder in set(self.staging.glob("*")) - before:
                 shutil.rmtree(folder, ignore_errors=True)
         self._end(source, result)
 
-    def _store(self, array: da.Array, target: Any) -> None:
-        """Write every block of `array`, each by the task that computes it."""
-        writing = da.map_blocks(
-            _BlockWriter(target, Grid(array.chunks)),
-            array,
-            name=f"neighfilt-write-{secrets.token_hex(8)}",
-            chunks=(1,) * array.ndim,
-            meta=np.empty((0,) * array.ndim, bool),
-        )
-        keys = list(flatten(writing.__dask_keys__()))
-        step = 0.9 * (1 - self._share) / len(keys)  # coarser levels and the TIFF get the rest
-
-        def finished(key: Any, result: Any) -> None:
-            if isinstance(result, BaseException):
-                raise result
-            self._share += step
-            self.monitor.report((len(self.outcomes) + self._share) / len(self.targets))
-
-        self.workers(writing.__dask_optimize__(writing.dask, keys), keys, finished)
-
     def _end(self, source: Path, result: Draft | BaseException | str) -> None:
-        target = self.targets[source]
-        if not isinstance(result, Draft):
-            cause = result if isinstance(result, str) else job.cause_of(result)
-            self._record(Outcome(source, target, "failed", (cause,)))
-            return
         try:
-            moved = publish(result.path, target, self.settings.overwrite)
-            outcome = (
-                Outcome(source, target, "written", result.notes) if moved else self._kept(source)
-            )
+            if isinstance(result, Draft):
+                outcome = self._published(source, result)
+            else:
+                self._check_unchanged(source)  # which would be the true cause
+                outcome = self._failed(source, result)
         except (OSError, ValueError) as error:
-            self._end(source, error)
-        else:
-            self._record(outcome)
+            outcome = self._failed(source, error)
         finally:
-            shutil.rmtree(result.path.parent, ignore_errors=True)
+            if isinstance(result, Draft):
+                shutil.rmtree(result.path.parent, ignore_errors=True)
+        self.record(outcome)
 
-    def _record(self, outcome: Outcome) -> None:
+    def _published(self, source: Path, draft: Draft) -> Outcome:
+        target = self.targets[source]
+
+        def last_check() -> None:
+            draft.confirm(draft.path)
+            self._check_unchanged(source)
+            self._check_target(source)  # again, since an input may have been moved there
+
+        try:
+            ours = draft.path.stat()
+        except FileNotFoundError:
+            raise ValueError(DAMAGED_DRAFT) from None
+        if not publish(draft.path, target, self.settings.overwrite, last_check):
+            return self._kept(source)
+        try:
+            draft.confirm(target)  # no check before a move can cover the instant of the move
+        except ValueError:
+            if os.path.samestat(ours, target.stat()):  # else another run has replaced it
+                remove(target)
+            raise
+        return Outcome(source, target, "written", draft.notes)
+
+    def _check_unchanged(self, source: Path) -> None:
+        try:
+            if state(self.inputs.parts[source]) != self._states[source]:
+                raise ValueError(CHANGED)
+        except (FileNotFoundError, NotADirectoryError):
+            raise ValueError(CHANGED) from None
+
+    def _failed(self, source: Path, error: BaseException | str) -> Outcome:
+        cause = error if isinstance(error, str) else job.cause_of(error)
+        return Outcome(source, self.targets[source], "failed", (cause,))
+
+    def record(self, outcome: Outcome) -> None:
         self.outcomes.append(outcome)
         self.report(outcome)
-        self.monitor.report(len(self.outcomes) / len(self.targets))
+        self._advance(0)
 
-
-class _BlockWriter:
-    def __init__(self, target: Any, blocks: Grid) -> None:
-        self.target, self.blocks = target, blocks
-
-    def __call__(self, block: np.ndarray, block_id: Index = ()) -> np.ndarray:
-        self.target[self.blocks.box(block_id)] = block
-        return np.ones((1,) * block.ndim, bool)
+    def _advance(self, share: float) -> None:
+        """Report the progress, with this `share` of the file at hand done."""
+        total = len(self.targets) + len(self.inputs.unreadable)
+        self.monitor.report((len(self.outcomes) + share) / total)

@@ -1,45 +1,78 @@
 """Results are made in a hidden folder and moved into place whole.
 
 The names in it are short, since Windows by default refuses a path of 260 characters.
+
+- ``.neighfilt-….part`` holds a run's drafts.
+- ``.neighfilt-….run`` says which process that is.
+- ``.neighfilt-….lock`` keeps earlier releases, which go by locks alone, from removing the drafts.
+- ``.neighfilt-….old`` holds a Zarr for the moment in which it is replaced.
 """
 
 import os
 import secrets
 import shutil
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from filelock import FileLock
 
 from .. import files
+from . import owners
+from .chunks import check_chunks
+from .tally import DAMAGED_DRAFT
+
+_WITNESS = "drafts"  # an empty file, which a folder lacks if Zarr made it anew after its removal
 
 
 @contextmanager
 def staging_folder(output: Path) -> Iterator[Path]:
-    """A folder for this run's drafts. Those that killed runs left behind are removed.
-
-    A run holds a lock for as long as it lives, which tells its folder from theirs.
-    """
+    """A folder for this run's drafts. Those that killed runs left behind are removed."""
     output.mkdir(parents=True, exist_ok=True)
-    for old in output.glob(".neighfilt-*.part"):
-        with suppress(OSError, NotImplementedError):  # in use, or not ours to remove
-            with FileLock(old.with_suffix(".lock"), timeout=0):
-                shutil.rmtree(old)
-            old.with_suffix(".lock").unlink()
+    restore_replaced(output)
+    _remove_abandoned(output)
 
     folder = output / f".neighfilt-{secrets.token_hex(4)}.part"
     lock = FileLock(folder.with_suffix(".lock"))
     try:
-        with suppress(NotImplementedError):  # some cluster file systems have no locks
+        owners.claim(folder.with_suffix(".run"))
+        with suppress(OSError, NotImplementedError):  # some cluster file systems have no locks
             lock.acquire(timeout=0)
         folder.mkdir()
+        (folder / _WITNESS).touch()
         yield folder
     finally:
         shutil.rmtree(folder, ignore_errors=True)
-        lock.release()
         with suppress(OSError):
-            folder.with_suffix(".lock").unlink()
+            lock.release()
+        with suppress(OSError):
+            _remove_staging(folder)
+
+
+def _remove_abandoned(output: Path) -> None:
+    left = [*output.glob(".neighfilt-*.part"), *output.glob(".neighfilt-*.run")]
+    for folder in {path.with_suffix(".part") for path in left}:
+        with suppress(OSError, NotImplementedError):  # in use, or not ours to remove
+            claim = folder.with_suffix(".run")
+            if not claim.exists():  # an earlier release's
+                with FileLock(folder.with_suffix(".lock"), timeout=0):
+                    remove(folder)
+                _remove_staging(folder)
+            elif owners.has_ended(claim):
+                _remove_staging(folder)
+
+
+def _remove_staging(folder: Path) -> None:
+    for suffix in (".part", ".lock", ".run"):
+        remove(folder.with_suffix(suffix))
+
+
+def remove(path: Path) -> None:
+    """Remove a file, link or folder, if it is there."""
+    if path.is_dir() and not path.is_symlink():
+        shutil.rmtree(path)
+    else:
+        path.unlink(missing_ok=True)
 
 
 def new_draft(staging: Path) -> Path:
@@ -50,31 +83,98 @@ def new_draft(staging: Path) -> Path:
             return folder / "r"
 
 
-def publish(draft: Path, target: Path, overwrite: bool) -> bool:
-    """Move `draft` to `target`. False if something is there and must stay."""
+def publish(
+    draft: Path, target: Path, overwrite: bool, last_check: Callable[[], None] = lambda: None
+) -> bool:
+    """Move `draft` to `target`. False if something is there and must stay.
+
+    ValueError if the draft's folder was removed at some time, or if it is a Zarr that lacks files.
+    `last_check` may raise too, and comes as late as possible.
+    """
+    _check_draft(draft)
+    last_check()
     target.parent.mkdir(parents=True, exist_ok=True)
-    if not os.path.lexists(target):
-        os.rename(draft, target)
-    elif not overwrite:
+    if not os.path.lexists(target) and _move_if_free(draft, target):
+        return True
+    if not overwrite:
         return False
-    elif draft.is_file() and not target.is_dir():
+    if draft.is_file() and not target.is_dir():
         os.replace(draft, target)
     else:
         check_replaceable(target)
-        former = draft.with_name(f"{draft.name}~")
+        _swap(draft, target)
+    return True
+
+
+def _check_draft(draft: Path) -> None:
+    staging = [folder for folder in draft.parents[:2] if folder.match(".neighfilt-*.part")]
+    if not all(path.exists() for path in (draft, *(folder / _WITNESS for folder in staging))):
+        raise ValueError(DAMAGED_DRAFT)
+    if draft.is_dir():
         try:
-            os.rename(target, former)
+            check_chunks(draft)
+        except (FileNotFoundError, ValueError) as error:
+            raise ValueError(DAMAGED_DRAFT) from error
+
+
+def _move_if_free(source: Path, target: Path) -> bool:
+    """Move without replacing what another run may put at `target` at this very moment.
+
+    A rename would replace a file, except on Windows. It never replaces a folder that has contents.
+    """
+    if os.name != "nt" and source.is_file() and not source.is_symlink():
+        with suppress(OSError):  # the name is taken, or the file system has no hard links
+            os.link(source, target)
+            with suppress(OSError):
+                source.unlink()
+            return True
+    if os.path.lexists(target):
+        return False
+    try:
+        os.rename(source, target)
+    except OSError:
+        if os.path.lexists(target):
+            return False
+        raise
+    return True
+
+
+def _swap(draft: Path, target: Path) -> None:
+    """Replace in two moves. After a kill between them, `restore_replaced` undoes the first."""
+    shelf = target.with_name(f".neighfilt-{secrets.token_hex(4)}.old")
+    shelf.mkdir()
+    try:
+        try:
+            os.rename(target, shelf / target.name)
         except OSError as error:
             error.filename2 = None  # so that the message names the result
             raise
-        try:
-            os.rename(draft, target)
-        except OSError:
-            os.rename(former, target)
-            raise
-    return True
+        os.rename(draft, target)
+        with suppress(OSError):  # to go with the drafts, whose paths are short enough to remove
+            os.rename(shelf / target.name, draft)
+    finally:
+        _clear_shelf(shelf)
+
+
+def restore_replaced(folder: Path) -> None:
+    """Put back each result in `folder` that a killed run had moved aside and not yet replaced."""
+    with suppress(OSError):
+        for shelf in list(folder.glob(".neighfilt-*.old")):
+            _clear_shelf(shelf)
+
+
+def _clear_shelf(shelf: Path) -> None:
+    """Harmless even to a live run, whose replacement then fails and leaves the former result."""
+    with suppress(OSError):
+        for former in [] if shelf.is_symlink() else list(shelf.iterdir()):
+            if not _move_if_free(former, shelf.with_name(former.name)):
+                remove(former)
+        shelf.rmdir()
 
 
 def check_replaceable(target: Path) -> None:
     if target.is_dir() and not files.is_zarr_folder(target):
-        raise ValueError(f"{target} is a folder but no Zarr, so it is not replaced")
+        raise ValueError(
+            f"{target} is a folder but no Zarr, or a broken one, so it is not replaced; "
+            "move or remove it"
+        )

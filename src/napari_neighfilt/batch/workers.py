@@ -32,7 +32,7 @@ class Workers(Protocol):
 def workers_at(scheduler: str | None, say: Callable[[str], None]) -> Iterator[Workers]:
     """The cluster at that address, or local threads for None."""
     if scheduler is None:
-        yield _on_threads
+        yield on_threads
         return
     try:
         from distributed import Client
@@ -87,7 +87,7 @@ class _Pool(ThreadPoolExecutor):
         return super().submit(watched)
 
 
-def _on_threads(
+def on_threads(
     graph: Mapping[Any, Any], keys: Sequence[Any], finished: Callable[[Any, Any], None]
 ) -> None:
     wanted = set(keys)

@@ -70,8 +70,8 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="neighfilt apply",
         description="Run a recipe on TIFF, OME-Zarr, PNG, JPEG, CZI, ND2, LIF and MRC files.",
-        epilog="Exit status: 0 all done, 1 some file failed or its result is in conflict, "
-        "2 the run could not go ahead, 130 cancelled.",
+        epilog="Exit status: 0 all done, 1 some file failed or its result is broken or in "
+        "conflict, 2 the run could not go ahead, 130 cancelled.",
     )
     add = parser.add_argument
     add("recipe", metavar="RECIPE.json", help="a recipe, or an ImageJ macro that ends in .ijm")

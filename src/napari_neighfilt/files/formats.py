@@ -1,6 +1,8 @@
 """Which format a path has, and who reads and writes it."""
 
 import errno
+import math
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -47,13 +49,14 @@ _UNREAD_SUFFIXES = """
 _TIFF_MARKS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 
 
-def is_zarr_folder(path: Path) -> bool:
+def is_zarr_folder(path: str | os.PathLike[str]) -> bool:
     """Whether `path` is the folder of a Zarr array or group."""
-    return any((path / name).is_file() for name in ("zarr.json", ".zgroup", ".zarray"))
+    return any(Path(path, name).is_file() for name in ("zarr.json", ".zgroup", ".zarray"))
 
 
-def format_of(path: Path) -> str | None:
+def format_of(path: str | os.PathLike[str]) -> str | None:
     """One of "tiff", "png", "zarr", "jpeg", "czi", "nd2", "lif" and "mrc", or else None."""
+    path = Path(path)
     kind = READ_SUFFIXES.get(_suffix(path.name).lower())
     if path.is_dir():
         return "zarr" if kind == "zarr" or is_zarr_folder(path) else None
@@ -76,7 +79,7 @@ def starts_like_tiff(path: Path) -> bool:
         return False
 
 
-def is_image(path: Path) -> bool:
+def is_image(path: str | os.PathLike[str]) -> bool:
     """Whether `path` is of a format that `read` takes."""
     return format_of(path) is not None
 
@@ -86,8 +89,9 @@ def is_unread_image(path: Path) -> bool:
     return path.name.lower().endswith(tuple(_UNREAD_SUFFIXES.split())) and not path.is_dir()
 
 
-def split_name(name: str) -> tuple[str, str]:
+def split_name(name: str | os.PathLike[str]) -> tuple[str, str]:
     """A name's stem and its format's suffix, such as ``("a.1", ".ome.tif")``."""
+    name = os.fspath(name)
     suffix = _suffix(name)
     if suffix.lower() not in READ_SUFFIXES:
         return name, ""
@@ -110,8 +114,9 @@ def files_of(path: Path) -> list[Path]:
 
 
 @contextmanager
-def read(path: Path) -> Iterator[Document]:
+def read(path: str | os.PathLike[str]) -> Iterator[Document]:
     """Open an image file. Its pixels are read when indexed, until the block ends."""
+    path = Path(path)
     path.stat()
     kind = format_of(path)
     if kind is None or not (path.is_file() or path.is_dir()):
@@ -134,13 +139,16 @@ def read(path: Path) -> Iterator[Document]:
             document.handles.close()
 
 
-def write(document: Document, path: Path, format: str = "same", store: Store = store_now) -> None:
+def write(
+    document: Document, path: str | os.PathLike[str], format: str = "same", store: Store = store_now
+) -> None:
     """Write `document` to `path`, a draft in a folder that may also be used for scratch.
 
     What the format cannot hold is refused, or added to the document's notes.
     """
     from . import ome_zarr, png, tiff
 
+    path = Path(path)
     format = document.format if format == "same" else format
     document = replace(document, images=list(map(_ready, document.images)))
     if format == "png":
@@ -153,7 +161,10 @@ def write(document: Document, path: Path, format: str = "same", store: Store = s
 
 def _ready(image: Image) -> Image:
     """`image` as writers expect it: an array, and for each channel a LUT and a range or None."""
-    count = image.length("C")
+    count, shape = image.length("C"), tuple(image.pixels.shape)
+    for level in image.levels:
+        if len(level) != len(shape) or not 0 < math.prod(level) <= math.prod(shape):
+            raise ValueError(f"its pyramid is damaged: {level} is no coarser level of {shape}")
     return replace(
         image,
         pixels=as_array(image.pixels),

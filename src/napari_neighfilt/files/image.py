@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 
 from ..engine.boxes import whole
+from .handles import Handles
 from .provenance import Provenance
-from .sources import Handles
 from .views import picked, transposed
 
 _OLDEST_ZARR = (3, 1, 3)  # as in pyproject.toml

@@ -10,9 +10,15 @@ from .colours import upright
 from .image import Document, Image
 from .units import from_dots_per_inch
 
+# A decoder makes up the pixels that a file lacks. Huffman codes take a bit for each 8 × 8 at least.
+_MOST_PIXELS_PER_BYTE = 1024
+_SMALL = 2**26  # pixels; the rare arithmetic codes can take less
+
 
 def read(path: Path) -> Document:
     with JpegImageFile(path) as file:
+        if file.width * file.height > _SMALL + _MOST_PIXELS_PER_BYTE * path.stat().st_size:
+            raise ValueError(f"the JPEG is too short for its {file.width} × {file.height} pixels")
         try:
             pixels = np.array(file if file.mode in ("L", "RGB") else file.convert("RGB"))
         except OSError as error:

@@ -12,12 +12,13 @@ from PIL.Image import Exif
 from PIL.PngImagePlugin import PngImageFile
 
 from . import colours, record
+from .complaints import decoding
 from .image import Document, Image
-from .sources import decoding
 from .units import convert, from_dots_per_inch
 
 _SIGNATURE_BYTES, _HEADER_BYTES = 8, 33  # the latter with the IHDR chunk
 _COLOUR_TYPE, _PALETTE = 9, 3  # a byte of IHDR, and one of its values
+_MOST_PIXELS_PER_BYTE = 8 * 1032  # of one bit each, at the best that deflate can do
 _RECORD = b"nfLT"  # private, and "unsafe to copy": editors drop it when they change the pixels
 
 
@@ -25,6 +26,10 @@ def read(path: Path) -> Document:
     with PngImageFile(path) as header:
         if header.n_frames > 1:
             raise ValueError("it is an animated PNG; save it as a TIFF stack")
+        if header.width * header.height > _MOST_PIXELS_PER_BYTE * path.stat().st_size:
+            raise ValueError(
+                f"the PNG is too short for its {header.width} × {header.height} pixels"
+            )
         info, ours = header.info, dict(each[:2] for each in header.private_chunks).get(_RECORD)
         try:
             header.verify()

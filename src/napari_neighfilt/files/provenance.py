@@ -1,20 +1,18 @@
 """How an image was made, as a result file tells it."""
 
-import hashlib
-import os
-from collections.abc import Iterator, Sequence
+import reprlib
+from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
-HASHED_BYTES = 64 * 2**20  # of a larger input, only samples are read to tell which it is
-_SAMPLES, _SAMPLE_BYTES = 64, 2**14
+CHECK_VERSION, CHECK_DIGITS = 1, 24  # of a run's "check"
 
 
 @dataclass(frozen=True)
 class Provenance:
     """`histories` has for each channel None, or its "recipe" (the JSON object, of any version) and
-    the name of its "source". `run` has a batch run's "input", "recipe" and "axes".
+    the name of its "source". `run` has a batch run's "input", "recipe" and "axes", and perhaps
+    the "check" by which a later run sees that the file is still whole.
 
     `version` is that of the release that wrote the file. A provenance that has one is never
     written again, since the pixels may have been replaced after it was read.
@@ -25,44 +23,77 @@ class Provenance:
     version: str | None = None
 
     def history(self, channel: int) -> dict[str, Any] | None:
-        """One channel's history, if it has a well-formed one."""
-        entry = self.histories[channel] if channel < len(self.histories) else None
-        if not (isinstance(entry, dict) and isinstance(entry.get("source"), str)):
-            return None
-        recipe = entry.get("recipe")
-        steps = recipe.get("steps") if isinstance(recipe, dict) else None
-        return entry if isinstance(steps, list) and steps else None
+        """One channel's history, if it has one."""
+        return self.histories[channel] if channel < len(self.histories) else None
 
 
-def identity(paths: Sequence[Path]) -> dict[str, Any]:
-    """What tells this input from any other, wherever it is moved: its name, size and "digest".
-
-    Up to `HASHED_BYTES` the digest is of all its bytes. Reading more would take as long as
-    filtering, so there it is of each file's size and time of change, and samples of large files.
-    """
-    found = [(file, file.stat()) for path in paths for file in _files_in(path)]
-    size = sum(status.st_size for _, status in found)
-    digest = hashlib.sha256()
-    for file, status in found:
-        place = file.relative_to(paths[0]).as_posix() if paths[0] in file.parents else ""
-        digest.update(os.fsencode(f"{place} {status.st_size};"))
-        if size <= HASHED_BYTES:
-            with open(file, "rb") as stream:
-                digest.update(hashlib.file_digest(stream, "sha256").digest())
-            continue
-        digest.update(b"%d;" % (status.st_mtime_ns // 10**6))
-        if status.st_size > size // _SAMPLES:
-            with open(file, "rb") as stream:
-                for sample in range(_SAMPLES):
-                    stream.seek(status.st_size * sample // _SAMPLES)
-                    digest.update(stream.read(_SAMPLE_BYTES))
-    return {"name": paths[0].name, "bytes": size, "digest": digest.hexdigest()}
+def of_type(kind: Any, value: object) -> Any:
+    """`value`, or a ValueError if it is not of this JSON type."""
+    if not isinstance(value, kind) or (isinstance(value, bool) and kind is not bool):
+        raise ValueError(f"{reprlib.repr(value)} is of the wrong type")
+    return value
 
 
-def _files_in(path: Path) -> Iterator[Path]:
-    if not path.is_dir():
-        yield path
-        return
-    for inner in sorted(path.iterdir(), key=lambda each: each.name):
-        if inner.name not in (".DS_Store", "Thumbs.db") and not inner.name.startswith("._"):
-            yield from _files_in(inner)
+def checked_histories(histories: object) -> list[dict[str, Any] | None]:
+    """A record's histories, whose every step this release can run. Raises if it cannot."""
+    found: list[dict[str, Any] | None] = []
+    for history in of_type(list, histories):
+        is_repeated = found and history == found[-1]  # as it is for most channels
+        found.append(found[-1] if is_repeated else _checked_history(history))
+    return found
+
+
+def _checked_history(history: object) -> dict[str, Any] | None:
+    if history is None:
+        return None
+    from ..recipe import Recipe  # which loads all the filters
+
+    entries = of_type(dict, history)
+    recipe = {"version": 1} | of_type(dict, entries["recipe"])
+    Recipe.from_dict(recipe | {"steps": []})
+    steps = []
+    for step in of_type(list, recipe["steps"]):
+        call = dict(of_type(dict, step))
+        limits = {key: check(call.pop(key)) for key, check in _LIMITS.items() if key in call}
+        steps.append(Recipe([call]).steps[0] | limits)
+    recipe = {"version": int(recipe["version"]), "steps": steps}
+    return {"recipe": recipe, "source": of_type(str, entries["source"])} if steps else None
+
+
+def _checked_plane(plane: object) -> list[int | None]:
+    indices = of_type(list, plane)
+    if not indices or any(each is not None and of_type(int, each) < 0 for each in indices):
+        raise ValueError(f"{reprlib.repr(plane)} is no plane")
+    return list(indices)
+
+
+def _checked_region(region: object) -> dict[str, Any]:
+    entries = of_type(dict, region)
+    of_type(str, entries["layer"])
+    of_type(bool, entries.get("every_plane", False))
+    if not entries.keys() <= {"layer", "every_plane"}:
+        raise ValueError(f"{reprlib.repr(region)} is no region")
+    return dict(entries)
+
+
+_LIMITS: dict[str, Any] = {"plane": _checked_plane, "region": _checked_region}
+
+
+def checked_run(run: object) -> dict[str, Any]:
+    """A record's batch run. Its recipe is only ever compared, so its steps may be of any kind."""
+    entries = of_type(dict, run)
+    given = of_type(dict, entries["input"])
+    kinds = {"name": str, "bytes": int, "digest": str}
+    found = {
+        "input": {key: of_type(kind, given[key]) for key, kind in kinds.items()},
+        "recipe": of_type(dict, entries["recipe"]),
+        "axes": of_type(str | None, entries["axes"]),
+    }
+    of_type(list, found["recipe"]["steps"])
+    check = entries.get("check")
+    if check is not None and of_type(int, of_type(dict, check)["version"]) == CHECK_VERSION:
+        sums = of_type(str, check["sums"])
+        if len(sums) != CHECK_DIGITS or not set(sums) <= set("0123456789abcdef-"):
+            raise ValueError(f"{reprlib.repr(sums)} is no checksum")
+        found["check"] = check | {"labels": of_type(bool, check["labels"])}
+    return found

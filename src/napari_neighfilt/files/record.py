@@ -2,9 +2,14 @@
 
 Each format keeps it where other programs drop it when they save, so that it never describes pixels
 that they changed. Where the format's own metadata says anything, that wins.
+
+A record that is read may be damaged, or come from a later release. `restored` checks all of it, so
+that no other code has to.
 """
 
 import json
+import math
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -14,11 +19,13 @@ import numpy as np
 from .. import __version__
 from . import colours
 from .image import Image
-from .provenance import Provenance
+from .provenance import Provenance, checked_histories, checked_run, of_type
 from .views import converted, picked
 
 KEY = "neighfilt"
 _WRITTEN_AS = "written as"  # in `Image.native`: how the image was changed to fit the format
+_CAUSE = "is damaged or from a later release"
+_WRONG = (ArithmeticError, LookupError, RecursionError, TypeError, ValueError)
 
 
 def record_of(image: Image) -> dict[str, Any]:
@@ -56,49 +63,94 @@ def _cast(dtype: str, pixels: np.ndarray) -> np.ndarray:
 
 
 def restored(image: Image, record: object, notes: list[str]) -> Image:
-    """`image` as it was before it was written with `record`: a JSON object, its text, or None."""
+    """`image` as it was before it was written with `record`: a JSON object, its text, or None.
+
+    An entry that is not understood is left out and named in `notes`. Unknown entries are ignored.
+    """
     if record is None:
         return image
     try:
-        return _restored(image, json.loads(record) if isinstance(record, str | bytes) else record)
-    except (AttributeError, LookupError, TypeError, ValueError, RecursionError):
-        notes.append("the note of how it was made is damaged, so it has no history")
+        entries = of_type(dict, json.loads(record) if isinstance(record, str | bytes) else record)
+        version = of_type(str, entries["version"])
+    except _WRONG:
+        _note(notes, f"the record of how it was made {_CAUSE}, so it has no history")
         return image
 
+    def entry(key: str, check: Callable[[Any], Any], otherwise: Any = None) -> Any:
+        try:
+            return otherwise if entries.get(key) is None else check(entries[key])
+        except _WRONG as error:
+            what = "history" if key == "histories" else f'entry "{key}"'
+            _note(notes, f"its record's {what} {_CAUSE}, and was left out ({str(error)[:80]})")
+            return otherwise
 
-def _restored(image: Image, record: Any) -> Image:
-    count = image.length("C")
-    run = record.get("run") and dict(record["run"])
-    luts = image.luts or [None] * count
-    if len(record.get("luts", ())) == count:
-        luts = [_finer(lut, text) for lut, text in zip(luts, record["luts"], strict=True)]
-    ranges = [each and colours.display_range(*each) for each in record.get("ranges", ())]
+    count, is_flag = image.length("C"), partial(of_type, bool)
+    luts, tables = image.luts or [None] * count, entry("luts", _tables, [])
+    if len(tables) == len(luts):
+        luts = list(map(_finer, luts, tables))
+    names = entry("channel_names", lambda names: [of_type(str, n) for n in of_type(list, names)])
     image = replace(
         image,
-        provenance=Provenance(list(record.get("histories", ())), run, str(record["version"])),
-        is_labels=image.is_labels or bool(record.get("labels")),
+        provenance=Provenance(
+            entry("histories", checked_histories, []), entry("run", checked_run), version
+        ),
+        is_labels=image.is_labels or entry("labels", is_flag, False),
         luts=luts,
-        ranges=image.ranges if any(image.ranges) else ranges,
-        scale={k: float(v) for k, v in record.get("scale", {}).items()} | image.scale,
-        origin={k: float(v) for k, v in record.get("origin", {}).items()} | image.origin,
-        channel_names=image.channel_names or list(map(str, record.get("channel_names", ()))),
+        ranges=image.ranges if any(image.ranges) else entry("ranges", _ranges, []),
+        scale={k: v for k, v in entry("scale", _by_axis, {}).items() if v} | image.scale,
+        origin=entry("origin", _by_axis, {}) | image.origin,
+        channel_names=image.channel_names or names or [],
     )
-    if "dtype" in record:
-        image = image.seen(partial(converted, conversion=partial(_cast, np.dtype(record["dtype"]))))
-        image = replace(image, ranges=[] if record["dtype"] == "bool" else image.ranges)
-    if (letter := record.get("added axis")) and image.length(letter) == 1:
+    if dtype := entry("dtype", partial(_former_type, np.dtype(image.pixels.dtype))):
+        image = image.seen(partial(converted, conversion=partial(_cast, dtype)))
+        image = replace(image, ranges=[] if dtype == "bool" else image.ranges)
+    letter = entry("added axis", partial(of_type, str))
+    if letter == "Y" and letter in image.axes and image.length(letter) == 1:
         image = image.seen(partial(picked, indices={image.axes.index(letter): 0}))
         image = replace(image, axes=image.axes.replace(letter, ""))
-    if record.get("rgb") and count in (3, 4):
+    if entry("rgb", is_flag) and count in (3, 4) and "S" not in image.axes:
         axes = image.axes.replace("C", "S")
         image = replace(image, axes=axes, channel_names=[], luts=[], ranges=[])
         image = image.ordered(lambda letter: letter == "S")
     return image
 
 
-def _finer(lut: np.ndarray | None, text: str | None) -> np.ndarray | None:
-    """The whole LUT, unless the channel's one colour has been changed since."""
-    if not text:
+def _note(notes: list[str], text: str) -> None:
+    if text not in notes:  # each image of a file has a record
+        notes.append(text)
+
+
+def _tables(texts: object) -> list[np.ndarray | None]:
+    return [
+        None if text is None else np.frombuffer(bytes.fromhex(text), np.uint8).reshape(3, 256)
+        for text in of_type(list, texts)
+    ]
+
+
+def _ranges(pairs: object) -> list[tuple[float, float] | None]:
+    return [
+        None if pair is None else colours.display_range(*of_type(list, pair))
+        for pair in of_type(list, pairs)
+    ]
+
+
+def _by_axis(values: object) -> dict[str, float]:
+    numbers = {key: float(of_type(int | float, n)) for key, n in of_type(dict, values).items()}
+    if not (set(numbers) <= set("TCZYXSQ") and all(map(math.isfinite, numbers.values()))):
+        raise ValueError("a finite number for each axis is expected")
+    return numbers
+
+
+def _former_type(stored: np.dtype, name: object) -> str:
+    """Only masks and integers are ever stored in another type."""
+    integers = [f"{kind}{bits}" for kind in ("int", "uint") for bits in (8, 16, 32, 64)]
+    if of_type(str, name) in integers or (name == "bool" and stored == np.uint8):
+        return str(name)
+    raise ValueError(f"{stored.name} does not stand for {name!r}")
+
+
+def _finer(lut: np.ndarray | None, whole: np.ndarray | None) -> np.ndarray | None:
+    """The `whole` LUT, unless the channel's one colour has been changed since."""
+    if whole is None:
         return lut
-    whole = np.frombuffer(bytes.fromhex(text), np.uint8).reshape(3, 256)
     return whole if lut is None or colours.tint(lut) == colours.tint(whole) else lut

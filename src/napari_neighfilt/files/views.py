@@ -5,7 +5,6 @@ per axis. `converted` and `transposed` also take a Dask array.
 """
 
 import math
-import zlib
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -22,10 +21,7 @@ Conversion = Callable[[np.ndarray], np.ndarray]
 
 def loaded(pixels: Any) -> np.ndarray:
     """All of `pixels`, in memory."""
-    try:
-        return np.asarray(pixels[whole(pixels.shape)])
-    except (RuntimeError, EOFError, zlib.error) as error:  # from the codecs of a Zarr
-        raise ValueError(f"its pixels are damaged or cannot be decoded: {error}") from error
+    return np.asarray(pixels[whole(pixels.shape)])
 
 
 def as_array(pixels: Any) -> Any:

@@ -246,8 +246,8 @@ class BatchWidget(Panel):
     def _hear(self, text: str) -> None:
         self.status.value = text
         if text.startswith(SKIPPED):
-            self._skipped = [text]
-            self.log.native.setPlainText(f"{text}\n")
+            self._skipped.append(text)
+            self.log.native.setPlainText("".join(f"{line}\n" for line in self._skipped))
 
     def _report(self, outcome: batch.Outcome) -> None:
         self.outcomes.append(outcome)

@@ -34,6 +34,8 @@ def versioned(attributes: dict[str, Any], version: str) -> dict[str, Any]:
         entry.pop("version", None)
         if version == "0.4":
             entry["version"] = version
+    if "plate" in ome:  # ome-zarr-models refuses a plate without one, also in 0.5
+        ome["plate"]["version"] = version
     if version != "0.4":
         ome.get("omero", {}).pop("version", None)
     if version == "0.4" or not ome:
@@ -51,7 +53,7 @@ def describe(image: Image) -> dict[str, Any]:
         scale, origin = [], []
         for letter, fine, coarse in zip(image.axes, image.pixels.shape, shape, strict=True):
             size, factor = image.scale.get(letter, 1.0), fine / coarse
-            if coarse in (fine // round(factor), math.ceil(fine / round(factor))):
+            if factor >= 1 and coarse in (fine // round(factor), math.ceil(fine / round(factor))):
                 factor = round(factor)
             scale.append(size * factor)
             shift = 0 if image.is_labels else size * (factor - 1) / 2  # a mean lies in the middle

@@ -1,5 +1,6 @@
 """Reading a Zarr: its images, their labels, and their places in a plate."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from json import JSONDecodeError
@@ -9,10 +10,14 @@ from typing import Any
 import numpy as np
 
 from .. import colours, ome_xml, record
+from ..complaints import NoImage
 from ..formats import is_zarr_folder
 from ..image import Document, Image, import_zarr, unknown_axes
 from ..units import unit_named
 from .attributes import AXIS_TYPES, XML, attributes_of, type_range
+
+MAX_CHANNELS = 10**6
+_HUGE_CHUNK = 2**27  # pixels
 
 
 def read(path: Path) -> Document:
@@ -20,6 +25,8 @@ def read(path: Path) -> Document:
         return _read(path)
     except JSONDecodeError as error:
         raise ValueError(f"its Zarr metadata is damaged: {error}") from None
+    except ZeroDivisionError:
+        raise ValueError("its Zarr metadata is damaged: it gives chunks of size 0") from None
 
 
 def _read(path: Path) -> Document:
@@ -32,7 +39,7 @@ def _read(path: Path) -> Document:
 
     document = Document([], "ome-zarr" if root.metadata.zarr_format == 3 else "ome-zarr-0.4", notes)
     groups = document.native["groups"] = {}
-    for group, attributes in _groups(root):
+    for group, attributes in _groups(root, set()):
         if "multiscales" not in attributes:
             groups[group.path] = attributes
             continue
@@ -47,7 +54,7 @@ def _read(path: Path) -> Document:
             raise ValueError(f"its OME-Zarr metadata or arrays are incomplete: {error}") from None
         document.images.append(image)
     if not document.images:
-        raise ValueError("the Zarr group holds no OME-Zarr image; name one of its arrays instead")
+        raise NoImage("the Zarr group holds no OME-Zarr image; name one of its arrays instead")
     _name_images(document, path)
     _note_missing(document)
     return document
@@ -63,18 +70,20 @@ def _is_listed(path: Path, zarr: Any) -> bool:
         return False
 
 
-def _groups(group: Any) -> Iterator[tuple[Any, dict[str, Any]]]:
-    """Each group down to the images, with its attributes."""
+def _groups(group: Any, seen: set[Path]) -> Iterator[tuple[Any, dict[str, Any]]]:
+    """Each group down to the images, with its attributes. `seen` gathers the folders listed."""
     attributes = attributes_of(group)
     yield group, attributes
     if "multiscales" in attributes:
         return
+    if (folder := Path(group.store.root, group.path).resolve()) in seen:
+        return  # links may lead in circles
+    seen.add(folder)
     # Zarr's own listing warns of every file that is not a group, such as OME's XML.
-    folder = Path(group.store.root, group.path)
     names = [path.name for path in folder.iterdir() if is_zarr_folder(path)]
     for name in sorted(names, key=lambda name: (len(name), name)):
         if hasattr(member := group[name], "group_keys"):
-            yield from _groups(member)
+            yield from _groups(member, seen)
 
 
 def _name_images(document: Document, path: Path) -> None:
@@ -115,9 +124,23 @@ def _note_missing(document: Document) -> None:
         )
 
 
+def _checked(array: Any) -> Any:
+    from .arrays import CheckedArray  # which imports Zarr
+
+    return CheckedArray(array)
+
+
 def _stored(array: Any, axes: str) -> Image:
-    compressed = bool(array.compressors)
-    return Image(array, axes, chunks=array.chunks, shards=array.shards, compressed=compressed)
+    if len(axes) != array.ndim:
+        raise ValueError(f"it names {len(axes)} axes for an array of shape {array.shape}")
+    image = Image(_checked(array), axes, chunks=array.chunks, shards=array.shards)
+    image.compressed = bool(array.compressors)
+    if image.length("C") > MAX_CHANNELS:
+        raise ValueError(f"its Zarr metadata is damaged: it claims {image.length('C'):,} channels")
+    if math.prod(array.shards or array.chunks) > max(_HUGE_CHUNK, 8 * array.size):
+        # A result with such chunks would consist of their padding.
+        image.chunks, image.shards = tuple(map(min, array.chunks, array.shape)), None
+    return image
 
 
 def _bare_image(array: Any) -> Image:
@@ -136,8 +159,6 @@ def _image(group: Any, attributes: dict[str, Any], notes: list[str]) -> Image:
     multiscale = attributes["multiscales"][0]
     finest, *others = (group[level["path"]] for level in multiscale["datasets"])
     image = _stored(finest, _letters(multiscale["axes"]))
-    if len(image.axes) != finest.ndim:
-        raise ValueError(f"it names {len(image.axes)} axes for an array of shape {finest.shape}")
     scale, origin = np.ones(finest.ndim), np.zeros(finest.ndim)
     for holder in (multiscale["datasets"][0], multiscale):
         for step in holder.get("coordinateTransformations") or ():
@@ -160,7 +181,7 @@ def _image(group: Any, attributes: dict[str, Any], notes: list[str]) -> Image:
         image.ranges = [None if each == type_range(image) else each for each in ranges]
     image.name = str(multiscale.get("name") or "")
     image.levels = [level.shape for level in others]
-    image.coarser, image.is_labels = others, "image-label" in attributes
+    image.coarser, image.is_labels = list(map(_checked, others)), "image-label" in attributes
     image.native = {"group": group.path, "attributes": attributes, "axes": image.axes}
     image.native["dtype"] = finest.dtype.name
     if len(attributes["multiscales"]) > 1:
@@ -178,7 +199,7 @@ def _read_labels(image: Image, folder: Any, notes: list[str]) -> None:
     listed = attributes_of(folder).get("labels", [])
     found = {
         group.path.removeprefix(f"{folder.path}/"): _image(group, attributes, notes)
-        for group, attributes in _groups(folder)
+        for group, attributes in _groups(folder, set())
         if "multiscales" in attributes
     }
     for name in dict.fromkeys([*listed, *found]):

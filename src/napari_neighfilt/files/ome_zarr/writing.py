@@ -59,7 +59,8 @@ def _write(zarr: Any, document: Document, path: Path, format: str, store: Store)
         names = _folder_names(image.labels)
         for labels, name in zip(image.labels, names, strict=True):
             inner = f"{place}/labels/{name}".lstrip("/")
-            groups[inner] = _write_image(zarr, path / inner, _fitted(labels), zarr_format, store)
+            labels = _with_levels_of(image, _fitted(labels))
+            groups[inner] = _write_image(zarr, path / inner, labels, zarr_format, store)
             source = {"image": "../" * (2 + name.count("/"))}
             groups[inner].setdefault("image-label", {}).setdefault("source", source)
             for between in list(Path(name).parents)[:-1]:
@@ -172,11 +173,29 @@ def _fitted(image: Image) -> Image:
     return replace(image.ordered("TCZYX".index), native=image.native | {"axes": None})
 
 
+def _with_levels_of(image: Image, labels: Image) -> Image:
+    """`labels` with as many levels as their `image` has, which OME-Zarr demands."""
+    if len(labels.levels) == len(image.levels) or "Q" in labels.axes:
+        return labels
+
+    def shrunk(letter: str, level: tuple[int, ...]) -> int:
+        if letter == "C" or letter not in image.axes:
+            return labels.length(letter)
+        return -(-labels.length(letter) * level[image.axes.index(letter)] // image.length(letter))
+
+    levels = [tuple(shrunk(letter, level) for letter in labels.axes) for level in image.levels]
+    return replace(labels, levels=levels, coarser=[], native=labels.native | {"axes": None})
+
+
 def _write_image(
     zarr: Any, path: Path, image: Image, zarr_format: int, store: Store
 ) -> dict[str, Any]:
     """Write the arrays of all levels. Returns the attributes of their group."""
     attributes = _kept_attributes(image) if image.native.get("axes") else describe(image)
+    if image.is_labels:  # their colours and properties hold whatever their levels are
+        attributes["image-label"] = copy.deepcopy(
+            image.native.get("attributes", {}).get("image-label", {})
+        )
     multiscale = attributes["multiscales"][0]
     options: dict[str, Any] = {"zarr_format": zarr_format}
     if zarr_format == 3:

@@ -7,8 +7,9 @@ from typing import Any
 
 import tifffile
 
+from ..complaints import complaint, overhearing
 from ..formats import starts_like_tiff
-from ..sources import complaint, overhearing
+from .claims import check_page
 from .pixels import offset_of
 
 # Tags without which the pixels, axes or calibration would be misread.
@@ -26,6 +27,7 @@ _ESSENTIAL_TAGS = {
 _ESSENTIAL_TAGS |= {330, 338, 339, 347, 34412, *range(33628, 33632)}
 
 
+_ENTRY = re.compile(rb"([ -~][ -<>-~]*+=[^\0-\x08\xff]*+)?")  # key=value, or an empty line
 _IMAGEJ_COUNTS = ("images", "channels", "slices", "frames")
 
 
@@ -77,6 +79,7 @@ def _check_complete(series: tifffile.TiffPageSeries, file: tifffile.TiffFile) ->
     if (offset := offset_of(series, file)) is not None:
         complete = offset + series.nbytes <= file.filehandle.size
     else:
+        check_page(series.keyframe)
         complete = len(series) * series.keyframe.size >= series.size and all(map(_is_whole, series))
     if not complete:
         raise ValueError("the TIFF is cut short, or planes of it are missing")
@@ -96,7 +99,7 @@ def _is_garbled(file: tifffile.TiffFile) -> bool:
     tag = file.pages.first.tags["ImageDescription"]
     file.filehandle.seek(tag.valueoffset)
     lines = file.filehandle.read(tag.count).rstrip(b"\0 ").splitlines()
-    return not all(re.fullmatch(rb"([ -~]+=[^\0-\x08\xff]*)?", line) for line in lines)
+    return not all(_ENTRY.fullmatch(line) for line in lines)
 
 
 def _spare_bytes(file: tifffile.TiffFile) -> int:

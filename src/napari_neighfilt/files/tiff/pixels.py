@@ -7,8 +7,10 @@ import numpy as np
 import tifffile
 
 from ...engine.boxes import Box, whole
+from ..complaints import decoding, overhearing
+from ..handles import Handles
 from ..image import import_zarr
-from ..sources import Contiguous, Frames, Handles, decoding, overhearing
+from ..sources import Contiguous, Frames
 from .look import GIVE_RGB
 
 MAX_PAGE_BYTES = 64 * 2**20  # larger pages are read by tile or strip
@@ -22,7 +24,7 @@ def pixels_of(handles: Handles, file: tifffile.TiffFile, index: int, level: int)
         return Contiguous(handles, offset, shape, series.dtype.newbyteorder(file.byteorder))
     outer = len(shape) - len(page.shape)  # the axes that count pages
     if page.nbytes <= MAX_PAGE_BYTES and shape[outer:] == page.shape:
-        read_page = partial(_read_page, index, level, shape[:outer])
+        read_page = partial(_read_page, handles, index, level, shape[:outer])
         return Frames(handles, read_page, shape, series.dtype, outer)
     return _Segments(handles, index, level, series)
 
@@ -40,18 +42,25 @@ def _series(file: tifffile.TiffFile, index: int, level: int) -> tifffile.TiffPag
 
 
 def _read_page(
-    index: int, level: int, counts: tuple[int, ...], file: tifffile.TiffFile, place: tuple[int, ...]
+    handles: Handles,
+    index: int,
+    level: int,
+    counts: tuple[int, ...],
+    file: tifffile.TiffFile,
+    place: tuple[int, ...],
 ) -> np.ndarray:
     number = int(np.ravel_multi_index(place, counts)) if place else 0
     page: Any = _series(file, index, level)[number]
     handle = page.parent.filehandle
     if not handle.closed:
         return _decoded(page)
-    handle.open()  # another file of a set
+    handles.check_parts(handle.path)  # another file of a set
+    handle.open()
     try:
         return _decoded(page)
     finally:
         handle.close()
+        handles.check_parts(handle.path)
 
 
 def _decoded(page: Any) -> np.ndarray:
@@ -93,6 +102,8 @@ class _Segments:
     def __getitem__(self, box: Box) -> np.ndarray:
         with self.handles.borrowed() as file:
             series = _series(file, self.index, self.level)
+            part = series.keyframe.parent.filehandle.path
+            self.handles.check_parts(None if series.is_multifile else part)
             if box == whole(self.shape):
                 with decoding():
                     return series.asarray(maxworkers=1).reshape(self.shape)

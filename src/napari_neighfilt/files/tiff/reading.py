@@ -1,16 +1,19 @@
 """Opening a TIFF: which images it holds, and who describes each."""
 
+import json
 import os
-from collections.abc import Iterator
+from collections import defaultdict
 from pathlib import Path
+from typing import Any
 from xml.etree.ElementTree import Element
 
 import tifffile
 
 from .. import colours, ome_xml, record
+from ..complaints import overhearing
+from ..handles import Handles
 from ..image import Document, Image, unknown_axes
-from ..sources import Handles, overhearing
-from . import damage, imagej, instruments, look
+from . import claims, damage, imagej, instruments, look
 from .pixels import pixels_of
 from .sets import FileSet, file_set_of
 
@@ -23,12 +26,14 @@ def read(path: Path) -> Document:
     with overhearing():
         file_set = file_set_of(path)
         file_set.check_members()
-    handles = Handles(file_set.tiff, file_set.open)
+    handles = Handles(file_set.tiff, file_set.open, file_set.paths)
     try:
         with overhearing() as heard:
             file = file_set.open(file_set.tiff)
-            handles.adopt(file)
-            return _document(file, file_set, handles, heard)
+            try:
+                return _document(file, file_set, handles, heard)
+            finally:
+                handles.adopt(file)
     except BaseException:
         handles.close()
         raise
@@ -37,12 +42,13 @@ def read(path: Path) -> Document:
 def _document(
     file: tifffile.TiffFile, file_set: FileSet, handles: Handles, heard: list
 ) -> Document:
-    folder = file_set.tiff.parent
-    absent = [
-        os.path.relpath(path, folder) for path in file_set.uuids if path not in file_set.paths
-    ]
+    folder, present = file_set.tiff.parent, set(file_set.paths)
+    absent = [os.path.relpath(path, folder) for path in file_set.uuids if path not in present]
     missing = f"{len(absent)} of its files are missing, such as {absent[0]}" if absent else ""
     try:
+        root = ome_xml.parse(file.ome_metadata or "") if file.is_ome else Element("OME")
+        claims.check_ome(root, file, file_set.paths)
+        claims.check_micro_manager(file)
         notes = damage.check(file, heard)
     except ValueError as error:
         cut = len(file_set.paths) > 1 and damage.cut_among(file_set.paths)
@@ -51,16 +57,16 @@ def _document(
     document = Document([], kind, notes, paths=file_set.paths, handles=handles)
     if len(file_set.paths) > 1:
         notes.append(f"it was read from a set of {len(file_set.paths)} files")
-    root = ome_xml.parse(file.ome_metadata or "") if file.is_ome else Element("OME")
-    elements, wells = _elements_with_pixels(root, file, absent), ome_xml.wells(root)
+    elements, wells = _elements_with_pixels(root, file, set(absent)), ome_xml.wells(root)
     positions = instruments.position_names(file, root.findall("{*}Image"))
     if (lost := len(root.findall("{*}Image")) - len(file.series)) > 0:
         notes.append(f"{lost} of its images have no pixels" + (missing and f": {missing}"))
 
-    for index, levels in _pyramids(file):
-        series = file.series[index].levels[levels[0]]
+    for levels in _pyramids(file):
+        index, level = levels[0]
+        series = file.series[index].levels[level]
         page, ours = series.keyframe, series.keyframe.tags.valueof(look.RECORD_TAG)
-        finest, *coarser = (pixels_of(handles, file, index, level) for level in levels)
+        finest, *coarser = (pixels_of(handles, file, *each) for each in levels)
         image = Image(finest, _axes(series), compressed=page.compression != 1, coarser=coarser)
         image.levels = [level.shape for level in coarser]
         _read_resolution(image, page)
@@ -77,7 +83,7 @@ def _document(
             imagej.read(image, file.imagej_metadata or {}, page.resolution)
             notes += imagej.notes_on_values(image)
         elif series.kind == "shaped":  # where we put what no other kind of TIFF could hold
-            described = (file.shaped_metadata or ())[index].get("neighfilt", {})
+            described = _shaped_metadata(page).get("neighfilt", {})
             image.scale |= described.get("scale", {})
             image.units |= described.get("units", {})
             image.channel_names = described.get("channel_names", [])
@@ -92,25 +98,44 @@ def _document(
     return document
 
 
-def _pyramids(file: tifffile.TiffFile) -> Iterator[tuple[int, list[int]]]:
-    """For each image, the number of its series and of its levels there.
+def _shaped_metadata(page: tifffile.TiffPage) -> dict[str, Any]:
+    text = page.shaped_description or ""
+    return json.loads(text) if text.startswith("{") else {}  # else tifffile's early "shape=(...)"
+
+
+def _pyramids(file: tifffile.TiffFile) -> list[list[tuple[int, int]]]:
+    """For each level of each image, the number of its series and of its level there.
 
     tifffile takes any smaller page for a level. Without a flag that says so, it is its own image.
+    In its own "shaped" files it also misses levels, which we know by the page that they hang on.
     """
+    pyramids: list[list[tuple[int, int]]] = []
+    hanging: dict[int, list[tuple[int, int, int]]] = defaultdict(list)  # by that page's number
     for index, series in enumerate(file.series):
         if series.kind == "lsm" and index:
             continue  # thumbnails
-        levels, others = [0], list[int]()
-        for number, level in enumerate(series.levels[1:], 1):
+        levels: list[tuple[int, int]] = []
+        for number, level in enumerate(series.levels):
             page = level.keyframe
             flagged = page.is_reduced or page.is_subifd or page.tags.valueof("SubfileType") == 2
-            (levels if flagged or series.kind not in _PLAIN_KINDS else others).append(number)
-        yield index, levels
-        yield from ((index, [number]) for number in others)
+            if series.kind == "shaped" and page.is_subifd and page.is_reduced:
+                hanging[page.treeindex[0]].append((-level.size, index, number))
+            elif levels and (flagged or series.kind not in _PLAIN_KINDS):
+                levels.append((index, number))
+            else:
+                pyramids.append([(index, number)])
+                levels = levels or pyramids[-1]
+    for levels in pyramids:
+        index, number = levels[0]
+        finest = file.series[index].levels[number]
+        for _, *place in sorted(hanging.pop(finest.keyframe.treeindex[0], ())):
+            if file.series[place[0]].levels[place[1]].ndim == finest.ndim:
+                levels.append((place[0], place[1]))
+    return pyramids
 
 
 def _elements_with_pixels(
-    root: Element, file: tifffile.TiffFile, absent: list[str]
+    root: Element, file: tifffile.TiffFile, absent: set[str]
 ) -> list[Element | None]:
     """The Image element of each series. tifffile skips those whose pixels it does not find."""
 

@@ -16,10 +16,12 @@ from typing import Any
 
 import tifffile
 
+from ..complaints import overhearing
 from ..formats import TIFF_SUFFIXES, is_image, starts_like_tiff
-from ..sources import overhearing
+from .claims import check_micro_manager
+from .look import RECORD_TAG
 
-_REFERENCE = re.compile(r"<(?:\w+:)?UUID\b([^>]*?)(?:/>|>([^<]*)</(?:\w+:)?UUID>)")
+_REFERENCE = re.compile(r"<(?:\w+:)?UUID\b([^<>]*?)(?:/>|>([^<]*+)</(?:\w+:)?UUID>)")
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,9 @@ class FileSet:
     uuids: dict[Path, str] = field(default_factory=dict)  # of the members that the XML names
 
     def open(self, path: Path) -> tifffile.TiffFile:
-        return tifffile.TiffFile(path, **self.options)
+        file = tifffile.TiffFile(path, **self.options)
+        _hide_undescribed_levels(file)
+        return file
 
     def check_members(self) -> None:
         """Refuse a member that has the right name but comes from another acquisition."""
@@ -43,6 +47,16 @@ class FileSet:
                 raise ValueError(f"its part {path.name} is damaged: {error}") from None
             if wanted and found and found != wanted:
                 raise ValueError(f"its part {path.name} belongs to another image")
+
+
+def _hide_undescribed_levels(file: tifffile.TiffFile) -> None:
+    """Release 0.2.0 gave a plain TIFF's coarser levels no description, which tifffile needs.
+
+    It would then lose the axes of the finest level too.
+    """
+    if file.pages and file.is_shaped and RECORD_TAG in (first := file.pages.first).tags:
+        if first.pages and not first.pages[0].aspage().description:
+            first.subifds = None
 
 
 def members(path: Path) -> list[Path]:
@@ -149,6 +163,7 @@ def _without_xml(path: Path) -> FileSet:
     if "_MMStack" not in path.name and "_NDTiffStack" not in path.name:
         return FileSet([path], path)
     with tifffile.TiffFile(path) as file:
+        check_micro_manager(file)
         names = {page.parent.filehandle.name for page in file.series[0] if page is not None}
     return FileSet([path.parent / name for name in sorted(names | {path.name})], path)
 

@@ -23,6 +23,7 @@ from . import imagej, in_place, look
 
 TILE = 512
 MAX_PLANE_BYTES = 256 * 2**20  # larger planes are written in tiles
+_FOR_IMAGEJ = "for imagej"  # in `Image.native`: write strips, since ImageJ reads no tiles
 CLASSIC_BYTES = 2**32 - 2**27  # what fits under TIFF's 4 GB, with room for tags
 
 
@@ -35,6 +36,8 @@ def write(document: Document, path: Path, format: str, store: Store) -> None:
         if image.axes.strip("S") != before.axes.strip("S") and format == document.format:
             document.notes.append(f"its axes are now in the order {image.axes}")
     big = sum(map(_most_bytes, images)) > CLASSIC_BYTES
+    if format == "tiff" and kind != "tiff":
+        document.notes.extend(_limits_in_imagej(images, big))
     rooms = []
     with tifffile.TiffWriter(
         path, bigtiff=big and kind != "tiff", imagej=kind == "tiff", ome=False
@@ -55,9 +58,20 @@ def write(document: Document, path: Path, format: str, store: Store) -> None:
         imagej.keep_hyperstack(path)
 
 
+def _limits_in_imagej(images: list[Image], big: bool) -> list[str]:
+    """A note, if ImageJ alone does not see all the planes of a TIFF that is not of its own kind."""
+    first = images[0]
+    grey_types = () if "S" in first.axes else ("int16", "uint32", "int32", "float32")
+    if big or _is_tiled(first) or first.pixels.dtype.name not in ("uint8", "uint16", *grey_types):
+        return ["ImageJ itself cannot read it correctly"]
+    if len({(image.pixels.dtype.name, *map(image.length, "YXS")) for image in images}) > 1:
+        return ["ImageJ itself shows only its first plane"]
+    return []
+
+
 def _goes_in_place(image: Image) -> bool:
     plain = not (isinstance(image.pixels, np.ndarray) or image.compressed or _is_tiled(image))
-    return plain and in_place.suits(image.pixels, image.axes)
+    return plain and not image.levels and in_place.suits(image.pixels, image.axes)
 
 
 def _leave_room(
@@ -72,11 +86,14 @@ def _write_levels(
     writer: tifffile.TiffWriter, image: Image, options: dict[str, Any], scratch: Path, store: Store
 ) -> None:
     pixels, lazy = image.pixels, not isinstance(image.pixels, np.ndarray)
+    shaped = options["metadata"] is not None
     for level in range(1 + len(image.levels)):
         if level:
             pixels = coarser(pixels, image.levels[level - 1], lazy, image.is_labels)
             dropped = ("metadata", "description", "subifds", "resolution", "resolutionunit")
             options = options | dict.fromkeys(dropped) | {"subfiletype": 1, "extratags": []}
+            if shaped:  # tifffile's own description, which it then wants on each level
+                options["metadata"] = {"axes": image.axes}
         if lazy:
             pixels = _to_scratch(pixels, scratch / str(level), store)
         parts = _parts(pixels, image.axes, "tile" in options)
@@ -108,7 +125,8 @@ def _fitted(image: Image, format: str) -> Image:
         tuple(n if a in "YX" else all_ for a, n, all_ in zip(image.axes, level, shape, strict=True))
         for level in image.levels
     ]
-    return replace(image, levels=[level for level in dict.fromkeys(levels) if level != shape])
+    levels = [level for level in dict.fromkeys(levels) if level != shape]
+    return replace(image, levels=levels, native=image.native | {_FOR_IMAGEJ: format == "tiff"})
 
 
 def _narrowed(image: Image, format: str) -> Image:
@@ -169,7 +187,7 @@ def _most_bytes(image: Image) -> float:
 
 def _is_tiled(image: Image) -> bool:
     plane = math.prod(map(image.length, "YXS")) * image.pixels.dtype.itemsize
-    return bool(image.levels) or plane > MAX_PLANE_BYTES
+    return plane > MAX_PLANE_BYTES or (bool(image.levels) and not image.native[_FOR_IMAGEJ])
 
 
 def _options(image: Image, kind: str) -> dict[str, Any]:
@@ -180,7 +198,8 @@ def _options(image: Image, kind: str) -> dict[str, Any]:
         ours |= {"ranges": image.ranges, "scale": image.scale, "origin": image.origin}
     options["extratags"].append((look.RECORD_TAG, "s", 0, record.to_text(ours), True))
     if image.compressed:
-        options |= {"compression": "zlib", "buffersize": 2**25}
+        # Higher levels take three times as long, and save only a few per cent of a noisy image.
+        options |= {"compression": "zlib", "compressionargs": {"level": 1}, "buffersize": 2**25}
     if _is_tiled(image):
         options["tile"] = (TILE, TILE)
     if image.levels:

@@ -9,7 +9,7 @@ from .report import Refusal
 from .values import Values, not_known, number_in
 
 _VALUE = r"\[([^\]]*)\]|'([^']*)'|([^ ]*)"
-_WORD = re.compile(r"(?:\[[^\[\]]*\]|(?<==)'[^']*'|[^ ])+")
+_WORD = re.compile(r"(?:\[[^\[\]]*\]|(?<==)'[^']*'|[^ \[']++|[^ ])++")
 
 
 class OptionString:
@@ -22,14 +22,17 @@ class OptionString:
         self._variables = variables
         self._asked = {"stack", "slice"}
         self.notes: list[str] = []
+        self.searched = 0  # characters, counted each time that they are gone through
 
     @cached_property
     def _words(self) -> list[str]:
+        self.searched += len(self._text)
         return _WORD.findall(self._text)
 
     def text(self, key: str) -> str | None:
         """What follows ``key=``, where no letter comes before the key."""
         self._asked.add(key)
+        self.searched += len(self._text)
         found = re.search(rf"(?<![^\W\d_]){re.escape(key)}=(?:{_VALUE})", self._text)
         return None if found is None else found[found.lastindex or 0]
 

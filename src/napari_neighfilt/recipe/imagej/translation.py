@@ -23,6 +23,8 @@ from .values import value_of
 from .variables import Variables, assigned
 
 MAX_LENGTH = 1_000_000  # characters of a text, or bytes of a file
+# Through a variable, a short macro can give each of its lines a long text of options.
+MAX_SEARCHED = 5 * MAX_LENGTH  # characters of options
 COMMANDS = FILTER_COMMANDS | BINARY_COMMANDS | PLUGIN_COMMANDS
 
 _PLACES = {"if": "under a condition", "else": "under a condition", "exit": "after a possible exit"}
@@ -74,6 +76,7 @@ class _Translator:
         self._state, self._target = State(), FilterTarget()
         self._exit: Enclosure | None = None  # an exit that may or may not be taken
         self._has_ended = False
+        self._searched = 0  # characters of options
 
         headers = [each for each in statements if each.is_header and len(each.tokens) > 1]
         self._functions = {h.tokens[1].text for h in headers if h.tokens[0].text == "function"}
@@ -168,7 +171,8 @@ class _Translator:
         """The image that an expression stands for."""
         value = self._value(tokens)
         if isinstance(value, str):
-            return re.split(r"[/\\]", value)[-1]  # of a path, the file's name is the title
+            # Of a path, the file's name is the title.
+            return value.replace("\\", "/").rpartition("/")[2]
         return value if isinstance(value, MacroImage) else "".join(token.text for token in tokens)
 
     def _calculate(self, statement: Statement, arguments: list[Sequence[Token]]) -> None:
@@ -224,6 +228,23 @@ class _Translator:
                 self._require_certain(statement)
                 raise
             options = None
+        try:
+            self._command(statement, name, options, arguments)
+        finally:
+            self._searched += options.searched if options else 0
+            if self._searched > MAX_SEARCHED:
+                raise ValueError(
+                    f"line {statement.line.number}: the macro's options are too long; with "
+                    "their variables filled in, they come to millions of characters"
+                )
+
+    def _command(
+        self,
+        statement: Statement,
+        name: str,
+        options: OptionString | None,
+        arguments: list[Sequence[Token]],
+    ) -> None:
         if name in COMMANDS and options is not None:
             self._filter(statement, COMMANDS[name], options)
             return
@@ -268,7 +289,8 @@ def _no_equal(name: str) -> str:
 
 def _spelling(name: str) -> str:
     """A hint, if only capitals or dots are amiss. A near name such as "Max..." is no slip."""
-    same = [known for known in COMMANDS if known.lower().strip(".") == name.lower().strip(". ")]
+    plain = name.lower().strip(". ")
+    same = [known for known in COMMANDS if known.lower().strip(".") == plain]
     return f"; did you mean {same[0]!r}?" if same else ""
 
 

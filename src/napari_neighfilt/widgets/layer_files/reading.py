@@ -13,6 +13,7 @@ from ... import files
 from ..._errors import explain
 from ...engine.lazy import lazy_view
 from ...files import colours
+from ...files.complaints import NoImage
 from ...files.formats import files_of, is_unread_image
 from ...files.names import image_title, layer_name, one_line
 from ...files.units import UNITS, convert
@@ -42,11 +43,11 @@ def _distinct(path: str | os.PathLike[str] | list[str]) -> list[Path]:
     """One path for each image file, or set of files."""
     paths = [Path(os.path.abspath(each)) for each in (path if isinstance(path, list) else [path])]
     if len(paths) == 1 and paths[0].is_dir() and not files.is_image(paths[0]):
-        folder, paths = paths[0], images_in(paths[0])
+        folder, paths = paths[0], _images_in(paths[0])
         if unread := [each.name for each in _visible_in(folder) if is_unread_image(each)]:
             tell(folder, [f"{len(unread)} of its files were left out, such as {min(unread)}"])
         if not paths:
-            raise ValueError(f"{path} holds no image that Neighbourhood Filters reads")
+            raise NoImage(f"{path} holds no image that Neighbourhood Filters reads")
     if len(paths) == 1:
         return paths
     sets: dict[Path, Path] = {}
@@ -56,7 +57,7 @@ def _distinct(path: str | os.PathLike[str] | list[str]) -> list[Path]:
     return list(dict.fromkeys(sets.values()))
 
 
-def images_in(folder: Path) -> list[Path]:
+def _images_in(folder: Path) -> list[Path]:
     """The images that we read in a folder, in the order of their numbers."""
     return sorted(filter(files.is_image, _visible_in(folder)), key=_natural_order)
 
@@ -82,7 +83,8 @@ def _read(path: Path, numbers: Sequence[int] | None, lazy: bool = False) -> list
                 for data, keywords, kind in _layers(document, number, lazy)
             ]
     except (OSError, ValueError) as error:
-        raise ValueError(f"{path.name}: {explain(error)}") from error
+        kind = NoImage if isinstance(error, NoImage) else ValueError
+        raise kind(f"{path.name}: {explain(error)}") from error
     if offered:
         series.offer(path, document.images, read_layers)
     if numbers is None:

@@ -1,0 +1,77 @@
+"""Which of a folder's images are results of the others, and so must not be filtered again."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import tifffile
+
+from .. import files
+from ..engine.control import current_monitor
+from ..files.complaints import overhearing
+from ..files.tiff.look import RECORD_TAG
+from .identity import files_in, identity
+
+_PNG_HEAD_BYTES = 2**22  # its record comes before its pixels, after at most a colour profile
+
+
+def earlier_results(images: Mapping[Path, list[Path]], folder: Path) -> set[Path]:
+    """`images` has the files of each image in and below `folder`.
+
+    A result's input is known by its digest. One that has changed since, or a large one that was
+    copied, is known by its name, if the result lies where a run on `folder` would have put it.
+    """
+    made_from = {path: given for path in images if (given := _input_of(path))}
+    if not made_from:
+        return set()
+    by_size, by_name = defaultdict(list), defaultdict(list)
+    for path, parts in images.items():
+        with suppress(OSError):
+            size = sum(file.stat().st_size for part in parts for file in files_in(part))
+            by_size[size].append(path)
+        if path not in made_from:
+            by_name[parts[0].name].append(path)
+
+    @cache
+    def digest(path: Path) -> str | None:
+        current_monitor().check()
+        with suppress(OSError):
+            return str(identity(images[path])["digest"])
+        return None
+
+    def mirrors(result: Path, source: Path) -> bool:
+        inner, outer = (path.parent.relative_to(folder).parts for path in (source, result))
+        return not inner or outer[-len(inner) :] == inner
+
+    return {
+        result
+        for result, given in made_from.items()
+        if any(mirrors(result, source) for source in by_name[given["name"]])
+        or any(digest(source) == given["digest"] for source in by_size[given["bytes"]])
+    }
+
+
+def _input_of(path: Path) -> dict[str, Any] | None:
+    """The identity of the input from which a batch run made `path`, if one did."""
+    current_monitor().check()
+    with suppress(Exception):  # the run will name a file that cannot be read
+        if _may_have_record(path):
+            with files.read(path) as document:
+                provenance = document.images[0].provenance
+            return provenance.run["input"] if provenance and provenance.run else None
+    return None
+
+
+def _may_have_record(path: Path) -> bool:
+    """A quick look, since most files are no results and opening them fully takes long."""
+    kind = files.format_of(path)
+    if kind == "tiff" and path.is_file():
+        with overhearing(), tifffile.TiffFile(path) as file:
+            return RECORD_TAG in file.pages.first.tags
+    if kind == "png" and path.is_file():
+        with open(path, "rb") as stream:
+            return b"nfLT" in stream.read(_PNG_HEAD_BYTES)
+    return kind == "zarr"

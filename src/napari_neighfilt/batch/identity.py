@@ -1,0 +1,64 @@
+"""Knowing an input again: in a later run by its contents, and within a run by its state."""
+
+import hashlib
+import os
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+HASHED_BYTES = 64 * 2**20  # of a larger image, only samples are read to tell which it is
+SAMPLES, SAMPLE_BYTES = 64, 2**14
+CHANGED = "it was changed, moved or removed during the run, so no result was written"
+
+
+def identity(paths: Sequence[Path]) -> dict[str, Any]:
+    """What tells this input from any other, wherever it is moved: its name, size and "digest".
+
+    Up to `HASHED_BYTES` the digest is of all its bytes. Reading more would take as long as
+    filtering, so there it is of each file's size and time of change, and samples of large files.
+    """
+    found = [(file, file.stat()) for path in paths for file in files_in(path)]
+    size = sum(status.st_size for _, status in found)
+    digest = hashlib.sha256()
+    for file, status in found:
+        place = file.relative_to(paths[0]).as_posix() if paths[0] in file.parents else ""
+        digest.update(os.fsencode(f"{place} {status.st_size};"))
+        if size <= HASHED_BYTES:
+            with open(file, "rb") as stream:
+                digest.update(hashlib.file_digest(stream, "sha256").digest())
+            continue
+        digest.update(b"%d;" % (status.st_mtime_ns // 10**6))
+        if status.st_size > size // SAMPLES:
+            with open(file, "rb") as stream:
+                for sample in range(SAMPLES):
+                    stream.seek(status.st_size * sample // SAMPLES)
+                    digest.update(stream.read(SAMPLE_BYTES))
+    return {"name": paths[0].name, "bytes": size, "digest": digest.hexdigest()}
+
+
+def state(paths: Sequence[Path]) -> str:
+    """Changes when anything at or below `paths` is written, replaced, removed or renamed.
+
+    A rename that was undone shows too: in the time of the last change of status, or inside a Zarr
+    in the folder's time. States can be compared only on the computer that took them.
+    """
+    digest = hashlib.sha256()
+    for path in paths:
+        for place, status in [(path, path.lstat()), *((p, p.stat()) for p in _tree(path))]:
+            facts = (status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino)
+            digest.update(os.fsencode(f"{place} {facts};"))
+    return digest.hexdigest()
+
+
+def files_in(path: Path) -> Iterator[Path]:
+    """The file `path`, or those below it, in a fixed order."""
+    return (each for each in _tree(path) if not each.is_dir())
+
+
+def _tree(path: Path) -> Iterator[Path]:
+    """`path` and all below it, except what file managers leave behind."""
+    yield path
+    if path.is_dir():
+        for inner in sorted(path.iterdir(), key=lambda each: each.name):
+            if inner.name not in (".DS_Store", "Thumbs.db") and not inner.name.startswith("._"):
+                yield from _tree(inner)

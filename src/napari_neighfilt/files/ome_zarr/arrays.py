@@ -1,0 +1,85 @@
+"""A Zarr array that is read on demand. Import this only once `import_zarr` has passed."""
+
+import math
+import os
+from pathlib import Path
+from typing import Any
+
+import zarr
+
+from ...engine.lazy.raw import direct
+from ..complaints import decoding
+from ..handles import Stamp
+
+MAX_CHUNKS_ALONG_AXIS = 10**7  # Dask lists them
+_MANY_CHUNKS, _TINY_CHUNK = 10**6, 64  # the latter in pixels
+_METADATA = {2: ".zarray", 3: "zarr.json"}
+
+
+class CheckedArray(zarr.Array):
+    """An array that names damaged chunks, and notices that its folder has gone or been replaced.
+
+    Zarr itself would then give its fill value, since to it a missing chunk is an empty one.
+    """
+
+    def __init__(self, array: Any) -> None:
+        _check_chunks(array.shape, array.chunks, array.shards)
+        vars(self).update(vars(array))
+        root = Path(array.store.root)
+        folder = root / array.path
+        # Whatever removes a folder goes through it in the order of its listing, so the first
+        # chunk tells of a removal that has not yet reached the metadata.
+        watched = (folder / _METADATA[array.metadata.zarr_format], _first_chunk(folder))
+        self._stamps = [Stamp(path, root.name) for path in watched if path is not None]
+        self._plain, self._fastest = array, direct(array)
+        self.reads_parts = getattr(self._fastest, "reads_parts", False)
+
+    def __getitem__(self, selection: Any) -> Any:
+        self._check_unchanged()
+        try:
+            with decoding(but=IndexError):
+                if _is_box(selection, self.shape):
+                    return self._fastest[selection].astype(self.dtype, copy=False)
+                return self._plain[selection]
+        finally:
+            self._check_unchanged()
+
+    def _check_unchanged(self) -> None:
+        for stamp in self._stamps:
+            stamp.check()
+
+
+def _check_chunks(shape: tuple[int, ...], chunks: tuple[int, ...], shards: Any) -> None:
+    if min((*chunks, *(shards or ())), default=1) < 1:
+        raise ValueError(f"its Zarr metadata is damaged: it gives chunks of size {chunks}")
+    counts = [-(-length // side) for length, side in zip(shape, chunks, strict=True)]
+    are_crumbs = math.prod(counts) > _MANY_CHUNKS and math.prod(chunks) < _TINY_CHUNK
+    if are_crumbs or max(counts, default=0) > MAX_CHUNKS_ALONG_AXIS:
+        raise ValueError(
+            f"it claims the shape {shape} in chunks of {chunks}, which are too many to read"
+        )
+
+
+def _first_chunk(folder: Path) -> Path | None:
+    with os.scandir(folder) as entries:
+        for entry in entries:
+            if not set(entry.name) <= set("c.0123456789"):
+                continue
+            if entry.is_file():
+                return Path(entry)
+            if entry.is_dir(follow_symlinks=False) and (found := _first_chunk(Path(entry))):
+                return found
+    return None
+
+
+def _is_box(selection: Any, shape: tuple[int, ...]) -> bool:
+    """Whether `selection` is a plain slice for each axis, and lies within `shape`."""
+    if not (isinstance(selection, tuple) and len(selection) == len(shape) > 0):
+        return False
+    return all(
+        isinstance(side, slice)
+        and side.step is None
+        and None not in (side.start, side.stop)
+        and 0 <= side.start < side.stop <= length
+        for side, length in zip(selection, shape, strict=True)
+    )
