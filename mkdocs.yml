@@ -8,6 +8,7 @@ validation:
 nav:
   - index.md
   - installing.md
+  - upgrading.md
   - tutorial.md
   - In napari:
       - widgets.md

@@ -1,4 +1,4 @@
-"""All that release 0.1.0 offered to programs is still there. Additions are welcome."""
+"""All that each release offered to programs is still there. Additions are welcome."""
 
 import json
 import subprocess
@@ -8,13 +8,18 @@ from pathlib import Path
 import pytest
 import surface
 
-RELEASED = json.loads(Path(__file__).with_name("0.1.0.json").read_text("utf-8"))
+SURFACES = {
+    path.stem: json.loads(path.read_text("utf-8"))
+    for path in sorted(Path(__file__).parent.glob("*.json"))
+}
+each_release = pytest.mark.parametrize("released", SURFACES.values(), ids=SURFACES)
 
 
-def test_names_arguments_and_defaults():
+@each_release
+def test_names_arguments_and_defaults(released):
     now = surface.names()
-    assert RELEASED["names"].keys() <= now.keys()
-    for name, old in RELEASED["names"].items():
+    assert released["names"].keys() <= now.keys()
+    for name, old in released["names"].items():
         if old is None:
             continue
         positional = [each for each in old if each[1].startswith("POSITIONAL")]
@@ -24,24 +29,26 @@ def test_names_arguments_and_defaults():
         assert all(default is not None or "VAR" in kind for _, kind, default in added), name
 
 
-def test_flags():
+@each_release
+def test_flags(released):
     now = surface.flags()
-    for command, flags in RELEASED["flags"].items():
+    for command, flags in released["flags"].items():
         for flag, (default, choices) in flags.items():
             assert now[command][flag][0] == default, (command, flag)
             assert set(choices) <= set(now[command][flag][1]), (command, flag)
 
 
 @pytest.mark.parametrize("kind", ["commands", "widgets", "samples"])
-def test_manifest(kind):
-    assert set(RELEASED["manifest"][kind]) <= set(surface.manifest()[kind])
+@each_release
+def test_manifest(released, kind):
+    assert set(released["manifest"][kind]) <= set(surface.manifest()[kind])
 
 
-def test_children_of_widgets(make_napari_viewer):
-    window = make_napari_viewer().window
-    for title, children in RELEASED["children"].items():
-        _, widget = window.add_plugin_dock_widget("napari-neighfilt", title)
-        assert set(children) <= {child.name for child in widget}, title
+def test_children_of_widgets(viewer):
+    for version, released in SURFACES.items():
+        for title, children in released["children"].items():
+            _, widget = viewer.window.add_plugin_dock_widget("napari-neighfilt", title)
+            assert set(children) <= {child.name for child in widget}, (version, title)
 
 
 def test_a_plain_import_reaches_everything_and_star_loads_no_napari():

@@ -11,7 +11,6 @@ from napari.layers import Image
 
 from ...engine.boxes import Box
 from ..docks.job import Job
-from ..docks.messages import notify_error
 from ..docks.panel import Panel
 from ..internals import quiet_selection
 from ..layers.axes import inherit_header
@@ -35,11 +34,15 @@ class Order:
 
 
 def start_apply(
-    panel: Panel, title: str, orders: Sequence[Order], added: Callable[[Image, Image], None]
+    panel: Panel,
+    title: str,
+    orders: Sequence[Order],
+    added: Callable[[Image, Image], None],
+    failed: Callable[[BaseException], None],
 ) -> None:
     """Carry out the orders on the panel's runner, and tell `added` each result and its source."""
-    done = partial(_add_results, panel, title, orders, added, time.perf_counter())
-    panel.runner.start(partial(_carry_out_all, orders), done, title=title)
+    done = partial(_add_results, panel, orders, added, failed, time.perf_counter())
+    panel.runner.start(partial(_carry_out_all, orders), done, title=title, failed=failed)
 
 
 def _carry_out_all(orders: Sequence[Order], job: Job) -> list[Result]:
@@ -56,13 +59,16 @@ def _carry_out_all(orders: Sequence[Order], job: Job) -> list[Result]:
 
 def _add_results(
     panel: Panel,
-    title: str,
     orders: Sequence[Order],
     tell: Callable[[Image, Image], None],
+    failed: Callable[[BaseException], None],
     started: float,
     results: list[Result],
 ) -> Iterator[None]:
-    """A layer at a time, since napari takes long over each."""
+    """A layer at a time, since napari takes long over each.
+
+    There is no pause after the last: a script that sees it must find the widget done and free.
+    """
     layers, added, seconds = panel.viewer.layers, [], time.perf_counter() - started
     stacking = stacking_of(panel.viewer)
     for order, result in zip(orders, results, strict=True):
@@ -83,12 +89,15 @@ def _add_results(
                     stacking.remove([earlier])
                     layer.name = keywords["name"]  # which the earlier one may have had
         except Exception as error:  # napari reads a lazy result as it adds it
-            notify_error(error, title)
+            failed(error)
             return
         added.append(layer)
-        yield
+        pauses = order is not orders[-1]
+        if pauses:
+            yield
         tell(layer, order.layer)
-        yield
+        if pauses:
+            yield
     if not (added := [layer for layer in added if layer in layers]):
         return
     with quiet_selection(panel.viewer):

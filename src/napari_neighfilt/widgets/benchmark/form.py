@@ -84,7 +84,9 @@ class ProtocolForm:
         )
         self.parameters: Container = Container(name="parameters")
         self.parameters.label, self.parameters.margins = "", (12, 0, 0, 0)
-        self.add = button("add", "Add to list", "Add the filter with these parameters.")
+        self.add = button(
+            "add", "Add to list", "Add the filter with these parameters.", "Choose a filter."
+        )
         self.types = Ticks(TYPES, 4, name="types", label="Types", tooltip="rgb is 3 × 8 bits.")
         self.sizes = LineEdit(
             name="sizes",

@@ -30,6 +30,7 @@ _PLOTS = (
     ("Time against window size", "window"),
     ("Ratio to the fastest peer", "ratios"),
 )
+_NO_RESULTS = "There are no finished results. Run the benchmark to its end, or open a CSV."
 _CSV = "CSV (*.csv)"
 _SETUP, _PLOT, _SUMMARY, _LOG = range(4)
 _UPDATE_SECONDS = 0.3
@@ -56,9 +57,9 @@ class BenchmarkWidget(Panel):
         self.run = button("run", "Run", "Start the benchmark. It replaces the results shown.")
         self.plot_kind = ComboBox(name="plot_kind", choices=_PLOTS, tooltip="What to plot.")
         self._exports = (
-            button("export_csv", "Export CSV…", "Save one row for each test run."),
-            button("export_summary", "Summary…", "Save the summary table as CSV."),
-            button("export_plot", "Plot…", "Save the plot as PNG or SVG."),
+            button("export_csv", "Export CSV…", "Save one row for each test run.", _NO_RESULTS),
+            button("export_summary", "Summary…", "Save the summary table as CSV.", _NO_RESULTS),
+            button("export_plot", "Plot…", "Save the plot as PNG or SVG.", _NO_RESULTS),
         )
         self.open_csv = button("open_csv", "Open CSV…", "Show the runs in an exported CSV.")
         files = [self._exports[:2], (self._exports[2], self.open_csv)]
@@ -240,6 +241,8 @@ class BenchmarkWidget(Panel):
 
     def _ask(self, save: Callable[[str], None], name: str, kinds: str, *_: object) -> None:
         try:
+            if not self.measurements:
+                raise ValueError(_NO_RESULTS)
             path = ask_to_save(self, "Export", f"benchmark-{name}", kinds)
         except ValueError as error:
             self._complain(error)

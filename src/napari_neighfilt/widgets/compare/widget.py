@@ -38,6 +38,8 @@ from .sweep import Range, Sweep, sweepable
 from .sweep_layer import SweepLayer
 from .table import TrialTable
 
+_NO_IMAGE = "Open an image layer first."
+_NO_PICK = "Nothing is picked. Compare or sweep first, and pick a filter."
 _FEW_CELLS, _SMALL_PLANE = 4, 512 * 512  # so few and so small are switched at once
 
 
@@ -70,13 +72,20 @@ class CompareWidget(Panel):
         )
         self._task_rows = {"compare": self._compare_rows(), "sweep": self._sweep_rows()}
         self.pick = plain_label("pick")
-        self.run = button("run", "Compare", "Start on the plane in view.")
+        self.run = button("run", "Compare", "Start on the plane in view.", _NO_IMAGE)
         self.dismiss = button("dismiss", "Clear", "Remove the results and show your layers again.")
         self.to_filter = button(
-            "to_filter", "Use in filter", "Open the picked filter with these settings, to Apply it."
+            "to_filter",
+            "Use in filter",
+            "Open the picked filter with these settings, to Apply it.",
+            _NO_PICK,
         )
-        self.to_batch = button("to_batch", "Use in Batch", "Run the pick on a folder of files.")
-        self.to_recipe = button("to_recipe", "Add to Recipe", "Make the pick a step of a chain.")
+        self.to_batch = button(
+            "to_batch", "Use in Batch", "Run the pick on a folder of files.", _NO_PICK
+        )
+        self.to_recipe = button(
+            "to_recipe", "Add to Recipe", "Make the pick a step of a chain.", _NO_PICK
+        )
         self.arrange(
             [self.image, self.task, *self._task_rows["compare"], *self._task_rows["sweep"]],
             footer=[
@@ -150,7 +159,9 @@ class CompareWidget(Panel):
         )
         narrow(self.filter)
         self._ranges = Range("first", "Vary", False), Range("second", "And", True)
-        self.keep = button("keep", "Add to comparison", "Judge these settings beside the others.")
+        self.keep = button(
+            "keep", "Add to comparison", "Judge these settings beside the others.", _NO_PICK
+        )
         return [self.filter, *self._ranges[0].rows, *self._ranges[1].rows, self.keep]
 
     @property
@@ -275,7 +286,7 @@ class CompareWidget(Panel):
         self._stop()
         self._compared, self._swept, self._kept = None, None, []
         self.table.empty()
-        self.status.value = "" if self.image.value is not None else "Open an image layer first."
+        self.status.value = "" if self.image.value is not None else _NO_IMAGE
         self._refresh()
 
     def _start_afresh(self) -> None:
@@ -292,6 +303,8 @@ class CompareWidget(Panel):
         self._stop()
         self.status.value = ""
         try:
+            if layer is None:
+                raise ValueError(_NO_IMAGE)
             (self._compare if self.task.value == "compare" else self._sweep)(layer)
         except ValueError as error:
             self._on_error(error)
@@ -301,7 +314,10 @@ class CompareWidget(Panel):
         notify_error(error, "Compare")
 
     def _on_keep(self) -> None:
-        if (steps := self._picked_steps()) not in self._kept:
+        if not (steps := self._picked_steps()):
+            self.keep.refuse()
+            return
+        if steps not in self._kept:
             self._kept.append(steps)
         self._compared = None  # not worth showing again just before it is replaced
         self.task.value = "compare"
@@ -408,6 +424,9 @@ class CompareWidget(Panel):
 
     def _hand_to_filter(self) -> None:
         steps, layer = self._picked_steps(), self.image.value
+        if not steps:
+            self.to_filter.refuse()
+            return
         self._give_canvas_back()
         for name, arguments in reversed(steps):  # the first to apply ends up in front
             widget = open_filter(self.viewer, name)
@@ -419,6 +438,9 @@ class CompareWidget(Panel):
 
     def _hand_to_recipe(self) -> None:
         steps, layer = self.recipe.steps if self.recipe else [], self.image.value
+        if not steps:
+            self.to_recipe.refuse()
+            return
         self._give_canvas_back()
         try:
             open_dock(self.viewer, "Recipe").add_steps(steps, layer)
@@ -426,8 +448,10 @@ class CompareWidget(Panel):
             notify_error(error, "Recipe")
 
     def _hand_to_batch(self) -> None:
-        recipe = self.recipe
-        open_dock(self.viewer, "Batch").set_recipe(recipe)
+        if (recipe := self.recipe) is None:
+            self.to_batch.refuse()
+        else:
+            open_dock(self.viewer, "Batch").set_recipe(recipe)
 
 
 def _crop_note(scene: Scene) -> list[str]:

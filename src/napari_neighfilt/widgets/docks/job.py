@@ -86,6 +86,8 @@ class Job:
         self.thread = threading.Thread(target=self._run, args=(work,), daemon=True)
         self.result: Any = None
         self.error: BaseException | None = None
+        self.delivering = False  # the work is over, and its outcome is being shown step by step
+        self.sequel: Callable[[], None] | None = None  # called after that, unless it is cancelled
 
     def post(self, function: Callable[..., object], *arguments: Any) -> None:
         """Call `function` on the GUI thread, unless the job is cancelled by then."""
@@ -123,6 +125,7 @@ class Runner:
         _courier()
         _runners.add(self)
         self.job: Job | None = None  # the one whose outcome is awaited
+        self._in_step = False  # of a delivery
         self._callbacks: tuple[Callable[[Any], object], Callable[[Any], object]] | None = None
 
     @property
@@ -167,6 +170,20 @@ class Runner:
                 return
             job.hand_over()
 
+    def finish(self) -> None:
+        """Run the event loop until the runner is free, so that the window stays alive."""
+        if self._in_step or threading.current_thread() is not threading.main_thread():
+            raise RuntimeError(
+                "Wait for a widget on the main thread, and not while it is adding a layer."
+            )
+        alarm = QtCore.QTimer()  # Python handles Ctrl+C only when Qt returns
+        alarm.start(50)
+        try:
+            while self.busy:
+                get_qapp().processEvents(QtCore.QEventLoop.ProcessEventsFlag.WaitForMoreEvents)
+        finally:
+            alarm.stop()
+
     def _launch(self) -> None:
         # A cancelled job may be deep in a slow read. Waiting for it keeps threads from piling up.
         if self.job is not None and self not in _running.values():
@@ -185,6 +202,7 @@ class Runner:
             return
         done, failed = self._callbacks
         if error is None and inspect.isgeneratorfunction(done):
+            job.delivering = True
             self._advance(job, done(result))
             return
         self._release()
@@ -196,12 +214,15 @@ class Runner:
             failed(error)
 
     def _advance(self, job: Job, steps: Iterator[None]) -> None:
-        ended = True
+        ended = self._in_step = True
         try:
             ended = job.monitor.cancelled or next(steps, True) is not None
         finally:
+            self._in_step = False
             if not ended:
                 # Qt would make one posted call after another, ahead of clicks and timers.
                 QtCore.QTimer.singleShot(1, partial(soon, partial(self._advance, job, steps)))
             elif job is self.job:
                 self._release()
+                if job.sequel is not None and not job.monitor.cancelled:
+                    job.sequel()

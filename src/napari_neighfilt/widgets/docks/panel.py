@@ -1,11 +1,11 @@
 """The frame of a docked widget: a form that scrolls, a fold, a footer, and a clean end."""
 
 import weakref
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import napari
-from magicgui.widgets import Container, PushButton, Widget
+from magicgui.widgets import Container, Widget
 from magicgui.widgets.bases import ButtonWidget
 from psygnal import Signal
 from qtpy.QtCore import QEvent, QObject, QSize, Qt
@@ -15,6 +15,7 @@ from qtpy.QtWidgets import (
     QGridLayout,
     QHBoxLayout,
     QLabel,
+    QPushButton,
     QScrollArea,
     QSizePolicy,
     QWidget,
@@ -22,18 +23,16 @@ from qtpy.QtWidgets import (
 
 from ..internals import guard_removals
 from ..versions import require_supported
+from .buttons import Button
+from .buttons import button as button
 from .docking import DockWatch
 from .job import Runner, exiting
 from .messages import plain_label
 from .progress import JobProgress
 
 Row = Widget | tuple[Widget, ...]  # side by side, under the first one's label
+BUSY = "The widget is still at work. Wait for it to finish, or press Cancel."
 _LEAST_WIDTH = 300
-
-
-def button(name: str, text: str, tooltip: str) -> PushButton:
-    """A push button that is no part of its container's values."""
-    return PushButton(name=name, text=text, tooltip=tooltip, gui_only=True)
 
 
 class Panel(Container):
@@ -78,6 +77,9 @@ class Panel(Container):
             main = [*main, self.more]
         for row in (*main, *more, *footer):
             self.extend(row if isinstance(row, tuple) else [row])
+        for child in self:
+            if isinstance(child, Button):
+                child.if_disabled(self._refuse)
         form = self.lay_out(main)
         self._fold = self.lay_out(more)
         form.layout().addWidget(self._fold, len(main), 0, 1, 2)
@@ -90,9 +92,26 @@ class Panel(Container):
         if more:
             self.unfold(False)
 
-    def press_on_enter(self, default: PushButton) -> None:
+    def press_on_enter(self, default: Button) -> None:
         """Let Enter in a number box press `default`, as it presses OK in a dialog."""
         self._enter = _EnterKey(self.native, default.native)
+
+    def unless_outdated(
+        self, title: str, question: Callable[[], object], take: Callable[[Any], None]
+    ) -> Callable[[Any], None]:
+        """`take`, for a job's answer that must not overwrite what the user has done since.
+
+        `question` gives the state that the answer is for. If that changes, the answer is dropped.
+        """
+        asked = question()
+
+        def deliver(answer: Any) -> None:
+            if question() == asked:
+                take(answer)
+            else:
+                self.status.value = f"{title} was dropped: the image or the settings have changed."
+
+        return deliver
 
     def reset_choices(self, *_: Any) -> None:
         """Do nothing: our lists keep themselves up to date.
@@ -137,6 +156,11 @@ class Panel(Container):
             self._rows[id(first)].append(label)
         return form
 
+    def _refuse(self, clicked: Button) -> None:
+        """Tell a script why the button that it clicked is disabled."""
+        if clicked is not self.cancel:  # with nothing to stop, the script has what it asked for
+            clicked.refuse(clicked.needs or (BUSY if self.runner.busy else self.status.value))
+
     def _enable_cancel(self, busy: bool) -> None:
         self.cancel.enabled = busy
 
@@ -171,7 +195,7 @@ class _EnterKey(QObject):
             return False
         entered = event.key() in (Qt.Key.Key_Return, Qt.Key.Key_Enter)
         if entered and isinstance(watched.focusWidget(), QAbstractSpinBox):
-            self._default.click()
+            QPushButton.click(self._default)  # as the mouse would: not if it is disabled
             return True
         return False
 

@@ -20,6 +20,7 @@ from ..layers.history import History
 from ..layers.letters import Setting
 
 _COPY, _SAVE = "Copy as Python", "Save recipe"
+_NOTHING = "There is no image, or there are no steps."
 _PATIENCE_S = 0.05
 
 
@@ -60,20 +61,29 @@ class Export:
 
     def __init__(self, panel: Panel, subjects: Callable[[], Sequence[Subject]], which: str) -> None:
         self._panel, self._subjects = panel, subjects
-        self.runner = Runner()  # checking a chain goes through its layers' pixels
-        self.copy = button("copy_python", _COPY, f"Copy code that reproduces {which}.")
+        # Checking a chain goes through its layers' pixels. Neither button cancels the other.
+        self._runners = {_COPY: Runner(), _SAVE: Runner()}
+        self.copy = button("copy_python", _COPY, f"Copy code that reproduces {which}.", _NOTHING)
         self.save = button(
-            "save_recipe", f"{_SAVE}…", f"Save, for Batch or a script, the steps of {which}."
+            "save_recipe",
+            f"{_SAVE}…",
+            f"Save, for Batch or a script, the steps of {which}.",
+            _NOTHING,
         )
         self.copy.changed.connect(self._copy)
         self.save.changed.connect(self._save)
-        panel.deleted.connect(self.runner.cancel)
+        for runner in self._runners.values():
+            panel.deleted.connect(runner.cancel)
 
     def _run(self, work: Callable[[], Any], done: Callable[[Any], None], title: str) -> None:
-        self.runner.start(lambda job: work(), done, failed=partial(notify_error, title=title))
-        self.runner.wait(_PATIENCE_S)
+        runner = self._runners[title]
+        runner.start(lambda job: work(), done, failed=partial(notify_error, title=title))
+        runner.wait(_PATIENCE_S)
 
     def _copy(self) -> None:
+        if not self.copy.enabled:
+            self.copy.refuse()
+            return
         subjects, writer = self._subjects(), CodeWriter(self._panel.viewer.layers)
 
         def work() -> tuple[str, str]:
@@ -92,8 +102,10 @@ class Export:
         QApplication.clipboard().setText(code)
 
     def _save(self) -> None:
-        for subject in self._subjects()[:1]:
-            self._run(subject.find, self._save_chain, _SAVE)
+        if self.save.enabled:
+            self._run(self._subjects()[0].find, self._save_chain, _SAVE)
+        else:
+            self.save.refuse()
 
     def _save_chain(self, found: tuple[History, str]) -> None:
         history, what = found

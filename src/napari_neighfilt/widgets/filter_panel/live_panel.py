@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 from weakref import WeakSet
 
@@ -17,7 +18,7 @@ from ..controls.calibration import CalibrationOffer
 from ..controls.image_choice import ImageChoice
 from ..docks.job import soon
 from ..docks.messages import inert, notify_error, plain_label
-from ..docks.panel import Panel, button
+from ..docks.panel import BUSY, Panel, button
 from ..internals import unwrapped
 from ..layers.axes import headers_are_read
 from ..layers.reading import TEMPORARY
@@ -88,8 +89,36 @@ class LivePanel(Panel):
         self.display.label, self.display.value = "", AFTER
         self.display.native.setStyleSheet("QGroupBox { border: none; margin: 0; padding: 0 }")
         self.display.native.layout().setContentsMargins(0, 0, 0, 0)
-        self.apply = button("apply", "Apply", _APPLY)
+        self.apply = button("apply", "Apply", _APPLY, checks_itself=True)
         self.hint = plain_label("hint")
+
+    def apply_and_wait(self) -> list[Layer]:
+        """Do what Apply does, and return the results, in the order of their sources.
+
+        Work under way is finished first. An error is raised instead of being notified, and
+        RuntimeError is raised if the run is stopped. The window stays alive meanwhile.
+        """
+        results: list[Layer] = []
+        errors: list[BaseException] = []
+
+        def added(result: Image, source: Image) -> None:
+            self._on_result(result, source)
+            results.append(result)
+
+        self.runner.finish()
+        orders = self._orders()
+        self._carry_out(orders, added, errors.append)
+        try:
+            self.runner.finish()
+        except KeyboardInterrupt:
+            self.runner.cancel()
+            raise
+        self._clear_preview()
+        if errors:
+            raise errors[0]
+        if len(results) < len(orders):
+            raise RuntimeError(f"{self.title} was cancelled, or its layer was removed.")
+        return results
 
     def _start(self) -> None:
         self.image.changed.connect(self._on_image)
@@ -261,18 +290,43 @@ class LivePanel(Panel):
         return layer
 
     def _apply(self) -> None:
-        layers, title = self._targets(), self.title
-        if not layers or self.runner.busy:
-            return
+        job = self.runner.job
         try:
-            orders = [self._order(layer) for layer in layers]
+            if job is not None and (job.sequel is not None or not job.delivering):
+                raise ValueError(BUSY)
+            orders = self._orders()
         except (ValueError, TypeError) as error:
-            notify_error(error, title)
+            notify_error(error, self.title)
             return
+        start = partial(
+            self._carry_out, orders, self._on_result, partial(notify_error, title=self.title)
+        )
+        if job is None:
+            start()
+        else:  # a script has seen a layer arrive, and the rest are on their way
+            job.sequel = start
+
+    def _orders(self) -> list[Order]:
+        """What Apply would do now. Raises ValueError or TypeError if it cannot be done."""
+        if not (layers := self._targets()):
+            raise ValueError(self._missing or NO_IMAGE)
+        held, self._holding = self._holding, True
+        try:
+            self._follow(self.image.value)  # a script's change to a layer is yet to be reported
+        finally:
+            self._holding = held
+        return [self._order(layer) for layer in layers]
+
+    def _carry_out(
+        self,
+        orders: list[Order],
+        added: Callable[[Image, Image], None],
+        failed: Callable[[BaseException], None],
+    ) -> None:
         self.live_preview.hold()  # each picture stays until its result replaces it
         self._on_preview_ended()
-        self._applying, self.status.value = layers, ""
-        start_apply(self, title, orders, self._on_result)
+        self._applying, self.status.value = [order.layer for order in orders], ""
+        start_apply(self, self.title, orders, added, failed)
 
     def _order(self, layer: Image) -> Order:
         request = self._request_for(layer)

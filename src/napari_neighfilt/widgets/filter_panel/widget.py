@@ -5,13 +5,15 @@ from typing import Any, ClassVar
 from weakref import ref
 
 import napari
+import numpy as np
 from napari.layers import Image, Layer
 
 from ...filters.declaration import Filter
 from ..applying.request import Request
+from ..applying.start import Order
 from ..docks.docking import open_dock
 from ..docks.messages import notify_error, plain_label
-from ..docks.panel import Row, button
+from ..docks.panel import BUSY, Row, button
 from ..layers.history import CHAIN
 from ..layers.reading import has_pixels, is_image, is_rgb, pyramid
 from ..layers.view import require_position, section
@@ -58,12 +60,15 @@ class FilterWidget(LivePanel):
 
     def _build(self) -> None:
         self.to_recipe = button(
-            "to_recipe", "Add to Recipe", "Make these settings a step in the Recipe widget."
+            "to_recipe",
+            "Add to Recipe",
+            "Make these settings a step in the Recipe widget.",
+            checks_itself=True,
         )
         self.reset = button("reset", "Reset to defaults", "Forget the values last used.")
         parameters = self.form.parameter_rows()
         if self.declaration.denoises:
-            self.suggest = button("suggest", "Suggest settings", TOOLTIP)
+            self.suggest = button("suggest", "Suggest settings", TOOLTIP, checks_itself=True)
             self.suggest.changed.connect(self._suggest)
             parameters.append(self.suggest)
         self.summary = plain_label("summary")
@@ -135,9 +140,9 @@ class FilterWidget(LivePanel):
         if self.alive and self.form.scope.choice.value == THIS_PLANE:
             self._refresh()
 
-    def _apply(self) -> None:
+    def _orders(self) -> list[Order]:
         self.form.remember()
-        super()._apply()
+        return super()._orders()
 
     def _add_to_recipe(self) -> None:
         try:
@@ -153,7 +158,9 @@ class FilterWidget(LivePanel):
     def _suggest(self) -> None:
         layer, declaration = self.image.value, self.declaration
         if layer is None or self.runner.busy:
+            self.suggest.refuse(NO_IMAGE if layer is None else BUSY)
             return
+        self._on_image()  # a script's new data is yet to be reported, and would move the controls
         try:
             span, rgb = self.form.scope.span(layer).decided(), is_rgb(layer)
             data = section(pyramid(layer)[0], require_position(self.viewer, layer, span.sides))
@@ -165,9 +172,22 @@ class FilterWidget(LivePanel):
         self._applying, self.status.value = [layer], ""
         self.runner.start(
             lambda job: suggest(declaration, data, axes=axes, rgb=rgb, **border),
-            self._take_suggestion,
+            self.unless_outdated("The suggestion", self._question, self._take_suggestion),
             title="Suggest",
         )
+
+    def _question(self) -> object:
+        """What a suggestion is worked out from, and what it would overwrite."""
+        layer, declaration = self.image.value, self.declaration
+        if layer is None:
+            return None
+        names = [each.name for each in (*declaration.parameters, *declaration.border)]
+        try:
+            values = self.form.values()
+            settings = [np.asarray(values.get(name), object).tolist() for name in names]
+        except ValueError as error:  # a control holds nonsense
+            settings = [str(error)]
+        return layer, id(layer.data), self.form.scope.span(layer), self.form.units.value, settings
 
     def _take_suggestion(self, found: Any) -> None:
         self.set_arguments(found.arguments)

@@ -74,7 +74,7 @@ class StepForm:
         self._scope_shown = EVERY_PLANE
         self._kept: set[str] = set()  # the step's entries that the controls cannot show
         self.kept = plain_label("kept")
-        self.suggest = button("suggest", "Suggest settings", TOOLTIP)
+        self.suggest = button("suggest", "Suggest settings", TOOLTIP, checks_itself=True)
         self.suggest.changed.connect(suggest)
         everyday: list[Row] = [*form.parameter_rows(), *[self.suggest] * self.declaration.denoises]
         everyday += [self.scope.choice]

@@ -1,6 +1,7 @@
 """The list that shows a draft's steps, and the buttons that rearrange them."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from magicgui.widgets import Container, PushButton
@@ -11,14 +12,25 @@ from qtpy.QtWidgets import QAbstractItemView, QListWidget, QListWidgetItem, QSho
 from ...filters import STEPS
 from ...filters.wording import describe
 from ...recipe.steps import MAX_STEPS, is_enabled
+from ..docks.buttons import Button
 from ..docks.job import soon
 from ..docks.messages import inert
 from ..docks.panel import Row, button
 from .draft import DraftRecipe
 
+FULL = f"A recipe holds up to {MAX_STEPS} steps."
+_EMPTY = "There are no steps."
 _FEWEST_ROWS, _MOST_ROWS = 3, 7  # that the list has room for
 _ROWS = "::item { padding: 2px 0 } ::indicator:unchecked { border: 1px solid gray }"
 _REMOVING = (Qt.Key.Key_Delete, Qt.Key.Key_Backspace)
+
+
+def _press(pressed: Button, action: Callable[[], None], *_: object) -> None:
+    """A script can emit the signal of a disabled button."""
+    if pressed.enabled:
+        action()
+    else:
+        pressed.refuse()
 
 
 class _View(QListWidget):
@@ -60,11 +72,17 @@ class StepList(Container):
         self.view.model().rowsMoved.connect(self._on_drop)
         self._buttons = {
             "duplicate": button("duplicate", "Duplicate", "Repeat the selected step."),
-            "remove": button("remove_step", "Remove", "Remove the selected step."),
-            "up": button("move_up", "Up", "Run the selected step earlier."),
-            "down": button("move_down", "Down", "Run the selected step later."),
-            "undo": button("undo", "Undo", "Take back the last change to the steps."),
-            "redo": button("redo", "Redo", "Make the change again that was taken back."),
+            "remove": button("remove_step", "Remove", "Remove the selected step.", _EMPTY),
+            "up": button("move_up", "Up", "Run the selected step earlier.", "No step is above."),
+            "down": button(
+                "move_down", "Down", "Run the selected step later.", "No step is below."
+            ),
+            "undo": button(
+                "undo", "Undo", "Take back the last change to the steps.", "Nothing to undo."
+            ),
+            "redo": button(
+                "redo", "Redo", "Make the change again that was taken back.", "Nothing to redo."
+            ),
         }
         actions: dict[str, Callable[[], None]] = {
             "duplicate": lambda: draft.insert(draft.selected + 1, [draft.steps[draft.selected]]),
@@ -75,7 +93,7 @@ class StepList(Container):
             "redo": lambda: draft.redo(),
         }
         for name, action in actions.items():
-            self._buttons[name].changed.connect(action)
+            self._buttons[name].changed.connect(partial(_press, self._buttons[name], action))
         draft.changed.connect(self._follow)
         draft.reselected.connect(self._follow)
         self._follow()
@@ -91,7 +109,7 @@ class StepList(Container):
         for key, name in ((standard.Undo, "undo"), (standard.Redo, "redo")):
             shortcut = QShortcut(QKeySequence(key), panel)
             shortcut.setContext(Qt.ShortcutContext.WidgetWithChildrenShortcut)
-            shortcut.activated.connect(self._buttons[name].native.click)
+            shortcut.activated.connect(self._buttons[name].click_if_enabled)
 
     def _follow(self) -> None:
         draft, view = self._draft, self.view
@@ -110,6 +128,7 @@ class StepList(Container):
         view.blockSignals(False)
         row_height = max(view.sizeHintForRow(0), view.fontMetrics().height() + 4)
         view.setFixedHeight(min(max(view.count(), _FEWEST_ROWS), _MOST_ROWS) * row_height + 8)
+        self._buttons["duplicate"].needs = FULL if draft.steps else _EMPTY
         usable = {
             "duplicate": 0 < len(draft.steps) < MAX_STEPS,
             "remove": bool(draft.steps),

@@ -22,7 +22,7 @@ from ..docks.dialogs import ask_to_open
 from ..docks.docking import open_dock
 from ..docks.job import Runner, soon
 from ..docks.messages import notify_error
-from ..docks.panel import button
+from ..docks.panel import BUSY, button
 from ..filter_panel.exporting import RecipeExport, Subject
 from ..filter_panel.live_panel import LivePanel
 from ..filter_panel.suggest import Suggestion
@@ -42,7 +42,7 @@ from .picker import FilterPicker
 from .reopening import Reopened, reopen
 from .requests import request_for
 from .step_editor import StepEditor
-from .step_list import StepList
+from .step_list import FULL, StepList
 from .suggesting import spanned_by, suggest_for_step
 
 NO_STEPS = "Add a step, open a recipe or paste an ImageJ macro."
@@ -108,7 +108,7 @@ class RecipeWidget(LivePanel):
             "Edit steps of the selected result",
             "Bring back the steps that made the selected layer, in place of those listed.",
         )
-        self.add = button("add", "Add step…", "Add a filter after the selected step.")
+        self.add = button("add", "Add step…", "Add a filter after the selected step.", FULL)
         self.picker = FilterPicker(self.add.native, self._add_filter)
         self.steps = StepList(self.draft)
         self.editor = StepEditor(self, self.draft, self._suggest)
@@ -122,7 +122,9 @@ class RecipeWidget(LivePanel):
             name="replace",
             tooltip="Apply then gives the earlier result the new pixels, and adds no layer.",
         )
-        self.to_batch = button("to_batch", "Send to Batch", "Run these steps on a folder of files.")
+        self.to_batch = button(
+            "to_batch", "Send to Batch", "Run these steps on a folder of files.", NO_STEPS
+        )
         self._export = RecipeExport(self, self._subjects, lambda: self.recipe)
         self.arrange(
             [
@@ -295,6 +297,8 @@ class RecipeWidget(LivePanel):
     def _suggest(self) -> None:
         index = self.draft.selected
         try:
+            if self.runner.busy or not self._targets():
+                raise ValueError(self._missing or BUSY)
             requests = {each: self._request_for(each) for each in self._targets()}
         except (ValueError, TypeError) as error:
             notify_error(error, "Suggest")
@@ -311,12 +315,19 @@ class RecipeWidget(LivePanel):
             return
         work = partial(suggest_for_step, requests[layer], index, plane)
         self._applying, self.status.value = [layer], ""
-        self.runner.start(lambda job: work(), partial(self._take, self.draft.step), title="Suggest")
+        take = self.unless_outdated("The suggestion", self._question, self._take_suggestion)
+        self.runner.start(lambda job: work(), take, title="Suggest")
 
-    def _take(self, step: Step | None, found: Suggestion) -> None:
-        if self.draft.step == step:  # else the user has moved on
-            self.editor.set_arguments(found.arguments)
-            self.status.value = found.message
+    def _question(self) -> object:
+        """What a suggestion is worked out from: the image, and the steps up to the selected."""
+        if (layer := self.image.value) is None:
+            return None
+        steps = self.draft.steps[: self.draft.selected + 1]
+        return layer, id(layer.data), self.axes.letters_of(layer), steps
+
+    def _take_suggestion(self, found: Suggestion) -> None:
+        self.editor.set_arguments(found.arguments)
+        self.status.value = found.message
 
     # Results that are edited again
 
@@ -333,11 +344,16 @@ class RecipeWidget(LivePanel):
         return next((result for result in made if result in self.viewer.layers), None)
 
     def _edit_steps(self) -> None:
-        if (result := self._selected_result()) is not None:
-            self._reopen(result, self._take_steps)
+        if (result := self._selected_result()) is None:
+            self.edit_steps.refuse("Select a layer that a filter has made.")
+        else:
+            self._reopen(result, self._take_steps, lambda: (self.draft.steps, self.image.value))
 
-    def _reopen(self, result: Image, done: Callable[[Reopened], None]) -> None:
+    def _reopen(
+        self, result: Image, take: Callable[[Reopened], None], question: Callable[[], object]
+    ) -> None:
         work = reopen(self.viewer, result)
+        done = self.unless_outdated("Edit steps", question, take)
         self._finder.start(
             lambda job: work(), done, failed=partial(notify_error, title="Edit steps")
         )
@@ -375,7 +391,7 @@ class RecipeWidget(LivePanel):
         orphans = [each for each in self.viewer.layers if unwrapped(each) in self._orphans]
         relisted = list(self._channels().values()) != self._listed
         if orphans and not self._finder.busy:
-            self._reopen(unwrapped(orphans[0]), self._take_sources)
+            self._reopen(unwrapped(orphans[0]), self._take_sources, lambda: self.draft.steps)
         elif relisted or set(self._targets()) != set(self._checked):
             self._refresh()
 

@@ -1,0 +1,61 @@
+"""Push buttons that never lose a script's click without a word."""
+
+from collections.abc import Callable
+from functools import partial
+from weakref import WeakMethod, ref
+
+from magicgui.widgets import PushButton
+from qtpy.QtWidgets import QPushButton
+
+from .messages import notify_error
+
+
+class Button(PushButton):
+    """Qt ignores ``native.click()`` on a disabled button.
+
+    A user sees that the button is grey, but a script does not, so here it is told why.
+    """
+
+    def __init__(self, name: str, text: str, tooltip: str, needs: str, checks_itself: bool) -> None:
+        super().__init__(name=name, text=text, tooltip=tooltip, gui_only=True)
+        self.needs, self.checks_itself = needs, checks_itself
+        self._if_disabled: WeakMethod[Callable[[Button], None]] | None = None
+        for method in ("click", "animateClick"):
+            setattr(self.native, method, partial(_click, ref(self), getattr(QPushButton, method)))
+
+    def if_disabled(self, method: Callable[["Button"], None]) -> None:
+        """Let a bound `method` answer a script's click on the disabled button."""
+        self._if_disabled = WeakMethod(method)
+
+    def refuse(self, reason: str = "") -> None:
+        """Notify that a click came to nothing: for `reason`, or for want of what it `needs`."""
+        reason = reason or self.needs or "This button is disabled."
+        notify_error(ValueError(reason), self.text.rstrip("…"))
+
+    def click_if_enabled(self) -> None:
+        """Click as the mouse would, for a key that stands for the button."""
+        QPushButton.click(self.native)
+
+
+def _click(owner: "ref[Button]", qt_click: Callable[[QPushButton], None]) -> None:
+    if (clicked := owner()) is None:
+        return
+    if clicked.native.isEnabled():
+        qt_click(clicked.native)
+    elif clicked.checks_itself:
+        clicked.changed.emit(False)
+    elif clicked._if_disabled and (answer := clicked._if_disabled()):
+        answer(clicked)
+    else:
+        clicked.refuse()
+
+
+def button(
+    name: str, text: str, tooltip: str, needs: str = "", *, checks_itself: bool = False
+) -> Button:
+    """A push button that is no part of its container's values.
+
+    `needs` tells a script why it is disabled. If its action `checks_itself`, and says why it cannot
+    run, a script's click always reaches it: the grey may lag behind a layer that was just changed.
+    """
+    return Button(name, text, tooltip, needs, checks_itself)
