@@ -8,7 +8,6 @@ from . import samples as samples
 from . import tuning as tuning
 from .engine.control import set_threads as set_threads
 from .filters.background import subtract_background as subtract_background
-from .filters.derived import jitter as jitter
 from .filters.derived import remove_outliers as remove_outliers
 from .filters.derived import unsharp_mask as unsharp_mask
 from .filters.edge_preserving import adaptive_blur as adaptive_blur
@@ -28,6 +27,7 @@ from .filters.morphology import opening as opening
 from .filters.morphology import top_hat as top_hat
 from .filters.noise import add_noise as add_noise
 from .filters.noise import estimate_noise as estimate_noise
+from .filters.noise import jitter as jitter
 from .filters.rank import maximum as maximum
 from .filters.rank import median as median
 from .filters.rank import minimum as minimum

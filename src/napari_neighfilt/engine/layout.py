@@ -27,53 +27,39 @@ class Layout:
         spans: tuple[str, int] | None = None,
         plane_by_plane: bool = False,
     ) -> None:
-        """`spans` names an argument that fixes the window's number of axes, and that number."""
+        """`spans` names an argument that fixes the window's number of axes, and that number.
+
+        With `plane_by_plane`, a last axis of channels counts planes too.
+        """
         self.shape = shape = tuple(shape)
         ndim = len(shape)
         if ndim == 0 or 0 in shape:
             raise ValueError(f"image must have at least one axis and one pixel, got shape {shape}")
-        if rgb is not None and not isinstance(rgb, bool | np.bool_):
-            raise TypeError(f"rgb must be True, False or None, got {rgb!r:.60}")
-        could_be_colour = shape[-1] in (3, 4) and ndim >= 2
-        unsettled = ndim >= 3 and rgb is None and axes is None and channel_axis is None
-        if rgb is None:
-            rgb = could_be_colour and ndim >= 3 and axes is None and channel_axis is None
-        elif rgb and not could_be_colour:
-            raise ValueError(f"rgb needs a last axis of length 3 or 4, got shape {shape}")
-        self.colour_axis = ndim - 1 if rgb else None
-        channel = None if channel_axis is None else _axis(channel_axis, ndim, "channel_axis")
-        self._channel_axis = channel
-        if rgb and channel == ndim - 1:
+        is_colour = _is_colour(shape, rgb, axes_are_given=not (axes is channel_axis is None))
+        self.colour_axis = ndim - 1 if is_colour else None
+        self.channel_axis = channel = (
+            None if channel_axis is None else _axis(channel_axis, ndim, "channel_axis")
+        )
+        if is_colour and channel == ndim - 1:
             raise ValueError("channel_axis and rgb both claim the last axis; give only one of them")
         free = [axis for axis in range(ndim) if axis not in (channel, self.colour_axis)]
-        self.axes = _window_axes(axes, free, shape, spans, bool(rgb))
+        self.axes = _window_axes(axes, free, shape, spans, is_colour)
+        self.spatial = _spatial_axes(self.axes, free)
+        # For each of the window's axes: 0 if it is z, 1 if y and 2 if x.
+        self.slots = tuple(3 - len(self.spatial) + self.spatial.index(axis) for axis in self.axes)
 
-        # Whether the last axis is so short that it could be something else than it is taken for.
-        self.guessed = unsettled and (bool(rgb) or (shape[-1] <= 2 and len(self.axes) < ndim))
-        spatial = set(self.axes)
-        if len(spatial) == 1:
-            spatial.add(free[-1])
-        if len(spatial) == 1:
-            spatial.update(free[-2:])
-        self.spatial = tuple(sorted(spatial))
-        self.channels = self.colour_axis
-        if channel == ndim - 1 and shape[-1] <= 4 and not plane_by_plane:
-            self.channels = channel
-        last = [] if self.channels is None else [self.channels]
-        self.leading = tuple(axis for axis in range(ndim) if axis not in [*spatial, *last])
-        self.slots = tuple(3 - len(spatial) + self.spatial.index(axis) for axis in self.axes)
-        self._order = (*self.leading, *self.spatial, *last)
-        everything = slice(None)
-        self._expand = (
-            *([everything] * len(self.leading) if self.leading else (None,)),
-            *[None] * (3 - len(spatial)),
-            *[everything] * len(spatial),
-            everything if last else None,
-        )
+        interleaved = channel == ndim - 1 and shape[-1] <= 4 and not plane_by_plane
+        self.channels = channel if interleaved else self.colour_axis
+        self.leading = tuple(a for a in range(ndim) if a not in (*self.spatial, self.channels))
+        self._order, self._expand = _view_indices(self.leading, self.spatial, self.channels)
+
+        # True if the caller said nothing, and the last axis is short enough to be misread.
+        is_short = is_colour or (shape[-1] <= 2 and len(self.axes) < ndim)
+        self.guessed = ndim >= 3 and rgb is axes is channel_axis is None and is_short
 
     def narrowed(self, axes: tuple[int, ...]) -> "Layout":
         """The same roles, for a window that spans only some of its axes."""
-        layout = Layout(self.shape, axes, self._channel_axis, self.colour_axis is not None)
+        layout = Layout(self.shape, axes, self.channel_axis, self.colour_axis is not None)
         layout.guessed = self.guessed
         return layout
 
@@ -133,6 +119,39 @@ class Layout:
         views = [np.moveaxis(view, int(np.argmax(counts)), -5) for view in views]
         for index in np.ndindex(views[0].shape[:-5]):
             yield [view[index] for view in views]
+
+
+def _is_colour(shape: tuple[int, ...], rgb: Any, axes_are_given: bool) -> bool:
+    """Whether the last axis is RGB or RGBA: as `rgb` says, or else as the shape suggests."""
+    if rgb is not None and not isinstance(rgb, bool | np.bool_):
+        raise TypeError(f"rgb must be True, False or None, got {rgb!r:.60}")
+    could_be = shape[-1] in (3, 4) and len(shape) >= 2
+    if rgb is None:
+        return could_be and len(shape) >= 3 and not axes_are_given
+    if rgb and not could_be:
+        raise ValueError(f"rgb needs a last axis of length 3 or 4, got shape {shape}")
+    return bool(rgb)
+
+
+def _spatial_axes(window_axes: tuple[int, ...], free: list[int]) -> tuple[int, ...]:
+    """The window's axes in order. A single one is joined by the last other free axis, if any."""
+    others = [axis for axis in free if axis not in window_axes]
+    return tuple(sorted([*window_axes, *(others[-1:] if len(window_axes) == 1 else [])]))
+
+
+def _view_indices(
+    leading: tuple[int, ...], spatial: tuple[int, ...], channels: int | None
+) -> tuple[tuple[int, ...], tuple[slice | None, ...]]:
+    """For `Layout.view`: how to transpose, and then the index that adds the missing axes."""
+    everything = slice(None)
+    order = (*leading, *spatial, *([] if channels is None else [channels]))
+    expand = (
+        *([everything] * len(leading) if leading else (None,)),
+        *[None] * (3 - len(spatial)),
+        *[everything] * len(spatial),
+        None if channels is None else everything,
+    )
+    return order, expand
 
 
 def _evenly_spaced(view: np.ndarray, axes: int) -> bool:

@@ -6,9 +6,10 @@ from typing import Any, Unpack
 from numpy.typing import ArrayLike
 
 from .calling import call
-from .declaration import BACKGROUND, Options, declare
+from .declaration import BACKGROUND, declare
 from .parameters import RADIUS, Parameter
 from .plans import background as plans
+from .shared_options import Options
 
 _RADIUS = replace(
     RADIUS,

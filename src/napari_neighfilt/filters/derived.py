@@ -1,4 +1,4 @@
-"""Filters built on others, and jitter."""
+"""Filters built on others."""
 
 import math
 from typing import Any, Unpack
@@ -6,9 +6,10 @@ from typing import Any, Unpack
 from numpy.typing import ArrayLike
 
 from .calling import call
-from .declaration import DEGRADE, FEATURES, Options, PerAxis, declare
-from .parameters import FOOTPRINT, RADIUS, SEED, SIGMA, Parameter
-from .plans import gaussian, random, rank
+from .declaration import FEATURES, PerAxis, declare
+from .parameters import FOOTPRINT, RADIUS, SIGMA, Parameter
+from .plans import gaussian, rank
+from .shared_options import Options
 
 _THRESHOLD = Parameter(
     "threshold",
@@ -118,28 +119,3 @@ def unsharp_mask(
     [-5, -24, 160, -24, -5]
     """
     return call("unsharp_mask", image, options, sigma=sigma, amount=amount)
-
-
-@declare("Jitter", random.jitter, RADIUS, SEED, smooths=True, purpose=DEGRADE)
-def jitter(
-    image: ArrayLike, radius: PerAxis = 2, *, seed: int = 0, **options: Unpack[Options]
-) -> Any:
-    """Replace each pixel by a random one of its box.
-
-    All channels and planes make the same choice.
-
-    Parameters
-    ----------
-    image : array
-        Of any real type and any number of dimensions.
-    radius : number, or one an axis
-        The window's reach; 0 leaves an axis alone.
-    seed : int
-        The choice depends only on this and on the pixel's place in the image.
-
-    Examples
-    --------
-    >>> jitter([7, 7, 7]).tolist()
-    [7, 7, 7]
-    """
-    return call("jitter", image, options, radius=radius, seed=seed)

@@ -6,9 +6,10 @@ from typing import Any, Unpack
 from numpy.typing import ArrayLike
 
 from .calling import call
-from .declaration import Options, PerAxis, declare
+from .declaration import PerAxis, declare
 from .parameters import FOOTPRINT, RADIUS, Parameter
 from .plans import selective, statistics
+from .shared_options import Options
 
 _RANGE = Parameter(
     "sigma",

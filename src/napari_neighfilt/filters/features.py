@@ -8,9 +8,10 @@ from typing import Any, Unpack
 from numpy.typing import ArrayLike
 
 from .calling import call
-from .declaration import Options, PerAxis, declare
+from .declaration import PerAxis, declare
 from .parameters import SIGMA, Parameter
 from .plans import features as plans
+from .shared_options import Options
 
 _SIGMA = replace(SIGMA, usual=(0, 10))
 _NORMALISE = Parameter(

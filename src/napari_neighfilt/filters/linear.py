@@ -8,10 +8,11 @@ from typing import Any, Unpack
 from numpy.typing import ArrayLike
 
 from .calling import call
-from .declaration import Options, PerAxis, declare
+from .declaration import PerAxis, declare
 from .parameters import RADIUS, SIGMA, Parameter
 from .plans import gaussian as gaussian_plans
 from .plans import linear
+from .shared_options import Options
 
 _GAUSSIAN = (
     SIGMA,

@@ -5,9 +5,10 @@ from typing import Any, Unpack
 from numpy.typing import ArrayLike
 
 from .calling import call
-from .declaration import BACKGROUND, SHAPES, Options, PerAxis, declare
+from .declaration import BACKGROUND, SHAPES, PerAxis, declare
 from .parameters import FOOTPRINT, RADIUS, Parameter
 from .plans import morphology
+from .shared_options import Options
 
 _LIGHT = Parameter(
     "light",

@@ -1,4 +1,4 @@
-"""Measuring noise, and adding it."""
+"""Measuring noise, and spoiling an image at random: added noise and jitter."""
 
 from collections.abc import Sequence
 from typing import Any, Unpack
@@ -11,9 +11,10 @@ from ..engine.arrays import as_image, is_lazy
 from ..engine.dtypes import real_dtype
 from ..engine.layout import Layout
 from .calling import call
-from .declaration import DEGRADE, Options, declare
-from .parameters import SEED, Parameter
+from .declaration import DEGRADE, PerAxis, declare
+from .parameters import RADIUS, SEED, Parameter
 from .plans import random
+from .shared_options import Options
 
 _KIND = Parameter(
     "kind",
@@ -74,6 +75,31 @@ def add_noise(
     True
     """
     return call("add_noise", image, options, kind=kind, amount=amount, seed=seed)
+
+
+@declare("Jitter", random.jitter, RADIUS, SEED, smooths=True, purpose=DEGRADE)
+def jitter(
+    image: ArrayLike, radius: PerAxis = 2, *, seed: int = 0, **options: Unpack[Options]
+) -> Any:
+    """Replace each pixel by a random one of its box.
+
+    All channels and planes make the same choice.
+
+    Parameters
+    ----------
+    image : array
+        Of any real type and any number of dimensions.
+    radius : number, or one an axis
+        The window's reach; 0 leaves an axis alone.
+    seed : int
+        The choice depends only on this and on the pixel's place in the image.
+
+    Examples
+    --------
+    >>> jitter([7, 7, 7]).tolist()
+    [7, 7, 7]
+    """
+    return call("jitter", image, options, radius=radius, seed=seed)
 
 
 def estimate_noise(

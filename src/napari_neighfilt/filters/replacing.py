@@ -6,9 +6,10 @@ from typing import Any, Unpack
 from numpy.typing import ArrayLike
 
 from .calling import call
-from .declaration import SHAPES, Options, PerAxis, declare
+from .declaration import SHAPES, PerAxis, declare
 from .parameters import FOOTPRINT, RADIUS
 from .plans import replacing as plans
+from .shared_options import Options
 
 _RADIUS = replace(RADIUS, usual=(0, 10))
 

@@ -5,9 +5,10 @@ from typing import Any, Unpack
 from numpy.typing import ArrayLike
 
 from .calling import call
-from .declaration import Options, PerAxis, declare
+from .declaration import PerAxis, declare
 from .parameters import FOOTPRINT, RADIUS
 from .plans import statistics
+from .shared_options import Options
 
 
 @declare(

@@ -7,9 +7,10 @@ from typing import Any, Unpack
 from numpy.typing import ArrayLike
 
 from .calling import call
-from .declaration import SHAPES, Options, PerAxis, declare
+from .declaration import SHAPES, PerAxis, declare
 from .parameters import FOOTPRINT, RADIUS, Parameter
 from .plans import threshold as plans
+from .shared_options import Options
 
 _METHOD = Parameter(
     "method",

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from ..filters import STEPS
-from ..filters.sizes import window_axes_only
+from ..filters.window_axes import window_axes_only
 from .channels import Channel, applies_to
 from .layout import find_axis, has_size_for_every_axis, require_unblended, window_letters
 from .quantities import Quantity, Spacing, checked_spacing

@@ -1,4 +1,4 @@
-"""How arguments with a value for each axis decide which axes a window spans."""
+"""Which axes a window spans, as told by the arguments that have a value for each axis."""
 
 from collections.abc import Mapping, Sequence
 from itertools import compress

@@ -1,0 +1,37 @@
+"""The checks of a filter's arguments that need no image."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .parameters import RADIUS, nearest
+
+if TYPE_CHECKING:
+    from .declaration import Filter
+
+
+def checked_arguments(declared: "Filter", arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """Every argument of the filter in its plain form, with the defaults filled in."""
+    parameters = {p.name: p for p in declared.all_parameters}
+    known = [*parameters, "axes", "channel_axis", "rgb", "dtype"]
+    for name in arguments:
+        if name not in known:
+            hint = nearest(name, [*known, "out"]) or f"; it takes {', '.join(known)}"
+            raise TypeError(f"{declared.name} has no parameter {name!r}{hint}")
+    checked = {name: arguments.get(name) for name in known}
+    for name, parameter in parameters.items():
+        checked[name] = parameter.check(arguments.get(name, parameter.default))
+    if checked.get("size") is not None:
+        _check_that_only_size_sets_the_window(declared, checked)
+    if checked.get("as_mask") and (checked["combine"] or np.any(checked["cval"])):
+        raise ValueError("as_mask invents no label, so it takes no combine, and no cval but 0")
+    return checked
+
+
+def _check_that_only_size_sets_the_window(declared: "Filter", checked: Mapping[str, Any]) -> None:
+    footprint = checked.get("footprint", "box")
+    if not (isinstance(footprint, str) and footprint == "box"):
+        raise ValueError("size gives the sides of a box; for another footprint give a radius")
+    if any(p.name == RADIUS.name and checked[p.name] != p.default for p in declared.parameters):
+        raise ValueError("size and radius both set the window; give only one of them")

@@ -1,0 +1,115 @@
+"""From a declared filter and its arguments to the engine's `Task` for one kind of image."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from ..engine.combining import type_to_combine
+from ..engine.dtypes import real_dtype, value_dtype
+from ..engine.layout import Layout
+from ..engine.masks import unsigned
+from ..engine.operation import Context, Operation
+from ..engine.task import Task
+from .window_axes import spanned_axes, window_axes_only, without_flat_axes
+
+if TYPE_CHECKING:
+    from .declaration import Filter
+
+
+def prepare(
+    declared: "Filter", shape: Sequence[int], dtype: DTypeLike, arguments: Mapping[str, Any]
+) -> Task:
+    """The task for images of this shape and type, with every argument checked against them."""
+    image, parameters = real_dtype(dtype, "image's dtype"), declared.all_parameters
+    per_axis = [p for p in parameters if p.spans_axes]
+    checked = window_axes_only(declared.check(arguments), per_axis, shape)
+    needs_noise = declared.from_noise is not None and checked[declared.from_noise[0]] is None
+    each_plane = needs_noise or declared.each_plane
+    axes = checked["axes"], checked["channel_axis"], checked["rgb"]
+    layout = Layout(shape, *axes, spanned_axes(checked, parameters), each_plane)
+    remake = prepare, (declared, layout.shape, image, checked)
+    if declared.ignores_flat_axes:
+        layout, checked = without_flat_axes(layout, checked, parameters)
+    result = _result_type(declared, image, checked)
+    context, border_colour = _context(layout, image, result, checked)
+    own = {p.name: checked[p.name] for p in declared.parameters}
+
+    def build(plane: tuple[int, ...], noise: float) -> Operation:
+        rule = declared.from_noise
+        derived = {rule[0]: rule[1](noise)} if rule and needs_noise else {}
+        return declared.build(replace(context, plane=plane), **(own | derived))
+
+    return Task(
+        context,
+        result,
+        build,
+        border_colour=border_colour,
+        omit=checked.get("nan_policy") == "omit",
+        combine=checked.get("combine"),
+        as_mask=bool(checked.get("as_mask")),
+        each_plane=each_plane,
+        needs_noise=needs_noise,
+        remake=remake,
+    )
+
+
+def _result_type(declared: "Filter", image: np.dtype, checked: Mapping[str, Any]) -> np.dtype:
+    if checked["dtype"] is not None:
+        return real_dtype(checked["dtype"], "dtype")
+    if declared.gives_mask:
+        return np.dtype(bool)
+    if declared.gives_floats(checked) and image.kind != "f":
+        return np.dtype(np.float32)
+    return image.newbyteorder("=")
+
+
+def _context(
+    layout: Layout, image: np.dtype, result: np.dtype, checked: Mapping[str, Any]
+) -> tuple[Context, tuple[float, ...] | None]:
+    """What the plan is told, and the constant border's value for each colour if it has several."""
+    if checked.get("as_mask"):
+        _check_labels(image, result, layout)
+        image, result = unsigned(image), unsigned(result)
+    mode, omit = checked.get("mode", "nearest"), checked.get("nan_policy") == "omit"
+    outside = _border_values(checked.get("cval", 0), layout) if mode == "constant" else ()
+    values = np.result_type(*(value_dtype(image, each) for each in outside or [None]))
+    outside = tuple(values.type(each).item() for each in outside)
+    cval = outside[0] if len(outside) == 1 else 0
+    if omit and math.isnan(cval):  # a border of NaN that is left out is no border
+        mode, cval = "shrink", 0
+    combines = checked.get("combine")
+    filtered = type_to_combine(values, result) if combines else result.newbyteorder("=")
+    omit &= values.kind == "f"
+    context = Context(layout, image, values, filtered, mode, cval, omit, checked.get("size"))
+    return context, outside if len(outside) > 1 else None
+
+
+def _check_labels(image: np.dtype, result: np.dtype, layout: Layout) -> None:
+    if image.kind == "f":
+        raise TypeError(f"as_mask needs labels, which are whole numbers, but the image is {image}")
+    if result.name != image.name:
+        raise ValueError(
+            f"as_mask keeps the labels' type {image.name}, so dtype cannot be {result}"
+        )
+    if layout.colour_axis is not None:
+        raise ValueError("as_mask needs labels, but the image is taken as colour; pass rgb=False")
+
+
+def _border_values(cval: float | tuple[float, ...], layout: Layout) -> tuple[float, ...]:
+    """The constant border's one value, or its value for each colour."""
+    if not isinstance(cval, tuple):
+        return (cval,)
+    if layout.colour_axis is None:
+        raise ValueError(
+            f"cval {cval} has a value for each colour, but the image is not taken as colour; "
+            "give one number, or pass rgb=True"
+        )
+    if len(cval) != layout.shape[-1]:
+        raise ValueError(
+            f"cval has {len(cval)} values, but the image has {layout.shape[-1]} colours"
+        )
+    return cval
