@@ -1,4 +1,4 @@
-"""Check the plugin on other systems and versions. docs/installing.md describes each check."""
+"""Check the plugin on other systems and versions. docs/releasing.md describes each check."""
 
 import argparse
 import sys

@@ -1,4 +1,4 @@
-"""Follow docs/tutorial.md, and make its pictures and the README's.
+"""Follow docs/tutorial.md, and make its pictures.
 
 On Linux with no screen, put ``xvfb-run -a -s "-screen 0 1280x800x24"`` in front.
 """
