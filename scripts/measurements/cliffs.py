@@ -1,6 +1,6 @@
 """Look for ordinary inputs that cost far more than their plain twins, and print Markdown tables.
 
-    python scripts/measurements/cliffs.py              some common cases: RGBA, NaN, layouts, `shrink`
+    python scripts/measurements/cliffs.py              common cases: RGBA, NaN, layouts
     python scripts/measurements/cliffs.py traces       long 1D medians against SciPy
     python scripts/measurements/cliffs.py search [FILTER...]
 
