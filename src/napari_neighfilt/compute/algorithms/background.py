@@ -1,7 +1,9 @@
-"""The first and last steps of Subtract Background, which the ball and the paraboloid share.
+"""The first and last steps of Subtract Background: a 3×3 mean, and the subtraction.
 
-Each operation is rounded where ImageJ rounds it, so none may be fused or reordered. A light
-background is found as the dark one of the negated image. A pixel that is not finite is missing.
+The rolling ball and the paraboloid share them, and both cost a few operations per pixel. They
+follow ImageJ's BackgroundSubtracter and round where it rounds, so no arithmetic here may be fused
+or reordered. A light background is found as the dark background of the negated image. NaN and
+infinite pixels count as missing.
 """
 
 from collections.abc import Callable
@@ -18,15 +20,15 @@ def is_finite(value: Value) -> Value:
     return abs(value) < np.inf
 
 
-def _mean_of_three(before: Value, own: Value, after: Value) -> Value:
-    mean = (before + own + after) * (1 / 3)
-    return where(is_finite(mean), mean, own)
+def _mean_of_three(before: Value, centre: Value, after: Value) -> Value:
+    mean = (before + centre + after) * (1 / 3)
+    return where(is_finite(mean), mean, centre)
 
 
 class SmoothedRows:
-    """A tile's input rows, times `dynamic.sign`, and under a 3×3 mean if `dynamic.smooth`.
+    """A tile's input rows × `dynamic.sign`, smoothed by a 3×3 mean if `dynamic.smooth`.
 
-    Missing pixels come out as +∞. Only the input's columns from `first` to `stop` are made.
+    Missing pixels come out as +∞. Only the input columns from `first` to `stop` are computed.
     """
 
     def __init__(self, tile: Tile, first: Operand, stop: Operand) -> None:
@@ -36,21 +38,21 @@ class SmoothedRows:
         self.lanes = lanes_of(tile.dtype)
 
     def start(self, z: Value, y: Value) -> None:
-        """Prepare for input row `y` to be the next."""
+        """Load the rows that are needed before `next` can be called for input row `y`."""
         for above in span(y - 1, y + 1):
             self._load(z, above)
 
     def _load(self, z: Value, y: Value) -> None:
         tile, lanes = self._tile, self.lanes
         tile.fetch(z, y, self._line)
-        line, kept = self._line + self._first, self._ring + y % 3 * tile.pitch
+        line, ring_row = self._line + self._first, self._ring + y % 3 * tile.pitch
         sign = tile.dynamic.sign.astype(tile.dtype)
         for x in span(0, self._count, lanes):
             three = [line.load(x + dx, lanes) for dx in (-1, 0, 1)]
-            kept[x] = where(tile.dynamic.smooth != 0, _mean_of_three(*three), three[1]) * sign
+            ring_row[x] = where(tile.dynamic.smooth != 0, _mean_of_three(*three), three[1]) * sign
 
     def next(self, z: Value, y: Value) -> Callable[[Value], Value]:
-        """Input row `y`, as a function of x counted from `first`."""
+        """Load one more row, and return a reader of smoothed row `y`. Its x counts from `first`."""
         tile = self._tile
         self._load(z, y + 1)
         rows = [self._ring + (y + dy) % 3 * tile.pitch for dy in (-1, 0, 1)]
@@ -64,7 +66,7 @@ class SmoothedRows:
 
 
 def smoothing(work: np.dtype, sign: float, smooth: bool) -> Stencil:
-    """`SmoothedRows` as a stencil."""
+    """The stencil that writes the output of `SmoothedRows` as an image."""
     reach, dynamic = (0, 1, 1), {"sign": sign, "smooth": int(smooth)}
     return Stencil(_smoothing, work, reach, (1, 256, 2048), 0.3, dynamic=dynamic)
 
@@ -80,17 +82,21 @@ def _smoothing(tile: Tile) -> None:
 
 
 def subtracted(found: Value, centre: Value, dynamic: Any) -> Value:
-    """The last step: the background that was `found`, or the pixel less that plus an offset."""
+    """The last step: pixel − background + offset, or the background if `dynamic.create`.
+
+    `found` is the background of `dynamic.sign` × the image. Missing pixels pass through.
+    """
     kind = found.dtype
-    own, background = centre.astype(kind), found * dynamic.sign.astype(kind)
-    # `rounding` is the half that storing will add: ImageJ adds it and the offset in one step.
+    pixel, background = centre.astype(kind), found * dynamic.sign.astype(kind)
+    # Storing an integer adds 0.5 (`rounding`) later. ImageJ adds that and the offset in one
+    # operation, so do the same and then take the 0.5 off again.
     offset, half = dynamic.offset.astype(kind), dynamic.rounding.astype(kind)
-    difference = own - background + (offset + half) - half
-    return where(is_finite(own), where(dynamic.create != 0, background, difference), own)
+    difference = pixel - background + (offset + half) - half
+    return where(is_finite(pixel), where(dynamic.create != 0, background, difference), pixel)
 
 
 def lowering(work: np.dtype, amount: float) -> Stencil:
-    """Each pixel less `amount`."""
+    """The stencil for pixel − `amount`."""
     tile = gathered_tile((0, 0, 0), work.itemsize)
     return Stencil(_lowering, work, (0, 0, 0), tile, 0.2, dynamic={"amount": amount})
 

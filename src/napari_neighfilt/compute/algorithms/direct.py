@@ -1,7 +1,7 @@
-"""Correlation with any kernel, one multiply-add a weight.
+"""Correlation with any kernel, at a cost of one multiply-add per weight and pixel.
 
-The kernel is cut into upright strips of up to 9 weights, and strips of zeros are dropped. Four
-rows of results are summed at once, so each pixel that is loaded serves up to four of them.
+The kernel is cut into vertical strips of up to 9 weights, and strips of zeros are dropped. Four
+result rows are summed at once, so each pixel that is loaded serves up to four results.
 """
 
 import numpy as np
@@ -11,20 +11,22 @@ from ..runtime.tile import Tile
 from ..simd import Var, constant, fma, has_many_registers, lanes_of, minimum, span
 
 _ROWS = 4
-_TALLEST = 9
-_GROUP = 32  # weights summed on their own before joining the total, which bounds rounding error
+_MAX_STRIP_HEIGHT = 9
+_GROUP = 32  # weights per partial sum; summing in groups limits float32 rounding error
 
 
 def stencil(kernel: np.ndarray, work: np.dtype, skip_zeros: bool = False) -> Stencil:
-    """`skip_zeros` is slower, but never multiplies an infinite pixel by a weight of 0."""
+    """`skip_zeros` is slower, but avoids the NaN that ∞ × a zero weight would give."""
     height = kernel.shape[1]
-    # A strip costs its weights, zeros included, and about two more for the reads that it adds.
-    heights = range(1, 2 if skip_zeros else min(height, _TALLEST) + 1, 2)
-    tall = min(heights, key=lambda tall: -(-height // tall) * (tall + 2))
+    # Choose the cheapest height. A strip costs one unit per weight, zeros included, and about two
+    # more for its extra loads.
+    heights = range(1, 2 if skip_zeros else min(height, _MAX_STRIP_HEIGHT) + 1, 2)
+    strip_height = min(heights, key=lambda h: -(-height // h) * (h + 2))
     places, weights = [], []
-    for start in range(0, height, tall):
-        top = min(start, height - tall)  # the last strip moves up, to stay inside the window
-        strips = kernel[:, top : top + tall].transpose(0, 2, 1).copy()
+    for start in range(0, height, strip_height):
+        # The last strip moves up, to stay inside the window.
+        top = min(start, height - strip_height)
+        strips = kernel[:, top : top + strip_height].transpose(0, 2, 1).copy()
         strips[..., : start - top] = 0
         z, x = np.nonzero(strips.any(axis=2))
         places.append(np.column_stack([z, np.full_like(z, top), x]))
@@ -35,17 +37,20 @@ def stencil(kernel: np.ndarray, work: np.dtype, skip_zeros: bool = False) -> Ste
         "weights": np.concatenate(weights).astype(work, order="C"),
         "strips": count,
     }
-    static = {"tall": tall, "grouped": count * tall > _GROUP and work.itemsize == 4}
-    reach, cost = reach_of(kernel.shape), 0.0025 * work.itemsize * (count * tall + 12)
+    static = {
+        "strip_height": strip_height,
+        "grouped": count * strip_height > _GROUP and work.itemsize == 4,
+    }
+    reach, cost = reach_of(kernel.shape), 0.0025 * work.itemsize * (count * strip_height + 12)
     return Stencil(_body, work, reach, gathered_tile(reach, work.itemsize), cost, static, dynamic)
 
 
-def _body(tile: Tile, tall: int, grouped: bool) -> None:
+def _body(tile: Tile, strip_height: int, grouped: bool) -> None:
     dynamic, pixels = tile.dynamic, tile.gather()
     offsets = tile.offsets(pixels, dynamic.places, dynamic.strips)
-    lanes = lanes_of(tile.dtype, 4 if has_many_registers() and tall <= 5 else 2)
+    lanes = lanes_of(tile.dtype, 4 if has_many_registers() and strip_height <= 5 else 2)
     zero = constant(0, tile.dtype, lanes)
-    group = _GROUP // tall if grouped else dynamic.strips + 1
+    group = _GROUP // strip_height if grouped else dynamic.strips + 1
     for z, y in tile.rows(_ROWS):
         writers = [tile.writer(z, y + i, i) for i in range(_ROWS)]
         for x in span(0, tile.width, lanes):
@@ -55,10 +60,12 @@ def _body(tile: Tile, tall: int, grouped: bool) -> None:
                 sums = [Var(zero) for _ in writers] if grouped else totals
                 for strip in span(first, minimum(first + group, dynamic.strips)):
                     column = pixels.row(z, y) + (x + offsets[strip])
-                    weights = [dynamic.weights[strip * tall + i] for i in range(tall)]
-                    for dy in range(tall + _ROWS - 1):
+                    weights = [
+                        dynamic.weights[strip * strip_height + i] for i in range(strip_height)
+                    ]
+                    for dy in range(strip_height + _ROWS - 1):
                         value = column.load(pixels.pitch * dy, lanes)
-                        for i in range(max(0, dy - tall + 1), min(_ROWS, dy + 1)):
+                        for i in range(max(0, dy - strip_height + 1), min(_ROWS, dy + 1)):
                             sums[i].value = fma(value, weights[dy - i], sums[i].value)
                 if grouped:
                     for total, part in zip(totals, sums, strict=True):

@@ -1,8 +1,9 @@
-"""Each NaN replaced by the median of its window's numbers.
+"""Replaces each NaN by the median of the other values in its window, like ImageJ's Remove NaNs.
 
-Only NaN pixels cost more than a copy. Their numbers are listed, and an entry of a given rank is
-the greatest value that no more than so many lie below. In a short list each number is tried as
-that value; in a long one its bits are found one by one.
+Pixels that are not NaN are only copied. For a NaN, the window's n values are listed, and the value
+of rank k is found without sorting, as the greatest one with at most k values below it. In a short
+list each entry is tried, at a cost of n². In a long list the answer is built bit by bit, with one
+pass over the list per bit.
 """
 
 import numpy as np
@@ -27,7 +28,7 @@ from ..simd import (
     while_,
 )
 
-_SHORT = 128  # numbers in a list
+_SHORT_LIST = 128  # the longest list in which each entry is tried
 
 
 def stencil(footprint: np.ndarray, work: np.dtype) -> Stencil:
@@ -60,41 +61,41 @@ def _body(tile: Tile) -> None:
             missing = result.value != result.value
             with when(any_lane(missing)):
                 tile.poll()
-                number = Var(result.value)  # any one of the window's, if it has one
+                any_value = Var(result.value)  # becomes any value of the window that is not NaN
                 for i in span(dynamic.count):
                     pixel = corner.load(offsets[i], lanes)
-                    number.value = where(pixel == pixel, pixel, number.value)
+                    any_value.value = where(pixel == pixel, pixel, any_value.value)
                 results[0] = result.value
-                waiting = Var(bits_of(missing & (number.value == number.value)))
-                with while_(lambda: waiting.value != 0):  # noqa: B023
-                    lane = lowest_bit(waiting.value)
-                    waiting.value &= waiting.value - 1
+                lanes_to_fill = Var(bits_of(missing & (any_value.value == any_value.value)))
+                with while_(lambda: lanes_to_fill.value != 0):  # noqa: B023
+                    lane = lowest_bit(lanes_to_fill.value)
+                    lanes_to_fill.value &= lanes_to_fill.value - 1
                     results[lane] = median(corner + lane)
                 result.value = results.load(0, lanes)
             write(x, result.value)
 
 
 def _middles(keys: Pointer, count: Value) -> list[Value]:
-    """The two middle entries of a list, which are the same if its length is odd."""
+    """The two middle values of an unsorted list. They are the same if its length is odd."""
     kind, lanes, ranks = keys.dtype, lanes_of(keys.dtype), ((count - 1) >> 1, count >> 1)
     least, greatest = limits(kind)
     keys[count] = constant(greatest, kind, lanes)
     middles = [Var(constant(least, kind)) for _ in ranks]
 
-    def below(key: Value) -> Value:
+    def count_below(key: Value) -> Value:
         total = Var(0)
         for i in span(0, count, lanes):
             total.value += count_bits(bits_of(keys.load(i, lanes) < key))
         return total.value
 
-    with when(count <= _SHORT):
+    with when(count <= _SHORT_LIST):
         for i in span(count):
-            place = below(keys[i])
+            smaller = count_below(keys[i])
             for middle, rank in zip(middles, ranks, strict=True):
-                middle.value = maximum(middle.value, where(place <= rank, keys[i], least))
-    with when(count > _SHORT):
+                middle.value = maximum(middle.value, where(smaller <= rank, keys[i], least))
+    with when(count > _SHORT_LIST):
         for bit in span(8 * kind.itemsize - 1, -1, -1):
             for middle, rank in zip(middles, ranks, strict=True):
                 higher = middle.value + (constant(1, kind) << bit.astype(kind))
-                middle.value = where(below(higher) <= rank, higher, middle.value)
+                middle.value = where(count_below(higher) <= rank, higher, middle.value)
     return [middle.value for middle in middles]

@@ -1,9 +1,12 @@
-"""Correlation with a large 2D kernel by FFT, at a cost that hardly depends on its size.
+"""Correlation with a large 2D kernel by FFT (overlap-save), at a cost nearly independent of size.
 
-A tile is two overlapping squares, taken as the real and imaginary parts of one complex square;
-a real kernel keeps them apart. Lanes run across the transform, so it needs no shuffles, and the
-spectrum stays in the digit-reversed order that radix-4 passes leave. All is float64, and the error
-is relative to the tile's largest pixel. It depends on where tiles are cut, so they are rigid.
+A tile is covered by two overlapping n×n squares, which become the real and imaginary parts of one
+complex array. The kernel is real, so the two results come back unmixed. Each vector lane holds a
+separate 1D radix-4 transform, so lanes never exchange values. The spectrum is left in
+digit-reversed order, and the kernel's spectrum is stored in that order too.
+
+All arithmetic is float64. The rounding error is relative to the tile's largest pixel and so depends
+on where tiles are cut, which is why the stencil is `rigid`.
 """
 
 import numpy as np
@@ -45,28 +48,30 @@ def tile_for(shape: tuple[int, ...]) -> Triple | None:
 
 
 def effort(shape: tuple[int, ...]) -> float:
-    """Pixels transformed for each result, weighted by how slowly large squares go."""
+    """Relative cost: pixels transformed per result, doubled for the large, slower squares."""
     n, tile = _side(shape), tile_for(shape)
     assert n and tile
     return 2 * n * n / (tile[1] * tile[2]) * (1 if n == 256 else 2)
 
 
 def stencil(kernel: np.ndarray, least_share: float, whole: bool) -> Stencil:
-    """`dynamic.unfit[0]` becomes 1 if a tile holds an infinity, or a pixel other than 0 that is
-    below `least_share` of its largest. `whole` says that all sums are whole numbers.
+    """The stencil for a kernel that `tile_for` accepts. `whole` means that all sums are integers.
+
+    The code sets `dynamic.unfit[0]` to 1 if the FFT is too inaccurate for a tile: it holds an
+    infinity, or a non-zero pixel smaller than `least_share` × its largest.
     """
     n, tile, lanes = _side(kernel.shape), tile_for(kernel.shape), lanes_of(FLOAT64)
     assert n and tile
     order = np.arange(n).reshape([4] * (n.bit_length() // 2)).T.ravel()
     spectrum = np.fft.fft2(kernel[0], (n, n)).conj()[np.ix_(order, order)] / (n * n)
-    # As it is read: for each strip of rows, for each column, real and imaginary vectors.
+    # Stored in the order of reading: strip of rows, column, real or imaginary part, lane.
     strips = np.stack([spectrum.real, spectrum.imag]).reshape(2, -1, lanes, n).transpose(1, 3, 0, 2)
     dynamic: Dynamic = {
         "n": n,
         "step": tile[2] // 2,
-        "turns": np.exp(-2j * np.pi * np.arange(n) / n).view(np.float64),
+        "roots_of_unity": np.exp(-2j * np.pi * np.arange(n) / n).view(np.float64),
         "spectrum": np.ascontiguousarray(strips),
-        "noise": 1e-14 * float(abs(kernel).sum()),
+        "error_bound": 1e-14 * float(abs(kernel).sum()),
         "least_share": least_share,
         "unfit": np.zeros(1, np.int64),
     }
@@ -74,12 +79,12 @@ def stencil(kernel: np.ndarray, least_share: float, whole: bool) -> Stencil:
     return Stencil(_body, FLOAT64, reach, tile, cost, {"whole": whole}, dynamic, rigid=True)
 
 
-def _times(a: Complex, b: Complex) -> Complex:
+def _multiply(a: Complex, b: Complex) -> Complex:
     return fma(a[0], b[0], -(a[1] * b[1])), fma(a[0], b[1], a[1] * b[0])
 
 
 def _butterfly(v: list[Complex], inverse: bool) -> list[Complex]:
-    """The transform of four numbers."""
+    """The discrete Fourier transform of four complex numbers."""
 
     def sum_and_difference(a: Complex, b: Complex) -> tuple[Complex, Complex]:
         return (a[0] + b[0], a[1] + b[1]), (a[0] - b[0], a[1] - b[1])
@@ -91,26 +96,31 @@ def _butterfly(v: list[Complex], inverse: bool) -> list[Complex]:
 
 
 def _transform(tile: Tile, re: Pointer, im: Pointer, pitch: Operand, inverse: bool) -> None:
-    """Of n vectors, `pitch` apart, in place. The inverse undoes the passes in reverse order."""
-    n, turns, lanes = tile.dynamic.n, tile.dynamic.turns, lanes_of(FLOAT64)
+    """The FFT of n vectors that lie `pitch` apart, in place. The inverse is not normalised."""
+    n, roots_of_unity, lanes = tile.dynamic.n, tile.dynamic.roots_of_unity, lanes_of(FLOAT64)
     gap = Var(constant(1) if inverse else n >> 2)
     with while_(lambda: (gap.value > 0) & (gap.value < n)):
         q = gap.value
         stride = n // (4 * q)
         for j in span(q):
             places = [2 * m * j * stride for m in (1, 2, 3)]
-            twiddles = [(turns[i], -turns[i + 1] if inverse else turns[i + 1]) for i in places]
+            twiddles = [
+                (roots_of_unity[i], -roots_of_unity[i + 1] if inverse else roots_of_unity[i + 1])
+                for i in places
+            ]
             for i in span(j, n, 4 * q):
                 at = [(i + m * q) * pitch for m in range(4)]
                 v = [(re.load(a, lanes), im.load(a, lanes)) for a in at]
                 v = v if inverse else _butterfly(v, inverse)
-                v[1:] = map(_times, v[1:], twiddles)
+                v[1:] = map(_multiply, v[1:], twiddles)
                 for a, value in zip(at, _butterfly(v, inverse) if inverse else v, strict=True):
                     re[a], im[a] = value
         gap.value = q << 2 if inverse else q >> 2
 
 
-def _fill(tile: Tile, z: Value, squares: list[Pointer], pitch: Value, line: Pointer) -> Value:
+def _load_squares(
+    tile: Tile, z: Value, squares: list[Pointer], pitch: Value, line: Pointer
+) -> Value:
     """Read the two squares, and return the largest magnitude in them."""
     dynamic, lanes = tile.dynamic, lanes_of(FLOAT64)
     zero = constant(0, FLOAT64, lanes)
@@ -137,7 +147,7 @@ def _body(tile: Tile, whole: bool) -> None:
     dynamic, lanes = tile.dynamic, lanes_of(FLOAT64)
     n, pitch = dynamic.n, dynamic.n + 8
     squares = [tile.scratch(FLOAT64, n * pitch) for _ in range(2)]
-    turned = [tile.scratch(FLOAT64, n * lanes) for _ in range(2)]  # a strip of rows, transposed
+    transposed = [tile.scratch(FLOAT64, n * lanes) for _ in range(2)]  # one strip of rows
     line = tile.scratch(FLOAT64, tile.pitch + 2 * n)
 
     def down_columns(inverse: bool) -> None:
@@ -145,22 +155,22 @@ def _body(tile: Tile, whole: bool) -> None:
             _transform(tile, squares[0] + x, squares[1] + x, pitch, inverse)
 
     for z in span(tile.depth):
-        noise = _fill(tile, z, squares, pitch, line) * dynamic.noise
+        error_bound = _load_squares(tile, z, squares, pitch, line) * dynamic.error_bound
         down_columns(inverse=False)
         for y in span(0, n, lanes):
             tile.poll()
-            for square, strip in zip(squares, turned, strict=True):
+            for square, strip in zip(squares, transposed, strict=True):
                 for x in span(0, n, lanes):
                     transpose(square + (y * pitch + x), pitch, strip + x * lanes, lanes)
-            _transform(tile, turned[0], turned[1], lanes, inverse=False)
+            _transform(tile, transposed[0], transposed[1], lanes, inverse=False)
             for i in span(0, n * lanes, lanes):
                 factor = dynamic.spectrum + 2 * (y * n + i)
-                turned[0][i], turned[1][i] = _times(
-                    (turned[0].load(i, lanes), turned[1].load(i, lanes)),
+                transposed[0][i], transposed[1][i] = _multiply(
+                    (transposed[0].load(i, lanes), transposed[1].load(i, lanes)),
                     (factor.load(0, lanes), factor.load(lanes, lanes)),
                 )
-            _transform(tile, turned[0], turned[1], lanes, inverse=True)
-            for square, strip in zip(squares, turned, strict=True):
+            _transform(tile, transposed[0], transposed[1], lanes, inverse=True)
+            for square, strip in zip(squares, transposed, strict=True):
                 for x in span(0, dynamic.step, lanes):
                     transpose(strip + x * lanes, lanes, square + (y * pitch + x), pitch)
         down_columns(inverse=True)
@@ -169,6 +179,6 @@ def _body(tile: Tile, whole: bool) -> None:
             for square, start in zip(squares, (0, dynamic.step), strict=True):
                 for x in span(0, minimum(dynamic.step, tile.width - start), 2 * lanes):
                     total = square.load(y * pitch + x, 2 * lanes)
-                    if whole:  # so that ties round as they do by the other methods
+                    if whole:  # round to the exact integer, so that ties go as in other methods
                         total = total + 1.5 * 2**52 - 1.5 * 2**52
-                    write(x + start, total if whole else where(abs(total) < noise, 0, total))
+                    write(x + start, total if whole else where(abs(total) < error_bound, 0, total))

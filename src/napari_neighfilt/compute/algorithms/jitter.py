@@ -1,4 +1,8 @@
-"""A random pixel of each box, chosen by a hash of the seed and the place in the whole image."""
+"""Replaces each pixel by a random one from its box, at a cost that does not depend on the radius.
+
+The choice is a hash of the seed and the pixel's position in the whole image, so it does not depend
+on tiles, chunks or threads.
+"""
 
 from collections.abc import Sequence
 from typing import Any
@@ -11,23 +15,25 @@ from ..simd import Value, iota, lanes_of, span
 
 
 def _mix(h: Any) -> Any:
-    """The finaliser of SplitMix64."""
+    """The bit-mixing function of the SplitMix64 random number generator."""
     h = (h ^ (h >> 30)) * 0xBF58476D1CE4E5B9
     h = (h ^ (h >> 27)) * 0x94D049BB133111EB
     return h ^ (h >> 31)
 
 
 def draw(seed: Any, place: Sequence[Any], sides: Sequence[Any]) -> list[Any]:
-    """For each axis of the window, a number below its side.
+    """A random offset from 0 to side − 1 for each axis of the window at the position `place`.
 
-    The arguments are uint64, either NumPy arrays or compiled values; both give the same numbers.
+    The arguments are uint64, as NumPy arrays or as compiled values; both give the same numbers.
     """
     state = seed
     for coordinate in place:
         state = _mix(state + (coordinate + 1) * 0x9E3779B97F4A7C15)
     steps = []
     for side in sides:
-        state = (state >> 16) * side  # a 48-bit fraction; what is left over serves the next axis
+        # The top 48 bits are a fraction. Of fraction × side, the integer part is this axis's offset
+        # and the rest is the next axis's fraction.
+        state = (state >> 16) * side
         steps.append(state >> 48)
         state <<= 16
     return steps
@@ -36,9 +42,9 @@ def draw(seed: Any, place: Sequence[Any], sides: Sequence[Any]) -> list[Any]:
 def stencil(
     reach: Triple, trim: Triple, spanned: Sequence[int], seed: int, dtype: np.dtype
 ) -> Stencil:
-    """`spanned` lists the axes, among z, y and x, that the window spans.
+    """`spanned` lists the axes of the window, as indices into (z, y, x).
 
-    `trim` is that of a box which is not mirrored.
+    `trim` is 1 along an axis where the box's side is even, and else 0; see `Window.trim`.
     """
     dynamic = {"seed": int(np.uint64(seed).astype(np.int64))}
     tile = gathered_tile(reach, dtype.itemsize)

@@ -1,7 +1,9 @@
-"""Kuwahara's filter, at a cost that does not depend on the radius.
+"""Kuwahara's filter: each pixel becomes the mean of the most uniform quadrant of its window.
 
-Every quadrant of every pixel is a box of r + 1 pixels a side. So one sliding fold gives all
-their means and spreads, and each pixel then picks among four of them, or eight in 3D.
+Every quadrant of every pixel is a box with sides of r + 1. So one sliding fold gives the mean and
+the spread (variance or range) of all of them, and each pixel then picks among four, or eight in 3D.
+The cost does not depend on the radius. After Kuwahara, Hachimura, Eiho and Kinoshita, "Processing
+of RI-angiocardiographic images" (1976).
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -17,7 +19,8 @@ from ..runtime.stencil import Stencil, Triple
 from ..runtime.tile import Tile
 from ..simd import Value, lanes_of, maximum, minimum, span, when, where
 
-_LUMINANCE = (2125, 7154, 721)  # whole numbers, so that ties between integer pixels are exact
+# Rec. 709's weights × 10,000: integers, so that ties between integer pixels are exact.
+_LUMINANCE = (2125, 7154, 721)
 _QUADRANTS = ((0, 0), (0, 1), (1, 1), (1, 0))  # (y, x), in the order that settles ties
 
 
@@ -53,7 +56,7 @@ class Quadrant(Fold):
         spread = (
             rest[2] - rest[0] if self.by_range else Moments(self.dtype).result(rest, dynamic)[1]
         )
-        # An empty quadrant, or one with an infinity, is the least calm.
+        # An empty quadrant, or one with an infinity, gets infinite spread so that it loses.
         return (*(total / rest[1] for total in sums), where(spread >= 0, spread, np.inf))
 
 
@@ -61,14 +64,14 @@ def stencil(fold: Fold, reach: Triple, dynamic: Mapping[str, Any]) -> Stencil:
     """`fold` gives each channel's mean and then the spread."""
     rz, tile = reach[0], sliding_tile(reach, fold.state_bytes)
     cost = 0.5 * len(fold.identity) + 1
-    static = {"fold": fold, "deep": rz > 0}
+    static = {"fold": fold, "is_3d": rz > 0}
     return Stencil(_body, fold.dtype, reach, tile, cost, static, dynamic, joint=fold.channels > 1)
 
 
-def _body(tile: Tile, fold: Fold, deep: bool) -> None:
+def _body(tile: Tile, fold: Fold, is_3d: bool) -> None:
     rz, ry, rx = tile.reach
     # Quadrants are kept until their last use: a ring of planes in 3D, and of rows in 2D.
-    pitch, rows = round_up(tile.width + rx, 64) + 8, tile.height + ry if deep else ry + 1
+    pitch, rows = round_up(tile.width + rx, 64) + 8, tile.height + ry if is_3d else ry + 1
     spreads = tile.scratch(np.float64, pitch * rows * (rz + 1))
     kind = stored_as(tile.result)
     means = [tile.scratch(kind, pitch * rows * (rz + 1)) for _ in range(fold.channels)]
@@ -79,7 +82,7 @@ def _body(tile: Tile, fold: Fold, deep: bool) -> None:
     def choose(z: Value, y: Value) -> None:
         first, *others = [
             row_at(z + rz * back, y + ry * down) + rx * right
-            for back in range(1 + deep)
+            for back in range(1 + is_3d)
             for down, right in _QUADRANTS
         ]
         channels = range(fold.channels) if fold.channels > 1 else [None]
@@ -87,24 +90,24 @@ def _body(tile: Tile, fold: Fold, deep: bool) -> None:
         lanes = lanes_of(np.float64, 2)
         for x in span(0, tile.width, lanes):
             least = spreads.load(first + x, lanes)
-            best = [kept.load(first + x, lanes) for kept in means]
+            best = [stored.load(first + x, lanes) for stored in means]
             for quadrant in others:
                 spread = spreads.load(quadrant + x, lanes)
-                calmer, least = spread < least, minimum(spread, least)
+                is_better, least = spread < least, minimum(spread, least)
                 best = [
-                    where(calmer, kept.load(quadrant + x, lanes), value)
-                    for kept, value in zip(means, best, strict=True)
+                    where(is_better, stored.load(quadrant + x, lanes), value)
+                    for stored, value in zip(means, best, strict=True)
                 ]
             for write, value in zip(writers, best, strict=True):
                 write(x, value)
 
-    def keep(z: Value, y: Value, read: Callable[[Value, int], State]) -> None:
+    def store_quadrants(z: Value, y: Value, read: Callable[[Value, int], State]) -> None:
         row, lanes = row_at(z, y), lanes_of(fold.dtype)
         for x in span(0, tile.width + rx, lanes):
             *values, spreads[row + x] = fold.result(read(x, lanes), tile.dynamic)
-            for kept, value in zip(means, values, strict=True):
-                kept[row + x] = convert(value, tile.result)
+            for stored, value in zip(means, values, strict=True):
+                stored[row + x] = convert(value, tile.result)
         with when((z >= rz) & (y >= ry)):
             choose(z - rz, y - ry)
 
-    slide(tile, fold, [r + 1 for r in tile.reach], deep, way_across(fold, 0), keep)
+    slide(tile, fold, [r + 1 for r in tile.reach], is_3d, way_across(fold, 0), store_quadrants)

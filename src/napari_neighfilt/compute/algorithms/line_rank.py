@@ -1,8 +1,9 @@
-"""Any rank of a long window along x, at a cost that hardly depends on its length.
+"""Any rank of a long 1D window along x, at a cost that hardly depends on its length.
 
-A stretch of the row is sorted once. The window is then a set of bits, one for each position in that
-order, in which a step sets one bit and clears another. The wanted rank moves little from step to
-step, so it is found by counting bits from where it last was.
+A segment of the row is sorted once. The window is then a bit set with one bit for each position in
+the sorted order, and moving it by a pixel sets one bit and clears another. The result of rank k is
+the k-th set bit. It moves little between neighbouring pixels, so the search starts from the 64-bit
+word in which it was last found.
 """
 
 import numpy as np
@@ -17,8 +18,8 @@ COST = 14  # nanoseconds a pixel
 
 
 def stencil(reach: int, size: int, first: int, rank: int, dtype: np.dtype) -> Stencil:
-    """The window is `size` pixels from input `first` on, within `reach` of its centre."""
-    # Short stretches sort more halo, and long ones spread the window's bits thinly.
+    """The window has `size` pixels and starts `first` pixels after the halo's left edge."""
+    # Short segments waste time on sorting the halo; long ones make the bit set sparse and slow.
     length = -(-max(1536, 8 * reach) // COLUMNS) * COLUMNS
     static = {"dtype": dtype, "index": np.dtype(np.uint16 if length < 40_000 else np.uint32)}
     dynamic = {"size": size, "first": first, "rank": rank}
@@ -33,10 +34,11 @@ def _body(tile: Tile, dtype: np.dtype, index: np.dtype) -> None:
     bits, line = tile.scratch(np.uint64, words), tile.scratch(tile.dtype, tile.width)
     for i in span(words):
         bits[i] = 0
-    word, below = Var(0), Var(0)  # where the rank was, and the window's pixels in earlier words
+    # The word that held the last result, and the number of set bits in the words before it.
+    word, below = Var(0), Var(0)
 
     def toggle(x: Value) -> Value:
-        """Flip a pixel's bit. Returns 1 if that lies before `word`."""
+        """Flip the bit of pixel `x`. Returns 1 if the bit is in a word before `word`, else 0."""
         position = positions[x].astype(np.int64)
         bits[position >> 6] ^= (constant(1) << (position & 63)).view(np.uint64)
         return ((position >> 6) < word.value).astype(np.int64)

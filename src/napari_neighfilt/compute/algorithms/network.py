@@ -1,9 +1,11 @@
-"""One rank of a small window, by a sorting network with a window in each lane.
+"""One rank of a small window, by a sorting network of min and max, with one window in each lane.
 
-Results that lie above one another share most of their pixels. Those common to four are sorted
-once, then merged with those common to each pair, and last with each result's own. After every
-merge the entries that can no longer be the answer are dropped (Adams, "Fast median filters using
-separable sorting networks", 2021). Each footprint and rank compiles to code of its own.
+The windows of vertically adjacent results share most of their pixels. The pixels common to four
+windows are sorted once, merged with those common to each pair, and last with the rest of each
+window. After every merge, entries that can no longer have the wanted rank are dropped. After Adams,
+"Fast median filters using separable sorting networks" (2021).
+
+The cost for n pixels grows about as n^1.3. Each footprint and rank is compiled separately.
 """
 
 from collections.abc import Callable, Iterable
@@ -18,7 +20,7 @@ from ..runtime.tile import Gathered, Tile
 from ..simd import Value, lanes_of, maximum, minimum, span, where
 
 _ROWS = 4
-Wires = tuple[int, ...]  # indices of steps, in the order of their values
+Wires = tuple[int, ...]  # indices of a Network's steps, in ascending order of the steps' values
 
 
 def stencil(
@@ -27,7 +29,7 @@ def stencil(
     dtype: np.dtype,
     substitute: Callable[[], Stencil] | None = None,
 ) -> Stencil:
-    """The mean of the two `ranks`, which may be the same."""
+    """The stencil for the mean of the values at the two `ranks`, which may be the same."""
     places = tuple(map(tuple, np.argwhere(footprint).tolist()))
     reach, cost = reach_of(footprint.shape), 0.003 * dtype.itemsize * len(places) ** 1.3
     tile = gathered_tile(reach, dtype.itemsize)
@@ -36,14 +38,18 @@ def stencil(
 
 
 class Network:
-    """Steps, each a pixel (z, y, x) or ("min" or "max", wire, wire). Equal steps are one."""
+    """A sorting network under construction.
+
+    A step loads a pixel, (z, y, x), or compares two earlier steps, ("min" or "max", wire, wire). A
+    wire is a step's index. Identical steps are stored once, so shared work is done once.
+    """
 
     def __init__(self) -> None:
         self.steps: dict[tuple, int] = {}
         self._sorted = cache(self._sort)
 
     def ranks_of_rows(self, places: tuple[Triple, ...], rank: int, rows: int) -> Wires:
-        """One rank of each of several windows that lie below one another."""
+        """The wire that holds `rank` for each of `rows` vertically adjacent windows."""
         windows = [frozenset((z, y + i, x) for z, y, x in places) for i in range(rows)]
         return self._select(windows, frozenset(), (), rank)
 
@@ -69,7 +75,7 @@ class Network:
         return even[:1] + middle + odd[len(pairs) :] + even[len(pairs) + 1 :]
 
     def _sort(self, places: tuple[Triple, ...]) -> Wires:
-        """Rows are sorted first, since other results hold the same rows."""
+        """Merge sort that splits between rows, so that adjacent windows reuse the sorted rows."""
         if len(places) <= 1:
             return tuple(self._wire(*place) for place in places)
         rows = [tuple(row) for _, row in groupby(places, key=lambda place: place[:2])]
@@ -80,17 +86,22 @@ class Network:
             half = int(cuts[np.argmin(abs(2 * cuts - len(places)))])
         return self._merge(self._sorted(places[:half]), self._sorted(places[half:]))
 
-    def _select(self, windows: list[frozenset], seen: frozenset, kept: Wires, rank: int) -> Wires:
-        """Entry `rank` of each window, given the candidates `kept` among the pixels `seen`."""
+    def _select(
+        self, windows: list[frozenset], seen: frozenset, candidates: Wires, rank: int
+    ) -> Wires:
+        """The wire that holds `rank` for each window.
+
+        `candidates` are those of the pixels `seen` so far that can still be the answer, sorted.
+        """
         common = frozenset.intersection(*windows)
-        merged = self._merge(kept, self._sorted(tuple(sorted(common - seen))))
+        merged = self._merge(candidates, self._sorted(tuple(sorted(common - seen))))
         too_low = max(0, rank - (len(windows[0]) - len(common)))
-        kept, rank = merged[too_low : rank + 1], rank - too_low
+        candidates, rank = merged[too_low : rank + 1], rank - too_low
         if len(windows) == 1:
-            return kept
+            return candidates
         half = len(windows) // 2
-        upper = self._select(windows[:half], common, kept, rank)
-        return upper + self._select(windows[half:], common, kept, rank)
+        upper = self._select(windows[:half], common, candidates, rank)
+        return upper + self._select(windows[half:], common, candidates, rank)
 
     def run(self, results: Iterable[int], load: Callable[..., Value]) -> dict[int, Value]:
         """Write the code for the steps that lead to `results`. ``load(z, y, x)`` gives a pixel."""
@@ -110,12 +121,12 @@ class Network:
 
 
 def rows_at_once(places: tuple[Triple, ...]) -> int:
-    """Windows one row high share no pixels with those below them."""
+    """How many result rows to compute together: 1 if they would share no pixels."""
     return _ROWS if len({y for _, y, _ in places}) > 1 else 1
 
 
 def midpoint(low: Value, high: Value, dtype: np.dtype) -> Value:
-    """The mean of two keys' values."""
+    """The mean of two pixel values that are given as sort keys (see `to_key`)."""
     if low is high:
         return from_key(low, dtype)
     a, b = (from_key(key, dtype).astype(FLOAT64) for key in (low, high))
@@ -125,7 +136,7 @@ def midpoint(low: Value, high: Value, dtype: np.dtype) -> Value:
 def select(
     places: tuple[Triple, ...], ranks: tuple[int, int], dtype: np.dtype, load: Callable[..., Value]
 ) -> list[Value]:
-    """The results for `rows_at_once` rows."""
+    """Write the network's code, and return a vector of results for each of `rows_at_once` rows."""
     network, rows = Network(), rows_at_once(places)
     wires = {rank: network.ranks_of_rows(places, rank, rows) for rank in sorted(set(ranks))}
     values = network.run(wires[ranks[0]] + wires[ranks[1]], load)
@@ -134,7 +145,7 @@ def select(
 
 
 def loader(pixels: Gathered, z: Value, y: Value, x: Value, lanes: int) -> Callable[..., Value]:
-    """The `load` for the windows of a vector of results."""
+    """A function (dz, dy, dx) that loads that pixel of each window, from result (z, y, x) on."""
     return lambda dz, dy, dx: (pixels.row(z + dz, y + dy) + x).load(dx, lanes)
 
 

@@ -1,7 +1,8 @@
-"""A rank of a small window from which pixels may be missing: NaN, or beyond a shrinking border.
+"""A rank of a small window in which pixels may be missing: NaN, or beyond a shrinking border.
 
-Most vectors of results have whole windows, and take the plain network. For the others each window
-is sorted in full, with what is missing last, and its count of pixels says which entries to take.
+Most vectors of results have complete windows, and use the network of `network.py` at its cost. For
+the others each window is fully sorted, with missing pixels last, and the number of pixels present
+decides which entries to take.
 """
 
 from collections.abc import Callable
@@ -17,18 +18,19 @@ from ..simd import Value, Var, any_lane, constant, lanes_of, maximum, span, when
 from . import network
 
 LARGEST = 125  # pixels; a full sort of more takes seconds to compile
-Table = tuple[tuple[int, int], ...]  # for 1, 2, 3… pixels, the two entries to average
+# table[n − 1]: the two ranks to average if n pixels are present.
+Table = tuple[tuple[int, int], ...]
 
 
 def absent(dtype: np.dtype) -> float:
-    """The value to put beyond the border."""
+    """The value that stands for a pixel beyond the border. It sorts after all others."""
     return np.nan if dtype.kind == "f" else limits(dtype)[1]
 
 
 def stencil(footprint: np.ndarray, table: Table, dtype: np.dtype, shrinks: bool) -> Stencil:
     plain = network.stencil(footprint, table[-1], dtype)
     static = {"places": plain.static["places"], "table": table, "dtype": dtype, "shrinks": shrinks}
-    # A vector at either end of a row takes the slow way, so rows are kept long.
+    # The first and last vector of a row need the full sort, so long rows are cheaper.
     tile = (plain.tile[0], plain.tile[1], max(plain.tile[2], 512))
     return replace(plain, body=_body, static=static, tile=tile, cost=2 * plain.cost)
 
@@ -52,7 +54,7 @@ class _Gaps:
                 self.inside[x] = (~tile.is_outside(2, x)).astype(tile.dtype)
 
     def in_rows(self, z: Value, y: Value, x: Value, rows: int, read: list[Triple]) -> Value:
-        """Whether any window of a vector of results, in so many rows, may lack a pixel."""
+        """Whether any window may lack a pixel, in `rows` vectors of results from (z, y, x) on."""
         tile, found = self.tile, Var(constant(False, bool))
         if self.shrinks:
             for axis, (first, count) in enumerate([(z, 1), (y, rows), (x, self.lanes)]):
@@ -65,7 +67,7 @@ class _Gaps:
         return found.value
 
     def count(self, z: Value, y: Value, x: Value, places: tuple[Triple, ...]) -> Value:
-        """The pixels that each window holds."""
+        """The number of pixels present in each lane's window."""
         tile, load = self.tile, network.loader(self.pixels, z, y, x, self.lanes)
         total = constant(0, tile.dtype, self.lanes)
         for dz, dy, dx in places:
@@ -102,26 +104,26 @@ def _body(
     tile: Tile, places: tuple[Triple, ...], table: Table, dtype: np.dtype, shrinks: bool
 ) -> None:
     pixels, lanes, rows = tile.gather(), lanes_of(dtype), network.rows_at_once(places)
-    gaps, kept = _Gaps(tile, pixels, dtype, shrinks), tile.scratch(tile.dtype, 2 * rows * lanes)
+    gaps, entries = _Gaps(tile, pixels, dtype, shrinks), tile.scratch(tile.dtype, 2 * rows * lanes)
     read = sorted({(dz, dy + i, dx) for dz, dy, dx in places for i in range(rows)})
     centres = [(tile.reach[0], tile.reach[1] + i, tile.reach[2]) for i in range(rows)]
     for z, y in tile.rows(rows):
         writers = [tile.writer(z, y + i, i) for i in range(rows)]
         for x in span(0, tile.width, lanes):
-            lacking = gaps.in_rows(z, y, x, rows, [*read, *centres])  # type: ignore[list-item]
-            with when(~lacking):
+            has_gaps = gaps.in_rows(z, y, x, rows, [*read, *centres])  # type: ignore[list-item]
+            with when(~has_gaps):
                 load = network.loader(pixels, z, y, x, lanes)
                 results = network.select(places, table[-1], dtype, load)
                 for write, result in zip(writers, results, strict=True):
                     write(x, result)
-            with when(lacking):
+            with when(has_gaps):
                 for row in span(rows):
                     load = network.loader(pixels, z, y + row, x, lanes)
                     count, centre = gaps.count(z, y + row, x, places), load(*tile.reach)
                     if gaps.floats:  # a NaN stays NaN
                         count = where(centre > gaps.infinity, 0, count)
                     for i, entry in enumerate(_entries(places, table, count, centre, load)):
-                        kept[(2 * row + i) * lanes] = entry
+                        entries[(2 * row + i) * lanes] = entry
                 for i, write in enumerate(writers):
-                    low, high = (kept.load((2 * i + j) * lanes, lanes) for j in range(2))
+                    low, high = (entries.load((2 * i + j) * lanes, lanes) for j in range(2))
                     write(x, network.midpoint(low, high, dtype))

@@ -1,11 +1,13 @@
-"""The opening of lines by a parabola, of which ImageJ's sliding paraboloid is made.
+"""The grey-level opening of lines by a parabola, the step of ImageJ's sliding paraboloid.
 
-The parabola touches a line at the corners of the lower convex hull of pixel + c·x², and its arcs
-replace the pixels in between. Vectors first rule out each pixel that lies above a chord between
-near neighbours. A stack then finds the hull among the few that are left (Andrew 1979), so the cost
-is linear. Columns and diagonals are transposed into rows, a register's width at a time.
+A parabola of curvature c that slides under a line touches it at the vertices of the lower convex
+hull of pixel + c·x². Between these contacts, its arcs replace the pixels. A vectorised test first
+discards each pixel that lies above a chord between two near neighbours. The monotone chain
+algorithm (Andrew 1979) then finds the hull of the few that remain, so the cost is linear in the
+line's length. Columns and diagonals are transposed into rows, one vector's width at a time.
 
-A line has no window, so these are plain compiled functions, not stencils. +∞ marks a missing pixel.
+A result can depend on the whole line, so this is a plain compiled function rather than a stencil.
++∞ marks a missing pixel.
 """
 
 from collections.abc import Callable
@@ -37,13 +39,15 @@ from ..simd import (
 
 Direction = Literal["rows", "columns", "falling", "rising"]  # the diagonals are ↘ and ↙
 _SLANT = {"columns": 0, "falling": 1, "rising": -1}
+_ALONG_ROWS = 2  # given to the compiled code in place of a slant
 _CHORDS = (1, 2, 3, 5, 8, 13, 21, 32)  # the distances at which neighbours are tried
-_MARGIN = 48  # round a plane or a line; a slanted square that straddles the edge stays within it
-_LINES = 128  # in one call
+# Pixels of padding at each end of a row or line. Transposing a diagonal's ends stays within it.
+_MARGIN = 48
+_LINES_PER_JOB = 128
 
 
 class Surface:
-    """A plane with the margins that the compiled code needs. Fill `pixels`, then open it."""
+    """A padded plane for the compiled code. Fill `pixels`; `open` and `jobs` then change them."""
 
     def __init__(
         self, shape: tuple[int, int], dtype: np.dtype, preparing: Callable[[bool], None] | None
@@ -60,7 +64,7 @@ class Surface:
         self._function = function
 
     def jobs(self, direction: Direction, c: float) -> list[Callable[[], object]]:
-        """Calls that together open all lines in one direction. Threads may share them."""
+        """Calls that together open all lines in one direction. They may run in parallel."""
         first, stop = {
             "rows": (0, self.height),
             "columns": (0, self.width),
@@ -68,41 +72,46 @@ class Surface:
             "rising": (0, self.width + self.height - 1),
         }[direction]
         return [
-            partial(self.open, direction, c, start, min(start + _LINES, stop))
-            for start in range(first, stop, _LINES)
+            partial(self.open, direction, c, start, min(start + _LINES_PER_JOB, stop))
+            for start in range(first, stop, _LINES_PER_JOB)
         ]
 
     def open(self, direction: Direction, c: float, first: int, stop: int) -> np.ndarray:
-        """Open some lines, counted where they cross row 0. Returns the last row's contacts."""
+        """Open lines `first` to `stop`, and return the positions of the last line's contacts.
+
+        Rows are numbered by y; columns and diagonals by the x at which they cross the top row.
+        """
         by_rows, dtype = direction == "rows", self.pixels.dtype
-        room = -(-((self.width if by_rows else self.height) + 3 * _MARGIN) // 32) * 32 + 16
-        scratch = np.empty(3 * room + lanes_of(dtype) * room * dtype.itemsize // 8 + 8, np.int64)
+        line_pitch = -(-((self.width if by_rows else self.height) + 3 * _MARGIN) // 32) * 32 + 16
+        scratch = np.empty(
+            3 * line_pitch + lanes_of(dtype) * line_pitch * dtype.itemsize // 8 + 8, np.int64
+        )
         scratch = scratch[-scratch.ctypes.data % 64 // 8 :]
         count = self._function(
             self.pixels.ctypes.data,
             self._pitch,
             self.height,
             self.width,
-            2 if by_rows else _SLANT[direction],
+            _ALONG_ROWS if by_rows else _SLANT[direction],
             first,
             stop,
             int(np.float64(c).view(np.int64)),
             scratch.ctypes.data,
-            room,
+            line_pitch,
         )
         return scratch[:count].view(FLOAT64).astype(int)
 
 
 def _open(dtype: np.dtype, *arguments: Value) -> Value:
-    address, pitch, height, width, slant, first, stop, bits, scratch, room = arguments
+    address, pitch, height, width, slant, first, stop, bits, scratch, line_pitch = arguments
     plane, lanes = Pointer.at(address, dtype), lanes_of(dtype)
-    hull = _Hull(Pointer.at(scratch, FLOAT64), room, bits.view(FLOAT64), dtype)
-    lines = (hull.start + 3 * room).view(dtype) + _MARGIN
+    hull = _Hull(Pointer.at(scratch, FLOAT64), line_pitch, bits.view(FLOAT64), dtype)
+    lines = (hull.start + 3 * line_pitch).view(dtype) + _MARGIN
 
-    with when(slant == 2):
+    with when(slant == _ALONG_ROWS):
         for y in span(first, stop):
             hull.open(plane + y * pitch, width)
-    with when(slant != 2):
+    with when(slant != _ALONG_ROWS):
         step = pitch + slant
 
         def extent(line: Value) -> tuple[Value, Value]:
@@ -122,25 +131,25 @@ def _open(dtype: np.dtype, *arguments: Value) -> Value:
             for y in span(0, bottom - top, lanes):
                 for row in range(lanes):
                     (corner + (y + row) * step + 2 * lanes).prefetch(1)
-                transpose(corner + y * step, step, lines + y, room)
+                transpose(corner + y * step, step, lines + y, line_pitch)
             for i in span(count):
                 start, end = extent(line + i)
-                hull.open(lines + (i * room + start - top), end - start)
+                hull.open(lines + (i * line_pitch + start - top), end - start)
             for y in span(0, bottom - top, lanes):
-                transpose(lines + y, room, corner + y * step, step)
+                transpose(lines + y, line_pitch, corner + y * step, step)
     return hull.size.value
 
 
 class _Hull:
-    """A stack of contacts: each one's place, its pixel, and the hull's slope on its left."""
+    """The lower convex hull, as a stack of contacts: position, pixel, and slope to the left."""
 
-    def __init__(self, start: Pointer, room: Value, c: Value, dtype: np.dtype) -> None:
+    def __init__(self, start: Pointer, line_pitch: Value, c: Value, dtype: np.dtype) -> None:
         self.start, self.c, self.dtype, self.lanes = start, c, dtype, lanes_of(dtype)
-        self.places, self.pixels, self.slopes = start, start + room, start + 2 * room
+        self.places, self.pixels, self.slopes = start, start + line_pitch, start + 2 * line_pitch
         self.size = Var(0)
 
     def open(self, line: Pointer, length: Value) -> None:
-        """In place. The margins on both sides of the line are overwritten."""
+        """Open one line in place. The margins on both sides of it are overwritten."""
         lanes = self.lanes
         for gap in range(0, _MARGIN, lanes):
             line[-lanes - gap] = line[length + gap] = constant(np.inf, self.dtype, lanes)
@@ -177,7 +186,10 @@ class _Hull:
         size.value += 1
 
     def _draw(self, line: Pointer) -> None:
-        """The arcs from each contact to the next. Each spills into the next, which follows."""
+        """Write the parabola's arcs between the contacts, from left to right.
+
+        An arc's last vector may run past its end, where the next arc then overwrites it.
+        """
         kind, lanes, c = self.dtype, self.lanes, self.c.astype(self.dtype)
         for i in span(self.size.value - 1):
             left, run = self.places[i], self.places[i + 1] - self.places[i]

@@ -1,8 +1,10 @@
-"""A bell-shaped kernel along one axis, at a cost that does not depend on its length.
+"""A Gaussian-like kernel along one axis, at a cost that does not depend on its length.
 
-The kernel is written as a constant plus a few cosines over its own length. The sum under each
-cosine follows from its two previous values and the pixels that enter and leave the window
-(Sugimoto and Kamata 2015). The recurrences run in float64, from one end of the axis.
+The kernel is approximated by a constant plus 5 or 12 cosines. The window's sum weighted by one
+cosine follows from its two previous values and the pixels that enter and leave the window. These
+recurrences run in float64 from one end of the axis to the other. After Sugimoto and Kamata,
+"Efficient constant-time Gaussian filtering with sliding DCT/DST-5 and dual-domain error
+minimization" (2015).
 """
 
 import numpy as np
@@ -13,11 +15,13 @@ from ..runtime.tile import Tile
 from ..simd import Operand, Pointer, Value, Var, constant, fma, lanes_of, minimum, span, transpose
 
 _TERMS = (5, 12)
-_ERROR = 4e-4  # Σ|error of the weights|; a result errs by half of that × the range, per axis
+# The limit on Σ|approximate weight − weight|. Each axis then adds an error of at most half of this
+# × the range of the pixel values.
+_MAX_ERROR = 4e-4
 
 
 def stencil(weights: np.ndarray, axis: int, work: np.dtype) -> Stencil | None:
-    """For symmetric weights along z, y or x, or None if a few cosines cannot match them."""
+    """The stencil for symmetric `weights`, or None if they are too short or fit too badly."""
     n, r = len(weights), len(weights) // 2
     for terms in _TERMS:
         if r <= terms:
@@ -25,14 +29,14 @@ def stencil(weights: np.ndarray, axis: int, work: np.dtype) -> Stencil | None:
         angles = 2 * np.pi * np.arange(1, terms + 1) / n
         waves = np.cos(np.outer(angles, np.arange(-r, r + 1)))
         amplitudes = 2 / n * (waves * weights).sum(axis=1)
-        if abs(1 / n + (amplitudes[:, None] * waves).sum(axis=0) - weights).sum() <= _ERROR:
+        if abs(1 / n + (amplitudes[:, None] * waves).sum(axis=0) - weights).sum() <= _MAX_ERROR:
             break
     else:
         return None
     dynamic = {
-        "turns": 2 * np.cos(angles),
+        "twice_cosines": 2 * np.cos(angles),
         "gains": amplitudes * np.cos(angles * r),
-        "level": 1 / n,
+        "mean_weight": 1 / n,
     }
     reach = ((r, 0, 0), (0, r, 0), (0, 0, r))[axis]
     tile = ((WHOLE_AXIS, 4, 128), (1, WHOLE_AXIS, 128), (1, 64, WHOLE_AXIS))[axis]
@@ -47,18 +51,20 @@ def _run_in_place(
     lanes = lanes_of(tile.dtype)
     zero = constant(0, FLOAT64, lanes)
     total, change, leaving = Var(zero), Var(zero), Var(zero)
-    waves = [(Var(zero), Var(zero), dynamic.turns[k], dynamic.gains[k]) for k in range(terms)]
+    waves = [
+        (Var(zero), Var(zero), dynamic.twice_cosines[k], dynamic.gains[k]) for k in range(terms)
+    ]
 
     def read(i: Value) -> Value:
         return start.load(i * pitch, lanes).astype(FLOAT64)
 
     def step(new: Value) -> None:
-        bend, change.value = new - change.value, new
+        second_difference, change.value = new - change.value, new
         total.value += new
-        for now, before, turn, gain in waves:
-            now.value, before.value = (
-                fma(now.value, turn, fma(bend, gain, -before.value)),
-                now.value,
+        for current, previous, twice_cosine, gain in waves:
+            current.value, previous.value = (
+                fma(current.value, twice_cosine, fma(second_difference, gain, -previous.value)),
+                current.value,
             )
 
     for i in span(2 * r):
@@ -66,8 +72,8 @@ def _run_in_place(
     for i in span(count):
         step(read(i + 2 * r) - leaving.value)
         leaving.value = read(i)
-        ripple = sum((wave[0].value for wave in waves[1:]), waves[0][0].value)
-        start[i * pitch] = fma(total.value, dynamic.level, ripple).astype(tile.dtype)
+        cosine_sum = sum((wave[0].value for wave in waves[1:]), waves[0][0].value)
+        start[i * pitch] = fma(total.value, dynamic.mean_weight, cosine_sum).astype(tile.dtype)
 
 
 def _body(tile: Tile, terms: int, axis: int) -> None:

@@ -1,7 +1,12 @@
-"""Means of chosen neighbours: Lee's sigma filter and symmetric nearest neighbour.
+"""Edge-preserving means of selected neighbours: the sigma filter and symmetric nearest neighbour.
 
-Both visit every offset of the window, with compares and masked adds in place of branches. In
-both, a NaN pixel does not exist, which is how `shrink` and `omit` reach them.
+The sigma filter averages the pixels within ±sigma of the centre (Lee, "Digital image smoothing and
+the sigma filter", 1983). Symmetric nearest neighbour (SNN) takes, from each pair of opposite
+pixels, the one closer in value to the centre, and averages those (Harwood et al., "A new class of
+edge-preserving smoothing filters", 1987).
+
+Both visit every pixel of the window, so the cost is proportional to its size. Both skip NaN, so
+callers implement `shrink` and `omit` by passing missing pixels as NaN.
 """
 
 from collections.abc import Callable, Sequence
@@ -17,11 +22,11 @@ from ..simd import Value, Var, constant, has_many_registers, lanes_of, maximum, 
 from .colour import lab_to_rgb, rgb_to_lab
 
 MOST_PACKED = 255
-_GROUP = 24  # terms summed on their own before joining the total, which bounds rounding error
+_GROUP = 24  # terms per partial sum; summing in groups limits rounding error
 
 
 def _neighbours(footprint: np.ndarray) -> tuple[np.ndarray, bool]:
-    """The footprint's places other than its centre, and whether it holds that too."""
+    """The footprint's (z, y, x) places other than the centre, and whether the centre is in it."""
     centre = reach_of(footprint.shape)
     places = np.argwhere(footprint)
     return places[(places != centre).any(axis=1)], bool(footprint[centre])
@@ -44,11 +49,15 @@ def _stencil(
 def sigma_stencil(
     footprint: np.ndarray, sigma: float, min_count: int, work: np.dtype, whole: bool, rounded: bool
 ) -> Stencil:
-    """`whole` says that the pixels are integers whose sum `work` holds; `rounded`, the results."""
-    places, own = _neighbours(footprint)
+    """The sigma filter for any type of pixel.
+
+    `whole` means that the pixels are integers whose sums `work` holds exactly, and `rounded` that
+    the results will be stored as integers.
+    """
+    places, has_centre = _neighbours(footprint)
     dynamic = {
         "sigma": float(np.floor(sigma) if whole else sigma),
-        "own": float(own),
+        "has_centre": float(has_centre),
         "min_count": float(min_count),
     }
     static = {"whole": whole, "rounded": rounded, "falls_back": min_count > 0}
@@ -56,9 +65,9 @@ def sigma_stencil(
 
 
 def packed_sigma_stencil(footprint: np.ndarray, sigma: float, rounded: bool) -> Stencil:
-    """For unsigned pixels of up to 16 bits, in windows of up to `MOST_PACKED` with their centre.
+    """A faster sigma filter for unsigned pixels of up to 16 bits. −1 marks a missing pixel.
 
-    A pixel of −1 does not exist.
+    The footprint must include its centre, and have at most `MOST_PACKED` pixels.
     """
     dynamic = {"sigma": int(min(sigma, 65535))}
     places, work = np.argwhere(footprint), np.dtype(np.int32)
@@ -72,12 +81,16 @@ def snn_stencil(
     rounded: bool = False,
     white: float | None = None,
 ) -> Stencil:
-    """With `white`, the value of full intensity, three channels are taken as one colour."""
-    places, own = _neighbours(footprint)
+    """SNN. Given `white`, the value of full intensity, three channels are compared in CIE Lab."""
+    places, has_centre = _neighbours(footprint)
     symmetric = (footprint == footprint[::-1, ::-1, ::-1]).all()
-    if symmetric:  # an offset and its opposite choose alike
+    if symmetric:  # an offset and its opposite pick the same pixel, so visit half of them
         places = places[: len(places) // 2]
-    dynamic = {"own": float(own), "weight": 1.0 + float(symmetric), "white": float(white or 1)}
+    dynamic = {
+        "has_centre": float(has_centre),
+        "weight": 1.0 + float(symmetric),
+        "white": float(white or 1),
+    }
     if work == FLOAT32:
         static = {"whole": whole, "rounded": rounded}
         return _stencil(_snn, footprint, places, work, static, dynamic)
@@ -86,13 +99,15 @@ def snn_stencil(
 
 
 def _unless_unchanged(value: tuple[Value, Value], centre: Value, dynamic: Any) -> Value:
-    """A colour that did not change in Lab is spared the rounding of the way there and back."""
+    """Keep the source pixel where its Lab colour is unchanged, to avoid round-trip error."""
     colour, unchanged = value
     return where(unchanged, centre.astype(FLOAT64), colour)
 
 
-def _summed(count: Value, zero: Value, add: Callable[[Value, Value], Value], exact: bool) -> Value:
-    """Thread a sum through ``add(i, sum)`` for each i below `count`."""
+def _sum_terms(
+    count: Value, zero: Value, add: Callable[[Value, Value], Value], exact: bool
+) -> Value:
+    """Accumulate ``total = add(i, total)`` for i below `count`, in groups unless it is `exact`."""
     total = Var(zero)
     if exact:
         for i in span(count):
@@ -132,16 +147,16 @@ def _sigma(tile: Tile, whole: bool, rounded: bool, falls_back: bool) -> None:
     offsets = tile.offsets(pixels, dynamic.places, dynamic.count)
     lanes = lanes_of(kind, 4 if has_many_registers() else 2)
     rz, ry, rx = tile.reach
-    zero, sigma, own = (
+    zero, sigma, has_centre = (
         constant(0, kind, lanes),
         dynamic.sigma.astype(kind),
-        dynamic.own.astype(kind),
+        dynamic.has_centre.astype(kind),
     )
 
     def result(z: Value, y: Value, x: Value) -> Value:
         corner, centre = pixels.row(z, y) + x, pixels.row(z + rz, y + ry).load(x + rx, lanes)
 
-        def gather(chosen: Callable[[Value], Value]) -> tuple[Value, Value]:
+        def sum_and_count(chosen: Callable[[Value], Value]) -> tuple[Value, Value]:
             count = Var(zero)
 
             def add(i: Value, total: Value) -> Value:
@@ -150,19 +165,19 @@ def _sigma(tile: Tile, whole: bool, rounded: bool, falls_back: bool) -> None:
                 count.value = where(mask, count.value + 1, count.value)
                 return where(mask, total + value, total)
 
-            return _summed(dynamic.count, zero, add, whole), count.value
+            return _sum_terms(dynamic.count, zero, add, whole), count.value
 
         if kind == FLOAT64:
-            total, count = gather(lambda value: abs(value - centre) <= sigma)
+            total, count = sum_and_count(lambda value: abs(value - centre) <= sigma)
         else:
             low, high = (
                 (centre - sigma, centre + sigma) if whole else _bounds(centre, dynamic.sigma)
             )
-            total, count = gather(lambda value: (value >= low) & (value <= high))
+            total, count = sum_and_count(lambda value: (value >= low) & (value <= high))
         enough = count >= dynamic.min_count.astype(kind)
-        total, count = where(own > 0, total + centre, total), count + own
+        total, count = where(has_centre > 0, total + centre, total), count + has_centre
         if falls_back:
-            all_total, all_count = gather(lambda value: value == value)
+            all_total, all_count = sum_and_count(lambda value: value == value)
             total, count = where(enough, total, all_total), where(enough, count, all_count)
         return _mean(total, count, centre, whole, rounded)
 
@@ -182,13 +197,13 @@ def _packed_sigma(tile: Tile, rounded: bool) -> None:
     def results(z: Value, y: Value, x: Value) -> list[Value]:
         corner, centre = pixels.row(z, y) + x, pixels.row(z + rz, y + ry).load(x + rx, lanes)
         low = maximum(centre - sigma, 0)
-        above_low = (centre + sigma - low).view(np.uint32)
+        interval = (centre + sigma - low).view(np.uint32)
 
         def add(i: Value, total: Value) -> Value:
             value = corner.load(offsets[i], lanes)
-            return where((value - low).view(np.uint32) <= above_low, total + value, total)
+            return where((value - low).view(np.uint32) <= interval, total + value, total)
 
-        packed = _summed(dynamic.count, constant(0, np.int32, lanes), add, True)
+        packed = _sum_terms(dynamic.count, constant(0, np.int32, lanes), add, True)
         total, count = ((packed >> 8) & 0xFFFFFF).astype(FLOAT32), (packed & 255).astype(FLOAT32)
         return [quotient(total, count) if rounded else total / count]
 
@@ -207,13 +222,17 @@ def _each_vector(
 
 
 def _snn(tile: Tile, whole: bool, rounded: bool) -> None:
-    """Grey float32 without gaps. The nearer of a pair is the lesser if their mean is too high."""
+    """SNN for grey float32 with no missing pixels.
+
+    Of a pair a and b, min(a, b) is closer to the centre if a + b > 2 × centre, and max(a, b) if
+    a + b < 2 × centre. A tie contributes the centre, which is the pair's mean.
+    """
     dynamic, pixels = tile.dynamic, tile.gather()
     offsets = tile.offsets(pixels, dynamic.places, dynamic.count)
     lanes = lanes_of(FLOAT32, 4 if has_many_registers() else 2)
     rz, ry, rx = tile.reach
     middle = rz * pixels.plane + ry * pixels.pitch + rx
-    own, weight = dynamic.own.astype(FLOAT32), dynamic.weight.astype(FLOAT32)
+    has_centre, weight = dynamic.has_centre.astype(FLOAT32), dynamic.weight.astype(FLOAT32)
 
     def results(z: Value, y: Value, x: Value) -> list[Value]:
         corner = pixels.row(z, y) + x
@@ -222,20 +241,21 @@ def _snn(tile: Tile, whole: bool, rounded: bool) -> None:
 
         def add(i: Value, total: Value) -> Value:
             a, b = corner.load(offsets[i], lanes), corner.load(2 * middle - offsets[i], lanes)
-            # a + b may round to a false tie, but one of these two differences is then exact.
+            # In floats, a + b may round to 2 × centre and fake a tie. One of the two differences
+            # below is then exact, so comparing them gives the true order.
             left, right = (a + b, twice) if whole else (a - (twice - b), (twice - a) - b)
             lesser = where(left > right, minimum(a, b), centre)
             return total + where(left < right, maximum(a, b), lesser)
 
-        total = _summed(dynamic.count, constant(0, FLOAT32, lanes), add, whole)
-        count = (dynamic.count.astype(FLOAT32) * weight + own).spread(lanes)
-        return [_mean(total * weight + centre * own, count, centre, whole, rounded)]
+        total = _sum_terms(dynamic.count, constant(0, FLOAT32, lanes), add, whole)
+        count = (dynamic.count.astype(FLOAT32) * weight + has_centre).spread(lanes)
+        return [_mean(total * weight + centre * has_centre, count, centre, whole, rounded)]
 
     _each_vector(tile, lanes, results)
 
 
 def _snn_general(tile: Tile, colour: bool) -> None:
-    """float64 with gaps, in grey or in Lab."""
+    """SNN in float64, for grey or Lab pixels, which may be missing."""
     dynamic, lanes = tile.dynamic, lanes_of(FLOAT64)
     planes = [tile.gather(c) for c in range(3)] if colour else [tile.gather()]
     first = planes[0]
@@ -257,7 +277,7 @@ def _snn_general(tile: Tile, colour: bool) -> None:
             return [plane.row(z, y).load(x + offset, lanes) for plane in planes]
 
         def distance(values: list[Value]) -> Value:
-            steps = [value - own for value, own in zip(values, centre, strict=True)]
+            steps = [value - c for value, c in zip(values, centre, strict=True)]
             return sum((step * step for step in steps), zero) if colour else abs(steps[0])
 
         centre = pixel(middle)
@@ -274,13 +294,13 @@ def _snn_general(tile: Tile, colour: bool) -> None:
             count.value += where(no_a & no_b, zero, dynamic.weight)
         means = [
             _mean(
-                total.value * dynamic.weight + where(dynamic.own > 0, own, zero),
-                count.value + dynamic.own,
-                own,
-                False,
-                False,
+                total.value * dynamic.weight + where(dynamic.has_centre > 0, value, zero),
+                count.value + dynamic.has_centre,
+                value,
+                whole=False,
+                rounded=False,
             )
-            for total, own in zip(totals, centre, strict=True)
+            for total, value in zip(totals, centre, strict=True)
         ]
         if not colour:
             return means

@@ -1,8 +1,9 @@
-"""A kernel that is a product of one list of weights an axis, such as the Gaussian.
+"""Correlation with a separable kernel, such as the Gaussian: one 1D pass per axis.
 
-Rows stream through a ring as tall as the window. Each result row is a weighted sum down the
-ring, then one along that line, and in 3D a last one through a ring of planes. Pixels that share
-a weight are added first. Nothing is rounded between the passes. The cost is the sum of the sides.
+Input rows stream through a ring buffer as tall as the window. Each result row is a weighted sum
+down the buffer (y), then along the row (x), and in 3D through a second ring buffer of planes (z).
+With symmetric weights, the two pixels that share a weight are added before multiplying. Values stay
+floats between the passes. The cost per pixel is proportional to the sum of the kernel's sides.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -21,11 +22,11 @@ from ..simd import (
     when,
     where,
 )
-from .sums import AT_ONCE, Dealt, Symmetry, lanes_for_sums, weighted
+from .sums import AT_ONCE, Deinterleaved, Symmetry, lanes_for_sums, weighted_sums
 
 
 def fits_a_tile(reach: Triple) -> bool:
-    """Whether one pass will do. The halo of a larger kernel is cheaper an axis at a time."""
+    """Whether one stencil should do all axes. With a larger halo, one per axis is faster."""
     return max(reach) <= (64 if reach[0] else 256)
 
 
@@ -35,7 +36,7 @@ def stencil(weights: Sequence[np.ndarray], work: np.dtype) -> Stencil:
     wz, wy, wx = weights
     dynamic = {"wz": wz, "wy": wy if rz else wy * wz[0], "wx": wx}
     symmetric = all((w == w[::-1]).all() for w in weights)
-    static = {"deep": rz > 0, "symmetry": "even" if symmetric else "none"}
+    static = {"is_3d": rz > 0, "symmetry": "even" if symmetric else "none"}
     width = max(512, 8 * rx, 600_000 // (work.itemsize * len(wy)))
     tile = (1, max(320, 8 * ry), min(2048, -(-width // 64) * 64))
     if rz:
@@ -51,7 +52,7 @@ def along(axis: int, weights: np.ndarray, work: np.dtype) -> Stencil:
 
 
 class _Ring:
-    """The last 2r + 4 of a sequence of equal buffers."""
+    """A ring buffer of 2r + 4 rows or planes: the input of four adjacent results."""
 
     def __init__(self, tile: Tile, r: Value, size: Value) -> None:
         self._count = count = 2 * r + AT_ONCE
@@ -64,40 +65,42 @@ class _Ring:
         return self._start + self._offsets[index % self._count]
 
     def reader(self, first: Value) -> Callable[[Value], Callable[[Value, int], Value]]:
-        """For a position in the buffers, the `read` of `weighted` from buffer `first` on."""
+        """Maps an offset within a row or plane to a `read` for `weighted_sums`, from `first` on."""
         offsets, lanes = self._offsets + first % self._count, lanes_for_sums(self._start.dtype)
         return lambda at: lambda i, j: (self._start + at).load((offsets + i)[j], lanes)
 
 
 def _batches(count: Value, r: Value) -> Iterator[tuple[Value, Iterator[Value]]]:
-    """Loop over the first of each four results, with a loop over the inputs that they add."""
+    """Loop over results in fours. Yields the first's index, and a loop over the new inputs."""
     for first in span(0, count, AT_ONCE):
         stop = minimum(first + AT_ONCE, count) + 2 * r
         yield first, span(where(first == 0, 0, first + 2 * r), stop)
 
 
-def _body(tile: Tile, deep: bool, symmetry: Symmetry) -> None:
+def _body(tile: Tile, is_3d: bool, symmetry: Symmetry) -> None:
     rz, ry, rx = tile.reach
     dynamic, lanes = tile.dynamic, lanes_for_sums(tile.dtype)
-    rows, lines = _Ring(tile, ry, tile.pitch), Dealt(tile)
+    rows, lines = _Ring(tile, ry, tile.pitch), Deinterleaved(tile)
 
-    def plane(z: Value, open_row: Callable[[Value], Callable[[Value, Value], None]]) -> None:
+    def plane(z: Value, row_writer: Callable[[Value], Callable[[Value, Value], None]]) -> None:
         for y, inputs in _batches(tile.height, ry):
             for each in inputs:
                 tile.fetch(z, each, rows.place(each))
-            down = rows.reader(y)
+            read_y = rows.reader(y)
             for x in span(0, tile.extent(2), lanes):
-                for line, total in enumerate(weighted(down(x), dynamic.wy, ry, symmetry)):
+                for line, total in enumerate(weighted_sums(read_y(x), dynamic.wy, ry, symmetry)):
                     lines.put(line, x, total)
             for row in span(minimum(AT_ONCE, tile.height - y)):
-                write = open_row(y + row)
+                write = row_writer(y + row)
                 for x in span(0, tile.width, AT_ONCE * lanes):
-                    pixels = interleave(weighted(lines.reader(row, x), dynamic.wx, rx, symmetry))
+                    pixels = interleave(
+                        weighted_sums(lines.reader(row, x), dynamic.wx, rx, symmetry)
+                    )
                     for i, part in enumerate(split(pixels, COLUMNS)):
                         with when((x + i * COLUMNS < tile.width) | (i == 0)):
                             write(x + i * COLUMNS, part)
 
-    if not deep:
+    if not is_3d:
         for z in span(tile.depth):
             plane(z, lambda y, z=z: tile.writer(z, y))  # type: ignore[misc]
         return
@@ -105,14 +108,14 @@ def _body(tile: Tile, deep: bool, symmetry: Symmetry) -> None:
     results = tile.scratch(tile.dtype, AT_ONCE * tile.width)
     for z, inputs in _batches(tile.depth, rz):
         for each in inputs:
-            kept = planes.place(each)
-            plane(each, lambda y, kept=kept: (kept + y * tile.width).__setitem__)  # type: ignore[misc]
-        through = planes.reader(z)
+            buffer = planes.place(each)
+            plane(each, lambda y, buffer=buffer: (buffer + y * tile.width).__setitem__)  # type: ignore[misc]
+        read_z = planes.reader(z)
         for y in span(tile.height):
             tile.poll()
             for x in span(0, tile.width, lanes):
-                read = through(y * tile.width + x)
-                for i, total in enumerate(weighted(read, dynamic.wz, rz, symmetry)):
+                read = read_z(y * tile.width + x)
+                for i, total in enumerate(weighted_sums(read, dynamic.wz, rz, symmetry)):
                     results[i * tile.width + x] = total
             for layer in span(minimum(AT_ONCE, tile.depth - z)):
                 write = tile.writer(z + layer, y)

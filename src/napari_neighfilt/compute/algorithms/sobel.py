@@ -1,4 +1,8 @@
-"""The magnitude of the Sobel gradient: a difference along each axis, weighted 1, 2, 1 across it."""
+"""The magnitude of the Sobel gradient, as in ImageJ's Find Edges.
+
+Each axis's derivative is a central difference, smoothed with weights 1, 2, 1 along the other axes.
+The result is the Euclidean norm of the derivatives. It reads 9 pixels per result, or 27 in 3D.
+"""
 
 import numpy as np
 
@@ -31,12 +35,12 @@ def _body(tile: Tile, reach: Triple, whole: bool, gaps: bool) -> None:
             }
             if gaps:
                 window = {at: where(v == v, v, window[reach]) for at, v in window.items()}
-            slopes = [_slope(window, reach, axis) for axis in range(3) if reach[axis]]
-            write(x, _rounded_length(slopes) if whole else length(slopes))
+            derivatives = [_derivative(window, reach, axis) for axis in range(3) if reach[axis]]
+            write(x, _rounded_length(derivatives) if whole else length(derivatives))
 
 
-def _slope(window: dict[Triple, Value], reach: Triple, axis: int) -> Value:
-    """Differences come first, so that a flat region gives exactly 0."""
+def _derivative(window: dict[Triple, Value], reach: Triple, axis: int) -> Value:
+    """The derivative along `axis`. Subtracting before summing makes flat regions exactly 0."""
     terms = []
     for at, before in window.items():
         if at[axis] == 0:
@@ -46,11 +50,19 @@ def _slope(window: dict[Triple, Value], reach: Triple, axis: int) -> Value:
     return sum(terms[1:], terms[0])
 
 
-def _rounded_length(slopes: list[Value]) -> Value:
-    """float32 is out by at most 1. The remainder tells which way, even if the squares wrap."""
-    squares = [slope * slope for slope in slopes]
-    near = (sqrt(sum(squares[1:], squares[0])) + 0.5).astype(np.int32)
-    rest = -(near * near)
-    for slope in slopes:
-        rest += slope.astype(np.int32) * slope.astype(np.int32)
-    return where(rest > near, near + 1, where((rest <= -near) & (near > 0), near - 1, near))
+def _rounded_length(derivatives: list[Value]) -> Value:
+    """The norm of integer derivatives, correctly rounded.
+
+    The float32 estimate is off by at most 1. The integer remainder Σd² − estimate² tells in which
+    direction, and is small enough to be right even if the squares overflow int32.
+    """
+    squares = [derivative * derivative for derivative in derivatives]
+    estimate = (sqrt(sum(squares[1:], squares[0])) + 0.5).astype(np.int32)
+    remainder = -(estimate * estimate)
+    for derivative in derivatives:
+        remainder += derivative.astype(np.int32) * derivative.astype(np.int32)
+    return where(
+        remainder > estimate,
+        estimate + 1,
+        where((remainder <= -estimate) & (estimate > 0), estimate - 1, estimate),
+    )

@@ -1,4 +1,7 @@
-"""Weighted sums along one axis, for four neighbouring results that share their reads."""
+"""The inner loop of the separable filters: 1D weighted sums for four adjacent results at once.
+
+Adjacent results read nearly the same pixels, so computing four together saves most of the loads.
+"""
 
 from collections.abc import Callable, Sequence
 from typing import Literal
@@ -20,12 +23,12 @@ from ..simd import (
 )
 
 AT_ONCE = 4  # neighbouring results along the axis of a pass
-# What holds for the weights. "balanced" ones are even and add up to 0; they are applied to the
-# differences from the centre, so that a flat region gives exactly 0.
+# The symmetry of the weights. "balanced" weights are even and sum to 0; they are applied to
+# differences from the centre pixel, so that a flat region gives exactly 0.
 Symmetry = Literal["none", "even", "odd", "balanced"]
 
 
-def weighted(
+def weighted_sums(
     read: Callable[[Value, int], Value], weights: Pointer, r: Value, symmetry: Symmetry
 ) -> list[Value]:
     """Σ weights[i] × item[i + j] over i up to 2r, for each j below 4.
@@ -35,27 +38,29 @@ def weighted(
     """
     sums = [Var(constant(0, weights.dtype, lanes_for_sums(weights.dtype))) for _ in range(AT_ONCE)]
 
-    def add(i: Value, near: Sequence[Value], far: Sequence[Value]) -> None:
-        for j, (total, a, b) in enumerate(zip(sums, near, far, strict=False)):
+    def add(i: Value, left: Sequence[Value], right: Sequence[Value]) -> None:
+        for j, (total, a, b) in enumerate(zip(sums, left, right, strict=False)):
             if symmetry == "none":
                 total.value = fma(b, weights[2 * r - i], fma(a, weights[i], total.value))
                 continue
             pair = a - b if symmetry == "odd" else a + b
-            total.value = fma(pair - doubled[j] if doubled else pair, weights[i], total.value)
+            total.value = fma(
+                pair - twice_centre[j] if twice_centre else pair, weights[i], total.value
+            )
 
     def items(start: Value, count: int = AT_ONCE) -> list[Value]:
         return [read(start, j) for j in range(count)]
 
-    doubled = [item + item for item in items(r)] if symmetry == "balanced" else []
+    twice_centre = [item + item for item in items(r)] if symmetry == "balanced" else []
     grouped, last = r & -AT_ONCE, AT_ONCE - 1
-    ahead = [Var(item) for item in items(constant(0), last)]
-    behind = [Var(item) for item in items(2 * r + 1, last)]
+    left_items = [Var(item) for item in items(constant(0), last)]
+    right_items = [Var(item) for item in items(2 * r + 1, last)]
     for i in span(0, grouped, AT_ONCE):
-        near, far = [item.value for item in ahead], [item.value for item in behind]
+        left, right = [item.value for item in left_items], [item.value for item in right_items]
         for j in range(AT_ONCE):
-            near, far = [*near[-last:], read(i, last + j)], [read(2 * r - i, -j), *far[:last]]
-            add(i + j, near, far)
-        for item, value in zip(ahead + behind, near[1:] + far[:last], strict=True):
+            left, right = [*left[-last:], read(i, last + j)], [read(2 * r - i, -j), *right[:last]]
+            add(i + j, left, right)
+        for item, value in zip(left_items + right_items, left[1:] + right[:last], strict=True):
             item.value = value
     for i in span(grouped, r):
         add(i, items(i), items(2 * r - i))
@@ -68,8 +73,12 @@ def lanes_for_sums(dtype: np.dtype) -> int:
     return max(AT_ONCE, lanes_of(dtype, 2 if has_many_registers() else 1))
 
 
-class Dealt:
-    """Four lines, each dealt out into four by x mod 4, so that sums along x can share reads too."""
+class Deinterleaved:
+    """Four rows, each stored as row[0::4], row[1::4], row[2::4] and row[3::4].
+
+    In this layout, a pixel's neighbour along x is in the same lane of another vector. So
+    `weighted_sums` can share loads along x just as it does along y and z.
+    """
 
     def __init__(self, tile: Tile) -> None:
         self.lanes, self._pitch = lanes_for_sums(tile.dtype), tile.pitch + 256
@@ -86,6 +95,6 @@ class Dealt:
             start[self._quarter * phase] = deinterleave(pixels, phase, AT_ONCE)
 
     def reader(self, line: Value, x: Value, skip: Operand = 0) -> Callable[[Value, int], Value]:
-        """The `read` of `weighted`, for windows that start `skip` pixels into the halo."""
+        """A `read` for `weighted_sums`, for windows that start `skip` pixels into the halo."""
         start, offsets = self._start + (self._pitch * line + (x >> 2)), self._offsets + skip
         return lambda i, j: start.load((offsets + i)[j], self.lanes)

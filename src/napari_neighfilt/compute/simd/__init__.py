@@ -1,13 +1,16 @@
-"""Explicit vectors, written in Python and compiled by LLVM for the CPU in use.
+"""A small language for vector (SIMD) code, written in Python and compiled for the CPU in use.
 
-A stencil's body is a Python function that is run once, on symbolic values, to write the code:
+A vector is a few numbers, its *lanes*, on which the CPU does the same operation at once. A
+stencil's body is a Python function that is *traced*: it runs once, on symbolic values, and each
+operation on them is recorded as an instruction.
 
-- arithmetic on a `Value` (a number, or a vector of `lanes` numbers) becomes instructions;
-- ``for i in span(...)`` and ``with when(...)`` become a loop and a branch in the compiled code,
-  and a `Var` carries a value through them;
-- plain ``for`` and ``if`` are settled while compiling, so they unroll and specialise.
+- Arithmetic on a `Value` (a number, or a vector of `lanes` numbers) becomes instructions.
+- ``for i in span(...)`` and ``with when(...)`` become a loop and a branch in the compiled code, and
+  a `Var` carries a value through them.
+- Plain ``for`` and ``if`` run during tracing, so they unroll a loop or select which code is made.
 
-LLVM appears nowhere outside this package.
+The instructions are text for LLVM, the compiler library that turns them into machine code. No
+module outside this package needs to know LLVM.
 """
 
 from .fingerprints import fingerprint

@@ -1,4 +1,7 @@
-"""Machine code kept on disk. A cache that is missing, damaged or read-only is merely unused."""
+"""The disk cache of machine code. If it is missing, damaged or read-only, code is recompiled.
+
+Each *edition* is a subfolder for one combination of CPU, LLVM version and our source.
+"""
 
 import hashlib
 import os
@@ -37,19 +40,20 @@ def _source_digest() -> bytes:
     return digest.digest()
 
 
-# Read on import, so that an edit made while this process runs is not credited to its code.
+# Hashed on import: if a file is edited later, this process still runs the old source, and must not
+# store its code under the new source's hash.
 _SOURCE = _source_digest()
 
 
 @cache
 def _edition() -> str:
-    """Changes with all that every stencil depends on: the CPU, LLVM, and our traced source."""
+    """The subfolder's name: a hash of the CPU, the versions, and the source in `TRACED_FOLDERS`."""
     facts = (__version__, llvmlite.__version__, llvm.get_process_triple(), target())
     return hashlib.sha256(repr(facts).encode() + _SOURCE).hexdigest()[:16]
 
 
 @cache
-def _note_use(edition: Path) -> None:
+def _mark_used_and_prune(edition: Path) -> None:
     """Mark an edition as used now, and remove all but the most recently used."""
     with suppress(OSError):
         os.utime(edition)
@@ -60,7 +64,7 @@ def _note_use(edition: Path) -> None:
 
 
 def _is_edition(folder: Path) -> bool:
-    """The cache's folder may hold files of the user's, which must stay."""
+    """Whether `folder` holds only our files. The user may keep others in the cache folder."""
     if not re.fullmatch(r"[0-9a-f]{16}", folder.name) or not folder.is_dir():
         return False
     code_or_draft = r"(\.?[0-9a-f]{32}.*|\.[0-9a-f]{8}\.part)\.bin"
@@ -77,7 +81,7 @@ def load(key: str) -> bytes | None:
         stored = path.read_bytes()
     except (OSError, RuntimeError):  # RuntimeError: there is no home folder
         return None
-    _note_use(path.parent)
+    _mark_used_and_prune(path.parent)
     checksum, code = stored[:32], stored[32:]
     return code if hashlib.sha256(code).digest() == checksum else None
 
@@ -88,4 +92,4 @@ def store(key: str, code: bytes) -> None:
         path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
         with whole_file(path) as draft:
             draft.write_bytes(hashlib.sha256(code).digest() + code)
-        _note_use(path.parent)
+        _mark_used_and_prune(path.parent)

@@ -1,8 +1,9 @@
-"""Text that differs whenever two values would be traced into different code.
+"""Cache keys: text that differs whenever two Python values could lead to different compiled code.
 
-A function is described by what it does, not by its name, which two lambdas share. That takes in
-its defaults, the variables that it closes over, and the globals that it names. The cache's edition
-covers this package's source, so less is needed for its own functions, and never their globals.
+Names are not enough for functions, since all lambdas share one. So a function's fingerprint
+includes its bytecode, its defaults, the variables that it closes over and the globals that it uses.
+Globals are skipped for functions in `TRACED_FOLDERS`, because any change to that source already
+starts a new edition of the cache (see `cache.py`).
 """
 
 import dataclasses
@@ -18,13 +19,14 @@ import numpy as np
 
 # The folders of the package whose whole source is part of the cache's edition.
 TRACED_FOLDERS = ("compute", "filters")
-_COVERED = tuple(f"{__name__.partition('.')[0]}.{folder}" for folder in TRACED_FOLDERS)
-_SETTLED = {"numpy", "scipy", "llvmlite", *sys.stdlib_module_names}  # known by name alone
+_TRACED_MODULES = tuple(f"{__name__.partition('.')[0]}.{folder}" for folder in TRACED_FOLDERS)
+# Libraries assumed not to change, so that the globals of their functions are not followed.
+_STABLE_LIBRARIES = {"numpy", "scipy", "llvmlite", *sys.stdlib_module_names}
 _PLAIN = (int, float, complex, str, bytes, type(None), type(...), range, np.generic)
 
 
 def fingerprint(value: Any, within: tuple[int, ...] = ()) -> str:
-    """`within` holds the ids of the functions and classes being described, which may recurse."""
+    """The cache key of `value`. `within` holds the ids of its containers, to stop at cycles."""
     if isinstance(value, np.dtype):
         return value.str  # its repr is slow
     if isinstance(value, _PLAIN):
@@ -33,7 +35,7 @@ def fingerprint(value: Any, within: tuple[int, ...] = ()) -> str:
         return f"array({value.dtype}, {value.shape}, {_digest(value.tobytes())})"
     if isinstance(value, CodeType):
         return _code(value)
-    if isinstance(value, FunctionType | type) and _is_covered(value):
+    if isinstance(value, FunctionType | type) and _is_in_traced_source(value):
         code = _code(value.__code__) if isinstance(value, FunctionType) else ""
         return f"{value.__module__}.{value.__qualname__}{code}"
     if id(value) in within:
@@ -53,19 +55,22 @@ def _code(code: CodeType) -> str:
     return _digest(code.co_code + repr((constants, code.co_names, code.co_varnames)).encode())
 
 
-def _is_covered(value: FunctionType | type) -> bool:
-    """Whether its name finds it in source that the cache's edition stands for."""
+def _is_in_traced_source(value: FunctionType | type) -> bool:
+    """Whether it is defined at the top level of a module in `TRACED_FOLDERS`."""
     module = value.__module__ or ""
-    return module.startswith(_COVERED) and vars(sys.modules[module]).get(value.__name__) is value
+    return (
+        module.startswith(_TRACED_MODULES)
+        and vars(sys.modules[module]).get(value.__name__) is value
+    )
 
 
 def _is_known_by_name(module: str | None) -> bool:
     module = module or "builtins"
-    return module.startswith(_COVERED) or module.partition(".")[0] in _SETTLED
+    return module.startswith(_TRACED_MODULES) or module.partition(".")[0] in _STABLE_LIBRARIES
 
 
 def _parts(value: Any) -> Iterator[Any]:
-    """All that a value's effect on the code depends on."""
+    """The values whose fingerprints make up that of `value`."""
     if isinstance(value, tuple | list | set | frozenset):
         yield from value
     elif isinstance(value, Mapping):
@@ -110,7 +115,7 @@ def _function_parts(function: FunctionType) -> Iterator[Any]:
 
 
 def _names(code: CodeType) -> set[str]:
-    """The globals and attributes that a function and those inside it name."""
+    """The names of the globals and attributes used by a function and its nested functions."""
     inner = (_names(each) for each in code.co_consts if isinstance(each, CodeType))
     return set(code.co_names).union(*inner)
 

@@ -10,7 +10,7 @@ from .values import Operand, Value, constant
 
 
 class Var:
-    """A value that loops and branches may change. A Python integer starts an int64."""
+    """A variable: a value that loops and branches may reassign. A Python int makes an int64."""
 
     def __init__(self, first: Operand) -> None:
         self._like = first if isinstance(first, Value) else constant(first)
@@ -74,7 +74,7 @@ def span(first: Operand, second: "Operand | None" = None, step: Operand = 1) -> 
 
 
 def spin(microseconds: Value) -> Iterator[None]:
-    """Repeat a block that waits for another thread, for very roughly this long."""
+    """A busy-wait loop: repeat the block for very roughly this long, without sleeping."""
     x86 = "x86" in llvm.get_process_triple()
     for _ in span(microseconds * (40 if x86 else 2000) + 1):
         yield
@@ -84,10 +84,10 @@ def spin(microseconds: Value) -> Iterator[None]:
 
 
 def _opaque(index: Value) -> Value:
-    """The same number, as far as LLVM cannot tell.
+    """Return `index` through an empty assembly statement, which hides its value from LLVM.
 
-    Rewriting nested loops' addresses as running pointers would take most of the time to compile,
-    and base + index is as fast.
+    This stops LLVM from rewriting the addresses in nested loops as incremented pointers (loop
+    strength reduction). That would take most of the compile time, and base + index is as fast.
     """
     same = f'call i64 asm "", "=r,0"({index}) nounwind willreturn memory(none)'
     return Value(index.dtype, 1, listing().let(same))

@@ -19,7 +19,7 @@ from .values import Value
 
 Compiled = Callable[..., int]
 
-_REMEDIES = {  # where executable memory is forbidden
+_REMEDIES = {  # advice, by platform, for when the system forbids executable memory
     "linux": "Ask your administrator to allow it: in SELinux that is 'execmem', and in a systemd "
     "service MemoryDenyWriteExecute=no.",
     "darwin": "Use a Python from conda-forge or python.org, or have this application signed with "
@@ -32,7 +32,8 @@ _loaded: dict[str, Compiled] = {}
 _engines: list[llvm.ExecutionEngine] = []  # they own the code, so they are never freed
 _compiling = threading.Lock()
 
-if hasattr(os, "register_at_fork"):  # a child must not inherit a lock held by a lost thread
+# Hold the lock across a fork, or the child could inherit it from a thread that it does not have.
+if hasattr(os, "register_at_fork"):
     os.register_at_fork(
         before=_compiling.acquire,
         after_in_parent=_compiling.release,
@@ -42,7 +43,7 @@ if hasattr(os, "register_at_fork"):  # a child must not inherit a lock held by a
 
 @atexit.register
 def _finish_compiling() -> None:
-    """LLVM must not be unloaded under a background thread."""
+    """Wait at exit, since unloading LLVM while a background thread compiles would crash."""
     with _compiling:
         pass
 
@@ -53,10 +54,11 @@ def compile_function(
     function: Callable[..., Value] | None,
     preparing: Callable[[bool], None] | None = None,
 ) -> Compiled | None:
-    """Compile `function`, which takes int64 values and returns one, unless `key` is known.
+    """Compile `function`, which takes `arguments` int64 values and returns one, or reuse its code.
 
-    `key` must describe the function fully. Without a function this only looks it up.
-    `preparing` is told when compiling starts and ends.
+    `key` identifies the code in memory and on disk, so it must describe the function fully. If
+    `function` is None, the key is only looked up, and the result is None if it is not cached.
+    `preparing` is called with True when compiling starts and with False when it ends.
     """
     if key in _loaded:
         return _loaded[key]
@@ -87,7 +89,7 @@ def _shown_form() -> str:
 
 
 def write(function: Callable[..., Value], arguments: int) -> str:
-    """The function as LLVM text."""
+    """Trace `function`, and return its instructions as LLVM's text format (IR)."""
     listing = Listing()
     token = writing.set(listing)
     try:
@@ -112,6 +114,7 @@ def _machine() -> llvm.TargetMachine:
 
 
 def _machine_code(text: str) -> bytes:
+    """Optimise LLVM text and compile it to an object file. Our code is already vectorised."""
     machine = _machine()
     module = llvm.parse_assembly(text, llvm.create_context())
     module.triple = machine.triple
@@ -141,6 +144,7 @@ def _check_executable_memory() -> None:
 
 
 def _link(code: bytes, arguments: int) -> Compiled:
+    """Load an object file into executable memory, and wrap its function for calls from Python."""
     if not _engines:
         _check_executable_memory()
     machine = _machine()

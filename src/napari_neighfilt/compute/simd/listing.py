@@ -1,4 +1,8 @@
-"""The LLVM text of the function being written."""
+"""Collects the instructions of the function being traced, in LLVM's text format (IR).
+
+``listing()`` returns the current `Listing`. An *intrinsic* is a function built into LLVM, such as
+sqrt, that usually compiles to one CPU instruction.
+"""
 
 from contextvars import ContextVar
 from functools import cache
@@ -11,6 +15,7 @@ ENTRY = "stencil"
 
 @cache
 def type_name(dtype: np.dtype, lanes: int) -> str:
+    """LLVM's name for a type, such as ``i16`` or ``<8 x float>``."""
     if dtype.kind == "f":
         name = {4: "float", 8: "double"}[dtype.itemsize]
     else:
@@ -19,13 +24,13 @@ def type_name(dtype: np.dtype, lanes: int) -> str:
 
 
 def type_suffix(dtype: np.dtype, lanes: int) -> str:
-    """The type as the names of intrinsics spell it."""
+    """The type as it is spelt in the names of intrinsics, such as ``v8f32``."""
     name = f"f{8 * dtype.itemsize}" if dtype.kind == "f" else type_name(dtype, 1)
     return name if lanes == 1 else f"v{lanes}{name}"
 
 
 class Listing:
-    """A function of 64-bit integers that returns one."""
+    """The text of one function, which takes int64 arguments and returns an int64."""
 
     def __init__(self) -> None:
         self.slots: list[str] = []
@@ -46,11 +51,13 @@ class Listing:
         return name
 
     def slot(self, kind: str) -> str:
+        """Reserve stack memory for one value of the LLVM type `kind`, and return its name."""
         name = "%" + self.name()
         self.slots.append(f"{name} = alloca {kind}")
         return name
 
     def call(self, intrinsic: str, result: str, *arguments: tuple[str, str]) -> str:
+        """Call an intrinsic with (type, name) arguments. `result` is the type that it returns."""
         kinds = ", ".join(kind for kind, _ in arguments)
         self.declarations.add(f"declare {result} @llvm.{intrinsic}({kinds})")
         listed = ", ".join(f"{kind} {name}" for kind, name in arguments)

@@ -10,7 +10,7 @@ from .values import Operand, Value, constant, iota
 
 
 class Pointer:
-    """The start of an array. Indices and sums count elements; any alignment will do."""
+    """The address of an array. Indices and ``+`` count elements. It need not be aligned."""
 
     def __init__(self, dtype: DTypeLike, name: str) -> None:
         self.dtype: np.dtype = np.dtype(dtype)
@@ -46,7 +46,7 @@ class Pointer:
         listing().do(f"store {value}, ptr {(self + index).name}, align 1")
 
     def store_first(self, count: Value, vector: Value) -> None:
-        """Store only the first `count` lanes of a vector, which is fewer than it has."""
+        """Store only the first `count` lanes. `count` must be less than `vector.lanes`."""
         lanes = vector.lanes
         if vector_bytes() == 64 and lanes > 1:  # AVX-512 has masked stores for every type
             mask = iota(np.uint8, lanes) < count.astype(np.uint8)
@@ -54,15 +54,18 @@ class Pointer:
             listing().declarations.add(f"declare {name}({vector.type}, ptr, i32, {mask.type})")
             listing().do(f"call {name}({vector}, ptr {self.name}, i32 1, {mask})")
             return
-        kept = Pointer(self.dtype, listing().slot(vector.type))
-        kept[0], step = vector, 8 // self.dtype.itemsize
+        buffer = Pointer(self.dtype, listing().slot(vector.type))
+        buffer[0], step = vector, 8 // self.dtype.itemsize
         for i in span(0, count - (step - 1), step):
-            self[i] = kept.load(i, step)
+            self[i] = buffer.load(i, step)
         for i in span(count & -step, count):
-            self[i] = kept[i]
+            self[i] = buffer[i]
 
     def store_past_caches(self, index: Operand, vector: Value) -> None:
-        """Store without first reading the cache line. The place must be aligned to the vector."""
+        """A non-temporal store, which bypasses the CPU's caches. The address must be aligned.
+
+        The alignment needed is the vector's size in bytes, up to 64.
+        """
         size = min(64, vector.lanes * self.dtype.itemsize)
         listing().declarations.add("!0 = !{i32 1}")
         listing().do(f"store {vector}, ptr {(self + index).name}, align {size}, !nontemporal !0")
@@ -92,7 +95,7 @@ class Pointer:
             listing().do(f"call void @llvm.prefetch.p0(ptr {line}, i32 0, i32 2, i32 1)")
 
     def add_atomically(self, index: Operand, amount: Operand) -> Value:
-        """Add to an int64 that threads share, and return what it was."""
+        """Add to an int64 that threads share, and return its previous value."""
         add = f"atomicrmw add ptr {(self + index).name}, {constant(amount)} seq_cst"
         return Value(np.int64, 1, listing().let(add))
 

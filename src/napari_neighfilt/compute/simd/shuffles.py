@@ -9,17 +9,17 @@ from .values import Operand, Value, constant
 
 
 def _shuffle(a: Value, b: Value, picks: Sequence[int]) -> Value:
-    """The chosen lanes of `a` followed by `b`."""
+    """``np.concatenate([a, b])[picks]``."""
     if len(picks) == 1:  # one lane is a plain number
-        whole, lane = (a, b)[picks[0] // a.lanes], picks[0] % a.lanes
-        return Value(a.dtype, 1, listing().let(f"extractelement {whole}, i32 {lane}"))
+        vector, lane = (a, b)[picks[0] // a.lanes], picks[0] % a.lanes
+        return Value(a.dtype, 1, listing().let(f"extractelement {vector}, i32 {lane}"))
     listed = ", ".join(f"i32 {pick}" for pick in picks)
     name = listing().let(f"shufflevector {a}, {b}, <{len(picks)} x i32> <{listed}>")
     return Value(a.dtype, len(picks), name)
 
 
 def split(vector: Value, lanes: int) -> list[Value]:
-    """A vector in parts of at most `lanes`."""
+    """Cut a vector into consecutive vectors of at most `lanes` lanes."""
     everything = range(vector.lanes)
     return [_shuffle(vector, vector, everything[i : i + lanes]) for i in everything[::lanes]]
 
@@ -34,7 +34,7 @@ def running_sum(vector: Value) -> Value:
 
 
 def last_lane(vector: Value) -> Value:
-    """The last number in every lane."""
+    """A vector with ``vector[-1]`` in every lane."""
     return _shuffle(vector, vector, [vector.lanes - 1] * vector.lanes)
 
 
@@ -46,7 +46,7 @@ def deinterleave(pixels: Value, channel: int, channels: int) -> Value:
 
 
 def interleave(planes: Sequence[Value]) -> Value:
-    """One vector of pixels from a vector for each of one to four channels."""
+    """``np.stack(planes, axis=-1).ravel()``, for one to four vectors."""
     if len(planes) == 1:
         return planes[0]
     lanes, last = planes[0].lanes, len(planes) - 1
@@ -56,10 +56,11 @@ def interleave(planes: Sequence[Value]) -> Value:
 
 
 def transpose(source: Pointer, pitch: Operand, target: Pointer, target_pitch: Operand) -> None:
-    """Copy a square, one register wide, with its rows as columns.
+    """Copy an n×n square, transposed, where n is the number of lanes in one register.
 
-    CPUs shuffle most cheaply within groups of 16 bytes. So the squares inside such groups are
-    transposed first, by zipping rows together, and then whole groups change places.
+    The pitches are the distances between rows, in elements. CPUs shuffle most cheaply within groups
+    of 16 bytes. So the small squares inside such groups are transposed first, by interleaving rows,
+    and then whole groups change places.
     """
     n, group = lanes_of(source.dtype), 16 // source.dtype.itemsize
     rows = [source.load(pitch * i, n) for i in range(n)]

@@ -1,4 +1,4 @@
-"""The CPU that code is compiled for: this machine's, unless Numba's variables name another."""
+"""The CPU to compile for: this machine's, unless NUMBA_CPU_NAME or NUMBA_CPU_FEATURES is set."""
 
 import os
 from functools import cache
@@ -21,7 +21,7 @@ class Target(NamedTuple):
 
 @cache
 def target() -> Target:
-    """The CPU's name and features. A name without features stands for that CPU's own."""
+    """The CPU's name and instruction sets. Given only a name, LLVM uses that model's sets."""
     cpu = os.environ.get("NUMBA_CPU_NAME")
     features = os.environ.get("NUMBA_CPU_FEATURES", "" if cpu else None)
     if features is None:
@@ -45,5 +45,8 @@ def has_many_registers() -> bool:
 
 
 def lanes_of(dtype: DTypeLike, registers: int = 1) -> int:
-    """How many numbers fill so many registers, up to 64. Longer vectors hide latency."""
+    """How many numbers of `dtype` fit in `registers` vector registers, up to 64.
+
+    A vector that spans several registers gives the CPU independent instructions to overlap.
+    """
     return min(MOST_LANES, registers * vector_bytes() // np.dtype(dtype).itemsize)

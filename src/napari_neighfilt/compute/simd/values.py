@@ -42,7 +42,7 @@ class Value:
         return Value(self.dtype if dtype is None else dtype, self.lanes, listing().let(instruction))
 
     def spread(self, lanes: int) -> "Value":
-        """This number in every lane."""
+        """Broadcast a number to a vector of `lanes` lanes."""
         if lanes == self.lanes:
             return self
         assert self.lanes == 1, "vectors of different lengths"
@@ -147,7 +147,7 @@ class Value:
 
 
 def constant(number: Operand, dtype: DTypeLike = np.int64, lanes: int = 1) -> Value:
-    """A Python number as a value. A value must have that type already."""
+    """A Python number as a `Value`. A `Value` is only broadcast, and must have `dtype` already."""
     dtype = np.dtype(dtype)
     if isinstance(number, Value):
         assert number.dtype == dtype, f"{number.dtype} mixed with {dtype}"
@@ -164,11 +164,11 @@ def constant(number: Operand, dtype: DTypeLike = np.int64, lanes: int = 1) -> Va
 
 
 def iota(dtype: DTypeLike, lanes: int) -> Value:
-    """The vector 0, 1, 2, ..."""
+    """``np.arange(lanes, dtype=dtype)``."""
     return Value(dtype, lanes, f"<{', '.join(str(constant(i, dtype)) for i in range(lanes))}>")
 
 
-def _alike(*operands: Operand, lanes: int = 1) -> list[Value]:
+def _broadcast(*operands: Operand, lanes: int = 1) -> list[Value]:
     values = [each for each in operands if isinstance(each, Value)]
     dtype = values[0].dtype if values else np.int64
     lanes = max([lanes, *(each.lanes for each in values)])
@@ -178,19 +178,20 @@ def _alike(*operands: Operand, lanes: int = 1) -> list[Value]:
 def _binary(
     left: Operand,
     right: Operand,
-    real: str,
+    floating: str,
     signed: str,
     unsigned: str,
     dtype: np.dtype | None = None,
 ) -> Value:
-    a, b = _alike(left, right)
-    instruction = {"f": real, "i": signed}.get(a.dtype.kind, unsigned)
+    """Emit the instruction that suits the operands' type. "" means that the type has none."""
+    a, b = _broadcast(left, right)
+    instruction = {"f": floating, "i": signed}.get(a.dtype.kind, unsigned)
     assert instruction, f"no such operation on {a.dtype}"
     return a._new(f"{instruction} {a}, {b.name}", dtype)
 
 
 def _intrinsic(name: str, *operands: Operand) -> Value:
-    values = _alike(*operands)
+    values = _broadcast(*operands)
     first = values[0]
     name = f"{name}.{type_suffix(first.dtype, first.lanes)}"
     result = listing().call(name, first.type, *((each.type, each.name) for each in values))
@@ -198,13 +199,13 @@ def _intrinsic(name: str, *operands: Operand) -> Value:
 
 
 def where(condition: Value, yes: Operand, no: Operand) -> Value:
-    a, b = _alike(yes, no, lanes=condition.lanes)
+    a, b = _broadcast(yes, no, lanes=condition.lanes)
     return a._new(f"select {condition}, {a}, {b}")
 
 
 def minimum(left: Operand, right: Operand) -> Value:
     """The smaller one; `right` if either is NaN."""
-    a, b = _alike(left, right)
+    a, b = _broadcast(left, right)
     if a.dtype.kind == "f":
         return where(a < b, a, b)
     return _intrinsic("smin" if a.dtype.kind == "i" else "umin", a, b)
@@ -212,7 +213,7 @@ def minimum(left: Operand, right: Operand) -> Value:
 
 def maximum(left: Operand, right: Operand) -> Value:
     """The larger one; `right` if either is NaN."""
-    a, b = _alike(left, right)
+    a, b = _broadcast(left, right)
     if a.dtype.kind == "f":
         return where(a > b, a, b)
     return _intrinsic("smax" if a.dtype.kind == "i" else "umax", a, b)
@@ -228,7 +229,7 @@ def sqrt(value: Value) -> Value:
 
 
 def saturating_add(a: Value, b: Value) -> Value:
-    """The sum of unsigned values, which stops at the type's maximum."""
+    """a + b for unsigned values, clipped to the type's maximum instead of wrapping."""
     return _intrinsic("uadd.sat", a, b)
 
 
@@ -255,9 +256,10 @@ def lowest_bit(bits: Value) -> Value:
 
 
 def nth_bit(bits: Value, n: Value) -> Value:
-    """The position of the set bit of a uint64 that has `n` set bits below it."""
+    """The position of the `n`-th set bit of a uint64, counting from 0 at the lowest."""
     one = constant(1, np.uint64)
-    if target().has("bmi2") and target().cpu not in ("znver1", "znver2"):  # microcode there
+    # BMI2's pdep does this in one instruction, but is very slow on AMD's Zen 1 and Zen 2.
+    if target().has("bmi2") and target().cpu not in ("znver1", "znver2"):
         wanted = one << n.astype(np.uint64)
         name = listing().call("x86.bmi.pdep.64", "i64", ("i64", wanted.name), ("i64", bits.name))
         return lowest_bit(Value(np.uint64, 1, name))
