@@ -1,4 +1,4 @@
-"""Errors in words for the user."""
+"""Turns exceptions into messages for the user."""
 
 import errno
 import re
@@ -10,12 +10,16 @@ _BY_ERRNO = {
     errno.EFBIG: "the file is larger than this disk allows",
     errno.EROFS: "the disk is read-only",
 }
-_WINDOWS_IN_USE = (32, 33, 1224)  # shared, locked, mapped
-_WINDOWS_DENIED = 5  # which is also its answer to replacing a file that is open
+# Error codes: sharing violation, lock violation, memory-mapped file.
+_WINDOWS_IN_USE = (32, 33, 1224)
+_WINDOWS_DENIED = 5  # "access denied", which Windows also reports when replacing an open file
 
 
 def explain(error: BaseException) -> str:
-    """An error in one line. Ours name their cause; any other needs its type to make sense."""
+    """A one-line message.
+
+    Exception types that we do not raise ourselves get their name in front.
+    """
     if isinstance(error, MemoryError):
         return "There is not enough memory for this."
     if isinstance(error, OSError) and (cause := _system_cause(error)):
@@ -28,9 +32,9 @@ def explain(error: BaseException) -> str:
 def _system_cause(error: OSError) -> str:
     if error.errno in _BY_ERRNO:
         return _BY_ERRNO[error.errno]
-    if re.fullmatch(r"\d+ requested and \d+ written", str(error)):  # NumPy's words for it
+    if re.fullmatch(r"\d+ requested and \d+ written", str(error)):  # how NumPy reports a full disk
         return _DISK_FULL
-    path = error.filename2 or error.filename  # of a move, where it was to go
+    path = error.filename2 or error.filename  # for a rename, filename2 is the destination
     if not path:
         return ""
     code = getattr(error, "winerror", None)

@@ -1,4 +1,4 @@
-"""Text files as editors and spreadsheets save them, read in one place."""
+"""Reads text files in the encodings and line endings that editors and spreadsheets produce."""
 
 import codecs
 import locale
@@ -7,21 +7,22 @@ import re
 import unicodedata
 
 # UTF-32 comes first: its little-endian mark starts with UTF-16's.
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "UTF-32-LE"),
     (codecs.BOM_UTF32_BE, "UTF-32-BE"),
     (codecs.BOM_UTF16_LE, "UTF-16-LE"),
     (codecs.BOM_UTF16_BE, "UTF-16-BE"),
     (codecs.BOM_UTF8, "UTF-8"),
 )
-# Without a mark, the zero bytes of a first character below U+0100 give the encoding away.
-_ZEROS = {
+# Without a byte-order mark, the encoding shows in which of the first bytes are zero, provided that
+# the first character is below U+0100.
+_ZERO_BYTE_PATTERNS = {
     (False, True, True, True): "UTF-32-LE",
     (True, True, True, False): "UTF-32-BE",
     (False, True): "UTF-16-LE",
     (True, False): "UTF-16-BE",
 }
-# Those in which spreadsheets save a CSV, the likeliest first.
+# The legacy encodings in which spreadsheets save a CSV, the likeliest first.
 _CODE_PAGES = ("cp1252", "mac_roman", "cp1250", "cp1251", "cp932", "gbk")
 _USUAL_SIGNS = "µ×°±²³®™©–—‘’“”…€§·\xa0"
 _RARE_LETTERS = "ŸŠŽšžŒœƒªºÐðÞþˆˇıﬁﬂ"
@@ -33,40 +34,43 @@ def read_text(path: str | os.PathLike[str], limit: int, *, strict: bool = True) 
 
 
 def read_guessing(path: str | os.PathLike[str], limit: int) -> tuple[str, str | None]:
-    """As `read_text`, but a legacy code page is guessed. Its name comes too, to tell the user."""
+    """Like `read_text`, but guesses the code page of a file that is not Unicode.
+
+    Returns the text, and the name of the code page or None if there was no need to guess.
+    """
     data = _read(path, limit)
     text = decode(data, os.fspath(path), strict=False)
     if "\ufffd" not in text or _encoding(data) != "UTF-8" or data.startswith(codecs.BOM_UTF8):
         return text, None
-    if text.count("\ufffd") * 5 < _non_ascii(text):
+    if text.count("\ufffd") * 5 < _count_non_ascii(text):
         return text, None  # mostly valid, so it is damaged UTF-8
     words = dict.fromkeys(word for word in re.split(rb"[\s,;]+", data) if not word.isascii())
     sample = b" ".join(words)[:20_000]
     pages = dict.fromkeys((locale.getencoding(), *_CODE_PAGES))
-    page = min(pages, key=lambda page: _oddness(sample.decode(page, "replace")))
+    page = min(pages, key=lambda page: _implausibility(sample.decode(page, "replace")))
     return tidy(data.decode(page, "replace")), page
 
 
-def _non_ascii(text: str) -> int:
+def _count_non_ascii(text: str) -> int:
     return len(text) - len(text.encode("ascii", "ignore"))
 
 
-def _oddness(text: str) -> int:
-    """How unlike real words `text` is. A wrong code page gives stray signs and mixed scripts."""
-    odd = 0
+def _implausibility(text: str) -> int:
+    """A penalty for the signs of a wrong code page: stray symbols, rare letters, mixed scripts."""
+    penalty = 0
     for before, letter in zip(f" {text}", text, strict=False):
         if letter in _USUAL_SIGNS or (before + letter).isascii():
             continue
-        odd += 9 * (letter == "\ufffd") + (
+        penalty += 9 * (letter == "\ufffd") + (
             letter in _RARE_LETTERS or "\uff61" <= letter <= "\uff9f"
         )
-        odd += 2 * (not letter.isascii() and not letter.isalpha())
+        penalty += 2 * (not letter.isascii() and not letter.isalpha())
         if before.isalpha() and letter.isalpha() and before not in _USUAL_SIGNS:
             scripts = {unicodedata.name(each, "?").split()[0] for each in (before, letter)}
-            odd += 2 * (before.islower() and letter.isupper())
-            odd += 2 * (len(scripts) > 1 and bool(scripts & {"LATIN", "CYRILLIC"}))
-            odd += scripts == {"LATIN"} and not (before.isascii() or letter.isascii())
-    return odd
+            penalty += 2 * (before.islower() and letter.isupper())
+            penalty += 2 * (len(scripts) > 1 and bool(scripts & {"LATIN", "CYRILLIC"}))
+            penalty += scripts == {"LATIN"} and not (before.isascii() or letter.isascii())
+    return penalty
 
 
 def _read(path: str | os.PathLike[str], limit: int) -> bytes:
@@ -101,14 +105,14 @@ def decode(data: bytes, name: str, *, strict: bool = True) -> str:
 
 
 def tidy(text: str) -> str:
-    """Drop a leading byte-order mark or a closing DOS end mark, and end every line in ``\\n``."""
+    """Drop a leading byte-order mark and a final Ctrl+Z, and make all line endings ``\\n``."""
     text = text.lstrip("\ufeff").removesuffix("\x1a")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _encoding(data: bytes) -> str:
-    for mark, encoding in _MARKS:
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return encoding
     zeros = tuple(byte == 0 for byte in data[:4])
-    return _ZEROS.get(zeros) or _ZEROS.get(zeros[:2]) or "UTF-8"
+    return _ZERO_BYTE_PATTERNS.get(zeros) or _ZERO_BYTE_PATTERNS.get(zeros[:2]) or "UTF-8"

@@ -1,4 +1,4 @@
-"""Files that appear whole or not at all."""
+"""Atomic writing: a file is either written completely or left as it was."""
 
 import os
 import secrets
@@ -9,9 +9,12 @@ from pathlib import Path
 
 @contextmanager
 def whole_file(path: str | os.PathLike[str]) -> Iterator[Path]:
-    """Yield a hidden path beside `path`, which replaces `path` if the block succeeds."""
+    """Yield a temporary path beside `path` to write to.
+
+    It replaces `path` if the block succeeds.
+    """
     target = Path(os.path.realpath(path))
-    # Not named after the target, whose path may be as long as the system allows.
+    # A short name: adding to the target's name could exceed the limit on a path's length.
     draft = target.with_name(f".{secrets.token_hex(4)}.part{target.suffix}")
     try:
         draft.touch(exist_ok=False)

@@ -18,8 +18,8 @@ class Sample:
 
     title: str
     credit: str
-    file: str | None  # its stem in sample_data/, or None if scikit-image ships it
-    scale: tuple[float, ...] | None  # µm a pixel along (z,) y, x; None if unknown
+    file: str | None  # its name in sample_data/ without ".tif"; None if scikit-image ships it
+    scale: tuple[float, ...] | None  # pixel size in µm along (z,) y, x; None if unknown
     has_clean: bool = False  # there is a copy without noise
     channel_axis: int | None = None
     channels: tuple[tuple[str, str], ...] = ()  # the name and colormap of each
@@ -83,7 +83,7 @@ def _folder() -> Path:
 
 
 def _layers(key: str, clean: bool = False) -> list[LayerData]:
-    """The sample as napari layer data, one layer a channel."""
+    """The sample as napari layer data, with one layer per channel."""
     sample, image = SAMPLES[key], load(key, clean)
     suffix = " clean" if clean else ""
 

@@ -1,4 +1,4 @@
-"""What the filters cost on this machine, alone or beside other libraries. Needs no Qt.
+"""Times the filters on this machine, alone or beside other libraries (peers). Needs no Qt.
 
 >>> from napari_neighfilt import benchmark
 >>> protocol = benchmark.protocol("imagej", sizes="64x48", types="uint16", warmup=1, runs=3)

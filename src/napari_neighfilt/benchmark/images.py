@@ -13,7 +13,7 @@ from ..filters.parameters import nearest
 TYPES = ("uint8", "uint16", "float32", "rgb")  # rgb is three uint8 channels
 NOISY = "noisy"
 MAX_PIXELS = 2**28
-MAX_SOURCE_SIDE = 4096  # a larger source is cut to its middle
+MAX_SOURCE_SIDE = 4096  # a larger source is cropped around its centre
 
 
 class Size(NamedTuple):
@@ -38,8 +38,8 @@ class Size(NamedTuple):
 def parse_sizes(text: str) -> tuple[Size, ...]:
     """Read ``960x600, 64x64x32``. ``A..B/20`` stands for 20 evenly spaced sizes from A to B."""
     sizes: list[Size] = []
-    tight = re.sub(r"\s*([x/]|\.\.)\s*", r"\1", re.sub(r"[X×*]", "x", text))
-    for word in re.findall(r"[^\s,;]+", tight):
+    compact = re.sub(r"\s*([x/]|\.\.)\s*", r"\1", re.sub(r"[X×*]", "x", text))
+    for word in re.findall(r"[^\s,;]+", compact):
         if span := re.fullmatch(r"(.+)\.\.(.+)/(\d{1,3})", word):
             steps = np.linspace(_size(span[1]), _size(span[2]), int(span[3]))
             sizes += [Size(*map(round, step)) for step in steps]
@@ -87,7 +87,7 @@ class Source:
             )
 
     def plane(self) -> np.ndarray | None:
-        """The plane as (y, x, 1 or 3) from 0 to 1; None for the pattern, made at each size."""
+        """The plane as (y, x, 1 or 3), scaled from 0 to 1. None for the generated noisy pattern."""
         if self.data is None and self.name == NOISY:
             return None
         data = samples.load(self.name) if self.data is None else self.data
@@ -110,12 +110,12 @@ def _middle(length: int) -> slice:
 def make_image(plane: np.ndarray | None, size: Size, kind: str) -> np.ndarray:
     """`Source.plane` at one size and type. uint16 spans 0 to 65535, the others 0 to 255."""
     channels = 3 if kind == "rgb" else 1
-    unit = _noisy(size, channels) if plane is None else _resized(plane, size, channels)
-    unit = unit.reshape(size.shape + (3,) * (kind == "rgb"))
+    scaled = _noisy(size, channels) if plane is None else _resized(plane, size, channels)
+    scaled = scaled.reshape(size.shape + (3,) * (kind == "rgb"))
     if kind == "float32":
-        return unit * np.float32(255)
+        return scaled * np.float32(255)
     dtype = np.uint16 if kind == "uint16" else np.uint8
-    return np.rint(unit * np.iinfo(dtype).max).astype(dtype)
+    return np.rint(scaled * np.iinfo(dtype).max).astype(dtype)
 
 
 def _noisy(size: Size, channels: int) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""What the times were measured on."""
+"""Describes the computer and software on which times were measured."""
 
 import os
 import platform
@@ -20,7 +20,7 @@ def cpu() -> str:
 
 @cache
 def versions() -> str:
-    """Those of this package and of what it runs on."""
+    """The versions of this package, its main dependencies and Python, and the platform."""
     return (
         f"napari-neighfilt {__version__}, llvmlite {version('llvmlite')}, "
         f"NumPy {version('numpy')}, Python {platform.python_version()}, "

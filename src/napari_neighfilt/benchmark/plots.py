@@ -38,7 +38,7 @@ class Colours(NamedTuple):
 
 
 def usual_kind(measurements: Sequence[Measurement]) -> str:
-    """The plot that belongs to the measurements' protocol."""
+    """The default kind of plot for the measurements' protocol."""
     return USUAL_PLOT.get(measurements[0].case.protocol, "boxes") if measurements else "boxes"
 
 
@@ -120,10 +120,10 @@ class _Plot:
                 textwrap.fill(brief(label), 18, max_lines=3) + "\n(ms)", parse_math=False
             )
             _log_axis(axes[0], "y")
-        every = -(-len(sizes) // 6)
+        tick_step = -(-len(sizes) // 6)
         for axis in panels[-1]:
-            labels = list(map(str, sizes))[::every]
-            axis.set_xticks(range(0, len(sizes), every), labels, rotation=25, ha="right")
+            labels = list(map(str, sizes))[::tick_step]
+            axis.set_xticks(range(0, len(sizes), tick_step), labels, rotation=25, ha="right")
             axis.set_xlim(-0.6, len(sizes) - 0.4)
         self._legend["mean time"] = panels[0, 0].plot([], [], "D", ms=3, color=self._colours.text)[
             0
@@ -178,13 +178,15 @@ class _Plot:
                 order = x.argsort()
                 spreads = [np.percentile(each.times, (25, 50, 75)) for each in line]
                 low, median, high = np.array(spreads)[order].T
-                alone = len(self._names) == 1
-                colour = _PALETTE[index % len(_PALETTE)] if alone else _colour(name)
-                style = _MARKERS[index % len(_MARKERS)] + ("-" if alone else _DASHES[index % 4])
+                one_implementation = len(self._names) == 1
+                colour = _PALETTE[index % len(_PALETTE)] if one_implementation else _colour(name)
+                style = _MARKERS[index % len(_MARKERS)] + (
+                    "-" if one_implementation else _DASHES[index % 4]
+                )
                 axis = axes[self._types.index(dtype)]
                 axis.fill_between(x[order], low, high, color=colour, alpha=0.25, linewidth=0)
                 (drawn,) = axis.plot(x[order], median, style, color=colour, ms=2.5, lw=1.2)
-                self._legend[label if alone else f"{name}: {label}"] = drawn
+                self._legend[label if one_implementation else f"{name}: {label}"] = drawn
         axes[0].set_ylabel("Time (ms)")
         if log or len(self._names) > 1:
             _log_axis(axes[0], "y")
@@ -227,9 +229,9 @@ class _Plot:
             self._legend[name] = drawn
         for axis in axes:
             axis.axvline(1, color=text, linewidth=0.8)
-        every = [1.0, *(x for found in points.values() for x, _ in found)]
-        low, high = min(every) / 1.5, max(every) * 1.5
-        axes[0].set_xlim(low, high * (high / low) ** 0.3)  # room for the figures
+        all_ratios = [1.0, *(x for found in points.values() for x, _ in found)]
+        low, high = min(all_ratios) / 1.5, max(all_ratios) * 1.5
+        axes[0].set_xlim(low, high * (high / low) ** 0.3)  # room for the labels on the right
         _log_axis(axes[0], "x")
         labels = [textwrap.shorten(brief(label), 50, placeholder="…") for label in rows]
         axes[0].set_yticks(range(len(rows)), labels, parse_math=False)
@@ -282,7 +284,7 @@ class _Plot:
         return f"{label}, {case.size}" if several else label
 
     def _label(self, case: Case, label: str) -> str:
-        """`label`, and whatever else tells apart the cases of files that were joined."""
+        """`label`, plus the fields that differ between cases, as in concatenated CSV files."""
         return ", ".join([label, *(f"{field} {getattr(case, field)}" for field in self._varying)])
 
 

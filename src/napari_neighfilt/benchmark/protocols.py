@@ -101,15 +101,15 @@ def protocol(name: str, **changes: Any) -> Protocol:
     warmup, runs, threads, budget, limit, imagej
         See `Protocol`.
     """
-    (name,) = _names("protocol", [name], PROTOCOLS)
+    (name,) = _checked_names("protocol", [name], PROTOCOLS)
     known = [each.name for each in fields(Protocol)][1:]
     for key in changes:
         if key not in known:
             raise TypeError(f"a protocol has no field {key!r}; it has {', '.join(known)}")
     wanted = PROTOCOLS[name] | changes
     wanted["filters"] = _filters(wanted["filters"], parse(PROTOCOLS[name]["filters"]))
-    wanted["types"] = _names("types", wanted["types"], TYPES)
-    wanted["implementations"] = _names(
+    wanted["types"] = _checked_names("types", wanted["types"], TYPES)
+    wanted["implementations"] = _checked_names(
         "implementations", wanted["implementations"], IMPLEMENTATIONS
     )
     wanted["sizes"] = _sizes(wanted["sizes"])
@@ -144,7 +144,7 @@ def _filters(lines: str | Iterable[str | Work], preset: Sequence[Work]) -> tuple
     return parse(chosen)
 
 
-def _names(what: str, wanted: str | Iterable[str], known: Iterable[str]) -> tuple[str, ...]:
+def _checked_names(what: str, wanted: str | Iterable[str], known: Iterable[str]) -> tuple[str, ...]:
     words = re.findall(r"[^\s,]+", wanted) if isinstance(wanted, str) else wanted
     names = tuple(dict.fromkeys(str(word).lower() for word in words))
     for name in names:

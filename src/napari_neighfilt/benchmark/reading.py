@@ -15,12 +15,12 @@ from .._text import read_guessing
 from .images import Size
 from .results import Case, Measurement
 from .work import Work
-from .writing import CASE_COLUMNS, needs_guard
+from .writing import CASE_COLUMNS, looks_like_formula
 
 MAX_BYTES = 200_000_000
 _REQUIRED = (*CASE_COLUMNS[1:], "time_ms")
 _HEADER_WITHIN = 30  # lines
-_GROUP_MARKS = re.compile(r"[\s'’]")
+_THOUSANDS_SEPARATORS = re.compile(r"[\s'’]")
 
 
 def read_csv(path: str | os.PathLike[str]) -> list[Measurement]:
@@ -30,7 +30,7 @@ def read_csv(path: str | os.PathLike[str]) -> list[Measurement]:
     decimal commas and UTF-16 are recognised. Anything unclear is a `ValueError` naming the line.
     """
     name = os.fspath(path)
-    # Only names and notes can hold other than ASCII, so a wrong guess costs no figure.
+    # Only names and notes can be non-ASCII, so a wrong encoding cannot change a number.
     text, code_page = read_guessing(path, MAX_BYTES)
     rows = list(_rows(text, name))
     if not rows:
@@ -41,13 +41,17 @@ def read_csv(path: str | os.PathLike[str]) -> list[Measurement]:
     runs: dict[tuple[Case, str], tuple[Measurement, list[tuple[int, float]]]] = {}
     for line, row in rows:
         try:
-            size = Size(_whole(row, "width") or 0, _whole(row, "height") or 0, _depth(row))
+            size = Size(
+                _positive_integer(row, "width") or 0,
+                _positive_integer(row, "height") or 0,
+                _depth(row),
+            )
             case = Case(
                 row.get("protocol", "").lower(),
                 work(row["filter"].lower(), " ".join(row["parameters"].split())),
                 row["dtype"].lower(),
                 size,
-                _whole(row, "threads"),
+                _positive_integer(row, "threads"),
                 row.get("source", ""),
                 row.get("cpu", ""),
             )
@@ -57,7 +61,7 @@ def read_csv(path: str | os.PathLike[str]) -> list[Measurement]:
                 difference = _number(row, "max_difference", mark) if known else None
                 note, versions = row.get("note", ""), row.get("versions", "")
                 runs[key] = Measurement(case, key[1], "timed", (), difference, note, versions), []
-            runs[key][1].append((_whole(row, "run") or 0, _time(row, mark)))
+            runs[key][1].append((_positive_integer(row, "run") or 0, _time(row, mark)))
         except ValueError as error:
             raise ValueError(f"{name}, line {line}: {error}") from None
     measurements = _Measurements(
@@ -69,11 +73,11 @@ def read_csv(path: str | os.PathLike[str]) -> list[Measurement]:
 
 
 class _Measurements(list[Measurement]):
-    code_page: str | None = None  # that of their file, if it had to be guessed
+    code_page: str | None = None  # the file's encoding, if it had to be guessed
 
 
 def encoding_remark(measurements: Iterable[Measurement]) -> str:
-    """What to tell the user if `read_csv` had to guess at some letters; else ""."""
+    """A message for the user if `read_csv` had to guess the encoding or lost letters; else ""."""
     if page := getattr(measurements, "code_page", None):
         return f"The file is not UTF-8, so its names were read as {page}; the figures are intact."
     if any("\ufffd" in each.case.source + each.case.cpu + each.note for each in measurements):
@@ -91,16 +95,21 @@ def _rows(text: str, name: str) -> Iterator[tuple[int, dict[str, str]]]:
         for cells in reader:
             line = start + reader.line_num
             filled = [cell for cell in cells if cell.strip()]
-            if len(filled) == 1:  # a spreadsheet that expected semicolons kept the line whole
+            # A spreadsheet that expected semicolons has put the whole line in one cell.
+            if len(filled) == 1:
                 cells = next(csv.reader([filled[0].replace("\n", " ")]))
-            if not filled or _names(cells)[:used] == header[:used] or filled[0].startswith("#"):
+            if (
+                not filled
+                or _column_names(cells)[:used] == header[:used]
+                or filled[0].startswith("#")
+            ):
                 continue
             if any(cell.strip() for cell in cells[used:]):
                 raise ValueError(
                     f"{name}, line {line} has more cells than the header has columns; "
                     "a number with a decimal comma needs quotes, or semicolons between cells"
                 )
-            row = dict(zip(header, map(_unguarded, cells), strict=False))
+            row = dict(zip(header, map(_unescaped, cells), strict=False))
             if not any(map(row.get, ("filter", "implementation", "dtype"))):
                 continue  # a total, or a remark
             for column in _REQUIRED:
@@ -118,7 +127,7 @@ def _header(text: str, name: str) -> tuple[int, str, list[str]]:
         for delimiter in ",;\t|":
             cells = next(csv.reader([line[:10_000]], delimiter=delimiter, skipinitialspace=True))
             filled = [cell for cell in cells if cell.strip()]
-            header = _names(filled[0].split(",") if len(filled) == 1 else cells)
+            header = _column_names(filled[0].split(",") if len(filled) == 1 else cells)
             if set(_REQUIRED) <= set(header):
                 if len(filled) == 1 and delimiter == "," and not line.lstrip().startswith('"'):
                     continue
@@ -133,22 +142,23 @@ def _header(text: str, name: str) -> tuple[int, str, list[str]]:
     raise ValueError(f"{name} is not a benchmark's CSV: it has no column {missing}")
 
 
-def _names(cells: list[str]) -> list[str]:
+def _column_names(cells: list[str]) -> list[str]:
     return [re.sub(r"[\s-]+", "_", cell.strip('\ufeff" \t\xa0').lower()) for cell in cells]
 
 
-def _unguarded(cell: str) -> str:
+def _unescaped(cell: str) -> str:
+    """The cell's text, without the apostrophe that `write_csv` puts before formula-like text."""
     cell = unicodedata.normalize("NFC", cell).replace("\xa0", " ").strip()
-    return cell[1:] if cell.startswith("'") and needs_guard(cell) else cell
+    return cell[1:] if cell.startswith("'") and looks_like_formula(cell) else cell
 
 
-def _whole(row: dict[str, str], column: str) -> int | None:
+def _positive_integer(row: dict[str, str], column: str) -> int | None:
     """A count, which may have grouped thousands or a zero fraction; None if the cell is empty."""
-    text = _GROUP_MARKS.sub("", row.get(column, ""))
+    text = _THOUSANDS_SEPARATORS.sub("", row.get(column, ""))
     if not text:
         return None
     match = re.fullmatch(r"\+?(\d{1,3}(?:[.,]\d{3})+|\d{1,12})(?:[.,]0+)?", text)
-    # 512.000 is 512 to three places, and 1.920 is 1920: no image is 512 000 wide.
+    # Read 512.000 as 512 with three decimals, but 1.920 as 1920: no image is 512,000 wide.
     digits = re.sub(r"(?<=\d\d\d)[.,]000$|[.,]", "", match[1]) if match else "0"
     if not int(digits):
         raise ValueError(f"{column} must be a whole number above 0, got {row[column][:40]!r}")
@@ -156,12 +166,12 @@ def _whole(row: dict[str, str], column: str) -> int | None:
 
 
 def _depth(row: dict[str, str]) -> int:
-    return _whole(row, "depth") or 1
+    return _positive_integer(row, "depth") or 1
 
 
 def _time(row: dict[str, str], mark: str | None) -> float:
-    # A spreadsheet that takes points for thousands turns 1.234567 into 1.234.567 or 1234567.
-    # Six decimals of a millisecond are nanoseconds, so time_ns gives that away.
+    # A spreadsheet that reads points as thousands separators turns 1.234567 into 1.234.567 or
+    # 1234567. If the digits of time_ms match those of time_ns, use time_ns, which has no point.
     digits, exact = (re.sub(r"[\s.,'’]", "", row.get(c, "")) for c in ("time_ms", "time_ns"))
     if digits.isdecimal() and exact.isdecimal() and digits.lstrip("0") == exact.lstrip("0"):
         return int(exact) / 1e6
@@ -179,7 +189,7 @@ def _decimal_mark(text: str) -> str | None:
 
 
 def _number(row: dict[str, str], column: str, file_mark: str | None) -> float:
-    text = _GROUP_MARKS.sub("", row[column])
+    text = _THOUSANDS_SEPARATORS.sub("", row[column])
     mark = _decimal_mark(text) or file_mark
     if mark is None and re.search(r"[.,]", text):
         raise ValueError(

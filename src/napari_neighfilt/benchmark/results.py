@@ -31,13 +31,13 @@ class Case(NamedTuple):
 
 @dataclass(frozen=True)
 class Measurement:
-    """One implementation on one case. Only "timed" has times, or "failed" after some runs."""
+    """The times of one implementation on one case; none unless "timed", or "failed" midway."""
 
     case: Case
     implementation: str
     status: Status = "timed"
     times: tuple[float, ...] = ()  # ms, one for each test run
-    difference: float | None = None  # the largest between its result and ours, in grey levels
+    difference: float | None = None  # max |its result − ours|, in grey levels
     note: str = ""  # the call that was timed, or why there is no time
     versions: str = ""
 
@@ -65,7 +65,7 @@ class Summary(NamedTuple):
     q3_ms: float | None = None
     megapixels_per_s: float | None = None
     ratio: float | None = None  # how many times as fast as `reference`
-    reference: str = ""  # the fastest peer; without one, ours if it is compared with its methods
+    reference: str = ""  # the fastest peer; with no peer, ours if its methods were timed too
 
 
 def summarise(measurements: Iterable[Measurement]) -> list[Summary]:
@@ -92,7 +92,7 @@ def _summary(measurement: Measurement, medians: dict[str, float]) -> Summary:
 
 
 def rounded(value: float | None) -> str:
-    """A figure for reading: three significant digits, or the whole number; "" for None."""
+    """A number for display: three significant digits, or no decimals from 100 up; "" for None."""
     if value is None:
         return ""
     return f"{value:.0f}" if value >= 99.95 else f"{value:#.3g}" if value else "0"
@@ -105,7 +105,7 @@ HEADINGS = (
 
 
 def cells(summary: Summary) -> tuple[object, ...]:
-    """A row for reading, under `HEADINGS`. Where there is no time, its reason stands instead."""
+    """A table row that matches `HEADINGS`. Without times, the status replaces the median."""
     each = summary.measurement
     start = (each.case.work, each.case.dtype, each.case.size, each.implementation)
     median = summary.median_ms if each.times else each.status

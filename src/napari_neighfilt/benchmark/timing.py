@@ -1,4 +1,4 @@
-"""Running a protocol: which calls are made, and which of them count."""
+"""Runs a protocol: chooses each peer's fastest route, warms up, and times the test runs."""
 
 import itertools
 import math
@@ -30,7 +30,7 @@ class Progress(NamedTuple):
     """How far a benchmark has come."""
 
     share: float
-    seconds_left: float | None  # None until there is enough to go by
+    seconds_left: float | None  # None until there is enough progress to extrapolate from
     doing: str
 
 
@@ -62,15 +62,17 @@ class Benchmark:
         self.measurements: list[Measurement] = []
         self._clock = clock
         self._threads = protocol.threads or get_threads()
-        self._monitor = (monitor or Monitor()).part()  # silent, so that it costs no time
+        # Reports no progress, which would add to the times.
+        self._monitor = (monitor or Monitor()).part()
         self._started: float | None = None
         self._doing = "Starting"
-        self._done = 0.0  # in pixels, like the next two
+        # `_done`, `_step` and `_total` count the pixels of the measurements.
+        self._done = 0.0
         self._step = 0.0
         self._total = sum(size.pixels for size in protocol.sizes) * math.prod(
             map(len, (protocol.types, protocol.filters, protocol.implementations))
         )
-        self._calls = 0  # of the current measurement
+        self._calls = 0  # calls made for the current measurement
 
     def cancel(self) -> None:
         """End the run early. Safe from any thread; a peer finishes its current call first."""
@@ -124,43 +126,49 @@ class Benchmark:
         return opened
 
     def _measure(
-        self, found: Measurement, using: Implementation | Absent, workload: Workload
+        self, measurement: Measurement, implementation: Implementation | Absent, workload: Workload
     ) -> None:
         """Add one measurement, unless interrupted before its first test run ends."""
-        if isinstance(using, Absent):
-            self.measurements.append(replace(found, status="absent", note=str(using)))
+        if isinstance(implementation, Absent):
+            self.measurements.append(
+                replace(measurement, status="absent", note=str(implementation))
+            )
             return
-        found = replace(
-            found, versions=", ".join(filter(None, (machine.versions(), using.version)))
+        measurement = replace(
+            measurement,
+            versions=", ".join(filter(None, (machine.versions(), implementation.version))),
         )
         times: list[float] = []
         try:
             with using_threads(workload.threads), self._monitor.watching():
-                peer, routes = found.implementation in PEERS, using.routes(workload)
-                route = self._choose(routes, workload) if peer else routes[0]
+                is_peer = measurement.implementation in PEERS
+                routes = implementation.routes(workload)
+                route = self._choose(routes, workload) if is_peer else routes[0]
                 started = self._clock()
-                result = route.result(
-                    workload.image
-                )  # never counted: it compiles, and gives the pixels
-                spent = (self._clock() - started) / 1e6 if peer else 0  # compiling is no warm-up
-                found = replace(found, note=route.name)
-                if found.implementation not in (OURS, COPY):
-                    found = replace(found, difference=largest_difference(result, workload.expected))
+                # The first call is no test run: it compiles, and gives the pixels to compare.
+                result = route.result(workload.image)
+                # A peer's first call counts towards the warm-up's budget; ours was compiling.
+                spent = (self._clock() - started) / 1e6 if is_peer else 0
+                measurement = replace(measurement, note=route.name)
+                if measurement.implementation not in (OURS, COPY):
+                    measurement = replace(
+                        measurement, difference=largest_difference(result, workload.expected)
+                    )
                 del result
                 for milliseconds in self._test_runs(route, workload, spent):
                     times.append(milliseconds)
         except Cancelled:
             pass
         except Unsupported as reason:
-            found = replace(found, status="unsupported", note=str(reason))
+            measurement = replace(measurement, status="unsupported", note=str(reason))
         except TooSlow as reason:
-            found = replace(found, status="too slow", note=str(reason))
-        except Exception as error:  # one library's failure must not cost the other results
-            found = replace(found, status="failed", note=_one_line(error))
+            measurement = replace(measurement, status="too slow", note=str(reason))
+        except Exception as error:  # one library's failure must not lose the other results
+            measurement = replace(measurement, status="failed", note=_one_line(error))
         finally:
-            if times or found.status != "timed":
-                self.measurements.append(replace(found, times=tuple(times)))
-        if times and found.implementation in PEERS:
+            if times or measurement.status != "timed":
+                self.measurements.append(replace(measurement, times=tuple(times)))
+        if times and measurement.implementation in PEERS:
             time.sleep(REST_SECONDS)
 
     def _choose(self, routes: Sequence[Route], workload: Workload) -> Route:
@@ -169,7 +177,8 @@ class Benchmark:
         if limit is None:
             return fastest(routes, workload, self._clock).route if len(routes) > 1 else routes[0]
         best = fastest(routes, workload, self._clock)
-        if best.ms > 1000 * limit and best.crop_ms < 3 * TRIAL_MS:  # a busy moment can do that
+        # A short trial may have been slowed by another program, so confirm with a longer one.
+        if best.ms > 1000 * limit and best.crop_ms < 3 * TRIAL_MS:
             best = fastest([best.route], workload, self._clock, 3 * TRIAL_MS)
         if best.ms > 1000 * limit:
             raise TooSlow(f"one call of {best.route.name} would take over {limit:g} s")
@@ -208,7 +217,7 @@ def open_one(name: str, protocol: Protocol) -> Implementation:
 
 
 class Prediction(NamedTuple):
-    """A route's time for the whole image, judged from a crop of this shape."""
+    """A route's predicted time for the whole image, from its time on a crop of shape `crop`."""
 
     route: Route
     ms: float
@@ -228,9 +237,8 @@ def fastest(
 
 def _predict(route: Route, workload: Workload, clock: Clock, trial_ms: float) -> Prediction:
     """Time ever larger crops until one takes `trial_ms`, or is the whole image."""
-    side = (
-        max(8.0, *workload.sides) if "kernel" in workload.values else 8.0
-    )  # an FFT may need it to fit
+    # FFT routes may need a crop that is at least as large as the kernel.
+    side = max(8.0, *workload.sides) if "kernel" in workload.values else 8.0
     while True:
         current_monitor().check()
         shape = tuple(min(length, round(side)) for length in workload.shape)
@@ -247,7 +255,7 @@ def _predict(route: Route, workload: Workload, clock: Clock, trial_ms: float) ->
 
 
 def largest_difference(result: np.ndarray, expected: np.ndarray) -> float:
-    """In grey levels. A result of another shape or type is not the same work, and an error."""
+    """max |result − expected|. Raises ValueError if their shapes or types differ."""
     if (result.shape, result.dtype) != (expected.shape, expected.dtype):
         raise ValueError(
             f"the result is {result.dtype} {result.shape}, not {expected.dtype} {expected.shape}"

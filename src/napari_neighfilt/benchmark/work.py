@@ -1,7 +1,7 @@
-"""A filter with its parameters, written as one line: ``median radius=2 footprint=disk``.
+"""A filter with its parameters (a `Work`), written as a line: ``median radius=2 footprint=disk``.
 
-A value may be a list (``radius=1,2,7``) or a range (``radius=3..5``), which stands for one
-piece of work each. ``(1 2 2)`` is one value per axis, and ``[0 1 0 | 1 4 1 | 0 1 0]`` an array.
+A list (``radius=1,2,7``) or a range (``radius=3..5``) expands to one `Work` per value. ``(1 2 2)``
+is one value per axis, and ``[0 1 0 | 1 4 1 | 0 1 0]`` is an array.
 """
 
 import itertools
@@ -24,13 +24,13 @@ MAX_WORK = 2000
 MAX_KERNEL_SIDE = 201
 
 _SETTING = re.compile(r"\s*(\w+)\s*=\s*(\[[^\]]*\]|\([^)]*\)|[^\s,]+(?:\s*,\s*[^\s,]+)*)(?=\s|$)")
-_MADE_KERNEL = re.compile(r"(dense|box|binomial)(\d{1,4}(?:x\d{1,4}){1,2})")
+_GENERATED_KERNEL = re.compile(r"(dense|box|binomial)(\d{1,4}(?:x\d{1,4}){1,2})")
 _WORDS = {"true": True, "false": False, "none": None}
 
 
 @dataclass(frozen=True)
 class Work:
-    """A filter's name and the text of its parameters, as they stand in the CSV."""
+    """A filter's name and the text of its parameters, as they are written in the CSV."""
 
     filter: str
     parameters: str
@@ -47,7 +47,7 @@ class Work:
 
     @cached_property
     def window(self) -> int | None:
-        """The window's width in pixels; None if this version does not know the work."""
+        """The window's width in pixels; None if this version lacks the filter or a parameter."""
         try:
             arguments = self.arguments
             ndim = max([2, *map(_dimensions, arguments.values())])
@@ -60,7 +60,7 @@ class Work:
 
     @property
     def family(self) -> str:
-        """The work without the parameters that set its window's size."""
+        """The line without the parameter that sets the window's size; it names a curve in plots."""
         declared = FILTERS[self.filter].parameters if self.filter in FILTERS else ()
         sizes = [p for p in declared if p.kind in ("size", "kernel")]
         sizes = [p for p in sizes if re.search(rf"\b{p.name}=", self.parameters)]
@@ -86,7 +86,7 @@ def declaration(name: str) -> Filter:
 
 
 def parse(lines: str | Iterable[str | Work]) -> tuple[Work, ...]:
-    """All the work that `lines` stand for, each piece once. ``#`` starts a comment."""
+    """Expand `lines` into a `Work` for each setting, without repeats. ``#`` starts a comment."""
     found: dict[Work, None] = {}
     for entry in lines.splitlines() if isinstance(lines, str) else lines:
         if line := str(entry).partition("#")[0].strip():
@@ -174,7 +174,7 @@ def _value(parameter: Parameter, text: str) -> Any:
         planes = [kernels.parse(plane.replace("|", "\n")) for plane in text[1:-1].split("||")]
         return parameter.check(planes[0] if len(planes) == 1 else planes)
     if parameter.kind == "kernel":
-        return _made_kernel(text)
+        return _named_kernel(text)
     if text[0] == "(":
         return parameter.check(tuple(map(_scalar, text[1:-1].split())))
     return parameter.check(_scalar(text))
@@ -189,11 +189,15 @@ def _scalar(word: str) -> Any:
     return _WORDS.get(word.lower(), word)
 
 
-def _made_kernel(name: str) -> np.ndarray:
-    """``box`` and ``binomial`` kernels factor; ``dense`` ones, of weights 1 to 9, do not."""
+def _named_kernel(name: str) -> np.ndarray:
+    """A preset, or a kernel such as ``box5x5``.
+
+    ``box`` and ``binomial`` kernels are separable. ``dense`` ones, of random weights 1 to 9, are
+    not.
+    """
     if name in kernels.PRESETS:
         return kernels.preset(name)["kernel"]
-    match = _MADE_KERNEL.fullmatch(name)
+    match = _GENERATED_KERNEL.fullmatch(name)
     shape = tuple(map(int, match[2].split("x")))[::-1] if match else ()
     if match is None or any(side % 2 == 0 or side > MAX_KERNEL_SIDE for side in shape):
         raise ValueError(

@@ -27,7 +27,7 @@ def write_csv(path: str | os.PathLike[str], measurements: Iterable[Measurement])
 
 
 def write_summary(path: str | os.PathLike[str], measurements: Iterable[Measurement]) -> None:
-    """Write one row for each implementation on each case, also where it has no time."""
+    """Write one row for each implementation on each case, even if it was not timed."""
     rows = [
         (*_case(each), each.status, len(each.times), *statistics, *_details(each))
         for each, *statistics in summarise(measurements)
@@ -35,8 +35,8 @@ def write_summary(path: str | os.PathLike[str], measurements: Iterable[Measureme
     _write(path, SUMMARY_COLUMNS, rows)
 
 
-def needs_guard(text: str) -> bool:
-    """Whether `text` is written after an apostrophe, lest a spreadsheet take it for a formula."""
+def looks_like_formula(text: str) -> bool:
+    """Whether a spreadsheet might run `text` as a formula unless an apostrophe precedes it."""
     return text.lstrip("'").lstrip().startswith(("=", "+", "-", "@", "＝", "＋", "－", "＠"))
 
 
@@ -53,7 +53,7 @@ def _details(each: Any) -> tuple[object, ...]:
 
 def _cell(value: object) -> object:
     if isinstance(value, str):
-        return "'" + value if needs_guard(value) else value
+        return "'" + value if looks_like_formula(value) else value
     return Decimal(f"{value:.6f}") if isinstance(value, float) else value
 
 

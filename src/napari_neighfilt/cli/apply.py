@@ -28,8 +28,8 @@ def main(argv: Sequence[str]) -> int:
     """Returns the exit status."""
     options = _parser().parse_intermixed_args(argv)
     outcomes: list[batch.Outcome] = []
-    look = "{percentage:3.0f}%|{bar}| {elapsed}<{remaining} {desc}"
-    with tqdm(total=1.0, bar_format=look, leave=False, disable=None, smoothing=0) as bar:
+    bar_format = "{percentage:3.0f}%|{bar}| {elapsed}<{remaining} {desc}"
+    with tqdm(total=1.0, bar_format=bar_format, leave=False, disable=None, smoothing=0) as bar:
 
         def report(outcome: batch.Outcome) -> None:
             outcomes.append(outcome)
@@ -111,14 +111,16 @@ def _line_ranges(text: str) -> list[range]:
 
 
 def _recipe(path: str, skipped: Sequence[range]) -> Recipe:
-    """The recipe in a file. Of a macro, the steps and their differences from ImageJ are shown."""
+    """Load a recipe or translate a macro. For a macro, print its steps and how they differ."""
     if not path.lower().endswith(".ijm"):
         if skipped:
             raise ValueError(f"--skip-lines is for an ImageJ macro (.ijm), which {path} is not")
         return Recipe.load(path)
     report = translate_file(path, chain.from_iterable(skipped))
-    before = [f"{lines[0]}-{lines[-1]}" if lines[1:] else f"{lines[0]}" for lines in skipped]
-    advice = f"To go on without those lines, give --skip-lines {','.join([*before, '{}'])}"
+    already_skipped = [
+        f"{lines[0]}-{lines[-1]}" if lines[1:] else f"{lines[0]}" for lines in skipped
+    ]
+    advice = f"To go on without those lines, give --skip-lines {','.join([*already_skipped, '{}'])}"
     if problem := report.problem(advice):
         raise ValueError(f"{path}: {problem}")
     for step, line in zip(report.steps, report.sources, strict=True):
@@ -129,7 +131,7 @@ def _recipe(path: str, skipped: Sequence[range]) -> Recipe:
 
 
 def _expanded(words: Sequence[str]) -> Iterator[str]:
-    """Windows shells leave wildcards to the program."""
+    """Expand wildcards in the paths, since Windows shells do not."""
     for word in words:
         yield from [word] if os.path.lexists(word) else sorted(glob.glob(word)) or [word]
 
@@ -155,7 +157,8 @@ def _quiet_libraries() -> Iterator[None]:
         return not record.exc_info
 
     logging.getLogger("distributed.client").addFilter(has_no_traceback)
-    logging.getLogger("asyncio").addFilter(has_no_traceback)  # Zarr's other writes, after one fails
+    # After one of Zarr's writes fails, asyncio logs a traceback for each of the others.
+    logging.getLogger("asyncio").addFilter(has_no_traceback)
     with warnings.catch_warnings():
         warnings.showwarning = show  # type: ignore[assignment]
         yield
@@ -163,7 +166,7 @@ def _quiet_libraries() -> Iterator[None]:
 
 @contextmanager
 def _cancelled_by_signals(monitor: Monitor) -> Iterator[None]:
-    """The first Ctrl+C or SIGTERM stops the run in good order, and a second one at once."""
+    """The first Ctrl+C or SIGTERM cancels the run cleanly; a second one ends the process."""
 
     def cancel(number: int, frame: object) -> None:
         monitor.cancel()

@@ -24,9 +24,9 @@ _EXAMPLES = """examples:
 
 
 def main(argv: Sequence[str]) -> int:
-    """Returns 0, or 1 after a failure or with no time at all, 2 for bad input, 130 after Ctrl+C."""
+    """Returns the exit status: 0, 1 if a case failed or none was timed, 2 bad input, 130 Ctrl+C."""
     options = vars(_parser().parse_args(argv))
-    name, opened = options.pop("protocol", None), options.pop("open", None)
+    name, csv_to_open = options.pop("protocol", None), options.pop("open", None)
     quiet, kind = options.pop("quiet", False), options.pop("plot_kind", None)
     writers: dict[str, Callable[..., None]] = {
         "csv": benchmark.write_csv,
@@ -35,27 +35,28 @@ def main(argv: Sequence[str]) -> int:
     }
     outputs = {key: options.pop(key) for key in writers if key in options}
     try:
-        _check_outputs(outputs, [opened, options.get("source")])
-        if opened is None:
+        _check_outputs(outputs, [csv_to_open, options.get("source")])
+        if csv_to_open is None:
             if "source" in options:
                 options["source"] = _source(options["source"])
             measurements, status = _run(benchmark.protocol(name, **options), quiet)
         elif options:
             raise ValueError(f"--open runs nothing, so it takes no {', '.join(options)}")
         else:
-            measurements, status = benchmark.read_csv(opened), 0
+            measurements, status = benchmark.read_csv(csv_to_open), 0
             if remark := encoding_remark(measurements):
-                _complain(remark)
+                _print_error(remark)
     except (OSError, ValueError) as error:
-        _complain(error)
+        _print_error(error)
         return 2
     for key, path in outputs.items() if measurements else ():
         try:
             writers[key](path, measurements)
         except OSError as error:
-            _complain(error)
+            _print_error(error)
             status = 1
-    _print_summary(measurements, () if quiet else ("absent", "unsupported"))  # the log has those
+    # Unless --quiet, the progress lines have already reported the cases that were not run.
+    _print_summary(measurements, () if quiet else ("absent", "unsupported"))
     return status
 
 
@@ -66,10 +67,10 @@ def _run(protocol: benchmark.Protocol, quiet: bool) -> tuple[list[Measurement], 
             if not quiet:
                 print(f"{running.progress.share:4.0%} {measurement}", file=sys.stderr, flush=True)
     except KeyboardInterrupt:
-        _complain("interrupted; keeping what was measured")
+        _print_error("interrupted; keeping what was measured")
         return running.measurements, 130
     except Exception as error:  # such as too little memory for the next image
-        _complain(f"{type(error).__name__}: {error}; keeping what was measured")
+        _print_error(f"{type(error).__name__}: {error}; keeping what was measured")
         return running.measurements, 1
     failed = any(each.status == "failed" for each in running.measurements)
     timed = any(each.times for each in running.measurements)
@@ -118,7 +119,7 @@ def _print_summary(measurements: Sequence[Measurement], left_out: Sequence[str])
         print(line.encode(sys.stdout.encoding, "replace").decode(sys.stdout.encoding))
 
 
-def _complain(problem: object) -> None:
+def _print_error(problem: object) -> None:
     print(f"neighfilt bench: {problem}", file=sys.stderr)
 
 

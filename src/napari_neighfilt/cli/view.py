@@ -32,7 +32,7 @@ def main(argv: Sequence[str]) -> int:
             parser.error(f"{file} is no file or folder, and no command (apply, bench)")
 
     try:
-        if problem := _obstacle():
+        if problem := _why_napari_cannot_start():
             print(f"neighfilt: {problem}", file=sys.stderr)
             return 1
         from ..widgets.launch import run
@@ -47,8 +47,8 @@ def main(argv: Sequence[str]) -> int:
     return 0
 
 
-def _obstacle() -> str | None:
-    """Why no window can open here. Qt would abort the process rather than say."""
+def _why_napari_cannot_start() -> str | None:
+    """The reason, or None. It is checked first because Qt would just abort the process."""
     remedy = 'Install it with: pip install "napari[all]"'
     if find_spec("napari") is None:
         return f"napari is not installed. {remedy}"

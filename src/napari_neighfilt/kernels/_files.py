@@ -20,7 +20,7 @@ def load(path: str | os.PathLike[str]) -> np.ndarray:
     -------
     kernel : (M, N) float64 array
     """
-    # Weights are ASCII in every code page, so only a title can suffer from not knowing which.
+    # Numbers are ASCII in every code page, so a wrong encoding can only garble a title.
     text = read_text(path, 4 * MAX_TEXT, strict=False)
     try:
         return parse(text)

@@ -16,8 +16,9 @@ MAX_SIDE = 2 * MAX_RADIUS + 1
 
 _UNSIGNED = r"(?:\d++\.?\d*+|\.\d++)(?:[eE][+-]?\d++)?"
 _NUMBER = re.compile(rf"([+-]?{_UNSIGNED})(?: */ *([+-]?{_UNSIGNED}))?")
-_VULGAR = re.compile("[+-]?[¼-¾⅐-⅞]")
-_GROUPED = re.compile(r"[+-]?0\d\d(\.\d*)?")  # what is left of 1 000 or 1,024 once it is split
+_FRACTION_CHARACTER = re.compile("[+-]?[¼-¾⅐-⅞]")
+# The second part of "1 000" or "1,024", if split as two cells.
+_THOUSANDS_GROUP = re.compile(r"[+-]?0\d\d(\.\d*)?")
 _WORD = re.compile(r"(?!(?:nan|inf|infinity)\b)[^\W\d_]{3}", re.IGNORECASE)
 
 
@@ -59,7 +60,7 @@ def parse(text: str) -> np.ndarray:
         except ValueError:
             if _mostly_words(first):
                 raise
-            # Otherwise it is more likely a first row with a typo, which the next line names.
+            # Otherwise it is probably a first row with a typo, which parsing it below will report.
     return _weights(split(text))
 
 
@@ -75,14 +76,19 @@ def _may_be_title(line: str) -> bool:
         return False  # the kernel's brackets open here
     words, numbers = _words(line)
     if not numbers:  # "Sobel", "a,b,c" and "3x3", but not a row of NaN
-        return any(re.search(r"[^\W\d_]|\ufffd", word) and not _is_special(word) for word in words)
+        return any(
+            re.search(r"[^\W\d_]|\ufffd", word) and not _is_nan_or_inf(word) for word in words
+        )
     if re.fullmatch(r"\d+ [x×] \d+", line.strip()):
         return True
     return bool(_WORD.match(line.lstrip(' "'))) or _mostly_words(line)
 
 
 def _is_mistyped_row(line: str, rest: np.ndarray) -> bool:
-    """Whether a would-be title is as long as a row, unlike prose, and leaves an even height."""
+    """Whether a supposed title is really a first row with a typo.
+
+    It is if it is not prose, has as many cells as a row, and would make the kernel's height odd.
+    """
     words, numbers = _words(line)
     is_prose = not numbers and _mostly_words(line)
     return not is_prose and len(words) + numbers == rest.shape[1] and len(rest) % 2 == 0
@@ -93,7 +99,7 @@ def _mostly_words(line: str) -> bool:
     return len(words) >= numbers and any(map(_WORD.match, words))
 
 
-def _is_special(word: str) -> bool:
+def _is_nan_or_inf(word: str) -> bool:
     return word.lstrip("+-").lower() in ("nan", "inf", "infinity")
 
 
@@ -124,20 +130,20 @@ def _number(cell: str, where: str) -> float:
     if not cell:
         raise ValueError(f"{where} is empty; write 0 for no weight")
     shown = reprlib.repr(cell.replace(DECIMAL_COMMA, ","))
-    if _VULGAR.fullmatch(cell):
+    if _FRACTION_CHARACTER.fullmatch(cell):
         cell = unicodedata.normalize("NFKC", cell).replace("⁄", "/")
     match = _NUMBER.fullmatch(cell.replace(DECIMAL_COMMA, "."))
     if match is None:
         hint = "save the file as UTF-8" if "\ufffd" in cell else "write it like 2, -0.5 or 1/9"
         raise ValueError(f"{where}: {shown} is not a number; {hint}")
-    if _GROUPED.fullmatch(cell):
+    if _THOUSANDS_GROUP.fullmatch(cell):
         raise ValueError(
             f"{where}: {shown} is ambiguous, as it may belong to the number before it; "
             "write numbers with no leading zeros and no thousands separator"
         )
-    top, bottom = float(match[1]), float(match[2] or 1)
-    if bottom == 0:
+    numerator, denominator = float(match[1]), float(match[2] or 1)
+    if denominator == 0:
         raise ValueError(f"{where}: {shown} divides by zero")
-    if not (math.isfinite(bottom) and math.isfinite(top / bottom)):
+    if not (math.isfinite(denominator) and math.isfinite(numerator / denominator)):
         raise ValueError(f"{where}: {shown} is too large; numbers must be below 1e308")
-    return top / bottom
+    return numerator / denominator

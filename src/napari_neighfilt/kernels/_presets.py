@@ -49,7 +49,7 @@ class Preset:
     title: str
     weights: Callable[..., np.ndarray]  # takes `parameters` by name
     parameters: tuple[Parameter, ...] = ()
-    centred: bool = False  # flat regions become mid-grey
+    centred: bool = False  # an offset is added so that flat regions become mid-grey
 
 
 def preset(name: str, image: Any = None, **options: float) -> dict[str, Any]:
@@ -139,7 +139,10 @@ def _triangular(radius: int) -> np.ndarray:
 
 
 def _motion(length: float, angle: float) -> np.ndarray:
-    """Each weight is the length, to four decimals, of a centred line's path through that pixel."""
+    """Motion blur along a line through the centre.
+
+    Each weight is the length of the line within that pixel, rounded to four decimals.
+    """
     direction = np.array([-math.sin(math.radians(angle)), math.cos(math.radians(angle))])
     half = length / 2
     # Follow one half of the line, cut where it crosses into another row or column.
@@ -147,10 +150,10 @@ def _motion(length: float, angle: float) -> np.ndarray:
     cuts = np.unique(np.concatenate([[0, half], *crossings]))
     lengths = np.diff(cuts)
     pixels = np.rint(np.outer(cuts[:-1] + lengths / 2, direction)).astype(int)
-    seen = lengths >= 5e-5
-    reach = np.abs(pixels[seen]).max(axis=0)
+    significant = lengths >= 5e-5
+    reach = np.abs(pixels[significant]).max(axis=0)
     kernel = np.zeros(2 * reach + 1)
-    np.add.at(kernel, tuple((pixels[seen] + reach).T), lengths[seen])
+    np.add.at(kernel, tuple((pixels[significant] + reach).T), lengths[significant])
     return np.round(kernel + kernel[::-1, ::-1], 4)
 
 

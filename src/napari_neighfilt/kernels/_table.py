@@ -1,7 +1,7 @@
-"""Cuts kernel text into rows and cells, working out what its punctuation means.
+"""Splits kernel text into rows and cells, working out what its punctuation means.
 
-A comma can part two numbers or be a decimal mark, and a semicolon can part numbers or rows.
-Where the text itself does not settle which, it is refused.
+A comma can separate two numbers or be a decimal mark, and a semicolon can separate numbers or rows.
+Text that could be read either way raises a ValueError.
 """
 
 import re
@@ -11,7 +11,7 @@ from .._text import tidy
 
 Table = list[list[str]]
 
-DECIMAL_COMMA = "\u066b"  # stands for a comma once it is known to lie inside a number
+DECIMAL_COMMA = "\u066b"  # replaces a comma that is known to be a decimal mark
 
 _LOOKALIKES = str.maketrans(
     dict.fromkeys("−–—‐‑‒﹣－", "-")
@@ -21,7 +21,8 @@ _LOOKALIKES = str.maketrans(
     | dict.fromkeys("\ufeff\u200b\u200e\u200f\u2060", "")
     | {"，": ",", "；": ";", "．": ".", "＋": "+", "|": "\t"}
 )
-_COMMENT = re.compile(r"(?:^|(?<=\s))(?:#(?![A-Z/0]+[!?]|N/A)|//).*", re.MULTILINE)  # not #DIV/0!
+# The lookahead keeps a spreadsheet's error values, such as #DIV/0!, from counting as comments.
+_COMMENT = re.compile(r"(?:^|(?<=\s))(?:#(?![A-Z/0]+[!?]|N/A)|//).*", re.MULTILINE)
 _MACRO = re.compile(r"text1=\[([^\[\]]*+)\]")
 # What Python, MATLAB and C put around a matrix: kernel = np.array(..., dtype=float);
 _ASSIGNMENT = re.compile(r"\A\s*+[A-Za-z_]\w*+\s*+=\s*+(?=[\[{(]|[\w.]++\()")
@@ -37,7 +38,7 @@ def place(y: int, x: int) -> str:
 
 
 def clean(text: str) -> str:
-    """Plain punctuation, with no comments and no lines that hold nothing."""
+    """Replace look-alike Unicode punctuation by ASCII, and drop comments and empty lines."""
     text = tidy(text).translate(_LOOKALIKES)
     if recorded := _MACRO.search(text):  # a line from ImageJ's macro recorder
         text = recorded[1]
@@ -66,7 +67,7 @@ def split(text: str) -> Table:
 
 def _rows(text: str) -> list[str]:
     groups = _bracketed(text)
-    if len(groups) > 1:  # a row each, which NumPy wraps when it is long
+    if len(groups) > 1:  # each group is one row, which NumPy may have wrapped over several lines
         rows = [group.replace("\n", " ") for group in groups]
         are_pairs = all(re.fullmatch(r"\s*[^\s,;]+,[^\s,;]+\s*", row) for row in rows)  # [1,2]
         return [row.replace(",", ", ") for row in rows] if are_pairs else rows
@@ -92,31 +93,31 @@ def _is_row(part: str) -> bool:
 
 
 def _bracketed(text: str) -> list[str]:
-    """What stands in the innermost brackets, or nothing if brackets do not frame the rows."""
+    """The text inside each innermost pair of brackets; [] if the rows are not in brackets."""
     text = _ASSIGNMENT.sub("", text)
     if call := _CALL.fullmatch(text):
         text = call[1]
-    frame = re.sub(r"[\s,;]", "", _GROUP.sub("\0", text))
-    if re.fullmatch(r"\0+|\[\0+\]|\(\0+\)|\{\0+\}", frame):
+    skeleton = re.sub(r"[\s,;]", "", _GROUP.sub("\0", text))
+    if re.fullmatch(r"\0+|\[\0+\]|\(\0+\)|\{\0+\}", skeleton):
         return ["".join(group) for group in _GROUP.findall(text)]
-    if "\0" in frame and re.match(r"\s*+[\[({]", text):
+    if "\0" in skeleton and re.match(r"\s*+[\[({]", text):
         raise ValueError(
             f"kernel text has unpaired brackets, more than two levels of them, or something "
-            f"outside them, near row {_rows_before_fault(frame)}; give the weights alone, "
+            f"outside them, near row {_rows_before_fault(skeleton)}; give the weights alone, "
             "like [[1, 2, 1], [2, 4, 2], [1, 2, 1]]"
         )
     return []
 
 
-def _rows_before_fault(frame: str) -> int:
-    rows = frame.lstrip("[({")
+def _rows_before_fault(skeleton: str) -> int:
+    rows = skeleton.lstrip("[({")
     return max(1, len(rows) - len(rows.lstrip("\0")))
 
 
 def _commas_are_decimal(rows: list[str]) -> bool:
     """True for "0,25 0,5 0,25" and False for "1,2,1"; refuses text that can be read both ways."""
     table = [row.split() for row in rows]
-    with_comma = [(y, x, cell) for y, x, cell in _each(table) if "," in cell]
+    with_comma = [(y, x, cell) for y, x, cell in _enumerate_cells(table) if "," in cell]
     if not all(_DECIMAL.fullmatch(cell) for _, _, cell in with_comma):
         return False
     widths = {len(row.replace(",", " ").split()) for row in rows}
@@ -131,11 +132,11 @@ def _commas_are_decimal(rows: list[str]) -> bool:
 
 
 def _check_decimal_commas(table: Table, by_semicolon: bool) -> None:
-    """Refuse marks that may group thousands: 1,024 alone, or commas beside points."""
-    marked = [(y, x, cell) for y, x, cell in _each(table) if DECIMAL_COMMA in cell]
+    """Raise if a comma may be a thousands separator: as in 1,024, or beside decimal points."""
+    marked = [(y, x, cell) for y, x, cell in _enumerate_cells(table) if DECIMAL_COMMA in cell]
     y, x, cell = marked[0]
     shown = repr(cell[:30].replace(DECIMAL_COMMA, ","))
-    for other_y, other_x, other in _each(table):
+    for other_y, other_x, other in _enumerate_cells(table):
         if "." in other and other is not cell:
             raise ValueError(
                 f"{place(y, x)}: {shown} is ambiguous, as {place(other_y, other_x)} has a decimal "
@@ -149,7 +150,7 @@ def _check_decimal_commas(table: Table, by_semicolon: bool) -> None:
 
 
 def _cells(rows: list[str], separator: str) -> Table:
-    """Split at `separator`, less the empty margins that a spreadsheet leaves."""
+    """Split rows at `separator`, and drop the empty cells that spreadsheets leave at the sides."""
     table = [[cell.strip() for cell in row.split(separator)] for row in rows]
     for cells in table:
         while len(cells) > 1 and not cells[-1]:
@@ -161,11 +162,13 @@ def _cells(rows: list[str], separator: str) -> Table:
 def _spaced_cells(rows: list[str]) -> Table:
     """Split at white space, but keep the empty cells of a block pasted from a spreadsheet."""
     grid = [row.split("\t") for row in rows]
-    if len(set(map(len, grid))) == 1 and all(len(cell.split()) < 2 for _, _, cell in _each(grid)):
+    if len(set(map(len, grid))) == 1 and all(
+        len(cell.split()) < 2 for _, _, cell in _enumerate_cells(grid)
+    ):
         used = [x for x in range(len(grid[0])) if any(row[x].strip() for row in grid)]
         return [[row[x].strip() for x in used] for row in grid]
     return [row.split() for row in rows]
 
 
-def _each(table: Table) -> Iterator[tuple[int, int, str]]:
+def _enumerate_cells(table: Table) -> Iterator[tuple[int, int, str]]:
     return ((y, x, cell) for y, row in enumerate(table) for x, cell in enumerate(row))

@@ -1,4 +1,4 @@
-"""Several filters on one plane, each with its result, its time and its quality."""
+"""Compares several filters on one plane by their result, run time and error."""
 
 import math
 import time
@@ -18,12 +18,12 @@ from .tuner import Tuner
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """What some steps made of the plane. With no steps, it is the plane itself."""
+    """The outcome of running `steps` on the plane. With no steps, `result` is the plane itself."""
 
     steps: tuple[Call, ...]
     result: np.ndarray
     seconds: float
-    error: float  # mean squared; an estimate if there is no reference
+    error: float  # mean squared error; estimated if there is no reference
     psnr: float | None = None
     ssim: float | None = None
 
@@ -33,11 +33,14 @@ class Trial:
 
     @property
     def description(self) -> str:
-        return "\n".join(describe(FILTERS[name], own) for name, own in self.steps) or self.title
+        return (
+            "\n".join(describe(FILTERS[name], arguments) for name, arguments in self.steps)
+            or self.title
+        )
 
 
 class Comparison:
-    """Judges filters on a 2D grey or colour `plane`, against a clean `reference` if given."""
+    """Scores filters on a 2D grey or colour `plane`, against a clean `reference` if given."""
 
     def __init__(self, plane: np.ndarray, reference: np.ndarray | None, rgb: bool) -> None:
         self.plane, self.reference, self.rgb = plane, reference, rgb
@@ -45,7 +48,7 @@ class Comparison:
         self.noise = self._tuner.noise
 
     def best_of_each(self, declarations: Sequence[Filter]) -> Iterator[Trial]:
-        """Each filter at its best settings, and a pair of them if that is better still."""
+        """Each filter at its best settings, then a chain of two filters if that beats them all."""
         for done, declaration in enumerate(declarations, 1):
             yield self.trial(self._tuner.best_settings(declaration).steps)
             current_monitor().report(done / (len(declarations) + 1))
@@ -56,8 +59,8 @@ class Comparison:
                 yield self.trial(steps)
 
     def trial(self, steps: Sequence[Call]) -> Trial:
-        """Run, time and judge `steps`."""
-        steps = tuple((name, {**own, **self._tuner.options}) for name, own in steps)
+        """Run, time and score `steps`."""
+        steps = tuple((name, {**arguments, **self._tuner.options}) for name, arguments in steps)
         with current_monitor().part().watching():
             runs = [self._timed(steps) for _ in range(3)]  # the first may compile
         result, seconds = runs[-1][0], min(seconds for _, seconds in runs)
@@ -66,7 +69,7 @@ class Comparison:
         return Trial(steps, result, seconds, *_quality(result, self.reference, self.rgb))
 
     def residual(self, trial: Trial) -> np.ndarray:
-        """What the filter took away. Alpha is left out."""
+        """plane − result: what the filters removed. Alpha is left out."""
         with np.errstate(invalid="ignore", over="ignore"):  # infinities
             removed = np.subtract(self.plane, trial.result, dtype=np.float64)
             return (removed[..., :3] if self.rgb else removed).astype(np.float32)
@@ -79,21 +82,24 @@ class Comparison:
 
 
 def _quality(result: np.ndarray, reference: np.ndarray, rgb: bool) -> tuple[float, float, float]:
-    """Squared error, PSNR and SSIM. The peak is 255 for uint8, and else the reference's range."""
+    """Mean squared error, PSNR and SSIM, over the pixels that are finite in both images.
+
+    The peak value is 255 for uint8, and otherwise the reference's range.
+    """
     from skimage import metrics
 
     eight_bit = reference.dtype == np.uint8
     if rgb:
         result, reference = result[..., :3], reference[..., :3]
     result, reference = result.astype(np.float64), reference.astype(np.float64)
-    known = np.isfinite(result) & np.isfinite(reference)
-    if not known.any():
+    finite = np.isfinite(result) & np.isfinite(reference)
+    if not finite.any():
         raise ValueError("the result and the reference have no finite pixel in common")
-    got, wanted = result[known], reference[known]
+    got, wanted = result[finite], reference[finite]
     peak = 255.0 if eight_bit else float(np.ptp(wanted)) or 1.0
     error = float(metrics.mean_squared_error(wanted, got))
     psnr = metrics.peak_signal_noise_ratio(wanted, got, data_range=peak) if error else math.inf
-    result[~known] = reference[~known] = wanted.mean()
+    result[~finite] = reference[~finite] = wanted.mean()
     options: dict[str, Any] = {"data_range": peak, "channel_axis": -1 if rgb else None}
     ssim, local = metrics.structural_similarity(reference, result, full=True, **options)
-    return error, float(psnr), float(ssim if known.all() else local[known].mean())
+    return error, float(psnr), float(ssim if finite.all() else local[finite].mean())

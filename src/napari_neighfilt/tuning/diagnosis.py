@@ -1,4 +1,4 @@
-"""What kind of noise a sample has, how strong it is, and whether that can be trusted."""
+"""Diagnoses a sample's noise: its kind, its strength, and whether to trust error estimates."""
 
 from dataclasses import dataclass, replace
 
@@ -13,15 +13,21 @@ from .impulses import find_hot_pixels, find_salt_and_pepper, is_flat_with_specks
 from .noise import NoiseModel, fit_noise, value_step
 from .sampling import Excerpt
 
-_CORRELATED = 1.6  # power at middle over high frequencies
-_FAINT = 0.015  # of the image's own standard deviation
-_UNIFORM = 2.0  # the 90th percentile of the noise's size over its median: 1.8, and 2.44 if Gaussian
-_FLAT_SIDE = 7  # noise does not leave so large a square constant
+# Noise counts as correlated if its ratio of power at middle to high frequencies exceeds this.
+_CORRELATED_ABOVE = 1.6
+# Noise below this fraction of the image's standard deviation is negligible.
+_FAINT_BELOW = 0.015
+# The 90th percentile of |noise| ÷ its median is 1.8 for uniform noise and 2.44 for Gaussian.
+_UNIFORM_BELOW = 2.0
+_FLAT_SIDE = 7  # a constant square with this side cannot be noisy data
 
 
 @dataclass(frozen=True)
 class ChannelNoise:
-    """One channel of a sample, taken apart. The arrays are float64 (plane, row, column)."""
+    """One channel's noise.
+
+    The arrays are (plane, row, column): float64 images and boolean masks.
+    """
 
     model: NoiseModel
     repaired: np.ndarray  # with the local median in place of each impulse
@@ -29,20 +35,20 @@ class ChannelNoise:
     salt_and_pepper: np.ndarray
     hot: np.ndarray
     masked: np.ndarray  # constant areas, which have no noise
-    uniform: bool = False  # the noise has no tails, like that of a random number generator
+    uniform: bool = False  # the noise is uniformly distributed, so it was probably simulated
 
 
 @dataclass(frozen=True)
 class Noise:
     """A summary of an image's noise, over all its channels."""
 
-    deviation: float  # root mean square, in grey levels, without impulses
+    deviation: float  # RMS standard deviation in grey levels, not counting impulses
     dark: float  # the same in the darkest parts
     bright: float  # and in the brightest
-    salt_and_pepper: float  # share of the pixels
+    salt_and_pepper: float  # fraction of the pixels, as is `hot`
     hot: float
-    faint: bool  # apart from impulses
-    correlated: bool  # too strongly for the error to be estimated
+    faint: bool  # the noise is negligible, apart from any impulses
+    correlated: bool  # so strongly correlated that a filter's error cannot be estimated
     neighbours: tuple[float, float] = (0.0, 0.0)  # correlation with the next pixel along y and x
     sparse: bool = False  # most pixels are at the lowest value, as where photons are counted
     uniform: bool = False
@@ -67,8 +73,8 @@ class Noise:
                 "trusted, and the suggestion may smooth too little."
             )
         if (strongest := max(self.neighbours)) > 0:
-            down, across = (each > 0 for each in self.neighbours)
-            where = "between pixels" if down and across else f"along {'y' if down else 'x'}"
+            along_y, along_x = (each > 0 for each in self.neighbours)
+            where = "between pixels" if along_y and along_x else f"along {'y' if along_y else 'x'}"
             return (
                 f"The noise is slightly correlated {where} ({strongest:.2f} between neighbours). "
                 "That is allowed for, but correlation over longer distances looks like structure, "
@@ -77,9 +83,10 @@ class Noise:
         return ""
 
     def root_of(self, estimate: float) -> str:
-        """An estimated squared error as an RMS one, or as a bound where it is too small to tell.
+        """Format an estimated mean squared error as an RMS error, or as an upper bound if tiny.
 
-        Whatever the noise's variance is misjudged by, a few per cent, is in every estimate too.
+        The noise variance is only known to a few per cent, and every estimate is off by that
+        amount.
         """
         if estimate < 0.05 * self.deviation**2:
             return f"< {rounded(self.deviation / 3, 2):g}"
@@ -109,12 +116,12 @@ class Noise:
 
 
 def rounded(value: float, digits: int) -> float:
-    """`value` to so many significant digits."""
+    """`value` rounded to `digits` significant digits."""
     return float(f"{value:.{digits}g}")
 
 
 def diagnose(sample: Excerpt) -> tuple[Noise, list[ChannelNoise]]:
-    """Examine each channel on its own, and sum up."""
+    """The noise summarised over all channels, and that of each channel."""
     channels, rows = [], []
     for index in range(sample.channels):
         current_monitor().check()
@@ -129,27 +136,39 @@ def diagnose(sample: Excerpt) -> tuple[Noise, list[ChannelNoise]]:
         levels = channel.median[scored][:: max(1, values.size // 50_000) | 1]
         dark, bright = model.variance(np.quantile(levels, (0.02, 0.995)))
         variance = model.variance(values).mean()
-        # A few bright pixels must not make the noise of all the others look small.
+        # Clipped, so that a few bright pixels do not make the noise look small by comparison.
         contrast = values.clip(*np.quantile(values, (0.05, 0.95))).std()
-        # Correlated noise has little power in the high frequencies where it was measured.
-        seen = np.sqrt(variance * max(model.redness, 1))
-        rounding = seen < 0.5 * model.step and seen < 0.1 * contrast
-        faint = (seen <= _FAINT * contrast or rounding) and not model.enlarged
-        correlated = not faint and (model.redness > _CORRELATED or model.enlarged)
+        # The variance is from high frequencies, where correlated noise is weak, so scale it up.
+        noise_level = np.sqrt(variance * max(model.middle_to_high_power, 1))
+        is_quantisation = noise_level < 0.5 * model.step and noise_level < 0.1 * contrast
+        faint = (noise_level <= _FAINT_BELOW * contrast or is_quantisation) and not model.enlarged
+        correlated = not faint and (
+            model.middle_to_high_power > _CORRELATED_ABOVE or model.enlarged
+        )
         shares = channel.salt_and_pepper.mean(), channel.hot.mean()
         neighbours = [each[0] if each and not faint else 0 for each in model.correlation]
-        emptiest = values.min()
-        sparse = (values == emptiest).mean() > 0.5 and (not faint or emptiest == 0 < sum(shares))
+        lowest = values.min()
+        sparse = (values == lowest).mean() > 0.5 and (not faint or lowest == 0 < sum(shares))
         rows.append((variance, dark, bright, *shares, faint, correlated, sparse, *neighbours))
-    *variances, salted, hot, faint, correlated, sparse, down, across = np.mean(rows, 0).tolist()
+    means = np.mean(rows, 0).tolist()
+    *variances, salt_and_pepper, hot, faint, correlated, sparse, along_y, along_x = means
     deviation, dark, bright = (variance**0.5 for variance in variances)
     noise = Noise(
-        deviation, dark, bright, salted, hot, faint == 1, correlated > 0, (down, across), sparse > 0
+        deviation,
+        dark,
+        bright,
+        salt_and_pepper,
+        hot,
+        faint == 1,
+        correlated > 0,
+        (along_y, along_x),
+        sparse > 0,
     )
     return replace(noise, uniform=faint < 1 and any(c.uniform for c in channels)), channels
 
 
 def _examine(sample: Excerpt, index: int) -> ChannelNoise:
+    """Find one channel's constant areas and impulses, and fit a noise model to the rest."""
     shape = (-1, *sample.pixels.shape[-3:-1])
     pixels = sample.pixels[..., index].reshape(shape)
     median = FILTERS["median"].function(pixels, 2, axes=(1, 2), mode="mirror", nan_policy="omit")
@@ -164,7 +183,8 @@ def _examine(sample: Excerpt, index: int) -> ChannelNoise:
     planes[masked] = np.nan
     step = value_step(planes)
     hot = np.zeros(planes.shape, bool)
-    if flat := is_flat_with_specks(planes, median, step):  # then the specks set the step
+    # Here `value_step` measured the impulses' heights, not the quantisation step.
+    if flat := is_flat_with_specks(planes, median, step):
         step = min(step, (np.nanmax(planes) - np.nanmin(planes)) / 200)
     salt_and_pepper = find_salt_and_pepper(planes, median, step)
     np.copyto(planes, median, where=salt_and_pepper)
@@ -182,32 +202,35 @@ def _examine(sample: Excerpt, index: int) -> ChannelNoise:
 
 
 def rough_noise(planes: np.ndarray) -> np.ndarray:
-    """Each pixel less the mean round it, which in smooth parts is nearly its noise."""
+    """image − its 5×5 mean, which in smooth regions is nearly the noise itself."""
     return planes - FILTERS["mean"].function(planes, 2, axes=(1, 2), mode="mirror")
 
 
 def _is_uniform(planes: np.ndarray, model: NoiseModel) -> bool:
-    """Clipping, and values that lie far apart, would also cut off the tails."""
-    sizes = np.abs(rough_noise(planes))
-    sizes = sizes[np.isfinite(sizes)][:: max(1, sizes.size // 50_000) | 1]
-    if sizes.size < 1000 or np.isfinite(model.limits).any():
+    """Whether the noise has no tails. False if clipping or coarse quantisation could be why."""
+    magnitudes = np.abs(rough_noise(planes))
+    magnitudes = magnitudes[np.isfinite(magnitudes)][:: max(1, magnitudes.size // 50_000) | 1]
+    if magnitudes.size < 1000 or np.isfinite(model.limits).any():
         return False
-    usual, large = np.quantile(sizes, (0.5, 0.9))
-    return bool(usual > 2 * model.step and large < _UNIFORM * usual)
+    median, percentile_90 = np.quantile(magnitudes, (0.5, 0.9))
+    return bool(median > 2 * model.step and percentile_90 < _UNIFORM_BELOW * median)
 
 
 def _fit(planes: np.ndarray, step: float) -> NoiseModel:
-    """The noise's model. Of an enlarged image, it comes from pixels far enough apart."""
+    """Fit the noise model. An enlarged image is first subsampled, to make its noise independent."""
     lag = enlargement(planes)
-    apart = planes[:, ::lag, ::lag]
-    if lag == 1 or not _has_whole_blocks(~np.isnan(apart)):
+    subsampled = planes[:, ::lag, ::lag]
+    if lag == 1 or not _contains_a_block(~np.isnan(subsampled)):
         return fit_noise(planes, step)
-    model = fit_noise(apart, step)
+    model = fit_noise(subsampled, step)
     return replace(model, correlation=of_enlarged(lag), enlarged=bool(model.gain or model.offset))
 
 
 def _masked_areas(planes: np.ndarray) -> np.ndarray:
-    """Padding, masks and saturation beside noisy data; not the gaps between photons or specks."""
+    """A mask of the constant areas beside noisy data: padding, masks and saturation.
+
+    The constant background between sparse photons or impulses is not included.
+    """
     nothing = np.zeros(planes.shape, bool)
     same = planes[..., 1:] == planes[..., :-1]
     if not (same[:, 1:] & same[:, :-1]).any():
@@ -218,16 +241,17 @@ def _masked_areas(planes: np.ndarray) -> np.ndarray:
     centres = lowest(known, **window) == highest(known, **window)
     flat = (highest(centres.view(np.uint8), **window) > 0) & ~np.isnan(planes)
     rest = ~flat & ~np.isnan(planes)
-    if not flat.any() or not _has_whole_blocks(rest):
+    if not flat.any() or not _contains_a_block(rest):
         return nothing
-    # Between photons, flat areas reach into the rest and have lone pixels strewn over them.
-    lone = np.count_nonzero(rest & (scipy.ndimage.uniform_filter(9.0 * rest, (1, 3, 3)) < 1.5))
-    mingled = np.isin(planes[rest], np.unique(planes[flat])).mean()
-    return flat if mingled < 0.3 and lone < 10 + flat.sum() / 5000 else nothing
+    # A photon-counting background differs from a mask: its value is also common outside the flat
+    # areas, and isolated pixels are scattered over it.
+    isolated = np.count_nonzero(rest & (scipy.ndimage.uniform_filter(9.0 * rest, (1, 3, 3)) < 1.5))
+    share_at_flat_value = np.isin(planes[rest], np.unique(planes[flat])).mean()
+    return flat if share_at_flat_value < 0.3 and isolated < 10 + flat.sum() / 5000 else nothing
 
 
-def _has_whole_blocks(known: np.ndarray) -> bool:
-    """Whether a block lies within `known`, wherever the grid of blocks begins."""
+def _contains_a_block(known: np.ndarray) -> bool:
+    """Whether the mask `known` covers a whole 8×8 block of `fit_noise`, at any alignment."""
     side = 2 * SIDE - 1 if known.size > 100_000 else SIDE + SIDE // 2 - 1
     inside = scipy.ndimage.minimum_filter(known, (1, side, side), mode="constant")
     return bool(inside.any())

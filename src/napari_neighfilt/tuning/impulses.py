@@ -1,70 +1,83 @@
-"""Pixels that say nothing of the scene: salt and pepper, and hot or dead pixels.
+"""Detects impulse noise: salt and pepper, and hot or dead pixels.
 
-The functions take float64 planes (plane, row, column), NaN where there is no data, and their
-local medians.
+The functions take float64 `planes` (plane, row, column), with NaN where there is no data, and their
+local `median`. `step` is the usual gap between the image's distinct values.
 """
 
 import numpy as np
 
 from .noise import NoiseModel
 
-_FAR = 5  # standard deviations
-_PHOTONS = 4  # in the dark, a few photons or one tall pulse also stand many deviations out
+_OUTLIER_SIGMAS = 5  # a pixel this many standard deviations from its local median may be an impulse
+# An extra margin, in photons: in dark regions a few photons are already many standard deviations.
+_PHOTON_MARGIN = 4
 
 
 def is_flat_with_specks(planes: np.ndarray, median: np.ndarray, step: float) -> bool:
-    """Whether most pixels equal their median, and the rest are not single photons or rounding."""
+    """Whether impulses are the only noise.
+
+    That is so if most pixels equal their median, and the rest differ from it by more than single
+    photons or rounding would explain.
+    """
     specks = np.abs(planes - median)
     specks = specks[specks > 0]
     if not 0 < specks.size < 0.35 * planes.size:
         return False
-    one, two = (np.isclose(specks, count * step, rtol=0.05).mean() for count in (1, 2))
-    return not (one > 0.6 and (step == 1 or two > 0))
+    share_one_step, share_two_steps = (
+        np.isclose(specks, count * step, rtol=0.05).mean() for count in (1, 2)
+    )
+    return not (share_one_step > 0.6 and (step == 1 or share_two_steps > 0))
 
 
 def find_salt_and_pepper(planes: np.ndarray, median: np.ndarray, step: float) -> np.ndarray:
-    """Pixels thrown to the lowest or highest value, whatever lay there.
+    """A mask of the pixels that were replaced by the image's lowest or highest value.
 
-    Clipped noise and saturated structure reach those values too, but they also leave many pixels
-    that fall just short, and they seldom stand alone.
+    Clipped noise and saturated structures reach those values too. But they also leave many pixels
+    just short of the extreme, and their extreme pixels are seldom isolated.
     """
     found = np.zeros(planes.shape, bool)
     residual = np.abs(planes - median)
     spread = max(1.5 * np.nanmedian(residual.ravel()[:: max(1, planes.size // 50_000) | 1]), step)
-    far = np.nonzero(residual > _FAR * spread)
-    values, around = planes[far], median[far]
+    outliers = np.nonzero(residual > _OUTLIER_SIGMAS * spread)
+    values, medians = planes[outliers], median[outliers]
     for extreme in (np.nanmin(planes), np.nanmax(planes)):
-        hit = values == extreme
-        short = ~hit & (np.abs(values - extreme) < 0.3 * np.abs(around - extreme))
-        if hit.sum() < max(8, 2 * short.sum()):
+        at_extreme = values == extreme
+        near_extreme = ~at_extreme & (np.abs(values - extreme) < 0.3 * np.abs(medians - extreme))
+        if at_extreme.sum() < max(8, 2 * near_extreme.sum()):
             continue
-        alike = (_neighbours(planes, tuple(index[hit] for index in far)) == extreme).sum(axis=1)
-        by_chance = 8 * hit.sum() / np.count_nonzero(np.abs(median - extreme) > _FAR * spread)
-        if np.median(alike) <= 0.5 + 2 * by_chance:
+        extreme_neighbours = (
+            _neighbours(planes, tuple(index[at_extreme] for index in outliers)) == extreme
+        ).sum(axis=1)
+        detectable = np.count_nonzero(np.abs(median - extreme) > _OUTLIER_SIGMAS * spread)
+        by_chance = 8 * at_extreme.sum() / detectable
+        if np.median(extreme_neighbours) <= 0.5 + 2 * by_chance:
             found |= (planes == extreme) & (residual > 2 * spread)
     return found
 
 
 def find_hot_pixels(planes: np.ndarray, median: np.ndarray, model: NoiseModel) -> np.ndarray:
-    """Lone pixels far above or below all their neighbours.
+    """A mask of the isolated pixels that are far above or below their neighbours.
 
-    Anything seen through the optics also lifts the pixels beside it, so a real spot is spared.
+    The optics blur any real spot into the pixels beside it, so real spots are not marked.
     """
     found = np.zeros(planes.shape, bool)
     deviation = np.sqrt(model.variance(median + model.step))
     deviation = np.maximum(deviation, model.step)
-    far = np.nonzero(np.abs(planes - median) > _FAR * deviation)
-    around = np.sort(_neighbours(planes, far), axis=1)
+    outliers = np.nonzero(np.abs(planes - median) > _OUTLIER_SIGMAS * deviation)
+    around = np.sort(_neighbours(planes, outliers), axis=1)
     low, high = around[:, 1], around[:, -2]  # one neighbour may be an impulse itself
-    excess = np.maximum(planes[far] - high, low - planes[far])
-    noise = np.maximum(np.sqrt(model.variance(high)), deviation[far])
-    by_chance = _FAR * noise + _PHOTONS * model.gain
-    lone = excess > by_chance + 3 * np.maximum(high - low - 2.5 * noise, 0)
-    where, excess, noise = tuple(index[lone] for index in far), excess[lone], noise[lone]
-    # Glints in a sharp scene lie amid structure; a camera's faults lie in flat parts as well.
+    excess = np.maximum(planes[outliers] - high, low - planes[outliers])
+    noise = np.maximum(np.sqrt(model.variance(high)), deviation[outliers])
+    by_chance = _OUTLIER_SIGMAS * noise + _PHOTON_MARGIN * model.gain
+    isolated = excess > by_chance + 3 * np.maximum(high - low - 2.5 * noise, 0)
+    where = tuple(index[isolated] for index in outliers)
+    excess, noise = excess[isolated], noise[isolated]
+    # Highlights in a sharp image occur only amid structure, but camera defects occur in flat
+    # regions too. So accept the candidates only if enough of them lie in flat regions.
     wider = np.sort(_neighbours(planes, where, 2), axis=1)
-    sure = excess[wider[:, -3] - wider[:, 2] < np.maximum(4 * noise, excess / 10)]
-    if sure.size >= max(3, excess.size / 4) and (sure**2).sum() > 0.05 * np.nansum(deviation**2):
+    in_flat_parts = excess[wider[:, -3] - wider[:, 2] < np.maximum(4 * noise, excess / 10)]
+    are_enough = in_flat_parts.size >= max(3, excess.size / 4)
+    if are_enough and (in_flat_parts**2).sum() > 0.05 * np.nansum(deviation**2):
         found[where] = True
     return found
 

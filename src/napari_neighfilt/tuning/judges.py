@@ -1,14 +1,16 @@
-"""The mean squared error of a chain of filters: measured on a clean image, or estimated without.
+"""The mean squared error of a chain of filters: measured against a clean image, or estimated.
 
-With y the noisy image, v its noise variance and d a random nudge of variance α²v, the estimate is
+The estimate is a form of Stein's unbiased risk estimate (SURE), after Ramani, Blu and Unser,
+"Monte-Carlo SURE" (2008). With f the filters, y the noisy image, v its noise variance and d a
+random perturbation of variance α²v, it is
 
     mean((f(y + d) − y)² − v + 2 d (f(y + d) − f(y)) / α²).
 
-The last term charges a filter for the noise that it lets through, as in Monte-Carlo SURE. On
-average the whole equals the error of f(y + d), for any filter, even one that moves in jumps as
-thresholds and medians do. Subtracting f(y) changes no average, but takes out most of the scatter.
-Where neighbours' noise is correlated, the d in front is convolved with that correlation, which
-also charges the filter for what it takes in from them.
+The last term measures how much noise the filters let through. On average the whole equals the error
+of f(y + d), even for discontinuous filters such as thresholds and medians. Subtracting f(y) leaves
+the average unchanged, but removes most of the estimate's variance. If the noise is correlated, the
+factor d is convolved with the correlation, so that noise which reaches a pixel from its neighbours
+is counted too. Each estimate runs the filters twice.
 """
 
 from collections.abc import Mapping, Sequence
@@ -22,8 +24,8 @@ from .sampling import BUDGET, Excerpt
 
 Call = tuple[str, Mapping[str, Any]]  # a filter's name and its arguments
 
-ALPHA = 0.2
-_FEW_PHOTONS = 25
+ALPHA = 0.2  # α: the perturbation's standard deviation relative to the noise's
+_FEW_PHOTONS = 25  # below this count, Poisson noise is too skewed to treat as Gaussian
 
 
 class Judge(Protocol):
@@ -32,7 +34,7 @@ class Judge(Protocol):
 
 
 class MeasuredError:
-    """Compares with the same sample of a clean image."""
+    """The true error, against the same regions of a clean image."""
 
     def __init__(self, sample: Excerpt, clean: Excerpt) -> None:
         self._sample = sample
@@ -47,14 +49,15 @@ class MeasuredError:
 
 
 class EstimatedError:
-    """Needs only the noisy sample and its diagnosis."""
+    """The SURE estimate of the error, from the noisy sample and its diagnosis alone."""
 
     def __init__(self, sample: Excerpt, channels: list[ChannelNoise], seed: int) -> None:
         random = np.random.default_rng(seed)
-        copies = int(np.clip(round(BUDGET / sample.pixels.size), 1, 8))  # each nudged anew
+        # A small sample is repeated with different perturbations, to steady the estimate.
+        copies = int(np.clip(round(BUDGET / sample.pixels.size), 1, 8))
         pixels, scored = (np.concatenate([a] * copies) for a in (sample.pixels, sample.scored))
         work = np.float32 if pixels.dtype.itemsize <= 2 else np.float64
-        self._sample, self._plain, self._nudged = sample, pixels, pixels.copy()
+        self._sample, self._plain, self._perturbed = sample, pixels, pixels.copy()
         self._target, self._weight = np.zeros((2, *pixels.shape), work)
         variance = 0.0
         for index, channel in enumerate(channels):
@@ -66,26 +69,30 @@ class EstimatedError:
         self._weight[~scored] = 0
         self._count = max(int(scored.sum()), 1)
         self._variance = variance / self._count
-        self._begun = repr([]), [self._plain, self._nudged]
+        self._before_last_step = repr([]), [self._plain, self._perturbed]
 
     def _prepare(
         self, part: tuple, channel: ChannelNoise, scored: np.ndarray, random: np.random.Generator
     ) -> float:
-        """Fill in one channel, take impulses out of `scored`, and return its summed variance."""
+        """Fill in y, y + d and the weights for one channel, and return its total noise variance.
+
+        Impulses are removed from `scored`, in place.
+        """
         model, shape = channel.model, scored.shape
         original = self._plain[part].reshape(channel.repaired.shape).copy()
         impulses = channel.salt_and_pepper | channel.hot
         target = _unclipped(channel, ~impulses & ~channel.masked, random)
         variance = np.where(channel.masked, 0, np.nan_to_num(model.variance(target)))
-        nudge, drift = _nudge(variance, channel, random)
-        plain, nudged = (
+        perturbation, expected_change = _perturbation(variance, channel, random)
+        plain, perturbed = (
             np.where(channel.masked, target, np.clip(values, *model.limits))
-            for values in (target, target + nudge)
+            for values in (target, target + perturbation)
         )
         if impulses.any():
-            # What lay under an impulse is unknown, so each is moved onto a pixel that is known.
+            # The true value under an impulse is unknown. So the whole pattern of impulses is
+            # shifted onto pixels whose values are known, and the filters are scored there.
             shift = [random.integers(5, length - 4) for length in impulses.shape[1:]]
-            value, excess, salted, hot = (
+            value, excess, salt_and_pepper, hot = (
                 np.roll(each, shift, axis=(1, 2))
                 for each in (
                     original,
@@ -94,16 +101,17 @@ class EstimatedError:
                     channel.hot,
                 )
             )
-            for values in (plain, nudged):
-                np.copyto(values, value, where=salted)
+            for values in (plain, perturbed):
+                np.copyto(values, value, where=salt_and_pepper)
                 np.add(values, excess, out=values, where=hot)
             scored &= ~impulses.reshape(shape)
         known = ~np.isnan(target)
-        for into, values in ((self._plain, plain), (self._nudged, nudged)):
+        for into, values in ((self._plain, plain), (self._perturbed, perturbed)):
             into[part] = _cast(np.where(known, values, original), into.dtype).reshape(shape)
-        left = np.where(drift < 0, 1 - ALPHA**2, 1)  # the share of the photons
-        self._target[part] = (target + drift).reshape(shape)
-        weight = left * (nudge - drift) / ALPHA**2
+        # Where the perturbation removes photons, this fraction of them remains.
+        remaining = np.where(expected_change < 0, 1 - ALPHA**2, 1)
+        self._target[part] = (target + expected_change).reshape(shape)
+        weight = remaining * (perturbation - expected_change) / ALPHA**2
         if channel.uniform:
             weight = weight * _uniform_weights(target, variance)
         for axis, along in enumerate(model.correlation, 1):
@@ -112,16 +120,21 @@ class EstimatedError:
                     weight, [*along[::-1], 1, *along], axis, mode="constant"
                 )
         self._weight[part] = np.where(channel.masked, 0, weight).reshape(shape)
-        return float((left**2 * variance).reshape(shape).sum(where=scored))
+        return float((remaining**2 * variance).reshape(shape).sum(where=scored))
 
     def __call__(self, steps: Sequence[Call]) -> float:
-        # A search mostly varies the last step, so what comes before it is kept.
-        if repr(earlier := list(steps[:-1])) != self._begun[0]:
-            inputs = self._plain, self._nudged
-            self._begun = repr(earlier), [_run(self._sample, each, earlier) for each in inputs]
-        plain, nudged = (_run(self._sample, each, steps[-1:]) for each in self._begun[1])
-        residual = np.subtract(nudged, self._target, dtype=self._target.dtype, order="C")
-        response = np.subtract(nudged, plain, dtype=self._target.dtype, order="C")
+        # A search mostly varies the last step, so the earlier steps' results are cached.
+        if repr(earlier := list(steps[:-1])) != self._before_last_step[0]:
+            inputs = self._plain, self._perturbed
+            self._before_last_step = (
+                repr(earlier),
+                [_run(self._sample, each, earlier) for each in inputs],
+            )
+        plain, perturbed = (
+            _run(self._sample, each, steps[-1:]) for each in self._before_last_step[1]
+        )
+        residual = np.subtract(perturbed, self._target, dtype=self._target.dtype, order="C")
+        response = np.subtract(perturbed, plain, dtype=self._target.dtype, order="C")
         residual.ravel()[self._ignored] = response.ravel()[self._ignored] = 0
         total = _dot(residual, residual) + 2 * _dot(self._weight, response)
         return total / self._count - self._variance
@@ -134,7 +147,7 @@ def _run(sample: Excerpt, pixels: np.ndarray, steps: Sequence[Call]) -> np.ndarr
 
 
 def _dot(a: np.ndarray, b: np.ndarray) -> float:
-    """Summed row by row for accuracy, and not by BLAS, whose threads would compete with ours."""
+    """Σ a × b, summed row by row for accuracy. It avoids BLAS, whose threads compete with ours."""
     shape = (-1, a.shape[-2] * a.shape[-1])
     return float(np.einsum("ij,ij->i", a.reshape(shape), b.reshape(shape)).sum(dtype=np.float64))
 
@@ -142,9 +155,10 @@ def _dot(a: np.ndarray, b: np.ndarray) -> float:
 def _unclipped(
     channel: ChannelNoise, genuine: np.ndarray, random: np.random.Generator
 ) -> np.ndarray:
-    """The channel with each clipped pixel redrawn from the tail that was cut off.
+    """The channel with each clipped pixel replaced by a random draw from the tail that was cut off.
 
-    Clipping shifts the local mean. Without this, averaging filters would not be charged for it.
+    Clipping biases the local mean. Without this, that bias would be missing from the estimated
+    error of averaging filters.
     """
     values = channel.repaired.copy()
     for limit, outward in zip(channel.model.limits, (-1, 1), strict=True):
@@ -157,31 +171,34 @@ def _unclipped(
     return values
 
 
-def _nudge(
+def _perturbation(
     variance: np.ndarray, channel: ChannelNoise, random: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Random changes in whole steps between the image's values, and what each is on average."""
+    """The random perturbation d, in multiples of the quantisation step, and its expected value."""
     model, step = channel.model, channel.model.step
     size = ALPHA * np.sqrt(variance)
     jump = np.maximum(np.ceil(size / step), 1) * step if step else size
     draw = random.uniform(-1, 1, size.shape)
-    nudge = np.where(np.abs(draw) * jump**2 < size**2, np.copysign(jump, draw), 0)
-    drift = np.zeros_like(nudge)
+    perturbation = np.where(np.abs(draw) * jump**2 < size**2, np.copysign(jump, draw), 0)
+    expected_change = np.zeros_like(perturbation)
 
-    # Few photons make skewed noise. There the nudge is to lose a random α² of them.
+    # Low photon counts have skewed noise. There, d removes each photon with probability α².
     photon = round(model.gain / step) * step if step else 0
-    few = model.variance(channel.median) < _FEW_PHOTONS * photon**2
-    count = variance[few] / photon**2
-    tries = np.maximum(np.rint(count), 1)
-    nudge[few] = -photon * random.binomial(tries.astype(np.int64), ALPHA**2 * count / tries)
-    drift[few] = -photon * ALPHA**2 * count
-    return nudge, drift
+    is_low_count = model.variance(channel.median) < _FEW_PHOTONS * photon**2
+    count = variance[is_low_count] / photon**2
+    trials = np.maximum(np.rint(count), 1)
+    perturbation[is_low_count] = -photon * random.binomial(
+        trials.astype(np.int64), ALPHA**2 * count / trials
+    )
+    expected_change[is_low_count] = -photon * ALPHA**2 * count
+    return perturbation, expected_change
 
 
 def _uniform_weights(values: np.ndarray, variance: np.ndarray) -> np.ndarray:
-    """For uniform noise within ±a, Stein's lemma weighs a pixel with noise n by a² − n².
+    """Weights a² − n², scaled to a mean of 1, for pixels with uniform noise n between −a and a.
 
-    Unweighted, a threshold just below a would seem to remove more noise than there is.
+    This is Stein's lemma for uniform noise. Without the weights, a threshold just below a would
+    seem to remove more noise than there is.
     """
     weights = np.nan_to_num(np.maximum(3 * variance - rough_noise(values) ** 2, 0))
     mean = weights.sum() / max(np.count_nonzero(variance), 1)  # over the pixels that have noise

@@ -1,4 +1,4 @@
-"""From what a caller names to a filter's declaration."""
+"""Looks up a filter's declaration by its name or its function."""
 
 import reprlib
 

@@ -1,4 +1,4 @@
-"""The pixels on which settings are tried: a small image whole, a large one in tiles."""
+"""Picks the pixels on which settings are tried: all of a small image, or tiles of a large one."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -12,9 +12,10 @@ from ..engine.boxes import Box, whole
 from ..engine.noise_search import read_regions, varied_regions
 from ..filters import FILTERS
 
-BUDGET = 500_000  # values, counting every channel
+BUDGET = 500_000  # the size of a sample in values, counting every channel
 SMALLEST_SIDE = 16
-# By the number of window axes: a tile's side, and its rim, which is filtered but not scored.
+# For 2D and 3D windows: a tile's side, and the width of its margin, which is filtered but not
+# scored.
 _TILES = {2: (104, 10), 3: (40, 4)}
 
 
@@ -23,7 +24,7 @@ class Excerpt:
     """Tiles of an image, as an array (tile, *window axes, channel)."""
 
     pixels: np.ndarray
-    scored: np.ndarray  # of the same shape: finite, visible, not alpha and not on a tile's rim
+    scored: np.ndarray  # mask of the values that count: finite, visible, not alpha, not in a margin
     rgb: bool
     regions: list[Box]  # where the tiles lie in the image
 
@@ -56,34 +57,34 @@ def take_sample(
     task = FILTERS["mean"].prepare(
         shape, image.dtype, axes=axes, channel_axis=channel_axis, rgb=rgb
     )
-    window = sorted(task.axes)
+    window_axes = sorted(task.axes)
     if image.dtype == bool:
         raise TypeError("image must have grey levels for its noise to be estimated, got bool")
-    if len(window) < 2 or min(shape[axis] for axis in window[-2:]) < SMALLEST_SIDE:
+    if len(window_axes) < 2 or min(shape[axis] for axis in window_axes[-2:]) < SMALLEST_SIDE:
         raise ValueError(
             f"image must have planes of at least {SMALLEST_SIDE}×{SMALLEST_SIDE} pixels for its "
-            f"noise to be estimated, got {'×'.join(str(shape[axis]) for axis in window)}"
+            f"noise to be estimated, got {'×'.join(str(shape[axis]) for axis in window_axes)}"
         )
-    last = task.colour_axis if channel_axis is None else channel_axis % len(shape)
-    inner = window if last is None else [*window, last]
-    outer = [axis for axis in range(len(shape)) if axis not in inner]
-    tile = _tile_shape(shape, window, outer)
-    rim = _TILES[len(window)][1]
+    channels_at = task.colour_axis if channel_axis is None else channel_axis % len(shape)
+    tile_axes = window_axes if channels_at is None else [*window_axes, channels_at]
+    stack_axes = [axis for axis in range(len(shape)) if axis not in tile_axes]
+    tile = _tile_shape(shape, window_axes, stack_axes)
+    margin = _TILES[len(window_axes)][1]
     if regions is None:
-        regions, tiles = _tiles_with_data(image, tile, window, rim)
+        regions, tiles = _tiles_with_data(image, tile, window_axes, margin)
     else:
         tiles = np.stack(read_regions(image, regions))
-    tiles = tiles.transpose(0, *(1 + axis for axis in outer + inner))
+    tiles = tiles.transpose(0, *(1 + axis for axis in stack_axes + tile_axes))
     pixels = np.ascontiguousarray(
-        tiles.reshape(len(regions), *(tile[axis] for axis in window), -1),
-        _native(image.dtype),
+        tiles.reshape(len(regions), *(tile[axis] for axis in window_axes), -1),
+        _working_dtype(image.dtype),
     )
 
     scored = np.zeros(pixels.shape, bool)
     for mask, region in zip(scored, regions, strict=True):
         kept = (
-            slice(rim * (region[a].start > 0), tile[a] - rim * (region[a].stop < shape[a]))
-            for a in window
+            slice(margin * (region[a].start > 0), tile[a] - margin * (region[a].stop < shape[a]))
+            for a in window_axes
         )
         mask[tuple(kept)] = True
     if pixels.dtype.kind == "f":
@@ -101,40 +102,41 @@ def take_sample(
     return Excerpt(pixels, scored, coloured, regions)
 
 
-def _native(dtype: np.dtype) -> np.dtype:
+def _working_dtype(dtype: np.dtype) -> np.dtype:
     return np.dtype(np.float32) if dtype.char == "e" else dtype.newbyteorder("=")
 
 
-def _tile_shape(shape: tuple[int, ...], window: list[int], outer: list[int]) -> list[int]:
-    """Whole windows' spaces if all of them fit in the budget, else tiles; one plane deep."""
-    tile = [1 if axis in outer else length for axis, length in enumerate(shape)]
+def _tile_shape(shape: tuple[int, ...], window_axes: list[int], stack_axes: list[int]) -> list[int]:
+    """A tile's shape: 1 along `stack_axes`, and cropped along `window_axes` if over budget."""
+    tile = [1 if axis in stack_axes else length for axis, length in enumerate(shape)]
     if math.prod(shape) > BUDGET:
-        for axis in window:
-            tile[axis] = min(shape[axis], _TILES[len(window)][0])
+        for axis in window_axes:
+            tile[axis] = min(shape[axis], _TILES[len(window_axes)][0])
     return tile
 
 
 def _tiles_with_data(
-    image: Any, tile: list[int], window: list[int], rim: int
+    image: Any, tile: list[int], window_axes: list[int], margin: int
 ) -> tuple[list[Box], np.ndarray]:
-    """Regions and their pixels: spread over the image or, if it is mostly blank, over the rest."""
-    regions = _spread(tuple(image.shape), tile)
+    """Regions and their pixels, spread over the image, or over its data if it is mostly blank."""
+    regions = _scattered_regions(tuple(image.shape), tile)
     tiles = np.stack(read_regions(image, regions))
-    along = np.moveaxis(tiles, 1 + window[-1], -1)
+    along = np.moveaxis(tiles, 1 + window_axes[-1], -1)
     varies = (along[..., 1:] > along[..., :-1]).reshape(len(tiles), -1).any(axis=1)
     if varies.mean() < 0.25 and tiles.size < math.prod(image.shape):
-        found = varied_regions(image, whole(image.shape), tile, window, rim, len(regions))
+        found = varied_regions(image, whole(image.shape), tile, window_axes, margin, len(regions))
         if found:
             return found, np.stack(read_regions(image, found))
     return regions, tiles
 
 
-def _spread(shape: tuple[int, ...], tile: list[int]) -> list[tuple[slice, ...]]:
+def _scattered_regions(shape: tuple[int, ...], tile: list[int]) -> list[tuple[slice, ...]]:
     """Regions of shape `tile` that do not overlap, scattered over a grid that spans the image."""
     counts = [length // side for length, side in zip(shape, tile, strict=True)]
     total = math.prod(counts)
     wanted = min(total, max(1, BUDGET // math.prod(tile)))
-    # One cell from each run of cells. The golden ratio keeps them from lining up in columns.
+    # Split the grid's cells into equal runs and pick one from each. Offsets by the golden ratio
+    # keep the picks from lining up in columns.
     edges = [total * i // wanted for i in range(wanted + 1)]
     regions = []
     for i in range(wanted):

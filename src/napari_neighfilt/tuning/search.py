@@ -1,4 +1,8 @@
-"""The search for one filter's best settings, along ladders that follow from its declaration."""
+"""Finds a filter's best settings by coordinate descent.
+
+Each parameter has a `Ladder`: an ordered list of values to try, its *rungs*, derived from the
+filter's declaration. The search moves along one ladder at a time while the error falls.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -9,7 +13,8 @@ from .diagnosis import rounded
 
 Arguments = dict[str, Any]
 
-# By the number of axes: windows in order of size. They are few, as each may need compiling.
+# The (radius, footprint) to try in 2D and 3D, smallest first. They are few, as each may need
+# compiling.
 _WINDOWS: dict[int, list[tuple[float, str]]] = {
     2: [
         *[(1, "cross"), (1, "box"), (1.5, "disk"), (2, "disk"), (2, "box"), (3, "disk")],
@@ -17,7 +22,7 @@ _WINDOWS: dict[int, list[tuple[float, str]]] = {
     ],
     3: [(1, "cross"), (1, "box"), (2, "ellipsoid"), (2, "box"), (3, "box"), (4, "box")],
 }
-_PATIENCE = 2  # rungs to go on past the best so far
+_PATIENCE = 2  # give up on a direction after this many rungs without improvement
 
 
 @dataclass(frozen=True)
@@ -28,7 +33,7 @@ class Ladder:
     start: int = 0
 
     def starting_near(self, name: str, value: float) -> "Ladder":
-        """The same rungs, begun where the parameter `name`, if they set it, is nearest `value`."""
+        """This ladder, starting at the rung where `name` is nearest `value`, if it sets `name`."""
         if name not in self.rungs[0]:
             return self
         distances = [abs(rung[name] - value) for rung in self.rungs]
@@ -38,22 +43,27 @@ class Ladder:
 def ladders(
     declaration: Filter, ndim: int, deviation: float, span: float, step: float
 ) -> list[Ladder]:
-    """What to try, given the noise's deviation, and the range of the values and their step."""
+    """The ladders for a filter's parameters.
+
+    `deviation` is the noise's standard deviation, `span` the image's maximum − minimum, and `step`
+    the gap between its distinct values.
+    """
     has_footprint = any(parameter.kind == "footprint" for parameter in declaration.parameters)
     windows = _WINDOWS[ndim]
     found = []
     for parameter in declaration.parameters:
         name = parameter.name
         first = parameter.default if parameter.first_try is None else parameter.first_try
-        is_reach = parameter.whole_pixels and not parameter.optional
-        if is_reach and has_footprint:
+        is_radius = parameter.whole_pixels and not parameter.optional
+        if is_radius and has_footprint:
             found.append(Ladder([{name: r, "footprint": shape} for r, shape in windows], 1))
-        elif is_reach:
+        elif is_radius:
             found.append(Ladder([{name: r} for r in sorted({int(r) for r, _ in windows})]))
         elif parameter.unit in ("levels", "levels²"):
             power = 2 if parameter.unit == "levels²" else 1
             levels = _levels(deviation, span)
-            if power == 1 and step:  # thresholds within one step act alike, and would stall a walk
+            # Thresholds within one step give the same result, which would stall the search.
+            if power == 1 and step:
                 levels = sorted({level // step: level for level in reversed(levels)}.values())
             rungs = [{name: rounded(level**power, 2)} for level in levels]
             usual = (3 if power == 1 else 1.5) * deviation
@@ -85,26 +95,31 @@ def descend_together(
         for each in space
     ]
 
-    def apart(arguments: Arguments) -> list[Arguments]:
+    def split_by_filter(arguments: Arguments) -> list[Arguments]:
         chain: list[Arguments] = [{} for _ in spaces]
         for key, value in arguments.items():
             step, name = key.split()
             chain[int(step)][name] = value
         return chain
 
-    # Chains cost more to try, and their error has fewer bumps to step over.
-    arguments, lowest = descend(joint, lambda arguments: error(apart(arguments)), patience=1)
-    return apart(arguments), lowest
+    # Less patience: chains cost more to try, and their error has fewer local minima.
+    arguments, lowest = descend(
+        joint, lambda arguments: error(split_by_filter(arguments)), patience=1
+    )
+    return split_by_filter(arguments), lowest
 
 
 def descend(
-    steps: list[Ladder], error: Callable[[Arguments], float], patience: int = _PATIENCE
+    space: list[Ladder], error: Callable[[Arguments], float], patience: int = _PATIENCE
 ) -> tuple[Arguments, float]:
-    """Walk each ladder in turn while the error falls, until none helps."""
+    """Move along each ladder in turn until none lowers the error.
+
+    Returns the best arguments and their error.
+    """
     known: dict[tuple[int, ...], float] = {}
 
     def arguments_at(place: tuple[int, ...]) -> Arguments:
-        rungs = (ladder.rungs[index] for ladder, index in zip(steps, place, strict=True))
+        rungs = (ladder.rungs[index] for ladder, index in zip(space, place, strict=True))
         return {name: value for rung in rungs for name, value in rung.items()}
 
     def error_at(place: tuple[int, ...]) -> float:
@@ -112,10 +127,10 @@ def descend(
             known[place] = error(arguments_at(place))
         return known[place]
 
-    best, before = tuple(ladder.start for ladder in steps), None
+    best, before = tuple(ladder.start for ladder in space), None
     while best != before:
         before = best
-        for which, ladder in enumerate(steps):
+        for which, ladder in enumerate(space):
             for direction in (1, -1):
                 index, misses = best[which] + direction, 0
                 while 0 <= index < len(ladder.rungs) and misses < patience:

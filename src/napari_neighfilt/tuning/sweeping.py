@@ -71,12 +71,12 @@ def sweep(image: Any, filter: str | Callable[..., Any], /, **arguments: Any) -> 
 
 
 def _swept(declaration: Filter, arguments: Mapping[str, Any]) -> dict[str, Sequence[Any]]:
-    """The arguments that hold several values."""
+    """The arguments that list values to sweep, checked."""
     declared = {p.name: p for p in declaration.all_parameters}
     swept = {
         name: values
         for name, values in arguments.items()
-        if name != "axes" and _is_several(declared.get(name), values)
+        if name != "axes" and _is_list_of_values(declared.get(name), values)
     }
     if not 1 <= len(swept) <= 2:
         raise ValueError(
@@ -92,7 +92,7 @@ def _swept(declaration: Filter, arguments: Mapping[str, Any]) -> dict[str, Seque
     return swept
 
 
-def _is_several(parameter: Parameter | None, value: Any) -> bool:
+def _is_list_of_values(parameter: Parameter | None, value: Any) -> bool:
     kind = "number" if parameter is None else parameter.kind
     if kind == "numbers":  # a flat list is one value
         return isinstance(value, list) and any(map(np.ndim, value))

@@ -21,11 +21,11 @@ from .naming import find_filter
 from .sampling import take_sample
 from .search import Arguments, Ladder, descend, descend_together, ladders
 
-# Two mild steps often beat one: the sigma filter spares what is bright or sharp, and the Gaussian
-# removes the specks that it leaves or, going first, lets it tell fainter edges from noise.
+# Two mild steps often beat one. The sigma filter keeps bright or sharp detail. A Gaussian after it
+# removes the specks that it leaves; one before it lets it tell fainter edges from noise.
 _PAIRS = (("sigma_filter", "gaussian"), ("gaussian", "sigma_filter"))
-_WORTH_A_STEP = 0.01  # of the error
-_MAY_BE_LOST = 0.03  # of the signal's total
+_STEP_PENALTY = 0.01  # the fraction by which an extra step must lower the error to be chosen
+_MAX_SIGNAL_CHANGE = 0.03  # the fraction of the total brightness that may change without a warning
 
 
 class NoiseWarning(UserWarning):
@@ -74,16 +74,11 @@ class Tuner:
         # The options that every step needs for this image.
         self.options: dict[str, Any] = {}
         if np.isnan(self._sample.pixels).any():
-            self.options["nan_policy"] = "omit"  # else every NaN would grow
+            self.options["nan_policy"] = "omit"  # or each NaN would spread over a whole window
         self._border = dict(border or {})
         if self._rounding_loses_signal():
             self.options["dtype"] = "float32"
         self._picks: dict[tuple[str, str], Pick] = {}
-
-    @property
-    def gaps(self) -> dict[str, Any]:
-        """The same as `options`."""
-        return self.options
 
     @cached_property
     def _judge(self) -> Judge:
@@ -92,23 +87,23 @@ class Tuner:
         return EstimatedError(self._sample, self._channels, self._seed)
 
     def error(self, steps: Sequence[Call]) -> float:
-        """The mean squared error after `steps`. An estimate near 0 can come out below it."""
+        """The mean squared error after `steps`. An estimate of a tiny error can be negative."""
         with current_monitor().part().watching() as monitor:
             monitor.check()
-            return self._judge(self._complete(steps))
+            return self._judge(self._with_options(steps))
 
     def signal_lost(self, steps: Sequence[Call]) -> float:
-        """The share of the total above the background that `steps` remove, in the worst channel.
+        """The fraction of the total brightness that `steps` remove, in the most affected channel.
 
-        It is negative if they add to it.
+        Brightness is counted from the channel's minimum. The result is negative if it increases.
         """
         sample, result = self._sample, self._sample.pixels
         with current_monitor().part().watching():
-            for name, arguments in self._complete(steps):
+            for name, arguments in self._with_options(steps):
                 result = sample.filter(result, name, arguments)
         shares = [0.0]
         for index, channel in enumerate(self._channels):
-            # Rims count too: what smoothing moves into them is not lost.
+            # Include the tiles' margins: signal that smoothing moves into them is not lost.
             known = np.isfinite(channel.repaired).reshape(result.shape[:-1])
             before, after = (a[..., index][known].astype(float) for a in (sample.pixels, result))
             if before.size and (total := (before - before.min()).sum()) > 0:
@@ -118,13 +113,14 @@ class Tuner:
     def loss_warning(self, steps: Sequence[Call]) -> str:
         """What to tell the user if `steps` change the signal's total, or else ""."""
         lost = self.signal_lost(steps)
-        if self.noise.impulsive:  # they are meant to go, unless they may be the signal itself
+        # Removing impulses is intended, so warn only if they may be real signal.
+        if self.noise.impulsive:
             may_be_signal = self.noise.sparse or not (
                 self.noise.faint or self.noise.salt_and_pepper
             )
             if not may_be_signal or lost < 0.2:
                 return ""
-        elif abs(lost) <= _MAY_BE_LOST:
+        elif abs(lost) <= _MAX_SIGNAL_CHANGE:
             return ""
         return (
             f"The suggestion {'removes' if lost > 0 else 'adds'} {100 * abs(lost):.0f} % of the "
@@ -163,13 +159,13 @@ class Tuner:
         for done, search in enumerate(searches, 1):
             picks.append(search())
             current_monitor().report(done / len(searches))
-        # An estimate near 0 is mostly offset, so it says nothing of what a step is worth.
+        # An estimate near 0 is mostly bias, so put a floor under the error that scales the penalty.
         lowest = max(min(pick.error for pick in picks), 0.03 * self.noise.deviation**2)
 
         def cost(pick: Pick) -> tuple[float, int]:
-            # Outlier removal with threshold 0 is the median: of equals, take that with fewer knobs.
-            knobs = sum(len(own) for _, own in pick.steps)
-            return pick.error + _WORTH_A_STEP * lowest * len(pick.steps), knobs
+            # Break ties by fewer arguments: outlier removal with threshold 0 is just the median.
+            argument_count = sum(len(own) for _, own in pick.steps)
+            return pick.error + _STEP_PENALTY * lowest * len(pick.steps), argument_count
 
         picks.sort(key=cost)
         if self.noise.impulsive:
@@ -178,17 +174,20 @@ class Tuner:
 
     def _best_pair(self, names: Sequence[str]) -> Pick:
         """A Gaussian and a sigma filter, in either order, searched together."""
-        alone = self.best_settings(FILTERS["gaussian"]).steps[0][1]["sigma"]
-        # Each begins with a part of the smoothing. After a Gaussian, far less noise is left.
-        left = self.noise.deviation / (max(1, 2.5 * alone) if names[0] == "gaussian" else 1)
+        sigma_alone = self.best_settings(FILTERS["gaussian"]).steps[0][1]["sigma"]
+        # Start each filter weaker than it would be alone. A Gaussian that runs first leaves the
+        # sigma filter much less noise.
+        deviation_left = self.noise.deviation / (
+            max(1, 2.5 * sigma_alone) if names[0] == "gaussian" else 1
+        )
         spaces = {
             "gaussian": [
-                each.starting_near("sigma", 0.7 * alone)
+                each.starting_near("sigma", 0.7 * sigma_alone)
                 for each in self._ladders(FILTERS["gaussian"])
             ],
             "sigma_filter": [
-                each.starting_near("radius", 1.5 * alone)
-                for each in self._ladders(FILTERS["sigma_filter"], left)
+                each.starting_near("radius", 1.5 * sigma_alone)
+                for each in self._ladders(FILTERS["sigma_filter"], deviation_left)
                 if "min_count" not in each.rungs[0]  # the Gaussian deals with specks
             ],
         }
@@ -201,22 +200,22 @@ class Tuner:
         )
         return Pick(steps_with(chain), error)
 
-    def _complete(self, steps: Sequence[Call]) -> list[Call]:
+    def _with_options(self, steps: Sequence[Call]) -> list[Call]:
         return [(name, {**self._border, **own, **self.options}) for name, own in steps]
 
     def _rounding_loses_signal(self) -> bool:
-        """Whether smoothing leaves fractions of a level that matter, as of single photons."""
+        """Whether rounding a blurred image changes its total, as it does for sparse photons."""
         if self._sample.pixels.dtype.kind == "f" or self.noise.faint:
             return False
         probes = ([("gaussian", {"sigma": sigma, "mode": "reflect"})] for sigma in (1.5, 4))
-        return any(abs(self.signal_lost(steps)) > _MAY_BE_LOST for steps in probes)
+        return any(abs(self.signal_lost(steps)) > _MAX_SIGNAL_CHANGE for steps in probes)
 
-    def _ladders(self, declaration: Filter, smoothed: float | None = None) -> list[Ladder]:
-        """What to try. `smoothed` is the noise's deviation if an earlier step has lowered it."""
+    def _ladders(self, declaration: Filter, deviation_left: float | None = None) -> list[Ladder]:
+        """The values to try. `deviation_left` is the noise's deviation after an earlier step."""
         deviation = max(self.noise.deviation, self._span / 200 if self.noise.faint else 0)
         step = min(channel.model.step for channel in self._channels)
-        if smoothed is not None and smoothed < deviation:
-            deviation, step = smoothed, 0
+        if deviation_left is not None and deviation_left < deviation:
+            deviation, step = deviation_left, 0
         return ladders(declaration, self._sample.pixels.ndim - 2, deviation, self._span, step)
 
     def _impulse_removal(self) -> Call:
@@ -245,6 +244,8 @@ def tune(
 
     No clean image is needed. The noise is estimated as Poisson plus Gaussian, with any hot pixels
     or salt and pepper, and settings are tried on up to 500,000 pixels spread over the image.
+    Their mean squared error is estimated by a form of Stein's unbiased risk estimate, after
+    Ramani, Blu and Unser, "Monte-Carlo SURE", IEEE Transactions on Image Processing 17 (2008).
 
     Parameters
     ----------
@@ -290,14 +291,14 @@ def tune(
     Layout(image.shape, **layout).warn_of_guess(image.dtype, stacklevel=2)
     if tuner.noise.warning:
         warnings.warn(tuner.noise.warning, NoiseWarning, stacklevel=2)
-    layout |= _from_end(layout, len(image.shape))
+    layout |= _with_negative_axes(layout, len(image.shape))
     steps = () if tuner.noise.absent else tuner.best(declarations).steps
     if loss := tuner.loss_warning(steps):
         warnings.warn(loss, NoiseWarning, stacklevel=2)
     return Recipe([{"filter": name, **own, **tuner.options, **layout} for name, own in steps])
 
 
-def _from_end(layout: Mapping[str, Any], ndim: int) -> dict[str, Any]:
+def _with_negative_axes(layout: Mapping[str, Any], ndim: int) -> dict[str, Any]:
     """Axes counted from the last, so that the recipe also fits images with more leading axes."""
     numbered = (name for name in ("axes", "channel_axis") if name in layout)
     return {name: (np.asarray(layout[name]) % ndim - ndim).tolist() for name in numbered}

@@ -1,4 +1,4 @@
-"""All that can be timed. Each library is imported only when it is chosen."""
+"""The implementations that can be timed. Each library is imported only when it is chosen."""
 
 from collections.abc import Callable
 from functools import partial
@@ -29,7 +29,7 @@ def _peer(name: str, jar: str | None) -> Implementation:
     return peer(jar) if name == "imagej" else peer()
 
 
-# Each name's opener takes the path of ij.jar, or None.
+# For each name, a function that makes the implementation, given the path of ij.jar or None.
 IMPLEMENTATIONS: dict[str, Callable[[str | None], Implementation]] = {
     OURS: partial(_ours, None),
     **{f"{OURS}-{method}": partial(_ours, method) for method in METHODS},

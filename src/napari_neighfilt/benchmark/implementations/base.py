@@ -1,4 +1,4 @@
-"""The job that an implementation is given, and the routes by which it can do it."""
+"""What an implementation is asked to do (`Workload`), and its ways of doing that (`Route`)."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -84,7 +84,7 @@ class Workload:
 
     @cached_property
     def footprint(self) -> np.ndarray:
-        """The window as booleans. For a named shape, it is what our maximum makes of one dot."""
+        """The window as booleans. A named shape is drawn by dilating a single pixel."""
         footprint = self.values["footprint"]
         if not isinstance(footprint, str):
             return footprint.reshape(self.sides)
@@ -92,10 +92,10 @@ class Workload:
             return np.broadcast_to(True, self.sides)
         dot = np.zeros(self.sides, np.uint8)
         dot[tuple(side // 2 for side in self.sides)] = 1
-        spread = FILTERS["maximum"].function(
+        dilated = FILTERS["maximum"].function(
             dot, self.values["radius"], footprint=footprint, axes=tuple(range(dot.ndim))
         )
-        return spread.astype(bool)
+        return dilated.astype(bool)
 
     @property
     def is_box(self) -> bool:
@@ -104,12 +104,12 @@ class Workload:
 
     @property
     def count(self) -> int:
-        """The pixels in the window."""
+        """The number of pixels in the window."""
         return math.prod(self.sides) if self.is_box else int(self.footprint.sum())
 
     @property
     def rank(self) -> int:
-        """The place of a median's or percentile's result in the sorted window."""
+        """The index of a median's or percentile's result in the sorted window."""
         return min(int(self.count * self.values.get("q", 50) / 100), self.count - 1)
 
     @property
@@ -119,7 +119,7 @@ class Workload:
 
     @property
     def high_sigmas(self) -> tuple[float, ...]:
-        """Those of the second blur in a difference of Gaussians."""
+        """The sigmas of the wider blur in a difference of Gaussians."""
         given = self.values["high_sigma"]
         wide = np.multiply(self.sigmas, 1.6) if given is None else given
         return tuple(np.broadcast_to(wide, len(self.shape)).tolist())
@@ -135,7 +135,7 @@ class Workload:
 
     @cached_property
     def weights(self) -> np.ndarray:
-        """A mean or convolution as weights to correlate with, already divided."""
+        """The correlation kernel that equals this mean or convolution, with its divisor applied."""
         if self.work.filter == "mean":
             return self.footprint / self.count
         kernel, divisor = self.values["kernel"].reshape(self.sides), self.values["divisor"]
@@ -144,7 +144,7 @@ class Workload:
 
     @cached_property
     def factors(self) -> list[np.ndarray] | None:
-        """One row of weights per axis, if `weights` is their product."""
+        """One 1D kernel per axis if `weights` is separable, and else None."""
         weights = self.weights
         peak = np.unravel_index(np.abs(weights).argmax(), weights.shape)
         rows = [weights[(*peak[:i], slice(None), *peak[i + 1 :])] for i in range(weights.ndim)]
@@ -154,7 +154,7 @@ class Workload:
 
 
 class Route:
-    """One way to do a workload."""
+    """One way in which an implementation can do a workload, such as one library function."""
 
     possible = True  # False if it turns out to lack the workload's border mode
 
@@ -163,7 +163,7 @@ class Route:
         self.function = function
 
     def result(self, image: np.ndarray) -> np.ndarray:
-        """Filter `image` without timing it. Whatever needs compiling is compiled after this."""
+        """Filter `image` without timing it. This also compiles whatever the route needs."""
         return self.function(image)
 
     def time(self, image: np.ndarray, clock: Clock) -> float:
@@ -186,7 +186,7 @@ class Implementation:
     version = ""  # the library's name and version
 
     def routes(self, workload: Workload) -> list[Route]:
-        """One or more sensible ways to do `workload`, or else `Unsupported`."""
+        """One or more sensible ways to do `workload`. Raises `Unsupported` if there is none."""
         raise NotImplementedError
 
     def close(self) -> None:

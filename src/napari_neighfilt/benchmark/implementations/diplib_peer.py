@@ -27,12 +27,14 @@ class DIPlib(Library):
         dip.SetNumberOfThreads(workload.threads)
         return super().routes(workload)
 
-    def _plain(
+    def _direct_route(
         self, workload: Workload, function: Callable[..., Any], note: str = "", **given: Any
     ) -> Route:
         bound = partial(function, **given, boundaryCondition=[BORDERS[border(workload, BORDERS)]])
-        afterwards = bool(workload.values.get("offset") or workload.values.get("absolute"))
-        dtype = np.float32 if afterwards else workload.task.dtype
+        needs_post_processing = bool(
+            workload.values.get("offset") or workload.values.get("absolute")
+        )
+        dtype = np.float32 if needs_post_processing else workload.task.dtype
         scalar_only = function in (dip.Erosion, dip.Dilation, dip.Tophat)
 
         def call(image: np.ndarray) -> np.ndarray:
@@ -44,31 +46,32 @@ class DIPlib(Library):
                 pairs = [(image, result, image.ndim - 1 if workload.rgb else None)]
             for source, target, colour_axis in pairs:
                 out = dip.Image(target, colour_axis)
-                out.Protect()  # keeps the type
+                out.Protect()  # or DIPlib would reallocate it in a type of its own choice
                 bound(dip.Image(source, colour_axis), out=out)
-            return finished(workload, result) if afterwards else result
+            return finished(workload, result) if needs_post_processing else result
 
         return self.route(workload, f"dip.{function.__name__}{note}", call, BORDERS)
 
     def _window(self, workload: Workload, kind: Any = dip.Kernel) -> Any:
         if workload.is_box:
-            return kind(_in_order(workload.sides), "rectangular")
+            return kind(_in_diplib_order(workload.sides), "rectangular")
         return kind(dip.Image(workload.footprint, None))
 
     def _gauss(self, workload: Workload) -> dict[str, Any]:
-        truncation = (max(workload.reach) - 1e-6) / (
-            max(workload.sigmas) or 1
-        )  # it rounds the reach up
-        return {"sigmas": _in_order(workload.sigmas), "truncation": truncation}
+        # DIPlib rounds truncation × sigma up, so stay just below our reach.
+        truncation = (max(workload.reach) - 1e-6) / (max(workload.sigmas) or 1)
+        return {"sigmas": _in_diplib_order(workload.sigmas), "truncation": truncation}
 
     def mean(self, workload: Workload) -> Routes:
-        yield self._plain(workload, dip.Uniform, kernel=self._window(workload))
+        yield self._direct_route(workload, dip.Uniform, kernel=self._window(workload))
 
     def gaussian(self, workload: Workload) -> Routes:
-        yield self._plain(workload, dip.Gauss, " (FIR)", method="FIR", **self._gauss(workload))
+        yield self._direct_route(
+            workload, dip.Gauss, " (FIR)", method="FIR", **self._gauss(workload)
+        )
 
     def recursive_gaussian(self, workload: Workload) -> Routes:
-        yield self._plain(workload, dip.GaussIIR, sigmas=_in_order(workload.sigmas))
+        yield self._direct_route(workload, dip.GaussIIR, sigmas=_in_diplib_order(workload.sigmas))
 
     def correlate(self, workload: Workload) -> Routes:
         kernel = dip.Image(np.flip(workload.weights).astype(np.float32), None)
@@ -76,38 +79,40 @@ class DIPlib(Library):
         for method in methods + ["fourier"] * (
             workload.weights.size >= 25 and max(workload.sides) <= min(workload.shape)
         ):
-            yield self._plain(
+            yield self._direct_route(
                 workload, dip.Convolution, f" ({method})", filter=kernel, method=method
             )
 
     def median(self, workload: Workload) -> Routes:
-        yield self._plain(workload, dip.MedianFilter, kernel=self._window(workload))
+        yield self._direct_route(workload, dip.MedianFilter, kernel=self._window(workload))
 
     def percentile(self, workload: Workload) -> Routes:
         same_rank = 100 * workload.rank / max(1, workload.count - 1)
-        yield self._plain(
+        yield self._direct_route(
             workload, dip.PercentileFilter, percentile=same_rank, kernel=self._window(workload)
         )
 
     def minimum(self, workload: Workload) -> Routes:
-        yield self._plain(workload, dip.Erosion, se=self._window(workload, dip.SE))
+        yield self._direct_route(workload, dip.Erosion, se=self._window(workload, dip.SE))
 
     def maximum(self, workload: Workload) -> Routes:
-        yield self._plain(workload, dip.Dilation, se=self._window(workload, dip.SE))
+        yield self._direct_route(workload, dip.Dilation, se=self._window(workload, dip.SE))
 
     def top_hat(self, workload: Workload) -> Routes:
-        yield self._plain(workload, dip.Tophat, se=self._window(workload, dip.SE))
+        yield self._direct_route(workload, dip.Tophat, se=self._window(workload, dip.SE))
 
     def variance(self, workload: Workload) -> Routes:
-        yield self._plain(workload, dip.VarianceFilter, kernel=self._window(workload))
+        yield self._direct_route(workload, dip.VarianceFilter, kernel=self._window(workload))
 
     def kuwahara(self, workload: Workload) -> Routes:
-        """It picks among all quadrant-sized boxes that hold the pixel, so its result differs."""
-        quadrant = dip.Kernel(_in_order([reach + 1 for reach in workload.reach]), "rectangular")
-        edge = [BORDERS[border(workload, BORDERS)]]
+        """DIPlib picks among all quadrant-sized boxes that hold the pixel, so results differ."""
+        quadrant = dip.Kernel(
+            _in_diplib_order([reach + 1 for reach in workload.reach]), "rectangular"
+        )
+        boundary = [BORDERS[border(workload, BORDERS)]]
 
         def kuwahara(image: np.ndarray) -> np.ndarray:
-            result = dip.Kuwahara(dip.Image(image, None), quadrant, boundaryCondition=edge)
+            result = dip.Kuwahara(dip.Image(image, None), quadrant, boundaryCondition=boundary)
             return np.asarray(result).astype(image.dtype, copy=False)
 
         if workload.values["measure"] == "variance" and not workload.rgb:
@@ -132,19 +137,25 @@ class DIPlib(Library):
         yield self.route(workload, "dip.Gauss and LinearCombination", sharpen, BORDERS)
 
     def laplacian_of_gaussian(self, workload: Workload) -> Routes:
-        """Its weights are corrected to sum to 0, so its result differs a little."""
+        """DIPlib corrects its weights to sum to 0, so its result differs a little."""
         if not workload.values["normalise"] and not workload.rgb:
-            yield self._plain(workload, dip.Laplace, method="gaussFIR", **self._gauss(workload))
+            yield self._direct_route(
+                workload, dip.Laplace, method="gaussFIR", **self._gauss(workload)
+            )
 
     def ridges(self, workload: Workload) -> Routes:
-        """Its c is a given number and its derivatives are not scaled, so its result differs."""
-        values, edge = workload.values, [BORDERS[border(workload, BORDERS)]]
-        sigmas = [_in_order(np.multiply(workload.sigmas, scale)) for scale in values["scales"]]
+        """DIPlib uses a fixed contrast c and no scale normalisation, so its result differs."""
+        values, boundary = workload.values, [BORDERS[border(workload, BORDERS)]]
+        sigmas = [
+            _in_diplib_order(np.multiply(workload.sigmas, scale)) for scale in values["scales"]
+        ]
         polarity = "black" if values["dark"] else "white"
 
         def frangi(image: np.ndarray) -> np.ndarray:
             found = [
-                np.asarray(dip.FrangiVesselness(dip.Image(image, None), each, [], polarity, edge))
+                np.asarray(
+                    dip.FrangiVesselness(dip.Image(image, None), each, [], polarity, boundary)
+                )
                 for each in sigmas
             ]
             return reduce(np.maximum, found)
@@ -153,5 +164,5 @@ class DIPlib(Library):
             yield self.route(workload, "dip.FrangiVesselness (another c)", frangi, BORDERS)
 
 
-def _in_order(values: Any) -> list[float]:
+def _in_diplib_order(values: Any) -> list[float]:
     return [float(value) for value in (values[::-1] if dip.AreDimensionsReversed() else values)]

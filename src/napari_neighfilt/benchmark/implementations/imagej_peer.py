@@ -1,4 +1,4 @@
-"""Real ImageJ, in a Java process that times each call itself. ImageJTimer.java is its side."""
+"""Real ImageJ, in a Java process that runs ImageJTimer.java and times each call itself."""
 
 import os
 import shutil
@@ -71,7 +71,7 @@ class ImageJ(Implementation):
 
     def _ask(self, line: str) -> str:
         assert self._process and self._process.stdin and self._process.stdout
-        with suppress(OSError):  # if Java has ended, its last words follow
+        with suppress(OSError):  # if Java has exited, its error output is reported below
             print(line, file=self._process.stdin, flush=True)
         for answer in self._process.stdout:  # Java and ImageJ may print lines of their own
             word, _, rest = answer.strip().partition(" ")
@@ -79,11 +79,16 @@ class ImageJ(Implementation):
                 return rest
             if word == "@error":
                 raise RuntimeError(rest)
-        said = (self._folder / "errors.txt").read_text(errors="replace").strip().split("\n")[0]
-        raise RuntimeError(said.replace(str(_SOURCE), _SOURCE.name) or "Java ended")
+        first_error = (
+            (self._folder / "errors.txt").read_text(errors="replace").strip().split("\n")[0]
+        )
+        raise RuntimeError(first_error.replace(str(_SOURCE), _SOURCE.name) or "Java ended")
 
     def command(self, verb: str, workload: Workload, image: np.ndarray, operation: str) -> str:
-        """Have Java do `operation` on `image`, which is sent only if Java holds another."""
+        """Have Java run `operation` on `image`.
+
+        The image is sent only if it is not loaded already.
+        """
         if image is not self._loaded:
             self._loaded = None
             image.astype(image.dtype.newbyteorder("<")).tofile(self._folder / "image")
@@ -99,7 +104,9 @@ class ImageJ(Implementation):
 
     def routes(self, workload: Workload) -> list[Route]:
         workload.task  # noqa: B018  (raises if the work does not suit the image)
-        operations = _in_a_volume(workload) if len(workload.shape) == 3 else _in_a_plane(workload)
+        operations = (
+            _operations_3d(workload) if len(workload.shape) == 3 else _operations_2d(workload)
+        )
         routes: list[Route] = [
             _JavaRoute(self, workload, name, " ".join(map(str, words)))
             for name, *words in operations
@@ -112,18 +119,18 @@ class ImageJ(Implementation):
 class _JavaRoute(Route):
     def __init__(self, imagej: ImageJ, workload: Workload, name: str, operation: str) -> None:
         super().__init__(name, self.result)
-        self._imagej, self._job, self._operation = imagej, workload, operation
+        self._imagej, self._workload, self._operation = imagej, workload, operation
 
     def result(self, image: np.ndarray) -> np.ndarray:
-        self._imagej.command("result", self._job, image, self._operation)
-        return self._imagej.read_result(np.dtype(self._job.task.dtype)).reshape(image.shape)
+        self._imagej.command("result", self._workload, image, self._operation)
+        return self._imagej.read_result(np.dtype(self._workload.task.dtype)).reshape(image.shape)
 
     def time(self, image: np.ndarray, clock: Clock) -> float:
-        return int(self._imagej.command("time", self._job, image, self._operation)) / 1e6
+        return int(self._imagej.command("time", self._workload, image, self._operation)) / 1e6
 
 
-def _in_a_plane(workload: Workload) -> Iterator[tuple[Any, ...]]:
-    """Each way's name, and the words that ask Java for it."""
+def _operations_2d(workload: Workload) -> Iterator[tuple[Any, ...]]:
+    """For each ImageJ routine that can do the workload: its name, then the command for Java."""
     name, values = workload.work.filter, workload.values
     if values.get("mode", "nearest") != "nearest":
         return
@@ -162,15 +169,28 @@ def _in_a_plane(workload: Workload) -> Iterator[tuple[Any, ...]]:
         weights = workload.weights
         if name != "mean" or workload.is_box:
             yield "Convolver", "convolve", *workload.sides[::-1], *weights.ravel().tolist()
-        whole = weights * 9 if name == "mean" else weights * np.abs(values["kernel"].sum())
-        averages = np.isclose(weights.sum(), 1) and np.allclose(whole, whole.round())
+        integer_weights = (
+            weights * 9 if name == "mean" else weights * np.abs(values["kernel"].sum())
+        )
+        averages = np.isclose(weights.sum(), 1) and np.allclose(
+            integer_weights, integer_weights.round()
+        )
         # For RGB, convolve3x3 leaves the border unfiltered.
-        if workload.sides == (3, 3) and averages and whole.round().any() and not workload.rgb:
-            yield "ImageProcessor.convolve3x3", "convolve3x3", *whole.round().ravel().tolist()
+        if (
+            workload.sides == (3, 3)
+            and averages
+            and integer_weights.round().any()
+            and not workload.rgb
+        ):
+            yield (
+                "ImageProcessor.convolve3x3",
+                "convolve3x3",
+                *integer_weights.round().ravel().tolist(),
+            )
 
 
 def _is_usual_gaussian(workload: Workload) -> bool:
-    """ImageJ chooses its own reach, which is close to our default."""
+    """Whether it is a Gaussian of default truncation, which is close to ImageJ's fixed one."""
     return (
         workload.work.filter == "gaussian"
         and not {"radius", "truncate"} & workload.work.arguments.keys()
@@ -186,7 +206,7 @@ def _disk_radius(workload: Workload) -> float | None:
     return radius if disk and not isinstance(radius, tuple) and radius > 0 else None
 
 
-def _in_a_volume(workload: Workload) -> Iterator[tuple[Any, ...]]:
+def _operations_3d(workload: Workload) -> Iterator[tuple[Any, ...]]:
     name, values = workload.work.filter, workload.values
     if _is_usual_gaussian(workload) and values["mode"] == "nearest":
         yield "GaussianBlur3D", "gaussian3d", *workload.sigmas[::-1]

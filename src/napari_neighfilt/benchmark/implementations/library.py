@@ -1,4 +1,4 @@
-"""What the Python peers share: borders, threads and result types that equal ours."""
+"""Helpers that make a Python library match our borders, threads and result types."""
 
 import math
 from collections.abc import Collection, Iterator, Sequence
@@ -15,7 +15,7 @@ _PADDING = {
     "wrap": "wrap",
     "constant": "constant",
 }
-MIN_BANDED_WORK = 200_000  # pixels times window pixels; below it, threads only cost time
+MIN_BANDED_WORK = 200_000  # image pixels × window pixels; below this, threads are slower
 
 Routes = Iterator[Route]
 
@@ -23,7 +23,7 @@ Routes = Iterator[Route]
 class Library(Implementation):
     """A peer with one method for each filter that it has, named after it, yielding routes."""
 
-    threaded = True  # if not, its calls are spread over bands of the image
+    threaded = True  # if it has no threads of its own, we run it on bands of rows in parallel
 
     def __init__(self) -> None:
         self._pool: ThreadPoolExecutor | None = None
@@ -43,18 +43,18 @@ class Library(Implementation):
     def route(
         self, workload: Workload, name: str, function: ImageFunction, modes: Collection[str]
     ) -> Route:
-        """`function`, which knows the borders `modes`, made to do the whole of `workload`."""
+        """A route that runs `function`, which supports the border `modes`, padded or in bands."""
         if not self.threaded and workload.threads > 1 and self._pool is None:
             self._pool = ThreadPoolExecutor(workload.threads - 1, "neighfilt-peer")
-        return _Completed(name, function, workload, modes, self._pool)
+        return _AdaptedRoute(name, function, workload, modes, self._pool)
 
     def close(self) -> None:
         if self._pool is not None:
             self._pool.shutdown()
 
 
-class _Completed(Route):
-    """Adds what a user would: padding for a missing border mode, and bands for threads."""
+class _AdaptedRoute(Route):
+    """Adds what a user would: padding for an unsupported border mode, and bands for threads."""
 
     def __init__(
         self,
@@ -64,7 +64,7 @@ class _Completed(Route):
         modes: Collection[str],
         pool: ThreadPoolExecutor | None,
     ) -> None:
-        self._call, self._job, self._pool = function, workload, pool
+        self._call, self._workload, self._pool = function, workload, pool
         self._mode, self._reach = workload.values["mode"], workload.reach
         self._window = math.prod(workload.sides)
         banded = self._bands(workload.shape) > 1
@@ -74,19 +74,21 @@ class _Completed(Route):
         self.possible = native or self._mode != "shrink"
         extras = ["padded"] * self._padded + ["in bands"] * banded
         plain = native and pool is None
-        super().__init__(", ".join([name, *extras]), function if plain else self._bordered)
+        super().__init__(", ".join([name, *extras]), function if plain else self._with_border)
 
     def pixels(self, shape: Sequence[int]) -> int:
         grown = [n + 2 * r * self._padded for n, r in zip(shape, self._reach, strict=True)]
         bands = self._slices(grown[0], self._bands(grown))
-        return sum(wide.stop - wide.start for wide, _ in bands) * math.prod(grown[1:])
+        return sum(with_halo.stop - with_halo.start for with_halo, _ in bands) * math.prod(
+            grown[1:]
+        )
 
-    def _bordered(self, image: np.ndarray) -> np.ndarray:
-        margins = [(r, r) for r in self._reach] + [(0, 0)] * self._job.rgb
+    def _with_border(self, image: np.ndarray) -> np.ndarray:
+        margins = [(r, r) for r in self._reach] + [(0, 0)] * self._workload.rgb
         inner = tuple(slice(r, -r or None) for r in self._reach)
         if self._padded:
             mode = _PADDING[self._mode]
-            value = {"constant_values": self._job.values["cval"]} if mode == "constant" else {}
+            value = {"constant_values": self._workload.values["cval"]} if mode == "constant" else {}
             return self._banded(np.pad(image, margins, mode, **value))[inner]  # type: ignore[call-overload]
         result = self._banded(image)
         if self._mode == "copy" and result[inner].size:
@@ -100,7 +102,7 @@ class _Completed(Route):
     def _bands(self, shape: Sequence[int]) -> int:
         if self._pool is None or math.prod(shape) * self._window < MIN_BANDED_WORK:
             return 1
-        return min(self._job.threads, shape[0])
+        return min(self._workload.threads, shape[0])
 
     def _slices(self, rows: int, count: int) -> list[tuple[slice, slice]]:
         """The rows that each band reads, and those that it fills."""
@@ -112,10 +114,12 @@ class _Completed(Route):
         count = self._bands(image.shape[: len(self._reach)])
         if count == 1 or self._pool is None:
             return self._call(image)
-        result = np.empty(image.shape, self._job.task.dtype)
+        result = np.empty(image.shape, self._workload.task.dtype)
 
-        def fill(wide: slice, own: slice) -> None:
-            result[own] = self._call(image[wide])[own.start - wide.start : own.stop - wide.start]
+        def fill(with_halo: slice, own: slice) -> None:
+            result[own] = self._call(image[with_halo])[
+                own.start - with_halo.start : own.stop - with_halo.start
+            ]
 
         first, *others = self._slices(len(image), count)
         waiting = [self._pool.submit(fill, *band) for band in others]
@@ -126,7 +130,7 @@ class _Completed(Route):
 
 
 def border(workload: Workload, known: Collection[str]) -> str:
-    """The job's border mode if the library knows it, or else the one to use inside padding."""
+    """The workload's border mode if it is `known`, or else "nearest", for use on a padded image."""
     return workload.values["mode"] if workload.values["mode"] in known else "nearest"
 
 
@@ -146,7 +150,7 @@ def stays_in_range(workload: Workload) -> bool:
 
 
 def finished(workload: Workload, sums: np.ndarray) -> np.ndarray:
-    """A convolution's floating-point `sums` with its offset, absolute value and type."""
+    """Apply a convolution's offset and absolute value to float `sums`, and convert the type."""
     if workload.values.get("offset"):
         sums += workload.values["offset"]
     return converted(
@@ -155,7 +159,7 @@ def finished(workload: Workload, sums: np.ndarray) -> np.ndarray:
 
 
 def converted(values: np.ndarray, dtype: np.dtype) -> np.ndarray:
-    """Floating-point `values`, which may be overwritten, rounded and saturated."""
+    """Round and clip float `values` to `dtype`. `values` may be overwritten."""
     if dtype.kind != "f":
         values += 0.5
         np.clip(values, 0, np.iinfo(dtype).max, out=values)

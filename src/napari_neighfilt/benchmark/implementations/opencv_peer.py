@@ -36,12 +36,17 @@ class OpenCV(Library):
     def _bound(self, workload: Workload, function: Callable[..., Any], **arguments: Any) -> Any:
         return partial(function, **arguments, borderType=BORDERS[border(workload, BORDERS)])
 
-    def _plain(self, workload: Workload, function: Callable[..., Any], **arguments: Any) -> Route:
+    def _direct_route(
+        self, workload: Workload, function: Callable[..., Any], **arguments: Any
+    ) -> Route:
         bound = self._bound(workload, function, **arguments)
         return self.route(workload, f"cv2.{function.__name__}", bound, BORDERS)
 
     def _blurs(self, workload: Workload) -> dict[str, Any]:
-        """GaussianBlur works in fixed point for integers, which is not always the faster."""
+        """Both ways to blur.
+
+        GaussianBlur uses fixed point for integers, and is not always faster.
+        """
         (sigma_y, sigma_x), (taps_y, taps_x) = workload.sigmas, workload.gaussian_taps
         return {
             "cv2.GaussianBlur": self._bound(
@@ -62,7 +67,7 @@ class OpenCV(Library):
 
     def mean(self, workload: Workload) -> Routes:
         if workload.is_box:
-            yield self._plain(workload, cv2.blur, ksize=workload.sides[::-1])
+            yield self._direct_route(workload, cv2.blur, ksize=workload.sides[::-1])
         else:
             yield from self.correlate(workload)
 
@@ -80,11 +85,11 @@ class OpenCV(Library):
         for function, kernel in ways.items():
             if workload.values.get("absolute"):
                 sums = self._bound(workload, function, ddepth=cv2.CV_32F, **kernel)
-                whole = partial(lambda sums, image: finished(workload, sums(image)), sums)
-                yield self.route(workload, f"cv2.{function.__name__}", whole, BORDERS)
+                complete = partial(lambda sums, image: finished(workload, sums(image)), sums)
+                yield self.route(workload, f"cv2.{function.__name__}", complete, BORDERS)
             else:
                 offset = workload.values.get("offset", 0)
-                yield self._plain(workload, function, ddepth=-1, delta=offset, **kernel)
+                yield self._direct_route(workload, function, ddepth=-1, delta=offset, **kernel)
 
     def median(self, workload: Workload) -> Routes:
         height, width = workload.sides
@@ -93,14 +98,14 @@ class OpenCV(Library):
             yield self.route(workload, "cv2.medianBlur", median, ("nearest",))
 
     def minimum(self, workload: Workload) -> Routes:
-        yield self._plain(workload, cv2.erode, kernel=workload.footprint.astype(np.uint8))
+        yield self._direct_route(workload, cv2.erode, kernel=workload.footprint.astype(np.uint8))
 
     def maximum(self, workload: Workload) -> Routes:
-        yield self._plain(workload, cv2.dilate, kernel=workload.footprint.astype(np.uint8))
+        yield self._direct_route(workload, cv2.dilate, kernel=workload.footprint.astype(np.uint8))
 
     def top_hat(self, workload: Workload) -> Routes:
         kernel = workload.footprint.astype(np.uint8)
-        yield self._plain(workload, cv2.morphologyEx, op=cv2.MORPH_TOPHAT, kernel=kernel)
+        yield self._direct_route(workload, cv2.morphologyEx, op=cv2.MORPH_TOPHAT, kernel=kernel)
 
     def variance(self, workload: Workload) -> Routes:
         box = {"ddepth": cv2.CV_32F, "ksize": workload.sides[::-1]}

@@ -1,4 +1,4 @@
-"""Our public functions, each of their methods, and the copy that no filter can beat."""
+"""Our public functions, each of their methods, and a plain copy as the lower bound on time."""
 
 import math
 
@@ -20,12 +20,12 @@ class Ours(Implementation):
         if method is None:
             return [Route(f"nf.{name}", workload.ours(name, arguments))]
         if name == "gaussian":
-            own = method in ("separable", "recursive")
+            has_method = method in ("separable", "recursive")
         elif name in ("mean", "correlate", "convolve") and method != "recursive":
-            own = name != "mean"
+            has_method = name != "mean"
         else:
             raise Unsupported(f"{name} has no {method} method")
-        if not own:  # the same weights, as a kernel
+        if not has_method:  # use `correlate` with the same weights
             kernel = (
                 workload.footprint if name == "mean" else math.prod(np.ix_(*workload.gaussian_taps))
             )

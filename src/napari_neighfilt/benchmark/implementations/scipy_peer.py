@@ -17,7 +17,10 @@ MAX_TABLE = 2**28  # bytes
 
 
 def table_fits(workload: Workload, count: int) -> bool:
-    """ndimage lists a window's `count` offsets anew for each way that it can meet the border."""
+    """Whether ndimage's table of offsets for a window of `count` pixels is within `MAX_TABLE`.
+
+    The table has one copy of the offsets for each way that the window can overlap the border.
+    """
     return 8 * count * math.prod(map(min, workload.shape, workload.sides)) <= MAX_TABLE
 
 
@@ -30,7 +33,9 @@ class SciPy(Library):
         mode, cval = border(workload, MODES), workload.values["cval"]
         return partial(function, **arguments, mode=mode, cval=cval, axes=axes)
 
-    def _plain(self, workload: Workload, function: Callable[..., Any], **arguments: Any) -> Route:
+    def _direct_route(
+        self, workload: Workload, function: Callable[..., Any], **arguments: Any
+    ) -> Route:
         bound = self._bound(workload, function, **arguments)
         return self.route(workload, f"ndimage.{function.__name__}", bound, MODES)
 
@@ -41,23 +46,23 @@ class SciPy(Library):
         if not separable and not table_fits(workload, workload.count):
             raise Unsupported(f"its table of offsets would pass {MAX_TABLE >> 20} MB a thread")
         window = {"size": workload.sides} if workload.is_box else {"footprint": workload.footprint}
-        yield self._plain(workload, function, **window, **arguments)
+        yield self._direct_route(workload, function, **window, **arguments)
 
     def mean(self, workload: Workload) -> Routes:
         if workload.is_box:
-            yield self._plain(workload, ndimage.uniform_filter, size=workload.sides)
+            yield self._direct_route(workload, ndimage.uniform_filter, size=workload.sides)
         else:
             yield from self.correlate(workload)
 
     def gaussian(self, workload: Workload) -> Routes:
-        yield self._plain(
+        yield self._direct_route(
             workload, ndimage.gaussian_filter, sigma=workload.sigmas, radius=workload.reach
         )
 
     def correlate(self, workload: Workload) -> Routes:
         weights, factors = workload.weights, workload.factors
         mode, cval = border(workload, MODES), workload.values["cval"]
-        turned = np.flip(weights).astype(np.float32).reshape(workload.sides + (1,) * workload.rgb)
+        flipped = np.flip(weights).astype(np.float32).reshape(workload.sides + (1,) * workload.rgb)
         axes = tuple(range(len(workload.shape)))
         sums = self._bound(workload, ndimage.correlate, weights=weights, output=np.float32)
 
@@ -68,11 +73,11 @@ class SciPy(Library):
 
         def by_fft(image: np.ndarray) -> np.ndarray:
             single = image.astype(np.float32, copy=False)
-            return finished(workload, signal.fftconvolve(single, turned, "same", axes))
+            return finished(workload, signal.fftconvolve(single, flipped, "same", axes))
 
         if table_fits(workload, weights.size):
             if stays_in_range(workload):
-                yield self._plain(workload, ndimage.correlate, weights=weights)
+                yield self._direct_route(workload, ndimage.correlate, weights=weights)
             else:
                 yield self.route(
                     workload, "ndimage.correlate", lambda a: finished(workload, sums(a)), MODES
@@ -83,7 +88,7 @@ class SciPy(Library):
             yield self.route(workload, "signal.fftconvolve", by_fft, ())
 
     def percentile(self, workload: Workload) -> Routes:
-        """`median_filter` and `percentile_filter` are this call."""
+        """SciPy's `median_filter` and `percentile_filter` do the same work as `rank_filter`."""
         return self._windowed(workload, ndimage.rank_filter, rank=workload.rank)
 
     median = percentile
@@ -135,7 +140,7 @@ class SciPy(Library):
 
     def laplacian_of_gaussian(self, workload: Workload) -> Routes:
         if not workload.values["normalise"]:
-            yield self._plain(
+            yield self._direct_route(
                 workload, ndimage.gaussian_laplace, sigma=workload.sigmas, output=np.float32
             )
 

@@ -24,7 +24,7 @@ class ScikitImage(Library):
         self, workload: Workload, function: Callable[..., Any], **arguments: Any
     ) -> Routes:
         if workload.image.dtype.kind == "u":
-            # Said of every 16-bit image. napari would show it as a notification at each call.
+            # scikit-image warns so for 16-bit images, and napari would show it at each call.
             warnings.filterwarnings("ignore", "Bad rank filter performance")
             bound = partial(function, footprint=np.array(workload.footprint), **arguments)
             name = f"filters.rank.{function.__name__}"
@@ -82,7 +82,8 @@ class ScikitImage(Library):
     def sigma_filter(self, workload: Workload) -> Routes:
         sigma = workload.values["sigma"]
         if sigma is not None and not workload.values["min_count"] and len(workload.shape) == 2:
-            beyond = math.floor(min(sigma, 65535)) + 1  # its interval is open
+            # mean_bilateral excludes the interval's ends.
+            beyond = math.floor(min(sigma, 65535)) + 1
             yield from self._histogram(workload, rank.mean_bilateral, s0=beyond, s1=beyond)
 
     def unsharp_mask(self, workload: Workload) -> Routes:
@@ -101,7 +102,7 @@ class ScikitImage(Library):
         )
 
     def majority(self, workload: Workload) -> Routes:
-        """Its ties always go to the least value."""
+        """scikit-image always gives ties to the lowest value, so its result may differ."""
         return self._histogram(workload, rank.majority)
 
     def local_threshold(self, workload: Workload) -> Routes:
@@ -109,7 +110,7 @@ class ScikitImage(Library):
         method, k = values["method"], values["k"]
         if not workload.is_box or not all(side % 2 for side in workload.sides):
             return
-        if method == "niblack":  # it subtracts k × the deviation
+        if method == "niblack":  # scikit-image subtracts k × deviation where we add it
             level = partial(filters.threshold_niblack, k=-(0.2 if k is None else k))
         elif method == "sauvola":
             r = values["r"] or (0.5 if dtype.kind == "f" else (np.iinfo(dtype).max + 1) / 2)

@@ -1,7 +1,8 @@
-"""ImageJ macros as recipes. A macro is only read; nothing in it is executed.
+"""Translates ImageJ macros into recipes. A macro is only read; nothing in it is executed.
 
-`statements` cuts the text up, `values` works out what is plain in it, and `translation` goes
-through it line by line. `commands`, `binary` and `plugins` turn one command into steps.
+`statements` parses the text, `values` and `variables` evaluate its constant expressions, and
+`translation` goes through it line by line. `commands`, `binary` and `plugins` turn one command into
+steps. `effects` lists the calls that change no pixel, and `target` tracks the active image.
 """
 
 from .report import MacroLine, Report

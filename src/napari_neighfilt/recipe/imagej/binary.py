@@ -7,7 +7,7 @@ from .commands import Command, State
 from .options import OptionString
 from .report import Refusal
 
-# The filter for white objects, and that for black ones.
+# For each command, the equivalent filter if objects are white, and if they are black.
 _FILTERS = {
     "Erode": ("minimum", "maximum"),
     "Dilate": ("maximum", "minimum"),
@@ -31,18 +31,19 @@ def _operation(name: str, options: OptionString, state: State) -> list[Step]:
             '"Black background" says; for a mask with an inverting LUT, reverse that option'
         )
     step: Step = {"filter": _FILTERS[name][objects_are_black], "radius": state.iterations}
-    if name != "Dilate" and not state.pad_edges:  # all beyond the edge is background
+    # ImageJ treats pixels beyond the edge as background.
+    if name != "Dilate" and not state.pad_edges:
         step |= {"mode": "constant", "cval": 255 if objects_are_black else 0}
     return [step]
 
 
 def _set_options(options: OptionString, state: State) -> list[Step]:
-    """It changes no pixel, unless it also names an operation to do."""
+    """Process ▸ Binary ▸ Options. It gives no step, unless its "do" option names an operation."""
     iterations = int(options.number("iterations", state.iterations))
     count = int(options.number("count", state.count))
     state.iterations, state.count = min(max(iterations, 1), 100), min(max(count, 1), 8)
     state.black_background, state.pad_edges = options.flag("black"), options.flag("pad")
-    options.text("edm")  # it concerns only the distance map
+    options.text("edm")  # mark it as read; it only affects the distance map
     if options.text("do") in (None, "Nothing"):
         return []
     return _operation(options.choice("do", list(_FILTERS)), options, state)

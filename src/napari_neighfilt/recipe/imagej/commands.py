@@ -14,27 +14,31 @@ from .values import number_in
 
 @dataclass
 class State:
-    """What earlier lines have settled that a command depends on."""
+    """The settings made by earlier lines on which a command may depend."""
 
-    black_background: bool | None = None  # None until the macro says
+    black_background: bool | None = None  # None until the macro sets it
     iterations: int = 1
     count: int = 1
     pad_edges: bool = False
-    has_stack: bool = False  # a line has treated the image as one
+    has_stack: bool = False  # an earlier line treated the image as a stack
 
 
 class Command(NamedTuple):
+    """How to translate one ImageJ command."""
+
     steps: Callable[[OptionString, State], list[Step]]
-    is_3d: bool = False  # it takes the whole stack without being told to
-    follows_lut: bool = False  # an inverting LUT swaps its light and dark
-    new_title: str = ""  # if it makes a new image: a pattern for that image's title
+    is_3d: bool = False  # it processes the whole stack even without the "stack" option
+    follows_lut: bool = False  # an inverting LUT swaps what it treats as light and dark
+    new_title: str = ""  # if it makes a new image: a regular expression for that image's title
 
 
-_BLUR = "ImageJ cuts the Gaussian's tail differently, so pixels may differ by a grey level or two"
+_GAUSSIAN_NOTE = (
+    "ImageJ cuts the Gaussian's tail differently, so pixels may differ by a grey level or two"
+)
 
 
 def disk(radius: float) -> Step:
-    """ImageJ's round window, of which the least has five pixels."""
+    """The arguments for ImageJ's circular window. Its smallest, at radius 0.5, has five pixels."""
     return {"radius": max(radius, 0.5), "footprint": "disk"}
 
 
@@ -84,9 +88,10 @@ def _remove_nans(options: OptionString, state: State) -> list[Step]:
 
 
 def _gaussian(options: OptionString, state: State) -> list[Step]:
-    is_old = options.text("radius") is not None  # before ImageJ 1.38 it was 2.5 sigma
+    # Before ImageJ 1.38, the option was radius = 2.5 × sigma.
+    is_old = options.text("radius") is not None
     sigma = options.size("radius") / 2.5 if is_old else options.size("sigma", 2)
-    options.notes.append(_BLUR)
+    options.notes.append(_GAUSSIAN_NOTE)
     is_scaled = options.flag("scaled")
     return [{"filter": "gaussian", "sigma": in_micrometres(sigma, options) if is_scaled else sigma}]
 
@@ -154,7 +159,7 @@ def _fixed(step: Step, options: OptionString, state: State) -> list[Step]:
 
 
 def depth_first(x: float, y: float, z: float) -> list[float]:
-    """Sizes in the order of the axes. With none along z, a single plane will do too."""
+    """Sizes in NumPy's order of axes. A z of 0 is left out, so that the step also runs in 2D."""
     return [z, y, x] if z else [y, x]
 
 
@@ -166,12 +171,12 @@ def _rank_3d(name: str, options: OptionString, state: State) -> list[Step]:
 
 
 def _gaussian_3d(options: OptionString, state: State) -> list[Step]:
-    options.notes.append(_BLUR)
+    options.notes.append(_GAUSSIAN_NOTE)
     return [{"filter": "gaussian", "sigma": depth_first(*(options.size(a, 2) for a in "xyz"))}]
 
 
 def combination(operator: str) -> Step:
-    """What the Image Calculator adds to the step whose input and result it is given."""
+    """The `combine` and `dtype` arguments for an Image Calculator operator."""
     words = operator.lower().split()
     is_float = "32-bit" in words or "float" in words
     if operator.lower().startswith("sub"):

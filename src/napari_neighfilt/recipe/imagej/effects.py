@@ -1,4 +1,7 @@
-"""The functions and commands that change no pixel. Any that is not listed here is refused."""
+"""The macro functions and commands that change no pixel, and what each does instead.
+
+A call that is neither listed here nor translated into a step is refused.
+"""
 
 from collections.abc import Iterable, Sequence
 from enum import Enum
@@ -8,7 +11,7 @@ from .statements import Statement
 
 
 class Effect(Enum):
-    """What a line does instead, in the words of the report."""
+    """What a line that changes no pixel does. The values are shown in the report."""
 
     NONE = "it changes no pixel"
     OPEN = "it opens an image"
@@ -90,22 +93,23 @@ _ROI_MANAGER = _table(
 )
 
 
-def only_asks(name: str) -> bool:
-    """Whether this function is one of those, such as getTitle, that tell something."""
+def is_query(name: str) -> bool:
+    """Whether the function is a query, such as getTitle or isOpen."""
     return name.rpartition(".")[2].startswith(("get", "is")) and not name.startswith("Ext.CLIJ")
 
 
 def of_function(name: str, first_argument: object = None) -> Effect | None:
+    """The effect of a built-in function, or None if it may change pixels."""
     if name == "roiManager":
         return _ROI_MANAGER.get(str(first_argument).lower())
     if name in _FUNCTIONS:
         return _FUNCTIONS[name]
-    is_harmless = only_asks(name) or name.rpartition(".")[0] in _HARMLESS_GROUPS
+    is_harmless = is_query(name) or name.rpartition(".")[0] in _HARMLESS_GROUPS
     return Effect.NONE if is_harmless else None
 
 
 def of_own_functions(statements: Sequence[Statement]) -> dict[str, list[Effect]]:
-    """What each of the macro's functions may do that affects a later filter."""
+    """For each function that the macro defines, its possible effects on later filters."""
     words: dict[str, set[str]] = {}
     name = ""
     for statement in statements:
@@ -113,26 +117,31 @@ def of_own_functions(statements: Sequence[Statement]) -> dict[str, list[Effect]]
             name = statement.tokens[1].text if statement.tokens[1:] else ""
         elif any(block.keyword == "function" for block in statement.blocks):
             words.setdefault(name, set()).update(token.text for token in statement.tokens)
-    own = {name: _named_in(found) for name, found in words.items()}
-    of_any = _named_in(set().union(*words.values()))  # for one that calls another
+    own = {name: _lasting_effects(found) for name, found in words.items()}
+    # A function that calls another is assumed to have the effects of all of them.
+    of_any = _lasting_effects(set().union(*words.values()))
     return {name: of_any if found & words.keys() else own[name] for name, found in words.items()}
 
 
-def _named_in(words: Iterable[str]) -> list[Effect]:
-    """Those effects that could affect a later filter, of code that has these words and strings."""
+def _lasting_effects(words: Iterable[str]) -> list[Effect]:
+    """The effects on later filters that code containing these names and strings may have."""
     found = set()
     for word in words:
         text = word.strip("\"'")
         found |= {_FUNCTIONS.get(word), _COMMANDS.get(text), _ROI_MANAGER.get(text.lower())}
-    if found & {Effect.SELECT, Effect.CLOSE}:  # as unforeseeable as a new image
+    # The active image is then unknown, as after opening one.
+    if found & {Effect.SELECT, Effect.CLOSE}:
         found.add(Effect.OPEN)
     lasting = (Effect.OPEN, Effect.PLANE, Effect.SELECTION, Effect.CALIBRATION, Effect.INVERTED_LUT)
     return [effect for effect in lasting if effect in found]
 
 
 def of_command(name: str, options: OptionString | None) -> Effect | None:
-    """`options` is None if they are not known."""
-    if name.startswith("Enhance Contrast"):  # otherwise it changes only the display
+    """The effect of ``run(name)``, or None if it may change pixels.
+
+    `options` is None if unknown.
+    """
+    if name.startswith("Enhance Contrast"):  # it changes pixels only with these two options
         if options is None or options.flag("normalize") or options.flag("equalize"):
             return None
     elif name == "Duplicate...":

@@ -13,16 +13,17 @@ _WORD = re.compile(r"(?:\[[^\[\]]*\]|(?<==)'[^']*'|[^ \[']++|[^ ])++")
 
 
 class OptionString:
-    """The settings of one ``run``. `notes` gathers what a user should know of its translation."""
+    """The options of one ``run`` call. `notes` collects the translation's caveats for the user."""
 
     def __init__(self, text: str | None, variables: Values) -> None:
         """`text` is None if the call has no options, so that ImageJ would show the dialog."""
         self._shows_dialog = not text
-        self._text = (text or "").replace("\xa0", " ")  # as a web page or a PDF gives a space
+        # Text copied from a web page or PDF may have no-break spaces.
+        self._text = (text or "").replace("\xa0", " ")
         self._variables = variables
         self._asked = {"stack", "slice"}
         self.notes: list[str] = []
-        self.searched = 0  # characters, counted each time that they are gone through
+        self.searched = 0  # total characters scanned, so that the caller can limit the work
 
     @cached_property
     def _words(self) -> list[str]:
@@ -37,7 +38,7 @@ class OptionString:
         return None if found is None else found[found.lastindex or 0]
 
     def flag(self, key: str) -> bool:
-        """Whether a box is ticked."""
+        """Whether the option of a check box is present."""
         self._asked.add(key)
         return key in self._words
 
@@ -96,5 +97,5 @@ class OptionString:
         )
 
     def unread(self) -> list[str]:
-        """The words that nothing asked for."""
+        """The options that were never looked up."""
         return [word for word in self._words if word.partition("=")[0] not in self._asked]

@@ -22,7 +22,7 @@ _MORPHOLOGY_TITLE = f"-({'|'.join(_OPERATIONS)})"
 _SHAPES = {"Disk": "disk", "Square": "box", "Diamond": "diamond", "Octagon": "octagon"}
 _LINES = ("Horizontal Line", "Vertical Line", "Line 45 degrees", "Line 135 degrees")
 _SOLIDS = {"Ball": "ellipsoid", "Cube": "box"}
-_LONGEST_DIAGONAL = 100  # its radius; the footprint is spelt out in the recipe
+_LONGEST_DIAGONAL = 100  # the largest radius, since the recipe stores the whole footprint
 
 
 def _morphology(options: OptionString, window: Step) -> list[Step]:
@@ -49,8 +49,8 @@ def _morphology_2d(options: OptionString, state: State) -> list[Step]:
         return _morphology(options, {"radius": sides})
     if radius > _LONGEST_DIAGONAL:
         raise Refusal(f"a diagonal line may have a radius of at most {_LONGEST_DIAGONAL}")
-    falling = np.eye(2 * radius + 1, dtype=bool)
-    line = falling[::-1] if element == "Line 45 degrees" else falling
+    diagonal = np.eye(2 * radius + 1, dtype=bool)
+    line = diagonal[::-1] if element == "Line 45 degrees" else diagonal
     return _morphology(options, {"footprint": line, "mode": "shrink"})
 
 
@@ -72,7 +72,7 @@ def _tubeness(options: OptionString, state: State) -> list[Step]:
 
 
 def _is_3d(options: OptionString, state: State) -> bool:
-    """For plugins that take any stack as a volume. A step has to say which it is."""
+    """Guess whether a plugin that treats any stack as a volume ran in 3D, and note the guess."""
     options.notes.append(
         "it runs in 3D, since an earlier line treats the image as a stack"
         if state.has_stack

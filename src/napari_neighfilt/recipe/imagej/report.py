@@ -1,4 +1,4 @@
-"""What became of each line of a macro."""
+"""The result of a translation: the steps, and what happened to each line of the macro."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from ..steps import Step
 
-_MOST_SHOWN = 20  # refusals in one message, and numbers in one list
+_MOST_SHOWN = 20  # the most refusals in one message, or line ranges in one list
 
 
 class Refusal(ValueError):
@@ -15,9 +15,9 @@ class Refusal(ValueError):
 
 
 class MacroLine(NamedTuple):
-    """A statement of the macro, and what there is to say about it."""
+    """A statement of the macro, with a remark on it."""
 
-    number: int  # of the line on which it starts, from 1
+    number: int  # the line on which it starts, counted from 1
     text: str  # on one line, and cut short if it is long
     remark: str = ""
 
@@ -27,16 +27,18 @@ class MacroLine(NamedTuple):
 
 @dataclass
 class Report:
-    """A macro's translation. The steps stand for the macro only if there is no `problem`."""
+    """A macro's translation. The steps are equivalent to the macro only if `problem` is empty."""
 
     steps: list[Step] = field(default_factory=list)
     sources: list[MacroLine] = field(default_factory=list)  # where each step comes from
     comments: list[MacroLine] = field(default_factory=list)
-    passed: list[MacroLine] = field(default_factory=list)  # they change no pixel
-    skipped: list[MacroLine] = field(default_factory=list)  # at the user's wish
+    # Lines ignored because they change no pixel.
+    passed: list[MacroLine] = field(default_factory=list)
+    skipped: list[MacroLine] = field(default_factory=list)  # lines that the user asked to skip
     refused: list[MacroLine] = field(default_factory=list)
-    notes: list[MacroLine] = field(default_factory=list)  # where the result is not ImageJ's
-    openers: set[int] = field(default_factory=set)  # lines whose blocks hold a refused filter
+    notes: list[MacroLine] = field(default_factory=list)  # where the result differs from ImageJ's
+    # The lines that open a loop, condition or function around a refused filter.
+    openers: set[int] = field(default_factory=set)
 
     def problem(self, how_to_skip: str = "") -> str:
         """Why there is no recipe, or "". A {} in `how_to_skip` becomes the refused lines."""
@@ -50,7 +52,7 @@ class Report:
         return "\n".join(["the macro cannot be translated:", *lines, advice]).rstrip()
 
     def remarks(self) -> list[str]:
-        """What a user should be told, a sentence each. A note on several lines stands once."""
+        """Sentences for the user. A note that applies to several lines is given once."""
         by_note = defaultdict(list)
         for line in self.notes:
             by_note[line.remark].append(line)
@@ -64,7 +66,7 @@ class Report:
 
 
 def _numbers(lines: Iterable[MacroLine]) -> str:
-    """Such as "lines 1-3, 7"."""
+    """The line numbers as text, such as "lines 1-3, 7"."""
     numbers = sorted({line.number for line in lines})
     runs: list[list[int]] = []
     for number in numbers:

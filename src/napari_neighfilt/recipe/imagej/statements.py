@@ -16,9 +16,9 @@ _TOKEN = re.compile(
     |(?P<unreadable>.+)""",
     re.VERBOSE,
 )
-_DEEPEST = 100  # blocks within one another
-_LONGEST_SHOWN = 80
-_DEPTHS = {"(": 1, "[": 1, ")": -1, "]": -1}
+_MAX_NESTING = 100  # levels of nested blocks
+_MAX_SHOWN_LENGTH = 80
+_BRACKET_DEPTH = {"(": 1, "[": 1, ")": -1, "]": -1}
 
 
 class Token(NamedTuple):
@@ -29,11 +29,11 @@ class Token(NamedTuple):
 
 
 class Enclosure(NamedTuple):
-    """Something that decides whether, or how often, the statements in it run."""
+    """A condition, loop, function or macro: it decides whether or how often its statements run."""
 
     keyword: str  # if, else, for, while, do, function or macro
     line: int
-    start: int = 0  # tells the blocks of one line apart
+    start: int = 0  # its first token's index, which distinguishes blocks on the same line
 
 
 class Statement(NamedTuple):
@@ -44,7 +44,7 @@ class Statement(NamedTuple):
 
     @property
     def is_deferred(self) -> bool:
-        """Whether it runs when it is called, and not where it stands."""
+        """Whether it is inside a function or macro, and so runs only when that is called."""
         return any(block.keyword in ("function", "macro") for block in self.blocks)
 
 
@@ -53,97 +53,100 @@ def read(text: str) -> tuple[list[Statement], list[MacroLine]]:
     tokens, comments, number = [], [], 1
     for found in _TOKEN.finditer(text):
         if found.lastgroup == "comment":
-            comments.append(MacroLine(number, _shown(found[0]), "a comment"))
+            comments.append(MacroLine(number, _abbreviated(found[0]), "a comment"))
         elif found.lastgroup != "space":
             tokens.append(Token(str(found.lastgroup), found[0], number, found.start()))
         number += found[0].count("\n")
-    return list(_Parser(text, tokens).everything()), comments
+    return list(_Parser(text, tokens).statements()), comments
 
 
-def _shown(text: str) -> str:
-    text = "".join(filter(str.isprintable, " ".join(text[: 10 * _LONGEST_SHOWN].split())))
-    return text if len(text) <= _LONGEST_SHOWN else text[: _LONGEST_SHOWN - 3] + "..."
+def _abbreviated(text: str) -> str:
+    text = "".join(filter(str.isprintable, " ".join(text[: 10 * _MAX_SHOWN_LENGTH].split())))
+    return text if len(text) <= _MAX_SHOWN_LENGTH else text[: _MAX_SHOWN_LENGTH - 3] + "..."
 
 
 class _Parser:
-    """It forgives braces that do not pair, since people paste parts of macros."""
+    """Groups tokens into statements. Unpaired braces are tolerated, as people paste fragments."""
 
     def __init__(self, text: str, tokens: list[Token]) -> None:
         self._text, self._tokens, self._at = text, tokens, 0
 
-    def _next(self) -> str:
+    def _peek(self) -> str:
         return self._tokens[self._at].text if self._at < len(self._tokens) else ""
 
-    def everything(self) -> Iterator[Statement]:
-        while self._next():
+    def statements(self) -> Iterator[Statement]:
+        while self._peek():
             yield from self._statement((), 0)
-            self._at += self._next() == "}"
+            self._at += self._peek() == "}"
 
     def _statement(self, blocks: tuple[Enclosure, ...], depth: int) -> Iterator[Statement]:
-        word, first = self._next(), self._at
+        word, first = self._peek(), self._at
         if word in ("", "}"):
             return
-        if depth > _DEEPEST:
+        if depth > _MAX_NESTING:
             raise ValueError(f"line {self._tokens[first].line}: blocks are nested too deeply")
         if word == ";":
             self._at += 1
         elif word == "{":
             self._at += 1
-            while self._next() not in ("", "}"):
+            while self._peek() not in ("", "}"):
                 yield from self._statement(blocks, depth + 1)
             self._at += 1
         elif word in ("if", "else", "for", "while", "do", "function", "macro"):
             yield from self._block(blocks, depth)
         else:
-            self._pass_simple()
-            yield self._since(first, blocks)
-            self._at += self._next() == ";"
+            self._skip_simple_statement()
+            yield self._statement_from(first, blocks)
+            self._at += self._peek() == ";"
 
     def _block(self, outer: tuple[Enclosure, ...], depth: int) -> Iterator[Statement]:
-        word, first = self._next(), self._at
+        word, first = self._peek(), self._at
         blocks = (*outer, Enclosure(word, self._tokens[first].line, first))
-        self._at += 2 if word in ("function", "macro") else 1  # those have a name
-        if word not in ("else", "do", "macro") and self._next() == "(":
-            self._pass_parentheses()
-        yield self._since(first, blocks)._replace(is_header=True)
+        self._at += 2 if word in ("function", "macro") else 1  # skip the name too
+        if word not in ("else", "do", "macro") and self._peek() == "(":
+            self._skip_parentheses()
+        yield self._statement_from(first, blocks)._replace(is_header=True)
         yield from self._statement(blocks, depth + 1)
-        if word == "if" and self._next() == "else":
+        if word == "if" and self._peek() == "else":
             yield from self._block(outer, depth)
 
-    def _pass_parentheses(self) -> None:
+    def _skip_parentheses(self) -> None:
         depth = 0
-        while self._next() not in ("", "{", "}"):
-            depth += _DEPTHS.get(self._next(), 0)
+        while self._peek() not in ("", "{", "}"):
+            depth += _BRACKET_DEPTH.get(self._peek(), 0)
             self._at += 1
             if depth <= 0:
                 return
 
-    def _pass_simple(self) -> None:
-        """As in ImageJ the semicolon may be missing, so a word after an operand starts anew."""
+    def _skip_simple_statement(self) -> None:
+        """Advance to the statement's end.
+
+        ImageJ lets the semicolon be omitted, so a word after an operand starts a new statement.
+        """
         depth, after_operand = 0, False
-        while self._next() not in ("", ";", "{", "}"):
+        while self._peek() not in ("", ";", "{", "}"):
             token = self._tokens[self._at]
             if token.kind in ("word", "unreadable") and after_operand and depth <= 0:
                 return
             self._at += 1
             if token.kind == "unreadable":
                 return
-            depth += _DEPTHS.get(token.text, 0)
+            depth += _BRACKET_DEPTH.get(token.text, 0)
             if token.text not in ("++", "--"):
                 is_operand = token.kind != "sign" or token.text in (")", "]")
                 after_operand = is_operand and token.text != "var"
 
-    def _since(self, first: int, blocks: tuple[Enclosure, ...]) -> Statement:
+    def _statement_from(self, first: int, blocks: tuple[Enclosure, ...]) -> Statement:
         tokens = self._tokens[first : self._at]
         text = self._text[tokens[0].start : tokens[-1].start + len(tokens[-1].text)]
-        return Statement(tokens, MacroLine(tokens[0].line, _shown(text)), blocks)
+        return Statement(tokens, MacroLine(tokens[0].line, _abbreviated(text)), blocks)
 
 
 def split_at_commas(tokens: Sequence[Token]) -> list[Sequence[Token]]:
-    """The parts between those commas that are in no brackets."""
+    """Split at the commas that are outside all brackets."""
     parts, depth, first = [], 0, 0
     for index, token in enumerate(tokens):
-        depth += _DEPTHS.get(token.text, 0)
+        depth += _BRACKET_DEPTH.get(token.text, 0)
         if token.text == "," and depth == 0:
             parts.append(tokens[first:index])
             first = index + 1
@@ -151,13 +154,13 @@ def split_at_commas(tokens: Sequence[Token]) -> list[Sequence[Token]]:
 
 
 def arguments_of(tokens: Sequence[Token]) -> list[Sequence[Token]]:
-    """Those of a statement that is a call."""
+    """The tokens of each argument of a call; [] if the statement is not a call."""
     has_parentheses = len(tokens) > 2 and (tokens[1].text, tokens[-1].text) == ("(", ")")
     return split_at_commas(tokens[2:-1]) if has_parentheses else []
 
 
-def flaw(statement: Statement) -> str:
-    """Why ImageJ could not read the statement either, or ""."""
+def syntax_error(statement: Statement) -> str:
+    """Why the statement is not valid in ImageJ either, or ""."""
     depth = 0
     for token in statement.tokens:
         if token.kind == "unreadable":
@@ -166,5 +169,5 @@ def flaw(statement: Statement) -> str:
             if token.text[0] in "\"'":
                 return "a quotation mark is not closed"
             return f"{token.text[0]!r} is not part of ImageJ's macro language"
-        depth += _DEPTHS.get(token.text, 0)
+        depth += _BRACKET_DEPTH.get(token.text, 0)
     return "its brackets do not pair" if depth else ""

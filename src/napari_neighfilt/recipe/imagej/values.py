@@ -1,4 +1,4 @@
-"""The values of plain expressions: numbers, text, arithmetic and variables that hold those."""
+"""Evaluates a macro's constant expressions: numbers, strings, arithmetic and known variables."""
 
 import math
 import operator
@@ -9,9 +9,9 @@ from typing import Any
 from .report import Refusal
 from .statements import Token
 
-Values = Mapping[str, Any]  # a float or a str; anything else is not known
+Values = Mapping[str, Any]  # variables by name; a value that is no float or str is unknown
 
-LONGEST_TEXT = 10_000  # that may be joined, or kept in a variable
+LONGEST_TEXT = 10_000  # characters in a concatenated string, or in a variable
 _NUMBER = re.compile(r"\s*([-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)[dDfF]?\s*")
 _ESCAPES = {"n": "\n", "t": "\t", "r": "\r"}
 _CONSTANTS = {"true": 1.0, "false": 0.0, "PI": math.pi}
@@ -34,7 +34,7 @@ def _fixed(number: float, decimals: float) -> str:
 
 
 def _as_text(number: float) -> str:
-    """A number as ImageJ joins it to text: four decimals, or four digits if it is small."""
+    """A number as ImageJ writes it in a string: 4 decimals, or 4 significant digits if small."""
     if number == int(number):
         return str(int(number))
     digits_before_point = math.ceil(math.log10(abs(number)))
@@ -64,7 +64,7 @@ _NUMBER_FUNCTIONS: dict[str, Callable[..., Any]] = {
 
 
 def value_of(tokens: Sequence[Token], variables: Values) -> float | str:
-    """The expression's value. Refused if only running the macro would tell."""
+    """The expression's value. Raises `Refusal` if it cannot be known without running the macro."""
     reader = _Reader(tokens, variables)
     try:
         value = reader.value()
@@ -77,6 +77,8 @@ def value_of(tokens: Sequence[Token], variables: Values) -> float | str:
 
 
 class _Reader:
+    """A recursive-descent evaluator of one expression."""
+
     def __init__(self, tokens: Sequence[Token], variables: Values) -> None:
         self._tokens, self._variables, self._at = tokens, variables, 0
 

@@ -14,7 +14,7 @@ _ASSIGNING = ("=", "+=", "-=", "*=", "/=", "++", "--")
 
 
 class Variables(dict[str, Any]):
-    """Each holds a number, text, the image whose title or ID it is, or None if unknown."""
+    """Values by name: a number, a string, the image whose title or ID it is, or None if unknown."""
 
     def __init__(self, statements: Sequence[Statement]) -> None:
         super().__init__()
@@ -35,12 +35,12 @@ class Variables(dict[str, Any]):
             return None
 
     def follow(self, statement: Statement, current: MacroImage, is_certain: bool) -> None:
-        """Take in what the statement sets. Unless it `is_certain` to run, that becomes unknown."""
+        """Record the statement's assignments, as unknown unless it `is_certain` to run."""
         tokens = statement.tokens
         if statement.is_deferred:
-            return  # its variables are its own, or else never certain
+            return  # its variables are local, or else in `_never_certain`
         for part in split_at_commas(tokens[1:]) if tokens[0].text == "var" else [tokens]:
-            names, value = assigned(part) or _filled(part), None
+            names, value = assigned(part) or _output_arguments(part), None
             if is_certain and names and names == [part[0].text]:
                 value = self.value(_new_value(part), current)
             if isinstance(value, str) and len(value) > LONGEST_TEXT:
@@ -60,17 +60,18 @@ def assigned(tokens: Sequence[Token]) -> list[str]:
     return names
 
 
-def _filled(tokens: Sequence[Token]) -> list[str]:
+def _output_arguments(tokens: Sequence[Token]) -> list[str]:
     """The variables that a call such as ``getDimensions(width, ...)`` or ``f(&x)`` may set."""
     if not tokens:
         return []
-    takes_results = effects.only_asks(tokens[0].text) or tokens[0].text.endswith("caled")
+    name = tokens[0].text
+    takes_results = effects.is_query(name) or name.endswith("caled")  # toScaled and toUnscaled
     parts = [[token.text for token in part] for part in arguments_of(tokens)]
     return [part[-1] for part in parts if (takes_results and len(part) == 1) or part[:1] == ["&"]]
 
 
 def _new_value(tokens: Sequence[Token]) -> Sequence[Token]:
-    """The expression that an assignment comes to: for ``a *= b``, ``a * (b)``."""
+    """The expression that is assigned: for ``a *= b``, ``a * (b)``."""
     name, sign, *rest = tokens
     if sign.text == "=":
         return rest
@@ -81,12 +82,12 @@ def _new_value(tokens: Sequence[Token]) -> Sequence[Token]:
 
 
 def _globals_set_in_functions(statements: Sequence[Statement]) -> set[str]:
-    """Only a variable declared with ``var`` outside can be set by a function."""
+    """The global variables that functions assign to. In ImageJ, only ``var`` makes a global."""
     declared: set[str] = set()
     inside: set[str] = set()
     for tokens, _, blocks, _ in statements:
         if any(block.keyword == "function" for block in blocks):
-            inside.update(assigned(tokens), _filled(tokens))
+            inside.update(assigned(tokens), _output_arguments(tokens))
         elif tokens[0].text == "var":
             declared.update(token.text for token in tokens)
     return declared & inside

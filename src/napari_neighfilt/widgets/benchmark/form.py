@@ -33,7 +33,7 @@ _TITLES = {
 _KERNELS = [f"{kind}{n}x{n}" for kind in ("dense", "binomial") for n in (3, 5, 9, 25)]
 
 
-class Ticks(ValuedContainerWidget):
+class CheckBoxGrid(ValuedContainerWidget):
     """Check boxes in a grid. The value is the names of those that are ticked."""
 
     def __init__(self, names: Iterable[str], columns: int, **kwargs: Any) -> None:
@@ -87,7 +87,9 @@ class ProtocolForm:
         self.add = button(
             "add", "Add to list", "Add the filter with these parameters.", "Choose a filter."
         )
-        self.types = Ticks(TYPES, 4, name="types", label="Types", tooltip="rgb is 3 × 8 bits.")
+        self.types = CheckBoxGrid(
+            TYPES, 4, name="types", label="Types", tooltip="rgb is 3 × 8 bits."
+        )
         self.sizes = LineEdit(
             name="sizes",
             label="Sizes",
@@ -106,7 +108,7 @@ class ProtocolForm:
             [("Noisy pattern", NOISY), *((s.title, key) for key, s in samples.SAMPLES.items())],
             "The image that is converted and resized to each type and size.",
         )
-        self.implementations = Ticks(
+        self.implementations = CheckBoxGrid(
             IMPLEMENTATIONS,
             2,
             name="implementations",
@@ -134,7 +136,8 @@ class ProtocolForm:
         self.imagej.line_edit.value = find_jar() or ""
 
         self.preset.changed.connect(self._fill)
-        self.preset.native.activated.connect(lambda _: self._fill())  # the same one again resets
+        # Choosing the current preset again resets the fields.
+        self.preset.native.activated.connect(lambda _: self._fill())
         self.new_filter.changed.connect(self._offer_parameters)
         self.add.changed.connect(self._add)
         self.image.changed.connect(self._on_image)

@@ -17,7 +17,7 @@ from ...benchmark.results import HEADINGS, cell_text, cells
 from ...benchmark.work import Work, brief
 from ..docks.messages import inert
 
-_TOP = QModelIndex()
+_ROOT_INDEX = QModelIndex()
 _DPI = 100
 
 
@@ -31,7 +31,7 @@ class PlotView(QScrollArea):
 
     @staticmethod
     def import_matplotlib() -> None:
-        """That takes a second, so let a worker do it before the first plot."""
+        """Importing takes about a second, so call this on a worker thread before the first plot."""
         import_module("matplotlib.figure")
         import_module("matplotlib.backends.backend_agg")
 
@@ -87,10 +87,10 @@ class _SummaryModel(QAbstractTableModel):
         self.rows: list[tuple[Any, ...]] = []
         self._sorted: list[tuple[Any, ...]] = []
 
-    def rowCount(self, parent: QModelIndex = _TOP) -> int:
+    def rowCount(self, parent: QModelIndex = _ROOT_INDEX) -> int:
         return 0 if parent.isValid() else len(self._sorted)
 
-    def columnCount(self, parent: QModelIndex = _TOP) -> int:
+    def columnCount(self, parent: QModelIndex = _ROOT_INDEX) -> int:
         return 0 if parent.isValid() else len(HEADINGS)
 
     def headerData(self, section: int, orientation: Any, role: int = 0) -> str | None:
@@ -109,17 +109,17 @@ class _SummaryModel(QAbstractTableModel):
         return None
 
     def sort(self, column: int, order: Any = Qt.SortOrder.AscendingOrder) -> None:
-        """Rows with no figure in a column of figures come last, either way."""
+        """In a numeric column, rows without a number come last in both directions."""
         self.beginResetModel()
         self._sorted = list(self.rows)
         if 0 <= column < len(HEADINGS):
             backwards = order == Qt.SortOrder.DescendingOrder
-            self._sorted.sort(key=lambda row: _order(row[column]), reverse=backwards)
+            self._sorted.sort(key=lambda row: _sort_key(row[column]), reverse=backwards)
             self._sorted.sort(key=lambda row: not isinstance(row[column], int | float))
         self.endResetModel()
 
 
-def _order(cell: Any) -> tuple[float, str]:
+def _sort_key(cell: Any) -> tuple[float, str]:
     if isinstance(cell, int | float):
         return cell, ""
     if isinstance(cell, Size):

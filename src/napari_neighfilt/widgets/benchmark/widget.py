@@ -32,11 +32,11 @@ _PLOTS = (
 )
 _NO_RESULTS = "There are no finished results. Run the benchmark to its end, or open a CSV."
 _CSV = "CSV (*.csv)"
-_SETUP, _PLOT, _SUMMARY, _LOG = range(4)
+_SETUP, _PLOT, _SUMMARY = range(3)  # indices of tabs
 _UPDATE_SECONDS = 0.3
 _PAINTING_MS = 50
 _LONG_CASE_MS = 2000
-_DRAWING_SHARE = 0.15  # of a run's time, at most, goes to redrawing its results
+_DRAWING_SHARE = 0.15  # the largest fraction of a run's time to spend on redrawing its results
 
 
 class BenchmarkWidget(Panel):
@@ -49,7 +49,7 @@ class BenchmarkWidget(Panel):
         super().__init__(napari_viewer)
         self.measurements: list[Measurement] = []
         self._form_fields = ProtocolForm(self.viewer)
-        self._latest: Job | None = None
+        self._latest_job: Job | None = None
         self._benchmark: Benchmark | None = None  # while it runs
         self._stale = {_PLOT, _SUMMARY}
         self._next_drawing = 0.0
@@ -65,7 +65,8 @@ class BenchmarkWidget(Panel):
         files = [self._exports[:2], (self._exports[2], self.open_csv)]
         footer: list[Row] = [self.progress, (self.run, self.cancel), *files, self.status]
         self.plot_kind.label = ""
-        footer.append(self.plot_kind)  # makes it a child; it then moves above the plot
+        # Registers it as a child; `_add_tabs` moves it above the plot.
+        footer.append(self.plot_kind)
         self.arrange(self._form_fields.main, self._form_fields.more, footer)
         self._add_tabs()
 
@@ -73,17 +74,21 @@ class BenchmarkWidget(Panel):
         self._ticker.setInterval(_LONG_CASE_MS)
         self._ticker.timeout.connect(self._show_progress)
         self.run.changed.connect(self._start)
-        # Do without the usual progress in napari's activity list: its animation slows the runs.
+        # Skip the usual progress bar in napari's activity list: its animation slows the runs.
         self.runner.busy_changed.disconnect()
-        self.runner.busy_changed.connect(self._enable)
+        self.runner.busy_changed.connect(self._update_buttons)
         self.plot_kind.changed.connect(self._replot)
         self.viewer.events.theme.connect(self._replot)
-        self._exports[0].changed.connect(partial(self._ask, self.save_csv, "runs.csv", _CSV))
-        self._exports[1].changed.connect(partial(self._ask, self.save_summary, "summary.csv", _CSV))
+        self._exports[0].changed.connect(partial(self._export, self.save_csv, "runs.csv", _CSV))
+        self._exports[1].changed.connect(
+            partial(self._export, self.save_summary, "summary.csv", _CSV)
+        )
         pictures = "PNG (*.png);;SVG (*.svg)"
-        self._exports[2].changed.connect(partial(self._ask, self.save_plot, "plot.png", pictures))
+        self._exports[2].changed.connect(
+            partial(self._export, self.save_plot, "plot.png", pictures)
+        )
         self.open_csv.changed.connect(self._ask_to_open)
-        self._enable()
+        self._update_buttons()
 
     def read_protocol(self) -> Protocol:
         """What Run would measure. A ValueError says which field is wrong."""
@@ -105,18 +110,18 @@ class BenchmarkWidget(Panel):
         """Show an exported CSV. If it cannot be read, the present results stay."""
 
         def show(measurements: list[Measurement]) -> None:
-            self._latest = self._benchmark = None
-            self._begin(usual_kind(measurements))
-            self._take(measurements)
+            self._latest_job = self._benchmark = None
+            self._clear_results(usual_kind(measurements))
+            self._add_measurements(measurements)
             self._draw()
-            opened = f"Opened {os.path.basename(path)}: {self._counted()}."
+            opened = f"Opened {os.path.basename(path)}: {self._counts_text()}."
             self.status.value = f"{opened} {encoding_remark(measurements)}".strip()
 
         def read(job: Job) -> list[Measurement]:
             PlotView.import_matplotlib()
             return benchmark.read_csv(path)
 
-        self.runner.start(read, show, title="Open CSV", failed=self._complain)
+        self.runner.start(read, show, title="Open CSV", failed=self._show_error)
 
     def _add_tabs(self) -> None:
         self.plot, self.summary, self.log = PlotView(), SummaryView(), QPlainTextEdit()
@@ -137,65 +142,68 @@ class BenchmarkWidget(Panel):
         try:
             protocol = self.read_protocol()
         except (TypeError, ValueError) as error:
-            self._complain(error)
+            self._show_error(error)
             return
         self._benchmark = None
-        self._begin(USUAL_PLOT[protocol.name])
+        self._clear_results(USUAL_PLOT[protocol.name])
         self.status.value = "Starting"
         self.runner.start(
-            partial(self._work, protocol), self._finished, title="Benchmark", failed=self._complain
+            partial(self._work, protocol),
+            self._finished,
+            title="Benchmark",
+            failed=self._show_error,
         )
-        self._latest = self.runner.job
+        self._latest_job = self.runner.job
         self._ticker.start()
 
     def _work(self, protocol: Protocol, job: Job) -> None:
-        """On the worker's thread. It rests while the window is redrawn, which would slow a run."""
+        """Runs on the worker thread. It pauses for each repaint, which would distort the times."""
         PlotView.import_matplotlib()
         running = Benchmark(protocol, monitor=job.monitor)
         try:
-            rested = self._rest(job, running)
+            last_repaint = self._wait_for_repaint(job, running)
             for _ in running:
-                if time.monotonic() - rested > _UPDATE_SECONDS:
-                    rested = self._rest(job, running)
+                if time.monotonic() - last_repaint > _UPDATE_SECONDS:
+                    last_repaint = self._wait_for_repaint(job, running)
         finally:
-            soon(partial(self._catch_up, job, running, ended=True))
+            soon(partial(self._show_new_results, job, running, ended=True))
 
-    def _rest(self, job: Job, running: Benchmark) -> float:
-        """Wait for the GUI thread to show the results so far. Returns the time after."""
+    def _wait_for_repaint(self, job: Job, running: Benchmark) -> float:
+        """Wait until the GUI thread has shown the results so far. Returns the time at the end."""
         painted = threading.Event()
-        soon(partial(self._catch_up, job, running))
+        soon(partial(self._show_new_results, job, running))
         soon(lambda: QTimer.singleShot(_PAINTING_MS, painted.set))
         while not painted.wait(0.05) and not running.cancelled:
             pass
         return time.monotonic()
 
-    def _catch_up(self, job: Job, running: Benchmark, ended: bool = False) -> None:
-        if not self.alive or job is not self._latest:
+    def _show_new_results(self, job: Job, running: Benchmark, ended: bool = False) -> None:
+        if not self.alive or job is not self._latest_job:
             return
         self._benchmark = None if ended else running
-        self._take(running.measurements[len(self.measurements) :])
+        self._add_measurements(running.measurements[len(self.measurements) :])
         if ended or time.monotonic() >= self._next_drawing:
             self._draw()
         self._show_progress()
         if ended and running.cancelled:
-            self.status.value = f"Cancelled. Kept {self._counted()}."
+            self.status.value = f"Cancelled. Kept {self._counts_text()}."
 
     def _finished(self, _: None) -> None:
         failed = sum(each.status == "failed" for each in self.measurements)
         more = f" {failed} failed; the log says why." if failed else ""
-        self.status.value = f"Finished: {self._counted()}.{more}"
+        self.status.value = f"Finished: {self._counts_text()}.{more}"
 
     def _show_progress(self) -> None:
         if self.runner.job is None:
             self._ticker.stop()
         elif self._benchmark is not None:
-            self._ticker.start()  # it fires only during a case that takes long
-            self._take(self._benchmark.measurements[len(self.measurements) :])
+            self._ticker.start()  # restart it, so that it fires only during a long case
+            self._add_measurements(self._benchmark.measurements[len(self.measurements) :])
             share, seconds, doing = self._benchmark.progress
             self.progress.value = int(100 * share)
             self.status.value = f"{_time_left(seconds)}{doing}"
 
-    def _begin(self, kind: str) -> None:
+    def _clear_results(self, kind: str) -> None:
         self.measurements = []
         self.progress.value = 0
         self.log.clear()
@@ -205,12 +213,12 @@ class BenchmarkWidget(Panel):
             self.tabs.setCurrentIndex(_PLOT)
         self._draw()
 
-    def _take(self, new: list[Measurement]) -> None:
+    def _add_measurements(self, new: list[Measurement]) -> None:
         if new:
             self.measurements += new
             self.log.appendPlainText("\n".join(map(str, new)))
             self._stale = {_PLOT, _SUMMARY}
-            self._enable()
+            self._update_buttons()
 
     def _replot(self, *_: object) -> None:
         self._stale.add(_PLOT)
@@ -229,23 +237,23 @@ class BenchmarkWidget(Panel):
             self.summary.present(self.measurements)
         self._next_drawing = start + (time.monotonic() - start) / _DRAWING_SHARE
 
-    def _enable(self, *_: object) -> None:
+    def _update_buttons(self, *_: object) -> None:
         self.cancel.enabled = self.progress.visible = self.runner.busy
         self.run.enabled = self.open_csv.enabled = not self.runner.busy
         for export in self._exports:
             export.enabled = bool(self.measurements) and not self.runner.busy
 
-    def _counted(self) -> str:
+    def _counts_text(self) -> str:
         runs = sum(len(each.times) for each in self.measurements)
         return f"{len(self.measurements)} results from {runs} test runs"
 
-    def _ask(self, save: Callable[[str], None], name: str, kinds: str, *_: object) -> None:
+    def _export(self, save: Callable[[str], None], name: str, kinds: str, *_: object) -> None:
         try:
             if not self.measurements:
                 raise ValueError(_NO_RESULTS)
             path = ask_to_save(self, "Export", f"benchmark-{name}", kinds)
         except ValueError as error:
-            self._complain(error)
+            self._show_error(error)
             return
         if path:
             save(path)
@@ -258,12 +266,12 @@ class BenchmarkWidget(Panel):
         try:
             write(path, self.measurements)
         except (OSError, ValueError) as error:
-            self._complain(error)
+            self._show_error(error)
             self.status.value = f"Not saved: {explain(error)}. The results are still here."
         else:
             self.status.value = f"Saved {os.path.basename(path)}."
 
-    def _complain(self, error: BaseException) -> None:
+    def _show_error(self, error: BaseException) -> None:
         self.status.value = explain(error)
         notify_error(error, "Benchmark")
 
