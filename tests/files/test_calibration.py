@@ -13,9 +13,9 @@ import zarr
 from pytest import approx
 
 from napari_neighfilt import files
+from napari_neighfilt.axes.units import convert
 from napari_neighfilt.files import colours
 from napari_neighfilt.files.tiff import instruments
-from napari_neighfilt.files.units import convert
 
 MICRONS = dict.fromkeys("ZYX", "micrometer")
 ORANGE, AZURE = (255, 128, 0), (0, 64, 255)

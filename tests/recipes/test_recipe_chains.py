@@ -12,9 +12,12 @@ from hypothesis import strategies as st
 
 import napari_neighfilt as nf
 from napari_neighfilt import batch, files
+from napari_neighfilt.axes import Axes, Channel
+from napari_neighfilt.axes.description import checked_spacing
 from napari_neighfilt.cli.apply import main
 from napari_neighfilt.filters import STEPS
-from napari_neighfilt.recipe import Channel, resolve
+from napari_neighfilt.recipe.resolving import resolve, with_type
+from napari_neighfilt.recipe.steps import checked
 
 NAMES = ["DAPI", "GFP", "α-tubulin"]
 IMAGE = np.random.default_rng(5).integers(0, 4000, (4, 3, 3, 14, 16), np.uint16)
@@ -65,8 +68,9 @@ def layer_by_layer(chain):
     layers = list(np.moveaxis(IMAGE, 2, 0))
     for step in chain:
         for index, layer in enumerate(layers):
-            channel = Channel(index + 1, NAMES[index])
-            if keywords := resolve(step, "TZYX", KNOWN["spacing"], channel, layer.dtype):
+            axes = Axes("TZYX", checked_spacing(KNOWN["spacing"]))
+            if keywords := resolve(checked(step), axes.only(Channel(index + 1, NAMES[index]))):
+                keywords = with_type(keywords, layer.dtype)
                 layers[index] = getattr(nf, step["filter"])(layer, **keywords)
     return np.stack(layers, 2)
 

@@ -8,12 +8,21 @@ import pytest
 from scipy import ndimage
 
 import napari_neighfilt as nf
+from napari_neighfilt.axes import Axes, Channel
+from napari_neighfilt.axes.description import checked_spacing
+from napari_neighfilt.axes.units import Quantity
 from napari_neighfilt.filters import STEPS
-from napari_neighfilt.recipe import Channel, describe_step, known_spacing, python_call, resolve
+from napari_neighfilt.recipe import describe_step, python_call
+from napari_neighfilt.recipe.resolving import resolve
 from napari_neighfilt.recipe.sizes import scaled_sizes
+from napari_neighfilt.recipe.steps import checked
 
 SPACING = {"T": 5, "Z": 2, "Y": 0.25, "X": 0.5}
 NAMES = ["DAPI", "GFP", "RFP"]
+
+
+def resolved(step, letters, spacing, channel=None):
+    return resolve(checked(step), Axes(letters, checked_spacing(spacing), channel=channel))
 
 
 def noisy(labels):
@@ -74,7 +83,7 @@ def test_a_size_for_every_axis(channels):
 def test_sizes_round_as_in_the_widgets(step, pixel, expected):
     name = "radius" if "radius" in step else "sigma"
     spacing = {"Y": pixel[0], "X": f"{pixel[1] * 1000} nm"}
-    assert resolve(step | {name: f"{step[name]} µm"}, "YX", spacing)[name] == expected
+    assert resolved(step | {name: f"{step[name]} µm"}, "YX", spacing)[name] == expected
     assert scaled_sizes(STEPS[step["filter"]], step, pixel)[name] == expected
 
 
@@ -113,16 +122,16 @@ def test_an_image_without_channels_is_channel_1():
 
 def test_resolving_for_one_layer():
     step = {"filter": "median", "radius": "1 µm", "channels": ["GFP", 3], "axes": [2, 3]}
-    assert resolve(step, "ZCYX", SPACING, Channel(1, "DAPI")) is None
-    assert resolve(step | {"enabled": False}, "ZCYX", SPACING, Channel(3)) is None
+    assert resolved(step, "ZCYX", SPACING, Channel(1, "DAPI")) is None
+    assert resolved(step | {"enabled": False}, "ZCYX", SPACING, Channel(3)) is None
     expected = {"radius": (4, 2), "axes": (1, 2), "rgb": False, "channel_axis": None}
-    assert resolve(step, "ZCYX", SPACING, Channel(2, "GFP")) == expected
+    assert resolved(step, "ZCYX", SPACING, Channel(2, "GFP")) == expected
 
 
 def test_only_true_calibration_is_known():
     scale = {"T": 2, "C": 1, "Z": 3, "Y": -0.5, "X": 1}
     units = {"T": "meter", "C": "micrometer", "Z": "furlong", "Y": "nanometer", "X": "pixel"}
-    assert known_spacing(scale, units) == {"Y": "0.5 nm"}
+    assert Axes.from_scale("TCZYX", scale, units).spacing == {"Y": Quantity(0.5, "nanometer")}
 
 
 @pytest.mark.parametrize(

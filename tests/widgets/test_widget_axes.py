@@ -9,7 +9,7 @@ from numpy.testing import assert_array_equal
 from scipy import ndimage
 
 from napari_neighfilt import batch
-from napari_neighfilt.widgets.layers import axes
+from napari_neighfilt.widgets.layers import headers
 from napari_neighfilt.widgets.layers.history import recipe_of
 
 
@@ -90,8 +90,8 @@ def test_a_slow_header_is_read_in_the_background(
 ):
     path = write_hyperstack(tmp_path / "in.tif", noise(5, 2, 12, 14), "ZCYX")
     viewer.open(path, plugin="napari")
-    go, read = threading.Event(), axes._read_header
-    monkeypatch.setattr(axes, "_read_header", lambda *given: go.wait(30) and read(*given))
+    go, read = threading.Event(), headers._read_header
+    monkeypatch.setattr(headers, "_read_header", lambda *given: go.wait(30) and read(*given))
     widget = dock("Maximum")
     widget.scope.value = "3D"
     if not readable:

@@ -10,14 +10,18 @@ import numpy as np
 
 from .. import files
 from .._errors import explain
+from ..axes import UnknownAxes
+from ..axes.letters import UNKNOWN, checked_letters
+from ..engine.arrays import as_image
 from ..engine.control import Cancelled, current_monitor, using_threads
 from ..engine.lazy import lazy_view
 from ..files.formats import result_format
+from ..files.image import axes_of, with_result
 from ..files.names import image_title
 from ..files.views import bytes_in, loaded
 from ..filters import STEPS
-from ..recipe import Recipe, known_spacing
-from ..recipe.layout import UnknownAxes, checked_letters
+from ..recipe import Recipe
+from ..recipe.running import run_fitted
 from ..recipe.steps import is_enabled
 from .blockwise import Blockwise
 from .checksums import blank_check, is_as_written, seal
@@ -160,8 +164,10 @@ def _filtered(image: files.Image, settings: Settings, notes: list[str], lazy: bo
     if not lazy:
         image = replace(image, pixels=loaded(image.pixels))
     image = image.ordered(lambda letter: letter == "S")
-    result = _apply(settings.recipe, image, lazy_view(image.pixels) if lazy else image.pixels)
-    if any(letter == "Q" and n > 1 for letter, n in zip(image.axes, result.shape, strict=True)):
+    former_type = np.dtype(image.pixels.dtype)
+    image = _apply(settings.recipe, image, lazy_view(image.pixels) if lazy else image.pixels)
+    lengths = zip(image.axes, image.pixels.shape, strict=True)
+    if any(letter == UNKNOWN and length > 1 for letter, length in lengths):
         notes.append(f"the file does not name all its axes ({image.axes}); filtered plane by plane")
     if image.is_labels:
         steps = [step for step in settings.recipe.steps if is_enabled(step)]
@@ -171,24 +177,21 @@ def _filtered(image: files.Image, settings: Settings, notes: list[str], lazy: bo
     if image.labels and settings.format == "tiff":
         notes.append("ImageJ's TIFF cannot hold its labels")
         image = replace(image, labels=[])
-    if result.dtype.name != np.dtype(image.pixels.dtype).name:
-        image = _for_type(image, result.dtype)
+    if image.pixels.dtype.name != former_type.name:
+        image = _for_type(image, image.pixels.dtype)
     compressed = settings.compress
     if compressed is None:  # ImageJ ignores the labels of a compressed stack
         compressed = image.compressed and settings.format != "tiff"
-    return replace(image, pixels=result, compressed=compressed)
+    return replace(image, compressed=compressed)
 
 
-def _apply(recipe: Recipe, image: files.Image, pixels: Any) -> Any:
-    """Run `recipe` on `pixels`, whose axes, calibration and channel names are those of `image`."""
-    labels, spacing = image.axes, known_spacing(image.scale, image.units)
-    if "Y" not in labels and "Q" not in labels:  # the plane of an XZ scan is filtered as any other
-        labels = labels.replace("Z", "Y")
-        spacing = {key.replace("Z", "Y"): step for key, step in spacing.items() if key != "Y"}
-    names = image.channel_names if len(image.channel_names) == image.length("C") else None
+def _apply(recipe: Recipe, image: files.Image, pixels: Any) -> files.Image:
+    """`image` after `recipe` has run on `pixels`, which are its own or a lazy view of them."""
+    axes = axes_of(image)
+    checked_letters(axes.letters, pixels.shape)
     with current_monitor().part().watching():
         try:
-            return recipe(pixels, labels=labels, spacing=spacing, channel_names=names)
+            return with_result(image, *run_fitted(recipe.steps, as_image(pixels), axes))
         except UnknownAxes as error:
             hint = "give them, such as ZYX, with --axes or in the Axes field"
             raise ValueError(f"{error}; {hint}") from None

@@ -123,7 +123,7 @@ class _IdleCopies:
     def take(self, owner: object) -> Any:
         """The newest copy of `owner`'s, or None."""
         for key, copy in reversed(self._copies.copy().items()):
-            if copy.owner is owner and self._copies.pop(key, None):
+            if copy.owner is owner and self._copies.pop(key, None) is not None:
                 return copy.file
         return None
 

@@ -12,6 +12,8 @@ from typing import Any
 
 import numpy as np
 
+from ..axes import Axes
+from ..axes.description import numbered_channels
 from ..engine.boxes import whole
 from .handles import Handles
 from .provenance import Provenance
@@ -100,6 +102,42 @@ class Document:
         first, count = self.images[0], len(self.images)
         one = f"{first.axes} {first.pixels.shape} {np.dtype(first.pixels.dtype).name}"
         return one if count == 1 else f"{count} images, the first {one}"
+
+
+def axes_of(image: Image) -> Axes:
+    """What the axes of `image` mean to the filters."""
+    channels = numbered_channels(image.length("C"), names_of_channels(image))
+    return Axes.from_scale(image.axes, image.scale, image.units, channels)
+
+
+def with_result(image: Image, pixels: Any, axes: Axes) -> Image:
+    """`image` with filtered `pixels`, which have those of its axes that are left in `axes`."""
+    pairs = zip(image.axes, axes_of(image).letters, strict=True)
+    kept = [number for number, (_, letter) in enumerate(pairs) if letter in axes.letters]
+    if len(kept) == len(image.axes):
+        return replace(image, pixels=pixels)
+    letters = "".join(image.axes[number] for number in kept)
+
+    def of_kept(by_letter: Mapping[str, Any]) -> dict[str, Any]:
+        return {letter: value for letter, value in by_letter.items() if letter in letters}
+
+    return replace(
+        image,
+        pixels=pixels,
+        axes=letters,
+        scale=of_kept(image.scale),
+        units=of_kept(image.units),
+        origin=of_kept(image.origin),
+        levels=[tuple(shape[number] for number in kept) for shape in image.levels],
+        coarser=[],
+        chunks=None,
+        shards=None,
+    )
+
+
+def names_of_channels(image: Image) -> list[str] | None:
+    """The channels' names, if the file gives one for each."""
+    return image.channel_names if len(image.channel_names) == image.length("C") else None
 
 
 def separated(image: Image, titles: Mapping[int, Sequence[str]]) -> list[Image]:

@@ -6,9 +6,9 @@ import numpy as np
 from PIL import ExifTags
 from PIL.JpegImagePlugin import JpegImageFile
 
+from ..axes.units import from_dots_per_inch
 from .colours import upright
 from .image import Document, Image
-from .units import from_dots_per_inch
 
 # A decoder makes up the pixels that a file lacks. Huffman codes take a bit for each 8 × 8 at least.
 _MOST_PIXELS_PER_BYTE = 1024

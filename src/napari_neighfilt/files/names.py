@@ -2,7 +2,7 @@
 
 import re
 
-from .image import Image
+from .image import Image, names_of_channels
 
 _NOT_IN_XML = re.compile("[^\t\n\r\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
 
@@ -29,6 +29,6 @@ def layer_name(stem: str, images: list[Image], number: int, channel: int) -> str
     if len(images) > 1:
         words.append(image_title(image, number).removeprefix(f"{stem} "))
     if image.length("C") > 1:
-        names = image.channel_names if len(image.channel_names) == image.length("C") else None
+        names = names_of_channels(image)
         words.append((names and one_line(names[channel])) or f"C{channel + 1}")
     return " ".join(words)

@@ -11,10 +11,10 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from .. import __version__
+from ..axes.units import UNITS, unit_named
 from . import colours
 from .image import Image
 from .names import printable
-from .units import UNITS, unit_named
 
 TYPES = {name: name for name in ("uint8", "uint16", "uint32", "int8", "int16", "int32")}
 TYPES |= {"bool": "bit", "float32": "float", "float64": "double"}

@@ -11,10 +11,10 @@ from PIL.ExifTags import Base
 from PIL.Image import Exif
 from PIL.PngImagePlugin import PngImageFile
 
+from ..axes.units import convert, from_dots_per_inch
 from . import colours, record
 from .complaints import decoding
 from .image import Document, Image
-from .units import convert, from_dots_per_inch
 
 _SIGNATURE_BYTES, _HEADER_BYTES = 8, 33  # the latter with the IHDR chunk
 _COLOUR_TYPE, _PALETTE = 9, 3  # a byte of IHDR, and one of its values

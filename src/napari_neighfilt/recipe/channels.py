@@ -2,32 +2,14 @@
 
 import numbers
 import reprlib
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
+from ..axes.description import Channel, visible_text
 from ..engine.arrays import in_memory, is_lazy
 from ..filters.parameters import nearest
-
-
-class Channel(NamedTuple):
-    number: int = 1  # counted from 1, as in ImageJ and in the names of layers
-    name: str = ""
-
-    def is_called(self, entry: int | str) -> bool:
-        """Whether an entry of a step's "channels" means this channel."""
-        if isinstance(entry, str):
-            return _as_shown(entry) == _as_shown(self.name)
-        return entry == self.number
-
-    def __str__(self) -> str:
-        return f"{self.number} {self.name!r}" if self.name else str(self.number)
-
-
-def _as_shown(name: str) -> str:
-    """A name without what cannot be seen, such as the NUL with which some programs end it."""
-    return "".join(filter(str.isprintable, " ".join(name.split()))).strip()
 
 
 def checked_entries(value: Any) -> list[int | str]:
@@ -38,28 +20,13 @@ def checked_entries(value: Any) -> list[int | str]:
         raise ValueError('channels is empty; leave it out for all, or set "enabled" to false')
     for entry in entries:
         is_number = isinstance(entry, numbers.Integral) and not isinstance(entry, bool)
-        if not (is_number or (isinstance(entry, str) and _as_shown(entry))):
+        if not (is_number or (isinstance(entry, str) and visible_text(entry))):
             raise ValueError(
                 f'channels must be names or numbers, such as ["DAPI", 2], got {reprlib.repr(value)}'
             )
         if is_number and entry < 1:
             raise ValueError(f"channels are counted from 1, got {entry}")
     return list(dict.fromkeys(str(e) if isinstance(e, str) else int(e) for e in entries))
-
-
-def numbered_channels(count: int, names: Iterable[str] | None) -> list[Channel]:
-    """The `count` channels of an image, with their `names` if it has any."""
-    if names is None:
-        return [Channel(number + 1) for number in range(count)]
-    listed = list(names) if isinstance(names, Iterable) and not isinstance(names, str) else None
-    if listed is None or not all(isinstance(name, str) for name in listed):
-        raise TypeError(f"channel_names must be a list of names, got {reprlib.repr(names)}")
-    if len(listed) != count:
-        raise ValueError(
-            f"channel_names has {len(listed)} names, but the image has {count} along C; "
-            "labels or channel_axis says which axis that is"
-        )
-    return [Channel(number, str(name)) for number, name in enumerate(listed, 1)]
 
 
 def applies_to(step: Mapping[str, Any], channel: Channel) -> bool:

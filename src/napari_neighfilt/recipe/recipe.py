@@ -10,13 +10,12 @@ from typing import Any
 
 from .. import _text
 from .._writing import whole_file
+from ..axes import Axes, Spacing
+from ..axes.description import checked_spacing, numbered_channels
+from ..axes.letters import checked_letters, guessed_letters
 from ..engine.arrays import as_image
-from .channels import numbered_channels
 from .code import plain_calls, recipe_call
-from .layout import checked_labels, checked_letters, guess_labels
-from .quantities import Spacing, checked_spacing
-from .resolving import naming, resolve_checked
-from .running import run_fitted, run_plainly
+from .running import fit, run_fitted, run_plainly
 from .steps import MAX_STEPS, Step, beyond_version_1, checked, needs, unknown
 
 VERSIONS = (1, 2)
@@ -93,20 +92,20 @@ class Recipe:
         described = any(value is not None for value in layout.values())
         image = as_image(image)
         shape = tuple(image.shape)
-        steps_between = checked_spacing(spacing)
+        known_spacing = checked_spacing(spacing)
         if labels is not None and described:
             raise ValueError("labels says it all: leave out axes, channel_axis and rgb")
         if labels is None and axes is None and (described or (spacing and self._needs_labels())):
             if not described and len(shape) > 2 and shape[-1] in (3, 4):
                 raise ValueError(f"the last axis of shape {shape} may be colour; give labels")
-            labels = guess_labels(shape, channel_axis, rgb)
+            labels = guessed_letters(shape, channel_axis, rgb)
         if labels is None:
             return run_plainly(self._steps, image, layout if described else {})
 
-        labels = checked_labels(labels, shape)
+        labels = checked_letters(labels, shape)
         count = shape[labels.index("C")] if "C" in labels else 1
-        channels = numbered_channels(count, channel_names)
-        return run_fitted(self._steps, image, labels, steps_between, channels)
+        image_axes = Axes(labels, known_spacing, numbered_channels(count, channel_names))
+        return run_fitted(self._steps, image, image_axes)[0]
 
     def _needs_labels(self) -> bool:
         return any(map(needs, self._steps))
@@ -127,20 +126,18 @@ class Recipe:
         if labels is None and not self._needs_labels():
             return plain_calls(self._steps, source)
         labels = None if labels is None else checked_letters(labels)
-        steps_between = checked_spacing(spacing)
+        known_spacing = checked_spacing(spacing)
         if labels is None or any("channels" in step for step in self._steps):
             known = {
                 "labels": labels,
-                "spacing": spacing and {key: str(step) for key, step in steps_between.items()},
+                "spacing": spacing and {key: str(step) for key, step in known_spacing.items()},
                 "channel_names": None if channel_names is None else list(map(str, channel_names)),
             }
             return recipe_call(self._steps, source, known)
-        calls = []
-        for number, step in enumerate(self._steps, 1):
-            with naming(number, step):
-                if keywords := resolve_checked(step, labels, steps_between, None):
-                    given = {key: value for key, value in keywords.items() if value is not None}
-                    calls.append({"filter": step["filter"], **given})
+        calls = [
+            {"filter": step["filter"]} | {k: v for k, v in keywords.items() if v is not None}
+            for _, step, keywords in fit(self._steps, Axes(labels, known_spacing))[0]
+        ]
         return plain_calls(calls, source)
 
     @property

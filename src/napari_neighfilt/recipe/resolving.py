@@ -7,43 +7,29 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
+from ..axes import Axes
+from ..axes.units import Quantity
 from ..filters import STEPS
 from ..filters.window_axes import window_axes_only
-from .channels import Channel, applies_to
-from .layout import find_axis, has_size_for_every_axis, require_unblended, window_letters
-from .quantities import Quantity, Spacing, checked_spacing
+from .channels import applies_to
 from .sizes import in_pixels
-from .steps import SAME_TYPE, Step, arguments, checked, is_enabled, sizes_with_units
-
-
-def resolve(
-    step: Mapping[str, Any],
-    labels: str,
-    spacing: Spacing | None = None,
-    channel: Channel | None = None,
-    dtype: DTypeLike | None = None,
-) -> dict[str, Any] | None:
-    """The keywords for the step's function on an image, or None if the step is skipped there.
-
-    `labels` has a letter for each of the image's axes. With `channel`, the keywords are for that
-    channel alone, as an array without the C axis; `labels` may hold that C or not.
-    `dtype` is the type of what the step is given, for a step that says to keep the "same".
-    A step that cannot run on this image raises a ValueError.
-    """
-    keywords = resolve_checked(checked(step), labels, checked_spacing(spacing), channel)
-    return keywords if keywords is None or dtype is None else with_type(keywords, dtype)
+from .steps import SAME_TYPE, Step, arguments, is_enabled, sizes_with_units
+from .window_axes import find_axis, has_size_for_every_axis, require_unblended, window_letters
 
 
 def with_type(keywords: dict[str, Any], dtype: DTypeLike) -> dict[str, Any]:
-    """`keywords` for an image of this type."""
+    """`keywords` for an image of this type: a dtype of "same" becomes its name."""
     is_same = keywords.get("dtype") == SAME_TYPE
     return keywords | {"dtype": np.dtype(dtype).name} if is_same else keywords
 
 
-def resolve_checked(
-    step: Step, labels: str, spacing: Mapping[str, Quantity], channel: Channel | None
-) -> dict[str, Any] | None:
-    """As `resolve`, for a step and a spacing that have been checked."""
+def resolve(step: Step, axes: Axes) -> dict[str, Any] | None:
+    """The keywords of a checked step's function for an image, or None if it is skipped there.
+
+    If one channel is meant, the keywords are for that channel alone, as an array without the
+    C axis. A step that cannot run on this image raises a ValueError.
+    """
+    labels, spacing, channel = axes.letters, axes.spacing, axes.channel
     if not is_enabled(step) or (channel and not applies_to(step, channel)):
         return None
     if channel is None and "channels" in step:
@@ -59,13 +45,13 @@ def resolve_checked(
             find_axis(letter, labels)
         keywords = _with_pixels(step, window, spacing)
 
-    colours_apart = labels[-1] == "S" and step.get("channel_axis") in (-1, len(labels) - 1)
-    axes = labels.replace("C", "") if channel else labels
-    keywords["rgb"] = labels[-1] == "S" and not colours_apart
+    colours_apart = axes.is_rgb and step.get("channel_axis") in (-1, len(labels) - 1)
+    letters = labels.replace("C", "") if channel else labels
+    keywords["rgb"] = axes.is_rgb and not colours_apart
     keywords["channel_axis"] = (
-        len(axes) - 1 if colours_apart else axes.index("C") if "C" in axes else None
+        len(letters) - 1 if colours_apart else letters.index("C") if "C" in letters else None
     )
-    keywords["axes"] = tuple(find_axis(letter, axes) for letter in window)
+    keywords["axes"] = tuple(find_axis(letter, letters) for letter in window)
     return keywords
 
 

@@ -1,18 +1,21 @@
 """Steps run on an image, one after another."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
+from ..axes import Axes
 from ..engine.control import current_monitor
 from ..filters import STEPS
-from .channels import Channel, joined, parted, require_channels
-from .quantities import Quantity
-from .resolving import naming, resolve_checked, with_type
+from .channels import joined, parted, require_channels
+from .resolving import naming, resolve, with_type
 from .steps import Step, arguments, is_enabled, needs
 
 
-class _Call(NamedTuple):
-    number: int
+class FittedStep(NamedTuple):
+    """A step, and the keywords that its function gets for one image."""
+
+    number: int  # counted from 1
     step: Step
     keywords: dict[str, Any]
 
@@ -25,52 +28,48 @@ def run_plainly(steps: Sequence[Step], image: Any, layout: Mapping[str, Any]) ->
             if needed := needs(step):
                 raise ValueError(f"it depends on the image; give {' and '.join(needed)}")
         if is_enabled(step):
-            calls.append(_Call(number, step, {**arguments(step), **layout}))
+            calls.append(FittedStep(number, step, {**arguments(step), **layout}))
     return _run(calls, image) if calls else _copy(image)
 
 
-def run_fitted(
-    steps: Sequence[Step],
-    image: Any,
-    labels: str,
-    spacing: Mapping[str, Quantity],
-    channels: Sequence[Channel],
-) -> Any:
-    """The steps fitted to an image. All are resolved first, so that a refusal comes at once.
+def fit(steps: Sequence[Step], axes: Axes) -> tuple[list[FittedStep], Axes]:
+    """The steps that run on an image, or on the channel that is meant, and their result's axes."""
+    calls = []
+    for number, step in enumerate(steps, 1):
+        with naming(number, step):
+            if keywords := resolve(step, axes):
+                calls.append(FittedStep(number, step, keywords))
+    return calls, axes
+
+
+def run_fitted(steps: Sequence[Step], image: Any, axes: Axes) -> tuple[Any, Axes]:
+    """The result and its axes. All steps are fitted first, so that a refusal comes at once.
 
     If a step chooses channels, each channel goes through all its steps alone and in its own type,
     as it does in napari, where it is a layer. They are joined only at the end.
     """
-
-    def calls_for(channel: Channel | None) -> list[_Call]:
-        calls = []
-        for number, step in enumerate(steps, 1):
-            with naming(number, step):
-                if keywords := resolve_checked(step, labels, spacing, channel):
-                    calls.append(_Call(number, step, keywords))
-        return calls
-
     chooses = False
     for number, step in enumerate(steps, 1):
         if is_enabled(step) and "channels" in step:
             chooses = True
             with naming(number, step):
-                require_channels(step, channels)
-    if not (chooses and "C" in labels):
-        calls = calls_for(channels[0] if chooses else None)
-        return _run(calls, image) if calls else _copy(image)
+                require_channels(step, axes.channels)
+    if not (chooses and "C" in axes.letters):
+        calls, after = fit(steps, axes.only(axes.channels[0]) if chooses else axes)
+        return _run(calls, image) if calls else _copy(image), after
 
-    chains = [calls_for(channel) for channel in channels]
-    monitor, axis = current_monitor(), labels.index("C")
-    results, done, total = [], 0, sum(map(len, chains))
-    for calls, pixels in zip(chains, parted(image, axis), strict=True):
+    chains = [fit(steps, axes.only(channel)) for channel in axes.channels]
+    monitor, total = current_monitor(), sum(len(calls) for calls, _ in chains)
+    results, done = [], 0
+    for (calls, _), pixels in zip(chains, parted(image, axes.letters.index("C")), strict=True):
         with monitor.part(done / total, (done + len(calls)) / total).watching():
             results.append(_run(calls, pixels))
         done += len(calls)
-    return joined(results, axis)
+    after = replace(chains[0][1], channel=None)
+    return joined(results, after.letters.index("C")), after
 
 
-def _run(calls: Sequence[_Call], image: Any) -> Any:
+def _run(calls: Sequence[FittedStep], image: Any) -> Any:
     monitor = current_monitor()
     for index, (number, step, keywords) in enumerate(calls):
         part = monitor.part(index / len(calls), (index + 1) / len(calls))

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..axes.units import Quantity, quantity
 from ..filters.declaration import Filter
 from ..filters.parameters import Parameter
-from .quantities import Quantity, quantity
 
 
 def scaled_sizes(

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from ..axes.units import quantity
 from ..filters import FILTERS, STEPS
 from ..filters.parameters import Parameter, meant
 from ..filters.wording import describe
 from .channels import checked_entries
-from .quantities import quantity
 from .sizes import has_units, takes_units
 
 Step = dict[str, Any]

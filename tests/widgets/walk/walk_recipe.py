@@ -10,7 +10,7 @@ from walk_state import check
 
 from napari_neighfilt import Recipe
 from napari_neighfilt.widgets.filter_panel.widget import FilterWidget
-from napari_neighfilt.widgets.layers.letters import Setting
+from napari_neighfilt.widgets.layers.axes import layer_axes
 from napari_neighfilt.widgets.layers.reading import pyramid
 from napari_neighfilt.widgets.recipe_panel.widget import RecipeWidget
 
@@ -31,16 +31,18 @@ def has_steps(walk):
 
 def expected(walk, widget, layer, count=None):
     """What the first `count` steps make of `layer` as a recipe, which knows nothing of widgets."""
-    setting = Setting.of(walk.viewer, layer, widget.axes.letters_of(layer))
+    axes = layer_axes(walk.viewer, layer, widget.axes.letters_of(layer))
     stated = walk.letters.get(layer, "")
-    assert not stated or stated == setting.letters, f"{layer} is {stated}, not {setting.letters}"
+    assert not stated or stated == axes.letters, f"{layer} is {stated}, not {axes.letters}"
     steps = [
         {key: value for key, value in step.items() if key != "channels"}
         for step in widget.draft.steps[:count]
-        if any(map(setting.channel.is_called, step.get("channels", [setting.channel.number])))
+        if any(map(axes.channel.is_called, step.get("channels", [axes.channel.number])))
     ]
     image = np.asarray(pyramid(layer)[0])
-    return Recipe(steps)(image, labels=setting.letters, spacing=setting.spacing)
+    return Recipe(steps)(
+        image, labels=axes.letters, spacing={k: str(v) for k, v in axes.spacing.items()}
+    )
 
 
 @check

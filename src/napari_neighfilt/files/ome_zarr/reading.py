@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
+from ...axes.units import unit_named
 from .. import colours, ome_xml, record
 from ..complaints import NoImage
 from ..formats import is_zarr_folder
 from ..image import Document, Image, import_zarr, unknown_axes
-from ..units import unit_named
 from .attributes import AXIS_TYPES, XML, attributes_of, type_range
 
 MAX_CHANNELS = 10**6

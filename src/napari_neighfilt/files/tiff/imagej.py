@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import tifffile
 
+from ...axes.units import UNITS, unit_named
 from .. import colours
 from ..image import Image
 from ..names import one_line
-from ..units import UNITS, unit_named
 
 ORDER = "TZCYXS"
 _BINARY = ("Info", "Labels", "Ranges", "LUTs", "Plot", "ROI", "Overlays", "Properties")

@@ -7,9 +7,9 @@ from xml.etree.ElementTree import Element
 import numpy as np
 import tifffile
 
+from ...axes.units import unit_named
 from .. import colours
 from ..image import Image, numbered, separated
-from ..units import unit_named
 
 _POSITIONS = {"R": "position", "P": "position", "M": "tile"}  # tifffile's letters
 

@@ -54,9 +54,11 @@ def _hide_undescribed_levels(file: tifffile.TiffFile) -> None:
 
     It would then lose the axes of the finest level too.
     """
-    if file.pages and file.is_shaped and RECORD_TAG in (first := file.pages.first).tags:
-        if first.pages and not first.pages[0].aspage().description:
-            first.subifds = None
+    if not (file.pages and file.is_shaped):
+        return
+    first = file.pages.first
+    if RECORD_TAG in first.tags and first.pages and not first.pages[0].aspage().description:
+        first.subifds = None
 
 
 def members(path: Path) -> list[Path]:

@@ -12,13 +12,13 @@ import dask
 import numpy as np
 import tifffile
 
+from ...axes.units import convert
 from ...engine.control import current_monitor, get_threads
 from ...engine.lazy.blocks import Index
 from ...engine.lazy.raw import RawChunks
 from .. import colours, ome_xml, record
 from ..image import LOCAL, Document, Image, Store
 from ..pyramid import coarser
-from ..units import convert
 from . import imagej, in_place, look
 
 TILE = 512

@@ -14,8 +14,8 @@ from ...filters.declaration import Filter
 from ...filters.plans.linear import sum_of_weights
 from ...recipe.sizes import scaled_sizes
 from ..layers import fingerprints
-from ..layers.axes import measured
 from ..layers.geometry import Geometry
+from ..layers.headers import measured
 from ..layers.history import History, Input
 from ..layers.reading import appearance, display_range, is_rgb, pyramid
 from ..layers.regions import Region

@@ -13,8 +13,8 @@ from ...engine.boxes import Box
 from ..docks.job import Job
 from ..docks.panel import Panel
 from ..internals import quiet_selection
-from ..layers.axes import inherit_header
 from ..layers.geometry import Geometry
+from ..layers.headers import inherit_header
 from ..layers.reading import unshared
 from ..layers.stacking import stacking_of
 from .prepared import PreparedArray

@@ -8,8 +8,8 @@ from napari.layers import Image
 
 from ..docks.messages import inert
 from ..internals import unwrapped, world_units
-from ..layers.axes import measured, missing_calibration
 from ..layers.geometry import Geometry
+from ..layers.headers import measured, missing_calibration
 from ..layers.reading import TEMPORARY
 from ..layers.stacking import stacking_of
 from ..layers.view import axis_order, position

@@ -3,8 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from ..applying.sizes import PIXELS, SCALED, physical_unit, pixel_sizes
-from ..layers.geometry import Geometry
+from ..layers.geometry import PIXELS, SCALED, Geometry, physical_unit, pixel_sizes
 from .parameters import RelabelledChoice, SizeControl, narrow
 
 

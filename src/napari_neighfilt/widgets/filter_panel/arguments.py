@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..._units import UNITS, unit_named
+from ...axes.units import UNITS, unit_named
 from ...filters.declaration import Filter
 from ...filters.parameters import Parameter
 from ...filters.wording import describe
 from ...recipe.sizes import scaled_sizes, takes_units
 from ...recipe.steps import Step
 from ..applying.request import Call, Snapshot
-from ..applying.sizes import PIXELS, SCALED, pixel_sizes
+from ..layers.geometry import PIXELS, SCALED, pixel_sizes
 from .scope import Span
 
 if TYPE_CHECKING:

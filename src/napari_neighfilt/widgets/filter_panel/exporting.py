@@ -9,15 +9,16 @@ from typing import Any
 from napari.layers import Image
 from qtpy.QtWidgets import QApplication
 
+from ...axes import Axes
 from ...recipe import Recipe
 from ..applying.request import Request
 from ..docks.dialogs import ask_to_save
 from ..docks.job import Runner
 from ..docks.messages import notify_error
 from ..docks.panel import Panel, button
+from ..layers.axes import layer_axes
 from ..layers.code import CodeWriter, cut_note, joined_code
 from ..layers.history import History
-from ..layers.letters import Setting
 
 _COPY, _SAVE = "Copy as Python", "Save recipe"
 _NOTHING = "There is no image, or there are no steps."
@@ -29,7 +30,7 @@ class Subject:
     """A chain as the viewer has it now. A worker calls `find`, for it and the words for it."""
 
     name: str
-    setting: Setting
+    axes: Axes
     find: Callable[[], tuple[History, str]]
 
     @classmethod
@@ -53,7 +54,7 @@ class Subject:
 
         either = layer if result is None else result
         assert either is not None
-        return cls(either.name, Setting.of(panel.viewer, either), find)
+        return cls(either.name, layer_axes(panel.viewer, either), find)
 
 
 class Export:
@@ -90,7 +91,7 @@ class Export:
             codes, notes, what = {}, [], ""
             for subject in subjects:
                 history, what = subject.find()
-                codes[subject.name], note = writer.write(history, subject.setting)
+                codes[subject.name], note = writer.write(history, subject.axes)
                 notes.append(note)
             said = " ".join([f"Copied the code for {what}.", *dict.fromkeys(notes)])
             return joined_code(codes), said.strip()

@@ -12,13 +12,14 @@ from napari.layers import Image, Labels, Shapes
 from ...filters.declaration import Filter
 from ...filters.parameters import AS_MASK, Parameter
 from ..applying.request import Call, Link, Request, Snapshot
-from ..applying.sizes import PIXELS
 from ..controls.layer_choice import LayerChoice
 from ..controls.parameters import NumberControl, RelabelledChoice, SizeControl, control_for, narrow
 from ..controls.units import UnitChoice
 from ..docks.messages import plain_label
 from ..docks.panel import Row
-from ..layers.axes import axis_name, measured
+from ..layers.axes import axis_name
+from ..layers.geometry import PIXELS
+from ..layers.headers import measured
 from ..layers.levels import Levels
 from ..layers.reading import layer_levels, pyramid
 from ..layers.regions import is_region, read_region

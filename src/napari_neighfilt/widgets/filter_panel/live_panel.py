@@ -20,7 +20,7 @@ from ..docks.job import soon
 from ..docks.messages import inert, notify_error, plain_label
 from ..docks.panel import BUSY, Panel, button
 from ..internals import unwrapped
-from ..layers.axes import headers_are_read
+from ..layers.headers import headers_are_read
 from ..layers.reading import TEMPORARY
 from ..layers.stacking import stacking_of
 from ..layers.watching import LOOKS, LayerWatch

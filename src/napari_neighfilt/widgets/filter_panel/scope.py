@@ -9,11 +9,12 @@ from napari.layers import Image
 
 from ...filters.declaration import Filter
 from ..controls.parameters import narrow
-from ..layers.axes import axis_name, is_depth, is_time, is_time_or_channel
+from ..layers.axes import axis_letter, axis_name
 from ..layers.reading import pyramid
 from ..layers.view import axis_order, require_position
 
 THIS_PLANE, EVERY_PLANE, VOLUME, TIME = "this plane", "every plane", "3D", "along time"
+_NOT_SPACE = ("T", "C")
 _UNCHOSEN = 0  # a chosen axis is counted from the end, to suit several layers
 
 
@@ -124,9 +125,13 @@ class Scope:
                     "time or channels."
                 )
             sides = (chosen, *sides)
-        guarded = tuple(axis for axis in sides if is_time_or_channel(viewer, layer, axis))
+        guarded = tuple(axis for axis in sides if axis_letter(viewer, layer, axis) in _NOT_SPACE)
         axes = sorted(axis for axis in sides if self.blend.value or axis not in guarded)
-        timed = bool(axes) and is_time(viewer, layer, axes[0]) and TIME in self.choice.choices
+        timed = (
+            bool(axes)
+            and axis_letter(viewer, layer, axes[0]) == "T"
+            and TIME in self.choice.choices
+        )
         return Span(sides, guarded, tuple(axes), timed, question)
 
     def _time_span(self, layer: Image) -> Span:
@@ -141,23 +146,21 @@ class Scope:
     def _time_axes(self, layer: Image) -> tuple[list[int], bool]:
         """The axes that could be time, the likeliest first, and whether that is a guess."""
         viewer, shape = self._viewer, pyramid(layer)[0].shape
-        named = [axis for axis in range(layer.ndim) if is_time(viewer, layer, axis)]
+        named = [axis for axis in range(layer.ndim) if axis_letter(viewer, layer, axis) == "T"]
         sliders = sorted(axis_order(viewer, layer)[:-2])
         others = [axis for axis in sliders if shape[axis] > 1 and axis not in named]
         free = [
-            axis
-            for axis in others
-            if not (is_depth(viewer, layer, axis) or is_time_or_channel(viewer, layer, axis))
+            axis for axis in others if axis_letter(viewer, layer, axis) not in ("Z", *_NOT_SPACE)
         ]
         ranked = named + free + [axis for axis in others if axis not in free]
         return ranked, bool(ranked) and len(named or free) != 1
 
     def _doubtful(self, layer: Image, ranked: list[int]) -> list[int]:
         """The axes that could each be depth; empty if it is named, or only one can be it."""
-        if not ranked or is_depth(self._viewer, layer, ranked[0]):
+        if not ranked or axis_letter(self._viewer, layer, ranked[0]) == "Z":
             return []
         shape = pyramid(layer)[0].shape
-        free = [axis for axis in ranked if not is_time_or_channel(self._viewer, layer, axis)]
+        free = [axis for axis in ranked if axis_letter(self._viewer, layer, axis) not in _NOT_SPACE]
         rivals = [axis for axis in free[1:] if shape[axis] > 1]
         return [free[0], *rivals] if rivals else []
 
@@ -175,8 +178,8 @@ class Scope:
 
         def unlikeliness(axis: int) -> tuple[bool, bool, int]:
             return (
-                is_time_or_channel(viewer, layer, axis),
-                not is_depth(viewer, layer, axis),
+                axis_letter(viewer, layer, axis) in _NOT_SPACE,
+                axis_letter(viewer, layer, axis) != "Z",
                 -others.index(axis),
             )
 

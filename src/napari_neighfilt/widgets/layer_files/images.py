@@ -8,10 +8,11 @@ import dask.array as da
 import numpy as np
 from napari.utils.colormaps import Colormap, ensure_colormap
 
+from ...axes.letters import completed, letter_of
+from ...axes.units import unit_named
 from ...engine.lazy import lazy_view
 from ...files import Image
 from ...files.provenance import Provenance
-from ...files.units import unit_named
 from ...files.views import as_array, bytes_in
 from ...recipe import Recipe
 from ..layers.history import CHAIN, ORIGIN, vouched_steps
@@ -20,8 +21,6 @@ from . import LayerData
 from .shared import CHANNEL, lut_of
 
 JOINED_IN_MEMORY = 2**27  # bytes; more are joined block by block
-_LETTERS = {"t": "T", "time": "T", "frame": "T", "z": "Z", "depth": "Z", "slice": "Z"}
-_LETTERS |= {"plane": "Z", "c": "C", "channel": "C", "y": "Y", "x": "X"}
 
 
 class Series(NamedTuple):
@@ -102,7 +101,7 @@ def _image(data: Any, state: dict[str, Any], kind: str, notes: list[str]) -> Ima
     pixels = _regular(as_array(finest.data if hasattr(finest, "coords") else finest))
     count = pixels.ndim - bool(state.get("rgb"))
     units = [unit_named(unit) for unit in state.get("units") or [""] * count]
-    axes = _axes(state.get("axis_labels") or [""] * count, units, notes)
+    axes = _letters(state.get("axis_labels") or [""] * count, units, notes)
     image = Image(pixels, axes + "S" * (pixels.ndim - count), name=name)
     image.levels = [tuple(level.shape) for level in coarser]
     image.is_labels = image.compressed = kind == "labels"
@@ -147,22 +146,16 @@ def _regular(pixels: Any) -> Any:
     return pixels.rechunk(pixels.chunksize)
 
 
-def _axes(labels: Sequence[str], units: list[str], notes: list[str]) -> str:
+def _letters(labels: Sequence[str], units: list[str], notes: list[str]) -> str:
     """A letter for each axis: by its label, else by its unit, else by its place."""
-    letters: list[str] = []
+    stated: list[str] = []
     for label, unit in zip(labels, units, strict=True):
-        is_time = unit.endswith("second") or unit in ("minute", "hour", "day")
-        letter = _LETTERS.get(str(label).strip().lower(), "T" if is_time else "")
-        letters.append("" if letter in letters else letter)
-    free = [letter for letter in "XYZTC" if letter not in letters]
-    guessed = ""
-    for axis in reversed(range(len(letters))):
-        if not letters[axis]:
-            letters[axis] = free.pop(0) if free else "Q"
-            guessed += letters[axis]
-    if guessed.strip("XY"):
-        notes.append(f"axes without a label such as t or z were taken as in {''.join(letters)}")
-    return "".join(letters)
+        letter = letter_of(str(label), unit)
+        stated.append("" if letter in stated else letter)
+    letters = completed(stated, "XYZTC")
+    if any(letter not in "XY" and not own for letter, own in zip(letters, stated, strict=True)):
+        notes.append(f"axes without a label such as t or z were taken as in {letters}")
+    return letters
 
 
 def _history(data: Any, metadata: dict[str, Any]) -> dict[str, Any] | None:

@@ -11,12 +11,13 @@ import numpy as np
 
 from ... import files
 from ..._errors import explain
+from ...axes.units import UNITS, convert
 from ...engine.lazy import lazy_view
 from ...files import colours
 from ...files.complaints import NoImage
 from ...files.formats import files_of, is_unread_image
+from ...files.image import names_of_channels
 from ...files.names import image_title, layer_name, one_line
-from ...files.units import UNITS, convert
 from ...files.views import bytes_in, loaded, picked
 from ..versions import require_supported
 from . import LayerData, series
@@ -134,7 +135,7 @@ def _layer(image: files.Image, channel: int, name: str, lazy: bool) -> LayerData
         arrays, letters = [array[None] for array in arrays], f"Q{letters}"
     data = arrays if len(arrays) > 1 else arrays[0]
 
-    names = image.channel_names if len(image.channel_names) == image.length("C") else None
+    names = names_of_channels(image)
     metadata: dict[str, Any] = {
         CHANNEL: {"name": names[channel] if names else "", "layer": name, "number": channel + 1}
     }

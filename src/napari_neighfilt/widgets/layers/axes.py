@@ -1,192 +1,92 @@
-"""What a layer's axes mean and measure: by its own word, or else by its file's header.
+"""From a layer to `Axes`, by its own labels and units, its file's header and the sliders."""
 
-napari's own reader drops both, so that a hyperstack's channels look like depth.
-"""
-
-import logging
-import re
-import threading
-from collections.abc import Callable, Iterable
-from concurrent.futures import Future, wait
-from dataclasses import dataclass, replace
-from pathlib import Path
-from weakref import WeakKeyDictionary
+import itertools
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
 
 import napari
-import numpy as np
-import pint
 from napari.layers import Layer
 
-from ... import files
-from ...files.units import UNITS
-from ..docks.job import soon
-from ..internals import unwrapped
-from .geometry import Geometry
-from .reading import pyramid
-
-_TIME = {"t", "time", "times", "timepoint", "timepoints", "frame", "frames"}
-_CHANNEL = {"c", "ch", "chan", "channel", "channels", "wavelength"}
-_DEPTH = {"z", "depth", "slice", "slices", "plane", "planes"}
-_LABELS = {"T": "t", "C": "c", "S": "c", "Z": "z", "Y": "y", "X": "x"}
-_PATIENCE_S = 0.03
-
-
-@dataclass(frozen=True)
-class Header:
-    """What a file says of each axis of the layer that was read from it."""
-
-    shape: tuple[int, ...]
-    labels: tuple[str, ...]  # empty for an axis that it does not name
-    scale: tuple[float, ...]
-    units: tuple[str, ...]
-
-
-_headers: "WeakKeyDictionary[Layer, Future[Header | None]]" = WeakKeyDictionary()
-
-
-def _read_header(path: str, shape: tuple[int, ...], ndim: int) -> Header | None:
-    """The header of the file's first image, if that has the layer's shape."""
-    with files.read(Path(path)) as document:
-        image = document.images[0]
-        stored = list(zip(image.axes, image.pixels.shape, strict=True))
-    if [n for _, n in stored] != list(shape):  # readers differ on axes of length 1
-        long = [(letter, n) for letter, n in stored if n > 1]
-        if [n for _, n in long] != [n for n in shape if n > 1]:
-            return None
-        stored = [long.pop(0) if n > 1 else ("Q", 1) for n in shape]
-    letters = [letter for letter, _ in stored[:ndim]]
-    units = [image.units.get(letter, "") for letter in letters]
-    return Header(
-        shape[:ndim],
-        tuple(_LABELS.get(letter, "") for letter in letters),
-        tuple(float(image.scale.get(letter, 1)) for letter in letters),
-        tuple(unit if unit in UNITS else "pixel" for unit in units),
-    )
-
-
-def _reading(layer: Layer) -> "Future[Header | None]":
-    """The layer's header, which is read once, in the background."""
-    layer = unwrapped(layer)
-    if layer in _headers:
-        return _headers[layer]
-    source, shape, ndim = layer.source, tuple(pyramid(layer)[0].shape), layer.ndim
-    parent = source.parent and source.parent()  # of a duplicate
-    if parent is not None and tuple(pyramid(parent)[0].shape) == shape:
-        return _headers.setdefault(layer, _reading(parent))
-    future = _headers[layer] = Future()
-
-    def read(path: str) -> None:
-        try:
-            future.set_result(_read_header(path, shape, ndim))
-        except Exception:  # another format, or moved since: then nothing says what the axes are
-            logging.getLogger("napari_neighfilt").info("No header in %s", path, exc_info=True)
-            future.set_result(None)
-
-    if source.path and source.reader_plugin in ("napari", "builtins"):
-        threading.Thread(target=read, args=(source.path,), daemon=True).start()
-    else:
-        future.set_result(None)
-    return future
-
-
-def headers_are_read(layers: Iterable[Layer], then: Callable[[], None]) -> bool:
-    """Whether the functions below will answer at once. If not, `then` is called when they will."""
-    pending = wait([_reading(layer) for layer in layers], _PATIENCE_S).not_done
-    for future in pending:
-        future.add_done_callback(lambda _: soon(then))
-    return not pending
-
-
-def inherit_header(result: Layer, source: Layer) -> None:
-    """A filter's result has the axes of its source."""
-    _headers[result] = _reading(source)
-
-
-def _header(layer: Layer) -> Header | None:
-    """None too if the layer has since been given data of another shape; one plane of it counts."""
-    header = _reading(layer).result()
-    if header is None or len(header.shape) != layer.ndim:
-        return None
-    lengths = zip(pyramid(layer)[0].shape, header.shape, strict=False)
-    return header if all(length in (1, stated) for length, stated in lengths) else None
-
-
-def _is_named(label: str) -> bool:
-    return not re.fullmatch(r"(axis )?-?\d*", label)
-
-
-def _first_word(name: str) -> str:
-    return re.split(r"[^a-z]", name.strip().lower())[0]
-
-
-def measured(layer: Layer) -> Geometry:
-    """The layer's geometry, with the labels and pixel size of its header where it has none.
-
-    Use it to convert sizes. The layer lies where `Geometry.of` says.
-    """
-    geometry, header = Geometry.of(layer), _header(layer)
-    if header is None:
-        return geometry
-    pairs = zip(geometry.axis_labels, header.labels, strict=True)
-    labels = tuple(own if _is_named(own) else stated or own for own, stated in pairs)
-    geometry = replace(geometry, axis_labels=labels)
-    if np.any(geometry.scale != 1) or any(str(unit) != "pixel" for unit in geometry.units):
-        return geometry
-    units = tuple(map(pint.get_application_registry().Unit, header.units))
-    return replace(geometry, scale=np.array(header.scale), units=units)
-
-
-def missing_calibration(layer: Layer) -> dict[str, tuple]:
-    """The layer's properties that its file's header could fill in, with their values."""
-    if _header(layer) is None:
-        return {}
-    own, known = Geometry.of(layer), measured(layer)
-    return {
-        name: tuple(getattr(known, name))
-        for name in ("axis_labels", "scale", "units")
-        if tuple(getattr(known, name)) != tuple(getattr(own, name))
-    }
-
-
-def _own_name(layer: Layer, axis: int) -> str:
-    if _is_named(label := str(layer.axis_labels[axis])):
-        return label
-    header = _header(layer)
-    return header.labels[axis] if header else ""
+from ...axes import Axes
+from ...axes.letters import UNKNOWN, completed, letter_of
+from ...recipe.resolving import resolve
+from ...recipe.steps import checked, is_enabled
+from .channels import channels_beside
+from .headers import is_named, measured, stated_label
+from .reading import is_rgb, pyramid
 
 
 def axis_name(viewer: "napari.viewer.Viewer", layer: Layer, axis: int) -> str:
     """The layer's or its file's label for an axis, or else the one on the viewer's slider."""
     from_end, sliders = axis - layer.ndim, viewer.dims.axis_labels
-    if name := _own_name(layer, axis):
+    if name := stated_label(layer, axis):
         return name
-    if -from_end <= len(sliders) and _is_named(sliders[from_end]):
+    if -from_end <= len(sliders) and is_named(sliders[from_end]):
         return str(sliders[from_end])
     return f"axis {from_end}"
 
 
-def is_time(viewer: "napari.viewer.Viewer", layer: Layer, axis: int) -> bool:
-    """Whether the axis says so by its label or its unit."""
-    timed = layer.units[axis].dimensionality == {"[time]": 1}
-    return timed or _first_word(axis_name(viewer, layer, axis)) in _TIME
-
-
-def is_time_or_channel(viewer: "napari.viewer.Viewer", layer: Layer, axis: int) -> bool:
-    return is_time(viewer, layer, axis) or _first_word(axis_name(viewer, layer, axis)) in _CHANNEL
-
-
 def axis_letter(viewer: "napari.viewer.Viewer", layer: Layer, axis: int) -> str:
-    """T, C, Z, Y or X if the axis says so by its label or its unit; else empty."""
-    if is_time_or_channel(viewer, layer, axis):
-        return "T" if is_time(viewer, layer, axis) else "C"
-    own = _first_word(_own_name(layer, axis))
-    return own.upper() if own in ("y", "x") else "Z" * is_depth(viewer, layer, axis)
-
-
-def is_depth(viewer: "napari.viewer.Viewer", layer: Layer, axis: int) -> bool:
-    """Whether the axis says so by its label. One that a slider has from another layer does not."""
+    """T, C, Z, Y or X if the axis's label or unit says so; else empty."""
     name, from_end = axis_name(viewer, layer, axis), axis - layer.ndim
-    borrowed = not _own_name(layer, axis) and any(
+    letter = letter_of(name, layer.units[axis])
+    if letter in ("T", "C") or stated_label(layer, axis):
+        return letter
+    # Only the slider has this label. If it got that from another layer, this one may have no depth.
+    is_borrowed = any(
         -from_end <= other.ndim and other.axis_labels[from_end] == name for other in viewer.layers
     )
-    return _first_word(name) in _DEPTH and not borrowed
+    return "Z" if letter == "Z" and not is_borrowed else ""
+
+
+def stated_letters(viewer: "napari.viewer.Viewer", layer: Layer) -> str:
+    """What the layer or its file says of each axis. The last unnamed ones are Y and X."""
+    letters = [axis_letter(viewer, layer, axis) for axis in range(layer.ndim)]
+    unambiguous = [each if letters.count(each) == 1 else "" for each in letters]
+    return Axes.from_scale(completed(unambiguous, "XY"), {}, {}).letters + "S" * is_rgb(layer)
+
+
+def possible_letters(letters: str, layer: Layer) -> list[str]:
+    """What the axes could be, if some that matter are unknown.
+
+    The first is the one to go by until the user chooses. It takes a lone unknown axis for depth,
+    as the filters' widgets do, and of several it guesses none.
+    """
+    shape = pyramid(layer)[0].shape
+    unknown = [axis for axis, each in enumerate(letters) if each == UNKNOWN and shape[axis] > 1]
+    free = [letter for letter in "ZTC" if letter not in letters]
+    if not unknown or not free:
+        return [letters]
+    found = [] if len(unknown) == 1 and "Z" in free else [letters]
+    for guess in itertools.permutations(free, len(named := unknown[-len(free) :])):
+        filled = dict(zip(named, guess, strict=True))
+        found.append("".join(filled.get(axis, each) for axis, each in enumerate(letters)))
+    return found
+
+
+def layer_axes(viewer: "napari.viewer.Viewer", layer: Layer, letters: str = "") -> Axes:
+    """The axes of `layer`. `letters` are the user's choice among the possible ones, if any."""
+    letters = letters or possible_letters(stated_letters(viewer, layer), layer)[0]
+    geometry, channels = measured(layer), channels_beside(viewer, layer)
+    linear = geometry.matrix()[:-1, :-1]
+    scale = {letter: math.hypot(*steps) for letter, steps in zip(letters, linear.T, strict=False)}
+    units = dict(zip(letters, geometry.units, strict=False))
+    return Axes.from_scale(letters, scale, units, channels.values()).only(channels[layer])
+
+
+def keywords_for_layer(step: Mapping[str, Any], axes: Axes) -> dict[str, Any] | None:
+    """The keywords of the step's function for a layer with these axes; None if it is skipped."""
+    if "C" in axes.letters:
+        if "channels" in step and is_enabled(step):
+            raise ValueError(
+                "it is for some channels only, and this layer holds them all. Open the file with "
+                "Neighbourhood Filters, which gives each channel a layer."
+            )
+        axes = replace(axes, channel=None)
+    if (keywords := resolve(checked(step), axes)) is None:
+        return None
+    if keywords["channel_axis"] is None:
+        del keywords["channel_axis"]
+    return keywords | {"axes": tuple(axis - len(axes.letters) for axis in keywords["axes"])}

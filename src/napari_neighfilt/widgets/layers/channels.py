@@ -8,7 +8,7 @@ from weakref import WeakKeyDictionary
 import napari
 from napari.layers import Image, Layer
 
-from ...recipe import Channel
+from ...axes import Channel
 from ..internals import unwrapped
 from .history import CHAIN
 from .reading import has_pixels, pyramid

@@ -5,12 +5,13 @@ from typing import Any
 
 from napari.layers import Layer
 
+from ...axes import Axes
 from ...filters import STEPS
 from ...recipe import python_call
 from ...recipe.resolving import naming
 from ...recipe.steps import is_enabled, needs
+from .axes import keywords_for_layer
 from .history import History, call_of, draws_numbers
-from .letters import Setting
 from .origins import Origins
 from .regions import RegionSource, is_region
 
@@ -26,13 +27,13 @@ class CodeWriter:
         self._origins = Origins(layers)
         self._regions = [RegionSource.of(layer) for layer in layers if is_region(layer)]
 
-    def write(self, history: History, setting: Setting) -> tuple[str, str]:
+    def write(self, history: History, axes: Axes) -> tuple[str, str]:
         """Code that leaves the pixels in ``result``, and what its user should know, if anything.
 
         It starts from the earliest layer that is still as it was. ValueError if it would
-        give other pixels. `setting` is that of the result, for the steps that a file tells of.
+        give other pixels. `axes` are those of the result, for the steps that a file tells of.
         """
-        calls = _plain_calls(history, setting)
+        calls = _plain_calls(history, axes)
         steps = [self._with_present_region(call, history, n) for n, call in enumerate(calls)]
         usable = max((n + 1 for n, step in enumerate(steps) if step is None), default=0)
         from_file = history.inputs[0].is_from_file
@@ -76,27 +77,28 @@ class CodeWriter:
         return None
 
 
-def _plain_calls(history: History, setting: Setting) -> list[dict[str, Any]]:
+def _plain_calls(history: History, axes: Axes) -> list[dict[str, Any]]:
     """Each step as its function's call on this layer; empty if it was skipped."""
     pairs = list(zip(history.steps, history.inputs, strict=True))
     told = [step for step, given in pairs if given.is_from_file and is_enabled(step)]
     apart = any("channels" in step for step in told)
+    is_only_channel = [channel.number for channel in axes.channels] == [1]
     calls = []
     for number, (step, given) in enumerate(pairs, 1):
         call = step if given.call is None else given.call
         if given.is_from_file and call_of(step) == step:
             with naming(number, step):
-                call = _fitted(step, setting)
-                if call and draws_numbers(step) and not (apart or setting.is_alone):
+                call = _fitted(step, axes)
+                if call and draws_numbers(step) and not (apart or is_only_channel):
                     raise ValueError("its random numbers may have been drawn for all channels")
         # A file gives all its channels one type.
         calls.append(call | {_STORED: given.stored} if given.stored and apart else call)
     return calls
 
 
-def _fitted(step: dict[str, Any], setting: Setting) -> dict[str, Any]:
+def _fitted(step: dict[str, Any], axes: Axes) -> dict[str, Any]:
     try:
-        arguments = setting.arguments(step, None)
+        arguments = keywords_for_layer(step, axes)
     except ValueError:
         if needs(step):
             raise

@@ -4,8 +4,9 @@ import napari
 from magicgui.widgets import ComboBox
 from napari.layers import Image
 
+from ...axes.letters import UNKNOWN
 from ..controls.parameters import narrow
-from ..layers.letters import UNKNOWN, readings, stated_letters
+from ..layers.axes import possible_letters, stated_letters
 
 _WORDS = {"T": "time", "C": "channels", "Z": "depth", "Y": "y", "X": "x", UNKNOWN: "other"}
 
@@ -28,7 +29,7 @@ class AxesChoice(ComboBox):
 
     def follow(self, layer: Image | None) -> bool:
         """Offer what the axes of `layer` could be. Returns whether there is a choice."""
-        offered = [] if layer is None else self._readings(layer)
+        offered = [] if layer is None else self._possible_letters(layer)
         shape = () if layer is None else tuple(layer.data.shape)
         if (offered, shape) != (self._offered, self._shape):
             self._offered, self._shape = offered, shape
@@ -39,12 +40,12 @@ class AxesChoice(ComboBox):
 
     def letters_of(self, layer: Image) -> str:
         """The choice holds for every layer of that shape, such as the other channels."""
-        possible = self._readings(layer)
+        possible = self._possible_letters(layer)
         chosen = self.value in possible and tuple(layer.data.shape) == self._shape
         return str(self.value) if chosen else possible[0]
 
-    def _readings(self, layer: Image) -> list[str]:
-        return readings(stated_letters(self._viewer, layer), layer)
+    def _possible_letters(self, layer: Image) -> list[str]:
+        return possible_letters(stated_letters(self._viewer, layer), layer)
 
 
 def _in_words(letters: str, offered: list[str]) -> str:

@@ -7,7 +7,7 @@ from magicgui.widgets import Container
 from psygnal import Signal
 from qtpy.QtWidgets import QCheckBox, QGridLayout, QSizePolicy
 
-from ...recipe import Channel
+from ...axes import Channel
 from ...recipe.channels import applies_to
 from ..docks.messages import inert
 

@@ -5,23 +5,21 @@ from collections.abc import Sequence
 import numpy as np
 from napari.layers import Image
 
+from ...axes import Axes, UnknownAxes
 from ...filters import STEPS
 from ...filters.wording import describe
-from ...recipe import Channel, require_channels
-from ...recipe.layout import UnknownAxes
-from ...recipe.resolving import naming
+from ...recipe.channels import require_channels
+from ...recipe.resolving import naming, with_type
 from ...recipe.sizes import NotCalibrated
 from ...recipe.steps import Step, is_enabled
 from ..applying.request import Call, Link, Request, Snapshot
-from ..layers.letters import Setting
+from ..layers.axes import keywords_for_layer
 
 _MOST_NAMED = 3  # steps in a result's name
 
 
-def request_for(
-    layer: Image, steps: Sequence[Step], setting: Setting, channels: Sequence[Channel]
-) -> Request:
-    """The request for `layer`, which is one of an image's `channels`.
+def request_for(layer: Image, steps: Sequence[Step], axes: Axes) -> Request:
+    """The request for `layer`, which has these `axes`.
 
     A ValueError or TypeError names the step that cannot run, and why.
     """
@@ -30,16 +28,16 @@ def request_for(
     for number, step in enumerate(steps, 1):
         with naming(number, step):
             try:
-                arguments = setting.arguments(step, dtype)
+                arguments = keywords_for_layer(step, axes)
             except UnknownAxes as error:
                 raise ValueError(f"{error}. Choose them under Axes.") from None
             except NotCalibrated as error:
                 raise ValueError(f"{error}. Give the size in pixels.") from None
-            if is_enabled(step) and "C" not in setting.letters:
-                require_channels(step, channels)
+            if is_enabled(step) and "C" not in axes.letters:
+                require_channels(step, axes.channels)
             call = None
             if arguments is not None:
-                call = Call.of(STEPS[step["filter"]], arguments, shape, dtype)
+                call = Call.of(STEPS[step["filter"]], with_type(arguments, dtype), shape, dtype)
                 dtype = call.task.dtype
                 if source.is_labels and not (call.keeps_labels() and dtype.kind in "iu"):
                     raise ValueError(f"it is for images, and “{layer.name}” holds labels.")

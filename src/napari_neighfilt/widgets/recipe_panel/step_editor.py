@@ -14,7 +14,7 @@ from ...filters import STEPS
 from ...recipe.steps import Step, checked
 from ..applying.request import Call
 from ..docks.panel import Panel
-from ..layers.axes import measured
+from ..layers.headers import measured
 from .draft import DraftRecipe
 from .step_form import StepForm
 

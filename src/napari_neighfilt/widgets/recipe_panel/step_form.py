@@ -8,15 +8,14 @@ import napari
 import numpy as np
 from napari.layers import Image, Labels
 
+from ...axes.units import quantity
 from ...filters import STEPS
 from ...filters.declaration import Filter
 from ...filters.parameters import Parameter
-from ...recipe.layout import window_letters
-from ...recipe.quantities import quantity
 from ...recipe.sizes import has_units, scaled_sizes
 from ...recipe.steps import SAME_TYPE, Step, arguments
+from ...recipe.window_axes import window_letters
 from ..applying.request import Call
-from ..applying.sizes import PIXELS
 from ..catalogue import form_type
 from ..controls.parameters import SizeControl
 from ..docks.messages import plain_label
@@ -24,6 +23,7 @@ from ..docks.panel import Panel, Row, button
 from ..filter_panel.arguments import describe_window, in_effect, own_arguments, with_unit
 from ..filter_panel.scope import EVERY_PLANE, TIME, VOLUME, Scope, Span
 from ..filter_panel.suggest import TOOLTIP
+from ..layers.geometry import PIXELS
 
 _WINDOWS = {EVERY_PLANE: "YX", VOLUME: "ZYX", TIME: "T"}
 _SCOPE_ENTRIES: dict[str, Step] = {

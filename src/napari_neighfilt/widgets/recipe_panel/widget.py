@@ -13,7 +13,8 @@ from napari.layers import Image, Labels, Layer
 from qtpy.QtWidgets import QApplication
 
 from ... import _text
-from ...recipe import Channel, Recipe
+from ...axes import Channel
+from ...recipe import Recipe
 from ...recipe.imagej import MAX_LENGTH
 from ...recipe.steps import MAX_STEPS, Step, is_enabled
 from ..applying.request import Request
@@ -27,9 +28,9 @@ from ..filter_panel.exporting import RecipeExport, Subject
 from ..filter_panel.live_panel import LivePanel
 from ..filter_panel.suggest import Suggestion
 from ..internals import unwrapped
+from ..layers.axes import layer_axes
 from ..layers.channels import channels_beside, stated_name
 from ..layers.history import CHAIN, draws_numbers
-from ..layers.letters import Setting
 from ..layers.reading import has_pixels
 from ..layers.view import require_position
 from ..versions import on_rename
@@ -230,9 +231,8 @@ class RecipeWidget(LivePanel):
                 "This image has been through these steps already. To edit them, open the raw file "
                 f"too, which holds “{self._origin}”. Or choose another image."
             )
-        setting = Setting.of(self.viewer, layer, self.axes.letters_of(layer))
-        channels = list(channels_beside(self.viewer, layer).values())
-        return request_for(layer, self.draft.steps, setting, channels)
+        axes = layer_axes(self.viewer, layer, self.axes.letters_of(layer))
+        return request_for(layer, self.draft.steps, axes)
 
     def _check(self, layer: Image) -> Request:
         request = self._request_for(layer)

@@ -1,55 +1,16 @@
-"""How a step made on one image meets the axes of another.
+"""Which axes of an image a step's window spans, whatever image the step was made on.
 
-An image's axes are a letter each: X, Y and Z are space, T is time, C channels, S the colours of
-RGB or RGBA, and Q is unknown. Windows span space alone, unless their step says "time".
+Windows span space alone, unless their step says "time". `labels` are the image's axis letters.
 """
 
 import numpy as np
 
+from ..axes import UnknownAxes
 from ..filters import STEPS
 from ..filters.parameters import Parameter
 from .steps import Step
 
 _NEVER = 'time and channels are never blended (a step along time says "time": true)'
-
-
-def checked_labels(labels: str, shape: tuple[int, ...]) -> str:
-    """`labels` in capitals, if they can be the axes of an image of this shape."""
-    labels = checked_letters(labels)
-    if len(labels) != len(shape):
-        raise ValueError(f"the axes {labels} do not fit an image of shape {shape}")
-    if "S" in labels and (labels[-1] != "S" or shape[-1] not in (3, 4)):
-        raise ValueError(
-            f"S must be the last axis and hold 3 or 4 colours, got {labels} for shape {shape}"
-        )
-    return labels
-
-
-def checked_letters(labels: str) -> str:
-    """`labels` in capitals, if they can be the axes of some image."""
-    letters = labels.upper() if isinstance(labels, str) else ""
-    known = letters.replace("Q", "")
-    if not letters or set(known) - set("TCZYXS") or len(set(known)) < len(known):
-        raise ValueError(
-            "axes are named by the letters T, C, Z, Y, X and S, each at most once, "
-            f"such as 'TZYX', got {labels!r}"
-        )
-    return letters
-
-
-def guess_labels(shape: tuple[int, ...], channel_axis: int | None, rgb: bool | None) -> str:
-    """Letters for an array of which only the channel and colour axes are known."""
-    space = list("ZYX")
-    letters = [""] * len(shape)
-    if rgb:
-        letters[-1] = "S"
-    if channel_axis is not None:
-        if not -len(shape) <= channel_axis < len(shape) or letters[channel_axis]:
-            raise ValueError(f"channel_axis {channel_axis} is no free axis of shape {shape}")
-        letters[channel_axis] = "C"
-    for axis in reversed(range(len(shape))):
-        letters[axis] = letters[axis] or (space.pop() if space else "Q")
-    return "".join(letters)
 
 
 def has_size_for_every_axis(step: Step, labels: str) -> bool:
@@ -120,7 +81,3 @@ def find_axis(letter: str, labels: str) -> int:
         )
     reason = "" if letter == "T" else f", and {_NEVER}"
     raise ValueError(f"the window spans {letter}, but the image's axes are {labels}{reason}")
-
-
-class UnknownAxes(ValueError):
-    """The result depends on axes that the image does not name."""

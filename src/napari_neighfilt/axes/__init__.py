@@ -1,0 +1,8 @@
+"""What an image's axes mean: their letters, the spacing along them, and the channels' names.
+
+`Axes` holds all three. Files, layers and a recipe's keywords are converted to it at their edge.
+"""
+
+from .description import Axes, Channel, Spacing, UnknownAxes
+
+__all__ = ["Axes", "Channel", "Spacing", "UnknownAxes"]
