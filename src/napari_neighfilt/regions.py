@@ -16,6 +16,6 @@ def region_mask(region: Any, image: Any, every_plane: bool = False) -> np.ndarra
     every_plane : bool
         A shape also covers the planes that it was not drawn on.
     """
-    from .widgets.layers.regions import whole_mask
+    from .widgets.layers.region_masks import whole_mask
 
     return whole_mask(region, image, every_plane)

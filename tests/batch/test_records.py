@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 import napari_neighfilt as nf
 from napari_neighfilt import batch, files
 from napari_neighfilt.files import record
-from napari_neighfilt.widgets.layers.history import CHAIN, ORIGIN, History, vouch
+from napari_neighfilt.history.chain import CHAIN, ORIGIN, History, vouch
 
 PIXELS = np.random.default_rng(0).integers(0, 256, (6, 8), np.uint8)
 RECIPE = nf.Recipe([{"filter": "median", "radius": 1}])

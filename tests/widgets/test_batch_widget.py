@@ -12,7 +12,7 @@ from scipy import ndimage
 import napari_neighfilt as nf
 from napari_neighfilt import batch
 from napari_neighfilt.engine.control import current_monitor
-from napari_neighfilt.widgets.layers.history import vouch
+from napari_neighfilt.history.chain import vouch
 
 STACK = np.random.default_rng(2).integers(0, 4000, (2, 3, 2, 20, 24), np.uint16)
 

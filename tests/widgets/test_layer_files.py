@@ -21,9 +21,9 @@ from qtpy.QtWidgets import QApplication, QFileDialog
 import napari_neighfilt as nf
 from napari_neighfilt import batch, files
 from napari_neighfilt.files.formats import READ_SUFFIXES
+from napari_neighfilt.history.chain import recipe_of, vouched_steps
 from napari_neighfilt.widgets.internals import unwrapped
 from napari_neighfilt.widgets.layer_files import images, reading, series_list
-from napari_neighfilt.widgets.layers.history import recipe_of, vouched_steps
 from napari_neighfilt.widgets.layers.reading import TEMPORARY
 
 PLUGIN = "napari-neighfilt"

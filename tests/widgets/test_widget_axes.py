@@ -9,8 +9,8 @@ from numpy.testing import assert_array_equal
 from scipy import ndimage
 
 from napari_neighfilt import batch
+from napari_neighfilt.history.chain import recipe_of
 from napari_neighfilt.widgets.layers import headers
-from napari_neighfilt.widgets.layers.history import recipe_of
 
 
 def largest(image, size):

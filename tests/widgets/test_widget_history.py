@@ -11,7 +11,7 @@ from numpy.testing import assert_array_equal
 from qtpy.QtWidgets import QApplication, QFileDialog
 
 import napari_neighfilt as nf
-from napari_neighfilt.widgets.layers.history import recipe_of, vouch, vouched_steps
+from napari_neighfilt.history.chain import recipe_of, vouch, vouched_steps
 
 
 @pytest.fixture

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import ndimage
 
 import napari_neighfilt as nf
-from napari_neighfilt.widgets.layers.history import recipe_of
+from napari_neighfilt.history.chain import recipe_of
 
 
 def is_shown(widget, name):

@@ -20,8 +20,8 @@ from typing import Any
 import tifffile
 
 from .. import files
-from ..files.provenance import CHECK_DIGITS, CHECK_VERSION
 from ..files.tiff.look import RECORD_TAG
+from ..history.provenance import CHECK_DIGITS, CHECK_VERSION
 from . import identity
 from .tally import DAMAGED_DRAFT, Tallier, Tally, confirm, tallies_in
 

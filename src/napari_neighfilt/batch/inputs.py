@@ -7,7 +7,8 @@ from pathlib import Path
 
 from .. import files
 from ..engine.control import current_monitor
-from ..files.formats import files_of, is_unread_image
+from ..files.dispatch import files_of
+from ..files.formats import is_unread_image
 from .earlier import earlier_results
 
 SKIPPED = "Skipped as"  # starts each remark

@@ -9,8 +9,8 @@ from .. import files
 from .._errors import explain
 from ..engine.control import Cancelled
 from ..files.names import layer_name
-from ..files.provenance import Provenance
 from ..files.views import bytes_in
+from ..history.provenance import Provenance, continued
 from ..recipe import Recipe
 from . import identity
 from .checksums import is_as_written
@@ -22,25 +22,21 @@ _LOSS = re.compile("damaged|missing|faulty|lost|no pixels|not account")  # in a 
 
 def provenances(document: files.Document, recipe: Recipe, axes: str | None) -> list[Provenance]:
     """That of each image's result. A channel that has a history continues it."""
-    run = {"input": identity.identity(document.paths), "recipe": recipe.to_dict(), "axes": axes}
+    run: dict[str, Any] = {
+        "input": identity.identity(document.paths),
+        "recipe": recipe.to_dict(),
+        "axes": axes,
+    }
     stem = files.split_name(document.paths[0].name)[0]
     found = []
     for number, image in enumerate(document.images):
         earlier = (image.provenance or Provenance()).history
         histories = [
-            _continued(earlier(c), run["recipe"], layer_name(stem, document.images, number, c))
+            continued(earlier(c), run["recipe"], layer_name(stem, document.images, number, c))
             for c in range(image.length("C"))
         ]
         found.append(Provenance(histories, run))
     return found
-
-
-def _continued(history: dict[str, Any] | None, recipe: Any, source: str) -> dict[str, Any] | None:
-    if history is None:
-        return {"recipe": recipe, "source": source} if recipe["steps"] else None
-    former = history["recipe"]
-    version = max(former["version"], recipe["version"])
-    return history | {"recipe": {"version": version, "steps": former["steps"] + recipe["steps"]}}
 
 
 def check_own(target: Path, source: Sequence[Path], recipe: Recipe, axes: str | None) -> None:

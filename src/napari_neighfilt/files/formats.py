@@ -1,16 +1,7 @@
-"""Which format a path has, and who reads and writes it."""
+"""The formats, their suffixes, and which of them a path has."""
 
-import errno
-import math
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import replace
-from importlib import import_module
 from pathlib import Path
-
-from .image import Document, Image, Store, store_now
-from .views import as_array
 
 FORMATS = {
     "same": "Same as the input",
@@ -41,7 +32,6 @@ READ_SUFFIXES = {
     **dict.fromkeys((".mrc", ".mrcs", ".rec"), "mrc"),
 }
 READ_NAMES = "TIFF, PNG or Zarr, nor JPEG, CZI, ND2, LIF or MRC"
-_READERS = {"tiff": "tiff", "png": "png", "zarr": "ome_zarr", "jpeg": "jpeg"}  # others: in vendor
 _UNREAD_SUFFIXES = """
     .avi .bmp .cr2 .dcimg .dcm .dm3 .dm4 .dng .dv .eer .emd .exr .fits .gif .heic .ics .ims .j2k
     .jp2 .jxl .lof .mov .mp4 .mrxs .nef .nii .nii.gz .nrrd .obf .oib .oif .oir .pbm .pgm .pic .ppm
@@ -104,72 +94,3 @@ def result_format(source: Path, format: str) -> str:
     """`format`, but OME-TIFF if it is "same" and we do not write the source's."""
     written = source.suffix.lower() in (*TIFF_SUFFIXES, ".png") or format_of(source) == "zarr"
     return "ome-tiff" if format == "same" and not written else format
-
-
-def files_of(path: Path) -> list[Path]:
-    """All the files of the image that `path` is part of, and first the one that names it."""
-    from .tiff.sets import members
-
-    return members(path) if format_of(path) == "tiff" else [path]
-
-
-@contextmanager
-def read(path: str | os.PathLike[str]) -> Iterator[Document]:
-    """Open an image file. Its pixels are read when indexed, until the block ends."""
-    path = Path(path)
-    path.stat()
-    kind = format_of(path)
-    if kind is None or not (path.is_file() or path.is_dir()):
-        raise ValueError(f"it is not a {READ_NAMES}; convert it to OME-TIFF or OME-Zarr first")
-    reader = import_module(f".{_READERS.get(kind, f'vendor.{kind}')}", __package__)
-    try:
-        document: Document = reader.read(path)
-    except (ValueError, MemoryError):
-        raise
-    except Exception as error:  # a damaged header can make a library raise anything
-        if isinstance(error, OSError) and error.errno not in (None, errno.EINVAL):
-            raise
-        cause = str(error) or type(error).__name__
-        raise ValueError(f"it is damaged, or no {kind.upper()} file: {cause}") from error
-    document.paths = document.paths or [path]
-    try:
-        yield document
-    finally:
-        if document.handles is not None:
-            document.handles.close()
-
-
-def write(
-    document: Document, path: str | os.PathLike[str], format: str = "same", store: Store = store_now
-) -> None:
-    """Write `document` to `path`, a draft in a folder that may also be used for scratch.
-
-    What the format cannot hold is refused, or added to the document's notes.
-    """
-    from . import ome_zarr, png, tiff
-
-    path = Path(path)
-    format = document.format if format == "same" else format
-    document = replace(document, images=list(map(_ready, document.images)))
-    if format == "png":
-        png.write(document, path)
-    elif "zarr" in format:
-        ome_zarr.write(document, path, format, store)
-    else:
-        tiff.write(document, path, format if "tiff" in format else "ome-tiff", store)
-
-
-def _ready(image: Image) -> Image:
-    """`image` as writers expect it: an array, and for each channel a LUT and a range or None."""
-    count, shape = image.length("C"), tuple(image.pixels.shape)
-    for level in image.levels:
-        if len(level) != len(shape) or not 0 < math.prod(level) <= math.prod(shape):
-            raise ValueError(f"its pyramid is damaged: {level} is no coarser level of {shape}")
-    return replace(
-        image,
-        pixels=as_array(image.pixels),
-        luts=image.luts if len(image.luts) == count else [None] * count,
-        ranges=image.ranges if len(image.ranges) == count else [None] * count,
-        coarser=[],  # they may be those of pixels that have since been replaced
-        labels=[replace(_ready(each), coarser=each.coarser) for each in image.labels],
-    )

@@ -15,8 +15,8 @@ import numpy as np
 from ..axes import Axes
 from ..axes.description import numbered_channels
 from ..engine.boxes import whole
+from ..history.provenance import Provenance
 from .handles import Handles
-from .provenance import Provenance
 from .views import picked, transposed
 
 _OLDEST_ZARR = (3, 1, 3)  # as in pyproject.toml

@@ -17,9 +17,10 @@ from typing import Any
 import numpy as np
 
 from .. import __version__
+from .._json import of_type
+from ..history.provenance import Provenance, checked_histories, checked_run
 from . import colours
 from .image import Image
-from .provenance import Provenance, checked_histories, checked_run, of_type
 from .views import converted, picked
 
 KEY = "neighfilt"

@@ -16,6 +16,7 @@ from ..batch.inputs import SKIPPED
 from ..files.formats import READ_SUFFIXES
 from ..filters import STEPS
 from ..filters.wording import describe
+from ..history.chain import recipe_of
 from ..recipe import Recipe
 from ..recipe.imagej import translate_file
 from .controls.layer_choice import LayerChoice
@@ -24,7 +25,6 @@ from .docks.dialogs import ask_for_folder, ask_to_open, ask_to_open_several, ask
 from .docks.job import Job
 from .docks.messages import notify_error, plain_label
 from .docks.panel import Panel, button
-from .layers.history import recipe_of
 from .layers.reading import is_image
 
 _PATTERNS = " ".join(f"*{suffix}" for suffix, kind in READ_SUFFIXES.items() if kind != "zarr")

@@ -12,13 +12,13 @@ from ...engine.boxes import Box
 from ...engine.lazy import filter_lazily, lazy_view
 from ...filters.declaration import Filter
 from ...filters.plans.linear import sum_of_weights
+from ...history import fingerprints
+from ...history.chain import History, StepInput
 from ...recipe.sizes import scaled_sizes
-from ..layers import fingerprints
 from ..layers.geometry import Geometry
 from ..layers.headers import measured
-from ..layers.history import History, Input
 from ..layers.reading import appearance, display_range, is_rgb, pyramid
-from ..layers.regions import Region
+from ..layers.region_masks import Region
 from .stages import ChainStage, staged
 
 if TYPE_CHECKING:
@@ -258,7 +258,7 @@ class Request:
         source, pixels = self.source, fingerprints.of_pixels(self.source.arrays)
         region = "" if self.region is None else self.region.source.fingerprint()
         history = History.read(source.name, pixels, source.metadata)
-        given = Input(pixels, source.geometry.fingerprint(), region)
+        given = StepInput(pixels, source.geometry.fingerprint(), region)
         for link in self.links:
             call = {} if link.call is None else link.call.as_step()
             if link.in_pixels:
@@ -266,7 +266,7 @@ class Request:
                 history = history.then(call | limits, replace(given, step=link.step))
             else:
                 history = history.then(link.step | limits, replace(given, call=call))
-            given = Input(place=given.place)  # no layer holds what the next step is given
+            given = StepInput(place=given.place)  # no layer holds what the next step is given
         return history
 
     def keeps_brightness(self) -> bool:

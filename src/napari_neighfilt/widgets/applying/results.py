@@ -16,7 +16,7 @@ from napari.layers import Image, Labels
 from ...engine.boxes import Box
 from ...engine.control import current_monitor
 from ..layers.levels import finite_sample
-from ..layers.regions import Region
+from ..layers.region_masks import Region
 from .prepared import PreparedArray
 from .request import Level, Placement, Request, as_dask, keep_outside
 

@@ -15,6 +15,7 @@ from qtpy.QtWidgets import QGridLayout
 from ..._errors import explain
 from ...filters import FILTERS
 from ...filters.wording import describe
+from ...history.chain import CHAIN
 from ...recipe import Recipe
 from ...tuning.comparison import Comparison, Trial
 from ...tuning.judges import Call
@@ -27,7 +28,6 @@ from ..docks.docking import open_dock
 from ..docks.job import Job, soon
 from ..docks.messages import notify_error, plain_label
 from ..docks.panel import Panel, Row, button
-from ..layers.history import CHAIN
 from ..layers.levels import Levels
 from ..layers.reading import layer_levels, pyramid
 from ..layers.watching import LOOKS, LayerWatch

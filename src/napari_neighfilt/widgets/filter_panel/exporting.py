@@ -10,6 +10,7 @@ from napari.layers import Image
 from qtpy.QtWidgets import QApplication
 
 from ...axes import Axes
+from ...history.chain import History
 from ...recipe import Recipe
 from ..applying.request import Request
 from ..docks.dialogs import ask_to_save
@@ -18,7 +19,6 @@ from ..docks.messages import notify_error
 from ..docks.panel import Panel, button
 from ..layers.axes import layer_axes
 from ..layers.code import CodeWriter, cut_note, joined_code
-from ..layers.history import History
 
 _COPY, _SAVE = "Copy as Python", "Save recipe"
 _NOTHING = "There is no image, or there are no steps."

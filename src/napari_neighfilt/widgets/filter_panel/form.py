@@ -22,7 +22,7 @@ from ..layers.geometry import PIXELS
 from ..layers.headers import measured
 from ..layers.levels import Levels
 from ..layers.reading import layer_levels, pyramid
-from ..layers.regions import is_region, read_region
+from ..layers.region_masks import is_region, read_region
 from .arguments import describe_window, function_arguments, in_effect, name_words, recipe_step
 from .scope import EVERY_PLANE, TIME, VOLUME, Scope
 

@@ -9,12 +9,12 @@ import numpy as np
 from napari.layers import Image, Layer
 
 from ...filters.declaration import Filter
+from ...history.chain import CHAIN
 from ..applying.request import Request
 from ..applying.start import Order
 from ..docks.docking import open_dock
 from ..docks.messages import notify_error, plain_label
 from ..docks.panel import BUSY, Row, button
-from ..layers.history import CHAIN
 from ..layers.reading import has_pixels, is_image, is_rgb, pyramid
 from ..layers.view import require_position, section
 from ..layers.watching import LOOKS, LayerWatch

@@ -12,13 +12,12 @@ from ...axes.letters import completed, letter_of
 from ...axes.units import unit_named
 from ...engine.lazy import lazy_view
 from ...files import Image
-from ...files.provenance import Provenance
 from ...files.views import as_array, bytes_in
-from ...recipe import Recipe
-from ..layers.history import CHAIN, ORIGIN, vouched_steps
-from ..layers.reading import TEMPORARY
+from ...history.chain import history_for_file
+from ...history.provenance import Provenance
+from ..layers.reading import CHANNEL, TEMPORARY
 from . import LayerData
-from .shared import CHANNEL, lut_of
+from .shared import lut_of
 
 JOINED_IN_MEMORY = 2**27  # bytes; more are joined block by block
 
@@ -118,7 +117,7 @@ def _image(data: Any, state: dict[str, Any], kind: str, notes: list[str]) -> Ima
         notes.append(f"the rotation, shear, flip or affine transform of “{name}” is not kept")
 
     channels = image.length("C")
-    image.provenance = Provenance([_history(data, state.get("metadata", {}))] * channels)
+    image.provenance = Provenance([history_for_file(data, state.get("metadata", {}))] * channels)
     if kind == "image" and "S" not in image.axes:
         colormap = state.get("colormap", "gray")
         colormap = Colormap(**colormap) if isinstance(colormap, dict) else ensure_colormap(colormap)
@@ -156,13 +155,6 @@ def _letters(labels: Sequence[str], units: list[str], notes: list[str]) -> str:
     if any(letter not in "XY" and not own for letter, own in zip(letters, stated, strict=True)):
         notes.append(f"axes without a label such as t or z were taken as in {letters}")
     return letters
-
-
-def _history(data: Any, metadata: dict[str, Any]) -> dict[str, Any] | None:
-    if not (steps := vouched_steps(data, metadata)):
-        return None
-    recipe = Recipe([]).to_dict() | metadata[CHAIN] | {"steps": steps}
-    return {"recipe": recipe, "source": str(metadata.get(ORIGIN, ""))}
 
 
 def _joined(group: list[Image], notes: list[str]) -> list[Image]:

@@ -15,13 +15,15 @@ from ...axes.units import UNITS, convert
 from ...engine.lazy import lazy_view
 from ...files import colours
 from ...files.complaints import NoImage
-from ...files.formats import files_of, is_unread_image
+from ...files.dispatch import files_of
+from ...files.formats import is_unread_image
 from ...files.image import names_of_channels
 from ...files.names import image_title, layer_name, one_line
 from ...files.views import bytes_in, loaded, picked
+from ..layers.reading import CHANNEL
 from ..versions import require_supported
 from . import LayerData, series
-from .shared import CHANNEL, colormap_of, tell
+from .shared import colormap_of, tell
 
 READ_AT_ONCE = 2**28  # bytes; more than this is opened lazily
 
@@ -140,9 +142,9 @@ def _layer(image: files.Image, channel: int, name: str, lazy: bool) -> LayerData
         CHANNEL: {"name": names[channel] if names else "", "layer": name, "number": channel + 1}
     }
     if image.provenance and (history := image.provenance.history(channel)):
-        from ..layers.history import CHAIN, ORIGIN, vouch  # which loads all the filters
+        from ...history.chain import metadata_from_file  # which loads all the filters
 
-        metadata = vouch(data, metadata | {CHAIN: history["recipe"], ORIGIN: history["source"]})
+        metadata |= metadata_from_file(data, history)
     keywords = {"name": name, "metadata": metadata, "multiscale": len(arrays) > 1}
     keywords |= _placement(image, letters)
     if image.is_labels and "S" not in image.axes and arrays[0].dtype.kind in "iub":

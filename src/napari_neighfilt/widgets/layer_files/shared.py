@@ -15,10 +15,6 @@ from napari.utils.notifications import show_warning
 from ...files import colours
 from ..internals import guard_removals
 
-# In a layer's metadata, and so in its results': the channel's "name" in its file, which "series"
-# of the file it is from, and the name that its "layer" was given.
-CHANNEL = "neighfilt_channel"
-
 
 def has_user(before_the_loop: bool = False) -> bool:
     """Whether the call comes from napari's window, whose event loop runs or is about to."""

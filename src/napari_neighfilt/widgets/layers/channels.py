@@ -9,12 +9,11 @@ import napari
 from napari.layers import Image, Layer
 
 from ...axes import Channel
+from ...history.chain import CHAIN
 from ..internals import unwrapped
-from .history import CHAIN
-from .reading import has_pixels, pyramid
+from .reading import CHANNEL, has_pixels, pyramid
 from .stacking import stacking_of
 
-CHANNEL = "neighfilt_channel"  # the metadata that our reader gives a layer
 _OF_CHANNELS = ("additive", "translucent_no_depth")  # how napari blends those that it has split
 _numbered: WeakKeyDictionary[Layer, int] = WeakKeyDictionary()  # channels that no file numbers
 

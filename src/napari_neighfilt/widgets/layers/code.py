@@ -7,13 +7,13 @@ from napari.layers import Layer
 
 from ...axes import Axes
 from ...filters import STEPS
+from ...history.chain import History, call_of, draws_numbers
 from ...recipe import python_call
 from ...recipe.resolving import naming
 from ...recipe.steps import is_enabled, needs
 from .axes import keywords_for_layer
-from .history import History, call_of, draws_numbers
 from .origins import Origins
-from .regions import RegionSource, is_region
+from .region_masks import RegionSource, is_region
 
 _STORED = "stored as"  # beside a step: its result then went into a file of this type
 

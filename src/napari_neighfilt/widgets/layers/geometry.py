@@ -11,7 +11,7 @@ from napari.layers import Layer
 from napari.utils.transforms import CompositeAffine
 from numpy.typing import ArrayLike
 
-from . import fingerprints
+from ...history import fingerprints
 
 PIXELS = "pixels"
 SCALED = "layer scale"  # the layer has a scale but no unit

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 from napari.layers import Image, Layer
 
-from . import fingerprints
+from ...history import fingerprints
+from ...history.chain import CHAIN, History
 from .channels import name_when_opened
 from .geometry import Geometry
-from .history import CHAIN, History
 from .reading import has_pixels
 
 

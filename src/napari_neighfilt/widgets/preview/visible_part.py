@@ -10,10 +10,10 @@ from napari.layers import Image, Labels
 from napari.utils import Colormap
 
 from ...engine.boxes import Box
+from ...history import fingerprints
 from ..applying.request import Call, Level, Request, Snapshot
 from ..applying.results import contrast_limits, free_memory, part_of
 from ..applying.stages import ChainStage, staged
-from ..layers import fingerprints
 from ..layers.levels import finite_sample
 from ..layers.view import axis_order, position, require_position
 from .layer import Picture

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import napari
 from napari.layers import Image
 
+from ...history.chain import CHAIN, History, not_a_result
 from ...recipe.steps import Step
 from ..layers.channels import channels_beside
-from ..layers.history import CHAIN, History, not_a_result
 from ..layers.origins import Origins
 
 

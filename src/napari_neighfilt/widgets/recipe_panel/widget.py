@@ -14,6 +14,7 @@ from qtpy.QtWidgets import QApplication
 
 from ... import _text
 from ...axes import Channel
+from ...history.chain import CHAIN, draws_numbers
 from ...recipe import Recipe
 from ...recipe.imagej import MAX_LENGTH
 from ...recipe.steps import MAX_STEPS, Step, is_enabled
@@ -30,7 +31,6 @@ from ..filter_panel.suggest import Suggestion
 from ..internals import unwrapped
 from ..layers.axes import layer_axes
 from ..layers.channels import channels_beside, stated_name
-from ..layers.history import CHAIN, draws_numbers
 from ..layers.reading import has_pixels
 from ..layers.view import require_position
 from ..versions import on_rename

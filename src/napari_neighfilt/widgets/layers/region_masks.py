@@ -8,7 +8,7 @@ import numpy as np
 from napari.layers import Image, Labels, Layer, Shapes
 
 from ...engine.control import current_monitor
-from . import fingerprints
+from ...history import fingerprints
 from .geometry import Geometry
 from .reading import TEMPORARY, is_rgb, pyramid
 

@@ -5,45 +5,52 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from .._json import of_type
+
 CHECK_VERSION, CHECK_DIGITS = 1, 24  # of a run's "check"
+# One channel's: its "recipe" (the JSON object, of any version) and the name of its "source".
+FileHistory = dict[str, Any]
 
 
 @dataclass(frozen=True)
 class Provenance:
-    """`histories` has for each channel None, or its "recipe" (the JSON object, of any version) and
-    the name of its "source". `run` has a batch run's "input", "recipe" and "axes", and perhaps
-    the "check" by which a later run sees that the file is still whole.
+    """`histories` has a `FileHistory` or None for each channel. `run` has a batch run's "input",
+    "recipe" and "axes", and perhaps the "check" by which a later run sees that the file is whole.
 
     `version` is that of the release that wrote the file. A provenance that has one is never
     written again, since the pixels may have been replaced after it was read.
     """
 
-    histories: Sequence[dict[str, Any] | None] = ()
+    histories: Sequence[FileHistory | None] = ()
     run: dict[str, Any] | None = None
     version: str | None = None
 
-    def history(self, channel: int) -> dict[str, Any] | None:
+    def history(self, channel: int) -> FileHistory | None:
         """One channel's history, if it has one."""
         return self.histories[channel] if channel < len(self.histories) else None
 
 
-def of_type(kind: Any, value: object) -> Any:
-    """`value`, or a ValueError if it is not of this JSON type."""
-    if not isinstance(value, kind) or (isinstance(value, bool) and kind is not bool):
-        raise ValueError(f"{reprlib.repr(value)} is of the wrong type")
-    return value
+def continued(
+    history: FileHistory | None, recipe: dict[str, Any], source: str
+) -> FileHistory | None:
+    """The history of a channel called `source` after `recipe`, given the `history` it had."""
+    if history is None:
+        return {"recipe": recipe, "source": source} if recipe["steps"] else None
+    former = history["recipe"]
+    version = max(former["version"], recipe["version"])
+    return history | {"recipe": {"version": version, "steps": former["steps"] + recipe["steps"]}}
 
 
-def checked_histories(histories: object) -> list[dict[str, Any] | None]:
+def checked_histories(histories: object) -> list[FileHistory | None]:
     """A record's histories, whose every step this release can run. Raises if it cannot."""
-    found: list[dict[str, Any] | None] = []
+    found: list[FileHistory | None] = []
     for history in of_type(list, histories):
         is_repeated = found and history == found[-1]  # as it is for most channels
         found.append(found[-1] if is_repeated else _checked_history(history))
     return found
 
 
-def _checked_history(history: object) -> dict[str, Any] | None:
+def _checked_history(history: object) -> FileHistory | None:
     if history is None:
         return None
     from ..recipe import Recipe  # which loads all the filters

@@ -2,7 +2,6 @@
 
 napari copies metadata to projections, splits and duplicates, and a layer's pixels can be edited.
 So a chain counts only with a seal that holds the fingerprint of the pixels that it made.
-Nothing here needs Qt.
 """
 
 import copy
@@ -10,9 +9,10 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 from typing import TYPE_CHECKING, Any
 
-from ...filters import STEPS
-from ...recipe import Recipe
+from ..filters import STEPS
+from ..recipe import Recipe
 from . import fingerprints
+from .provenance import FileHistory
 
 if TYPE_CHECKING:
     from napari.layers import Image
@@ -33,7 +33,7 @@ def draws_numbers(step: Mapping[str, Any]) -> bool:
 
 
 @dataclass(frozen=True)
-class Input:
+class StepInput:
     """The fingerprints of what one step was given, empty where that is unknown.
 
     A chain holds a filter widget's step as its function's call, and any other as a recipe says
@@ -59,7 +59,7 @@ class History:
 
     origin: str
     steps: tuple[dict[str, Any], ...] = ()
-    inputs: tuple[Input, ...] = ()  # one for each step
+    inputs: tuple[StepInput, ...] = ()  # one for each step
     cut: bool = False  # the origin carries a chain, but something else was done to it since
     place: str = ""  # where the result lay when it was made
 
@@ -69,7 +69,7 @@ class History:
         seal, steps = metadata.get(SEAL), _claimed_steps(metadata)
         if not (steps and isinstance(seal, Mapping) and seal.get("proof") == _proof(pixels, steps)):
             return cls(name, cut=bool(steps))
-        inputs = tuple(Input(**each) for each in seal["inputs"])
+        inputs = tuple(StepInput(**each) for each in seal["inputs"])
         origin = str(metadata.get(ORIGIN, ""))
         return cls(origin, tuple(copy.deepcopy(steps)), inputs, seal["cut"], seal["place"])
 
@@ -79,7 +79,7 @@ class History:
         claimed = _claimed_steps(metadata) and SEAL in metadata
         return cls.read(name, fingerprints.of_pixels(data) if claimed else "", metadata)
 
-    def then(self, step: Mapping[str, Any], given: Input) -> "History":
+    def then(self, step: Mapping[str, Any], given: StepInput) -> "History":
         """This chain and one more step."""
         plain = {**step, **Recipe([call_of(step)]).steps[0]}
         portable, call = (each and Recipe([each]).steps[0] for each in (given.step, given.call))
@@ -134,8 +134,24 @@ def vouch(data: Any, metadata: Mapping[str, Any]) -> dict[str, Any]:
     steps = _claimed_steps(metadata)
     if not steps:
         return dict(metadata)
-    inputs = (*[Input()] * (len(steps) - 1), Input(stored=fingerprints.finest(data).dtype.name))
+    inputs = (
+        *[StepInput()] * (len(steps) - 1),
+        StepInput(stored=fingerprints.finest(data).dtype.name),
+    )
     return {**metadata, SEAL: History("", tuple(steps), inputs).seal(data)}
+
+
+def history_for_file(data: Any, metadata: Mapping[str, Any]) -> FileHistory | None:
+    """What a file is to say of a layer's `data`. None unless its chain is still true."""
+    if not (steps := vouched_steps(data, metadata)):
+        return None
+    recipe = Recipe([]).to_dict() | metadata[CHAIN] | {"steps": steps}
+    return {"recipe": recipe, "source": str(metadata.get(ORIGIN, ""))}
+
+
+def metadata_from_file(data: Any, history: FileHistory) -> dict[str, Any]:
+    """The metadata of a layer whose `data` was read from a file with this `history`."""
+    return vouch(data, {CHAIN: history["recipe"], ORIGIN: history["source"]})
 
 
 def recipe_of(layer: "Image") -> Recipe:
@@ -144,7 +160,7 @@ def recipe_of(layer: "Image") -> Recipe:
         history = History.of(layer.name, layer.data, layer.metadata)
     else:  # no copy of a result's metadata, so a script has put these steps there on purpose
         steps = tuple(_claimed_steps(layer.metadata))
-        history = History(layer.name, steps, (Input(),) * len(steps))
+        history = History(layer.name, steps, (StepInput(),) * len(steps))
     if history.steps:
         return history.recipe()
     raise not_a_result(layer.name, history)
