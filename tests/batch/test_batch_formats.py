@@ -206,7 +206,7 @@ def test_a_plate_stays_a_plate(tmp_path):
     for field in "01":
         expected = ome_zarr(tmp_path / "p.zarr/A/1" / field, "0.4")
     result = zarr.open_group(apply(tmp_path / "p.zarr", DEEP, format="ome-zarr").target)
-    assert result.attrs["ome"] == {"version": "0.5", "plate": {"wells": [{"path": "A/1"}]}}
+    assert result.attrs["ome"] == {"version": "0.5", "plate": plate | {"version": "0.5"}}
     for field in "01":
         np.testing.assert_array_equal(result[f"A/1/{field}/0"][:], expected)
 

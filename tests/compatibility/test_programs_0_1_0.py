@@ -18,7 +18,7 @@ from PIL import Image as Picture
 import napari_neighfilt as nf
 from napari_neighfilt import benchmark, samples
 
-DISK = np.hypot(*np.mgrid[-2:3, -2:3]) ** 2 <= 5  # ImageJ's, of radius 2
+DISK = (np.mgrid[-2:3, -2:3] ** 2).sum(axis=0) <= 5  # ImageJ's, of radius 2
 MEDIAN = {"filter": "median", "radius": 1}
 
 

@@ -159,9 +159,10 @@ def test_the_scripting_sample_of_the_recipe_widget(viewer, dock, apply, stack):
     assert nf.Recipe.load("longer.json").steps[1] == {"filter": "gaussian", "sigma": "0.5 µm"}
     for source, result in zip(sources, results, strict=True):
         assert_allclose(result.data, gaussian(median(source.data), (0, 1.25, 1.25)), atol=1)
-        assert result.visible and not source.visible
-    viewer.layers.remove(results[0])
-    assert sources[0].visible
+        assert result.visible
+    assert not sources[1].visible  # it is additive, and would shine through
+    viewer.layers.remove(results[1])
+    assert sources[1].visible
 
 
 def test_the_tutorial(viewer, command, wait, apply, stack, monkeypatch, qapp):
@@ -207,7 +208,7 @@ def test_without_a_plugin_napari_reads_and_with_none_it_cannot_choose(viewer, st
 
 
 def test_a_result_lies_above_its_source_and_the_image_follows(viewer, dock, apply, wait, pixels):
-    lower, upper = viewer.add_image(pixels(20, 24)), viewer.add_image(pixels(20, 25))
+    lower, upper = viewer.add_image(pixels(20, 24)), viewer.add_image(pixels(20, 25), opacity=0.5)
     widget = dock("Median")
     viewer.layers.selection.active = lower
     assert widget.image.value is lower
@@ -224,7 +225,7 @@ def test_apply_is_disabled_until_the_depth_axis_is_chosen(viewer, dock, apply, p
     widget = dock("Median")
     widget.scope.value, widget.radius.value = "3D", 1
     assert not widget.apply.enabled and "depth axis" in widget.hint.value
-    widget.depth_axis.value = 1
+    widget.depth_axis.value = -3
     (result,) = apply(widget)
     assert_array_equal(result.data, ndi.median_filter(source.data, (1, 3, 3, 3), mode="nearest"))
 

@@ -1,5 +1,8 @@
 """Layers that read their files on demand, and pyramids that are saved."""
 
+import subprocess
+import sys
+
 import dask.array as da
 import numpy as np
 import pytest
@@ -43,7 +46,8 @@ def test_a_layer_whose_zarr_has_gone_is_not_saved_black(model, tmp_path, monkeyp
     document = files.Document([files.Image(STACK.astype(np.uint8), "ZYX")], "tiff")
     files.write(document, tmp_path / "a.zarr", "ome-zarr")
     model.open(tmp_path / "a.zarr", plugin=PLUGIN)
-    (tmp_path / "a.zarr").rename(tmp_path / "b.zarr")
+    rename = "import os; os.rename('a.zarr', 'b.zarr')"  # which only another program is free to do
+    subprocess.run([sys.executable, "-c", rename], cwd=tmp_path, check=True)
     with pytest.raises(OSError, match=r"a\.zarr was moved or removed"):
         model.layers.save(str(tmp_path / f"saved{suffix}"), plugin=PLUGIN)
     assert [path.name for path in tmp_path.iterdir()] == ["b.zarr"]

@@ -139,4 +139,7 @@ class RecipeExport(Export):
         self._recipe = recipe
 
     def _save(self) -> None:
-        self._ask_and_save(self._recipe, "these steps", [])
+        if self.save.enabled:
+            self._ask_and_save(self._recipe, "these steps", [])
+        else:
+            self.save.refuse()

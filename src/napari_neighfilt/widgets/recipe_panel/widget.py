@@ -424,4 +424,7 @@ class RecipeWidget(LivePanel):
         ]
 
     def _send_to_batch(self) -> None:
-        open_dock(self.viewer, "Batch").set_recipe(self.recipe)
+        if self.draft.steps:
+            open_dock(self.viewer, "Batch").set_recipe(self.recipe)
+        else:
+            self.to_batch.refuse()
