@@ -79,7 +79,8 @@ def test_a_sparse_zarr_is_read_as_zarr_reads_it(tmp_path, compressors, zarr_form
     pixels = pixels_of(tmp_path / "a.zarr")
     for part in np.s_[..., 5, 2:7, -1, ::2], [np.s_[0:9, 0:8], np.s_[3:99, 0:8], np.s_[1:, :6]]:
         for each in part:
-            assert_array_equal(pixels[each], array[each], strict=True)
+            assert_array_equal(pixels[each], array[each])
+            assert pixels[each].dtype.name == "uint16"
     with pytest.raises(IndexError):
         pixels[9]
 

@@ -3,6 +3,7 @@
 import shutil
 import subprocess
 import sys
+from functools import partial
 from itertools import product
 from pathlib import Path
 
@@ -12,6 +13,7 @@ import PIL.Image
 import pytest
 import tifffile
 import zarr
+from napari._app_model import get_app_model
 from napari.components import ViewerModel
 from npe2 import PluginManager, PluginManifest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -22,7 +24,7 @@ import napari_neighfilt as nf
 from napari_neighfilt import batch, files
 from napari_neighfilt.files.formats import READ_SUFFIXES
 from napari_neighfilt.history.chain import recipe_of, vouched_steps
-from napari_neighfilt.widgets.internals import unwrapped
+from napari_neighfilt.widgets.internals import protect, unwrapped
 from napari_neighfilt.widgets.layer_files import images, reading, series_list
 from napari_neighfilt.widgets.layers.reading import TEMPORARY
 
@@ -233,7 +235,10 @@ def test_a_long_save_leaves_the_window_alive(
     disk, errors, modal = store(stack := pixels(40, 20, 30)), [], []
     viewer.add_image(da.from_array(disk, (1, 20, 30), name=False, meta=stack))
     loop, timer = QEventLoop(), QTimer()
-    menu_item = unwrapped(viewer).window._qt_viewer._save_layers_dialog
+    protect(unwrapped(viewer))  # as our reader or any widget does
+    menu_item = partial(
+        get_app_model().commands.execute_command, "napari.window.file.save_layers_dialog"
+    )
 
     def choose(*_, filter, **__):
         return str(path), next(kind for kind in filter.split(";;") if "OME-TIFF" in kind)

@@ -15,7 +15,7 @@ from napari_neighfilt.engine.task import Task
 from napari_neighfilt.filters import STEPS
 from napari_neighfilt.widgets import versions
 from napari_neighfilt.widgets.filter_panel import exporting
-from napari_neighfilt.widgets.recipe_panel import widget as recipe_widget
+from napari_neighfilt.widgets.recipe_panel import importing
 from napari_neighfilt.widgets.recipe_panel.picker import matching
 
 MEDIAN, BLUR = {"filter": "median", "radius": 1}, {"filter": "gaussian", "sigma": 2}
@@ -319,7 +319,7 @@ def test_a_filter_hands_over_and_saves_its_sizes_in_their_unit(
 
 def test_a_bad_file_leaves_the_steps(chain, press, notices, tmp_path, monkeypatch):
     path = tmp_path / "r.json"
-    monkeypatch.setattr(recipe_widget, "ask_to_open", lambda *_: str(path))
+    monkeypatch.setattr(importing, "ask_to_open", lambda *_: str(path))
     path.write_text('{"version": 1, "steps": [{"filter": "medain"}]}')
     press(chain, "open")
     assert "medain" in notices[-1]
@@ -364,7 +364,7 @@ def test_a_macro_is_reported_line_by_line_and_a_refused_line_must_be_skipped(cha
 def test_a_macro_file_opens_in_the_dialog(chain, press, tmp_path, monkeypatch, encoding):
     path = tmp_path / "m.ijm"
     path.write_bytes('// 2 µm\r\nrun("Mean...", "radius=1 stack");\r\n'.encode(encoding))
-    monkeypatch.setattr(recipe_widget, "ask_to_open", lambda *_: str(path))
+    monkeypatch.setattr(importing, "ask_to_open", lambda *_: str(path))
     press(chain, "open")
     chain.macro_dialog.use.click()
     assert names(chain)[3:] == ["mean"]

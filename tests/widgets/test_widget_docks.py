@@ -3,6 +3,7 @@
 import subprocess
 import sys
 
+import npe2
 import pytest
 from qtpy.QtCore import QEvent, QObject, Qt
 from qtpy.QtWidgets import QApplication, QScrollArea, QWidget
@@ -21,12 +22,15 @@ def shown(make_napari_viewer, qtbot):
 @pytest.fixture
 def menu(shown, qtbot):
     """Choose a widget as its menu entry does."""
-    from napari._qt._qplugins._qnpe2 import _toggle_or_get_widget
+    from napari._app_model import get_app_model
+    from napari.plugins import _initialize_plugins
+
+    _initialize_plugins()
+    manifest = npe2.PluginManager.instance().get_manifest("napari-neighfilt")
+    commands = {each.display_name: each.command for each in manifest.contributions.widgets}
 
     def choose(title):
-        name = f"{title} (Neighbourhood Filters)"
-        if made := _toggle_or_get_widget("napari-neighfilt", title, name):
-            shown.window.add_dock_widget(made[0], name=name)
+        get_app_model().commands.execute_command(commands[title])
         qtbot.wait(30)
 
     return choose

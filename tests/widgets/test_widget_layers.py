@@ -11,7 +11,7 @@ from numpy.testing import assert_array_equal
 from scipy import ndimage
 
 from napari_neighfilt.widgets.applying.prepared import PreparedArray
-from napari_neighfilt.widgets.internals import OlderObjects
+from napari_neighfilt.widgets.layers import collector
 
 
 def visible(viewer):
@@ -178,5 +178,5 @@ def test_the_collector_gets_its_objects_back(viewer, dock, previewed, noise):
         previewed(widget)
         assert gc.get_freeze_count() > 10_000
         end()
-        assert gc.get_freeze_count() < 10_000 and not OlderObjects._aside
+        assert gc.get_freeze_count() < 10_000 and not collector._state["frozen"]
     gc.freeze()

@@ -16,6 +16,46 @@ from .tally import Tallier, Tally, together
 from .workers import Workers, on_threads
 
 
+def for_each_block(
+    workers: Workers,
+    array: da.Array,
+    target: Any,
+    report: Callable[[float], None],
+    summarise: Callable[[np.ndarray], Any] = len,
+) -> list[Any]:
+    """Compute every block of `array`, and write it to `target` unless that is None.
+
+    Returns what `summarise` makes of each block. `report` hears which share of them is done.
+    """
+    tasks = da.map_blocks(
+        _BlockTask(target, Grid(array.chunks), summarise),
+        array,
+        name=f"neighfilt-write-{secrets.token_hex(8)}",
+        chunks=(1,) * array.ndim,
+        meta=np.empty((0,) * array.ndim, object),
+    )
+    keys, summaries = list(flatten(tasks.__dask_keys__())), []
+
+    def finished(key: Any, result: Any) -> None:
+        if isinstance(result, BaseException):
+            raise result
+        summaries.append(result.item())
+        report(len(summaries) / len(keys))
+
+    workers(tasks.__dask_optimize__(tasks.dask, keys), keys, finished)
+    return summaries
+
+
+class _BlockTask:
+    def __init__(self, target: Any, blocks: Grid, summarise: Callable[[np.ndarray], Any]) -> None:
+        self.target, self.blocks, self.summarise = target, blocks, summarise
+
+    def __call__(self, block: np.ndarray, block_id: Index = ()) -> np.ndarray:
+        if self.target is not None:
+            self.target[self.blocks.box(block_id)] = block
+        return np.full((1,) * block.ndim, self.summarise(block), object)
+
+
 class Blockwise:
     """Writes a draft and reads it back. `report` hears which share of that is done."""
 
@@ -31,35 +71,12 @@ class Blockwise:
         return partial(self._tally, self._workers if draft.is_dir() else on_threads, None)
 
     def _tally(self, workers: Workers, target: Any, pixels: Any) -> Tally:
+        start = self._share
+        span = 0.85 * (1 - start)  # how many passes will follow is not known; they get the rest
+        self._share += span
+
+        def report(share: float) -> None:
+            self._report(start + span * share)
+
         array = da.asarray(as_array(pixels))
-        tasks = da.map_blocks(
-            _BlockTask(target, Grid(array.chunks)),
-            array,
-            name=f"neighfilt-write-{secrets.token_hex(8)}",
-            chunks=(1,) * array.ndim,
-            meta=np.empty((0,) * array.ndim, object),
-        )
-        keys, parts = list(flatten(tasks.__dask_keys__())), []
-        step = 0.85 * (1 - self._share) / len(keys)  # later passes get the rest
-
-        def finished(key: Any, result: Any) -> None:
-            if isinstance(result, BaseException):
-                raise result
-            parts.append(result.item())
-            self._share += step
-            self._report(self._share)
-
-        workers(tasks.__dask_optimize__(tasks.dask, keys), keys, finished)
-        return together(parts)
-
-
-class _BlockTask:
-    """Gives a block's tally, after writing the block to `target` unless that is None."""
-
-    def __init__(self, target: Any, blocks: Grid) -> None:
-        self.target, self.blocks = target, blocks
-
-    def __call__(self, block: np.ndarray, block_id: Index = ()) -> np.ndarray:
-        if self.target is not None:
-            self.target[self.blocks.box(block_id)] = block
-        return np.full((1,) * block.ndim, Tally.of(block), object)
+        return together(for_each_block(workers, array, target, report, Tally.of))

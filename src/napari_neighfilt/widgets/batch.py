@@ -21,10 +21,11 @@ from ..recipe import Recipe
 from ..recipe.imagej import translate_file
 from .controls.layer_choice import LayerChoice
 from .controls.parameters import narrow
+from .docks.buttons import button
 from .docks.dialogs import ask_for_folder, ask_to_open, ask_to_open_several, ask_to_save
 from .docks.job import Job
 from .docks.messages import notify_error, plain_label
-from .docks.panel import Panel, button
+from .docks.panel import Panel
 from .layers.reading import is_image
 
 _PATTERNS = " ".join(f"*{suffix}" for suffix, kind in READ_SUFFIXES.items() if kind != "zarr")

@@ -3,10 +3,9 @@
 Every function here does without, rather than fail, if a name has changed.
 """
 
-import gc
-import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from contextvars import ContextVar
 from functools import cache, partial, wraps
 from typing import Any, TypeVar
 from weakref import WeakSet, ref
@@ -17,20 +16,25 @@ from .. import in_use
 
 T = TypeVar("T")
 _guarded: "WeakSet[napari.viewer.Viewer]" = WeakSet()
+_running_command = ContextVar("running_command", default="")  # its id in napari's registry
 
 
 def unwrapped(thing: T) -> T:
-    """A viewer or layer without napari's proxy for plugins, which is made anew at each access."""
+    """A viewer without the proxy that napari hands to plugins.
+
+    The proxy wraps each layer anew at each access, so layers could not be told apart by `is` or be
+    weakly referenced. The lint rule SLF001 keeps other modules off private names in its stead.
+    """
     return getattr(thing, "__wrapped__", thing)
 
 
-def guard_removals(viewer: "napari.viewer.Viewer") -> None:
+def protect(viewer: "napari.viewer.Viewer") -> None:
     """From now on, let no removal of a layer crash `viewer`, and protect its layers' files."""
-    viewer = unwrapped(viewer)
     if viewer not in _guarded:
         _guarded.add(viewer)
         viewer.layers.events.removing.connect(partial(_make_canvas_current, ref(viewer)))
         in_use.watch_layers(viewer.layers)
+        _follow_commands()
 
 
 def _make_canvas_current(viewer: Any, event: Any = None) -> None:
@@ -45,7 +49,6 @@ def _make_canvas_current(viewer: Any, event: Any = None) -> None:
 @contextmanager
 def removing_together(viewer: "napari.viewer.Viewer") -> Iterator[None]:
     """Have napari rebuild its scene once for all layers removed in this block, where it can."""
-    viewer = unwrapped(viewer)
     with ExitStack() as stack:
         with suppress(AttributeError):
             stack.enter_context(viewer.layers.batched_update())
@@ -55,7 +58,7 @@ def removing_together(viewer: "napari.viewer.Viewer") -> Iterator[None]:
 
 def insert_unselected(viewer: "napari.viewer.Viewer", index: int, layer: Any) -> None:
     """Insert a layer and keep the selection. napari builds new controls at each change of that."""
-    layers = unwrapped(viewer).layers
+    layers = viewer.layers
     selected, activates = set(layers.selection), getattr(layers, "_activate_on_insert", True)
     layers._activate_on_insert = False
     try:
@@ -75,7 +78,7 @@ def quiet_selection(viewer: "napari.viewer.Viewer") -> Iterator[None]:
     napari's layer list announces one whenever a row comes or goes, and the controls of several
     selected layers are then built anew, which takes as long as adding a layer.
     """
-    selection = unwrapped(viewer).layers.selection
+    selection = viewer.layers.selection
     before = set(selection)
     try:
         with selection.events.changed.blocker():
@@ -83,29 +86,6 @@ def quiet_selection(viewer: "napari.viewer.Viewer") -> Iterator[None]:
     finally:
         if (after := set(selection)) != before:
             selection.events.changed(added=after - before, removed=before - after)
-
-
-class OlderObjects:
-    """Keeps Python's collector off the objects that are older than our temporary layers.
-
-    napari runs a full collection whenever a layer goes, to free its OpenGL objects, and walking
-    all of napari takes a quarter of a second. What is made after `set_aside` is still collected.
-    """
-
-    _aside = False
-
-    @classmethod
-    def set_aside(cls) -> None:
-        # Python freezes a few hundred objects itself. More are the program's, which knows best.
-        if not cls._aside and gc.get_freeze_count() < 10_000:
-            cls._aside = True
-            gc.freeze()
-
-    @classmethod
-    def bring_back(cls) -> None:
-        if cls._aside:
-            cls._aside = False
-            gc.unfreeze()
 
 
 @cache
@@ -131,23 +111,37 @@ def pass_other_files_on(plugin: str) -> None:
 
 
 def menu_is_toggling() -> bool:
-    """Whether the caller runs because a widget's menu entry is hiding or showing its dock.
+    """Whether the caller runs because the user chose one of our widgets from a menu.
 
-    napari tells of that in no way, and a script that hides a dock must still be obeyed.
+    napari then hides a dock that is open, which looks just like a script's hiding it.
     """
-    return _is_called_from("_toggle_or_get_widget")
+    return _running_command.get().startswith("napari-neighfilt")
 
 
 def menu_is_saving() -> bool:
     """Whether the caller runs because of File ▸ Save, which takes a cancelled save for an error."""
-    return _is_called_from("_save_layers_dialog")
+    return _running_command.get().startswith("napari.window.file.save_layers")
 
 
-def _is_called_from(function: str) -> bool:
-    frame: Any = sys._getframe()
-    while frame is not None and frame.f_code.co_name != function:
-        frame = frame.f_back
-    return frame is not None
+@cache
+def _follow_commands() -> None:
+    """From now on, note which command of napari's menus or palette is running. It has no event."""
+    try:
+        from napari._app_model import get_app_model
+    except ImportError:
+        return
+    registry = type(get_app_model().commands)
+    execute = registry.execute_command
+
+    @wraps(execute)
+    def execute_and_note(self: Any, id: str, *arguments: Any, **options: Any) -> Any:
+        token = _running_command.set(id)
+        try:
+            return execute(self, id, *arguments, **options)
+        finally:
+            _running_command.reset(token)
+
+    registry.execute_command = execute_and_note
 
 
 def grid_of(viewer: "napari.viewer.Viewer") -> Any:

@@ -30,7 +30,7 @@ def require_supported() -> None:
 
 def on_rename(viewer: "napari.viewer.Viewer", method: Callable[..., None]) -> None:
     """Call a bound method whenever a layer is renamed, for as long as its object lives."""
-    layers = getattr(viewer, "__wrapped__", viewer).layers
+    layers = viewer.layers
     if "renamed" in layers.events.emitters:  # since 0.7
         layers.events.renamed.connect(method)
         return
@@ -50,7 +50,7 @@ class _RenameWatch:
 
 def docked_widgets(viewer: "napari.viewer.Viewer") -> Mapping[str, Any]:
     """The widgets in the viewer's docks, by the names of the docks."""
-    window = getattr(viewer, "__wrapped__", viewer).window
+    window = viewer.window
     if hasattr(window, "dock_widgets"):  # since 0.6.2
         return viewer.window.dock_widgets
     natives = {name: dock.widget() for name, dock in window._dock_widgets.items()}

@@ -294,7 +294,9 @@ def apply(walk):
     added = [layer for layer in images(walk) if layer not in before]
     assert len(added) == len(wanted), (added, widget.status.value)
     for source, pixels in wanted:
-        (result,) = [layer for layer in added if widget._stacking.source_of(layer) == source]
+        (result,) = [
+            layer for layer in added if widget._stacking.families.source_of(layer) == source
+        ]
         assert_array_equal(np.asarray(pyramid(result)[0]), pixels, strict=True)
         walk.letters[result] = walk.letters.get(source, "")
         assert result.visible or any(each.visible for each in added)

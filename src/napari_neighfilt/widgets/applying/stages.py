@@ -23,8 +23,8 @@ class ChainStage:
     def __init__(self, source: Any, task: "Task") -> None:
         self.source, self.task = source, task
         self.shape, self.dtype, self.ndim = task.shape, task.dtype, len(task.shape)
-        self._depth: int = source._depth + 1 if isinstance(source, ChainStage) else 1
-        self._held: tuple[Box, np.ndarray] | None = None
+        self.depth: int = source.depth + 1 if isinstance(source, ChainStage) else 1
+        self.held: tuple[Box, np.ndarray] | None = None
 
     def __getitem__(self, key: Sequence[slice]) -> np.ndarray:
         """For the next step's side trips, such as its samples of noise. They displace nothing."""
@@ -38,7 +38,7 @@ class ChainStage:
         """The pixels in `box`. Earlier stages go on holding theirs up to `most_held` bytes each."""
         if (pixels := self._from_held(box)) is not None:
             return pixels
-        monitor, earlier = current_monitor(), 1 - 1 / self._depth
+        monitor, earlier = current_monitor(), 1 - 1 / self.depth
         before = self.source if isinstance(self.source, ChainStage) else None
         if before is not None:
             runs = self.task.piece(box).runs
@@ -47,15 +47,15 @@ class ChainStage:
                     before.part(tuple(each[0] for each in runs), most_held)
         with monitor.part(earlier, 1).watching():
             pixels = self.task.region(self.source, box)
-        if before is not None and before._held and before._held[1].nbytes > most_held:
-            before._held = None
-        self._held = box, pixels
+        if before is not None and before.held and before.held[1].nbytes > most_held:
+            before.held = None
+        self.held = box, pixels
         return pixels
 
     def _from_held(self, box: Box) -> np.ndarray | None:
-        if self._held is None:
+        if self.held is None:
             return None
-        held, pixels = self._held
+        held, pixels = self.held
         if box == held:
             return pixels
         covered = boxes.overlap(box, held) == box

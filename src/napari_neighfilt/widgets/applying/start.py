@@ -77,7 +77,7 @@ def _add_results(
             earlier = order.replaces if order.replaces in layers else None
             if earlier is not None and _can_take(earlier, result):
                 layer = _refill(earlier, result.data, keywords)
-                stacking.mark(layer, gaps=result.gaps)
+                stacking.visibility.mark(layer, gaps=result.gaps)
             else:
                 layer = result.kind(result.data, **keywords)
                 yield

@@ -21,7 +21,8 @@ from ...filters.parameters import Parameter
 from ..controls.layer_choice import LayerChoice
 from ..controls.number_field import NumberField
 from ..controls.parameters import control_for, narrow
-from ..docks.panel import Row, button
+from ..docks.buttons import button
+from ..docks.panel import Row
 from ..layers.view import plane_in_view
 
 _TITLES = {

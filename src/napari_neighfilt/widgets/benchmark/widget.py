@@ -17,10 +17,11 @@ from ...benchmark import Benchmark, Measurement, Protocol
 from ...benchmark.plots import usual_kind
 from ...benchmark.protocols import USUAL_PLOT
 from ...benchmark.reading import encoding_remark
+from ..docks.buttons import button
 from ..docks.dialogs import ask_to_open, ask_to_save
 from ..docks.job import Job, soon
 from ..docks.messages import notify_error
-from ..docks.panel import Panel, Row, button
+from ..docks.panel import Panel, Row
 from .form import ProtocolForm
 from .views import PlotView, SummaryView
 

@@ -8,6 +8,7 @@ from napari.layers import Image, Layer
 
 from .. import internals, versions
 from ..docks.job import Runner
+from ..layers import collector
 from ..layers.reading import TEMPORARY
 from ..layers.stacking import stacking_of
 
@@ -16,7 +17,7 @@ _SIDE_BY_SIDE = {"stride": 1, "shape": (-1, -1), "spacing": versions.GRID_SPACIN
 
 class Stage:
     def __init__(self, viewer: "napari.viewer.Viewer") -> None:
-        self._viewer = internals.unwrapped(viewer)
+        self._viewer = viewer
         self._stacking = stacking_of(viewer)
         self._layers: list[Image] = []
         self._spent: list[Image] = []  # hidden, and yet to be removed
@@ -35,7 +36,7 @@ class Stage:
         """Show one more layer."""
         if self._grid is None:
             self._take_canvas()
-        internals.OlderObjects.set_aside()
+        collector.freeze()
         layer = Image(data, name=name, metadata={TEMPORARY: True}, **keywords)
         self._layers.append(layer)
         new_axes = layer.axis_labels[: -self._viewer.dims.ndim]
@@ -82,8 +83,8 @@ class Stage:
         if not present.selection:
             present.selection.update(layer for layer in self._selected if layer in present)
         self._grid, self._hidden, self._selected = None, [], []
-        self._stacking.paused = False
-        self._stacking.update()
+        self._stacking.visibility.paused = False
+        self._stacking.visibility.update()
 
     def _remove_spent(self, _: None) -> Iterator[None]:
         while self._spent:
@@ -97,7 +98,7 @@ class Stage:
 
     def _take_canvas(self) -> None:
         grid, layers = internals.grid_of(self._viewer), self._viewer.layers
-        self._stacking.paused = True
+        self._stacking.visibility.paused = True
         self._grid = {name: getattr(grid, name) for name in _SIDE_BY_SIDE}
         grid.enabled = False
         self._selected = [layer for layer in layers if layer in layers.selection]

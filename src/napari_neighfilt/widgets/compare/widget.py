@@ -24,10 +24,11 @@ from ..catalogue import open_filter
 from ..controls.image_choice import ImageChoice
 from ..controls.layer_choice import LayerChoice
 from ..controls.parameters import narrow
+from ..docks.buttons import button
 from ..docks.docking import open_dock
 from ..docks.job import Job, soon
 from ..docks.messages import notify_error, plain_label
-from ..docks.panel import Panel, Row, button
+from ..docks.panel import Panel, Row
 from ..layers.levels import Levels
 from ..layers.reading import layer_levels, pyramid
 from ..layers.watching import LOOKS, LayerWatch

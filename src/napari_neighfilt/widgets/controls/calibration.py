@@ -7,7 +7,7 @@ from magicgui.widgets import PushButton
 from napari.layers import Image
 
 from ..docks.messages import inert
-from ..internals import unwrapped, world_units
+from ..internals import world_units
 from ..layers.geometry import Geometry
 from ..layers.headers import measured, missing_calibration
 from ..layers.reading import TEMPORARY
@@ -34,7 +34,7 @@ class CalibrationOffer(PushButton):
         if layer is None or not missing_calibration(layer):
             self._layer = None
             return False
-        self._layer, known = ref(unwrapped(layer)), measured(layer)
+        self._layer, known = ref(layer), measured(layer)
         axes = [
             f"{label} {size:.4g} {unit:~P}" if str(unit) != "pixel" else label
             for label, size, unit in zip(known.axis_labels, known.scale, known.units, strict=True)
@@ -50,7 +50,7 @@ class CalibrationOffer(PushButton):
             return
         viewer, missing = self._viewer, missing_calibration(layer)
         plane = position(viewer, layer, axis_order(viewer, layer)[-viewer.dims.ndisplay :]) or {}
-        for each in stacking_of(viewer).with_masks(layer):
+        for each in stacking_of(viewer).families.with_masks(layer):
             if TEMPORARY not in each.metadata and (each == layer or missing_calibration(each)):
                 _calibrate(each, missing)
         # The sliders and the camera stand in the world, in which the layer has just moved.

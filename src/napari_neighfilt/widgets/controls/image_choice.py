@@ -7,7 +7,6 @@ import napari
 from napari.layers import Layer
 
 from ..docks.job import soon
-from ..internals import unwrapped
 from .layer_choice import LayerChoice
 
 
@@ -36,7 +35,8 @@ class ImageChoice(LayerChoice):
         viewer.layers.selection.events.active.connect(self._on_active)
 
     def set_value(self, value: Any) -> None:
-        self._pinned = id(unwrapped(value))
+        # Compared by equality, since a script may give napari's proxy of the layer.
+        self._pinned = next((id(layer) for layer in self.choices if layer == value), None)
         super().set_value(value)
 
     def choose(self, layer: Layer) -> None:
@@ -46,7 +46,7 @@ class ImageChoice(LayerChoice):
 
     def is_new(self, layer: Layer) -> bool:
         """Whether `layer` is active only because it was just added."""
-        return id(unwrapped(layer)) == self._newest
+        return id(layer) == self._newest
 
     def _on_inserted(self, event: Any) -> None:
         self._newest = id(event.value)
@@ -60,7 +60,7 @@ class ImageChoice(LayerChoice):
             return
         if not self.is_new(layer):
             self._newest = None
-        if self._pinned == id(unwrapped(self.value)) and (self._removing or self.is_new(layer)):
+        if self._pinned == id(self.value) and (self._removing or self.is_new(layer)):
             return
         if (layer := self._instead(layer)) is not None and layer in self.choices:
             self.choose(layer)

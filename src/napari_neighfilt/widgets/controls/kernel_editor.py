@@ -9,9 +9,9 @@ from qtpy.QtGui import QFontDatabase
 from qtpy.QtWidgets import QTextEdit
 
 from ... import kernels
+from ..docks.buttons import button
 from ..docks.dialogs import ask_to_open, ask_to_save
 from ..docks.messages import notify_error
-from ..docks.panel import button
 
 _FILES = "Kernels (*.txt *.csv *.tsv);;All files (*)"
 _parse = lru_cache(maxsize=1)(kernels.parse)  # every change of any control asks again

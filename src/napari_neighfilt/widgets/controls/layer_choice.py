@@ -7,7 +7,6 @@ import napari
 from magicgui.widgets import ComboBox
 from napari.layers import Layer
 
-from ..internals import unwrapped
 from ..layers.reading import is_image
 from ..versions import on_rename
 from .parameters import narrow
@@ -27,7 +26,7 @@ class LayerChoice(ComboBox):
         none: str | None = None,
         **kwargs: Any,
     ) -> None:
-        self._viewer, self._accepts, self._none = unwrapped(viewer), accepts, none
+        self._viewer, self._accepts, self._none = viewer, accepts, none
         self._listed: list[tuple[str, Layer | None]] = []
         super().__init__(**kwargs)
         narrow(self)

@@ -44,7 +44,7 @@ def control_for(parameter: Parameter) -> Any:
         return CheckBox(value=parameter.default, **common)
     if parameter.name == COMBINE.name:
         combo = narrow(ComboBox(choices=_COMBINATIONS, value=None, **common))
-        combo._nullable = True  # announce the change back to None too
+        combo._nullable = True  # noqa: SLF001  magicgui then announces a change to None too
         return combo
     if parameter.kind in ("choice", "footprint"):
         choices = [(choice.replace("_", " "), choice) for choice in parameter.choices]

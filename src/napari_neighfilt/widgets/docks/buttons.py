@@ -19,13 +19,13 @@ class Button(PushButton):
     def __init__(self, name: str, text: str, tooltip: str, needs: str, checks_itself: bool) -> None:
         super().__init__(name=name, text=text, tooltip=tooltip, gui_only=True)
         self.needs, self.checks_itself = needs, checks_itself
-        self._if_disabled: WeakMethod[Callable[[Button], None]] | None = None
+        self.answer_if_disabled: WeakMethod[Callable[[Button], None]] | None = None
         for method in ("click", "animateClick"):
             setattr(self.native, method, partial(_click, ref(self), getattr(QPushButton, method)))
 
     def if_disabled(self, method: Callable[["Button"], None]) -> None:
         """Let a bound `method` answer a script's click on the disabled button."""
-        self._if_disabled = WeakMethod(method)
+        self.answer_if_disabled = WeakMethod(method)
 
     def refuse(self, reason: str = "") -> None:
         """Notify that a click came to nothing: for `reason`, or for want of what it `needs`."""
@@ -44,7 +44,7 @@ def _click(owner: "ref[Button]", qt_click: Callable[[QPushButton], None]) -> Non
         qt_click(clicked.native)
     elif clicked.checks_itself:
         clicked.changed.emit(False)
-    elif clicked._if_disabled and (answer := clicked._if_disabled()):
+    elif clicked.answer_if_disabled and (answer := clicked.answer_if_disabled()):
         answer(clicked)
     else:
         clicked.refuse()

@@ -9,7 +9,7 @@ import napari
 from qtpy.QtCore import QEvent, QObject, Qt, QTimer
 from qtpy.QtWidgets import QDockWidget, QMainWindow, QWidget
 
-from ..internals import menu_is_toggling, unwrapped
+from ..internals import menu_is_toggling
 from ..versions import docked_widgets
 from .job import exiting, soon
 
@@ -32,7 +32,6 @@ def open_dock(viewer: "napari.viewer.Viewer", title: str) -> Any:
 
 def keep_low(dock: QDockWidget, height: int) -> None:
     """Give a new dock just `height`. napari would give it most of the room of those above it."""
-    dock = unwrapped(dock)
 
     def resize() -> None:
         if isinstance(window := dock.parent(), QMainWindow):

@@ -76,7 +76,10 @@ def soon(call: Callable[[], None]) -> None:
 class Job:
     """One piece of work. Its function gets the job, for `monitor` and `post`."""
 
-    def __init__(self, work: Callable[["Job"], Any], title: str, avoid_compiling: bool) -> None:
+    def __init__(
+        self, work: Callable[["Job"], Any], title: str, avoid_compiling: bool = False
+    ) -> None:
+        _courier()  # which must be made on the GUI thread
         self.title = title
         self.share = 0.0  # how much is done, 0 to 1
         self.preparing = False  # code is being compiled
@@ -109,7 +112,7 @@ class Job:
     def hand_over(self) -> None:
         """Tell the runner that the thread has ended. Only the first call counts."""
         if (runner := _running.pop(self, None)) is not None:
-            runner._ended(self)
+            runner.on_ended(self)
 
 
 class Runner:
@@ -194,7 +197,8 @@ class Runner:
         self.job = self._callbacks = None
         self.busy_changed.emit(False)
 
-    def _ended(self, job: Job) -> None:
+    def on_ended(self, job: Job) -> None:
+        """Deliver the outcome of a job whose thread has ended. Only the job calls this."""
         # A job and its monitor refer to each other; a large result must not wait for the collector.
         result, error, job.result, job.error = job.result, job.error, None, None
         if job is not self.job or self._callbacks is None:

@@ -21,10 +21,9 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 
-from ..internals import guard_removals
+from ..internals import protect, unwrapped
 from ..versions import require_supported
-from .buttons import Button
-from .buttons import button as button
+from .buttons import Button, button
 from .docking import DockWatch
 from .job import Runner, exiting
 from .messages import plain_label
@@ -51,8 +50,8 @@ class Panel(Container):
         if viewer is None:
             raise RuntimeError("This widget needs a viewer: create a napari.Viewer first.")
         super().__init__(labels=False)
-        self.viewer = viewer
-        guard_removals(viewer)
+        self.viewer = viewer = unwrapped(viewer)  # so that no other code meets napari's proxy
+        protect(viewer)
         self.runner = Runner()
         self.alive = True  # False once Qt has deleted the widgets
         self.progress = JobProgress(self.runner)

@@ -3,10 +3,8 @@
 It is modal, so no layer can be edited meanwhile. Yet the window is drawn, and Cancel works.
 """
 
-from collections import deque
 from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor, wait
-from typing import Any, TypeVar
+from typing import TypeVar, cast
 
 from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import (
@@ -18,7 +16,7 @@ from qtpy.QtWidgets import (
     QVBoxLayout,
 )
 
-from ...engine.control import Monitor
+from .job import Job
 from .messages import plain_label
 
 T = TypeVar("T")
@@ -27,37 +25,32 @@ _POLL_MS = 50
 
 
 def wait_in_dialog(text: str, work: Callable[[], T]) -> T:
-    """Call `work` on a worker under a `Monitor`. Returns or raises only when it has ended."""
-    latest = deque([0.0], maxlen=1)  # the share that is done
-    monitor = Monitor(latest.append)
-
-    def watched() -> T:
-        with monitor.watching():
-            return work()
-
-    with ThreadPoolExecutor(1) as worker:
-        outcome = worker.submit(watched)
-        try:
-            if not wait([outcome], _PATIENCE_S).done:
-                dialog = WaitingDialog(text, outcome, monitor, lambda: latest[0])
-                dialog.exec()
-                dialog.deleteLater()
-        finally:
-            monitor.cancel()  # it is still at work only if napari is quitting
-    return outcome.result()
+    """Run `work` as a job. Returns or raises only when it has ended, even if it is cancelled."""
+    job = Job(lambda job: work(), text)
+    job.thread.start()
+    try:
+        job.thread.join(_PATIENCE_S)
+        if job.thread.is_alive():
+            dialog = WaitingDialog(job)
+            dialog.exec()
+            dialog.deleteLater()
+    finally:
+        job.monitor.cancel()  # it is still at work only if napari is quitting
+        job.thread.join()
+    if job.error is not None:
+        raise job.error
+    return cast(T, job.result)
 
 
 class WaitingDialog(QDialog):
-    """Closes itself once there is an `outcome`, and not before."""
+    """Closes itself once the job has ended, and not before."""
 
-    def __init__(
-        self, text: str, outcome: "Future[Any]", monitor: Monitor, share: Callable[[], float]
-    ) -> None:
+    def __init__(self, job: Job) -> None:
         super().__init__(_main_window())
-        self._outcome, self._monitor, self._share = outcome, monitor, share
+        self._job = job
         self.setWindowTitle("Neighbourhood Filters")
         self.setMinimumWidth(360)
-        self._label = plain_label(text=text)
+        self._label = plain_label(text=job.title)
         self.bar, self.cancel = QProgressBar(), QPushButton("Cancel")
         self.bar.setMaximum(0)  # it merely moves, until the work reports a share
         self.cancel.setAutoDefault(False)  # a second Enter from the file dialog must not cancel
@@ -71,15 +64,15 @@ class WaitingDialog(QDialog):
 
     def reject(self) -> None:
         """Cancel, Escape and the window's close button all come here."""
-        self._monitor.cancel()
+        self._job.monitor.cancel()
         self.cancel.setText("Cancelling…")
         self.cancel.setEnabled(False)
 
     def _poll(self) -> None:
-        if self._outcome.done():
+        if not self._job.thread.is_alive():
             self._timer.stop()
             self.accept()
-        elif share := self._share():
+        elif share := self._job.share:
             self.bar.setMaximum(100)
             self.bar.setValue(int(100 * share))
 

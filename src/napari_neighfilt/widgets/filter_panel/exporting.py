@@ -13,10 +13,11 @@ from ...axes import Axes
 from ...history.chain import History
 from ...recipe import Recipe
 from ..applying.request import Request
+from ..docks.buttons import button
 from ..docks.dialogs import ask_to_save
 from ..docks.job import Runner
 from ..docks.messages import notify_error
-from ..docks.panel import Panel, button
+from ..docks.panel import Panel
 from ..layers.axes import layer_axes
 from ..layers.code import CodeWriter, cut_note, joined_code
 

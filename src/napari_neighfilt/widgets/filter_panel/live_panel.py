@@ -16,10 +16,10 @@ from ..applying.request import Request
 from ..applying.start import Order, start_apply
 from ..controls.calibration import CalibrationOffer
 from ..controls.image_choice import ImageChoice
+from ..docks.buttons import button
 from ..docks.job import soon
 from ..docks.messages import inert, notify_error, plain_label
-from ..docks.panel import BUSY, Panel, button
-from ..internals import unwrapped
+from ..docks.panel import BUSY, Panel
 from ..layers.headers import headers_are_read
 from ..layers.reading import TEMPORARY
 from ..layers.stacking import stacking_of
@@ -278,15 +278,14 @@ class LivePanel(Panel):
         return self._selected_inputs()
 
     def _selected_inputs(self) -> list[Image]:
-        layers = unwrapped(self.viewer).layers
+        layers = self.viewer.layers
         inputs = [self._input_for(layer) for layer in layers.selection]
         return [layer for layer in layers if layer in inputs and self._accepts(layer)]
 
     def _input_for(self, layer: Layer) -> Layer | None:
         """A preview or a result of this widget is not filtered again, but stands for its source."""
-        layer = unwrapped(layer)
         if layer in self._results or TEMPORARY in layer.metadata:
-            return self._stacking.source_of(layer)
+            return self._stacking.families.source_of(layer)
         return layer
 
     def _apply(self) -> None:

@@ -12,9 +12,10 @@ from ...filters.declaration import Filter
 from ...history.chain import CHAIN
 from ..applying.request import Request
 from ..applying.start import Order
+from ..docks.buttons import button
 from ..docks.docking import open_dock
 from ..docks.messages import notify_error, plain_label
-from ..docks.panel import BUSY, Row, button
+from ..docks.panel import BUSY, Row
 from ..layers.reading import has_pixels, is_image, is_rgb, pyramid
 from ..layers.view import require_position, section
 from ..layers.watching import LOOKS, LayerWatch

@@ -13,7 +13,7 @@ from napari.utils.colormaps import AVAILABLE_COLORMAPS, Colormap
 from napari.utils.notifications import show_warning
 
 from ...files import colours
-from ..internals import guard_removals
+from ..internals import protect
 
 
 def has_user(before_the_loop: bool = False) -> bool:
@@ -30,7 +30,7 @@ def has_user(before_the_loop: bool = False) -> bool:
 def watch_window() -> None:
     """Protect the files that the lazy layers of napari's window read, if there is a window."""
     if has_user(before_the_loop=True):
-        guard_removals(napari.current_viewer())
+        protect(napari.current_viewer())
 
 
 def lut_of(colormap: Colormap) -> np.ndarray:

@@ -3,19 +3,19 @@
 import math
 import os
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-import dask.array as da
 import numpy as np
 
 from ... import files
+from ...batch.blockwise import for_each_block
 from ...batch.job import cause_of
 from ...batch.staging import check_replaceable, publish, staging_folder
-from ...engine.control import Cancelled, current_monitor, get_threads
+from ...batch.workers import on_threads
+from ...engine.control import Cancelled, current_monitor, get_threads, using_threads
 from ...files.formats import TIFF_SUFFIXES
 from ...files.image import LOCAL
 from ...in_use import check_unused
@@ -97,18 +97,14 @@ class _Store:
         self._total, self._stored = sum(map(math.prod, shapes)), 0  # in pixels
 
     def __call__(self, array: Any, target: Any) -> None:
-        def after_task(key: Any, result: Any, graph: Any, state: Any, worker: Any) -> None:
-            done, left = len(state["finished"]), len(state["ready"]) + len(state["waiting"])
-            self._report(array.size * done / (done + left))
-
         self._report(0)
         if isinstance(array, np.ndarray):
             files.store_now(array, target)
         else:
-            hooks = [(None, None, None, after_task, None)]  # in the order of dask's Callback
-            # On leaving, no task is still writing into a draft that a failure is about to remove.
-            with ThreadPoolExecutor(min(get_threads(), MAX_THREADS)) as pool:
-                da.store(array, target, lock=False, scheduler="threads", pool=pool, callbacks=hooks)
+            with using_threads(min(get_threads(), MAX_THREADS)):
+                for_each_block(
+                    on_threads, array, target, lambda share: self._report(array.size * share)
+                )
         self._stored += array.size
 
     def _report(self, pixels: float) -> None:

@@ -10,7 +10,6 @@ from napari.layers import Image, Layer
 
 from ...axes import Channel
 from ...history.chain import CHAIN
-from ..internals import unwrapped
 from .reading import CHANNEL, has_pixels, pyramid
 from .stacking import stacking_of
 
@@ -38,11 +37,11 @@ def channels_beside(viewer: "napari.viewer.Viewer", layer: Layer) -> dict[Layer,
 
     A result is the channel that its source is, and stands beside results of the same steps.
     """
-    layer, stacking = unwrapped(layer), stacking_of(viewer)
-    images = [each for each in unwrapped(viewer).layers if has_pixels(each) or each is layer]
+    families = stacking_of(viewer).families
+    images = [each for each in viewer.layers if has_pixels(each) or each is layer]
 
     def original(each: Layer) -> Layer:
-        source = stacking.source_of(each)
+        source = families.source_of(each)
         return each if source is None else original(source)
 
     originals = {each: original(each) for each in images}

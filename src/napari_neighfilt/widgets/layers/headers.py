@@ -19,7 +19,6 @@ from napari.layers import Layer
 from ... import files
 from ...axes.units import UNITS
 from ..docks.job import soon
-from ..internals import unwrapped
 from .geometry import Geometry
 from .reading import pyramid
 
@@ -62,7 +61,6 @@ def _read_header(path: str, shape: tuple[int, ...], ndim: int) -> Header | None:
 
 def _reading(layer: Layer) -> "Future[Header | None]":
     """The layer's header, which is read once, in the background."""
-    layer = unwrapped(layer)
     if layer in _headers:
         return _headers[layer]
     source, shape, ndim = layer.source, tuple(pyramid(layer)[0].shape), layer.ndim

@@ -9,7 +9,6 @@ import numpy as np
 from napari.layers import Image, Labels, Layer
 from napari.utils import CyclicLabelColormap, DirectLabelColormap
 
-from ..internals import unwrapped
 from .levels import Levels, levels_of
 
 TEMPORARY = "neighfilt_temporary"  # a metadata key: such layers are never offered as input
@@ -56,7 +55,6 @@ def appearance(layer: Image | Labels) -> dict[str, Any]:
     """The keywords that make a new layer look like `layer`, its contrast limits aside."""
     names = _LABELS_APPEARANCE if isinstance(layer, Labels) else APPEARANCE
     look = {name: getattr(layer, name) for name in names}
-    look["colormap"] = unwrapped(look["colormap"])
     return look | {"opacity": _own_opacity(layer)}
 
 
@@ -73,7 +71,7 @@ def unfade(layer: Layer) -> None:
 
 def _own_opacity(layer: Layer) -> float:
     """The opacity before fading, unless the user has set another since."""
-    own = _unfaded.get(unwrapped(layer))
+    own = _unfaded.get(layer)
     return float(own if own is not None and layer.opacity == own * _FAINT else layer.opacity)
 
 

@@ -7,7 +7,6 @@ import napari
 from napari.layers import Layer
 
 from ..docks.job import soon
-from ..internals import unwrapped
 from .geometry import Geometry
 from .reading import APPEARANCE
 
@@ -29,12 +28,12 @@ class LayerWatch:
         changed: Callable[[set[str]], None],
         stirred: Callable[[], None] = lambda: None,
     ) -> None:
-        self._viewer, self._changed, self._stirred = unwrapped(viewer), changed, stirred
+        self._viewer, self._changed, self._stirred = viewer, changed, stirred
         self._views: dict[Layer, tuple] = {}  # for which each layer was last sliced
         self._heard: dict[Layer, set[str]] = {}
 
     def follow(self, layers: Iterable[Layer | None]) -> None:
-        wanted = {unwrapped(layer) for layer in layers if layer is not None}
+        wanted = {layer for layer in layers if layer is not None}
         for layer in self._views.keys() - wanted:
             del self._views[layer]
             for emitter in _emitters(layer):

@@ -8,7 +8,7 @@ import numpy as np
 from napari.layers import Image, Labels
 from napari.utils import DirectLabelColormap
 
-from ..internals import OlderObjects
+from ..layers import collector
 from ..layers.geometry import Geometry
 from ..layers.reading import TEMPORARY, unshared
 from ..layers.stacking import stacking_of
@@ -39,10 +39,10 @@ class PreviewLayer:
         gaps = bool(picture.data.dtype.kind == "f" and np.isnan(picture.data.min()))
         if self.layer is not None and self._shown is not None and self.fits(picture):
             _replace(self.layer, self._shown, picture)
-            self._stacking.mark(self.layer, gaps=gaps, lagging=False)
+            self._stacking.visibility.mark(self.layer, gaps=gaps, lagging=False)
         else:
             self._stacking.remove(self.release())
-            OlderObjects.set_aside()
+            collector.freeze()
             self.layer = picture.kind(
                 picture.data,
                 **({"rgb": picture.rgb} if picture.kind is Image else {}),
@@ -57,7 +57,7 @@ class PreviewLayer:
     def reveal_source(self) -> None:
         """Show the source until the next picture, if it was hidden for this one."""
         if self.layer is not None:
-            self._stacking.mark(self.layer, lagging=True)
+            self._stacking.visibility.mark(self.layer, lagging=True)
 
     def release(self) -> list[Image]:
         """Give up the layer, if there is one, for the caller to remove."""

@@ -14,7 +14,6 @@ from ..._errors import explain
 from ..applying.request import Request
 from ..docks.job import Runner, soon
 from ..docks.progress import PREPARING
-from ..internals import unwrapped
 from ..layers.reading import appearance
 from ..layers.stacking import stacking_of
 from .layer import Picture, PreviewLayer
@@ -85,7 +84,7 @@ class Preview:
 
     def look_of(self, source: Image) -> dict[str, Any]:
         """How the filtered `source` looks on the canvas; empty if it is not there."""
-        layer = self.layers.get(unwrapped(source))
+        layer = self.layers.get(source)
         if layer is None or self._display != AFTER or not self.settled:
             return {}
         if not isinstance(layer, Image):
@@ -111,7 +110,6 @@ class Preview:
         self._live.add(self)
         self._left, self._channels = self._left | self._channels, {}
         for source, request in requests.items():
-            source = unwrapped(source)
             channel = self._left.pop(source, None) or _Channel(self.viewer, source, request)
             self._channels[source], channel.request = channel, request
             if not (same_pixels or same_source):

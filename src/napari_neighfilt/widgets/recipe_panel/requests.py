@@ -5,9 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 from napari.layers import Image
 
-from ...axes import Axes, UnknownAxes
+from ...axes import Axes, Channel, UnknownAxes
 from ...filters import STEPS
 from ...filters.wording import describe
+from ...history.chain import draws_numbers
+from ...recipe import Recipe
 from ...recipe.channels import require_channels
 from ...recipe.resolving import naming, with_type
 from ...recipe.sizes import NotCalibrated
@@ -43,6 +45,20 @@ def request_for(layer: Image, steps: Sequence[Step], axes: Axes) -> Request:
                     raise ValueError(f"it is for images, and “{layer.name}” holds labels.")
         links.append(Link(step, call))
     return Request(source, tuple(links), {}, None, _name(layer.name, links))
+
+
+def saved_recipe(steps: Sequence[Step], channels: Sequence[Channel]) -> Recipe:
+    """The recipe that gives a file with these `channels` the pixels that its layers get here.
+
+    Random numbers go by position in the array. A batch run draws those of a layer only if it takes
+    the channels apart, which it does once a step names some. So a random step names them all.
+    """
+    running = [step for step in steps if is_enabled(step)]
+    random = [step for step in running if draws_numbers(step)]
+    if random and len(channels) > 1 and not any("channels" in step for step in running):
+        every = {"channels": [each.number for each in channels]}
+        steps = [step | every if step is random[0] else step for step in steps]
+    return Recipe(steps)
 
 
 def _name(source: str, links: Sequence[Link]) -> str:

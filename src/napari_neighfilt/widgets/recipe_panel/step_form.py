@@ -18,8 +18,9 @@ from ...recipe.window_axes import window_letters
 from ..applying.request import Call
 from ..catalogue import form_type
 from ..controls.parameters import SizeControl
+from ..docks.buttons import button
 from ..docks.messages import plain_label
-from ..docks.panel import Panel, Row, button
+from ..docks.panel import Panel, Row
 from ..filter_panel.arguments import describe_window, in_effect, own_arguments, with_unit
 from ..filter_panel.scope import EVERY_PLANE, TIME, VOLUME, Scope, Span
 from ..filter_panel.suggest import TOOLTIP

@@ -12,10 +12,10 @@ from qtpy.QtWidgets import QAbstractItemView, QListWidget, QListWidgetItem, QSho
 from ...filters import STEPS
 from ...filters.wording import describe
 from ...recipe.steps import MAX_STEPS, is_enabled
-from ..docks.buttons import Button
+from ..docks.buttons import Button, button
 from ..docks.job import soon
 from ..docks.messages import inert
-from ..docks.panel import Row, button
+from ..docks.panel import Row
 from .draft import DraftRecipe
 
 FULL = f"A recipe holds up to {MAX_STEPS} steps."

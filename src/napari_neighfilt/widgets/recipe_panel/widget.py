@@ -1,34 +1,27 @@
 """The Recipe widget."""
 
-import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any
-from weakref import WeakKeyDictionary, WeakSet
 
 import napari
 from magicgui.widgets import CheckBox
 from napari.layers import Image, Labels, Layer
-from qtpy.QtWidgets import QApplication
 
-from ... import _text
 from ...axes import Channel
-from ...history.chain import CHAIN, draws_numbers
 from ...recipe import Recipe
-from ...recipe.imagej import MAX_LENGTH
-from ...recipe.steps import MAX_STEPS, Step, is_enabled
+from ...recipe.steps import MAX_STEPS
 from ..applying.request import Request
 from ..applying.start import Order
-from ..docks.dialogs import ask_to_open
+from ..docks.buttons import button
 from ..docks.docking import open_dock
-from ..docks.job import Runner, soon
+from ..docks.job import soon
 from ..docks.messages import notify_error
-from ..docks.panel import BUSY, button
+from ..docks.panel import BUSY
 from ..filter_panel.exporting import RecipeExport, Subject
 from ..filter_panel.live_panel import LivePanel
 from ..filter_panel.suggest import Suggestion
-from ..internals import unwrapped
 from ..layers.axes import layer_axes
 from ..layers.channels import channels_beside, stated_name
 from ..layers.reading import has_pixels
@@ -37,18 +30,17 @@ from ..versions import on_rename
 from .axes_choice import AxesChoice
 from .channel_choice import ChannelChoice, Entry
 from .draft import DraftRecipe
-from .macro_dialog import TITLE as PASTE
+from .edited_results import EditedResults
+from .importing import Importer
 from .macro_dialog import MacroDialog
 from .picker import FilterPicker
-from .reopening import Reopened, reopen
-from .requests import request_for
+from .reopening import Reopened
+from .requests import request_for, saved_recipe
 from .step_editor import StepEditor
 from .step_list import FULL, StepList
 from .suggesting import spanned_by, suggest_for_step
 
 NO_STEPS = "Add a step, open a recipe or paste an ImageJ macro."
-_FILES = "Recipes and ImageJ macros (*.json *.ijm *.txt);;All files (*)"
-_PATIENCE_S = 0.05
 
 
 class RecipeWidget(LivePanel):
@@ -59,13 +51,9 @@ class RecipeWidget(LivePanel):
     def __init__(self, napari_viewer: "napari.viewer.Viewer | None" = None) -> None:
         super().__init__(napari_viewer, has_pixels)
         self.draft = DraftRecipe()
-        self.macro_dialog: MacroDialog | None = None
         self._declined = False  # the user has unticked Preview, so a change does not tick it
-        self._made_of: WeakKeyDictionary[Image, Image] = WeakKeyDictionary()  # source by result
-        self._orphans: WeakSet[Image] = WeakSet()  # results being edited whose source is not open
-        self._origin = ""  # the name of that source
+        self._edited = EditedResults(self)
         self._listed: list[Channel] = []  # those that the step's boxes stand for
-        self._finder = Runner()  # checking a result's chain goes through pixels
         self._build()
         self._connect()
         self._start()
@@ -73,20 +61,16 @@ class RecipeWidget(LivePanel):
     @property
     def recipe(self) -> Recipe:
         """The steps, as Save recipe writes them."""
-        steps = list(self.draft.steps)
-        # Random numbers go by position in the array. A batch run draws those of a layer only if
-        # it takes the channels apart, which it does once a step names some.
-        running = [step for step in steps if is_enabled(step)]
-        drawing = [step for step in running if draws_numbers(step)]
-        channels = list(self._channels().values())
-        if drawing and len(channels) > 1 and not any("channels" in step for step in running):
-            every = {"channels": [each.number for each in channels]}
-            steps = [step | every if step is drawing[0] else step for step in steps]
-        return Recipe(steps)
+        return saved_recipe(self.draft.steps, list(self._channels().values()))
+
+    @property
+    def macro_dialog(self) -> MacroDialog | None:
+        """The dialog of Paste ImageJ macro, once it has been shown."""
+        return self._importer.dialog
 
     def set_recipe(self, recipe: Recipe) -> None:
         """Edit the steps of `recipe` in place of the present ones. Undo brings those back."""
-        self._orphans.clear()
+        self._edited.orphans.clear()
         self.draft.replace_all(recipe.steps)
 
     def add_steps(self, steps: Iterable[Mapping[str, Any]], image: Image | None = None) -> None:
@@ -102,8 +86,7 @@ class RecipeWidget(LivePanel):
             tooltip="Run the steps on each channel of this image, not just on the chosen layer.",
         )
         self.axes = AxesChoice(self.viewer)
-        self.open = button("open", "Open…", "Open a recipe, or an ImageJ macro's file.")
-        self.paste_macro = button("paste_macro", f"{PASTE}…", "Make steps of a macro's filters.")
+        self._importer = Importer(self, self.set_recipe, self.add_steps)
         self.edit_steps = button(
             "edit_steps",
             "Edit steps of the selected result",
@@ -135,7 +118,7 @@ class RecipeWidget(LivePanel):
                 self.selected,
                 self.axes,
                 self.edit_steps,
-                (self.open, self.paste_macro),
+                (self._importer.open, self._importer.paste),
                 *self.steps.rows(self.add),
                 self.editor.everyday,
                 self.channels,
@@ -164,12 +147,8 @@ class RecipeWidget(LivePanel):
         self.editor.touched.connect(self._on_steps)
         self.channels.chosen.connect(self._on_channels)
         self.add.changed.connect(self.picker.pop_up)
-        self.open.changed.connect(self._open)
-        self.paste_macro.changed.connect(self._paste_macro)
         self.edit_steps.changed.connect(self._edit_steps)
         self.to_batch.changed.connect(self._send_to_batch)
-        self.closed.connect(self._close_dialog)
-        self.deleted.connect(self._finder.cancel)
         self.viewer.layers.events.inserted.connect(self._on_layer_list)
         on_rename(self.viewer, self._on_layer_list)
 
@@ -226,10 +205,10 @@ class RecipeWidget(LivePanel):
         if not self.draft.steps:
             raise ValueError(NO_STEPS)
         self.editor.require_sense()
-        if layer in self._orphans:
+        if layer in self._edited.orphans:
             raise ValueError(
                 "This image has been through these steps already. To edit them, open the raw file "
-                f"too, which holds “{self._origin}”. Or choose another image."
+                f"too, which holds “{self._edited.missing_source}”. Or choose another image."
             )
         axes = layer_axes(self.viewer, layer, self.axes.letters_of(layer))
         return request_for(layer, self.draft.steps, axes)
@@ -248,14 +227,16 @@ class RecipeWidget(LivePanel):
         self.show_row(self.all_channels, count > 1 and not self.selected.value)
         if count > 1 and not self.selected.value:
             self.show_row(self.selected, False)
-        editable = self._selected_result() is not None
+        editable = self._edited.selected() is not None
         self.show_row(self.edit_steps, editable)
         self.add.enabled = len(self.draft.steps) < MAX_STEPS
         self.up_to_step.enabled = len(self.draft.steps) > 1 or self.up_to_step.value
         self.to_batch.enabled = self._export.save.enabled = has_steps
         self._export.copy.enabled = editable or (has_steps and bool(self._targets()))
         self.editor.allow_suggest(self.apply.enabled)
-        replaced = [each for each in map(self._result_of, self._targets()) if each is not None]
+        replaced = [
+            each for each in map(self._edited.result_of, self._targets()) if each is not None
+        ]
         self.replace.text = f"Replace the earlier result{'s' * (len(replaced) > 1)}"
         self.show_row(self.replace, bool(replaced))
 
@@ -264,53 +245,19 @@ class RecipeWidget(LivePanel):
     def _add_filter(self, name: str) -> None:
         self.draft.insert(self.draft.selected + 1, [self.editor.new_step(name)])
 
-    def _open(self) -> None:
-        if not (path := ask_to_open(self, "Open a recipe or a macro", _FILES)):
-            return
-        try:
-            if path.lower().endswith((".ijm", ".txt")):
-                self._show_macro(_text.read_guessing(path, MAX_LENGTH)[0])
-            else:
-                self.set_recipe(Recipe.load(path))
-                self.status.value = f"Opened {os.path.basename(path)}."
-        except (OSError, ValueError) as error:
-            notify_error(error, self.title)
-
-    def _paste_macro(self) -> None:
-        copied = QApplication.clipboard().text()
-        self._show_macro(copied if "run" in copied and len(copied) <= MAX_LENGTH else "")
-
-    def _show_macro(self, text: str) -> None:
-        if self.macro_dialog is None:
-            self.macro_dialog = MacroDialog(self.native, self._take_macro)
-            self.deleted.connect(self.macro_dialog.runner.cancel)
-        self.macro_dialog.start(text)
-
-    def _take_macro(self, steps: list[Step], remarks: list[str]) -> None:
-        self.add_steps(steps)
-        self.status.value = "\n".join([f"Added {len(steps)} from the macro.", *remarks[:4]])
-
-    def _close_dialog(self) -> None:
-        if self.macro_dialog is not None:
-            self.macro_dialog.reject()
-
     def _suggest(self) -> None:
         index = self.draft.selected
         try:
             if self.runner.busy or not self._targets():
                 raise ValueError(self._missing or BUSY)
             requests = {each: self._request_for(each) for each in self._targets()}
-        except (ValueError, TypeError) as error:
-            notify_error(error, "Suggest")
-            return
-        filtered = [each for each, request in requests.items() if request.links[index].call]
-        if not filtered:
-            self.status.value = "This step is switched off, or is for other channels."
-            return
-        layer = self.image.value if self.image.value in filtered else filtered[0]
-        try:
+            filtered = [each for each, request in requests.items() if request.links[index].call]
+            if not filtered:
+                self.status.value = "This step is switched off, or is for other channels."
+                return
+            layer = self.image.value if self.image.value in filtered else filtered[0]
             plane = require_position(self.viewer, layer, spanned_by(requests[layer], index))
-        except ValueError as error:
+        except (ValueError, TypeError) as error:
             notify_error(error, "Suggest")
             return
         work = partial(suggest_for_step, requests[layer], index, plane)
@@ -331,33 +278,13 @@ class RecipeWidget(LivePanel):
 
     # Results that are edited again
 
-    def _selected_result(self) -> Image | None:
-        layers = unwrapped(self.viewer).layers
-        selected = [each for each in layers if each in layers.selection]
-        results = [each for each in selected if CHAIN in each.metadata]
-        active = layers.selection.active
-        return active if active in results else next(iter(results), None)
-
-    def _result_of(self, source: Image) -> Image | None:
-        """The result of `source` that was last applied or reopened here, if it is still open."""
-        made = [result for result, each in self._made_of.items() if each is source]
-        return next((result for result in made if result in self.viewer.layers), None)
-
     def _edit_steps(self) -> None:
-        if (result := self._selected_result()) is None:
+        if (result := self._edited.selected()) is None:
             self.edit_steps.refuse("Select a layer that a filter has made.")
         else:
-            self._reopen(result, self._take_steps, lambda: (self.draft.steps, self.image.value))
-
-    def _reopen(
-        self, result: Image, take: Callable[[Reopened], None], question: Callable[[], object]
-    ) -> None:
-        work = reopen(self.viewer, result)
-        done = self.unless_outdated("Edit steps", question, take)
-        self._finder.start(
-            lambda job: work(), done, failed=partial(notify_error, title="Edit steps")
-        )
-        self._finder.wait(_PATIENCE_S)
+            self._edited.reopen(
+                result, self._take_steps, lambda: (self.draft.steps, self.image.value)
+            )
 
     def _take_steps(self, found: Reopened) -> None:
         with self._changing():
@@ -368,8 +295,7 @@ class RecipeWidget(LivePanel):
     def _take_sources(self, found: Reopened) -> None:
         layers, (chosen, *_) = self.viewer.layers, found.sources
         pairs = {result: each for result, each in found.sources.items() if result in layers}
-        self._orphans = WeakSet(result for result, each in pairs.items() if each is None)
-        self._origin = found.origin
+        self._edited.note_orphans(pairs, found.origin)
         with self._changing():
             for result, source in pairs.items():
                 if source is not None and source in layers:
@@ -388,10 +314,10 @@ class RecipeWidget(LivePanel):
     def _on_layers(self) -> None:
         if not self.alive:
             return
-        orphans = [each for each in self.viewer.layers if unwrapped(each) in self._orphans]
+        orphans = [each for each in self.viewer.layers if each in self._edited.orphans]
         relisted = list(self._channels().values()) != self._listed
-        if orphans and not self._finder.busy:
-            self._reopen(unwrapped(orphans[0]), self._take_sources, lambda: self.draft.steps)
+        if orphans and not self._edited.runner.busy:
+            self._edited.reopen(orphans[0], self._take_sources, lambda: self.draft.steps)
         elif relisted or set(self._targets()) != set(self._checked):
             self._refresh()
 
@@ -403,20 +329,20 @@ class RecipeWidget(LivePanel):
         order = super()._order(layer)
         if self.up_to_step.value:  # the preview's look is then not that of the result
             order = replace(order, look={})
-        return replace(order, replaces=self._result_of(layer)) if self.replace.value else order
+        return (
+            replace(order, replaces=self._edited.result_of(layer)) if self.replace.value else order
+        )
 
     def _on_result(self, result: Image, source: Image) -> None:
         super()._on_result(result, source)
-        for earlier in [each for each, made_of in self._made_of.items() if made_of is source]:
-            del self._made_of[earlier]
-        self._made_of[result] = source
+        self._edited.note_result(result, source)
 
     # Where steps go
 
     def _subjects(self) -> list[Subject]:
         """What Copy as Python is to repeat."""
-        result = self._selected_result()
-        if result is not None and (not self.draft.steps or result in self._orphans):
+        result = self._edited.selected()
+        if result is not None and (not self.draft.steps or result in self._edited.orphans):
             return [Subject.of(self, result, None, partial(self._request_for, result))]
         return [
             Subject.of(self, None, layer, partial(self._request_for, layer))
