@@ -1,6 +1,6 @@
 """The samples of 0.1.0's manual, and programs written from it. Each passes on that release.
 
-To check a new one there, put that release's `src` on PYTHONPATH and run this file.
+To check a new one there, install that release and run this file.
 """
 
 import csv
@@ -373,11 +373,12 @@ def test_a_layer_is_mended_and_at_once_filtered(viewer, dock, apply, pixels):
     assert_array_equal(result.data[3:-3, 3:-3], median(source.data, 7, 7)[3:-3, 3:-3])
 
 
-def test_bad_settings_are_notified(viewer, dock, pixels, notices):
+def test_bad_settings_are_notified(viewer, dock, wait, pixels, notices):
     viewer.add_image(pixels(4, 4))
     widget = dock("Median")
     widget.radius.value, widget.mode.value = 3, "copy"
     widget.apply.native.click()
+    wait(lambda: notices)
     assert len(notices) == 1 and "copy" in notices[0] and len(viewer.layers) == 1
 
 

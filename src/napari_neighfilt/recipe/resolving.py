@@ -13,8 +13,8 @@ from ..filters import STEPS
 from ..filters.window_axes import window_axes_only
 from .channels import applies_to
 from .sizes import in_pixels
+from .step_axes import find_axis, has_size_for_every_axis, require_unblended, window_letters
 from .steps import SAME_TYPE, Step, arguments, is_enabled, sizes_with_units
-from .window_axes import find_axis, has_size_for_every_axis, require_unblended, window_letters
 
 
 def with_type(keywords: dict[str, Any], dtype: DTypeLike) -> dict[str, Any]:

@@ -13,8 +13,8 @@ from ...filters import STEPS
 from ...filters.declaration import Filter
 from ...filters.parameters import Parameter
 from ...recipe.sizes import has_units, scaled_sizes
+from ...recipe.step_axes import window_letters
 from ...recipe.steps import SAME_TYPE, Step, arguments
-from ...recipe.window_axes import window_letters
 from ..applying.request import Call
 from ..catalogue import form_type
 from ..controls.parameters import SizeControl
