@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import DTypeLike
 
+from ..axes import Axes
 from ..engine.operation import Operation
 from ..engine.task import Task
 from .checking import checked_arguments
@@ -50,6 +51,8 @@ class Filter:
     gives_mask: bool = False  # its result is boolean by default
     # An axis along which its window is one pixel long may be left out of `axes`, which is quicker.
     ignores_flat_axes: bool = False
+    # What it makes of an image's axes, given its keywords. By default they stay as they are.
+    axes_after: Callable[[Axes, Mapping[str, Any]], Axes] = lambda axes, keywords: axes
     passes: int = 1  # how many times in turn it applies its window
     short_title: str = ""  # for a table; by default the title
     purpose: str = ""  # one of PURPOSES; by default SMOOTH if it `smooths`, else FEATURES

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ...engine.control import current_monitor
+from ..engine.control import current_monitor
 
 _SLAB_BYTES = 2**22
 _tokens: dict[int, str] = {}  # by id, for the arrays that are known by identity

@@ -39,6 +39,7 @@ def fit(steps: Sequence[Step], axes: Axes) -> tuple[list[FittedStep], Axes]:
         with naming(number, step):
             if keywords := resolve(step, axes):
                 calls.append(FittedStep(number, step, keywords))
+                axes = STEPS[step["filter"]].axes_after(axes, keywords)
     return calls, axes
 
 

@@ -40,7 +40,7 @@ def request_for(layer: Image, steps: Sequence[Step], axes: Axes) -> Request:
             call = None
             if arguments is not None:
                 call = Call.of(STEPS[step["filter"]], with_type(arguments, dtype), shape, dtype)
-                dtype = call.task.dtype
+                dtype, axes = call.task.dtype, call.declaration.axes_after(axes, arguments)
                 if source.is_labels and not (call.keeps_labels() and dtype.kind in "iu"):
                     raise ValueError(f"it is for images, and “{layer.name}” holds labels.")
         links.append(Link(step, call))
