@@ -63,4 +63,5 @@ def test_later_steps_and_the_file_follow_a_step_that_drops_an_axis(tmp_path, mon
     expected = ndi.median_filter(stack.max(axis=0), (1, 3, 3), mode="nearest")
     assert_array_equal(tifffile.imread(outcome.target), expected)
     with nf.files.read(outcome.target) as document:
-        assert (document.images[0].axes, document.images[0].scale) == ("CYX", {"X": 0.5, "Y": 0.5})
+        (image,) = document.images
+    assert (image.axes, image.scale["X"], image.scale["Y"]) == ("CYX", 0.5, 0.5)

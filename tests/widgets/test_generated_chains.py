@@ -91,7 +91,7 @@ def test_all_four_ways_agree(viewer, dock, press, previewed, tmp_path, monkeypat
             written = loaded(document.images[0].ordered("CTZYX".index).pixels)
         press(widget, "apply")
         for index, source in enumerate(widget._targets()):
-            applied = np.asarray(widget._result_of(source).data)
+            applied = np.asarray(widget._edited.result_of(source).data)
             assert_array_equal(previews[index][0, 0], applied[t, z], strict=True)
             assert_array_equal(np.asarray(copied["results"][source.name]), applied, strict=True)
             assert_array_equal(written[index], applied)

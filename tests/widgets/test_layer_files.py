@@ -294,7 +294,7 @@ def test_the_list_of_series_leaves_a_widget_its_room(viewer, dock, qtbot, tmp_pa
     window.resize(1000, 800)
     window.show()
     qtbot.waitUntil(widget.native.isVisible)
-    series_list.dock_list(viewer, tmp_path / "a.lif", ["P0", "P1"], lambda *_: [])
+    series_list.dock_list(unwrapped(viewer), tmp_path / "a.lif", ["P0", "P1"], lambda *_: [])
     choice = viewer.window.dock_widgets[series_list.TITLE]
     qtbot.wait(200)
     assert widget.native.height() > 1.5 * choice.height()

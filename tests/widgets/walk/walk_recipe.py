@@ -159,12 +159,12 @@ def apply_recipe(walk):
     widget, before = walk.front(RecipeWidget), images(walk)
     walk.mouse.reach(widget.apply.native)
     wanted = {layer: expected(walk, widget, layer) for layer in widget._targets()}
-    replaced = [each for each in wanted if widget.replace.value and widget._result_of(each)]
+    replaced = [each for each in wanted if widget.replace.value and widget._edited.result_of(each)]
     walk.mouse.click(widget.apply.native)
     walk.settle()
     assert len(images(walk)) == len(before) + len(wanted) - len(replaced)
     for source, pixels in wanted.items():
-        result = widget._result_of(source)
+        result = widget._edited.result_of(source)
         assert_array_equal(np.asarray(pyramid(result)[0]), pixels, strict=True)
         walk.letters[result] = walk.letters.get(source, "")
 
