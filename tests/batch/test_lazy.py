@@ -177,12 +177,12 @@ def test_a_stored_chunk_is_decoded_twice_at_most(small_blocks):
     assert len(store.boxes) == 2 * 27
 
 
-def test_a_large_store_is_done_in_groups_that_share_no_rim(small_blocks, monkeypatch):
-    monkeypatch.setattr(plan, "GROUP_RIM_BYTES", 0)  # groups of 4 × 4 × 4 blocks
+def test_a_large_store_is_done_in_batches_that_share_no_rim(small_blocks, monkeypatch):
+    monkeypatch.setattr(plan, "BATCH_RIM_BYTES", 0)  # batches of 4 × 4 × 4 blocks
     store = Counting(noisy(32, 32, 160), (16, 16, 16))
     result = nf.median(lazy_view(store), (1, 1, 1)).compute()
     np.testing.assert_array_equal(result, ndimage.median_filter(store.pixels, 3, mode="nearest"))
-    assert len(store.boxes) == 2 * 2 * (10 + 5 + 6 + 3)  # the blocks, then each group's rims
+    assert len(store.boxes) == 2 * 2 * (10 + 5 + 6 + 3)  # the blocks, then each batch's rims
 
 
 def test_a_huge_array_makes_only_the_tasks_asked_for():

@@ -91,3 +91,9 @@ def test_the_references_lab_is_scikit_images():
     rgb = colours((50, 3), "float64")
     np.testing.assert_allclose(lab_of(rgb) - [16, 0, 0], rgb2lab(rgb), atol=1e-3)
     np.testing.assert_allclose(rgb_of(lab_of(rgb)), rgb, atol=1e-9)
+
+
+def test_fill_nan_reads_each_colours_own_border_value():
+    image, cval = np.ones((5, 6, 3), np.float32), (2, 50, 200)
+    image[0, 0] = np.nan
+    assert nf.fill_nan(image, 1, mode="constant", cval=cval)[0, 0].tolist() == list(cval)

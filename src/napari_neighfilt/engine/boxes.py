@@ -9,6 +9,7 @@ import numpy as np
 from .arrays import checked_chunk
 
 Box = tuple[slice, ...]
+Runs = Sequence[Sequence[slice]]  # for each axis, the slices to join
 
 
 def whole(shape: Sequence[int]) -> Box:
@@ -53,7 +54,7 @@ def cells(box: Box, sides: Sequence[int], shape: Sequence[int]) -> list[Box]:
     return list(product(*along))
 
 
-def read(source: Any, runs: Sequence[Sequence[slice]]) -> np.ndarray:
+def read(source: Any, runs: Runs) -> np.ndarray:
     """The runs of each axis of any array, joined. One run an axis of a NumPy array is a view."""
     if not isinstance(source, np.ndarray) and hasattr(source, "dask"):  # one graph, run once
         for axis, each in enumerate(runs):

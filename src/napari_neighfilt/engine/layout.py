@@ -57,6 +57,12 @@ class Layout:
         is_short = is_colour or (shape[-1] <= 2 and len(self.axes) < ndim)
         self.guessed = ndim >= 3 and rgb is axes is channel_axis is None and is_short
 
+    @property
+    def stack_axes(self) -> tuple[int, ...]:
+        """The axes of one channel's whole stack: all but channels and colour."""
+        others = self.channel_axis, self.colour_axis
+        return tuple(axis for axis in range(len(self.shape)) if axis not in others)
+
     def narrowed(self, axes: tuple[int, ...]) -> "Layout":
         """The same roles, for a window that spans only some of its axes."""
         layout = Layout(self.shape, axes, self.channel_axis, self.colour_axis is not None)

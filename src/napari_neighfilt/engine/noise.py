@@ -6,15 +6,16 @@ is the rest of the image searched.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
 
-from .boxes import Box, shape_of
+from .boxes import Box, Runs, shape_of
 from .layout import Layout
+from .measuring import Figures, Sample
 from .noise_search import LARGEST_PLANE, read_regions, varied_regions
 
 _PATCH = 32
@@ -24,6 +25,24 @@ _FEWEST = 20  # second differences to tell noise by
 _STEEP = 6  # the rise from the shorter distance; sharp photographs reach half of it
 # Distances at which enlarged noise may be independent, each with a shorter and a longer one.
 _LAGS = {2: (1, 4), 3: (1, 6), 4: (2, 8), 6: (2, 12), 8: (3, 12)}
+
+
+def measurement(layout: Layout, figures: Callable[[float], Figures]) -> Sample:
+    """Each plane's or volume's noise. `figures` gives the arguments for its standard deviation."""
+    runs = sample_runs(layout)
+
+    def of_plane(sample: np.ndarray, source: Any, box: Box) -> Figures:
+        view = layout.view(sample)
+        return figures(deviation(layout, view.reshape(view.shape[-4:]), runs, source, box))
+
+    return Sample(
+        layout=layout,
+        axes=layout.spatial,
+        placeholder=figures(1.0),
+        runs=runs,
+        figures=of_plane,
+        searches=_can_search(layout),
+    )
 
 
 def sample_runs(layout: Layout, leading_too: bool = False) -> tuple[tuple[slice, ...], ...]:
@@ -48,15 +67,13 @@ def sample_runs(layout: Layout, leading_too: bool = False) -> tuple[tuple[slice,
     )
 
 
-def can_search(layout: Layout) -> bool:
+def _can_search(layout: Layout) -> bool:
     """Whether `deviation` may read all of a plane, or of a volume for a 3D window."""
-    inner = (n for axis, n in enumerate(layout.shape) if axis not in layout.leading)
+    inner = (n for a, n in enumerate(layout.shape) if a in (*layout.spatial, layout.colour_axis))
     return math.prod(inner) <= LARGEST_PLANE
 
 
-def deviation(
-    layout: Layout, view: np.ndarray, runs: Sequence[Sequence[slice]], source: Any, box: Box
-) -> float:
+def deviation(layout: Layout, view: np.ndarray, runs: Runs, source: Any, box: Box) -> float:
     """The noise's standard deviation in `box` of `source`.
 
     `view` is the box's sample at `runs`, as `layout.view` shows it.
@@ -64,7 +81,7 @@ def deviation(
     joined = layout.spatial_part([len(along) > 1 for along in runs], False)
     blank = view.min() == view.max()
     found = 0.0 if blank else _patches_of(layout, view, joined[1:]).deviation(least=0.01)
-    if found or not can_search(layout):
+    if found or not _can_search(layout):
         return found
     flat = layout.spatial[-2:]
     tile = [

@@ -1,24 +1,36 @@
 """A filter planned for one shape and type of image, which computes all or any part of it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from . import boxes, noise, workers
+from . import boxes, workers
 from .alpha import with_alpha
 from .arrays import may_be_the_same_memory
-from .block import Frame
+from .block import Block, Frame
 from .borders import cut, nearest_fitting
 from .boxes import Box
-from .colour_border import colour_by_colour, on_painted_border
+from .colours import colour_by_colour, on_painted_border
 from .combining import Filtering, combined
 from .control import current_monitor
 from .execute import execute, mend, tuned_border, tuned_stencil
 from .keep_and_copy import copying_border, keeping_border
 from .masks import keeping_labels
+from .measuring import (
+    Figures,
+    FiguresByGroup,
+    Group,
+    Measured,
+    Measurement,
+    Reduction,
+    group_index,
+    groups_in,
+)
 from .memory import aligned_empty
 from .operation import Context, Operation
 from .repacking import is_interleaved, repacked
@@ -39,33 +51,39 @@ class Piece(NamedTuple):
 
 
 class Task:
-    """`build(plane, noise)` makes the operation; with `each_plane`, anew for every plane."""
+    """A filter for one shape and type of image, whose results have the type `dtype`.
+
+    `build(figures, plane)` makes the operation: once, or anew for each group of a `measurement`,
+    or with `each_plane` for every plane. `remake` is a function and its arguments, which make the
+    same task again in another process.
+    """
 
     def __init__(
         self,
         context: Context,
         dtype: np.dtype,
-        build: Callable[[tuple[int, ...], float], Operation],
+        build: Callable[[Figures, tuple[int, ...]], Operation],
+        *,
+        measurement: Measurement | None,
+        each_plane: bool,
         border_colour: tuple[float, ...] | None,
         omit: bool,
         combine: str | None,
         as_mask: bool,
-        each_plane: bool,
-        needs_noise: bool,
         remake: tuple[Callable[..., "Task"], tuple[Any, ...]],
     ) -> None:
         self.layout = layout = context.layout
         self.shape, self.axes, self.colour_axis = layout.shape, layout.axes, layout.colour_axis
-        self.dtype, self.needs_noise = dtype, needs_noise
-        self._context, self._build, self._each_plane, self._remake = (
-            context,
-            build,
-            each_plane,
-            remake,
-        )
+        self.dtype, self.measurement = dtype, measurement
+        self._context, self._build, self._remake = context, build, remake
         self._border_colour = border_colour
         self._rgba = self.colour_axis is not None and self.shape[-1] == 4
-        self._operation = operation = self._operation_for((), 1.0)
+        # The axes that one operation serves the whole of, if there is more than one operation.
+        self._group_axes = measurement.whole_axes if measurement else None
+        if each_plane:
+            self._group_axes = tuple(set(range(len(self.shape))) - set(layout.leading))
+        figures = measurement.placeholder if measurement else {}
+        self._operation = operation = self._for_colour([build(figures, ())])
         self.reach = layout.per_axis(operation.window.reach, 0, 0)
         # How many pixels a result depends on before it and after it, along each axis.
         self.margins = layout.per_axis(operation.window.margins, (0, 0), (0, 0))
@@ -96,16 +114,26 @@ class Task:
     def __reduce__(self) -> tuple[Any, ...]:
         return self._remake
 
-    def _operation_for(self, plane: tuple[int, ...], level: float) -> Operation:
-        operation, result = self._build(plane, level), self._context.result
-        colour, in_passes = self._border_colour, operation.composed and not operation.joint
-        if colour and in_passes:
-            operation = colour_by_colour(operation, colour, result)
+    def _operation_for(self, group: Group, figures: FiguresByGroup) -> Operation:
+        plane = tuple(i for i in group if i is not None)
+        if self.measurement is None:
+            return self._for_colour([self._build({}, plane)])
+        one_pixel = tuple(slice(i or 0, (i or 0) + 1) for i in group)
+        colours = self.measurement.groups(one_pixel)
+        return self._for_colour([self._build(figures[each], plane) for each in colours])
+
+    def _for_colour(self, planned: list[Operation]) -> Operation:
+        """The plan's operation, or its one for each colour, made to heed alpha and the border."""
+        operation, border, result = planned[0], self._border_colour, self._context.result
+        if self.measurement and self.measurement.each_colour:
+            operation = replace(colour_by_colour(planned, border, result), alpha="keep")
+            border = None
+        elif border and operation.composed and not operation.joint:
+            # Each of its passes meets the border anew, so padding with the colour will not do.
+            operation, border = colour_by_colour(planned * len(border), border, result), None
         if self._rgba:
             operation = with_alpha(operation, result)
-        if colour and not in_passes:
-            operation = on_painted_border(operation, colour, result)
-        return operation
+        return on_painted_border(operation, border, result) if border else operation
 
     def __call__(self, image: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """The whole result. An `out` that overlaps the image is written only at the end."""
@@ -118,8 +146,12 @@ class Task:
             return result
         direct = out is not None and not may_be_the_same_memory(image, out)
         result = out if out is not None and direct else aligned_empty(self.shape, self.dtype)
-        levels = self.noise_of(image, boxes.whole(self.shape)) if self.needs_noise else None
-        self._fill(image, self._everything, (0,) * image.ndim, result, levels)
+        everything, corner = self._everything, (0,) * image.ndim
+        if self.measurement is None:
+            self._fill(image, everything, corner, result, {})
+        else:
+            with self._measuring(Measured(self, image), boxes.whole(self.shape)) as figures:
+                self._fill(image, everything, corner, result, figures)
         if out is None:
             self._prepare_rerun(image, result)
         elif not direct:
@@ -128,7 +160,7 @@ class Task:
 
     def _prepare_rerun(self, image: np.ndarray, result: np.ndarray) -> None:
         """If one run of the stencil did the whole image, keep it for the next such image."""
-        if self._each_plane or self._filtering is not execute or not self.dtype.isnative:
+        if self._group_axes or self._filtering is not execute or not self.dtype.isnative:
             return
         (data, view), *others = islice(self.layout.stacks(image, result), 2)
         frame = self._frame(data, (0, 0, 0))
@@ -143,14 +175,28 @@ class Task:
     def _frame(self, data: np.ndarray, position: Any) -> Frame:
         return Frame(data, *self._rules, position, self._extent)
 
-    def region(self, source: Any, slices: Sequence[slice]) -> np.ndarray:
-        """Exactly ``result[slices]``, reading only what that needs of any kind of array."""
-        piece, levels = self.piece(slices), None
+    @contextmanager
+    def _measuring(self, measured: Measured, box: Box) -> Iterator[FiguresByGroup]:
+        """Get the figures for `box`, and leave what remains of the progress to the caller."""
+        is_slow = isinstance(self.measurement, Reduction) and measured.lacks(box)
+        monitor, share = current_monitor(), 0.5 if is_slow else 0.0
+        with monitor.part(0, share).watching():
+            figures = measured.figures(box)
+        with monitor.part(share, 1).watching():
+            yield figures
+
+    def region(
+        self, source: Any, slices: Sequence[slice], measured: Measured | None = None
+    ) -> np.ndarray:
+        """Exactly ``result[slices]``, reading only what that needs of any kind of array.
+
+        Pass the same `measured` for every region of one source, and nothing is measured twice.
+        """
+        piece = self.piece(slices)
         if 0 in boxes.shape_of(piece.region):
             return np.empty(boxes.shape_of(piece.region), self.dtype)
-        if self.needs_noise:
-            levels = self.noise_of(source, piece.region)
-        return self.compute(boxes.read(source, piece.runs), piece, levels)
+        with self._measuring(measured or Measured(self, source), piece.region) as figures:
+            return self.compute(boxes.read(source, piece.runs), piece, figures)
 
     def piece(self, slices: Sequence[slice]) -> Piece:
         """What a region needs. Each axis's runs depend on that axis's slice alone."""
@@ -168,43 +214,32 @@ class Task:
             cuts.append(cut(needed, reach, n, self._mode if reach else "nearest"))
         return Piece(tuple(c.runs for c in cuts), tuple(region), tuple(c.start for c in cuts))
 
-    def compute(
-        self, data: np.ndarray, piece: Piece, noise: np.ndarray | None = None
-    ) -> np.ndarray:
+    def compute(self, data: np.ndarray, piece: Piece, figures: FiguresByGroup) -> np.ndarray:
         """The result for a piece's region, from its joined data."""
         box = boxes.relative(piece.region, piece.start)
         spatial = self.layout.spatial
         shape = [p.stop - p.start if a in spatial else data.shape[a] for a, p in enumerate(box)]
         result = aligned_empty(shape, self.dtype)
         if result.size:
-            self._fill(data, self.layout.spatial_part(box, _ONE), piece.start, result, noise)
+            self._fill(data, self.layout.spatial_part(box, _ONE), piece.start, result, figures)
         return result[tuple(slice(None) if a in spatial else p for a, p in enumerate(box))]
 
-    @property
-    def noise_runs(self) -> tuple[tuple[slice, ...], ...]:
-        """For each axis, the slices that hold all that `noise_of` may read."""
-        if noise.can_search(self.layout):
-            return tuple((side,) for side in boxes.whole(self.shape))
-        return noise.sample_runs(self.layout)
+    def blocks(self, data: np.ndarray, piece: Piece, group: Group) -> Iterator[Block]:
+        """One group's pixels in a piece's region, as a `Reduction` is given them."""
+        box = self.layout.spatial_part(boxes.relative(piece.region, piece.start), _ONE)
+        box, position = self._within_group(group, box, piece.start)
+        for (stack,) in self.layout.stacks(data[group_index(group, piece.start)]):
+            frame = self._frame(stack.astype(self._context.dtype, copy=False), position)
+            if self._border_colour and (colour := group[-1]) is not None:
+                frame = frame._replace(cval=self._border_colour[colour])
+            yield Block(frame, box, frame.data[:, *box], lacks_pixels=frame.mode == "shrink")
 
-    def noise_of(self, source: Any, box: Box) -> np.ndarray:
-        """The noise of each plane that `box` touches, with length 1 along the axes within one."""
-        layout, runs = self.layout, list(noise.sample_runs(self.layout))
-        for axis in layout.leading:
-            runs[axis] = (box[axis],)
-        sample = boxes.read(source, runs)
-        levels = np.empty([n if a in layout.leading else 1 for a, n in enumerate(sample.shape)])
-        planes, kept = layout.view(sample), layout.view(levels)
-
-        def measure(index: tuple[int, ...]) -> None:
-            plane = list(boxes.whole(self.shape))
-            for axis, i in zip(layout.leading, index, strict=False):
-                plane[axis] = slice(box[axis].start + i, box[axis].start + i + 1)
-            kept[index] = noise.deviation(layout, planes[index], runs, source, tuple(plane))
-
-        with current_monitor().part().watching():
-            workers.each(measure, list(np.ndindex(planes.shape[:-4])))
-        return levels
+    def _within_group(self, group: Group, box: Box, start: Sequence[int]) -> tuple[Box, Any]:
+        """For data from `start` on that are cut down to one group: `box`, and their position."""
+        indices = self.layout.spatial_part(group, None)
+        corner = [s if i is None else i for s, i in zip(start, group, strict=True)]
+        box = tuple(side if i is None else _ONE for side, i in zip(box, indices, strict=True))
+        return box, self.layout.spatial_part(corner, 0)
 
     def _fill(
         self,
@@ -212,29 +247,31 @@ class Task:
         box: Box,
         start: Sequence[int],
         out: np.ndarray,
-        levels: np.ndarray | None,
+        figures: FiguresByGroup,
     ) -> None:
+        """Filter `box` (along z, y and x) of the data, which begin at `start` in the image."""
         if not out.dtype.isnative:
-            self._fill(data, box, start, out.view(out.dtype.newbyteorder("=")), levels)
+            self._fill(data, box, start, out.view(out.dtype.newbyteorder("=")), figures)
             out.byteswap(inplace=True)
             return
-        layout = self.layout
-        stack = partial(self._stack, box, layout.spatial_part(start, 0))
-        if self._each_plane:
-            planes, results = layout.view(data), layout.view(out)
+        if self._group_axes is None:
+            self._stacks(box, self.layout.spatial_part(start, 0), self._operation, data, out)
+            return
 
-            def one_plane(index: tuple[int, ...]) -> None:
-                level = 0.0 if levels is None else layout.view(levels)[index].item()
-                plane = tuple(
-                    start[axis] + i for axis, i in zip(layout.leading, index, strict=False)
-                )
-                stack(self._operation_for(plane, level), planes[index][None], results[index][None])
+        def fill_group(group: Group) -> None:
+            index, operation = group_index(group, start), self._operation_for(group, figures)
+            self._stacks(*self._within_group(group, box, start), operation, data[index], out[index])
 
-            workers.each(one_plane, list(np.ndindex(planes.shape[:-4])))
-        elif len(stacks := list(layout.stacks(data, out))) == 1:
-            stack(self._operation, *stacks[0])
+        in_image = tuple(slice(s, s + n) for s, n in zip(start, data.shape, strict=True))
+        workers.each(fill_group, groups_in(in_image, self._group_axes))
+
+    def _stacks(
+        self, box: Box, position: Any, operation: Operation, data: np.ndarray, out: np.ndarray
+    ) -> None:
+        if len(stacks := list(self.layout.stacks(data, out))) == 1:
+            self._stack(box, position, operation, *stacks[0])
         else:
-            workers.each(lambda views: stack(self._operation, *views), stacks)
+            workers.each(lambda views: self._stack(box, position, operation, *views), stacks)
 
     def _stack(
         self, box: Box, position: Any, operation: Operation, data: np.ndarray, out: np.ndarray

@@ -64,6 +64,16 @@ def offer(call: Callable[[], None], helpers: int) -> None:
         _calls.put(call)
 
 
+def in_turn(function: Callable[[T], Any], items: Sequence[T]) -> None:
+    """Call the function on one item after the other, each with an equal share of the progress."""
+    monitor = current_monitor()
+    for i, item in enumerate(items):
+        monitor.report(i / len(items))
+        with monitor.part(i / len(items), (i + 1) / len(items)).watching():
+            function(item)
+    monitor.report(1)
+
+
 def each(function: Callable[[T], Any], items: Sequence[T]) -> None:
     """Call the function on every item, with progress and cancel.
 
@@ -71,11 +81,7 @@ def each(function: Callable[[T], Any], items: Sequence[T]) -> None:
     """
     monitor, threads = current_monitor(), get_threads()
     if len(items) < 2 * threads or threads == 1:
-        for i, item in enumerate(items):
-            monitor.report(i / len(items))
-            with monitor.part(i / len(items), (i + 1) / len(items)).watching():
-                function(item)
-        monitor.report(1)
+        in_turn(function, items)
         return
 
     waiting, quiet = list(reversed(items)), monitor.part()

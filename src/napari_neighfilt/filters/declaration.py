@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from ..axes import Axes
+from ..engine.measuring import Measurement
 from ..engine.operation import Operation
 from ..engine.task import Task
 from .checking import checked_arguments
@@ -40,8 +41,9 @@ class Filter:
     denoises: bool = False  # worth trying against noise
     float_result: bool = False  # integer images give float32 by default
     float_with: str = ""  # a parameter that has that effect unless it is 0
-    # The parameter whose None comes from each plane's noise, and its value for a given deviation.
-    from_noise: tuple[str, Callable[[float], float]] | None = None
+    # (Context, **its own parameters) -> what to measure before filtering, or None if they need
+    # nothing. The figures replace the arguments of the same names.
+    measures: Callable[..., Measurement | None] | None = None
     each_plane: bool = False  # its operation is built anew for every plane
     keeps_levels: bool = False  # the source's contrast limits fit the result; true if it `smooths`
     removes_impulses: bool = False  # it takes out hot pixels, and salt and pepper

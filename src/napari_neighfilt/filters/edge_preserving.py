@@ -61,7 +61,7 @@ _THRESHOLD = Parameter(
     mode="shrink",
     smooths=True,
     denoises=True,
-    from_noise=("sigma", lambda noise: 3 * noise),
+    measures=selective.automatic_sigma,
     short_title="Sigma Filter",
     benchmark=("radius=1,7 sigma=40",),
 )
@@ -187,7 +187,7 @@ def snn(
     FOOTPRINT,
     smooths=True,
     denoises=True,
-    from_noise=("threshold", lambda noise: 2 * noise * noise),
+    measures=statistics.automatic_threshold,
     benchmark=("radius=1,12 threshold=400",),
 )
 def adaptive_blur(

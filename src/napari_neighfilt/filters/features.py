@@ -47,12 +47,13 @@ _CONTRAST = Parameter(
     "contrast",
     "Contrast",
     "number",
-    "Frangi's c: curvatures well below it count as noise. Auto is half of the greatest, "
-    "which takes the whole plane or volume to find.",
+    "Frangi's c: curvatures well below it count as noise. Auto is half of the greatest "
+    "in each plane or volume.",
     "levels",
     (0, math.inf),
     optional=True,
     methods=("frangi",),
+    per_scale=True,
 )
 
 
@@ -152,6 +153,7 @@ def difference_of_gaussians(
     _DARK,
     _CONTRAST,
     float_result=True,
+    measures=plans.automatic_contrast,
     benchmark=("sigma=2,8", "sigma=2 method=frangi"),
 )
 def ridges(
@@ -161,7 +163,7 @@ def ridges(
     method: str = "tubeness",
     scales: Sequence[float] = (1,),
     dark: bool = False,
-    contrast: float | None = None,
+    contrast: float | Sequence[float] | None = None,
     **options: Unpack[Options],
 ) -> Any:
     """Bring out lines and tubes, such as neurites, vessels and filaments.
@@ -181,9 +183,9 @@ def ridges(
         Multiples of `sigma`. Each pixel keeps its greatest response.
     dark : bool
         Whether the ridges are darker than their surroundings.
-    contrast : float, optional
-        Frangi's c, in grey levels. By default it is half of the greatest curvature at each
-        scale, and then even one chunk of the result reads its whole plane or volume.
+    contrast : float, or one a scale, optional
+        Frangi's c, in grey levels. By default half of the greatest curvature in each plane or
+        volume, at each scale. To find that, even one chunk of the result reads all of it.
 
     Examples
     --------

@@ -50,6 +50,7 @@ class Parameter:
     any_float: bool = False  # NaN and the infinities are values too
     per_axis: bool = False  # an integer that, like any size, may be given for each axis
     per_colour: bool = False  # a number that may be given for each of R, G, B and alpha
+    per_scale: bool = False  # a number that may be given for each of the filter's `scales`
     tries: tuple[float, ...] = ()  # the values that Suggest tries, if the kind does not say
     first_try: Any = None  # where it starts, if not at the default
     default: Any = None  # `declare` copies it from the function's signature
@@ -66,7 +67,8 @@ class Parameter:
             return bool(value)
         if self.kind in ("footprint", "kernel"):
             return self._array(value)
-        if self.kind == "numbers":
+        is_list = isinstance(value, list | tuple) or getattr(value, "ndim", 0) > 0
+        if self.kind == "numbers" or (self.per_scale and is_list):
             return self._numbers(value)
         if self.whole_pixels and isinstance(value, np.ndarray) and value.ndim > 1:
             raise TypeError(

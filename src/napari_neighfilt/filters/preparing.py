@@ -12,6 +12,7 @@ from ..engine.combining import type_to_combine
 from ..engine.dtypes import real_dtype, value_dtype
 from ..engine.layout import Layout
 from ..engine.masks import unsigned
+from ..engine.measuring import Figures
 from ..engine.operation import Context, Operation
 from ..engine.task import Task
 from .window_axes import spanned_axes, window_axes_only, without_flat_axes
@@ -27,10 +28,8 @@ def prepare(
     image, parameters = real_dtype(dtype, "image's dtype"), declared.all_parameters
     per_axis = [p for p in parameters if p.spans_axes]
     checked = window_axes_only(declared.check(arguments), per_axis, shape)
-    needs_noise = declared.from_noise is not None and checked[declared.from_noise[0]] is None
-    each_plane = needs_noise or declared.each_plane
     axes = checked["axes"], checked["channel_axis"], checked["rgb"]
-    layout = Layout(shape, *axes, spanned_axes(checked, parameters), each_plane)
+    layout = Layout(shape, *axes, spanned_axes(checked, parameters), declared.each_plane)
     remake = prepare, (declared, layout.shape, image, checked)
     if declared.ignores_flat_axes:
         layout, checked = without_flat_axes(layout, checked, parameters)
@@ -38,21 +37,19 @@ def prepare(
     context, border_colour = _context(layout, image, result, checked)
     own = {p.name: checked[p.name] for p in declared.parameters}
 
-    def build(plane: tuple[int, ...], noise: float) -> Operation:
-        rule = declared.from_noise
-        derived = {rule[0]: rule[1](noise)} if rule and needs_noise else {}
-        return declared.build(replace(context, plane=plane), **(own | derived))
+    def build(figures: Figures, plane: tuple[int, ...]) -> Operation:
+        return declared.build(replace(context, plane=plane), **{**own, **figures})
 
     return Task(
         context,
         result,
         build,
+        measurement=declared.measures(context, **own) if declared.measures else None,
+        each_plane=declared.each_plane,
         border_colour=border_colour,
         omit=checked.get("nan_policy") == "omit",
         combine=checked.get("combine"),
         as_mask=bool(checked.get("as_mask")),
-        each_plane=each_plane,
-        needs_noise=needs_noise,
         remake=remake,
     )
 

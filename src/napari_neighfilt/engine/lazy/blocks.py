@@ -5,10 +5,9 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
 from itertools import accumulate, pairwise, product
 
-from ..boxes import Box, corner_of, relative
+from ..boxes import Box, Runs, corner_of, relative
 
 Index = tuple[int, ...]
-Runs = Sequence[Sequence[slice]]  # per axis, slices to join
 
 # Dask spends about a millisecond on a task, and fast filters take that for 1 MB. Above 32 MB
 # the allocator stops reusing memory, and fresh pages cost as much as a 3×3×3 median.

@@ -1,37 +1,53 @@
 """What each task of a lazy result needs, and what it does with it.
 
-There are three kinds of task besides the source's own chunks:
+There are four kinds of task besides the source's own chunks:
 
 - a *block* of the result;
 - a *rim*, the faces of one cell of the source. Neighbours depend on that, so that the cell need
   neither wait in memory for them nor be decoded again by each;
-- the *noise* of the planes that a row of blocks shares, for defaults that come from it.
+- for a step that measures groups of pixels which span several blocks, the *summary* of each part
+  of its input, and the *figures* that are concluded from those.
 """
 
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from itertools import product
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 
 from ..arrays import checked_chunk
-from ..boxes import Box, read, shape_of
+from ..boxes import Box, Runs, read, shape_of
 from ..control import current_monitor, using_threads
-from .blocks import Grid, Index, Runs, choose_blocks, cut, within
+from ..measuring import Figures, FiguresByGroup, Group, Measurement, Reduction, Summaries
+from .blocks import Grid, Index, choose_blocks, cut, within
 
 if TYPE_CHECKING:
     from ..task import Task
 
 # Dask's order keeps about a third of the rims that it could share. So a large store is worked
-# through in groups of blocks, each with rims of its own that take this much in all.
-GROUP_RIM_BYTES = 2**29
+# through in batches of blocks, each with rims of its own that take this much in all.
+BATCH_RIM_BYTES = 2**29
 MAX_RIM_BYTES = 2**22  # thicker halos are read from the store
 
-Need = tuple[
-    str | int, Index
-]  # "chunk", one of `Chain.rim_kinds`, or the step whose noise it is; and which cell
+
+class Kind(NamedTuple):
+    """A family of tasks. `number` tells the sets of rims apart, or is a place in `Chain.passes`."""
+
+    role: Literal["block", "chunk", "rim", "summary", "figures"]
+    number: int = 0
+
+
+class Pass(NamedTuple):
+    """One reading of a step's input, to measure it."""
+
+    step: int
+    turn: int  # its place in the measurement's `passes`; all but the first need the one before
+
+
+Need = tuple[Kind, Index]  # one task, whose result another needs
 Patches = list[tuple[Box, np.ndarray]]
 
 
@@ -52,23 +68,44 @@ class Chain:
         self.blocks = self._choose_blocks()
         self.cells = chunks if store is None else self.blocks  # the source is read in these
         self.rim = self._choose_rim()
-        self._group = self._choose_group()
-        # Groups that touch differ in whether they are odd or even along some axis.
-        split = [r and n > self._group for r, n in zip(self.rim, self.cells.counts, strict=True)]
+        self._batch = self._choose_batch()
+        # Batches that touch differ in whether they are odd or even along some axis.
+        split = [r and n > self._batch for r, n in zip(self.rim, self.cells.counts, strict=True)]
         self._split_axes = [axis for axis, is_split in enumerate(split) if is_split]
-        self.rim_kinds = [f"rim{n}" for n in range(2 ** len(self._split_axes)) if any(self.rim)]
-        # A block that holds whole planes estimates their noise itself.
-        self.noise_cells = {
-            step: Grid(
-                [
-                    [length] if axis in task.layout.spatial else self.blocks.sizes[axis]
-                    for axis, length in enumerate(self.shape)
-                ]
-            )
-            for step, task in enumerate(tasks)
-            if task.needs_noise
-            and any(self.blocks.counts[axis] > 1 for axis in task.layout.spatial)
-        }
+        self.passes = list(self._choose_passes())
+        self._last_pass = {each.step: number for number, each in enumerate(self.passes)}
+        self.grids = dict(self._choose_grids())  # each kind of task has one for each cell
+
+    def _choose_passes(self) -> Iterator[Pass]:
+        """A step needs none if every block holds whole groups, and so can measure them itself."""
+        for step, task in enumerate(self.tasks):
+            measurement = task.measurement
+            if measurement and any(self.blocks.counts[axis] > 1 for axis in measurement.axes):
+                yield from (Pass(step, turn) for turn in range(len(measurement.passes)))
+
+    def _measurement(self, number: int) -> Measurement:
+        """That of a pass. It is not stored, since only its task can be pickled."""
+        step, turn = self.passes[number]
+        measurement = self.tasks[step].measurement
+        assert measurement is not None
+        return measurement.passes[turn]
+
+    def _choose_grids(self) -> Iterator[tuple[Kind, Grid]]:
+        yield Kind("block"), self.blocks
+        rim_sets = [0]
+        for number in range(len(self.passes)):
+            measurement = self._measurement(number)
+            sizes = enumerate(zip(self.shape, self.blocks.sizes, strict=True))
+            groups = Grid([[n] if a in measurement.axes else along for a, (n, along) in sizes])
+            yield Kind("figures", number), groups
+            if isinstance(measurement, Reduction):
+                yield Kind("summary", number), self.blocks
+                rim_sets.append(number + 1)
+            else:
+                yield Kind("summary", number), groups
+        parities = 2 ** len(self._split_axes) * any(self.rim)
+        for each, parity in product(rim_sets, range(parities)):
+            yield Kind("rim", each * parities + parity), self.cells
 
     def _choose_blocks(self) -> Grid:
         least = [1] * len(self.shape)
@@ -102,11 +139,11 @@ class Chain:
             pays &= not reads_parts(self.store)
         return rim if pays else [0] * len(rim)
 
-    def _choose_group(self) -> int:
-        """How many blocks long a group is."""
+    def _choose_batch(self) -> int:
+        """How many blocks long a batch is."""
         if self.store is None or not any(self.rim):
             return max(self.cells.counts)
-        blocks = GROUP_RIM_BYTES / self._rim_bytes(self.rim)
+        blocks = BATCH_RIM_BYTES / self._rim_bytes(self.rim)
         return max(4, int(blocks ** (1 / sum(map(bool, self.rim)))))
 
     def _rim_bytes(self, rim: Sequence[int]) -> int:
@@ -114,35 +151,51 @@ class Chain:
         faces = (2 * r * math.prod(cell) // size for r, size in zip(rim, cell, strict=True))
         return sum(faces) * self.dtype.itemsize
 
-    def block_needs(self, index: Index) -> list[Need]:
-        odd = sum((index[a] // self._group % 2) << bit for bit, a in enumerate(self._split_axes))
-        return self._needs(len(self.tasks), [[side] for side in self.blocks.box(index)], odd)
+    def needs(self, kind: Kind, index: Index) -> list[Need]:
+        """The tasks whose results a task is given."""
+        box = self.grids[kind].box(index)
+        runs = [[side] for side in box]
+        if kind.role == "rim":
+            return [(Kind("chunk"), index)] if self.store is None else []
+        if kind.role == "block":
+            return self._image_needs(len(self.tasks), runs, self._rims(0, index))
+        if kind.role == "figures":
+            return self._touched(Kind("summary", kind.number), runs)
+        (step, turn), measurement = self.passes[kind.number], self._measurement(kind.number)
+        # A reduction has rims of its own. Shared ones would all be held until it has finished.
+        is_reduction = isinstance(measurement, Reduction)
+        rims = self._rims(kind.number + 1, index) if is_reduction else Kind("rim")
+        earlier = self._touched(Kind("figures", kind.number - 1), runs) if turn else []
+        return earlier + self._image_needs(step, measurement.reads(self.tasks[step], box), rims)
 
-    def noise_needs(self, step: int, index: Index) -> list[Need]:
-        return self._needs(step, self._noise_runs(step, self.noise_cells[step].box(index)))
+    def _rims(self, rim_set: int, block: Index) -> Kind:
+        odd = sum((block[a] // self._batch % 2) << bit for bit, a in enumerate(self._split_axes))
+        return Kind("rim", rim_set * 2 ** len(self._split_axes) + odd)
 
-    def _needs(self, steps: int, runs: Runs, group: int = 0) -> list[Need]:
+    def _touched(self, kind: Kind, runs: Runs) -> list[Need]:
+        return [(kind, index) for index, _ in self.grids[kind].touched(runs)]
+
+    def _image_needs(self, steps: int, runs: Runs, rims: Kind) -> list[Need]:
         """All that it takes to compute `runs` of the image after that many steps."""
         needs: list[Need] = []
-        if self.store is not None and not any(self.rim) and not self.noise_cells:
+        if self.store is not None and not any(self.rim) and not self.passes:
             return needs
         for step in reversed(range(steps)):
             task = self.tasks[step]
-            if step in self.noise_cells:
-                needs += [(step, index) for index, _ in self.noise_cells[step].touched(runs)]
-            elif task.needs_noise:
-                runs = _spanning(task, runs)
+            if step in self._last_pass:
+                needs += self._touched(Kind("figures", self._last_pass[step]), runs)
+            elif task.measurement:
+                whole_axes = task.measurement.whole_axes
+                runs = [
+                    [slice(0, self.shape[a])] if a in whole_axes else r for a, r in enumerate(runs)
+                ]
             runs = _source_runs(task, runs)
         for index, part in self.cells.touched(runs):
             if any(_holds(face, part) for face in self._faces(index)):
-                needs.append((self.rim_kinds[group], index))
+                needs.append((rims, index))
             elif self.store is None:
-                needs.append(("chunk", index))
+                needs.append((Kind("chunk"), index))
         return needs
-
-    def _noise_runs(self, step: int, box: Box) -> Runs:
-        task = self.tasks[step]
-        return _on_window(task, task.noise_runs, [[side] for side in box])
 
     def _faces(self, index: Index) -> Iterator[Box]:
         box = self.cells.box(index)
@@ -152,26 +205,28 @@ class Chain:
                 for start in (side.start, side.stop - depth):
                     yield (*box[:axis], slice(start, start + depth), *box[axis + 1 :])
 
-    # The tasks. `values` are the results of the tasks that `needs` names.
-
-    def compute_rim(self, index: Index, chunk: Any = None) -> Patches:
-        box = self.cells.box(index)
-        cell = np.asarray(self.store[box]) if chunk is None else self._checked(index, chunk)
-        return [(face, cell[within(face, box)].copy()) for face in self._faces(index)]
-
-    def compute_noise(self, step: int, index: Index, needs: list[Need], *values: Any) -> np.ndarray:
-        box = self.noise_cells[step].box(index)
+    def compute(self, kind: Kind, index: Index, needs: list[Need], *values: Any) -> Any:
+        """One task. `values` are the results of the tasks that it `needs`."""
+        box, given = self.grids[kind].box(index), dict(zip(needs, values, strict=True))
+        if kind.role == "rim":
+            cell = self._checked(index, values[0]) if values else np.asarray(self.store[box])
+            return [(face, cell[within(face, box)].copy()) for face in self._faces(index)]
+        if kind.role == "figures":
+            return self._measurement(kind.number).conclusions(values)
         with _one_thread():
-            return self.tasks[step].noise_of(self._image(step, needs, values), box)
+            if kind.role == "summary":
+                return self._summaries(kind.number, box, given)
+            return self._image(len(self.tasks), given)[box]
 
-    def compute_block(self, index: Index, needs: list[Need], *values: Any) -> np.ndarray:
-        with _one_thread():
-            return self._image(len(self.tasks), needs, values)[self.blocks.box(index)]
+    def _summaries(self, number: int, box: Box, given: dict[Need, Any]) -> Summaries:
+        (step, turn), measurement = self.passes[number], self._measurement(number)
+        earlier = _figures_of(number - 1, given) if turn else {}
+        return measurement.summaries(self.tasks[step], self._image(step, given), box, earlier)
 
     def __getitem__(self, box: Box) -> np.ndarray:
         """A chain that needs no other task can be the store of another."""
         with _one_thread():
-            return self._image(len(self.tasks), [], [])[box]
+            return self._image(len(self.tasks), {})[box]
 
     def _checked(self, index: Index, chunk: Any) -> np.ndarray:
         pixels, shape = checked_chunk(chunk, self.dtype), shape_of(self.cells.box(index))
@@ -182,21 +237,28 @@ class Chain:
             )
         return pixels
 
-    def _image(self, steps: int, needs: list[Need], values: Sequence[Any]) -> Any:
+    def _image(self, steps: int, given: dict[Need, Any]) -> Any:
         """The image after that many steps, computed where it is indexed."""
         patches: dict[Index, Patches] = {}
-        noise: dict[int, dict[Index, np.ndarray]] = {}
-        for (kind, index), value in zip(needs, values, strict=True):
-            if isinstance(kind, int):
-                noise.setdefault(kind, {})[index] = value
-            elif kind in self.rim_kinds:
+        for (kind, index), value in given.items():
+            if kind.role == "rim":
                 patches[index] = value
-            else:
+            elif kind.role == "chunk":
                 patches[index] = [(self.cells.box(index), self._checked(index, value))]
         image: Any = _Patchwork(self, patches) if patches else self.store
         for step, task in enumerate(self.tasks[:steps]):
-            image = _Filtered(task, image, self.noise_cells.get(step), noise.get(step, {}))
+            number = self._last_pass.get(step)
+            image = _Filtered(task, image, None if number is None else _figures_of(number, given))
         return image
+
+
+def _figures_of(number: int, given: dict[Need, Any]) -> FiguresByGroup:
+    """All figures of one pass that are among a task's inputs."""
+    figures: dict[Group, Figures] = {}
+    for (kind, _), value in given.items():
+        if kind == Kind("figures", number):
+            figures.update(value)
+    return figures
 
 
 @dataclass
@@ -224,45 +286,31 @@ class _Filtered:
 
     task: "Task"
     source: Any
-    noise_cells: Grid | None
-    noise: dict[Index, np.ndarray]
+    figures: FiguresByGroup | None  # None unless other tasks have measured them
 
     def __getitem__(self, box: Box) -> np.ndarray:
-        task, piece = self.task, self.task.piece(box)
-        if not task.needs_noise:
-            return task.compute(read(self.source, piece.runs), piece)
-        if self.noise_cells is None:  # read whole planes once, for the sample and the piece
-            outer = tuple(along[0] for along in _spanning(task, [[side] for side in box]))
-            planes = np.asarray(self.source[outer])
-            everything = [[side] for side in within(outer, outer)]
-            noise = task.noise_of(planes, within(outer, outer))
-            data = read(planes, _on_window(task, piece.runs, everything))
-            return task.compute(data, piece, noise)
+        task = self.task
+        if task.measurement and self.figures is None:  # read its groups once, to measure and filter
+            groups = task.measurement.widened(box)
+            return task.region(_Held(groups, np.asarray(self.source[groups])), box)
+        piece = task.piece(box)
+        return task.compute(read(self.source, piece.runs), piece, self.figures or {})
 
-        shared = (*task.layout.spatial, task.colour_axis)
-        wanted = tuple(slice(0, 1) if axis in shared else side for axis, side in enumerate(box))
-        noise = np.empty(shape_of(wanted))
-        for index, part in self.noise_cells.touched([[side] for side in wanted]):
-            cell = self.noise_cells.box(index)
-            noise[within(part, wanted)] = self.noise[index][within(part, cell)]
-        return task.compute(read(self.source, piece.runs), piece, noise)
+
+@dataclass
+class _Held:
+    """One box of an image, indexed as the whole image is."""
+
+    box: Box
+    pixels: np.ndarray
+
+    def __getitem__(self, box: Box) -> np.ndarray:
+        return self.pixels[within(box, self.box)]
 
 
 def reads_parts(store: Any) -> bool:
     """Whether a part of a chunk costs no more than its share."""
     return isinstance(store, np.ndarray) or getattr(store, "reads_parts", False)
-
-
-def _on_window(task: "Task", runs: Runs, otherwise: Runs) -> Runs:
-    return [
-        runs[axis] if axis in task.layout.spatial else along for axis, along in enumerate(otherwise)
-    ]
-
-
-def _spanning(task: "Task", runs: Runs) -> Runs:
-    """`runs`, widened to the whole of the task's window and colour axes."""
-    shared = (*task.layout.spatial, task.colour_axis)
-    return [[slice(0, n)] if axis in shared else runs[axis] for axis, n in enumerate(task.shape)]
 
 
 def _source_runs(task: "Task", runs: Runs) -> Runs:

@@ -14,7 +14,7 @@ from dask.highlevelgraph import HighLevelGraph, Layer, MaterializedLayer
 
 from ...in_use import watch_array
 from .blocks import Grid, Index
-from .chain import Chain, Need
+from .chain import Chain, Kind
 from .raw import direct, is_zarr
 
 if TYPE_CHECKING:
@@ -32,7 +32,7 @@ def filter_lazily(task: "Task", array: Any) -> da.Array:
     if old and not (any(task.reach) and any(earlier.grid for earlier in old.tasks)):
         source = layer.source
         chain = Chain(old.store, old.chunks, old.dtype, (*old.tasks, task), old.enlarge)
-    elif old and old.store is not None and not old.noise_cells:
+    elif old and old.store is not None and not old.passes:
         source, chain = None, Chain(old, old.blocks, array.dtype, [task], old.enlarge)
     else:
         store = _zarr_behind(array)
@@ -93,37 +93,22 @@ class _Blocks(Layer):
         self.chain, self.source = chain, source
         self.name = f"neighfilt-{token}"
         self._chain_key = f"neighfilt-chain-{token}"
-        self._names: dict[str | int, str] = {
-            step: f"neighfilt-noise-{token}-{step}" for step in chain.noise_cells
-        }
-        self._grids = {self._names[step]: grid for step, grid in chain.noise_cells.items()}
-        self._grids[self.name] = chain.blocks
-        for kind in chain.rim_kinds:
-            self._names[kind] = f"neighfilt-rim-{token}-{kind}"
-            self._grids[self._names[kind]] = chain.cells
+        self._names = {kind: f"neighfilt-{kind.role}-{token}-{kind.number}" for kind in chain.grids}
+        self._names[Kind("block")] = self.name
+        self._kinds = {name: kind for kind, name in self._names.items()}
+        self._grids = {name: chain.grids[kind] for name, kind in self._kinds.items()}
         if source is not None:
-            self._names["chunk"] = source.name
+            self._names[Kind("chunk")] = source.name
 
     def __getitem__(self, key: Any) -> task_spec.GraphNode:
         if key not in self:
             raise KeyError(key)
-        chain = self.chain
         if key == self._chain_key:
-            return task_spec.DataNode(key, chain)
-        name, index = key[0], tuple(map(int, key[1:]))
-        if name == self.name:
-            needs = chain.block_needs(index)
-            return self._task(key, Chain.compute_block, (index, needs), needs)
-        if name.startswith("neighfilt-rim-"):
-            needs = [] if self.source is None else [("chunk", index)]
-            return self._task(key, Chain.compute_rim, (index,), needs)
-        step = next(step for step in chain.noise_cells if self._names[step] == name)
-        needs = chain.noise_needs(step, index)
-        return self._task(key, Chain.compute_noise, (step, index, needs), needs)
-
-    def _task(self, key: Any, method: Any, arguments: tuple, needs: list[Need]) -> task_spec.Task:
-        inputs = [task_spec.TaskRef((self._names[kind], *index)) for kind, index in needs]
-        return task_spec.Task(key, method, task_spec.TaskRef(self._chain_key), *arguments, *inputs)
+            return task_spec.DataNode(key, self.chain)
+        kind, index = self._kinds[key[0]], tuple(map(int, key[1:]))
+        needs, chain = self.chain.needs(kind, index), task_spec.TaskRef(self._chain_key)
+        inputs = [task_spec.TaskRef((self._names[other], *place)) for other, place in needs]
+        return task_spec.Task(key, Chain.compute, chain, kind, index, needs, *inputs)
 
     def __contains__(self, key: Any) -> bool:
         if not isinstance(key, tuple):

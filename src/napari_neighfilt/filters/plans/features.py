@@ -14,9 +14,11 @@ from ...compute.algorithms.derivatives import Bank, Term
 from ...compute.folding.window import Window
 from ...compute.runtime.numbers import FLOAT32, FLOAT64, settle
 from ...compute.simd import Value
+from ...engine import workers
 from ...engine.block import Block
 from ...engine.control import current_monitor
 from ...engine.execute import run
+from ...engine.measuring import Figures, Measurement, Reduction
 from ...engine.operation import Context, Operation
 from ...engine.stencil_run import run_stencil
 from ..parameters import MAX_SIGMA
@@ -158,14 +160,10 @@ def _balanced_lines(sigma: float) -> np.ndarray:
     return lines
 
 
-def ridges(
-    context: Context,
-    sigma: Any,
-    method: str,
-    scales: list[float],
-    dark: bool,
-    contrast: float | None,
-) -> Operation:
+def _hessian(
+    context: Context, sigma: Any, scales: list[float], dark: bool
+) -> tuple[Bank, list[int]]:
+    """The second derivatives at each scale, and the axes among z, y and x that they are along."""
     sigmas = _sigmas(context, sigma)
     if max(sigmas) * max(scales) > MAX_SIGMA:
         raise ValueError(
@@ -175,39 +173,65 @@ def ridges(
     # An axis along which no window reaches has no curvature, and does not count as a dimension.
     axes = [axis for axis in range(3) if any(each[axis].shape[1] > 1 for (each,) in lines)] or [2]
     terms = tuple(_term(*pair) for pair in [*zip(axes, axes, strict=True), *combinations(axes, 2)])
-    bank = Bank(lines, terms, hessian.tubeness, {"sign": -1.0 if dark else 1.0}, balanced=True)
+    sign = {"sign": -1.0 if dark else 1.0}
+    return Bank(lines, terms, hessian.tubeness, sign, balanced=True), axes
+
+
+def ridges(
+    context: Context,
+    sigma: Any,
+    method: str,
+    scales: list[float],
+    dark: bool,
+    contrast: float | list[float],
+) -> Operation:
+    bank, _ = _hessian(context, sigma, scales, dark)
     if method == "tubeness":
         return _operation(context, bank)
+    contrasts = contrast if isinstance(contrast, list) else [contrast] * len(scales)
+    if len(contrasts) != len(scales):
+        raise ValueError(
+            f"contrast must be one number, or one for each of the {len(scales)} scales, "
+            f"got {contrast}"
+        )
+    dynamic = {**bank.dynamic, "contrasts": np.array(contrasts, FLOAT64)}
+    return _operation(context, bank._replace(join=hessian.frangi, dynamic=dynamic))
 
-    def frangi(contrasts: Sequence[float]) -> Operation:
-        dynamic = {**bank.dynamic, "contrasts": np.array(contrasts, FLOAT64)}
-        return _operation(context, bank._replace(join=hessian.frangi, dynamic=dynamic))
 
-    if contrast is not None:
-        return frangi([contrast] * len(scales))
-    kind = FLOAT32 if fits_float32(context) else FLOAT64
+def automatic_contrast(
+    context: Context, sigma: Any, method: str, scales: list[float], dark: bool, contrast: Any
+) -> Measurement | None:
+    """Frangi's c at each scale: half of the Hessian's greatest norm in each plane or volume."""
+    if method != "frangi" or contrast is not None:
+        return None
+    bank, curved = _hessian(context, sigma, scales, dark)
+    layout, kind = context.layout, FLOAT32 if fits_float32(context) else FLOAT64
     norms = [
         _operation(replace(context, result=kind), bank._replace(lines=[each], join=hessian.norm))
-        for each in lines
+        for each in bank.lines
     ]
 
-    def general(block: Block) -> np.ndarray:
-        """Each channel's c at each scale is half of the greatest norm."""
-        monitor, channels = current_monitor(), block.data.shape[4]
-        out = np.empty(block.centre.shape, context.result) if block.out is None else block.out
-        for c in range(channels):
-            one, contrasts = block.channels(slice(c, c + 1)), []
-            ends = np.linspace(c, c + 1, 2 * len(norms) + 1) / channels
-            for i, norm in enumerate(norms):
-                with monitor.part(ends[i], ends[i + 1]).watching():
-                    contrasts.append(_greatest_finite(run(norm, one, kind)) / 2)
-            with monitor.part(ends[len(norms)], ends[-1]).watching():
-                run(frangi(contrasts), one, context.result, into=out[..., c : c + 1])
-        return out
+    def greatest_norms(block: Block, earlier: Figures) -> np.ndarray:
+        found: list[float] = []
+        workers.in_turn(lambda norm: found.append(_greatest_finite(run(norm, block, kind))), norms)
+        return np.array(found)
 
-    lengths = context.layout.spatial_part(context.layout.shape, 1)
-    z, y, x = (n if axis in axes or len(axes) == 1 else 1 for axis, n in enumerate(lengths))
-    return Operation(Window(bank.reach), general, composed=True, grid=(z, y, x), alpha="keep")
+    def contrasts(greatest: np.ndarray) -> Figures:
+        halves = (greatest / 2).tolist()
+        return {"contrast": halves if len(halves) > 1 else halves[0]}
+
+    # A sigma of 0 along z makes planes of a volume. Lines are still measured by the plane.
+    first_slot = 3 - len(layout.spatial)
+    axes = [layout.spatial[slot - first_slot] for slot in curved]
+    return Reduction(
+        layout=layout,
+        axes=tuple(axes) if len(axes) > 1 else layout.spatial,
+        each_colour=True,
+        placeholder={"contrast": 1.0},
+        summarise=greatest_norms,
+        merge=np.maximum,
+        figures=contrasts,
+    )
 
 
 def _greatest_finite(values: np.ndarray) -> float:

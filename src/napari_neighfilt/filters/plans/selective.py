@@ -11,7 +11,9 @@ from ...compute.folding.folds import Moments
 from ...compute.folding.window import Window
 from ...compute.runtime.numbers import FLOAT32, FLOAT64, limits, magnitude
 from ...compute.runtime.stencil import Stencil
+from ...engine import noise
 from ...engine.block import Block
+from ...engine.measuring import Measurement
 from ...engine.operation import Context, Operation
 from ..footprints import window_of
 from .linear import fits_float32
@@ -28,6 +30,13 @@ def _types(context: Context, window: Window) -> tuple[np.dtype, bool, bool]:
         return (FLOAT32 if small and fits_float32(context) else FLOAT64), False, context.rounds
     small = magnitude(context.dtype) * window.size <= 2**24
     return (FLOAT32 if small and fits_float32(context) else FLOAT64), True, context.rounds
+
+
+def automatic_sigma(context: Context, sigma: float | None, **others: Any) -> Measurement | None:
+    """Three times the standard deviation of each plane's noise."""
+    if sigma is not None:
+        return None
+    return noise.measurement(context.layout, lambda deviation: {"sigma": 3 * deviation})
 
 
 def sigma_filter(

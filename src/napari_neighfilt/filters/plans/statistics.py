@@ -12,7 +12,9 @@ from ...compute.folding.window import Window
 from ...compute.runtime.numbers import FLOAT32, FLOAT64, magnitude
 from ...compute.runtime.stencil import Stencil
 from ...compute.simd import Value, where
+from ...engine import noise
 from ...engine.block import Block
+from ...engine.measuring import Measurement
 from ...engine.operation import Context, Operation
 from ..footprints import window_of
 from .narrowing import narrowed_where_small
@@ -153,6 +155,17 @@ def variance(context: Context, radius: Any, footprint: Any) -> Operation:
 
 def _mean_where_calm(state: State, centre: Value, dynamic: Any) -> Value:
     return where(state[1] <= dynamic.threshold, state[0], centre.astype(FLOAT64))
+
+
+def automatic_threshold(
+    context: Context, threshold: float | None, **others: Any
+) -> Measurement | None:
+    """Twice the variance of each plane's noise."""
+    if threshold is not None:
+        return None
+    return noise.measurement(
+        context.layout, lambda deviation: {"threshold": 2 * deviation * deviation}
+    )
 
 
 def adaptive_blur(context: Context, radius: Any, threshold: float, footprint: Any) -> Operation:

@@ -8,6 +8,7 @@ import numpy as np
 from ...engine import boxes
 from ...engine.boxes import Box
 from ...engine.control import current_monitor
+from ...engine.measuring import Measured
 
 if TYPE_CHECKING:
     from ...engine.task import Task
@@ -23,6 +24,7 @@ class ChainStage:
     def __init__(self, source: Any, task: "Task") -> None:
         self.source, self.task = source, task
         self.shape, self.dtype, self.ndim = task.shape, task.dtype, len(task.shape)
+        self.measured = Measured(task, source)
         self.depth: int = source.depth + 1 if isinstance(source, ChainStage) else 1
         self.held: tuple[Box, np.ndarray] | None = None
 
@@ -31,7 +33,7 @@ class ChainStage:
         box = tuple(slice(*part.indices(n)[:2]) for part, n in zip(key, self.shape, strict=True))
         if (pixels := self._from_held(box)) is None:
             with current_monitor().part().watching():
-                pixels = self.task.region(self.source, box)
+                pixels = self.task.region(self.source, box, self.measured)
         return pixels[tuple(slice(None, None, part.step) for part in key)]
 
     def part(self, box: Box, most_held: float = 0) -> np.ndarray:
@@ -46,7 +48,7 @@ class ChainStage:
                 with monitor.part(0, earlier).watching():
                     before.part(tuple(each[0] for each in runs), most_held)
         with monitor.part(earlier, 1).watching():
-            pixels = self.task.region(self.source, box)
+            pixels = self.task.region(self.source, box, self.measured)
         if before is not None and before.held and before.held[1].nbytes > most_held:
             before.held = None
         self.held = box, pixels
