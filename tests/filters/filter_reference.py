@@ -142,13 +142,14 @@ class Window(NamedTuple):
 class Plane:
     """The space that the window spans, with a last axis of colours, and the points to filter."""
 
-    def __init__(self, pixels, points, dtype, result_dtype, mode, cval, omit):
+    def __init__(self, pixels, points, dtype, result_dtype, mode, cval, omit, size=None):
         self.pixels, self.asked, self.points = pixels, points, points
         self.dtype, self.mode, self.cval, self.omit = dtype, mode, cval, omit
         self.shape, self.ndim = np.array(pixels.shape[:-1]), pixels.ndim - 1
         self.colour, self.rgba = pixels.shape[-1] > 1, pixels.shape[-1] == 4
         self.whole = dtype.kind != "f" and (mode != "constant" or float(cval).is_integer())
         self.exact_means = self.whole and result_dtype.kind != "f"
+        self.size = size
         self.sees_nan = self.spoilt = False
 
     def fit(self, window_shape):
@@ -178,6 +179,9 @@ class Plane:
         return window.only(~missing)
 
     def window(self, footprint, radius):
+        """Each point's neighbours. `offsets` then holds their places, as (offset, axis)."""
+        if self.size is not None:
+            footprint = np.ones(per_axis(self.size, self.ndim), bool)
         mask = footprint_mask(footprint, radius, self.ndim)
         self.fit(mask.shape)
         self.offsets = offsets_of(mask)
@@ -541,6 +545,7 @@ def reference(
     rgb=None,
     dtype=None,
     nan_policy="propagate",
+    size=None,
     **arguments,
 ):
     """Bounds for the whole result. `at`, a mask over the window's axes, leaves the rest open."""
@@ -555,7 +560,7 @@ def reference(
     points = np.argwhere(np.ones(pixels.shape[-len(inner) : -1], bool) if at is None else at)
     settings = image.dtype, result_dtype(name, image, dtype), mode, cval, nan_policy == "omit"
     for index in np.ndindex(pixels.shape[: -len(inner)]):
-        plane = Plane(pixels[index], points, *settings)
+        plane = Plane(pixels[index], points, *settings, size)
         with np.errstate(all="ignore"):
             result = DEFINITIONS[name].function(plane, **arguments)
             result = result if DEFINITIONS[name].fills_nan else with_nan(plane, result)

@@ -170,7 +170,7 @@ def test_out_may_be_the_image_through_another_map(tmp_path):
         (lambda: nf.local_threshold([1], block_size=3), "did you mean 'size'"),
         (lambda: nf.subtract_background([1], method="sliding"), "did you mean 'paraboloid'"),
         (lambda: nf.median([1], sigma=1), "it takes radius"),
-        (lambda: nf.Recipe([{"filter": "bilateral"}]), r"'bilateral' \(known"),
+        (lambda: nf.Recipe([{"filter": "no_such_thing"}]), r"'no_such_thing' \(known"),
         (lambda: nf.Recipe([{"filter": "median_filter"}]), "the nearest is 'median'"),
     ],
 )

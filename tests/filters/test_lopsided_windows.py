@@ -4,7 +4,18 @@ from functools import partial
 
 import numpy as np
 import pytest
-from filter_cases import NAMES, SCIPY_MODES, TUNED, assert_same, noise, run, sprinkled
+from filter_cases import (
+    NAMES,
+    SCIPY_MODES,
+    TUNED,
+    WITH_FOOTPRINT,
+    assert_same,
+    check,
+    noise,
+    run,
+    sprinkled,
+    typical,
+)
 from filter_reference import PRECISION, around, assert_within
 from hypothesis import given
 from hypothesis.extra import numpy as arrays
@@ -99,7 +110,7 @@ def test_even_kernels_have_scipys_centre(name, method):
             assert_within(found, around(wanted, PRECISION * abs(kernel).sum() * 800), mode)
 
 
-@pytest.mark.parametrize("name", sorted(set(WITH_SIZE) - {"kuwahara", "jitter"}))
+@pytest.mark.parametrize("name", sorted(set(WITH_SIZE) & set(WITH_FOOTPRINT)))
 def test_a_size_is_the_footprint_that_it_spells(name):
     image = sprinkled(noise((15, 23), "float32"), np.nan)
     padded = np.pad(np.ones((4, 2), bool), (0, 1))
@@ -108,6 +119,13 @@ def test_a_size_is_the_footprint_that_it_spells(name):
         found = run(name, image, size=(4, 2), **own, **border)
         wanted = run(name, image, footprint=padded, **own, **border)
         np.testing.assert_allclose(found, wanted, rtol=1e-5, atol=1e-3)
+
+
+@pytest.mark.parametrize("name", sorted(set(WITH_SIZE) - set(WITH_FOOTPRINT) - {"kuwahara"}))
+def test_an_even_size_follows_the_definition_where_there_is_no_footprint(name):
+    arguments = {key: value for key, value in typical(name).items() if key != "radius"}
+    for mode in ("nearest", "shrink"):
+        check(name, noise((15, 23), "float32"), size=(4, 2), mode=mode, **arguments)
 
 
 @pytest.mark.parametrize("name", WITH_SIZE)

@@ -48,9 +48,9 @@ class Block:
         return self.frame.data
 
     def filled(self, absent: float, dtype: DTypeLike | None = None) -> np.ndarray:
-        """The data with `absent` in place of hidden pixels."""
+        """The data with `absent` in place of hidden pixels, and as `dtype` if one is given."""
         if self.frame.hidden is None:
-            return self.data
+            return self.data.astype(dtype or self.data.dtype, copy=False)
         data = self.data.astype(dtype or self.data.dtype)
         data[self.frame.hidden] = absent
         return data
@@ -106,9 +106,10 @@ class Block:
             data = out
         return data
 
-    def marked(self, stencil: Stencil) -> np.ndarray:
-        """The float64 results of a stencil that leaves out NaN, which marks what is missing."""
-        return self.apply(stencil, self.filled(np.nan, np.float64), absent=np.nan)
+    def apply_with_missing_as_nan(self, stencil: Stencil) -> np.ndarray:
+        """The float64 results of a stencil that leaves out NaN, as which missing pixels read."""
+        data = self.data if self.frame.hidden is None else self.filled(np.nan, np.float64)
+        return self.apply(stencil, data, absent=np.nan)
 
     def fold(
         self, fold: Fold, window: Window, data: np.ndarray, cval: float | None = None

@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal
+from functools import cache
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
@@ -67,3 +68,27 @@ class Operation:
     average: Callable[[], "Operation"] | None = None  # the weighted mean alone, in float64
     tone: Callable[[np.ndarray], np.ndarray] | None = None  # from that mean to the result
     by_alpha: Callable[[], Stencil] | None = None  # the tuned path for all of that
+
+
+def stencil_operation(
+    window: Window,
+    stencil: Stencil | Callable[[], Stencil],
+    tuned: Stencil | None = None,
+    **traits: Any,
+) -> Operation:
+    """The whole operation for a float64 stencil that leaves out pixels of NaN.
+
+    Whatever is missing reaches it as NaN: pixels beyond a shrinking border, omitted ones and hidden
+    ones. A pixel whose window is left empty stays as it is. `tuned` is a quicker stencil for whole
+    windows; `stencil` may then be a function that makes the general one if it is ever needed.
+    `traits` are fields of `Operation`, of which `alpha` is "keep" by default.
+    """
+    general_stencil = cache(lambda: stencil if isinstance(stencil, Stencil) else stencil())
+
+    def general(block: "Block") -> np.ndarray:
+        values = block.apply_with_missing_as_nan(general_stencil())
+        if block.lacks_pixels and not window.has_centre:
+            return np.where(block.count(window) > 0, values, block.centre)
+        return values
+
+    return Operation(window, general, tuned or general_stencil(), **{"alpha": "keep", **traits})

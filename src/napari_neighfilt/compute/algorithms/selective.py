@@ -15,14 +15,15 @@ from typing import Any
 
 import numpy as np
 
+from ..runtime import neighbours
+from ..runtime.neighbours import SUMMED_APART, Neighbours, over_places
 from ..runtime.numbers import FLOAT32, FLOAT64, quotient, settle
-from ..runtime.stencil import Dynamic, Stencil, gathered_tile, reach_of
+from ..runtime.stencil import Stencil, reach_of
 from ..runtime.tile import Tile
 from ..simd import Value, Var, constant, has_many_registers, lanes_of, maximum, minimum, span, where
 from .colour import lab_to_rgb, rgb_to_lab
 
 MOST_PACKED = 255
-_GROUP = 24  # terms per partial sum; summing in groups limits rounding error
 
 
 def _neighbours(footprint: np.ndarray) -> tuple[np.ndarray, bool]:
@@ -30,20 +31,6 @@ def _neighbours(footprint: np.ndarray) -> tuple[np.ndarray, bool]:
     centre = reach_of(footprint.shape)
     places = np.argwhere(footprint)
     return places[(places != centre).any(axis=1)], bool(footprint[centre])
-
-
-def _stencil(
-    body: Callable[..., None],
-    footprint: np.ndarray,
-    places: np.ndarray,
-    work: np.dtype,
-    static: dict[str, bool],
-    dynamic: Dynamic,
-) -> Stencil:
-    reach, cost = reach_of(footprint.shape), 0.007 * work.itemsize * (footprint.size + 12)
-    listed: dict[str, Any] = {"places": places.astype(np.int32, order="C"), "count": len(places)}
-    tile = gathered_tile(reach, work.itemsize)
-    return Stencil(body, work, reach, tile, cost, static, {**listed, **dynamic})
 
 
 def sigma_stencil(
@@ -54,14 +41,15 @@ def sigma_stencil(
     `whole` means that the pixels are integers whose sums `work` holds exactly, and `rounded` that
     the results will be stored as integers.
     """
-    places, has_centre = _neighbours(footprint)
+    others, centre = footprint.copy(), reach_of(footprint.shape)
+    others[centre] = False
     dynamic = {
         "sigma": float(np.floor(sigma) if whole else sigma),
-        "has_centre": float(has_centre),
+        "has_centre": float(footprint[centre]),
         "min_count": float(min_count),
     }
     static = {"whole": whole, "rounded": rounded, "falls_back": min_count > 0}
-    return _stencil(_sigma, footprint, places, work, static, dynamic)
+    return neighbours.stencil(_sigma, others, dynamic, work, **static)
 
 
 def packed_sigma_stencil(footprint: np.ndarray, sigma: float, rounded: bool) -> Stencil:
@@ -71,7 +59,7 @@ def packed_sigma_stencil(footprint: np.ndarray, sigma: float, rounded: bool) -> 
     """
     dynamic = {"sigma": int(min(sigma, 65535))}
     places, work = np.argwhere(footprint), np.dtype(np.int32)
-    return _stencil(_packed_sigma, footprint, places, work, {"rounded": rounded}, dynamic)
+    return over_places(_packed_sigma, footprint, places, work, {"rounded": rounded}, dynamic)
 
 
 def snn_stencil(
@@ -93,8 +81,8 @@ def snn_stencil(
     }
     if work == FLOAT32:
         static = {"whole": whole, "rounded": rounded}
-        return _stencil(_snn, footprint, places, work, static, dynamic)
-    stencil = _stencil(_snn_general, footprint, places, work, {"colour": bool(white)}, dynamic)
+        return over_places(_snn, footprint, places, work, static, dynamic)
+    stencil = over_places(_snn_general, footprint, places, work, {"colour": bool(white)}, dynamic)
     return replace(stencil, joint=True, finish=_unless_unchanged) if white else stencil
 
 
@@ -113,9 +101,9 @@ def _sum_terms(
         for i in span(count):
             total.value = add(i, total.value)
         return total.value
-    for first in span(0, count, _GROUP):
+    for first in span(0, count, SUMMED_APART):
         part = Var(zero)
-        for i in span(first, minimum(first + _GROUP, count)):
+        for i in span(first, minimum(first + SUMMED_APART, count)):
             part.value = add(i, part.value)
         total.value += part.value
     return total.value
@@ -142,46 +130,25 @@ def _bounds(centre: Value, sigma: Value) -> tuple[Value, Value]:
     return -at_most(sigma - wide), at_most(wide + sigma)
 
 
-def _sigma(tile: Tile, whole: bool, rounded: bool, falls_back: bool) -> None:
-    dynamic, pixels, kind = tile.dynamic, tile.gather(), tile.dtype
-    offsets = tile.offsets(pixels, dynamic.places, dynamic.count)
-    lanes = lanes_of(kind, 4 if has_many_registers() else 2)
-    rz, ry, rx = tile.reach
-    zero, sigma, has_centre = (
-        constant(0, kind, lanes),
-        dynamic.sigma.astype(kind),
-        dynamic.has_centre.astype(kind),
-    )
+def _sigma(window: Neighbours, dynamic: Any, whole: bool, rounded: bool, falls_back: bool) -> Value:
+    """The window is without its centre. `dynamic.has_centre` is 1 if that counts too, else 0."""
+    centre, kind = window.centre, window.centre.dtype
+    sigma, has_centre = dynamic.sigma.astype(kind), dynamic.has_centre.astype(kind)
 
-    def result(z: Value, y: Value, x: Value) -> Value:
-        corner, centre = pixels.row(z, y) + x, pixels.row(z + rz, y + ry).load(x + rx, lanes)
+    def sum_and_count(chosen: Callable[[Value], Value] | None = None) -> list[Value]:
+        return window.sums(lambda pixel, offset: (pixel, 1), chosen, exact=whole)
 
-        def sum_and_count(chosen: Callable[[Value], Value]) -> tuple[Value, Value]:
-            count = Var(zero)
-
-            def add(i: Value, total: Value) -> Value:
-                value = corner.load(offsets[i], lanes)
-                mask = chosen(value)
-                count.value = where(mask, count.value + 1, count.value)
-                return where(mask, total + value, total)
-
-            return _sum_terms(dynamic.count, zero, add, whole), count.value
-
-        if kind == FLOAT64:
-            total, count = sum_and_count(lambda value: abs(value - centre) <= sigma)
-        else:
-            low, high = (
-                (centre - sigma, centre + sigma) if whole else _bounds(centre, dynamic.sigma)
-            )
-            total, count = sum_and_count(lambda value: (value >= low) & (value <= high))
-        enough = count >= dynamic.min_count.astype(kind)
-        total, count = where(has_centre > 0, total + centre, total), count + has_centre
-        if falls_back:
-            all_total, all_count = sum_and_count(lambda value: value == value)
-            total, count = where(enough, total, all_total), where(enough, count, all_count)
-        return _mean(total, count, centre, whole, rounded)
-
-    _each_vector(tile, lanes, lambda z, y, x: [result(z, y, x)])
+    if kind == FLOAT64:
+        total, count = sum_and_count(lambda pixel: abs(pixel - centre) <= sigma)
+    else:
+        low, high = (centre - sigma, centre + sigma) if whole else _bounds(centre, dynamic.sigma)
+        total, count = sum_and_count(lambda pixel: (pixel >= low) & (pixel <= high))
+    enough = count >= dynamic.min_count.astype(kind)
+    total, count = where(has_centre > 0, total + centre, total), count + has_centre
+    if falls_back:
+        all_total, all_count = sum_and_count()
+        total, count = where(enough, total, all_total), where(enough, count, all_count)
+    return _mean(total, count, centre, whole, rounded)
 
 
 def _packed_sigma(tile: Tile, rounded: bool) -> None:

@@ -19,7 +19,7 @@ from ...engine.block import Block
 from ...engine.control import current_monitor
 from ...engine.execute import run
 from ...engine.measuring import Figures, Measurement, Reduction
-from ...engine.operation import Context, Operation
+from ...engine.operation import Context, Operation, stencil_operation
 from ...engine.stencil_run import run_stencil
 from ..parameters import MAX_SIGMA
 from .linear import fits_float32, renormalised, separable_sums
@@ -33,13 +33,8 @@ def find_edges(context: Context) -> Operation:
     reach = context.layout.per_slot([1] * len(context.layout.axes), 0)
     work = FLOAT32 if fits_float32(context) else FLOAT64
     whole = work == FLOAT32 and context.dtype.kind != "f" and context.rounds
-    careful = sobel.stencil(reach, FLOAT64, gaps=True)
-    return Operation(
-        Window(reach),
-        lambda block: block.marked(careful),
-        sobel.stencil(reach, work, whole),
-        alpha="keep",
-    )
+    general = sobel.stencil(reach, FLOAT64, gaps=True)
+    return stencil_operation(Window(reach), general, sobel.stencil(reach, work, whole))
 
 
 def _lines(sigma: float) -> np.ndarray:
@@ -63,11 +58,11 @@ def _term(*axes: int) -> Term:
 
 def _operation(context: Context, bank: Bank) -> Operation:
     narrow = fits_float32(context) and sum(bank.reach) <= 2 * _MOST_FLOAT32_REACH
-    careful = cache(lambda: derivatives.stencil(bank, FLOAT64))
+    in_float64 = cache(lambda: derivatives.stencil(bank, FLOAT64))
 
     def general(block: Block) -> np.ndarray:
         if bank.fits_a_tile and not block.lacks_pixels:
-            return block.apply(careful(), block.data)
+            return block.apply(in_float64(), block.data)
         best, count = np.array(-np.inf), len(bank.lines)
         for scale in range(count):
             with current_monitor().part(scale / count, (scale + 1) / count).watching():

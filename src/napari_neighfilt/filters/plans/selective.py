@@ -1,7 +1,7 @@
 """The edge-preserving means: Lee's sigma filter, Kuwahara and symmetric nearest neighbour."""
 
-from functools import cache
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,24 +12,29 @@ from ...compute.folding.window import Window
 from ...compute.runtime.numbers import FLOAT32, FLOAT64, limits, magnitude
 from ...compute.runtime.stencil import Stencil
 from ...engine import noise
-from ...engine.block import Block
 from ...engine.measuring import Measurement
-from ...engine.operation import Context, Operation
+from ...engine.operation import Context, Operation, stencil_operation
 from ..footprints import window_of
 from .linear import fits_float32
-from .statistics import spread_fold
+from .statistics import variance_fold
 from .weighted_sums import settled
 
 _MOST_FLOAT32_TERMS = 1000
 
 
-def _types(context: Context, window: Window) -> tuple[np.dtype, bool, bool]:
-    """The type to sum in, whether the sums are exact, and whether results are rounded."""
-    if context.dtype.kind == "f":
+class _SumTypes(NamedTuple):
+    work: np.dtype  # the type to sum in
+    exact: bool  # the pixels are whole numbers, and so their sums are exact
+    rounded: bool  # the results are stored as integers
+
+
+def _sum_types(context: Context, window: Window) -> _SumTypes:
+    exact = context.dtype.kind != "f"
+    if exact:
+        small = magnitude(context.dtype) * window.size <= 2**24
+    else:
         small = window.size <= _MOST_FLOAT32_TERMS
-        return (FLOAT32 if small and fits_float32(context) else FLOAT64), False, context.rounds
-    small = magnitude(context.dtype) * window.size <= 2**24
-    return (FLOAT32 if small and fits_float32(context) else FLOAT64), True, context.rounds
+    return _SumTypes(FLOAT32 if small and fits_float32(context) else FLOAT64, exact, context.rounds)
 
 
 def automatic_sigma(context: Context, sigma: float | None, **others: Any) -> Measurement | None:
@@ -47,26 +52,17 @@ def sigma_filter(
     def stencil(*types: Any) -> Stencil:
         return selective.sigma_stencil(window.footprint, float(sigma), min_count, *types)
 
-    careful = cache(lambda: stencil(FLOAT64, False, False))
-    types = _types(context, window)
-    packs = (
-        context.dtype.kind == "u" and types[0] == FLOAT32 and window.size <= selective.MOST_PACKED
+    types = _sum_types(context, window)
+    sum_and_count_fit_one_int32 = (
+        context.dtype.kind == "u" and types.work == FLOAT32 and window.size <= selective.MOST_PACKED
     )
-    if packs and window.has_centre and not min_count:
-        tuned, absent = (
-            selective.packed_sigma_stencil(window.footprint, sigma, context.rounds),
-            -1.0,
-        )
+    if sum_and_count_fit_one_int32 and window.has_centre and not min_count:
+        tuned = selective.packed_sigma_stencil(window.footprint, sigma, context.rounds)
+        absent = -1.0
     else:
         tuned, absent = stencil(*types), np.nan
-    return Operation(
-        window,
-        lambda block: block.marked(careful()),
-        tuned,
-        absent,
-        smooths=True,
-        alpha="hide",
-    )
+    general = partial(stencil, FLOAT64, False, False)
+    return stencil_operation(window, general, tuned, absent=absent, smooths=True, alpha="hide")
 
 
 def snn(context: Context, radius: Any, footprint: Any) -> Operation:
@@ -75,14 +71,14 @@ def snn(context: Context, radius: Any, footprint: Any) -> Operation:
     white = (
         (1.0 if context.image.kind == "f" else limits(context.image)[1]) if context.colour else None
     )
-    careful = selective.snn_stencil(footprint, FLOAT64, white=white)
-    types = _types(context, window)
-    tuned = careful if white or types[0] == FLOAT64 else selective.snn_stencil(footprint, *types)
+    general = selective.snn_stencil(footprint, FLOAT64, white=white)
+    types = _sum_types(context, window)
+    tuned = general if white or types.work == FLOAT64 else selective.snn_stencil(footprint, *types)
     return Operation(
         Window.of(footprint | np.flip(footprint)),  # each offset reads its opposite too
-        lambda block: block.marked(careful),
+        lambda block: block.apply_with_missing_as_nan(general),
         tuned,
-        absent=np.nan if tuned is careful else None,
+        absent=np.nan if tuned is general else None,
         smooths=True,
         joint=context.colour,
         alpha="hide",
@@ -100,15 +96,14 @@ def kuwahara(context: Context, radius: Any, measure: str) -> Operation:
     def stencil(fold: Any) -> Stencil:
         return quadrants.stencil(fold, window.reach, {"count": float(size)})
 
-    careful = stencil(quadrants.Quadrant(FLOAT64, 3 if context.colour else 1, measure == "range"))
-    tuned, absent = careful, np.nan
+    general = stencil(quadrants.Quadrant(FLOAT64, 3 if context.colour else 1, measure == "range"))
+    tuned, absent = general, np.nan
     if measure == "variance" and not context.colour:
-        fold = spread_fold(context.dtype, size)
+        fold = variance_fold(context.dtype, size)
         tuned, absent = stencil(fold), np.nan if isinstance(fold, Moments) else None  # type: ignore[assignment]
     elif context.dtype == context.result == FLOAT64:
-        tuned = careful.then(settled)
+        tuned = general.then(settled)
 
-    def general(block: Block) -> np.ndarray:
-        return block.marked(careful)
-
-    return Operation(window, general, tuned, absent, True, context.colour, alpha="hide")
+    return stencil_operation(
+        window, general, tuned, absent=absent, smooths=True, joint=context.colour, alpha="hide"
+    )

@@ -1,6 +1,5 @@
 """Mean, variance and the blur that switches between them."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, partial
 from typing import Any
@@ -15,7 +14,7 @@ from ...compute.simd import Value, where
 from ...engine import noise
 from ...engine.block import Block
 from ...engine.measuring import Measurement
-from ...engine.operation import Context, Operation
+from ...engine.operation import Context, Operation, stencil_operation
 from ..footprints import window_of
 from .narrowing import narrowed_where_small
 from .weighted_sums import exactly_by_alpha, omitting_nan, settled, spreading_nan
@@ -110,7 +109,7 @@ def _exact_mean(window: Window, block: Block) -> np.ndarray:
     return np.where(count > 0, mean.view(wide.dtype), block.centre)
 
 
-def spread_fold(dtype: np.dtype, size: int) -> Fold:
+def variance_fold(dtype: np.dtype, size: int) -> Fold:
     """The cheapest fold that gives the mean and variance of `size` pixels without cancelling."""
     if dtype.kind == "f" or (magnitude(dtype) * size) ** 2 >= 2**65 or dtype.itemsize > 2:
         return Moments(FLOAT64)
@@ -118,29 +117,16 @@ def spread_fold(dtype: np.dtype, size: int) -> Fold:
     return PowerSums(np.dtype(np.uint32 if narrow else np.int64))
 
 
-def over_window(window: Window, careful: Callable[[], Stencil], block: Block) -> np.ndarray:
-    """The general path of a stencil that leaves out NaN. An empty window keeps its pixel."""
-    values = block.marked(careful())
-    if block.lacks_pixels and not window.has_centre:
-        return np.where(block.count(window) > 0, values, block.centre)
-    return values
-
-
-def fold_operation(window: Window, fold: Fold) -> Operation:
-    """The whole operation for a float64 fold whose `lift` leaves out NaN. Alpha is kept."""
-    stencil = window.stencil(fold)
-    general = partial(over_window, window, lambda: stencil)
-    return Operation(window, general, stencil, alpha="keep")
-
-
-def _spread(context: Context, window: Window, finish: Any, **dynamic: float) -> tuple[Stencil, Any]:
-    """The tuned stencil, and the general path, for a function of the mean and variance."""
+def _of_mean_and_variance(
+    context: Context, window: Window, finish: Any, dynamic: dict[str, float], **traits: Any
+) -> Operation:
+    """The operation whose result is `finish` of each window's (mean, variance)."""
 
     def stencil(fold: Fold) -> Stencil:
         return window.stencil(fold, {"count": float(window.size)}).then(finish, **dynamic)
 
-    careful = cache(lambda: stencil(Moments(FLOAT64)))
-    return stencil(spread_fold(context.dtype, window.size)), partial(over_window, window, careful)
+    tuned = stencil(variance_fold(context.dtype, window.size))
+    return stencil_operation(window, lambda: stencil(Moments(FLOAT64)), tuned, **traits)
 
 
 def _variance(state: State, centre: Value, dynamic: Any) -> Value:
@@ -148,12 +134,10 @@ def _variance(state: State, centre: Value, dynamic: Any) -> Value:
 
 
 def variance(context: Context, radius: Any, footprint: Any) -> Operation:
-    window = window_of(context, radius, footprint)
-    stencil, general = _spread(context, window, _variance)
-    return Operation(window, general, stencil, alpha="keep")
+    return _of_mean_and_variance(context, window_of(context, radius, footprint), _variance, {})
 
 
-def _mean_where_calm(state: State, centre: Value, dynamic: Any) -> Value:
+def _mean_unless_varied(state: State, centre: Value, dynamic: Any) -> Value:
     return where(state[1] <= dynamic.threshold, state[0], centre.astype(FLOAT64))
 
 
@@ -169,6 +153,7 @@ def automatic_threshold(
 
 
 def adaptive_blur(context: Context, radius: Any, threshold: float, footprint: Any) -> Operation:
-    window = window_of(context, radius, footprint)
-    stencil, general = _spread(context, window, _mean_where_calm, threshold=float(threshold))
-    return Operation(window, general, stencil, smooths=True, alpha="hide")
+    window, dynamic = window_of(context, radius, footprint), {"threshold": float(threshold)}
+    return _of_mean_and_variance(
+        context, window, _mean_unless_varied, dynamic, smooths=True, alpha="hide"
+    )

@@ -19,9 +19,12 @@ from ..footprints import window_of
 from . import rank, statistics
 
 
-def _exceeds(level: Value, centre: Value, dynamic: Any) -> Value:
-    """The level and the offset are in units of which `dynamic.units` make one grey level."""
-    above = centre.astype(FLOAT64) * dynamic.units > level.astype(FLOAT64) - dynamic.offset
+def _exceeds(threshold: Value, centre: Value, dynamic: Any) -> Value:
+    """1 where pixel > threshold − offset.
+
+    The threshold and the offset come multiplied by `dynamic.scale`; see `_TimesCount`.
+    """
+    above = centre.astype(FLOAT64) * dynamic.scale > threshold.astype(FLOAT64) - dynamic.offset
     return where(above, constant(1, np.uint8), 0)
 
 
@@ -31,35 +34,40 @@ def _exceeds_mean(mean: Value, centre: Value, dynamic: Any) -> Value:
 
 
 def _niblack(state: State, centre: Value, dynamic: Any) -> Value:
-    mean, variance = state
-    return _exceeds(mean + dynamic.k * sqrt(variance), centre, dynamic)
+    """m + k·s, with m the window's mean and s its standard deviation (Niblack 1986)."""
+    m, s = state[0], sqrt(state[1])
+    return _exceeds(m + dynamic.k * s, centre, dynamic)
 
 
 def _sauvola(state: State, centre: Value, dynamic: Any) -> Value:
-    mean, variance = state
-    return _exceeds(mean * (1 + dynamic.k * (sqrt(variance) * dynamic.per_r - 1)), centre, dynamic)
+    """m·(1 + k·(s/r − 1)) (Sauvola and Pietikäinen 2000)."""
+    m, s = state[0], sqrt(state[1])
+    return _exceeds(m * (1 + dynamic.k * (s * dynamic.one_over_r - 1)), centre, dynamic)
 
 
 def _phansalkar(state: State, centre: Value, dynamic: Any) -> Value:
-    """The paper's intensities run from 0 to 1, which here is 2r."""
-    mean, variance = state
-    lift = 2 * decay(mean * (5 * dynamic.per_r))
-    level = mean * (1 + lift + dynamic.k * (sqrt(variance) * dynamic.per_r - 1))
-    return _exceeds(level, centre, dynamic)
+    """m·(1 + 2·exp(−5m/r) + k·(s/r − 1)) (Phansalkar et al. 2011).
+
+    The paper has exp(−10m) for intensities from 0 to 1. Ours run from 0 to 2r.
+    """
+    m, s = state[0], sqrt(state[1])
+    in_the_dark = 2 * decay(m * (5 * dynamic.one_over_r))
+    threshold = m * (1 + in_the_dark + dynamic.k * (s * dynamic.one_over_r - 1))
+    return _exceeds(threshold, centre, dynamic)
 
 
-# The methods that use the mean and the deviation: each one's last step, and ImageJ's k.
-_BY_SPREAD = {
+# The methods that use the mean and the standard deviation: each one's formula, and ImageJ's k.
+_FORMULAS = {
     "niblack": (_niblack, 0.2),
     "sauvola": (_sauvola, 0.5),
     "phansalkar": (_phansalkar, 0.25),
 }
-Parts = tuple[Stencil | None, Callable[[Block], np.ndarray]]  # the tuned path and the general one
+_Paths = tuple[Stencil | None, Callable[[Block], np.ndarray]]  # the tuned path and the general one
 
 
 @dataclass(frozen=True)
-class _Undivided(PowerSums):
-    """Dividing is slow, so the pixel is multiplied by the count instead."""
+class _TimesCount(PowerSums):
+    """Gives n × mean and n² × variance. Multiplying the pixel by n is quicker than dividing."""
 
     def result(self, state: State, dynamic: Any) -> State:
         return self.undivided(state, dynamic)
@@ -95,16 +103,15 @@ def local_threshold(
     footprint: Any,
 ) -> Operation:
     window, offset = window_of(context, radius, footprint), float(offset)
-    if method in _BY_SPREAD:
-        stencil, masks = _by_spread(context, window, method, offset, k, r)
+    if method in _FORMULAS:
+        stencil, masks = _above_formula(context, window, method, offset, k, r)
+    elif method == "midgrey":
+        stencil, masks = _above_filtered(_midgrey(context, window), offset)
     else:
-        # Their stencils for whole windows, whose last step can be replaced.
+        # Planned as if no pixel were missing, its stencil can take the comparison as a last step.
         plain = replace(context, result=FLOAT64, mode="nearest", omit=False)
-        if method == "midgrey":
-            level = _midgrey(context, window)
-        else:
-            level = (statistics.mean if method == "mean" else rank.median)(plain, radius, footprint)
-        stencil, masks = _by_level(level, offset)
+        plan = statistics.mean if method == "mean" else rank.median
+        stencil, masks = _above_filtered(plan(plain, radius, footprint), offset)
 
     def general(block: Block) -> np.ndarray:
         if block.lacks_pixels and not window.has_centre:  # an empty window has no threshold
@@ -124,22 +131,26 @@ def _midgrey(context: Context, window: Window) -> Operation:
     return Operation(window, general, stencil)
 
 
-def _by_level(level: Operation, offset: float) -> Parts:
+def _above_filtered(threshold: Operation, offset: float) -> _Paths:
+    """For a threshold that is the result of another filter."""
+
     def masks(block: Block) -> np.ndarray:
-        own, levels = block.centre.astype(FLOAT64), level.general(block)
-        if level.smooths:
-            levels = np.where(abs(levels - own) < 1e-13 * abs(own), own, levels)
-        return own > levels.astype(FLOAT64) - offset
+        pixels, levels = block.centre.astype(FLOAT64), threshold.general(block)
+        if threshold.smooths:  # as in `_exceeds_mean`
+            levels = np.where(abs(levels - pixels) < 1e-13 * abs(pixels), pixels, levels)
+        return pixels > levels.astype(FLOAT64) - offset
 
-    last = _exceeds_mean if level.smooths else _exceeds
-    stencil = level.stencil and replace(level.stencil, nan_is_ordinary=False)  # a mask drops NaN
-    return stencil and stencil.then(last, offset=offset, units=1.0), masks
+    compare = _exceeds_mean if threshold.smooths else _exceeds
+    # A comparison does not pass NaN on, so the engine must still look for it.
+    stencil = threshold.stencil and replace(threshold.stencil, nan_is_ordinary=False)
+    return stencil and stencil.then(compare, offset=offset, scale=1.0), masks
 
 
-def _by_spread(
+def _above_formula(
     context: Context, window: Window, method: str, offset: float, k: float | None, r: float | None
-) -> Parts:
-    last, usual_k = _BY_SPREAD[method]
+) -> _Paths:
+    """For a threshold that is a formula of the window's mean and standard deviation."""
+    formula, usual_k = _FORMULAS[method]
     if r is None:
         white = 1 if context.image.kind == "f" else limits(context.image)[1]
         r = (white + 1) / 2 if method == "sauvola" and white > 1 else white / 2  # 128 for 8 bits
@@ -148,13 +159,13 @@ def _by_spread(
     weight, count = float(usual_k if k is None else k), float(window.size)
 
     def stencil(fold: Fold) -> Stencil:
-        fold, units = (
-            (_Undivided(fold.dtype), count) if isinstance(fold, PowerSums) else (fold, 1.0)
-        )
+        scale = 1.0
+        if isinstance(fold, PowerSums):
+            fold, scale = _TimesCount(fold.dtype), count
         return window.stencil(fold, {"count": count}).then(
-            last, k=weight, units=units, offset=offset * units, per_r=1 / (units * (r or 1))
+            formula, k=weight, scale=scale, offset=offset * scale, one_over_r=1 / (scale * (r or 1))
         )
 
-    careful = cache(lambda: stencil(Moments(FLOAT64)))
-    tuned = stencil(statistics.spread_fold(context.dtype, window.size))
-    return tuned, lambda block: block.marked(careful())
+    general = cache(lambda: stencil(Moments(FLOAT64)))
+    tuned = stencil(statistics.variance_fold(context.dtype, window.size))
+    return tuned, lambda block: block.apply_with_missing_as_nan(general())
