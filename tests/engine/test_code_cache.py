@@ -160,7 +160,7 @@ def test_old_editions_are_removed_and_nothing_else(tmp_path):
     ],
 )
 def test_equal_calls_keep_at_most_one_task(monkeypatch, arguments, kept):
-    monkeypatch.setattr(calling, "_tasks", {})
+    monkeypatch.setattr(calling, "_recent_tasks", {})
     for _ in range(3):
         napari_neighfilt.correlate(np.zeros((8, 8), np.float32), **arguments())
-    assert len(calling._tasks) == kept
+    assert len(calling._recent_tasks) == kept

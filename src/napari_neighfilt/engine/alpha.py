@@ -26,17 +26,19 @@ def with_alpha(operation: Operation, result: np.dtype) -> Operation:
 
 
 def _alpha_kept(operation: Operation, result: np.dtype, block: Block) -> np.ndarray:
-    clear = block.data[..., _ALPHA] <= 0
-    hiding = operation.alpha == "hide" and clear.any()
+    transparent = block.data[..., _ALPHA] <= 0
+    hiding = operation.alpha == "hide" and transparent.any()
     by_channel = operation.stencil is not None and not operation.joint and not operation.grid
     plain_border = operation.alpha == "keep" or block.frame.mode != "constant"
     if by_channel and plain_border and not hiding and block.data.dtype.kind != "f":
-        out = run(operation, block, result, into=block.out)  # quicker than parting the channels
+        out = run(operation, block, result, into=block.out)  # quicker than splitting off alpha
         store(block.centre[..., _ALPHA], out[..., _ALPHA])
         return out
     colours = block.channels(_COLOURS)
     if hiding:
-        colours = replace(colours, frame=colours.frame._replace(hidden=clear.repeat(3, axis=4)))
+        colours = replace(
+            colours, frame=colours.frame._replace(hidden=transparent.repeat(3, axis=4))
+        )
     if operation.alpha == "hide" and block.frame.mode == "constant" and block.frame.cval <= 0:
         # All that lies outside is transparent too.
         colours = replace(colours, frame=colours.frame._replace(mode="shrink", cval=0))
@@ -57,7 +59,7 @@ def _weighted(operation: Operation, result: np.dtype, block: Block) -> np.ndarra
         first > 0
         and (alpha.data == first).all()
         and frame.mode != "constant"
-        and not operation.tone
+        and not operation.after_average
     ):
         return out
 
@@ -66,20 +68,24 @@ def _weighted(operation: Operation, result: np.dtype, block: Block) -> np.ndarra
         return run(operation.average(), replace(block, frame=floats), FLOAT64)  # type: ignore[misc]
 
     weights = alpha.data.astype(FLOAT64)
-    comparable = np.where(np.isnan(weights), -1, weights)
+    without_nan = np.where(np.isnan(weights), -1, weights)
     least, most = (
-        block.fold(Extreme(FLOAT64, top), operation.window, comparable) for top in (False, True)
+        block.fold(Extreme(FLOAT64, top), operation.window, without_nan) for top in (False, True)
     )
     colours = block.data[..., _COLOURS]
-    opacity = shares = average(weights, frame.cval)
+    opacity = weight_sums = average(weights, frame.cval)
     if frame.omit and np.isnan(colours).any():  # each colour is then weighted by its own pixels
-        shares = average(np.where(np.isnan(colours), np.nan, weights), frame.cval)
+        weight_sums = average(np.where(np.isnan(colours), np.nan, weights), frame.cval)
     premultiplied = np.where((weights == 0) & np.isinf(colours), 0, colours * weights)
-    # The factor lifts an exact half, which two roundings may have lowered, back to a half.
-    mixed = average(premultiplied, frame.cval**2) / shares * (1 + 1e-15)
-    mixed = np.where(shares <= 0, block.centre[..., _COLOURS], mixed)
-    uneven = (least != most) | (most <= 0) | np.isnan(opacity)
-    store(operation.tone(mixed) if operation.tone else mixed, out[..., _COLOURS], uneven)
-    if operation.tone:
+    # Rounding errors can turn an exact x.5 into x.4999…, which the factor undoes.
+    mixed = average(premultiplied, frame.cval**2) / weight_sums * (1 + 1e-15)
+    mixed = np.where(weight_sums <= 0, block.centre[..., _COLOURS], mixed)
+    alpha_matters = (least != most) | (most <= 0) | np.isnan(opacity)
+    store(
+        operation.after_average(mixed) if operation.after_average else mixed,
+        out[..., _COLOURS],
+        alpha_matters,
+    )
+    if operation.after_average:
         store(opacity, out[..., _ALPHA])
     return out

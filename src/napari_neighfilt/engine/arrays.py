@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 # For things that hold an array: an attribute that tells their kind, and how to get at the array.
-_CURES = {
+_HINTS = {
     "toarray": "; call its toarray()",
     "array_keys": "; pass one of the arrays in it",
     "data": "; pass its .data",
@@ -46,13 +46,13 @@ def in_memory(image: Any) -> np.ndarray:
     except ValueError as error:
         raise ValueError(f"image must be a rectangular array of numbers: {error}") from None
     if array.dtype == object and not array.ndim:  # NumPy could only wrap it
-        cures = [cure for name, cure in _CURES.items() if hasattr(image, name)]
-        raise TypeError(f"image must be an array, got a {type(image).__name__}{''.join(cures[:1])}")
+        hints = [hint for name, hint in _HINTS.items() if hasattr(image, name)]
+        raise TypeError(f"image must be an array, got a {type(image).__name__}{''.join(hints[:1])}")
     return array
 
 
 def checked_chunk(chunk: Any, declared: np.dtype) -> np.ndarray:
-    """A Dask array's chunk, which need not be what the array says that it is."""
+    """A Dask array's chunk in the `declared` type. Dask itself does not check that it has that."""
     _refuse_mask(chunk)
     chunk = np.asarray(chunk)
     if not np.can_cast(chunk.dtype, declared):
@@ -74,16 +74,16 @@ def may_be_the_same_memory(a: np.ndarray, b: np.ndarray) -> bool:
     """Whether writing to one could change the other, as through two maps of one file."""
     if np.may_share_memory(a, b):
         return True
-    first, second = _origin(a), _origin(b)
+    first, second = _mapped_file(a), _mapped_file(b)
     if first is None or second is None:
         return False
     try:
         return os.path.samefile(first, second)
-    except OSError:  # nothing says that they differ
+    except OSError:  # they cannot be told apart, so assume the worst
         return True
 
 
-def _origin(array: np.ndarray) -> str | None:
+def _mapped_file(array: np.ndarray) -> str | None:
     """The file that an array maps; "" for other memory that NumPy does not own; else None."""
     while isinstance(array.base, np.ndarray):
         array = array.base

@@ -31,7 +31,7 @@ class Frame(NamedTuple):
 
 @dataclass(frozen=True)
 class Block:
-    """Its methods give results for the `inner` box of the frame, with borders applied.
+    """Pixels with their halo. The methods give results for the `inner` box, with borders applied.
 
     Unless the operation is composed, the data hold no NaN: 0 stands in, and where NaN is to be
     omitted the frame's `hidden` marks it.
@@ -40,7 +40,7 @@ class Block:
     frame: Frame
     inner: Box
     centre: np.ndarray  # the pixels that the results replace, as they were
-    lacks_pixels: bool  # some window may lack pixels
+    lacks_pixels: bool  # a window may reach a hidden pixel, or past a shrinking border
     out: np.ndarray | None = None  # the results' final place, for a path that can write there
 
     @property
@@ -87,8 +87,8 @@ class Block:
         wanted, position, monitor = list(self.inner), self.frame.position, current_monitor()
         for i, stencil in enumerate(chain):
             # Keep the halo only along the axes that are still to come.
-            later = [any(s.reach[axis] for s in chain[i + 1 :]) for axis in range(3)]
-            spans = zip(whole(data.shape[1:4]), wanted, later, strict=True)
+            still_needed = [any(s.reach[axis] for s in chain[i + 1 :]) for axis in range(3)]
+            spans = zip(whole(data.shape[1:4]), wanted, still_needed, strict=True)
             box = tuple(everything if keep else part for everything, part, keep in spans)
             z, y, x = corner_of(box)
             position = (position[0] + z, position[1] + y, position[2] + x)
@@ -116,7 +116,7 @@ class Block:
     ) -> np.ndarray:
         """The sum or the extreme of each window, in the fold's type."""
         passes, cvals = window.passes(fold), [self._border(0, cval)[1]]
-        for _, count in passes[:-1]:  # a pass over the constant sums it up too
+        for _, count in passes[:-1]:  # the next pass reads sums, so its border is a sum too
             cvals.append(cvals[-1] * (1 if fold.may_overlap else count))
         return self.apply(
             [stencil for stencil, _ in passes], data, fold.dtype, fold.identity[0], cvals

@@ -22,16 +22,16 @@ def index_map(start: int, stop: int, length: int, mode: str) -> np.ndarray:
 
 
 class Cut(NamedTuple):
-    """A stretch of an axis that can stand in for the whole axis."""
+    """The part of an axis that some results read, halo included."""
 
     runs: tuple[slice, ...]  # to be joined; more than one only where it wraps
     start: int  # the position of its first pixel, negative if it wraps round the start
 
 
 def cut(wanted: slice, reach: int, length: int, mode: str) -> Cut:
-    """All that the results in `wanted` read.
+    """All that the results in `wanted` read, which can be filtered as if it were the whole axis.
 
-    Where the stretch ends at the image's edge, the border mode works as on the whole image;
+    Where it ends at the image's edge, the border mode works as on the whole image;
     anywhere else its end is too far from `wanted` to matter.
     """
     start, stop = wanted.start - reach, wanted.stop + reach

@@ -1,4 +1,4 @@
-"""Boxes of an array, as one slice an axis."""
+"""Boxes of an array, as one slice for each axis."""
 
 from collections.abc import Iterator, Sequence
 from itertools import product
@@ -25,6 +25,7 @@ def corner_of(box: Box) -> tuple[int, ...]:
 
 
 def relative(box: Box, corner: Sequence[int]) -> Box:
+    """`box`, counted from `corner`."""
     return tuple(slice(p.start - c, p.stop - c) for p, c in zip(box, corner, strict=True))
 
 
@@ -35,7 +36,7 @@ def overlap(a: Box, b: Box) -> Box:
 
 
 def around(outer: Box, inner: Box) -> Iterator[Box]:
-    """Boxes that cover `outer` less `inner`."""
+    """Boxes that cover the part of `outer` that is not in `inner`."""
     if 0 in shape_of(inner):
         yield outer
         return
@@ -55,7 +56,7 @@ def cells(box: Box, sides: Sequence[int], shape: Sequence[int]) -> list[Box]:
 
 
 def read(source: Any, runs: Runs) -> np.ndarray:
-    """The runs of each axis of any array, joined. One run an axis of a NumPy array is a view."""
+    """The pixels at `runs` of any kind of array, joined. Where possible it is a view."""
     if not isinstance(source, np.ndarray) and hasattr(source, "dask"):  # one graph, run once
         for axis, each in enumerate(runs):
             parts = [source[(slice(None),) * axis + (run,)] for run in each]

@@ -1,4 +1,4 @@
-"""The image less its filtered self, or over it.
+"""The option `combine`: image − filtered, or image ÷ filtered.
 
 The filter runs a block at a time into a float type, so that the result is rounded only once and
 the filtered image is never held whole.

@@ -11,8 +11,9 @@ _OPENMP_THREADS = os.environ.get("OMP_NUM_THREADS", "")
 
 
 def allowed_threads() -> int:
-    """What OMP_NUM_THREADS asks for, or else the cores in reach, within any CPU quota."""
-    # It may list a number for each level of nesting. It is not ours, so a bad value is ignored.
+    """What OMP_NUM_THREADS asks for, or else this process's cores, within any CPU quota."""
+    # It may list a number for each level of nesting. Other libraries read it too, so it is no error
+    # if we cannot.
     asked = _OPENMP_THREADS.split(",")[0].strip()
     if asked.isdecimal() and int(asked) > 0:
         return int(asked)

@@ -44,7 +44,7 @@ def execute(
         position = (frame.position[0] + z, frame.position[1] + y, frame.position[2] + x)
         unusual = run_stencil(stencil, frame.data, part, origin, mode, fill, position, part_centre)
         if (unusual and not operation.takes_unusual) or frame.hidden is not None:
-            mend(operation, frame, tuned, part, part_centre)
+            redo_unusual(operation, frame, tuned, part, part_centre)
     if tuned is not box:
         with (current_monitor().part() if part.size else current_monitor()).watching():
             _by_blocks(operation, frame, box, list(boxes.around(box, tuned)), out, centre)
@@ -64,12 +64,12 @@ def tuned_border(operation: Operation, frame: Frame) -> tuple[str, float] | None
     return frame.mode, frame.cval
 
 
-def mend(
+def redo_unusual(
     operation: Operation, frame: Frame, box: Box, out: np.ndarray, centre: np.ndarray | None = None
 ) -> None:
     """Redo those of the stencil's results for `box` that read an unusual or hidden pixel."""
     with current_monitor().part().watching():
-        _by_blocks(operation, frame, box, [box], out, centre, mending=True)
+        _by_blocks(operation, frame, box, [box], out, centre, redoing=True)
 
 
 def run(
@@ -117,7 +117,7 @@ def _cells(operation: Operation, frame: Frame, part: Box) -> list[Box]:
 def block_jobs(
     operation: Operation, frame: Frame, parts: list[Box], planes: int
 ) -> list[tuple[slice, Box, Box]]:
-    """Pieces of work that cover the parts: each some planes, a cell, and the part that it is of."""
+    """Pieces of work that cover the parts: each is (planes, a cell, the cell's part)."""
     jobs = []
     for part in parts:
         for cell in _cells(operation, frame, part):
@@ -133,9 +133,9 @@ def _by_blocks(
     parts: list[Box],
     out: np.ndarray,
     centre: np.ndarray | None,
-    mending: bool = False,
+    redoing: bool = False,
 ) -> None:
-    """The general path for parts of `box`; if `mending`, only where the stencil went wrong."""
+    """The general path for parts of `box`; if `redoing`, only where the stencil went wrong."""
 
     def do(job: tuple[slice, Box, Box]) -> None:
         planes, cell, part = job
@@ -146,12 +146,12 @@ def _by_blocks(
             operation, frame, planes, cell, None if centre is None else centre[index]
         )
         chosen: np.ndarray | bool = True
-        if mending:
-            spread = _spreads_nan(operation, block)
-            if spread and (nan := np.isnan(block.data)).any():
-                lost = block.touches(operation.window, nan)[crop]
-                np.copyto(out[index], np.nan if out.dtype.kind == "f" else 0, "unsafe", lost)
-            if (wrong := _spoiled(operation, block, but_nan=spread)) is None:
+        if redoing:
+            marks_nan = _marking_nan_suffices(operation, block)
+            if marks_nan and (nan := np.isnan(block.data)).any():
+                becomes_nan = block.touches(operation.window, nan)[crop]
+                np.copyto(out[index], np.nan if out.dtype.kind == "f" else 0, "unsafe", becomes_nan)
+            if (wrong := _wrong_results(operation, block, nan_is_done=marks_nan)) is None:
                 return
             chosen = wrong[crop]
         elif wanted == cell:
@@ -161,15 +161,15 @@ def _by_blocks(
         values, own = values[crop], block.centre[crop]
         store(values, out[index], chosen)
         if operation.smooths and values.dtype.kind == "f" and own.dtype.itemsize == 8:
-            # Where float64 cannot tell a mean from the pixel, the region is flat.
+            # A mean within rounding error of its pixel becomes the pixel, so flat stays flat.
             flat = abs(values - own) < 1e-14 * abs(own.astype(np.float64))
             store(own, out[index], flat & chosen)
 
-    def do_quietly(job: tuple[slice, Box, Box]) -> None:
-        with np.errstate(all="ignore"):  # each thread has its own
+    def do_without_warnings(job: tuple[slice, Box, Box]) -> None:
+        with np.errstate(all="ignore"):  # NumPy keeps this setting for each thread
             do(job)
 
-    workers.each(do_quietly, block_jobs(operation, frame, parts, len(out)))
+    workers.each(do_without_warnings, block_jobs(operation, frame, parts, len(out)))
 
 
 def _cut_block(
@@ -193,11 +193,12 @@ def _cut_block(
 
 
 def _across_colours(operation: Operation, mask: np.ndarray) -> np.ndarray:
+    """Where the colours are filtered jointly, a pixel that is marked in one is marked in all."""
     return np.repeat(mask.any(axis=4, keepdims=True), 3, axis=4) if operation.joint else mask
 
 
-def _spreads_nan(operation: Operation, block: Block) -> bool:
-    """Whether mending a NaN only takes marking the windows that hold it.
+def _marking_nan_suffices(operation: Operation, block: Block) -> bool:
+    """True if writing NaN for each window that holds one is all that NaN pixels call for.
 
     That is so unless the stencil multiplies pixels outside its window by 0.
     """
@@ -210,13 +211,15 @@ def _spreads_nan(operation: Operation, block: Block) -> bool:
     return propagates and reads_only_its_window and not special
 
 
-def _spoiled(operation: Operation, block: Block, but_nan: bool) -> np.ndarray | None:
+def _wrong_results(operation: Operation, block: Block, nan_is_done: bool) -> np.ndarray | None:
     """Which of the stencil's results read an unusual or hidden pixel, or None if none did."""
     data, mask, stencil = block.data, block.frame.hidden, operation.stencil
     assert stencil is not None
     if data.dtype.kind == "f":
         limit = UNUSUAL[data.dtype.itemsize]
-        unusual = abs(data) >= limit if but_nan or stencil.nan_is_ordinary else ~(abs(data) < limit)
+        unusual = (
+            abs(data) >= limit if nan_is_done or stencil.nan_is_ordinary else ~(abs(data) < limit)
+        )
         mask = unusual if mask is None else mask | unusual
     if mask is None or not mask.any():
         return None
@@ -230,18 +233,20 @@ def _results(operation: Operation, block: Block) -> np.ndarray:
     frame, centre = block.frame, block.centre
     if operation.composed:
         return operation.general(block)
-    lost, outside = None, frame.mode == "constant" and math.isnan(frame.cval)
-    if frame.dtype.kind == "f" and ((nan := np.isnan(frame.data)).any() or outside):
+    becomes_nan, border_is_nan = None, frame.mode == "constant" and math.isnan(frame.cval)
+    if frame.dtype.kind == "f" and ((nan := np.isnan(frame.data)).any() or border_is_nan):
         data = np.where(nan, 0, frame.data)
         nan = _across_colours(operation, nan)
         if frame.omit:
-            lost = nan[(_ALL, *block.inner)]
+            becomes_nan = nan[(_ALL, *block.inner)]
             frame = frame._replace(hidden=nan if frame.hidden is None else nan | frame.hidden)
         else:
-            lost = block.touches(
-                operation.window, nan if frame.hidden is None else nan & ~frame.hidden, outside
+            becomes_nan = block.touches(
+                operation.window,
+                nan if frame.hidden is None else nan & ~frame.hidden,
+                border_is_nan,
             )
-        frame = frame._replace(data=data, cval=0 if outside else frame.cval)
+        frame = frame._replace(data=data, cval=0 if border_is_nan else frame.cval)
         block = Block(frame, block.inner, centre, block.lacks_pixels or frame.omit)
     values = operation.general(block)
-    return values if lost is None else np.where(lost, np.nan, values)
+    return values if becomes_nan is None else np.where(becomes_nan, np.nan, values)

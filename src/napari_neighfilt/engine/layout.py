@@ -75,19 +75,19 @@ class Layout:
             return
         if self.colour_axis is None:
             guess = "a row of pixels"
-            cure = "channel_axis=-1 if it holds channels, or rgb=False if it is a row"
+            advice = "channel_axis=-1 if it holds channels, or rgb=False if it is a row"
         else:
             guess = "RGB colour" if self.shape[-1] == 3 else "RGB colour and alpha (opacity)"
-            cure = (
+            advice = (
                 "rgb=True if it is, channel_axis=-1 for channels, or rgb=False for a row of pixels"
             )
         message = (
-            f"the last axis of this image of shape {self.shape} was taken as {guess}; pass {cure}"
+            f"the last axis of this image of shape {self.shape} was taken as {guess}; pass {advice}"
         )
         warnings.warn(message, stacklevel=stacklevel + 1)
 
     def per_slot(self, values: Sequence[T], other: T) -> tuple[T, T, T]:
-        """Values for the window's axes as values for z, y and x."""
+        """Values for the window's axes as values for z, y and x. The rest get `other`."""
         placed = dict(zip(self.slots, values, strict=True))
         return placed.get(0, other), placed.get(1, other), placed.get(2, other)
 
@@ -161,6 +161,7 @@ def _view_indices(
 
 
 def _evenly_spaced(view: np.ndarray, axes: int) -> bool:
+    """Whether the first `axes` axes can be merged into one without a copy."""
     steps = [(n, s) for n, s in zip(view.shape[:axes], view.strides, strict=False) if n > 1]
     return all(outer == n * s for (_, outer), (n, s) in zip(steps, steps[1:], strict=False))  # noqa: RUF007
 

@@ -1,8 +1,8 @@
 """Erosion, dilation, opening and closing of a label image, taken as a mask.
 
-Among unsigned numbers the background is the least, so the grey filter gives 0 exactly where the
-mask's filter gives False. Elsewhere it gives one of the window's labels, which suits a pixel that
-the mask gains. A pixel that had a label already gets that back.
+Labels are read as unsigned numbers, so that the background, 0, is the least. The ordinary filter
+then gives 0 exactly where filtering the mask would give False, and one of the window's labels
+elsewhere. A pixel that joins the mask keeps that label. One that was in it gets its own back.
 """
 
 import numpy as np

@@ -9,7 +9,7 @@ import numpy as np
 
 _ALIGNED_FROM = 1 << 15  # bytes; for less, aligning takes longer than it saves
 _word_at = ctypes.c_size_t.from_address
-_HEAD = object.__basicsize__
+_HEAD = object.__basicsize__  # the pointer follows the object's header; NumPy's ABI fixes that
 
 
 def _by_interface(array: np.ndarray) -> int:
@@ -17,7 +17,7 @@ def _by_interface(array: np.ndarray) -> int:
 
 
 def _from_struct(array: np.ndarray) -> int:
-    """The first field of NumPy's C struct, which its ABI fixes. It is read five times as fast."""
+    """The data pointer, read from NumPy's C struct: five times as fast as `array.ctypes`."""
     return _word_at(id(array) + _HEAD).value
 
 

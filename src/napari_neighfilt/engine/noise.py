@@ -20,10 +20,13 @@ from .noise_search import LARGEST_PLANE, read_regions, varied_regions
 
 _PATCH = 32
 _MAD_TO_DEVIATION = 1.4826
-_KEPT_DEVIATION = 0.98658  # of a normal distribution cut off at ±3
-_FEWEST = 20  # second differences to tell noise by
-_STEEP = 6  # the rise from the shorter distance; sharp photographs reach half of it
-# Distances at which enlarged noise may be independent, each with a shorter and a longer one.
+_TRUNCATED_DEVIATION = 0.98658  # the standard deviation of a unit normal that is cut off at ±3
+_FEWEST = 20  # with fewer second differences, noise cannot be told from a pattern
+# Enlarged noise makes second differences grow by this factor with the lag. Sharp photographs
+# reach about half of that.
+_STEEP = 6
+# Lags (distances in pixels) at which enlarged noise may be independent, each with a shorter and a
+# longer one to compare it with.
 _LAGS = {2: (1, 4), 3: (1, 6), 4: (2, 8), 6: (2, 12), 8: (3, 12)}
 
 
@@ -92,7 +95,7 @@ def deviation(layout: Layout, view: np.ndarray, runs: Runs, source: Any, box: Bo
     if not regions:
         return 0.0
     view = np.stack([layout.view(pixels) for pixels in read_regions(source, regions)])
-    # These were picked for varying, which the outlines of a drawing also do.
+    # These regions were picked because they vary, but so do the outlines of a noise-free drawing.
     return _patches_of(layout, view, (False, False)).deviation(least=0, need_specks=True)
 
 
@@ -100,7 +103,7 @@ def enlargement(planes: np.ndarray) -> int:
     """How many pixels apart the noise of (plane, row, column) is independent; 1 unless enlarged."""
     patches = _Patches(planes[..., np.newaxis], (False, False))
     with np.errstate(all="ignore"):
-        return patches.independent_lag(_typical(patches.sizes(1)))
+        return patches.independent_lag(_robust_deviation(patches.second_differences(1)))
 
 
 def _patches_of(layout: Layout, view: np.ndarray, joined: Sequence[bool]) -> "_Patches":
@@ -118,13 +121,13 @@ class _Patches:
     def deviation(self, least: float, need_specks: bool = False) -> float:
         """The noise, or 0 unless more than the share `least` of the pixels show any."""
         with np.errstate(all="ignore"):
-            found = _typical(self.sizes(1), least)
+            found = _robust_deviation(self.second_differences(1), least)
             if (lag := self.independent_lag(found)) > 1:
-                return _typical(self.sizes(lag))
+                return _robust_deviation(self.second_differences(lag))
             return found if found and (not need_specks or self._speckled(1)) else 0.0
 
     def independent_lag(self, at_1: float) -> int:
-        """The distance from which on resampled noise shows in full, or else 1.
+        """The least distance at which the noise of an enlarged image is independent, or else 1.
 
         Interpolation makes neighbours alike, so second differences rise steeply with their
         distance and then level off. Those of a scene rise gently or keep rising, and those of
@@ -135,12 +138,12 @@ class _Patches:
         if (copies := self._repetition()) > 1:
             return copies if self._speckled(copies) else 1
         rough = abs(np.diff(np.diff(self.pixels[..., ::4, ::4, :], 2, -2), 2, -3)) / 6
-        if _typical(rough[rough > 0]) <= _STEEP * at_1:
+        if _robust_deviation(rough[rough > 0]) <= _STEEP * at_1:
             return 1  # a quick look, which is all that most images need
 
         @cache
         def at(lag: int) -> float:
-            return at_1 if lag == 1 else _typical(self.sizes(lag), 0.01)
+            return at_1 if lag == 1 else _robust_deviation(self.second_differences(lag), 0.01)
 
         steep = [lag for lag, (shorter, _) in _LAGS.items() if at(lag) > _STEEP * at(shorter)]
         # Interpolation leaves next to nothing between neighbours, but for rounding. More than
@@ -149,13 +152,15 @@ class _Patches:
         slopes = {
             lag: at(longer) / at(lag)
             for lag, (_, longer) in _LAGS.items()
-            if any(rise <= lag <= 2 * rise for rise in steep)
+            if any(first <= lag <= 2 * first for first in steep)
             and at(lag) > 0
             and at_1 < 3 * at(lag) / lag**3 + rounding
         }
-        level = [lag for lag, slope in slopes.items() if 0.7 < slope < 1.4 and self._speckled(lag)]
+        levelled_off = [
+            lag for lag, slope in slopes.items() if 0.7 < slope < 1.4 and self._speckled(lag)
+        ]
         # The nearest that has levelled off, or else the one that comes closest.
-        return min(level, key=lambda lag: max(slopes[lag], 1.15), default=1)
+        return min(levelled_off, key=lambda lag: max(slopes[lag], 1.15), default=1)
 
     def _repetition(self) -> int:
         """How often rows and columns are repeated, as by enlarging without interpolation."""
@@ -173,9 +178,9 @@ class _Patches:
             factors.append(far / near)
         return min(math.ceil(max(factors) - 0.2), 8)
 
-    def sizes(self, lag: int) -> np.ndarray:
-        """The sizes of second differences between pixels `lag` apart; NaN in flat areas."""
-        rest = pixels = self.pixels if lag == 1 else self._without_fill
+    def second_differences(self, lag: int) -> np.ndarray:
+        """The absolute second differences between pixels `lag` apart; NaN in flat areas."""
+        rest = pixels = self.pixels if lag == 1 else self._without_masked
         for axis in self._axes(lag):
             along = rest.swapaxes(axis, 0)
             along = along[lag:] - along[:-lag]
@@ -189,8 +194,8 @@ class _Patches:
         return sizes
 
     @cached_property
-    def _without_fill(self) -> np.ndarray:
-        """The pixels with NaN for a mask's value, whose outline would swamp wide differences."""
+    def _without_masked(self) -> np.ndarray:
+        """The pixels, with NaN in masked areas: their outlines would dominate at long lags."""
         before, after = self.pixels[..., :-8, :], self.pixels[..., 8:, :]
         values, counts = np.unique(before[before == after], return_counts=True)
         if counts.size:
@@ -206,17 +211,17 @@ class _Patches:
         for axis in axes:
             pixels = self.pixels
             for other in set(axes) - {axis}:
-                pixels = self._thirds(pixels, other, lag)[1]
-            before, middle, after = self._thirds(pixels, axis, lag)
+                pixels = self._shifted_views(pixels, other, lag)[1]
+            before, middle, after = self._shifted_views(pixels, axis, lag)
             peaks = peaks & (middle > before) & (middle > after)
             pits = pits & (middle < before) & (middle < after)
         specks = peaks | pits
         for axis in axes:
             specks = self._within_patches(specks, axis, lag)
-        sizes = self.sizes(lag)
+        sizes = self.second_differences(lag)
         known = np.isfinite(sizes)
         if known.sum() < _FEWEST or np.unique(sizes[known].astype(np.float32)).size < 6:
-            return False  # a regular pattern has only a few
+            return False  # too few values, or as few different ones as in a regular pattern
         return 0.1 < specks[known].mean() < 0.8  # 0.4 in noise, 0.67 in 1D
 
     def _axes(self, lag: int) -> list[int]:
@@ -230,7 +235,7 @@ class _Patches:
         return values.compress(kept, axis)
 
     @staticmethod
-    def _thirds(values: np.ndarray, axis: int, lag: int) -> list[np.ndarray]:
+    def _shifted_views(values: np.ndarray, axis: int, lag: int) -> list[np.ndarray]:
         """Views of each pixel's neighbour before, itself, and its neighbour after."""
         length, along = values.shape[axis] - 2 * lag, values.swapaxes(axis, 0)
         return [along[i : i + length].swapaxes(axis, 0) for i in (0, lag, 2 * lag)]
@@ -252,11 +257,11 @@ def _flat_areas(zero: np.ndarray, lag: int) -> np.ndarray:
     return grown(cores, 3 * lag) if cores.any() else cores
 
 
-def _typical(sizes: np.ndarray, least: float = 0) -> float:
-    """The deviation behind the finite `sizes`, or 0 unless their share is above `least`.
+def _robust_deviation(sizes: np.ndarray, least: float = 0) -> float:
+    """The standard deviation of values whose magnitudes are `sizes`, ignoring outliers.
 
-    The root mean square of those within three times the median's figure refines it, since for
-    integers the median is coarse.
+    It is 0 unless more than the share `least` are finite. The median gives a first estimate, which
+    is coarse for integers. The root mean square of those within three times that refines it.
     """
     known = sizes[np.isfinite(sizes)]
     if known.size <= least * sizes.size:
@@ -265,4 +270,4 @@ def _typical(sizes: np.ndarray, least: float = 0) -> float:
     if rough == 0:
         return 0.0
     kept = known[known <= 3 * rough] / rough
-    return rough * float(np.sqrt(np.mean(kept * kept))) / _KEPT_DEVIATION
+    return rough * float(np.sqrt(np.mean(kept * kept))) / _TRUNCATED_DEVIATION

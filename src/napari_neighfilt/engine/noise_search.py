@@ -11,7 +11,7 @@ from .arrays import checked_chunk
 from .boxes import Box, corner_of, read, shape_of
 from .control import current_monitor
 
-# In values. A Dask task that may search a plane depends on all its chunks, so they must fit in
+# The most values in a plane that is searched: a Dask task that may search needs all its chunks in
 # memory. The limit is the same for every kind of array, so that all give the same result.
 LARGEST_PLANE = 2**26
 _LARGEST_SEARCH = 2**30

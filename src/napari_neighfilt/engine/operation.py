@@ -22,7 +22,7 @@ class Context:
     layout: Layout
     image: np.dtype  # the image's own type
     dtype: np.dtype  # the type in which its pixels are read, which also holds `cval`
-    result: np.dtype
+    result: np.dtype  # the type in which the operation's results are stored
     mode: str
     cval: float = 0  # beyond a constant border, unless each colour has its own
     omit: bool = False  # the image may hold NaN, and those are to be left out
@@ -35,10 +35,11 @@ class Context:
 
     @property
     def rounds(self) -> bool:
+        """True if results are stored as integers."""
         return self.result.kind != "f"
 
     def per_axis(self, size: float | Sequence[float]) -> tuple[float, ...]:
-        """One number, or one for each axis of the window, as the latter."""
+        """A size for each axis of the window, from a single number or from such sizes."""
         return tuple(size) if isinstance(size, Sequence) else (size,) * len(self.layout.axes)
 
 
@@ -54,20 +55,20 @@ class Operation:
     window: Window
     general: Callable[["Block"], np.ndarray]
     stencil: Stencil | None = None
-    absent: float | None = None  # a value that the stencil ignores, if there is one
+    absent: float | None = None  # a pixel value that the stencil leaves out, if there is one
     smooths: bool = False  # a flat region must stay exactly as it is
-    joint: bool = False  # it takes the three colours together
-    composed: bool = False  # `general` only runs other operations, which see to NaN
+    joint: bool = False  # each colour's result depends on all three
+    composed: bool = False  # `general` is given NaN as it is, as when it runs other operations
     takes_unusual: bool = False  # the stencil is right near NaN and infinities too
     lean: bool = False  # `general` needs little memory a pixel, so its blocks can be large
     # Results depend on the block, so blocks are the cells of this grid over the whole image.
     grid: Triple | None = None
     # With RGBA: "filter" alpha like a colour; "keep" it; keep it and "hide" transparent pixels;
-    # or "weight" the colours by it, using `average` and then `tone`.
+    # or "weight" the colours by it, using `average` and then `after_average`.
     alpha: Literal["filter", "keep", "hide", "weight"] = "filter"
     average: Callable[[], "Operation"] | None = None  # the weighted mean alone, in float64
-    tone: Callable[[np.ndarray], np.ndarray] | None = None  # from that mean to the result
-    by_alpha: Callable[[], Stencil] | None = None  # the tuned path for all of that
+    after_average: Callable[[np.ndarray], np.ndarray] | None = None  # from that mean to the result
+    by_alpha: Callable[[], Stencil] | None = None  # the tuned path for "weight"
 
 
 def stencil_operation(

@@ -19,8 +19,8 @@ from .tiling import ArrayFacts, Tiling, tiling_for
 
 _JOB_COUNTER = ctypes.c_int64()  # counts the jobs that wanted helpers
 _COUNTER_ADDRESS = addressof(_JOB_COUNTER)
-_KEPT_BYTES = 32 << 20  # of scratch memory, for a thread's next job
-_SPARE = 0.25  # added when it grows, since a tile asks for its memory piece by piece
+_KEPT_BYTES = 32 << 20  # a thread keeps up to this much scratch memory for its next job
+_SPARE = 0.25  # the share added whenever scratch memory grows, since a tile asks piece by piece
 _Job = ctypes.c_int64 * driver.JOB_WORDS
 
 
@@ -134,7 +134,7 @@ class Rerun:
                 arguments = tiling.geometry, self._dynamic, addressof(job), _scratch.address
                 if self._program(*arguments, tiling.quota, True) == driver.FINISHED:
                     return bool(job[driver.SAW_UNUSUAL])
-            # After that step, this goes on with more memory or raises the cancel.
+            # If that call ran out of scratch memory this carries on, and if cancelled it raises.
             _Running(self._program, tiling, self._stencil, job, monitor, (image, out)).lead()
         except BaseException:
             _scratch.release()  # a tile that it holds must not pass to this thread's next job
@@ -161,6 +161,7 @@ class _Running:
         self.error: BaseException | None = None
 
     def _step(self, quota: int, leading: bool) -> int:
+        """Run the compiled loop for up to `quota` batches, and return why it stopped."""
         scratch = _scratch
         while True:
             reason = self.program(*self.arguments, scratch.address, quota, leading)
@@ -169,6 +170,7 @@ class _Running:
             scratch.grow()
 
     def lead(self) -> None:
+        """Filter tiles on the caller's thread, with helpers, until all are done."""
         tiling, monitor, job = self.tiling, self.monitor, self.job
         try:
             if tiling.threads > 1:
@@ -205,5 +207,5 @@ class _Running:
             self.helping.pop()
             try:  # noqa: SIM105
                 self.helper_left.release()
-            except RuntimeError:  # another helper has said so
+            except RuntimeError:  # another helper has released it already
                 pass

@@ -18,7 +18,7 @@ from .boxes import Box
 from .colours import colour_by_colour, on_painted_border
 from .combining import Filtering, combined
 from .control import current_monitor
-from .execute import execute, mend, tuned_border, tuned_stencil
+from .execute import execute, redo_unusual, tuned_border, tuned_stencil
 from .keep_and_copy import copying_border, keeping_border
 from .masks import keeping_labels
 from .measuring import (
@@ -78,7 +78,7 @@ class Task:
         self._context, self._build, self._remake = context, build, remake
         self._border_colour = border_colour
         self._rgba = self.colour_axis is not None and self.shape[-1] == 4
-        # The axes that one operation serves the whole of, if there is more than one operation.
+        # If each group of pixels gets an operation of its own: the axes that a group spans.
         self._group_axes = measurement.whole_axes if measurement else None
         if each_plane:
             self._group_axes = tuple(set(range(len(self.shape))) - set(layout.leading))
@@ -142,7 +142,7 @@ class Task:
             result = aligned_empty(self.shape, self.dtype)
             if rerun(image, result) and not self._operation.takes_unusual:
                 data, view = next(self.layout.stacks(image, result))
-                mend(self._operation, self._frame(data, (0, 0, 0)), self._everything, view)
+                redo_unusual(self._operation, self._frame(data, (0, 0, 0)), self._everything, view)
             return result
         direct = out is not None and not may_be_the_same_memory(image, out)
         result = out if out is not None and direct else aligned_empty(self.shape, self.dtype)

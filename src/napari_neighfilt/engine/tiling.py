@@ -11,9 +11,10 @@ from ..compute.runtime.rows import Storage
 from ..compute.runtime.stencil import COLUMNS, WHOLE_AXIS, Triple
 from .borders import index_map
 
-_THREAD_NS = 15_000  # of work for each thread; with less, waking it takes longer than it saves
-_BATCH_NS = 10_000  # of work for each claim, since the threads contend for the counter
-_ROW_NS = 10
+# Times are in nanoseconds.
+_THREAD_NS = 15_000  # the least work for a thread; with less, waking it takes longer than it saves
+_BATCH_NS = 10_000  # the work that a thread claims at once, since all contend for one counter
+_ROW_NS = 10  # the fixed cost of a row
 _LARGE_BYTES = 8 << 20  # from here, writing the result past the caches saves up to a fifth
 _REPORT_NS = 20_000_000  # between returns to Python, for progress and for Ctrl-C
 
@@ -46,14 +47,13 @@ def tiling_for(
     cost: float,
     threads: int,
 ) -> Tiling:
-    """`aligned` says that the result starts on a cache line."""
+    """The tiles and threads for one run. `aligned` says that the result starts on a cache line."""
     planes, *shape, channels = result[0]
     rows = planes * shape[0] * shape[1] * channels
-    total = rows * (cost * -(-shape[2] // COLUMNS) * COLUMNS + _ROW_NS)
-    threads = max(1, min(threads, int(total / _THREAD_NS)))
-    if (
-        _storage(source).column_step and not rigid
-    ):  # long columns pay here, as long rows do elsewhere
+    total_ns = rows * (cost * -(-shape[2] // COLUMNS) * COLUMNS + _ROW_NS)
+    threads = max(1, min(threads, int(total_ns / _THREAD_NS)))
+    # In Fortran order it is columns that are contiguous, so tall tiles are quicker than wide ones.
+    if _storage(source).column_step and not rigid:
         height = max(largest[1], 256 - 2 * reach[1]) if reach[0] == 0 else largest[1]
         narrow = max(256, -(-8 * reach[2] // COLUMNS) * COLUMNS)
         largest = (
@@ -64,7 +64,7 @@ def tiling_for(
     tile = list(largest) if rigid else _tile(shape, largest, planes, threads)
     tiles = planes * _count(shape, tile)
     threads = min(threads, tiles)
-    batch = max(1, min(tiles // (8 * threads), int(_BATCH_NS * tiles / total)))
+    batch = max(1, min(tiles // (8 * threads), int(_BATCH_NS * tiles / total_ns)))
     indices = [
         index_map(start - r, start + n + r, length, mode)
         for start, n, r, length in zip(origin, shape, reach, source[0][1:], strict=False)
@@ -98,7 +98,7 @@ def tiling_for(
     storages = driver.Storages(
         _storage(source), _storage(centre), _storage(result), channels, uncached
     )
-    quota = max(1, min(tiles + 1, int(_REPORT_NS * tiles / (batch * total))))
+    quota = max(1, min(tiles + 1, int(_REPORT_NS * tiles / (batch * total_ns))))
     return Tiling(table.ctypes.data, storages, tiles, threads, quota, (table, *indices))
 
 

@@ -20,7 +20,7 @@ _avoided: dict[threading.Thread, int] = {}  # the core that each helper is kept 
 _this_core = getattr(ctypes.PyDLL(None), "sched_getcpu", None) if sys.platform == "linux" else None
 
 
-def _forget() -> None:
+def _forget_helpers() -> None:
     """A forked child has none of its parent's threads."""
     global _calls, _starting
     _calls, _starting = SimpleQueue(), threading.Lock()
@@ -29,7 +29,7 @@ def _forget() -> None:
 
 
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_forget)
+    os.register_at_fork(after_in_child=_forget_helpers)
 
 
 def _serve(calls: SimpleQueue[Callable[[], None]]) -> None:
@@ -55,7 +55,7 @@ def _start_helpers(count: int) -> None:
 
 
 def offer(call: Callable[[], None], helpers: int) -> None:
-    """Have so many helpers make the call, as soon as they are free. It must not raise."""
+    """Have this many helper threads make the call, as soon as they are free. It must not raise."""
     if len(_helpers) < helpers:
         _start_helpers(helpers)
     if _this_core is not None:
@@ -77,7 +77,7 @@ def in_turn(function: Callable[[T], Any], items: Sequence[T]) -> None:
 def each(function: Callable[[T], Any], items: Sequence[T]) -> None:
     """Call the function on every item, with progress and cancel.
 
-    Few items run in turn, and the filters inside them use the threads; many share the threads.
+    A few items run in turn, each free to use all threads. Many are shared out among the threads.
     """
     monitor, threads = current_monitor(), get_threads()
     if len(items) < 2 * threads or threads == 1:

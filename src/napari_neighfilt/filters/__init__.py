@@ -1,4 +1,4 @@
-"""The public filters, a module to a family. Importing this package declares them all."""
+"""The public filters, one module for each family. Importing this package declares them all."""
 
 # ruff: noqa: F401
 

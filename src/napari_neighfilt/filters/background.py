@@ -66,7 +66,9 @@ def subtract_background(
 ) -> Any:
     """Remove a smooth background, found by rolling a ball under each plane as ImageJ does.
 
-    The ball gives ImageJ's pixels exactly. NaN and infinite pixels are ignored, and stay.
+    The result is image − background, where the background is a grey opening by the ball, after
+    Sternberg, "Biomedical image processing" (1983). The ball gives the pixels of ImageJ's Subtract
+    Background exactly. NaN and infinite pixels are ignored, and stay.
 
     Parameters
     ----------

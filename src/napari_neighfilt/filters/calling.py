@@ -11,7 +11,7 @@ from ..engine.task import Task
 from .declaration import STEPS
 
 # Preparing a task takes longer than filtering a small image, so recent tasks are kept.
-_tasks: dict[Any, Task] = {}
+_recent_tasks: dict[Any, Task] = {}
 _MOST_TASKS = 128
 _LARGEST_KEY = 20_000  # entries in an array argument
 _PLAIN = {int, float, str, bool, type(None), type}
@@ -45,28 +45,29 @@ def _lazily(name: str, image: Any, arguments: dict[str, Any], out: Any) -> Any:
 
 
 def _task_for(name: str, image: np.ndarray, arguments: dict[str, Any]) -> Task:
+    """A recent task for the same arguments and kind of image, or else a new one."""
     try:
         key = [name, image.shape, image.dtype, *arguments]
         for value in arguments.values():
             kind = type(value)
-            key += (kind, value) if kind in _PLAIN and value == value else (_frozen(value),)
+            key += (kind, value) if kind in _PLAIN and value == value else (_as_key(value),)
     except _NoKey:
         key = []
-    task = _tasks.get(tuple(key))
+    task = _recent_tasks.get(tuple(key))
     if task is None:
         task = STEPS[name].prepare(image.shape, image.dtype, **arguments)
         if key and max(task.reach) <= 100:  # the tasks of larger windows are large themselves
-            if len(_tasks) >= _MOST_TASKS:
-                _tasks.clear()
-            _tasks[tuple(key)] = task
+            if len(_recent_tasks) >= _MOST_TASKS:
+                _recent_tasks.clear()
+            _recent_tasks[tuple(key)] = task
     return task
 
 
 class _NoKey(Exception):
-    """An argument is too large, or of too unusual a type, to be recognised when it comes again."""
+    """An argument is too large, or of too unusual a type, to be part of a cache key."""
 
 
-def _frozen(value: Any) -> Any:
+def _as_key(value: Any) -> Any:
     """A key that is equal only for equal values of equal types."""
     kind = type(value)
     if kind is np.ndarray and value.size <= _LARGEST_KEY and value.dtype.kind in "biuf":
@@ -74,7 +75,7 @@ def _frozen(value: Any) -> Any:
     if kind in _PLAIN or isinstance(value, np.dtype | np.number | np.bool_):
         return kind, value if value == value else "nan"  # NaN equals nothing, itself included
     if kind in (tuple, list) and len(value) < 200:
-        return tuple(map(_frozen, value))
+        return tuple(map(_as_key, value))
     raise _NoKey
 
 

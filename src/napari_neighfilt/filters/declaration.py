@@ -36,16 +36,16 @@ class Filter:
     parameters: tuple[Parameter, ...]  # its own, in the function's order
     border: tuple[Parameter, ...]  # mode, cval and nan_policy, with this filter's defaults
     shared: tuple[Parameter, ...]  # size, combine and as_mask, where they have a meaning
-    build: Callable[..., Operation]  # (Context, **its own parameters) -> what the engine runs
+    build: Callable[..., Operation]  # its plan: (Context, **its own parameters) -> Operation
     smooths: bool = False  # a constant image stays constant
     denoises: bool = False  # worth trying against noise
     float_result: bool = False  # integer images give float32 by default
-    float_with: str = ""  # a parameter that has that effect unless it is 0
+    float_with: str = ""  # names a parameter that makes the result float unless it is 0
     # (Context, **its own parameters) -> what to measure before filtering, or None if they need
     # nothing. The figures replace the arguments of the same names.
     measures: Callable[..., Measurement | None] | None = None
-    each_plane: bool = False  # its operation is built anew for every plane
-    keeps_levels: bool = False  # the source's contrast limits fit the result; true if it `smooths`
+    each_plane: bool = False  # its plan is called for every plane, with `Context.plane`
+    keeps_levels: bool = False  # the source's contrast limits fit the result; by default `smooths`
     removes_impulses: bool = False  # it takes out hot pixels, and salt and pepper
     planar: bool = False  # always 2D: it takes a stack plane by plane
     for_labels: bool = False  # it invents no value, and is meant for label images
@@ -59,7 +59,7 @@ class Filter:
     short_title: str = ""  # for a table; by default the title
     purpose: str = ""  # one of PURPOSES; by default SMOOTH if it `smooths`, else FEATURES
     shown_in: str = ""  # the filter whose widget serves this one; by default its own
-    # Its lines in the benchmark's `peers` protocol. By default a small and a large first size.
+    # Its arguments in the benchmark's `peers` protocol. By default its first size at 1 and at 12.
     benchmark: tuple[str, ...] = ()
 
     @property
@@ -73,13 +73,13 @@ class Filter:
 
     @property
     def has_window(self) -> bool:
-        """Whether a result depends on neighbours, as all do but that of add_noise."""
+        """True if a result depends on neighbours: for every step but add_noise."""
         return self.name in FILTERS
 
     def gives_floats(self, arguments: Mapping[str, Any]) -> bool:
         """Whether an integer image gives float32 with these arguments, unless told otherwise."""
-        derives = self.float_with and np.any(arguments.get(self.float_with))
-        return bool(self.float_result or derives or arguments.get("combine") == "divide")
+        is_derivative = self.float_with and np.any(arguments.get(self.float_with))
+        return bool(self.float_result or is_derivative or arguments.get("combine") == "divide")
 
     def keeps_levels_with(self, arguments: Mapping[str, Any]) -> bool:
         """Whether the source's contrast limits fit the result of these arguments."""
@@ -130,12 +130,13 @@ def declare(
         named = inspect.signature(function).parameters.values()
         defaults = {p.name: p.default for p in named if p.default is not p.empty}
         own = tuple(replace(p, default=defaults.get(p.name)) for p in parameters)
-        # The border "keep" is of grey levels, which in a mask would be a frame of True.
+        # The border "keep" copies the image's grey levels, which would frame a mask with True.
         modes = tuple(m for m in MODE.choices if not (m == "keep" and traits.get("gives_mask")))
         offered = (replace(MODE, default=mode, choices=modes), CVAL, NAN_POLICY) if mode else ()
         border = tuple(p for p in offered if p.name not in without)
-        # Masks and labels are no grey levels, so nothing is subtracted from or divided by them.
+        # `combine` subtracts or divides, which means nothing for a mask or for labels.
         combines = mode is not None and not (traits.get("gives_mask") or traits.get("for_labels"))
+        # `size` may stand in for RADIUS, whatever the range of its slider.
         has_box = any(replace(p, usual=RADIUS.usual) == RADIUS for p in parameters)
         shared = (SIZE,) * has_box + (COMBINE,) * combines
         shared += (AS_MASK,) * traits.get("for_masks", False)

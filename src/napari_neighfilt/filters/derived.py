@@ -61,11 +61,14 @@ def remove_outliers(
 ) -> Any:
     """Replace hot or dead pixels by their window's median, and leave the rest.
 
+    With m the window's median, a bright outlier x becomes m if x − m > threshold, and a dark one if
+    m − x > threshold, as in ImageJ's Remove Outliers.
+
     Parameters
     ----------
     image : array
         Of any real type and any number of dimensions.
-    radius : number, or one an axis
+    radius : number, or one for each axis
         The window's reach; 0 leaves an axis alone.
     threshold : float
         A pixel is replaced if it is more than this from the median.
@@ -104,14 +107,17 @@ def unsharp_mask(
 ) -> Any:
     """Sharpen by adding the difference between the image and its Gaussian blur.
 
+    ``image + amount * (image - gaussian(image, sigma))``, rounded once. It is ImageJ's Unsharp
+    Mask, whose mask weight w is an amount of w / (1 − w).
+
     Parameters
     ----------
     image : array
         Of any real type and any number of dimensions.
-    sigma : number, or one an axis
+    sigma : number, or one for each axis
         The Gaussian's standard deviation in pixels; 0 leaves an axis alone.
     amount : float
-        The result is ``image + amount * (image - blurred)``, rounded once.
+        How much of the detail to add again.
 
     Examples
     --------

@@ -11,7 +11,7 @@ from .parameters import FOOTPRINT, RADIUS, Parameter
 from .plans import selective, statistics
 from .shared_options import Options
 
-_RANGE = Parameter(
+_SIGMA_IN_LEVELS = Parameter(
     "sigma",
     "Sigma",
     "number",
@@ -36,7 +36,7 @@ _MEASURE = Parameter(
     "measure",
     "Measure",
     "choice",
-    "What makes a quadrant calm: a low variance, or a small range from least to greatest.",
+    "Which quadrant is the most uniform: that with the least variance, or the least range.",
     choices=("variance", "range"),
 )
 _THRESHOLD = Parameter(
@@ -55,7 +55,7 @@ _THRESHOLD = Parameter(
     "Sigma Filter (Lee)",
     selective.sigma_filter,
     RADIUS,
-    _RANGE,
+    _SIGMA_IN_LEVELS,
     FOOTPRINT,
     _MIN_COUNT,
     mode="shrink",
@@ -76,13 +76,14 @@ def sigma_filter(
 ) -> Any:
     """Average the pixels of each window that are close in value to its centre.
 
-    Lee's sigma filter (1983).
+    The mean of those pixels x with |x − centre| ≤ sigma, after Lee, "Digital image smoothing and
+    the sigma filter" (1983).
 
     Parameters
     ----------
     image : array
         Of any real type and any number of dimensions.
-    radius : number, or one an axis
+    radius : number, or one for each axis
         The window's reach; 0 leaves an axis alone.
     sigma : float, optional
         How close, in grey levels. By default 3 × the estimated noise of each plane.
@@ -119,7 +120,10 @@ def sigma_filter(
 def kuwahara(
     image: ArrayLike, radius: PerAxis = 2, *, measure: str = "variance", **options: Unpack[Options]
 ) -> Any:
-    """Average the calmest of the four quadrants that meet at each pixel.
+    """Average the most uniform of the four quadrants that meet at each pixel.
+
+    The mean of the quadrant with the least variance, of four with sides of radius + 1, after
+    Kuwahara et al., "Processing of RI-angiocardiographic images" (1976).
 
     In 3D there are eight. Ties go to the first of top left, top right, bottom right and bottom
     left. In colour, luminance picks one quadrant for all channels.
@@ -128,10 +132,10 @@ def kuwahara(
     ----------
     image : array
         Of any real type and any number of dimensions.
-    radius : number, or one an axis
+    radius : number, or one for each axis
         The window's reach; 0 leaves an axis alone.
     measure : "variance" or "range"
-        What makes a quadrant calm.
+        What is least in the most uniform quadrant. The range is maximum − minimum.
 
     Examples
     --------
@@ -160,13 +164,15 @@ def snn(
 ) -> Any:
     """Average, of each pair of opposite neighbours, the one nearer in value to the centre.
 
-    A tie contributes the pair's mean. Colours are compared and averaged in CIE Lab.
+    The mean, over the window's offsets d, of whichever of image[p + d] and image[p − d] is nearer
+    to image[p], after Harwood et al., "A new class of edge-preserving smoothing filters" (1987). A
+    tie contributes the pair's mean. Colours are compared and averaged in CIE Lab.
 
     Parameters
     ----------
     image : array
         Of any real type and any number of dimensions.
-    radius : number, or one an axis
+    radius : number, or one for each axis
         The window's reach; 0 leaves an axis alone.
     footprint : str or boolean array
         "box", "disk", "ellipsoid", "cross", "diamond" or "octagon". An array replaces `radius`.
@@ -198,16 +204,18 @@ def adaptive_blur(
     footprint: str | ArrayLike = "box",
     **options: Unpack[Options],
 ) -> Any:
-    """Average each pixel's window where it is calm, and leave the pixel where it is not.
+    """Average each pixel's window where its variance is low, and leave the other pixels.
+
+    ``where(variance(image) <= threshold, mean(image), image)``, over the same window.
 
     Parameters
     ----------
     image : array
         Of any real type and any number of dimensions.
-    radius : number, or one an axis
+    radius : number, or one for each axis
         The window's reach; 0 leaves an axis alone.
     threshold : float, optional
-        The largest variance that is calm. By default twice that of each plane's noise.
+        The largest variance to smooth. By default twice that of each plane's noise.
     footprint : str or boolean array
         "box", "disk", "ellipsoid", "cross", "diamond" or "octagon". An array replaces `radius`.
 

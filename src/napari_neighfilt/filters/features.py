@@ -61,7 +61,8 @@ _CONTRAST = Parameter(
 def find_edges(image: ArrayLike, **options: Unpack[Options]) -> Any:
     """The magnitude of the Sobel gradient, which is high at edges.
 
-    The weights 1, 2, 1 are not normalised, as in ImageJ, so integers may saturate.
+    √Σg², where each axis has one g: the weights −1, 0, 1 along it and 1, 2, 1 along the others.
+    They are not normalised, as in ImageJ's Find Edges, so integers may saturate.
 
     Parameters
     ----------
@@ -89,13 +90,14 @@ def laplacian_of_gaussian(
 ) -> Any:
     """The summed second derivatives of the blurred image, which bring out spots.
 
-    It is SciPy's `gaussian_laplace`. Integer images give float32 by default.
+    Σᵢ ∂ᵢ² gaussian(image, sigma), after Marr and Hildreth, "Theory of edge detection" (1980). It is
+    SciPy's `gaussian_laplace`. Integer images give float32 by default.
 
     Parameters
     ----------
     image : array
         Of any real type and any number of dimensions.
-    sigma : number, or one an axis
+    sigma : number, or one for each axis
         The Gaussian's standard deviation in pixels; 0 leaves an axis alone.
     normalise : bool
         Whether to multiply each derivative by its −sigma². Bright spots are then positive, and
@@ -123,17 +125,18 @@ def difference_of_gaussians(
     high_sigma: PerAxis | None = None,
     **options: Unpack[Options],
 ) -> Any:
-    """One blur less a wider one, which keeps the features between their sizes.
+    """The difference between a blur and a wider one, which keeps the features between their sizes.
 
-    Integer images give float32 by default.
+    ``gaussian(image, sigma) - gaussian(image, high_sigma)``, as in scikit-image's
+    `filters.difference_of_gaussians`. Integer images give float32 by default.
 
     Parameters
     ----------
     image : array
         Of any real type and any number of dimensions.
-    sigma : number, or one an axis
+    sigma : number, or one for each axis
         The first Gaussian's standard deviation in pixels; 0 leaves an axis alone.
-    high_sigma : number, or one an axis, optional
+    high_sigma : number, or one for each axis, optional
         That of the Gaussian to subtract. By default 1.6 times `sigma`.
 
     Examples
@@ -168,14 +171,24 @@ def ridges(
 ) -> Any:
     """Bring out lines and tubes, such as neurites, vessels and filaments.
 
-    The measure comes from the eigenvalues of the blurred image's second derivatives, each
-    multiplied by the sigmas of its two axes. Integer images give float32 by default.
+    Let |λ₁| ≤ |λ₂| (≤ |λ₃|) be the eigenvalues of the blurred image's second derivatives, each
+    multiplied by the sigmas of its two axes. The result is 0 unless all but λ₁ are negative. Else,
+    with S = 1 − exp(−Σλ² / 2c²), it is::
+
+        tubeness, 2D   −λ₂
+        tubeness, 3D   √(λ₂λ₃)
+        frangi, 2D     S × exp(−2λ₁²/λ₂²)
+        frangi, 3D     S × exp(−2λ₁²/(λ₂λ₃)) × (1 − exp(−2λ₂²/λ₃²))
+
+    Tubeness follows ImageJ's Tubeness plugin, which builds on Sato et al. (1998). The other is from
+    Frangi et al., "Multiscale vessel enhancement filtering" (1998), with α = β = 0.5. Integer
+    images give float32 by default.
 
     Parameters
     ----------
     image : array
         Of any real type and any number of dimensions.
-    sigma : number, or one an axis
+    sigma : number, or one for each axis
         About the ridges' radius in pixels; 0 leaves an axis alone.
     method : "tubeness" or "frangi"
         The curvature across the ridge, or Frangi's vesselness from 0 to 1.
@@ -183,7 +196,7 @@ def ridges(
         Multiples of `sigma`. Each pixel keeps its greatest response.
     dark : bool
         Whether the ridges are darker than their surroundings.
-    contrast : float, or one a scale, optional
+    contrast : float, or one for each scale, optional
         Frangi's c, in grey levels. By default half of the greatest curvature in each plane or
         volume, at each scale. To find that, even one chunk of the result reads all of it.
 

@@ -17,7 +17,10 @@ _MAX_BOX = 2**39  # integer sums stay exact up to here
 def window_of(
     context: Context, radius: Any, footprint: Any = "box", any_box: bool = False
 ) -> Window:
-    """`any_box` is for filters that do not need the box spelt out, so that its size is free."""
+    """The window that `radius` and `footprint` describe, or `Context.size` if the caller gave that.
+
+    `any_box` lifts the limit on a box's area, for filters that never list its pixels.
+    """
     layout = context.layout
     if isinstance(footprint, np.ndarray):
         return Window.of(layout.in_slots(footprint))
@@ -42,9 +45,9 @@ def window_of(
     if footprint == "cross":
         inside = sum((d != 0).astype(int) for d in offsets) <= 1
     elif footprint == "diamond":
-        inside = sum(_shares(offsets, radii)) <= 1 + 1e-12
+        inside = sum(_relative_distances(offsets, radii)) <= 1 + 1e-12
     elif footprint == "octagon":
-        inside = _octagon(_shares(offsets, radii), max(reach))
+        inside = _octagon(_relative_distances(offsets, radii), max(reach))
     else:
         # The margin keeps points that lie exactly on the surface, such as (5, 12) at radius 13.
         inside = sum((d / (r or 1)) ** 2 for d, r in zip(offsets, radii, strict=True)) <= 1 + 1e-12
@@ -59,23 +62,26 @@ def _check_area(cause: str, sides: Sequence[int], limit: int) -> None:
         )
 
 
-def _shares(offsets: Sequence[np.ndarray], radii: Sequence[float]) -> list[np.ndarray]:
-    """Each axis's distances from the centre, as shares of its radius."""
+def _relative_distances(offsets: Sequence[np.ndarray], radii: Sequence[float]) -> list[np.ndarray]:
+    """Each axis's distances from the centre, as fractions of its radius."""
     return [abs(d) / (r or 1) for d, r in zip(offsets, radii, strict=True)]
 
 
-def _octagon(shares: Sequence[np.ndarray], radius: int) -> np.ndarray:
-    """The box with its corners cut off, between each pair of axes, as far as in MorphoLibJ."""
+def _octagon(distances: Sequence[np.ndarray], radius: int) -> np.ndarray:
+    """The box with its corners cut off, between each pair of axes, as in MorphoLibJ."""
     diagonal = round((2 * radius + 3) / (2 + math.sqrt(2)))  # the pixels of a slanted side
     limit = 2 - (diagonal - 1) / (radius or 1) + 1e-12
-    inside = np.ones(np.broadcast_shapes(*(each.shape for each in shares)), bool)
-    for first, second in combinations(shares, 2):
+    inside = np.ones(np.broadcast_shapes(*(each.shape for each in distances)), bool)
+    for first, second in combinations(distances, 2):
         inside &= first + second <= limit
     return inside
 
 
 def _disk(radii: tuple[float, ...]) -> tuple[float, ...]:
-    """The ellipsoid that is ImageJ's disk for the largest radius, scaled for the others."""
+    """The radii of an ellipsoid that has the pixels of ImageJ's disk: dx² + dy² ≤ ⌊r²⌋ + 1.
+
+    ImageJ's rule is applied to the largest radius, and the others are scaled in proportion.
+    """
     largest = adjusted = max(radii)
     if 1.5 <= largest < 1.75:
         adjusted = 1.75

@@ -94,17 +94,20 @@ def gaussian(
 ) -> Any:
     """Blur with a Gaussian, using SciPy's weights.
 
+    Along each axis, the pixel at offset d has the weight exp(−d² / 2σ²), scaled so that the weights
+    sum to 1. This is SciPy's `gaussian_filter`.
+
     Parameters
     ----------
     image : array
         Of any real type and any number of dimensions.
-    sigma : number, or one an axis
+    sigma : number, or one for each axis
         The Gaussian's standard deviation in pixels; 0 leaves an axis alone.
-    order : 0, 1 or 2, or one an axis
+    order : 0, 1 or 2, or one for each axis
         The derivative along each axis. With any, an integer image gives float32 by default.
     truncate : float
         The window reaches ``int(truncate * sigma + 0.5)`` pixels.
-    radius : int, or one an axis, optional
+    radius : int, or one for each axis, optional
         The window's reach, in place of `truncate`.
     method : "auto", "separable" or "recursive"
         "recursive" costs the same at any sigma, and is within 0.1 % of the image's range.
@@ -144,6 +147,8 @@ def correlate(
     **options: Unpack[Options],
 ) -> Any:
     """Sum weight × pixel over a kernel that is not flipped, as ImageJ's Convolve does.
+
+    Σ(kernel[centre + d] × image[p + d]) / divisor + offset. The sum is SciPy's `correlate`.
 
     Parameters
     ----------
@@ -194,6 +199,8 @@ def convolve(
     **options: Unpack[Options],
 ) -> Any:
     """Sum weight × pixel over a kernel that is turned by 180°.
+
+    Σ(kernel[centre + d] × image[p − d]) / divisor + offset. The sum is SciPy's `convolve`.
 
     Parameters
     ----------

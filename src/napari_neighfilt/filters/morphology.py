@@ -37,11 +37,13 @@ def opening(
 ) -> Any:
     """Remove bright features smaller than the window: an erosion, then a dilation.
 
+    ``maximum(minimum(image))``, with the second window mirrored, as in SciPy's `grey_opening`.
+
     Parameters
     ----------
     image : array
         Of any real type and any number of dimensions.
-    radius : number, or one an axis
+    radius : number, or one for each axis
         The window's reach; 0 leaves an axis alone.
     footprint : str or boolean array
         "box", "disk", "ellipsoid", "cross", "diamond" or "octagon". An array replaces `radius`.
@@ -73,11 +75,13 @@ def closing(
 ) -> Any:
     """Fill dark gaps smaller than the window: a dilation, then an erosion.
 
+    ``minimum(maximum(image))``, with the first window mirrored, as in SciPy's `grey_closing`.
+
     Parameters
     ----------
     image : array
         Of any real type and any number of dimensions.
-    radius : number, or one an axis
+    radius : number, or one for each axis
         The window's reach; 0 leaves an axis alone.
     footprint : str or boolean array
         "box", "disk", "ellipsoid", "cross", "diamond" or "octagon". An array replaces `radius`.
@@ -98,13 +102,16 @@ def morphological_gradient(
     footprint: str | ArrayLike = "box",
     **options: Unpack[Options],
 ) -> Any:
-    """Outline edges, as the dilation less the erosion.
+    """Outline edges, as dilation − erosion.
+
+    ``maximum(image) - minimum(image)``, with the first window mirrored, as in SciPy's
+    `morphological_gradient`.
 
     Parameters
     ----------
     image : array
         Of any real type and any number of dimensions.
-    radius : number, or one an axis
+    radius : number, or one for each axis
         The window's reach; 0 leaves an axis alone.
     footprint : str or boolean array
         "box", "disk", "ellipsoid", "cross", "diamond" or "octagon". An array replaces `radius`.
@@ -128,13 +135,13 @@ def top_hat(
 ) -> Any:
     """Keep bright features smaller than the window, and remove the background.
 
-    The result is ``image - opening(image)``.
+    ``image - opening(image)``, as in ImageJ's Top Hat and SciPy's `white_tophat`.
 
     Parameters
     ----------
     image : array
         Of any real type and any number of dimensions.
-    radius : number, or one an axis
+    radius : number, or one for each axis
         The window's reach; 0 leaves an axis alone.
     footprint : str or boolean array
         "box", "disk", "ellipsoid", "cross", "diamond" or "octagon". An array replaces `radius`.

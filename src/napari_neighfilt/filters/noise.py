@@ -56,6 +56,9 @@ def add_noise(
 ) -> Any:
     """Add random noise, to make a test image whose clean truth is known.
 
+    A pixel x becomes x + Normal(0, amount) for Gaussian noise, and amount × Poisson(x / amount) for
+    Poisson noise. The numbers come from NumPy's default generator.
+
     Parameters
     ----------
     image : array
@@ -83,13 +86,14 @@ def jitter(
 ) -> Any:
     """Replace each pixel by a random one of its box.
 
-    All channels and planes make the same choice.
+    image[p + d], with the offset d drawn uniformly from the box for each pixel p. All channels and
+    planes make the same choice.
 
     Parameters
     ----------
     image : array
         Of any real type and any number of dimensions.
-    radius : number, or one an axis
+    radius : number, or one for each axis
         The window's reach; 0 leaves an axis alone.
     seed : int
         The choice depends only on this and on the pixel's place in the image.
@@ -111,8 +115,11 @@ def estimate_noise(
 ) -> float:
     """Estimate the standard deviation of an image's noise, in grey levels.
 
-    It reads a fixed sample of patches, and searches the rest only if those are masked or empty.
-    The noise is taken to be independent from pixel to pixel, unless the image has plainly been
+    It is a robust standard deviation of the second differences along y and then x, divided by 6,
+    after Immerkær, "Fast noise variance estimation" (1996).
+
+    It reads a fixed sample of patches, and searches the rest only if those are masked or empty. The
+    noise is taken to be independent from pixel to pixel, unless the image has plainly been
     enlarged. NaN, infinities, alpha and flat areas are left out.
 
     Parameters

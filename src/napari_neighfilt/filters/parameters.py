@@ -20,7 +20,7 @@ MAX_WINDOW = 4_200_000  # pixels in a kernel, or in a window that is not summed 
 _MOST_AXES = 64  # NumPy's limit
 ROUND = ("disk", "ellipsoid")  # the footprints whose radius may be a fraction
 Kind = Literal["size", "number", "numbers", "integer", "choice", "flag", "footprint", "kernel"]
-Measure = Literal["", "pixels", "levels", "levels²", "percent"]
+Unit = Literal["", "pixels", "levels", "levels²", "percent"]
 
 
 @dataclass(frozen=True)
@@ -37,12 +37,12 @@ class Parameter:
     label: str
     kind: Kind
     help: str
-    unit: Measure = ""
+    unit: Unit = ""
     limits: tuple[float, float] = (-math.inf, math.inf)
     usual: tuple[float, float] | None = None  # a slider's range, unless the image decides it
     choices: tuple[str, ...] = ()
-    optional: bool = False  # None is allowed and means "work it out"
-    advanced: bool = False  # seldom needed
+    optional: bool = False  # None is allowed, and stands for an automatic value
+    advanced: bool = False  # seldom needed, so a widget hides it at first
     symbol: str = ""  # stands for the name where room is short, as in a layer's name
     whole_pixels: bool = False  # a size that is a whole number, unless the footprint is round
     isotropic: bool = False  # a size that must be the same along all of the window's axes
@@ -52,7 +52,7 @@ class Parameter:
     per_colour: bool = False  # a number that may be given for each of R, G, B and alpha
     per_scale: bool = False  # a number that may be given for each of the filter's `scales`
     tries: tuple[float, ...] = ()  # the values that Suggest tries, if the kind does not say
-    first_try: Any = None  # where it starts, if not at the default
+    first_try: Any = None  # the value that Suggest starts from, if not the default
     default: Any = None  # `declare` copies it from the function's signature
 
     def check(self, value: Any) -> Any:
@@ -120,6 +120,7 @@ class Parameter:
         if self.any_float:
             return number
         low, high = self.limits
+        # A threshold of infinity is one that nothing exceeds.
         no_threshold = number == high and self.unit.startswith("levels") and low == 0
         if not ((math.isfinite(number) or no_threshold) and low <= number <= high):
             span = f" from {low} to {high}" if high < math.inf else f" of at least {low}"
@@ -214,7 +215,7 @@ def meant(name: object, known: Iterable[str]) -> str | None:
 
 
 def nearest(name: object, known: Iterable[str]) -> str:
-    """A hint at the name that was `meant`, or ""."""
+    """A hint at the name that was `meant`, to end an error message with; or ""."""
     close = meant(name, known)
     return f"; did you mean {close!r}?" if close else ""
 
@@ -294,8 +295,8 @@ COMBINE = Parameter(
     "combine",
     "Result",
     "choice",
-    "Subtract gives the image less the filtered image, and divide the image over it. Either "
-    "takes out a background.",
+    "Subtract gives image − filtered, and divide gives image ÷ filtered. Either takes out a "
+    "background.",
     choices=("subtract", "divide"),
     optional=True,
 )

@@ -42,13 +42,15 @@ def median(
 ) -> Any:
     """The middle value of each pixel's window, which removes specks and keeps edges.
 
-    An even number of pixels gives the mean of the two middle values.
+    Entry (n − 1) / 2 of the window's n sorted pixels, counted from 0, as in ImageJ's Median and
+    SciPy's `median_filter`. An even n gives the mean of the two middle values, where SciPy takes
+    the upper one.
 
     Parameters
     ----------
     image : array
         Of any real type and any number of dimensions.
-    radius : number, or one an axis
+    radius : number, or one for each axis
         The window's reach; 0 leaves an axis alone.
     footprint : str or boolean array
         "box", "disk", "ellipsoid", "cross", "diamond" or "octagon". An array replaces `radius`.
@@ -80,11 +82,14 @@ def minimum(
 ) -> Any:
     """The least value of each pixel's window, which shrinks bright objects.
 
+    min(image[p + d]) over the window's offsets d: grey erosion, as in ImageJ's Minimum and SciPy's
+    `minimum_filter`.
+
     Parameters
     ----------
     image : array
         Of any real type and any number of dimensions.
-    radius : number, or one an axis
+    radius : number, or one for each axis
         The window's reach; 0 leaves an axis alone.
     footprint : str or boolean array
         "box", "disk", "ellipsoid", "cross", "diamond" or "octagon". An array replaces `radius`.
@@ -115,11 +120,14 @@ def maximum(
 ) -> Any:
     """The greatest value of each pixel's window, which grows bright objects.
 
+    max(image[p + d]) over the window's offsets d: grey dilation, as in ImageJ's Maximum and SciPy's
+    `maximum_filter`.
+
     Parameters
     ----------
     image : array
         Of any real type and any number of dimensions.
-    radius : number, or one an axis
+    radius : number, or one for each axis
         The window's reach; 0 leaves an axis alone.
     footprint : str or boolean array
         "box", "disk", "ellipsoid", "cross", "diamond" or "octagon". An array replaces `radius`.
@@ -153,14 +161,17 @@ def percentile(
 ) -> Any:
     """A percentile of each pixel's window, such as a low one for the background.
 
+    Entry ``min(int(n * q / 100), n - 1)`` of the window's n sorted pixels, as in SciPy's
+    `percentile_filter`. It never interpolates.
+
     Parameters
     ----------
     image : array
         Of any real type and any number of dimensions.
-    radius : number, or one an axis
+    radius : number, or one for each axis
         The window's reach; 0 leaves an axis alone.
     q : float
-        0 to 100. Of n sorted pixels, entry ``min(int(n * q / 100), n - 1)`` is taken.
+        0 to 100.
     footprint : str or boolean array
         "box", "disk", "ellipsoid", "cross", "diamond" or "octagon". An array replaces `radius`.
 

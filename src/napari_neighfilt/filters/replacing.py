@@ -33,13 +33,14 @@ def majority(
 ) -> Any:
     """The commonest value of each pixel's window, which smooths labels without inventing any.
 
-    In a tie the pixel's own value wins if it is among the commonest, and otherwise the least.
+    The mode of the window, like scikit-image's `filters.rank.majority`. In a tie the pixel's own
+    value wins if it is among the commonest, and otherwise the least.
 
     Parameters
     ----------
     image : array
         Of any real type and any number of dimensions. 0 is a label like any other.
-    radius : number, or one an axis
+    radius : number, or one for each axis
         The window's reach; 0 leaves an axis alone.
     footprint : str or boolean array
         The window's shape. An array replaces `radius`.
@@ -70,13 +71,13 @@ def fill_nan(
 ) -> Any:
     """Replace each NaN by the median of the numbers in its window, and leave the rest.
 
-    A NaN whose window holds no number stays.
+    It follows ImageJ's Remove NaNs. A NaN whose window holds no number stays.
 
     Parameters
     ----------
     image : array
         Of any real type and any number of dimensions. Only floats can hold NaN.
-    radius : number, or one an axis
+    radius : number, or one for each axis
         The window's reach; 0 leaves an axis alone.
     footprint : str or boolean array
         The window's shape. An array replaces `radius`.

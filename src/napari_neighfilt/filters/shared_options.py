@@ -49,7 +49,7 @@ def docstring_with_options(declared: "Filter", mode: str, without: Sequence[str]
 
 
 _OPTION_DOCS = {
-    "size": """size : int, or one an axis, optional
+    "size": """size : int, or one for each axis, optional
     The sides of a box, in place of `radius`. They may be even, with SciPy's centre.
 """,
     "combine": """combine : "subtract" or "divide", optional
@@ -67,7 +67,7 @@ Other Parameters
 {shared}mode : str, default "{mode}"
     The border: "nearest", "reflect", "mirror", "wrap" or "constant" as in SciPy; "shrink",
     where outside pixels do not exist; "copy" or "keep", which filter only where the window fits.
-cval : float, or one a colour, default 0
+cval : float, or one for each colour, default 0
     The value outside for "constant".
 axes : int or sequence of int, optional
     The 1 to 3 axes that the window spans. By default the last two that are not channels or

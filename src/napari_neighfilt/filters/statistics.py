@@ -29,13 +29,14 @@ def mean(
 ) -> Any:
     """Average each pixel's window.
 
+    Σx / n over the window's n pixels, as in ImageJ's Mean and, for a box, SciPy's `uniform_filter`.
     Exact for integers. A box costs the same at any radius.
 
     Parameters
     ----------
     image : array
         Of any real type and any number of dimensions.
-    radius : number, or one an axis
+    radius : number, or one for each axis
         The window's reach; 0 leaves an axis alone.
     footprint : str or boolean array
         "box", "disk", "ellipsoid", "cross", "diamond" or "octagon". An array replaces `radius`.
@@ -58,13 +59,14 @@ def variance(
 ) -> Any:
     """The variance of each pixel's window, which is high at edges and in texture.
 
-    It divides by the number of pixels. Integer images give float32 by default.
+    Σ(x − mean)² / n over the window's n pixels, as in ImageJ's Variance. Integer images give
+    float32 by default.
 
     Parameters
     ----------
     image : array
         Of any real type and any number of dimensions.
-    radius : number, or one an axis
+    radius : number, or one for each axis
         The window's reach; 0 leaves an axis alone.
     footprint : str or boolean array
         "box", "disk", "ellipsoid", "cross", "diamond" or "octagon". An array replaces `radius`.

@@ -77,23 +77,29 @@ def local_threshold(
 ) -> Any:
     """A mask of the pixels that are brighter than their surroundings.
 
-    A pixel is True if it exceeds its window's threshold less `offset`. Where the result would be
-    NaN it is False.
+    A pixel is True if it exceeds threshold − offset, and False where that would be NaN. With m the
+    window's mean and s its standard deviation, the threshold is::
+
+        mean, median   that of the window
+        midgrey        (minimum + maximum) / 2
+        niblack        m + k·s                               (Niblack 1986)
+        sauvola        m·(1 + k·(s/r − 1))                   (Sauvola and Pietikäinen 2000)
+        phansalkar     m·(1 + 2·exp(−5m/r) + k·(s/r − 1))    (Phansalkar et al. 2011)
+
+    The methods and the defaults of k are those of ImageJ's Auto Local Threshold.
 
     Parameters
     ----------
     image : array
         Of any real type and any number of dimensions.
-    radius : number, or one an axis
+    radius : number, or one for each axis
         The window's reach; 0 leaves an axis alone.
     method : str
-        With m the window's mean and s its standard deviation, the threshold is: "mean";
-        "median"; "midgrey", halfway between the extremes; "niblack", m + k·s; "sauvola",
-        m·(1 + k·(s/r − 1)); or "phansalkar", which adds 2m·exp(−5m/r) to that.
+        One of the names above.
     offset : float
         In grey levels.
     k : float, optional
-        By default 0.2 for Niblack, 0.5 for Sauvola and 0.25 for Phansalkar, as in ImageJ.
+        By default 0.2 for Niblack, 0.5 for Sauvola and 0.25 for Phansalkar.
         The other methods ignore it.
     r : float, optional
         Half of the range of values, in grey levels. By default half of the type's greatest

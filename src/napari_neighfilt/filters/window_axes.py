@@ -30,10 +30,10 @@ def spanned_axes(
 def window_axes_only(
     arguments: dict[str, Any], parameters: Sequence[Parameter], shape: Sequence[int]
 ) -> dict[str, Any]:
-    """The arguments with sizes for every axis of the image, as SciPy takes them, cut down to
-    sizes for the window's axes and an `axes` that names those. Others come back as they are.
+    """The arguments, with sizes for every axis of the image cut down to the window's axes.
 
-    `parameters` are those that may have a value for each axis.
+    SciPy takes a size for every axis, such as (0, 0, 2, 2). That becomes (2, 2) and `axes=(2, 3)`.
+    Other arguments stay as they are. `parameters` are those that may have a value for each axis.
     """
     listed = [p for p in parameters if isinstance(arguments[p.name], tuple)]
     spans = spanned_axes(arguments, listed)
@@ -52,8 +52,8 @@ def window_axes_only(
     # A parameter's least value, such as a radius of 0 or a size of 1, leaves an axis alone.
     used = [a for a in range(ndim) if any(arguments[p.name][a] > p.limits[0] for p in lengths)]
     could_be_colour = ndim >= 3 and shape[-1] in (3, 4) and arguments["rgb"] is None
-    has_other_axis = arguments["rgb"] is True or arguments["channel_axis"] is not None
-    if count <= 3 and not (has_other_axis or (could_be_colour and ndim - 1 not in used)):
+    has_channels = arguments["rgb"] is True or arguments["channel_axis"] is not None
+    if count <= 3 and not (has_channels or (could_be_colour and ndim - 1 not in used)):
         return arguments
     if len(used) > 3:
         raise ValueError(

@@ -10,7 +10,7 @@ from .parameters import Parameter
 
 
 def notable(declaration: Filter, arguments: Mapping[str, Any]) -> list[tuple[Parameter, Any]]:
-    """The arguments worth stating: sizes, everyday numbers, and whatever is not at its default."""
+    """The arguments worth stating: the main sizes and numbers, and any not at its default."""
     found = []
     for parameter in declaration.all_parameters:
         value = arguments.get(parameter.name)
@@ -65,7 +65,7 @@ def _in_full(parameter: Parameter, value: Any, unit: str) -> str:
 
 
 def _value(parameter: Parameter, value: Any, unit: str) -> str:
-    """Sizes and shapes are written width first."""
+    """The value as text. Sizes and shapes are written width first."""
     if isinstance(value, str | bool):
         return str(value).replace("_", " ")
     if parameter.kind in ("kernel", "footprint"):

@@ -1,4 +1,4 @@
-"""Folds over k neighbours within lines: the x pass of a sliding box, in three ways."""
+"""The x pass of a sliding box, in three ways: the fold of each k neighbours in a row."""
 
 from ..runtime.tile import Tile
 from ..simd import (
@@ -45,15 +45,15 @@ class Differences(Across):
         for x in span(0, self.tile.extent(2) + 1, lanes):
             state = line.load(x, lanes)
             totals = tuple(map(running_sum, state))
-            line[x] = self.fold.join(before.state, self.fold.less(totals, state))
+            line[x] = self.fold.join(before.state, self.fold.subtract(totals, state))
             before.state = self.fold.join(before.state, tuple(map(last_lane, totals)))
 
     def read(self, line: Line, x: Value, lanes: int) -> State:
-        return self.fold.less(line.load(x + self.k, lanes), line.load(x, lanes))
+        return self.fold.subtract(line.load(x + self.k, lanes), line.load(x, lanes))
 
 
 class Quadrupling(Across):
-    """For extremes: folds over 4, 16 and 64 pixels, and four of those that overlap."""
+    """For extremes: fold runs of 4, 16, 64 pixels, then cover the window with four such runs."""
 
     WIDEST = 256
 

@@ -29,7 +29,7 @@ RowUser = Callable[[Value, Value, Callable[[Value, int], State]], None]
 
 
 def small(fold: Fold, reach: Triple, trim: Triple, dynamic: Mapping[str, Any]) -> Stencil:
-    """Direct, and compiled for this reach."""
+    """A stencil that reads every pixel of the box, and is compiled for this reach."""
     tile = gathered_tile(reach, fold.dtype.itemsize)
     static = {"fold": fold, "reach": reach, "trim": trim}
     return Stencil(_small, fold.dtype, reach, tile, 0.05 * fold.state_bytes, static, dynamic)
@@ -42,12 +42,12 @@ def sliding(
     dynamic: Mapping[str, Any],
     columns: np.dtype | None = None,
 ) -> Stencil:
-    """`columns` is a narrower type for the pass along y, if that holds its sums."""
+    """A stencil for any size. `columns` is a narrower type for the y pass, if its sums fit that."""
     tile = sliding_tile(reach, fold.state_bytes)
     way = way_across(fold, 2 * reach[2] + 1)
     static = {"fold": fold, "deep": reach[0] > 0, "way": way, "trim": trim}
     return Stencil(
-        _large, columns or fold.dtype, reach, tile, 0.1 * fold.state_bytes, static, dynamic
+        _sliding, columns or fold.dtype, reach, tile, 0.1 * fold.state_bytes, static, dynamic
     )
 
 
@@ -80,7 +80,7 @@ def _small(tile: Tile, fold: Fold, reach: Triple, trim: Triple) -> None:
                 write(x, fold.result(fold.join_all(rows[i : i + ky]), tile.dynamic))
 
 
-def _large(tile: Tile, fold: Fold, deep: bool, way: type[Across], trim: Triple) -> None:
+def _sliding(tile: Tile, fold: Fold, deep: bool, way: type[Across], trim: Triple) -> None:
     skip_z, skip_y, skip_x = (int(t < 0) for t in trim)
 
     def write_row(z: Value, y: Value, read: Callable[[Value, int], State]) -> None:
@@ -89,7 +89,7 @@ def _large(tile: Tile, fold: Fold, deep: bool, way: type[Across], trim: Triple) 
             write(x, fold.result(read(x + skip_x, lanes), tile.dynamic))
 
     def write_if_wanted(z: Value, y: Value, read: Callable[[Value, int], State]) -> None:
-        """An even side fits into the tile's input once more than there are results."""
+        """Skip the extra row or plane that a box with an even side gives."""
         z, y = z - skip_z, y - skip_y
         with when((z >= 0) & (z < tile.depth) & (y >= 0) & (y < tile.height)):
             write_row(z, y, read)
@@ -118,16 +118,16 @@ def slide(
     lanes = lanes_of(fold.dtype)
     height, width = tile.extent(1) - ky + 1, tile.extent(2) - kx + 1
     inputs = [tile.scratch(tile.dtype, tile.pitch) for _ in range(fold.channels)]
-    down = Stream(tile, replace(fold, dtype=tile.dtype), 1, ky, 1, tile.extent(2))
+    along_y = Stream(tile, replace(fold, dtype=tile.dtype), 1, ky, 1, tile.extent(2))
     across = way(tile, fold, kx, width)
-    through = Stream(tile, fold, 0, kz, height, width) if deep else None
+    along_z = Stream(tile, fold, 0, kz, height, width) if deep else None
     batch = Lines(tile, fold, across.rows, tile.pitch)
 
     def finish(z: Value, y: Value, row: Line) -> None:
-        if through:
-            through.push(z, y, lambda x: across.read(row, x, lanes), row)
+        if along_z:
+            along_z.push(z, y, lambda x: across.read(row, x, lanes), row)
         with when(z >= kz - 1):
-            use(z - kz + 1, y, row.load if through else partial(across.read, row))
+            use(z - kz + 1, y, row.load if along_z else partial(across.read, row))
 
     for z in span(tile.extent(0)):
         for y in span(tile.extent(1)):
@@ -135,10 +135,10 @@ def slide(
                 tile.fetch(z, y, line, channel if fold.channels > 1 else None)
             done = y - ky + 1
             slot = maximum(done, 0) & (across.rows - 1)
-            down.push(
+            along_y.push(
                 y,
                 0,
-                lambda x: fold.lift([line.load(x, down.lanes) for line in inputs]),
+                lambda x: fold.lift([line.load(x, along_y.lanes) for line in inputs]),
                 batch[slot],
             )
             with when((done >= 0) & ((slot == across.rows - 1) | (done == height - 1))):

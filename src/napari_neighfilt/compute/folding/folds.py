@@ -41,17 +41,19 @@ class Fold:
         return (pixel[0],)
 
     def join(self, a: State, b: State) -> State:
+        """The state of two sets of pixels together."""
         return tuple(x + y for x, y in zip(a, b, strict=True))
 
     @property
     def can_subtract(self) -> bool:
-        """Whether `less` undoes `join` exactly."""
+        """Whether `subtract` undoes `join` exactly."""
         return self.dtype.kind != "f" and not self.may_overlap
 
-    def less(self, a: State, b: State) -> State:
+    def subtract(self, a: State, b: State) -> State:
         return tuple(x - y for x, y in zip(a, b, strict=True))
 
     def result(self, state: State, dynamic: Any) -> Any:
+        """A window's answer from its state: a value, or several for `Stencil.then`."""
         return state[0]
 
     def empty(self, lanes: int) -> State:
@@ -63,6 +65,8 @@ class Fold:
 
 @dataclass(frozen=True)
 class Extreme(Fold):
+    """The maximum if `largest`, else the minimum."""
+
     largest: bool
 
     may_overlap = True
@@ -85,23 +89,24 @@ class ExtremeOfNumbers(Extreme):
 
 @dataclass(frozen=True)
 class Mean(Fold):
-    """The sum, divided in one of three ways, of which the caller picks the cheapest exact one.
+    """The sum divided by the count. The caller picks the cheapest `division` that is exact enough:
 
-    A number divides by that constant. A float type adds `dynamic.bias` and multiplies by
-    1 / `dynamic.count` in that type. "divide" is a true division.
+    - an integer: divide by that constant, rounding;
+    - a float type: add `dynamic.bias` and multiply by 1 / `dynamic.count`, in that type;
+    - "divide": a true division by `dynamic.count`.
     """
 
-    how: int | np.dtype | Literal["divide"]
+    division: int | np.dtype | Literal["divide"]
     unsigned: np.dtype | None = None  # the result's type, if the mean is sure to fit that
 
     def result(self, state: State, dynamic: Any) -> Value:
         (total,) = state
-        if isinstance(self.how, int):
-            return (total + self.how // 2) // self.how
-        if isinstance(self.how, str):
+        if isinstance(self.division, int):
+            return (total + self.division // 2) // self.division
+        if isinstance(self.division, str):
             return total.astype(FLOAT64) / dynamic.count
         scale = 1 / dynamic.count
-        kind = self.how
+        kind = self.division
         bias = scale * dynamic.bias + (0 if self.unsigned is None else 0.5)
         mean = fma(total.astype(kind), scale.astype(kind), bias.astype(kind))
         return mean if self.unsigned is None else mean.astype(np.int32).astype(self.unsigned)
@@ -134,8 +139,9 @@ class PowerSums(Fold):
 class Moments(Fold):
     """The mean and variance of floats. NaN pixels are left out.
 
-    The state is one member, the count, and the sums of the pixels' distances from that member
-    and of their squares. So nothing cancels, however far from zero the values lie.
+    The state is a reference (any one of the pixels), the count, and the sums of the differences
+    from the reference and of their squares.
+    So nothing cancels, however far from zero the values lie.
     """
 
     @property
@@ -148,14 +154,15 @@ class Moments(Fold):
         return where(present, pixel[0], 0), where(present, zero + 1, 0), zero, zero
 
     def join(self, a: State, b: State) -> State:
-        member = where(a[1] > 0, a[0], b[0])
-        shift = b[0] - member
+        reference = where(a[1] > 0, a[0], b[0])
+        shift = b[0] - reference
         moved = fma(shift, b[1], b[2])
-        return member, a[1] + b[1], a[2] + moved, fma(shift, moved + b[2], a[3] + b[3])
+        return reference, a[1] + b[1], a[2] + moved, fma(shift, moved + b[2], a[3] + b[3])
 
     def result(self, state: State, dynamic: Any) -> State:
-        member, count, first, second = state
-        return member + first / count, maximum(0, count * second - first * first) / (count * count)
+        reference, count, total, squares = state
+        variance = maximum(0, count * squares - total * total) / (count * count)
+        return reference + total / count, variance
 
 
 class Line:

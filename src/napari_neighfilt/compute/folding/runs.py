@@ -15,7 +15,7 @@ from ..runtime.tile import Tile
 from ..simd import constant, lanes_of, span, when
 from .folds import Fold, Line, Running
 
-_LEVEL_COST = 7  # of doubling the table and revisiting the results, in reads
+_LEVEL_COST = 7  # building the next table and revisiting the results costs this many reads
 
 
 def stencil(fold: Fold, footprint: np.ndarray, dynamic: Mapping[str, Any]) -> Stencil:
@@ -30,6 +30,7 @@ def stencil(fold: Fold, footprint: np.ndarray, dynamic: Mapping[str, Any]) -> St
             return [np.where(level == j, -(-lengths >> j), 0) for j in range(top + 1)]
         return [lengths >> j & (1 if j < top else -1) for j in range(top + 1)]
 
+    # The last level to build, whose pieces are 2**top long: the one with the least total cost.
     tops = range(int(lengths.max()).bit_length())
     top = min(tops, key=lambda top: _LEVEL_COST * top + sum(map(np.sum, counts(top))))
     levels, covered = [], np.zeros_like(lengths)
@@ -59,7 +60,7 @@ def _body(tile: Tile, fold: Fold) -> None:
     pixels = tile.gather()
     volume, area = pixels.plane * tile.extent(0), tile.depth * tile.height * tile.width
     offsets = tile.offsets(pixels, dynamic.pieces, dynamic.bounds[dynamic.top + 1])
-    partial = Line(fold, tile.scratch(fold.dtype, area * parts), area)
+    so_far = Line(fold, tile.scratch(fold.dtype, area * parts), area)
     table = Line(fold, pixels.start, 0)
     if parts > 1:
         table = Line(fold, tile.scratch(fold.dtype, (volume + 64) * parts), volume + 64)
@@ -80,11 +81,11 @@ def _body(tile: Tile, fold: Fold) -> None:
                 for x in span(0, tile.width, lanes):
                     running = Running(fold, lanes)
                     with when(first > 0):
-                        running.state = partial.load(kept + x, lanes)
+                        running.state = so_far.load(kept + x, lanes)
                     for i in span(first, last):
                         piece = table.load(row + x + offsets[i], lanes)
                         running.state = fold.join(running.state, piece)
                     with when(level < dynamic.top):
-                        partial[kept + x] = running.state
+                        so_far[kept + x] = running.state
                     with when(level == dynamic.top):
                         write(x, fold.result(running.state, dynamic))

@@ -19,12 +19,12 @@ class Lines:
 
 
 def phase(position: Value, k: Value) -> Value:
-    """The place within a block of `k`. Positions are negative in a halo that wraps."""
+    """`position` modulo `k`, never negative. Positions are negative in a halo that wraps."""
     return (position % k + k) % k
 
 
 class Stream:
-    """Serves `streams` sequences of lines along one axis of the tile."""
+    """The fold of the last k lines, for each of `streams` sequences of lines along one axis."""
 
     def __init__(
         self, tile: Tile, fold: Fold, axis: int, k: Value, streams: Operand, width: Value
@@ -49,12 +49,16 @@ class Stream:
         before, so_far = lines[where(index == 0, 0, head)], lines[head]
         leaving, kept = lines[where(index < self.k, 0, place)], lines[place]
         for x in span(0, self.width, lanes):
-            total, state = fold.less(before.load(x, lanes), leaving.load(x, lanes)), read(x)
+            total, state = fold.subtract(before.load(x, lanes), leaving.load(x, lanes)), read(x)
             kept[x] = state
             out[x] = so_far[x] = fold.join(total, state)
 
     def _by_blocks(self, index: Value, head: Value, read: Callable[..., State], out: Line) -> None:
-        """A place in the ring holds a line until its block is full, then the block from there."""
+        """Van Herk's method; see `box.py`.
+
+        A place in the ring holds a plain line until its block of k is complete. It then holds the
+        fold from that line to the block's end.
+        """
         fold, k, lanes, lines = self.fold, self.k, self.lanes, self.lines
         place, ring = phase(self.start + index, k), head + 1
         before, so_far = lines[where(place == 0, 0, head)], lines[head]

@@ -36,7 +36,7 @@ GEOMETRY = {
     "shape": 3,  # of the result
     "reach": 3,
     "indices": 3,  # addresses; see Border
-    "start": 1,
+    "start": 1,  # this, "length", "flat" and "fill" are fields of Border too
     "length": 1,
     "rows": 1,  # of the source
     "flat": 1,
@@ -47,16 +47,9 @@ GEOMETRY = {
 }
 
 # The words of a job, which its threads share. The counters have cache lines of their own.
-SOURCE, CENTRE, RESULT, CANCEL_FLAG, JOB_COUNTER, POSITION, STOP, SAW_UNUSUAL = (
-    0,
-    1,
-    2,
-    3,
-    4,
-    5,
-    8,
-    9,
-)
+SOURCE, CENTRE, RESULT, CANCEL_FLAG, JOB_COUNTER = range(5)  # addresses
+POSITION = 5  # three words: z, y and x
+STOP, SAW_UNUSUAL = 8, 9
 CLAIMED, DONE = 16, 32
 JOB_WORDS = 40
 
@@ -64,7 +57,8 @@ JOB_WORDS = 40
 CAPACITY, NEEDED, HELD_TILE = range(3)
 SCRATCH_HEAD = 64
 
-_LEADER_WAITS, _HELPER_WAITS = 1000, 250  # microseconds
+# The microseconds for which a thread spins once no tile is left; see `program`.
+_LEADER_WAITS, _HELPER_WAITS = 1000, 250
 
 # Why the loop returned.
 FINISHED, OTHERS_BUSY, QUOTA_USED, NEEDS_MEMORY, STOPPED = range(5)
@@ -239,9 +233,9 @@ def _one_tile(
         )
 
     tile.connect(source, border, centre, result.dtype, output)
-    kept = control.used.value
+    used_before_body = control.used.value
     for _ in tile.passes(channels):
-        control.used.value = kept
+        control.used.value = used_before_body
         stencil.body(tile, **stencil.static)
     with when(~direct):
         for z, y in tile.rows():

@@ -52,7 +52,7 @@ def convert(value: Value, dtype: np.dtype) -> Value:
 def quotient(total: Value, count: Value) -> Value:
     """total / count, to be rounded half up, for float32 values that are whole numbers.
 
-    Division can round a quotient just below a tie up to the tie; the exact remainder tells.
+    Division alone could round x.4999… up to x.5, so the exact remainder decides.
     """
     ratio = total / count
     near = ratio.astype(np.int32).astype(ratio.dtype) - where(ratio < 0, _one(ratio), 0)
@@ -64,17 +64,17 @@ def _one(like: Value) -> Value:
 
 
 def settle(value: Value, centre: Value) -> Value:
-    """The centre pixel where a weighted mean is within its own rounding error of it.
+    """A weighted mean, replaced by the centre pixel where only rounding error separates them.
 
-    This keeps flat regions exactly flat, and uses half of the error that results may have.
+    This keeps flat regions exactly flat. It moves a result by at most half of the documented error.
     """
     centre = centre.astype(value.dtype)
-    slack = 1e-6 if value.dtype == FLOAT32 else 1e-13
-    return where(abs(value - centre) < abs(centre) * slack, centre, value)
+    tolerance = 1e-6 if value.dtype == FLOAT32 else 1e-13
+    return where(abs(value - centre) < abs(centre) * tolerance, centre, value)
 
 
 def to_key(value: Value) -> Value:
-    """Integers in the order of the values. They compare faster than floats, and NaN is a key."""
+    """Integers that sort as the values do. They compare faster, and NaN sorts at either end."""
     if value.dtype.kind != "f":
         return value
     return _flip_negatives(value.view(f"i{value.dtype.itemsize}"))

@@ -83,7 +83,7 @@ class Array:
                 line[i] = prepare(self.pixel(z, y, x + i, channel))
 
     def write(self, start: Sequence[Value], count: Value, lines: Sequence[Pointer]) -> None:
-        """Copy `count` pixels along x from one line a channel."""
+        """Copy `count` pixels along x from one line for each channel."""
         z, y, x = start
         lanes = lanes_of(self.dtype)
         gapless = self.step == len(lines)
@@ -139,7 +139,7 @@ class ByColumns(Array):
                     square = self.at(z, first, x + i)
                     transpose(square, column_pitch, self._strip + i, self._pitch)
                     ahead = square + (-side if self._upwards else 2 * side - 1)
-                    for column in span(side):  # the next strip's lines, which no CPU would foresee
+                    for column in span(side):  # the CPU cannot predict the next strip's lines
                         (ahead + column * column_pitch).prefetch(1)
             place = y - self._top.value
             row = self._strip + (side - 1 - place if self._upwards else place) * self._pitch
@@ -151,7 +151,7 @@ class ByColumns(Array):
 def _covering(count: Value, lanes: int, skew: Operand) -> Iterator[Value]:
     """Starts of vectors that cover `count` ≥ `lanes` elements exactly, by overlapping at the ends.
 
-    Those in between start at multiples of `lanes` less `skew`.
+    Those in between start at a multiple of `lanes`, minus `skew`.
     """
     for i in span(-skew, count, lanes):
         yield minimum(maximum(i, 0), count - lanes)

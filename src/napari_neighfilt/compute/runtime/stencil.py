@@ -40,14 +40,15 @@ class Stencil:
     static: Mapping[str, Any] = field(default_factory=dict)
     # Integers, floats and arrays that the code reads when it runs, as `Tile.dynamic`.
     dynamic: Dynamic = field(default_factory=dict)
-    keys: bool = False  # read floats as ordered integers
+    keys: bool = False  # read floats as integers that sort alike; see `to_key`
     joint: bool = False  # the body handles all channels at once
     rigid: bool = False  # tiles must be exactly `tile`, but for the last along each axis
     nan_is_ordinary: bool = False  # results near NaN are right, so it does not count as unusual
     weighting: "Weighting | None" = None
     # The last step: (what the body wrote, the source pixel, Tile.dynamic) -> the result.
     finish: Callable[..., Any] | None = None
-    substitute: Callable[[], "Stencil"] | None = None  # same results from code for any size
+    substitute: Callable[[], "Stencil"] | None = None  # same results, from code for any size
+    # The compiled code for each layout of arrays that this stencil has met.
     programs: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
 
     def then(self, finish: Callable[..., Any], **dynamic: float) -> "Stencil":
@@ -96,9 +97,9 @@ def margins_of(reach: Triple, trim: Triple) -> tuple[tuple[int, int], ...]:
 
 
 def gathered_tile(reach: Triple, bytes_each: int) -> Triple:
-    """A tile for a body that gathers it whole: within the L2 cache, unless the halo forbids.
+    """A tile for a body that gathers it whole: within the L2 cache, if its halo allows.
 
-    Long rows pay, since the CPU reads ahead along them and each row has a fixed cost.
+    Long rows are quicker, since the CPU reads ahead along them and each row has a fixed cost.
     """
     rz, ry, rx = reach
     depth, height = max(4 * rz, 8) if rz else 1, max(4 * ry, 16 if rz else 32)

@@ -38,12 +38,12 @@ class Border(NamedTuple):
     indices: Sequence[Pointer]
     start: Value  # the source's x at the halo's first column, before mapping
     length: Value  # the source's width
-    flat: Value  # whether a row has one value beyond each end
+    flat: Value  # true if all pixels beyond a row's end are equal, as for "nearest" and "constant"
     fill: Value
 
 
 class Output(NamedTuple):
-    """The result's memory for one channel, which is the destination itself where it can be."""
+    """Where one channel's results go: the caller's array if possible, else scratch memory."""
 
     start: Pointer
     plane: Value
@@ -81,7 +81,7 @@ class Tile:
         poll: Callable[[], None],
     ) -> None:
         self.dynamic = dynamic
-        self.depth, self.height, self.columns = shape  # of `width`, only `columns` are real
+        self.depth, self.height, self.columns = shape  # results beyond `columns` are discarded
         self.width = round_up(self.columns, COLUMNS)
         self.reach = reach
         self.position = position  # of the first result, in the whole image
@@ -93,10 +93,10 @@ class Tile:
         self.channel: Value = constant(0)
         self._stencil = stencil
         self._allocate = allocate
-        # From a row of results down to input that this thread will read soon. Asking for that,
-        # and for the next rows of results, while computing keeps the memory bus busy.
+        # The writer prefetches the input this many rows below, and the next rows of results, so
+        # that memory is read while the CPU computes.
         self._rows_ahead, self._next_tile = reach[1] + 8, next_tile
-        self._spare = allocate(self.width * 8)
+        self._discarded_row = allocate(self.width * 8)
 
     def connect(
         self,
@@ -109,10 +109,10 @@ class Tile:
         """Called by the driver, before the body."""
         self._source, self._border, self._centre = source, border, centre
         self.result, self._outputs = result, outputs
-        self._largest: dict[int, Var] = {}
-        if source.dtype.kind == "f":  # one for each vector length that reading may use
+        self._largest_read: dict[int, Var] = {}
+        if source.dtype.kind == "f":  # the largest magnitude so far, for each length of vector
             kind = key_type(stored_as(source.dtype))
-            self._largest = {1 << i: Var(constant(0, kind, 1 << i)) for i in range(7)}
+            self._largest_read = {1 << i: Var(constant(0, kind, 1 << i)) for i in range(7)}
         source.make_room(self.scratch, self.pitch)
         centre.make_room(self.scratch, self.pitch)
         self._centres = self.scratch(stored_as(centre.dtype), self.width * MOST_ROWS)
@@ -141,15 +141,16 @@ class Tile:
     def saw_unusual(self) -> Value:
         """Whether a NaN, an infinity or a huge float was read."""
         seen = constant(False, bool)
-        for lanes, largest in self._largest.items():
+        for lanes, largest in self._largest_read.items():
             size = largest.value.dtype.itemsize
             above = largest.value >= int(np.array(UNUSUAL[size], f"f{size}").view(f"i{size}"))
             seen |= above if lanes == 1 else any_lane(above)
         return seen
 
     def _prepare(self, pixels: Value) -> Value:
-        if self._largest:
-            largest = self._largest[pixels.lanes]
+        """Note the pixels' magnitude for `saw_unusual`, and convert them for the body."""
+        if self._largest_read:
+            largest = self._largest_read[pixels.lanes]
             sizes = abs(pixels)
             if self._stencil.nan_is_ordinary:
                 sizes = maximum(sizes, 0)
@@ -193,7 +194,7 @@ class Tile:
         start = (sz, sy, border.start + first)
         source.read(start, which, last - first, line + first, self._prepare)
         edge(last, count)
-        for x in span(count, self.extent(2), lanes):  # stale bytes could be slow subnormals
+        for x in span(count, self.extent(2), lanes):  # leftovers could be subnormal, which is slow
             line[x] = constant(0, line.dtype, lanes)
 
     def gather(self, channel: "Operand | None" = None) -> Gathered:
@@ -243,11 +244,16 @@ class Tile:
         which = self.channel if channel is None else constant(channel)
         output, finish = self._outputs(which), self._stencil.finish
         row = output.start + (output.plane * z + output.pitch * y)
-        row = Pointer.at(where(y < self.height, row.address, self._spare.address), row.dtype)
+        row = Pointer.at(
+            where(y < self.height, row.address, self._discarded_row.address), row.dtype
+        )
         if finish:
             centres = self.centres(z, minimum(y, self.height - 1), slot, which)
 
-        soon, below = self._centre.at(z, y + self._rows_ahead, 0), row + output.pitch * MOST_ROWS
+        next_input, next_output = (
+            self._centre.at(z, y + self._rows_ahead, 0),
+            row + output.pitch * MOST_ROWS,
+        )
 
         def write(x: Value, value: Any) -> None:
             if finish:
@@ -255,14 +261,14 @@ class Tile:
                 value = finish(value, centres.load(x, lanes), self.dynamic)
             value = convert(value, self.result)
             if not isinstance(self._centre, ByColumns):
-                (soon + x).prefetch(value.lanes * soon.dtype.itemsize)
+                (next_input + x).prefetch(value.lanes * next_input.dtype.itemsize)
             if output.uncached:
                 row.store_past_caches(x, value)
                 return
             with Exit() as stored:
                 with when(x + value.lanes <= self.columns):
                     row[x] = value
-                    (below + x).prefetch(value.lanes * row.dtype.itemsize)
+                    (next_output + x).prefetch(value.lanes * row.dtype.itemsize)
                     stored.leave()
                 with when(x < self.columns):
                     (row + x).store_first(self.columns - x, value)

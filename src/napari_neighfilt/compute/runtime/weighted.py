@@ -44,6 +44,8 @@ def _in_smaller_tiles(sums: Stencil) -> Stencil:
 
 
 class WeightedTile(Tile):
+    """Runs the body on the weights and then on the weighted pixels, and divides."""
+
     def connect(self, *arguments: Any) -> None:
         super().connect(*arguments)
         assert self._stencil.weighting is not None
@@ -53,12 +55,12 @@ class WeightedTile(Tile):
         self._opacity = self.scratch(self.dtype, self.pitch)
 
     def passes(self, channels: int) -> Iterator[None]:
-        """`_weighing` marks a pass that sums the weights. Alpha's is also its own result."""
+        """The weights are summed first. For alpha, that pass also gives alpha's own result."""
         for i in span(channels if self._by == "alpha" else 2 * channels):
             if self._by == "alpha":
-                self.channel, self._weighing = (i + _ALPHA) & 3, i == 0
+                self.channel, self._summing_weights = (i + _ALPHA) & 3, i == 0
             else:
-                self.channel, self._weighing = i >> 1, (i & 1) == 0
+                self.channel, self._summing_weights = i >> 1, (i & 1) == 0
             yield
 
     def fetch(self, z: Operand, y: Operand, line: Pointer, channel: Any = None) -> None:
@@ -68,7 +70,7 @@ class WeightedTile(Tile):
         lanes = lanes_of(self.dtype)
         for x in span(0, self.extent(2), lanes):
             pixels = line.load(x, lanes)
-            weighted = where(self._weighing, constant(1, self.dtype), pixels)
+            weighted = where(self._summing_weights, constant(1, self.dtype), pixels)
             if self._by == "alpha":
                 scale = self.dynamic.opacity_scale.astype(self.dtype)
                 line[x] = weighted * (self._opacity.load(x, lanes) * scale)
@@ -84,11 +86,11 @@ class WeightedTile(Tile):
 
         def write(x: Value, sums: Value) -> None:
             sums = sums.astype(kind)
-            with when(self._weighing):
+            with when(self._summing_weights):
                 weights[x] = sums
                 if self._by == "alpha":
                     store(x, sums / self.dynamic.opacity_divisor.astype(kind))
-            with when(~self._weighing):
+            with when(~self._summing_weights):
                 weight, centre = weights.load(x, sums.lanes), centres.load(x, sums.lanes)
                 centre = centre.astype(kind)
                 known = (weight > 0) & (centre == centre)

@@ -9,7 +9,7 @@ from ..boxes import Box, Runs, corner_of, relative
 
 Index = tuple[int, ...]
 
-# Dask spends about a millisecond on a task, and fast filters take that for 1 MB. Above 32 MB
+# Dask spends about a millisecond on a task, as long as a fast filter on 1 MB. Above 32 MB
 # the allocator stops reusing memory, and fresh pages cost as much as a 3×3×3 median.
 SMALL_BYTES = 4 * 2**20
 GOOD_BYTES = 16 * 2**20
@@ -96,6 +96,7 @@ def choose_blocks(
 
 
 def _merged(edges: Sequence[int], size: int) -> list[int]:
+    """The lengths of runs of whole chunks, each at least `size` long but for the last."""
     kept = [0]
     for edge in edges[1:]:
         if edge - kept[-1] >= size or edge == edges[-1] > kept[-1]:

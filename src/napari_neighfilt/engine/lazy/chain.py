@@ -27,8 +27,8 @@ from .blocks import Grid, Index, choose_blocks, cut, within
 if TYPE_CHECKING:
     from ..task import Task
 
-# Dask's order keeps about a third of the rims that it could share. So a large store is worked
-# through in batches of blocks, each with rims of its own that take this much in all.
+# In Dask's order of tasks, about a third of all shared rims are in memory at once. So a large store
+# is worked through in batches of blocks, each with its own rims, which take this much in all.
 BATCH_RIM_BYTES = 2**29
 MAX_RIM_BYTES = 2**22  # thicker halos are read from the store
 
@@ -69,7 +69,7 @@ class Chain:
         self.cells = chunks if store is None else self.blocks  # the source is read in these
         self.rim = self._choose_rim()
         self._batch = self._choose_batch()
-        # Batches that touch differ in whether they are odd or even along some axis.
+        # Batches that touch must not share rims. They differ in being odd or even along some axis.
         split = [r and n > self._batch for r, n in zip(self.rim, self.cells.counts, strict=True)]
         self._split_axes = [axis for axis, is_split in enumerate(split) if is_split]
         self.passes = list(self._choose_passes())
@@ -125,19 +125,19 @@ class Chain:
         )
 
     def _choose_rim(self) -> list[int]:
-        """The rims' thickness along each axis; all 0 where they would not pay."""
+        """The rims' thickness along each axis; all 0 where they would save nothing."""
         cells = self.cells
         rim = [r if count > 1 else 0 for r, count in zip(self.reach, cells.counts, strict=True)]
-        pays = self._rim_bytes(rim) <= math.prod(cells.largest) * self.dtype.itemsize / 2
+        worthwhile = self._rim_bytes(rim) <= math.prod(cells.largest) * self.dtype.itemsize / 2
         if self.store is not None:
-            # Rims read the source twice. This is how often plain reads of each halo would.
+            # With rims the source is read twice. Without them it would be read this many times.
             reads = math.prod(
                 1 + 2 * math.ceil(r / chunk) * chunk / size
                 for r, chunk, size in zip(rim, self.chunks.largest, cells.largest, strict=True)
             )
-            pays &= reads > 2 and self._rim_bytes(rim) <= MAX_RIM_BYTES
-            pays &= not reads_parts(self.store)
-        return rim if pays else [0] * len(rim)
+            worthwhile &= reads > 2 and self._rim_bytes(rim) <= MAX_RIM_BYTES
+            worthwhile &= not reads_parts(self.store)
+        return rim if worthwhile else [0] * len(rim)
 
     def _choose_batch(self) -> int:
         """How many blocks long a batch is."""
@@ -309,7 +309,7 @@ class _Held:
 
 
 def reads_parts(store: Any) -> bool:
-    """Whether a part of a chunk costs no more than its share."""
+    """True if the store can read part of a chunk without decoding all of it."""
     return isinstance(store, np.ndarray) or getattr(store, "reads_parts", False)
 
 

@@ -28,7 +28,8 @@ def filter_lazily(task: "Task", array: Any) -> da.Array:
     token = tokenize(array.name, array.chunks, task)
     layer = array.dask.layers.get(array.name)
     old = layer.chain if isinstance(layer, _Blocks) else None
-    # A halo would make a filter that computes whole cells compute all those around as well.
+    # Join the chain that made `array`, unless a step of it computes whole cells of a grid: for the
+    # new step's halo, each block would then compute all the cells around it too.
     if old and not (any(task.reach) and any(earlier.grid for earlier in old.tasks)):
         source = layer.source
         chain = Chain(old.store, old.chunks, old.dtype, (*old.tasks, task), old.enlarge)

@@ -19,7 +19,7 @@ from ..boxes import Box, shape_of
 from .blocks import Grid, Index, within
 
 STREAMED_BYTES = 2**30  # larger arrays are written past the system's file cache
-_CACHED_BYTES = 2**28  # of those, what stays there while the disk catches up
+_CACHED_BYTES = 2**28  # how much of such an array stays cached while the disk catches up
 
 
 @dataclass
@@ -47,7 +47,7 @@ class RawChunks:
         return result
 
     def __setitem__(self, box: Box, pixels: np.ndarray) -> None:
-        """Write whole chunks. Not atomic: meant for drafts."""
+        """Write whole chunks. Not atomic, so only for files that are renamed when complete."""
         buffer = np.empty(self.chunks, self.dtype)
         for index, part in self._grid.touched([[side] for side in box]):
             if part != self._grid.box(index):
@@ -63,10 +63,10 @@ class RawChunks:
             with open(path, "wb") as file:
                 file.write(chunk.astype(self.dtype, copy=False).data)
             if math.prod(self.shape) * self.dtype.itemsize > STREAMED_BYTES:
-                self._drop_behind(path, buffer.nbytes)
+                self._drop_from_cache(path, buffer.nbytes)
 
-    def _drop_behind(self, path: str, size: int) -> None:
-        """Reuse a little of the file cache, which is faster than filling it and evicts no input."""
+    def _drop_from_cache(self, path: str, size: int) -> None:
+        """Keep few written chunks in the file cache. That is quicker, and evicts no input."""
         _advise_unneeded(path)  # this starts writing it out
         self._cached.append(path)
         if len(self._cached) * size > _CACHED_BYTES:

@@ -32,32 +32,33 @@ def subtract_background(
     _, height, width = layout.spatial_part(layout.shape, 1)
     work = FLOAT32 if image.itemsize <= (4 if image.kind == "f" else 2) else FLOAT64
     sign = -1.0 if light else 1.0
-    # Unsigned types cannot hold what lies below a light background, so that becomes their white.
+    # Dark objects minus a light background are negative, so an unsigned type has its white added.
     white = limits(image)[1] if light and not background and image.kind in "ub" else 0
-    late = white >= 2**53 and context.rounds  # no float holds such a sum
-    kind = context.result if is_compiled(context.result) and not late else FLOAT64
+    add_white_as_integer = white >= 2**53 and context.rounds  # no float holds such a sum
+    kind = context.result if is_compiled(context.result) and not add_white_as_integer else FLOAT64
 
-    def finished(stencil: Stencil) -> Stencil:
+    def subtracting(stencil: Stencil) -> Stencil:
         return stencil.then(
             steps.subtracted,
             sign=sign,
             create=int(background),
-            offset=0.0 if late else float(white),
+            offset=0.0 if add_white_as_integer else float(white),
             rounding=0.5 * context.rounds,
         )
 
-    def whitened(values: np.ndarray) -> np.ndarray:
-        if not late:
+    def with_white_added(values: np.ndarray) -> np.ndarray:
+        """For uint64, whose white the stencil has left out: white − depth is ~depth."""
+        if not add_white_as_integer:
             return values
         depth = np.empty(values.shape, np.uint64)
         store(-np.floor(values + 0.5), depth)
         return ~depth
 
     if method == "ball":
-        stencil = finished(ball.stencil(radius, (height, width), work, sign, smooth))
+        stencil = subtracting(ball.stencil(radius, (height, width), work, sign, smooth))
         return Operation(
             Window(stencil.reach),
-            lambda block: whitened(block.apply(stencil, block.data, kind)),
+            lambda block: with_white_added(block.apply(stencil, block.data, kind)),
             stencil,
             composed=True,
             takes_unusual=True,
@@ -73,9 +74,9 @@ def subtract_background(
         for c in range(channels):
             plane, result = block.data[..., c : c + 1], out[..., c : c + 1]
             with current_monitor().part(c / channels, (c + 1) / channels).watching():
-                under, rise = _slide_paraboloid(plane, radius, work, sign, smooth)
-            _run(finished(steps.lowering(work, rise)), under, result, plane)
-        return whitened(out)
+                surface, mean_shift = _slide_paraboloid(plane, radius, work, sign, smooth)
+            _run(subtracting(steps.lowering(work, mean_shift)), surface, result, plane)
+        return with_white_added(out)
 
     grid = (1, height, width)
     return Operation(Window((0, 0, 0)), general, composed=True, grid=grid, alpha="keep")
@@ -110,21 +111,21 @@ def _slide_paraboloid(
     plane: np.ndarray, radius: float, work: np.dtype, sign: float, smooth: bool
 ) -> tuple[np.ndarray, float]:
     """The background of `sign` × a whole plane, and by how much smoothing has raised it."""
-    monitor, rise = current_monitor(), 0.0
+    monitor, mean_shift = current_monitor(), 0.0
     if smooth:
-        plane, rise = _without_pits(plane, sign)
+        plane, mean_shift = _dilated(plane, sign)
     surface = Surface((plane.shape[2], plane.shape[3]), work, monitor.preparing)
-    under = surface.pixels[None, None, :, :, None]
-    _run(steps.smoothing(work, sign, smooth), plane, under)
+    background = surface.pixels[None, None, :, :, None]
+    _run(steps.smoothing(work, sign, smooth), plane, background)
     _lower_corners(surface.pixels, radius)
     for i, direction in enumerate(_PASSES):
-        c = (0.5 if direction in ("rows", "columns") else 1) / radius
+        curvature = (0.5 if direction in ("rows", "columns") else 1) / radius
         with monitor.part(i / len(_PASSES), (i + 1) / len(_PASSES)).watching():
-            workers.each(operator.call, surface.jobs(direction, c))
-    return under, rise
+            workers.each(operator.call, surface.jobs(direction, curvature))
+    return background, mean_shift
 
 
-def _without_pits(plane: np.ndarray, sign: float) -> tuple[np.ndarray, float]:
+def _dilated(plane: np.ndarray, sign: float) -> tuple[np.ndarray, float]:
     """The 3×3 maximum, or minimum if `sign` is negative, and how far it moves the mean."""
     fold, moved = Extreme(plane.dtype, largest=sign > 0), np.empty(plane.shape, plane.dtype)
     stencil, known = Window((0, 1, 1)).stencil(fold), True
@@ -142,7 +143,7 @@ def _without_pits(plane: np.ndarray, sign: float) -> tuple[np.ndarray, float]:
 def _lower_corners(pixels: np.ndarray, radius: float) -> None:
     """A parabola always touches a line's ends, so a bright corner would count as background.
 
-    Each corner is lowered to what the two edges and the diagonal that meet there expect of it.
+    Each corner is lowered to the mean of three extrapolations: along its edges and its diagonal.
     """
     top, bottom, left, right = (
         _open_and_extend(line, 0.5 / radius)
@@ -161,7 +162,7 @@ def _lower_corners(pixels: np.ndarray, radius: float) -> None:
 
 
 def _open_and_extend(line: np.ndarray, c: float) -> tuple[float, float]:
-    """Open a line in place, and estimate its two ends from the contacts near them."""
+    """Open a line in place by a parabola c·x², and extrapolate its ends from the contacts."""
     surface = Surface((1, len(line)), line.dtype, current_monitor().preparing)
     surface.pixels[0] = line
     contacts, last = surface.open("rows", c, 0, 1), len(line) - 1

@@ -24,7 +24,7 @@ from ...engine.stencil_run import run_stencil
 from ..parameters import MAX_SIGMA
 from .linear import fits_float32, renormalised, separable_sums
 
-_WIDER = 1.6  # the ratio at which a difference of Gaussians is most like a Laplacian (Marr 1980)
+_WIDER = 1.6  # this ratio of sigmas approximates a Laplacian (Marr and Hildreth 1980)
 _LEAST_SIGMA = 1e-15  # up to here an axis is left alone, as in SciPy
 _MOST_FLOAT32_REACH = 130  # see `gaussian._MOST_FLOAT32_WEIGHTS`
 
@@ -37,8 +37,8 @@ def find_edges(context: Context) -> Operation:
     return stencil_operation(Window(reach), general, sobel.stencil(reach, work, whole))
 
 
-def _lines(sigma: float) -> np.ndarray:
-    """SciPy's weights for the Gaussian and its two derivatives, these in units of sigma."""
+def _gaussian_weights(sigma: float) -> np.ndarray:
+    """SciPy's weights in three rows: the Gaussian, and σ and σ² times its two derivatives."""
     if sigma <= _LEAST_SIGMA:
         return np.array([[1.0], [0], [0]])
     reach = int(4 * sigma + 0.5)
@@ -57,7 +57,8 @@ def _term(*axes: int) -> Term:
 
 
 def _operation(context: Context, bank: Bank) -> Operation:
-    narrow = fits_float32(context) and sum(bank.reach) <= 2 * _MOST_FLOAT32_REACH
+    """The operation that computes the bank's derivatives and joins them."""
+    in_float32 = fits_float32(context) and sum(bank.reach) <= 2 * _MOST_FLOAT32_REACH
     in_float64 = cache(lambda: derivatives.stencil(bank, FLOAT64))
 
     def general(block: Block) -> np.ndarray:
@@ -70,13 +71,16 @@ def _operation(context: Context, bank: Bank) -> Operation:
         return best
 
     stencil = (
-        derivatives.stencil(bank, FLOAT32 if narrow else FLOAT64) if bank.fits_a_tile else None
+        derivatives.stencil(bank, FLOAT32 if in_float32 else FLOAT64) if bank.fits_a_tile else None
     )
     return Operation(Window(bank.reach), general, stencil, alpha="keep")
 
 
 def _term_by_term(bank: Bank, scale: int, block: Block) -> np.ndarray:
-    """In a derivative a missing pixel counts as equal to the centre. A blur leaves it out."""
+    """One scale's result, with each derivative computed as an image of its own.
+
+    In a derivative a missing pixel counts as equal to the centre. A blur leaves it out.
+    """
     centre = block.data[:, *block.inner].astype(FLOAT64)
     stacked, count = np.empty((len(bank.terms) + 1, *centre.shape)), len(bank.terms)
     stacked[-1] = centre
@@ -91,7 +95,7 @@ def _term_by_term(bank: Bank, scale: int, block: Block) -> np.ndarray:
             if block.lacks_pixels:
                 with current_monitor().part().watching():
                     stacked[i] += centre * (total - sums(block, block.presence(), 1))
-        if bank.balanced:  # what is left of a flat region is rounding
+        if bank.balanced:  # in a flat region, anything but 0 is a rounding error
             stacked[i][abs(stacked[i]) < 1e-14 * abs(centre)] = 0
     # Any split into rows will do, since each pixel is joined alone.
     source = np.moveaxis(stacked.reshape(count + 1, 1, 1, -1, math.prod(centre.shape[3:])), 0, -1)
@@ -103,24 +107,24 @@ def _term_by_term(bank: Bank, scale: int, block: Block) -> np.ndarray:
     return out.reshape(centre.shape)
 
 
-def _total(terms: Sequence[Value], centre: Value, dynamic: Any, scale: Value) -> Value:
+def _sum_of_terms(terms: Sequence[Value], centre: Value, dynamic: Any, scale: Value) -> Value:
     return sum(terms[1:], terms[0])
 
 
 def laplacian_of_gaussian(context: Context, sigma: Any, normalise: bool) -> Operation:
     sigmas = _sigmas(context, sigma)
-    lines = [_lines(s) for s in sigmas]
+    lines = [_gaussian_weights(s) for s in sigmas]
     axes = [axis for axis, s in enumerate(sigmas) if s > _LEAST_SIGMA]
     for axis in axes:
         lines[axis][2] *= -1 if normalise else sigmas[axis] ** -2
-    if lines[0].shape[1] == 1 and 0 in axes:  # so that there is a pass along z to apply it
+    if lines[0].shape[1] == 1 and 0 in axes:  # a reach of 0 would skip the pass along z
         lines[0] = np.pad(lines[0], ((0, 0), (1, 1)))
     terms = tuple(_term(axis, axis) for axis in axes or [2])
-    operation = _operation(context, Bank([[lines]], terms, _total, {}))
+    operation = _operation(context, Bank([[lines]], terms, _sum_of_terms, {}))
     if context.mode != "constant" or context.cval == 0:
         return operation
 
-    def in_passes(block: Block) -> np.ndarray:
+    def axis_by_axis(block: Block) -> np.ndarray:
         """SciPy gives each axis' pass the same constant, as does our `gaussian` with an order."""
         if block.lacks_pixels:
             return operation.general(block)
@@ -132,7 +136,7 @@ def laplacian_of_gaussian(context: Context, sigma: Any, normalise: bool) -> Oper
             total += block.apply(passes, block.data)
         return total
 
-    return replace(operation, general=in_passes, stencil=None)
+    return replace(operation, general=axis_by_axis, stencil=None)
 
 
 def _difference(terms: Sequence[Value], centre: Value, dynamic: Any, scale: Value) -> Value:
@@ -144,13 +148,13 @@ def difference_of_gaussians(context: Context, sigma: Any, high_sigma: Any) -> Op
     high = [_WIDER * s for s in low] if high_sigma is None else _sigmas(context, high_sigma)
     if max(high) > MAX_SIGMA:
         raise ValueError(f"{_WIDER} × sigma may be at most {MAX_SIGMA}, got a sigma of {sigma}")
-    lines = [[_lines(s) for s in sigmas] for sigmas in (low, high)]
+    lines = [[_gaussian_weights(s) for s in sigmas] for sigmas in (low, high)]
     return _operation(context, Bank([lines], (Term(0, 0, 0, 0), Term(1, 0, 0, 0)), _difference, {}))
 
 
-def _balanced_lines(sigma: float) -> np.ndarray:
-    """SciPy's second derivative of a constant is not 0, least of all below a sigma of 1."""
-    lines = _lines(sigma)
+def _weights_summing_to_zero(sigma: float) -> np.ndarray:
+    """As `_gaussian_weights`, but a constant's second derivative is 0. With SciPy's it is not."""
+    lines = _gaussian_weights(sigma)
     lines[2, lines.shape[1] // 2] -= lines[2].sum()
     return lines
 
@@ -164,7 +168,7 @@ def _hessian(
         raise ValueError(
             f"sigma × scales may be at most {MAX_SIGMA}, got {max(sigmas)} × {max(scales)}"
         )
-    lines = [[[_balanced_lines(s * scale) for s in sigmas]] for scale in scales]
+    lines = [[[_weights_summing_to_zero(s * scale) for s in sigmas]] for scale in scales]
     # An axis along which no window reaches has no curvature, and does not count as a dimension.
     axes = [axis for axis in range(3) if any(each[axis].shape[1] > 1 for (each,) in lines)] or [2]
     terms = tuple(_term(*pair) for pair in [*zip(axes, axes, strict=True), *combinations(axes, 2)])

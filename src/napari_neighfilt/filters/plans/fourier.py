@@ -1,7 +1,7 @@
 """Correlation by FFT, whose error is relative to the largest pixel nearby.
 
-Unless the caller forces it, it is used only for blocks where that is within the error allowed to
-every window, which is when no pixel but 0 is tiny beside the largest.
+Other methods err only relative to a window's own pixels. So unless the caller forces it, the FFT
+is used only for blocks in which no pixel but 0 is tiny beside the largest.
 """
 
 from collections.abc import Callable
@@ -16,20 +16,23 @@ from ...compute.runtime.numbers import FLOAT64, magnitude
 from ...compute.runtime.stencil import Stencil, Triple, reach_of
 from ...engine.block import Block
 
-_LEAST_SHARE = 1e-8
-# Weights other than 0 from which the FFT beats direct sums: for our transform, for each unit of
-# its effort, and for SciPy's, which takes the 3D and the widest kernels.
+_LEAST_SHARE = 1e-8  # of a block's largest pixel; below that, a pixel is tiny
+# The FFT beats direct sums from this many weights other than 0. The first figure is for our
+# transform, times `fourier.effort`. The second is for SciPy's, used for 3D and very wide kernels.
 _WEIGHTS_OURS, _WEIGHTS_SCIPY = 210, 1100
 
 
-def pays(kernel: np.ndarray) -> bool:
+def is_quicker(kernel: np.ndarray) -> bool:
     ours = fourier.tile_for(kernel.shape) is not None
     least = _WEIGHTS_OURS * fourier.effort(kernel.shape) if ours else _WEIGHTS_SCIPY
     return bool(np.count_nonzero(kernel) >= least)
 
 
 class Transform:
-    """`whole` says that the weights are whole numbers. Blocks must be the cells of `grid`."""
+    """A kernel's correlation by FFT, for blocks that are the cells of `grid`.
+
+    `whole` says that the weights are whole numbers.
+    """
 
     def __init__(self, kernel: np.ndarray, forced: bool, whole: bool) -> None:
         self.kernel, self.reach = kernel, reach_of(kernel.shape)

@@ -18,15 +18,21 @@ from ...engine.dtypes import is_compiled
 from ...engine.operation import Context, Operation
 from ..parameters import MAX_RADIUS
 from .linear import fits_float32, renormalised, separable_sums
-from .narrowing import narrowed_where_small
+from .narrowing import in_int32_where_it_fits
 from .statistics import in_float64
-from .weighted_sums import exactly_by_alpha, omitting_nan, quickly_by_alpha, settled, spreading_nan
+from .weighted_sums import (
+    by_alpha_in_float32,
+    exactly_by_alpha,
+    omitting_nan,
+    settled,
+    spreading_nan,
+)
 
-# Up to this many weights over all axes, float32 sums of a Gaussian err by a fifth of the
-# 1e-6 that `settle` relies on (root mean square, for a flat image).
+# `settle` needs float32 sums to err by less than 1e-6. With this many weights over all axes, a
+# Gaussian of a flat image errs by a fifth of that (root mean square).
 _MOST_FLOAT32_WEIGHTS = 520
-_ONE = np.ones(1)
-_WHOLE_WINDOWS = "{} leaves out pixels, and a derivative (order) needs all of them; {}"
+_NO_BLUR = np.ones(1)
+_NEEDS_WHOLE_WINDOWS = "{} leaves out pixels, and a derivative (order) needs all of them; {}"
 
 
 def _weights(context: Context, sigma: Any, truncate: float, radius: Any) -> tuple[np.ndarray, ...]:
@@ -43,10 +49,12 @@ def _weights(context: Context, sigma: Any, truncate: float, radius: Any) -> tupl
     for s, r in zip(sigmas, map(int, radii), strict=True):
         # No weight is exactly 0, which would turn an infinite pixel into NaN.
         curve = (
-            np.exp(np.maximum(-0.5 * (np.arange(-r, r + 1) / s) ** 2, -200)) if s > 1e-15 else _ONE
+            np.exp(np.maximum(-0.5 * (np.arange(-r, r + 1) / s) ** 2, -200))
+            if s > 1e-15
+            else _NO_BLUR
         )
         lists.append(curve / curve.sum())
-    return context.layout.per_slot(lists, _ONE)
+    return context.layout.per_slot(lists, _NO_BLUR)
 
 
 def _exact(context: Context, weights: tuple[np.ndarray, ...]) -> Operation:
@@ -61,9 +69,10 @@ def _exact(context: Context, weights: tuple[np.ndarray, ...]) -> Operation:
         if context.omit:
             stencil = omitting_nan(summing, work)
         by_alpha = partial(exactly_by_alpha, context, summing, 1.0, whole=False)
-        vanishes = math.prod(line[0] for line in weights) < 1e-20  # times alpha, in float32
-        if work == FLOAT32 and context.dtype.kind == "u" and not vanishes:
-            by_alpha = partial(quickly_by_alpha, context, summing)
+        # In float32, a smaller weight times alpha could become 0.
+        underflows = math.prod(line[0] for line in weights) < 1e-20
+        if work == FLOAT32 and context.dtype.kind == "u" and not underflows:
+            by_alpha = partial(by_alpha_in_float32, context, summing)
     return Operation(
         window,
         lambda block: renormalised(block, sums, 1.0, 1.0),
@@ -85,7 +94,7 @@ def gaussian(
         return _derivative(context, weights, sigma, order)
     if method == "recursive":
         return _recursive(context, weights, _exact(context, weights))
-    return narrowed_where_small(context, partial(_exact, weights=weights))
+    return in_int32_where_it_fits(context, partial(_exact, weights=weights))
 
 
 def derivative_weights(blur: np.ndarray, sigma: float, order: int) -> np.ndarray:
@@ -104,20 +113,22 @@ def _derivative(context: Context, blurs: Sequence[np.ndarray], sigma: Any, order
     ]
     window, sums = Window(reach_of(tuple(map(len, weights)))), separable_sums(weights)
     if context.mode == "shrink":
-        raise ValueError(_WHOLE_WINDOWS.format("mode 'shrink'", "use 'nearest' or another mode"))
+        raise ValueError(
+            _NEEDS_WHOLE_WINDOWS.format("mode 'shrink'", "use 'nearest' or another mode")
+        )
     # SciPy gives each axis' pass the same constant, which matters unless that is 0.
-    in_passes = context.mode == "constant" and context.cval != 0
+    axis_by_axis = context.mode == "constant" and context.cval != 0
 
     def general(block: Block) -> np.ndarray:
         if block.lacks_pixels and block.frame.hidden is not None and block.frame.hidden.any():
-            raise ValueError(_WHOLE_WINDOWS.format("nan_policy 'omit'", "use 'propagate'"))
-        if in_passes:
+            raise ValueError(_NEEDS_WHOLE_WINDOWS.format("nan_policy 'omit'", "use 'propagate'"))
+        if axis_by_axis:
             passes = [separable.along(slot, weights[slot], FLOAT64) for slot in layout.slots]
             return block.apply(passes, block.data)
         return sums(block, block.data, block.frame.cval)
 
     stencil = None
-    if separable.fits_a_tile(window.reach) and not in_passes:
+    if separable.fits_a_tile(window.reach) and not axis_by_axis:
         small = sum(map(len, weights)) <= _MOST_FLOAT32_WEIGHTS
         work = FLOAT32 if small and fits_float32(context) else FLOAT64
         stencil = spreading_nan(context, separable.stencil(weights, work))
@@ -135,7 +146,7 @@ def _recursive(context: Context, weights: tuple[np.ndarray, ...], exact: Operati
     passes: list[Stencil] = []
     for axis in (2, 1, 0):
         if len(weights[axis]) > 1:
-            # Short windows, and odd shapes that no few cosines match, are summed directly.
+            # A window that is short, or that a few cosines cannot approximate, is summed directly.
             line = weights[axis]
             passes.append(recursive.stencil(line, axis, work) or separable.along(axis, line, work))
     if not passes:
@@ -147,7 +158,7 @@ def _recursive(context: Context, weights: tuple[np.ndarray, ...], exact: Operati
         if block.frame.mode == "constant":
             low, high = min(low, block.frame.cval), max(high, block.frame.cval)
         if max(-low, high) > 1e30 or block.frame.hidden is not None:
-            return exact.general(block)  # a recurrence would carry these along the row
+            return exact.general(block)  # a recurrence would spread huge or missing pixels
         if block.lacks_pixels:
             present = block.apply(passes, block.presence())
             return (block.apply(passes, block.data) / present).clip(low, high)

@@ -25,7 +25,7 @@ Sums = Callable[[Block, np.ndarray, float], np.ndarray]
 # float32 sums stay within the promised error up to these numbers of weights.
 _MOST_FLOAT32_DIRECT, _MOST_FLOAT32_SEPARABLE = 1100, 66
 _LEAST_SEPARABLE = 26  # up to 5×5, one direct pass is as quick as two short ones
-_NEGATIVE = "{} needs a kernel with no negative weight, since the rest are rescaled; {}"
+_NO_NEGATIVE_WEIGHTS = "{} needs a kernel with no negative weight, since the rest are rescaled; {}"
 
 
 def fits_float32(context: Context) -> bool:
@@ -34,7 +34,7 @@ def fits_float32(context: Context) -> bool:
 
 
 def renormalised(block: Block, sums: Sums, total: float, divisor: float) -> np.ndarray:
-    """The sums over `divisor`. Where pixels are missing, the rest stand for the `total` weight."""
+    """sums / divisor. Where pixels are missing, the other weights are scaled up to `total`."""
     values = sums(block, block.filled(0), block.frame.cval)
     if not block.lacks_pixels or not total:
         return values / divisor
@@ -43,12 +43,15 @@ def renormalised(block: Block, sums: Sums, total: float, divisor: float) -> np.n
 
 
 def separable_sums(weights: Sequence[np.ndarray]) -> Sums:
+    """For a kernel that is the product of `weights` along z, y and x."""
+
     @cache
     def passes() -> list[Stencil]:
         if separable.fits_a_tile(reach_of(tuple(map(len, weights)))):
             return [separable.stencil(weights, FLOAT64)]
         return [separable.along(axis, line, FLOAT64) for axis, line in enumerate(weights)]
 
+    # Each pass would have multiplied the constant border by the sum of its weights.
     gains = [1.0, float(weights[0].sum()), float(weights[0].sum() * weights[1].sum())]
     return lambda block, data, cval: block.apply(passes(), data, cval=[cval * g for g in gains])
 
@@ -85,23 +88,25 @@ def _factors(kernel: np.ndarray) -> list[np.ndarray] | None:
     return lines if close else None
 
 
-def _folded(value: Value, dynamic: Any) -> Value:
+def _absolute_if_asked(value: Value, dynamic: Any) -> Value:
     return abs(value) if hasattr(dynamic, "absolute") else value
 
 
-def _scaled(total: Value, centre: Value, dynamic: Any) -> Value:
+def _times_reciprocal(total: Value, centre: Value, dynamic: Any) -> Value:
     scale, offset = (1 / dynamic.divisor).astype(total.dtype), dynamic.offset.astype(total.dtype)
-    return _folded(fma(total, scale, offset), dynamic)
+    return _absolute_if_asked(fma(total, scale, offset), dynamic)
 
 
 def _divided(total: Value, centre: Value, dynamic: Any) -> Value:
     kind = total.dtype
-    return _folded(total / dynamic.divisor.astype(kind) + dynamic.offset.astype(kind), dynamic)
+    return _absolute_if_asked(
+        total / dynamic.divisor.astype(kind) + dynamic.offset.astype(kind), dynamic
+    )
 
 
 def _averaged(total: Value, centre: Value, dynamic: Any) -> Value:
     mean = settle(total * (1 / dynamic.divisor).astype(total.dtype), centre)
-    return _folded(mean + dynamic.offset.astype(total.dtype), dynamic)
+    return _absolute_if_asked(mean + dynamic.offset.astype(total.dtype), dynamic)
 
 
 def sum_of_weights(kernel: np.ndarray) -> float:
@@ -138,12 +143,14 @@ def correlate(
     if divisor == 0:
         raise ValueError("divisor must not be 0; give another number or 'auto'")
     if context.mode == "shrink" and kernel.min() < 0:
-        raise ValueError(_NEGATIVE.format("mode 'shrink'", "use 'nearest' or another mode"))
+        raise ValueError(
+            _NO_NEGATIVE_WEIGHTS.format("mode 'shrink'", "use 'nearest' or another mode")
+        )
     return _correlation(context, window, kernel, float(divisor), float(offset), absolute, method)
 
 
 def _choose(kernel: np.ndarray, method: str) -> tuple[str, list[np.ndarray] | None]:
-    """The one place that chooses how to correlate."""
+    """The method to use, and for "separable" the kernel's weights along each axis."""
     wanted = method == "separable" or (method == "auto" and kernel.size >= _LEAST_SEPARABLE)
     factors = _factors(kernel) if wanted else None
     if factors is not None:
@@ -153,7 +160,7 @@ def _choose(kernel: np.ndarray, method: str) -> tuple[str, list[np.ndarray] | No
             "method 'separable' needs a kernel that is a column times a row; use 'auto' or 'direct'"
         )
     if method == "auto":
-        return ("fft" if fourier.pays(kernel) else "direct"), None
+        return ("fft" if fourier.is_quicker(kernel) else "direct"), None
     return method, None
 
 
@@ -167,8 +174,9 @@ def _correlation(
     method: str,
 ) -> Operation:
     chosen, factors = _choose(kernel, method)
-    total, weight, signed = float(kernel.sum()), float(abs(kernel).sum()), kernel.min() < 0
-    averages = not signed and abs(total / divisor - 1) < 2e-7
+    total, weight = float(kernel.sum()), float(abs(kernel).sum())
+    has_negative_weights = kernel.min() < 0
+    averages = not has_negative_weights and abs(total / divisor - 1) < 2e-7
     directly = _direct_sums(kernel)
     by_axis = factors and separable_sums(factors)
     transform = (
@@ -187,12 +195,12 @@ def _correlation(
             last, divisor=divisor, offset=offset, **({"absolute": 1} if absolute else {})
         )
 
-    def tone(values: np.ndarray) -> np.ndarray:
+    def with_offset(values: np.ndarray) -> np.ndarray:
         return abs(values + offset) if absolute else values + offset
 
     def general(block: Block) -> np.ndarray:
-        if block.lacks_pixels and signed:
-            raise ValueError(_NEGATIVE.format("nan_policy 'omit'", "use 'propagate'"))
+        if block.lacks_pixels and has_negative_weights:
+            raise ValueError(_NO_NEGATIVE_WEIGHTS.format("nan_policy 'omit'", "use 'propagate'"))
         if (
             transform
             and transform.is_compiled
@@ -204,36 +212,37 @@ def _correlation(
             )
             if quick is not None:
                 return quick
-            return tone(renormalised(block, directly, total, divisor))  # it does not suit an FFT
+            # This block does not suit an FFT.
+            return with_offset(renormalised(block, directly, total, divisor))
         values = renormalised(block, sums, total, divisor)
         if block.lacks_pixels and not window.has_centre:
-            return np.where(block.count(window) > 0, tone(values), block.centre)
-        return tone(values)
+            return np.where(block.count(window) > 0, with_offset(values), block.centre)
+        return with_offset(values)
 
     def summing(work: np.dtype) -> Stencil:
         return separable.stencil(factors, work) if factors else direct.stencil(kernel, work)
 
-    stencil, by_alpha, plain = None, None, averages and offset == 0 and not absolute
+    stencil, by_alpha, is_pure_mean = None, None, averages and offset == 0 and not absolute
     if chosen == "direct" or (factors and separable.fits_a_tile(window.reach)):
         work = _work_type(context, kernel, factors, divisor)
         stencil = finished(summing(work))
         if kernel.all():
             stencil = spreading_nan(context, stencil)
-        if plain and context.omit and divisor == total:
+        if is_pure_mean and context.omit and divisor == total:
             stencil = omitting_nan(summing, work)
-        if plain and divisor == total:
+        if is_pure_mean and divisor == total:
             by_alpha = partial(exactly_by_alpha, context, summing, total, _is_whole(kernel))
     return Operation(
         window,
         general,
         stencil,
-        smooths=plain,
+        smooths=is_pure_mean,
         grid=transform.grid if transform else None,
-        alpha="keep" if signed or not weight else "weight",
+        alpha="keep" if has_negative_weights or not weight else "weight",
         average=cache(
             lambda: _correlation(in_float64(context), window, kernel, total, 0.0, False, method)
         ),
-        tone=None if plain else lambda mean: tone(mean * (total / divisor)),
+        after_average=None if is_pure_mean else lambda mean: with_offset(mean * (total / divisor)),
         by_alpha=by_alpha,
     )
 
@@ -256,9 +265,10 @@ def _work_type(
 def _last_step(
     context: Context, kernel: np.ndarray, divisor: float, averages: bool
 ) -> Callable[..., Value]:
+    """How to divide the sums. A true division is slow, so it is kept for where ties could show."""
     if averages and not context.rounds:
         return _averaged
-    # Only an even divisor makes ties, and a power of two has an exact reciprocal.
+    # Only an even divisor gives exact halves, and a power of two has an exact reciprocal.
     whole = _is_whole(kernel) and context.dtype.kind != "f"
     ties = whole and (not context.rounds or divisor % 2 != 1) and math.frexp(divisor)[0] != 0.5
-    return _divided if ties else _scaled
+    return _divided if ties else _times_reciprocal

@@ -40,13 +40,13 @@ def closing(context: Context, radius: Any, footprint: Any) -> Operation:
 def top_hat(context: Context, radius: Any, footprint: Any, light: bool) -> Operation:
     erode, dilate = _erode_and_dilate(context, radius, footprint)
     first, second = (dilate, erode) if light else (erode, dilate)
-    difference = _with_difference(context, second, less_centre=light)
+    difference = _with_difference(context, second, minus_centre=light)
     return replace(_in_turn(context, first, difference, sees_image=True), alpha="keep")
 
 
 def gradient(context: Context, radius: Any, footprint: Any) -> Operation:
     erode, dilate = _erode_and_dilate(context, radius, footprint)
-    difference = _with_difference(context, dilate, less_centre=True)
+    difference = _with_difference(context, dilate, minus_centre=True)
 
     def general(block: Block) -> np.ndarray:
         return run(difference, block, context.result, run(erode, block, context.dtype), block.out)
@@ -69,27 +69,27 @@ def _in_turn(
     return Operation(Window((z, y, x)), general, composed=True, lean=True)
 
 
-def _with_difference(context: Context, extreme: Operation, less_centre: bool) -> Operation:
-    """The extreme less the centre pixel, or the other way round."""
+def _with_difference(context: Context, extreme: Operation, minus_centre: bool) -> Operation:
+    """extreme − centre if `minus_centre`, else centre − extreme."""
 
     def general(block: Block) -> np.ndarray:
         pair = extreme.general(block), block.centre
-        return _array_difference(*(pair if less_centre else pair[::-1]), context.result)
+        return _array_difference(*(pair if minus_centre else pair[::-1]), context.result)
 
     # In these cases the difference needs no wider type: it fits, or saturates at 0.
     own_type = context.result == context.dtype and context.dtype.kind in "uf"
-    finish = partial(_difference, less_centre=less_centre, own_type=own_type)
+    finish = partial(_difference, minus_centre=minus_centre, own_type=own_type)
     return replace(
         extreme, general=general, stencil=extreme.stencil and extreme.stencil.then(finish)
     )
 
 
 def _difference(
-    extreme: Value, centre: Value, dynamic: Any, *, less_centre: bool, own_type: bool
+    extreme: Value, centre: Value, dynamic: Any, *, minus_centre: bool, own_type: bool
 ) -> Value:
     kind = extreme.dtype if own_type else FLOAT64
     a, b = extreme.astype(kind), centre.astype(kind)
-    a, b = (a, b) if less_centre else (b, a)
+    a, b = (a, b) if minus_centre else (b, a)
     return maximum(a, b) - b if kind.kind == "u" else a - b
 
 

@@ -14,11 +14,11 @@ from ...engine.execute import run
 from ...engine.operation import Context, Operation
 
 _INT32 = np.dtype(np.int32)
-_LARGEST_WINDOW = 2**16  # up to which a mean of int32 is sure to round as long division does
+_LARGEST_WINDOW = 2**16  # below this, a mean of int32 rounds exactly as that of int64 does
 
 
-def narrowed_where_small(context: Context, plan: Callable[[Context], Operation]) -> Operation:
-    """The operation of `plan`, whose results must lie within the range of each window's pixels."""
+def in_int32_where_it_fits(context: Context, plan: Callable[[Context], Operation]) -> Operation:
+    """The operation of `plan`. Its results must lie between each window's extremes."""
     wide, dtype = plan(context), context.dtype
     is_wide = dtype == context.result and dtype.kind in "iu" and dtype.itemsize == 8
     if not is_wide or context.colour or wide.window.size >= _LARGEST_WINDOW:

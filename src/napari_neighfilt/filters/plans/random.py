@@ -17,7 +17,7 @@ _NOISE_CELL = 256
 
 def jitter(context: Context, radius: Any, seed: int) -> Operation:
     window, spanned = window_of(context, radius), sorted(context.layout.slots)
-    if context.mode == "shrink":  # so that a draw has a fair chance of finding a pixel
+    if context.mode == "shrink":  # in a box far larger than the image, most draws would miss it
         lengths = context.layout.spatial_part(context.layout.shape, 1)
         z, y, x = (min(side, 2 * n - 1) for side, n in zip(window.sides, lengths, strict=True))
         window = Window.box((z, y, x))

@@ -17,18 +17,18 @@ from ...engine.block import Block
 from ...engine.operation import Context, Operation
 from ..footprints import window_of
 
-# The largest window for a sorting network, by the pixels in a register. A network's cost grows a
+# Pixels in a vector register -> the largest window for a sorting network. A network's cost grows a
 # little faster than the window's area, and the presorted method's hardly at all. With 16 lanes or
-# fewer the limit is where the two meet; with more it is the second that compiling takes.
+# fewer the limit is where the two cost the same. With more, it is where compiling takes a second.
 _LARGEST_NETWORK = {2: 27, 4: 50, 8: 130, 16: 225, 32: 289, 64: 289}
-# The same for a window along one row, which shares nothing with others and has a quicker rival.
+# The same for a window of one row. Rows then share no sorting, and `line_rank` soon is quicker.
 _LONGEST_ROW = {2: 15, 4: 25, 8: 41, 16: 61, 32: 75, 64: 125}
 
-Ranks = Callable[[Any], tuple[Any, Any]]  # a count of pixels -> the two entries to average
+Ranks = Callable[[Any], tuple[Any, Any]]  # pixels in a window -> the two ranks to average
 
 
 def _select(window: Window, rank: int, dtype: np.dtype) -> Stencil:
-    """The one place that chooses how to find a rank."""
+    """The quickest stencil that finds one rank in whole windows."""
     if rank in (0, window.size - 1):
         return window.stencil(Extreme(dtype, largest=rank > 0))
     any_size = cache(lambda: presorted.stencil(window.footprint, rank, dtype))
@@ -58,18 +58,21 @@ def _with_gaps(context: Context, window: Window, ranks: Ranks) -> Stencil | None
 
 
 def _ranked(context: Context, window: Window, ranks: Ranks) -> Operation:
+    """The operation that gives the mean of two ranks, which may be the same."""
     dtype = context.dtype
-    dense = {rank: _select(window, int(rank), dtype) for rank in ranks(window.size)}
-    varying = cache(lambda: presorted.stencil(window.footprint, None, dtype))
+    for_whole_windows = {rank: _select(window, int(rank), dtype) for rank in ranks(window.size)}
+    for_any_rank = cache(lambda: presorted.stencil(window.footprint, None, dtype))
 
     def general(block: Block) -> np.ndarray:
         if not block.lacks_pixels:
-            entries = [block.apply(stencil, block.data, dtype) for stencil in dense.values()]
+            entries = [
+                block.apply(stencil, block.data, dtype) for stencil in for_whole_windows.values()
+            ]
             return _midpoint(entries[0], entries[-1], context.rounds)
         # Missing pixels sort last, and each window asks for a rank among those that it has.
         count, last = block.count(window), limits(dtype)[1]
         low, high = (rank.astype(np.int32) for rank in ranks(np.maximum(count, 1).astype(np.int64)))
-        entry = partial(block.apply, varying(), block.filled(last), dtype, last)
+        entry = partial(block.apply, for_any_rank(), block.filled(last), dtype, last)
         lower = entry(centre=low)
         upper = lower if (low == high).all() else entry(centre=high)
         values = _midpoint(lower, upper, context.rounds)
@@ -78,10 +81,10 @@ def _ranked(context: Context, window: Window, ranks: Ranks) -> Operation:
     if stencil := _with_gaps(context, window, ranks):
         absent = network_with_gaps.absent(dtype)
         return Operation(window, general, stencil, absent, takes_unusual=context.omit)
-    if context.omit:  # most of so large a window's results would be done twice
+    if context.omit:  # many large windows hold a NaN, so a stencil's work would be redone
         return Operation(window, general)
-    if len(dense) == 1:
-        return Operation(window, general, next(iter(dense.values())))
+    if len(for_whole_windows) == 1:
+        return Operation(window, general, next(iter(for_whole_windows.values())))
     if _suits_a_network(window, dtype) and window.size <= network_with_gaps.LARGEST:
         return Operation(
             window, general, network.stencil(window.footprint, ranks(window.size), dtype)
@@ -118,7 +121,7 @@ def extreme(context: Context, radius: Any, footprint: Any, *, largest: bool) -> 
     return extreme_over(context, window_of(context, radius, footprint, any_box=True), largest)
 
 
-def _unless_nan(extreme: Value, centre: Value, dynamic: Any) -> Value:
+def _nan_stays_nan(extreme: Value, centre: Value, dynamic: Any) -> Value:
     centre = centre.astype(extreme.dtype)
     return where(centre == centre, extreme, centre)
 
@@ -134,7 +137,7 @@ def extreme_over(context: Context, window: Window, largest: bool) -> Operation:
         return values
 
     if context.omit and window.fits_a_tile and window.has_centre:
-        omitting = window.stencil(ExtremeOfNumbers(context.dtype, largest)).then(_unless_nan)
+        omitting = window.stencil(ExtremeOfNumbers(context.dtype, largest)).then(_nan_stays_nan)
         return Operation(window, general, omitting, absent, takes_unusual=True)
     stencil = window.stencil(fold) if window.fits_a_tile else None
     return Operation(window, general, stencil, absent if window.has_centre else None)
@@ -142,7 +145,7 @@ def extreme_over(context: Context, window: Window, largest: bool) -> Operation:
 
 def _outliers_replaced(middle: Value, centre: Value, dynamic: Any) -> Value:
     kind, centre = middle.dtype, centre.astype(middle.dtype)
-    if kind.kind == "u":  # whole differences, without widening
+    if kind.kind == "u":  # unsigned differences cannot overflow if taken from the larger
         bright, dark = (
             minimum(t, limits(kind)[1]).astype(kind) for t in (dynamic.bright, dynamic.dark)
         )
@@ -156,18 +159,18 @@ def remove_outliers(
     context: Context, radius: Any, threshold: float, which: str, footprint: Any
 ) -> Operation:
     # The median of an even count is compared before it is rounded.
-    middles = median(replace(context, result=FLOAT64), radius, footprint)
+    medians = median(replace(context, result=FLOAT64), radius, footprint)
     wide = context.dtype.kind != "f" and context.dtype.itemsize == 8 and context.rounds
-    rounded = median(context, radius, footprint) if wide else middles
+    rounded = median(context, radius, footprint) if wide else medians
     bright = np.inf if which == "dark" else float(threshold)
     dark = np.inf if which == "bright" else float(threshold)
 
     def general(block: Block) -> np.ndarray:
-        middle, centre = middles.general(block), block.centre
+        middle, centre = medians.general(block), block.centre
         over = centre > middle
         if middle.dtype.kind != "f" and middle.dtype.itemsize == 8:
             size = distance(centre, middle)
-        elif wide:  # float64 may hold neither the median nor the pixel, but tells of a half
+        elif wide:  # float64 is too coarse for these values, but shows if the median ends in .5
             half, middle = middle % 1, rounded.general(block)
             over = centre >= middle
             size = distance(centre, middle) + np.where(over, half, -half)
@@ -175,5 +178,5 @@ def remove_outliers(
             size = abs(centre.astype(FLOAT64) - middle)
         return np.where(size > np.where(over, bright, dark), middle, centre)
 
-    stencil = middles.stencil and middles.stencil.then(_outliers_replaced, bright=bright, dark=dark)
-    return replace(middles, general=general, stencil=stencil, alpha="keep")
+    stencil = medians.stencil and medians.stencil.then(_outliers_replaced, bright=bright, dark=dark)
+    return replace(medians, general=general, stencil=stencil, alpha="keep")

@@ -16,10 +16,10 @@ from ...engine.block import Block
 from ...engine.measuring import Measurement
 from ...engine.operation import Context, Operation, stencil_operation
 from ..footprints import window_of
-from .narrowing import narrowed_where_small
+from .narrowing import in_int32_where_it_fits
 from .weighted_sums import exactly_by_alpha, omitting_nan, settled, spreading_nan
 
-_LIMB = 22  # bits; a sum of 2**39 of them, plus a carry, fits in 63
+_DIGIT_BITS = 22  # for `_exact_mean`: a sum of 2**39 such digits, plus a carry, fits in 63 bits
 
 
 def in_float64(context: Context) -> Context:
@@ -28,18 +28,18 @@ def in_float64(context: Context) -> Context:
 
 def mean(context: Context, radius: Any, footprint: Any) -> Operation:
     window = window_of(context, radius, footprint, any_box=True)
-    return narrowed_where_small(context, partial(_mean, window=window))
+    return in_int32_where_it_fits(context, partial(_mean, window=window))
 
 
 def _mean(context: Context, window: Window) -> Operation:
-    too_wide = context.dtype.kind != "f" and magnitude(context.dtype) * window.size >= 2**52
-    general = _exact_mean if too_wide and context.rounds else _float_mean
+    exceeds_float64 = context.dtype.kind != "f" and magnitude(context.dtype) * window.size >= 2**52
+    general = _exact_mean if exceeds_float64 and context.rounds else _float_mean
 
     def summing(work: np.dtype) -> Stencil:
         return window.stencil(Fold(work))
 
     stencil, by_alpha = None, None
-    if window.fits_a_tile and not too_wide:
+    if window.fits_a_tile and not exceeds_float64:
         stencil = spreading_nan(context, _mean_stencil(context, window))
         if context.omit:
             small = window.is_small_box and context.dtype == context.result == FLOAT32
@@ -49,7 +49,7 @@ def _mean(context: Context, window: Window) -> Operation:
         window,
         partial(general, window),
         stencil,
-        smooths=general is _float_mean and (too_wide or context.dtype.kind == "f"),
+        smooths=general is _float_mean and (exceeds_float64 or context.dtype.kind == "f"),
         alpha="weight",
         average=cache(lambda: _mean(in_float64(context), window)),
         by_alpha=by_alpha,
@@ -57,27 +57,28 @@ def _mean(context: Context, window: Window) -> Operation:
 
 
 def _mean_stencil(context: Context, window: Window) -> Stencil:
+    """The narrowest type of sums, and the cheapest division, that still round correctly."""
     dtype, n = context.dtype, window.size
-    most = magnitude(dtype) * n  # the largest sum
+    largest_sum = magnitude(dtype) * n
     sums: np.dtype = FLOAT64
-    if most < 2**31:
+    if largest_sum < 2**31:
         sums = np.dtype(np.int32)
-    elif most < 2**32 and dtype.kind == "u":
+    elif largest_sum < 2**32 and dtype.kind == "u":
         sums = np.dtype(np.uint32)
     # Multiplying by 1/n rounds to the right integer while its error is less than the distance
     # from a tie: 0.5/n for odd n, and 0.25/n for even n once the sum is raised by a quarter.
     bias = 0.0 if n % 2 or not context.rounds else 0.25
-    how: Any = FLOAT64 if context.result == FLOAT32 else "divide"
-    if context.rounds and dtype.kind != "f" and most < 2**48:
-        how = FLOAT32 if most < (0.5 - bias) * 2**22 else FLOAT64
-        if window.is_small_box and dtype.kind == "u" and most + n < 2**16:
-            sums, how = np.dtype(np.uint16), n
+    division: Any = FLOAT64 if context.result == FLOAT32 else "divide"
+    if context.rounds and dtype.kind != "f" and largest_sum < 2**48:
+        division = FLOAT32 if largest_sum < (0.5 - bias) * 2**22 else FLOAT64
+        if window.is_small_box and dtype.kind == "u" and largest_sum + n < 2**16:
+            sums, division = np.dtype(np.uint16), n
     if window.is_small_box and dtype == context.result == FLOAT32:  # few sums, so little error
-        sums = how = FLOAT32
+        sums = division = FLOAT32
     fits = dtype == context.result and dtype in (np.uint8, np.uint16)
-    short = dtype == np.uint8 and sums.kind != "f" and window.sides[1] * 255 < 2**16
-    fold, dynamic = Mean(sums, how, dtype if fits else None), {"count": float(n), "bias": bias}
-    stencil = window.stencil(fold, dynamic, np.dtype(np.uint16) if short else None)
+    columns_fit_uint16 = dtype == np.uint8 and sums.kind != "f" and window.sides[1] * 255 < 2**16
+    fold, dynamic = Mean(sums, division, dtype if fits else None), {"count": float(n), "bias": bias}
+    stencil = window.stencil(fold, dynamic, np.dtype(np.uint16) if columns_fit_uint16 else None)
     return stencil.then(settled) if sums == dtype and dtype.kind == "f" else stencil
 
 
@@ -92,25 +93,25 @@ def _float_mean(window: Window, block: Block) -> np.ndarray:
 
 
 def _exact_mean(window: Window, block: Block) -> np.ndarray:
-    """For integers whose sums no number holds: long division of the sums of their digits."""
+    """For integers whose sums float64 cannot hold: sum them digit by digit, with long division."""
     data, cval = block.filled(0), int(block.frame.cval)
     wide = data.astype(f"{data.dtype.kind}8")
     count = block.count(window).astype(np.int64)
     divisor, mean, rest = np.maximum(count, 1), np.zeros_like(count), np.zeros_like(count)
-    for shift in (2 * _LIMB, _LIMB, 0):
-        mask = 2**_LIMB - 1
+    for shift in (2 * _DIGIT_BITS, _DIGIT_BITS, 0):
+        mask = 2**_DIGIT_BITS - 1
         digits, outside = wide >> shift, cval >> shift
-        if shift < 2 * _LIMB:  # the top digit carries the sign
+        if shift < 2 * _DIGIT_BITS:  # the top digit carries the sign
             digits, outside = digits & mask, outside & mask
         total = block.fold(Fold(np.dtype(np.int64)), window, digits.view(np.int64), outside)
-        digit, rest = np.divmod((rest << _LIMB) + total, divisor)
-        mean = (mean << _LIMB) + digit
+        digit, rest = np.divmod((rest << _DIGIT_BITS) + total, divisor)
+        mean = (mean << _DIGIT_BITS) + digit
     mean += 2 * rest >= divisor
     return np.where(count > 0, mean.view(wide.dtype), block.centre)
 
 
 def variance_fold(dtype: np.dtype, size: int) -> Fold:
-    """The cheapest fold that gives the mean and variance of `size` pixels without cancelling."""
+    """The cheapest fold that gives the mean and variance of `size` pixels accurately."""
     if dtype.kind == "f" or (magnitude(dtype) * size) ** 2 >= 2**65 or dtype.itemsize > 2:
         return Moments(FLOAT64)
     narrow = dtype.kind == "u" and magnitude(dtype) ** 2 * size < 2**32

@@ -16,16 +16,17 @@ Summing = Callable[[np.dtype], Stencil]  # a stencil of plain sums, in the given
 
 
 def settled(value: Value, centre: Value, dynamic: Any) -> Value:
+    """`settle` as a stencil's last step."""
     return settle(value, centre)
 
 
 def spreading_nan(context: Context, stencil: Stencil) -> Stencil:
-    """For sums with no weight of 0, in which a NaN reaches just the windows that hold it."""
+    """Tell the engine that the stencil passes NaN on correctly, as sums with no weight of 0 do."""
     return replace(stencil, nan_is_ordinary=not context.omit)
 
 
 def omitting_nan(summing: Summing, work: np.dtype) -> Stencil:
-    """The mean of each window's numbers."""
+    """The weighted mean of each window's pixels that are not NaN."""
     return weighted.by_presence(summing(work)).then(settled)
 
 
@@ -36,7 +37,7 @@ def exactly_by_alpha(context: Context, summing: Summing, total: float, whole: bo
     return stencil.then(settled) if context.dtype.kind == "f" else stencil
 
 
-def quickly_by_alpha(context: Context, summing: Summing) -> Stencil:
-    """The same in float32, for an unsigned image and weights that sum to 1."""
+def by_alpha_in_float32(context: Context, summing: Summing) -> Stencil:
+    """The same but quicker, for an unsigned image and weights that sum to 1."""
     stencil = weighted.by_alpha(summing(FLOAT32), 1.0, FLOAT32, 1 / magnitude(context.dtype))
     return stencil if context.rounds else stencil.then(settled)
