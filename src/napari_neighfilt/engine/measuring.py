@@ -1,9 +1,9 @@
 """Measure, then filter: for arguments that come from more of the image than a window.
 
-A filter may declare a `Measurement`. The engine takes it for each *group* of pixels, such as a
-plane or a channel's whole stack, and then filters that group with the *figures* as arguments.
-A measurement is either a `Sample` of fixed places or a `Reduction` of all pixels, part by part,
-so it never needs a whole group in memory.
+A filter may declare an `InputMeasurement`. The engine takes it for each *group* of pixels, such as
+a plane or a channel's whole stack, and then filters that group with the *figures* as arguments.
+A measurement is either a `FixedSample` or a `Reduction` of all pixels, part by part, so it never
+needs a whole group in memory.
 """
 
 import math
@@ -48,8 +48,8 @@ def group_index(group: Group, corner: Sequence[int]) -> Box:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Measurement:
-    """What `Sample` and `Reduction` have in common."""
+class InputMeasurement:
+    """What `FixedSample` and `Reduction` have in common."""
 
     layout: Layout
     # The axes that one group spans: `layout.spatial` for each plane or volume, or
@@ -68,7 +68,7 @@ class Measurement:
         return self.axes if colour is None else (*self.axes, colour)
 
     @property
-    def passes(self) -> list["Measurement"]:
+    def passes(self) -> list["InputMeasurement"]:
         """The measurements to take in turn, of which this is the last."""
         return [self]
 
@@ -97,7 +97,7 @@ class Measurement:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Sample(Measurement):
+class FixedSample(InputMeasurement):
     """Figures from fixed places in each group. Its boxes must hold whole groups."""
 
     runs: Runs  # for each axis, the slices to join; only those along a group's axes are used
@@ -129,7 +129,7 @@ class Sample(Measurement):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Reduction(Measurement):
+class Reduction(InputMeasurement):
     """Figures from all pixels of each group, by summarising its blocks and merging the summaries.
 
     Blocks are cut and merged in no fixed way, so merging must be exact, as for extremes and counts.
@@ -141,10 +141,10 @@ class Reduction(Measurement):
     merge: Callable[[Any, Any], Any]  # two summaries -> that of both
     figures: Callable[[Any], Figures]  # from a whole group's summary
     # Taken first, for the same groups: as the range is before a histogram of floats.
-    after: Measurement | None = None
+    after: InputMeasurement | None = None
 
     @property
-    def passes(self) -> list[Measurement]:
+    def passes(self) -> list[InputMeasurement]:
         return [*self.after.passes, self] if self.after else [self]
 
     def reads(self, task: "Task", box: Box) -> Runs:
@@ -218,10 +218,10 @@ class Measured:
             self._known.update(self._measure(measurement, measurement.widened(around)))
         return {group: self._known[group] for group in measurement.groups(box)}
 
-    def _measure(self, measurement: Measurement, box: Box) -> FiguresByGroup:
+    def _measure(self, measurement: InputMeasurement, box: Box) -> FiguresByGroup:
         figures: FiguresByGroup = {}
 
-        def take(one_pass: Measurement) -> None:
+        def take(one_pass: InputMeasurement) -> None:
             nonlocal figures
             summaries = one_pass.summaries(self._task, self._source, box, figures)
             figures = one_pass.conclusions([summaries])

@@ -15,7 +15,7 @@ import numpy as np
 
 from .boxes import Box, Runs, shape_of
 from .layout import Layout
-from .measuring import Figures, Sample
+from .measuring import Figures, FixedSample
 from .noise_search import LARGEST_PLANE, read_regions, varied_regions
 
 _PATCH = 32
@@ -30,7 +30,7 @@ _STEEP = 6
 _LAGS = {2: (1, 4), 3: (1, 6), 4: (2, 8), 6: (2, 12), 8: (3, 12)}
 
 
-def measurement(layout: Layout, figures: Callable[[float], Figures]) -> Sample:
+def measurement(layout: Layout, figures: Callable[[float], Figures]) -> FixedSample:
     """Each plane's or volume's noise. `figures` gives the arguments for its standard deviation."""
     runs = sample_runs(layout)
 
@@ -38,7 +38,7 @@ def measurement(layout: Layout, figures: Callable[[float], Figures]) -> Sample:
         view = layout.view(sample)
         return figures(deviation(layout, view.reshape(view.shape[-4:]), runs, source, box))
 
-    return Sample(
+    return FixedSample(
         layout=layout,
         axes=layout.spatial,
         placeholder=figures(1.0),

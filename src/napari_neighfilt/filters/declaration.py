@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from ..axes import Axes
-from ..engine.measuring import Measurement
+from ..engine.measuring import InputMeasurement
 from ..engine.operation import Operation
 from ..engine.task import Task
 from .checking import checked_arguments
@@ -43,7 +43,7 @@ class Filter:
     float_with: str = ""  # names a parameter that makes the result float unless it is 0
     # (Context, **its own parameters) -> what to measure before filtering, or None if they need
     # nothing. The figures replace the arguments of the same names.
-    measures: Callable[..., Measurement | None] | None = None
+    measures: Callable[..., InputMeasurement | None] | None = None
     each_plane: bool = False  # its plan is called for every plane, with `Context.plane`
     keeps_levels: bool = False  # the source's contrast limits fit the result; by default `smooths`
     removes_impulses: bool = False  # it takes out hot pixels, and salt and pepper

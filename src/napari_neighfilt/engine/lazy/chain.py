@@ -21,7 +21,7 @@ import numpy as np
 from ..arrays import checked_chunk
 from ..boxes import Box, Runs, read, shape_of
 from ..control import current_monitor, using_threads
-from ..measuring import Figures, FiguresByGroup, Group, Measurement, Reduction, Summaries
+from ..measuring import Figures, FiguresByGroup, Group, InputMeasurement, Reduction, Summaries
 from .blocks import Grid, Index, choose_blocks, cut, within
 
 if TYPE_CHECKING:
@@ -83,7 +83,7 @@ class Chain:
             if measurement and any(self.blocks.counts[axis] > 1 for axis in measurement.axes):
                 yield from (Pass(step, turn) for turn in range(len(measurement.passes)))
 
-    def _measurement(self, number: int) -> Measurement:
+    def _measurement(self, number: int) -> InputMeasurement:
         """That of a pass. It is not stored, since only its task can be pickled."""
         step, turn = self.passes[number]
         measurement = self.tasks[step].measurement

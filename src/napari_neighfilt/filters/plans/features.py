@@ -18,7 +18,7 @@ from ...engine import workers
 from ...engine.block import Block
 from ...engine.control import current_monitor
 from ...engine.execute import run
-from ...engine.measuring import Figures, Measurement, Reduction
+from ...engine.measuring import Figures, InputMeasurement, Reduction
 from ...engine.operation import Context, Operation, stencil_operation
 from ...engine.stencil_run import run_stencil
 from ..parameters import MAX_SIGMA
@@ -199,7 +199,7 @@ def ridges(
 
 def automatic_contrast(
     context: Context, sigma: Any, method: str, scales: list[float], dark: bool, contrast: Any
-) -> Measurement | None:
+) -> InputMeasurement | None:
     """Frangi's c at each scale: half of the Hessian's greatest norm in each plane or volume."""
     if method != "frangi" or contrast is not None:
         return None

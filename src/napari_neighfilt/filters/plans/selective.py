@@ -12,7 +12,7 @@ from ...compute.folding.window import Window
 from ...compute.runtime.numbers import FLOAT32, FLOAT64, limits, magnitude
 from ...compute.runtime.stencil import Stencil
 from ...engine import noise
-from ...engine.measuring import Measurement
+from ...engine.measuring import InputMeasurement
 from ...engine.operation import Context, Operation, stencil_operation
 from ..footprints import window_of
 from .linear import fits_float32
@@ -37,7 +37,9 @@ def _sum_types(context: Context, window: Window) -> _SumTypes:
     return _SumTypes(FLOAT32 if small and fits_float32(context) else FLOAT64, exact, context.rounds)
 
 
-def automatic_sigma(context: Context, sigma: float | None, **others: Any) -> Measurement | None:
+def automatic_sigma(
+    context: Context, sigma: float | None, **others: Any
+) -> InputMeasurement | None:
     """Three times the standard deviation of each plane's noise."""
     if sigma is not None:
         return None

@@ -13,7 +13,7 @@ from ...compute.runtime.stencil import Stencil
 from ...compute.simd import Value, where
 from ...engine import noise
 from ...engine.block import Block
-from ...engine.measuring import Measurement
+from ...engine.measuring import InputMeasurement
 from ...engine.operation import Context, Operation, stencil_operation
 from ..footprints import window_of
 from .narrowing import in_int32_where_it_fits
@@ -144,7 +144,7 @@ def _mean_unless_varied(state: State, centre: Value, dynamic: Any) -> Value:
 
 def automatic_threshold(
     context: Context, threshold: float | None, **others: Any
-) -> Measurement | None:
+) -> InputMeasurement | None:
     """Twice the variance of each plane's noise."""
     if threshold is not None:
         return None
