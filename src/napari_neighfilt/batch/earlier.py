@@ -11,7 +11,7 @@ import tifffile
 
 from .. import files
 from ..engine.control import current_monitor
-from ..files.complaints import overhearing
+from ..files.complaints import capturing_logs
 from ..files.tiff.look import RECORD_TAG
 from .identity import files_in, identity
 
@@ -69,7 +69,7 @@ def _may_have_record(path: Path) -> bool:
     """A quick look, since most files are no results and opening them fully takes long."""
     kind = files.format_of(path)
     if kind == "tiff" and path.is_file():
-        with overhearing(), tifffile.TiffFile(path) as file:
+        with capturing_logs(), tifffile.TiffFile(path) as file:
             return RECORD_TAG in file.pages.first.tags
     if kind == "png" and path.is_file():
         with open(path, "rb") as stream:

@@ -1,4 +1,4 @@
-"""How values are shown: lookup tables, alpha, and the way up.
+"""How values are displayed: lookup tables, alpha and orientation.
 
 A lookup table (LUT) is uint8 of shape (3, 256): the red, green and blue of each step of a channel's
 display range. Formats that give a channel just one colour mean a ramp from black to it.
@@ -32,15 +32,15 @@ NAMED = {
 }  # in the order of ImageJ's channels
 
 
-def usual(channel: int, count: int) -> str:
-    """The colour that napari gives a channel which has none, as one of `count`."""
+def default_colour(channel: int, count: int) -> str:
+    """The colour that napari gives `channel` of `count` channels when the file names none."""
     if count < 3:
         return ("magenta", "green")[channel] if count == 2 else "gray"
     return ("cyan", "magenta", "yellow", "blue", "green", "red")[channel % 6]
 
 
 def visible_ramp(colour: Sequence[float] | None) -> np.ndarray | None:
-    """`ramp`, or None for no colour or black, which programs write when they know none."""
+    """`ramp`, or None if `colour` is missing or black, which programs write for "unknown"."""
     return ramp(colour) if colour is not None and any(colour[:3]) else None
 
 
@@ -52,7 +52,7 @@ def from_hex(text: object) -> np.ndarray | None:
         return None
 
 
-def tint(lut: np.ndarray) -> tuple[int, ...]:
+def main_colour(lut: np.ndarray) -> tuple[int, ...]:
     """The one colour that stands for `lut`: its last, or its first if it ends in black."""
     return tuple(lut[:, -1 if lut[:, -1].any() else 0].tolist())
 
@@ -63,11 +63,11 @@ def alike(lut: np.ndarray | None, other: np.ndarray) -> bool:
 
 
 def is_ramp(lut: np.ndarray) -> bool:
-    return alike(lut, ramp(tint(lut)))
+    return alike(lut, ramp(main_colour(lut)))
 
 
 def display_range(low: object, high: object) -> tuple[float, float] | None:
-    """The two as numbers, or None if they are no range."""
+    """`low` and `high` as floats, or None unless they are finite numbers with low < high."""
     try:
         first, last = float(str(low)), float(str(high))
     except ValueError:
@@ -87,31 +87,31 @@ def rounded(values: np.ndarray, dtype: np.dtype) -> np.ndarray:
 
 
 def with_plain_alpha(image: Image) -> Image:
-    """Grey with alpha, or colours multiplied by their alpha, as the RGBA that all formats know."""
+    """`image` with grey-plus-alpha or premultiplied colours converted to ordinary RGBA."""
     grey = image.native.get("grey with alpha") and image.length("C") == 2
-    multiplied = image.native.get("multiplied by alpha") and (grey or image.length("S") == 4)
-    if not (grey or multiplied):
+    premultiplied = image.native.get("multiplied by alpha") and (grey or image.length("S") == 4)
+    if not (grey or premultiplied):
         return image
     if grey:
         image = replace(image, axes=image.axes.replace("C", "S"), luts=[], channel_names=[])
     image = image.ordered(lambda letter: letter == "S")
     image = image.seen(
-        partial(converted, conversion=partial(_rgba, bool(multiplied)), of_colours=True)
+        partial(converted, conversion=partial(_rgba, bool(premultiplied)), across_last_axis=True)
     )
     native = image.native | {"grey with alpha": False, "multiplied by alpha": False}
     return replace(image, native=native, ranges=[])
 
 
-def _rgba(multiplied: bool, pixels: np.ndarray) -> np.ndarray:
+def _rgba(premultiplied: bool, pixels: np.ndarray) -> np.ndarray:
     result = pixels[..., [0, 0, 0, 1] if pixels.shape[-1] == 2 else [0, 1, 2, 3]]
-    if multiplied:
-        share = result[..., 3:] / full_scale(pixels.dtype)
-        result[..., :3] = rounded(result[..., :3] / np.where(share > 0, share, 1), pixels.dtype)
+    if premultiplied:
+        opacity = result[..., 3:] / full_scale(pixels.dtype)
+        result[..., :3] = rounded(result[..., :3] / np.where(opacity > 0, opacity, 1), pixels.dtype)
     return result
 
 
 def upright(image: Image, orientation: int, notes: list[str]) -> Image:
-    """`image` turned as the Orientation tag of TIFF and Exif says."""
+    """`image` rotated or mirrored as the Orientation tag of TIFF and Exif says."""
     mirrored = {2: "X", 3: "YX", 4: "Y", 5: "", 6: "Y", 7: "YX", 8: "X"}.get(orientation)
     if mirrored is None or not {"Y", "X"} <= set(image.axes):
         return image

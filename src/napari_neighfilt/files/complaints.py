@@ -1,4 +1,4 @@
-"""What is wrong with a file, in our words: from what libraries raise or log, or a header claims."""
+"""Clear errors for damaged files, from libraries' exceptions and logs or impossible headers."""
 
 import logging
 import re
@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
-_BYTES_PER_CLAIM = 8  # each plane takes more than this in any file
+_MIN_BYTES_PER_PLANE = 8  # each plane takes more than this in any file
 
 
 class Changed(ValueError):
@@ -14,68 +14,69 @@ class Changed(ValueError):
 
 
 class NoImage(ValueError):
-    """A sound file or folder that holds no image of a kind that we read."""
+    """An undamaged file or folder that holds no image of a kind that we read."""
 
 
-def check_claim(count: float, things: str, file_bytes: int, spare: int = 10**6) -> None:
-    """Refuse a header's count that the file is far too small for, before anything is made of it.
+def check_claimed_count(count: float, things: str, file_bytes: int, spare: int = 10**6) -> None:
+    """Refuse a count in a header that the file is far too small for, before memory is allocated.
 
-    Up to `spare` may be lacking, as in an acquisition that was cut off.
+    The count may be too high by up to `spare`, as in an acquisition that was interrupted.
     """
-    if not count <= spare + file_bytes // _BYTES_PER_CLAIM:
+    if not count <= spare + file_bytes // _MIN_BYTES_PER_PLANE:
         raise ValueError(
             f"it is damaged or cut short: it claims {count:,.0f} {things} in {file_bytes:,} bytes"
         )
 
 
-# The libraries only log that a file is damaged, and go on with what they found.
-_heard: ContextVar[list[logging.LogRecord] | None] = ContextVar("heard", default=None)
+# These libraries do not raise an error for a damaged file: they log it and return what they found.
+_captured: ContextVar[list[logging.LogRecord] | None] = ContextVar("captured", default=None)
 
 
-def _overhear(record: logging.LogRecord) -> bool:
-    heard = _heard.get()
-    if heard is not None and record.levelno >= logging.WARNING:
-        heard.append(record)
-    return heard is None
+def _capture(record: logging.LogRecord) -> bool:
+    logged = _captured.get()
+    if logged is not None and record.levelno >= logging.WARNING:
+        logged.append(record)
+    return logged is None
 
 
 for _library in ("tifffile", "imagecodecs", "liffile", "czifile"):
-    logging.getLogger(_library).addFilter(_overhear)
+    logging.getLogger(_library).addFilter(_capture)
 
 
 @contextmanager
-def overhearing() -> Iterator[list[logging.LogRecord]]:
-    """Collect what the libraries would log on this thread."""
-    heard: list[logging.LogRecord] = []
-    token = _heard.set(heard)
+def capturing_logs() -> Iterator[list[logging.LogRecord]]:
+    """Collect the libraries' warnings and errors on this thread, instead of logging them."""
+    logged: list[logging.LogRecord] = []
+    token = _captured.set(logged)
     try:
-        yield heard
+        yield logged
     finally:
-        _heard.reset(token)
+        _captured.reset(token)
 
 
-def complaint(record: logging.LogRecord) -> str:
-    """A library's log line, without the object that it starts with."""
+def log_message(record: logging.LogRecord) -> str:
+    """A library's log message, without the `<object>` prefixes that it starts with."""
     return re.sub(r"^(<.*?> )+", "", record.getMessage())
 
 
 @contextmanager
-def decoding(but: type[Exception] = Changed) -> Iterator[None]:
+def decoding(except_for: type[Exception] = Changed) -> Iterator[None]:
     """Turn whatever a decoder raises or logs about damaged pixels into one ValueError.
 
-    An error of the type `but` stays as it is.
+    An error of the type `except_for` is raised unchanged.
     """
-    with overhearing() as heard:
+    with capturing_logs() as logged:
         try:
             yield
-        except (but, FileNotFoundError, MemoryError):
+        except (except_for, FileNotFoundError, MemoryError):
             raise
         except NotImplementedError as error:
             raise ValueError(f"its pixels are stored in a way that is not read: {error}") from None
         except Exception as error:
-            if isinstance(error, OSError) and error.errno:  # the system's, and not gzip's
+            # A real system error; gzip's have no errno.
+            if isinstance(error, OSError) and error.errno:
                 raise
             raise ValueError(f"its pixels are damaged or cannot be decoded: {error}") from error
-    for text in map(complaint, heard):
+    for text in map(log_message, logged):
         if re.search("corrupt|truncat|missing|failed|segments", text):
             raise ValueError(f"its pixels are damaged: {text}")

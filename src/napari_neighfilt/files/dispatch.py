@@ -13,11 +13,12 @@ from .formats import READ_NAMES, format_of
 from .image import Document, Image, Store, store_now
 from .views import as_array
 
-_READERS = {"tiff": "tiff", "png": "png", "zarr": "ome_zarr", "jpeg": "jpeg"}  # others: in vendor
+# The rest are in vendor/.
+_READERS = {"tiff": "tiff", "png": "png", "zarr": "ome_zarr", "jpeg": "jpeg"}
 
 
 def files_of(path: Path) -> list[Path]:
-    """All the files of the image that `path` is part of, and first the one that names it."""
+    """All the files of the image that `path` is part of. The image is named after the first."""
     from .tiff.sets import members
 
     return members(path) if format_of(path) == "tiff" else [path]
@@ -60,7 +61,7 @@ def write(
 
     path = Path(path)
     format = document.format if format == "same" else format
-    document = replace(document, images=list(map(_ready, document.images)))
+    document = replace(document, images=list(map(_prepared_for_writing, document.images)))
     if format == "png":
         png.write(document, path)
     elif "zarr" in format:
@@ -69,8 +70,8 @@ def write(
         tiff.write(document, path, format if "tiff" in format else "ome-tiff", store)
 
 
-def _ready(image: Image) -> Image:
-    """`image` as writers expect it: an array, and for each channel a LUT and a range or None."""
+def _prepared_for_writing(image: Image) -> Image:
+    """`image` as writers expect it: NumPy or Dask pixels, and a LUT and range entry a channel."""
     count, shape = image.length("C"), tuple(image.pixels.shape)
     for level in image.levels:
         if len(level) != len(shape) or not 0 < math.prod(level) <= math.prod(shape):
@@ -80,6 +81,8 @@ def _ready(image: Image) -> Image:
         pixels=as_array(image.pixels),
         luts=image.luts if len(image.luts) == count else [None] * count,
         ranges=image.ranges if len(image.ranges) == count else [None] * count,
-        coarser=[],  # they may be those of pixels that have since been replaced
-        labels=[replace(_ready(each), coarser=each.coarser) for each in image.labels],
+        coarser=[],  # they may predate the filtering of `pixels`
+        labels=[
+            replace(_prepared_for_writing(each), coarser=each.coarser) for each in image.labels
+        ],
     )

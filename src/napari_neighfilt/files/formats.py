@@ -36,7 +36,7 @@ _UNREAD_SUFFIXES = """
     .avi .bmp .cr2 .dcimg .dcm .dm3 .dm4 .dng .dv .eer .emd .exr .fits .gif .heic .ics .ims .j2k
     .jp2 .jxl .lof .mov .mp4 .mrxs .nef .nii .nii.gz .nrrd .obf .oib .oif .oir .pbm .pgm .pic .ppm
     .psd .r3d .sld .sldy .spe .tga .vsi .webp .xlef .zvi"""
-_TIFF_MARKS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+_TIFF_SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 
 
 def is_zarr_folder(path: str | os.PathLike[str]) -> bool:
@@ -64,7 +64,7 @@ def starts_like_tiff(path: Path) -> bool:
         if not path.is_file():  # opening a pipe would wait for ever
             return False
         with open(path, "rb") as file:
-            return file.read(4) in _TIFF_MARKS
+            return file.read(4) in _TIFF_SIGNATURES
     except OSError:
         return False
 
@@ -91,6 +91,6 @@ def split_name(name: str | os.PathLike[str]) -> tuple[str, str]:
 
 
 def result_format(source: Path, format: str) -> str:
-    """`format`, but OME-TIFF if it is "same" and we do not write the source's."""
+    """`format`, except that "same" becomes OME-TIFF if we cannot write the source's format."""
     written = source.suffix.lower() in (*TIFF_SUFFIXES, ".png") or format_of(source) == "zarr"
     return "ome-tiff" if format == "same" and not written else format

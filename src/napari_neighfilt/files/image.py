@@ -1,4 +1,4 @@
-"""What is read from a file of any format, and written to one."""
+"""`Image` and `Document`: the contents of a file, independent of its format."""
 
 import re
 from collections.abc import Callable, Mapping, Sequence
@@ -21,7 +21,7 @@ from .views import picked, transposed
 
 _OLDEST_ZARR = (3, 1, 3)  # as in pyproject.toml
 Store = Callable[[Any, Any], None]  # (a NumPy or Dask array, where to put it)
-LOCAL = "local"  # true in `Document.native` if its `Store` runs on this computer alone
+LOCAL = "local"  # key in `Document.native`: True if its `Store` runs on this computer alone
 
 
 @dataclass
@@ -43,12 +43,13 @@ class Image:
     chunks: tuple[int, ...] | None = None
     shards: tuple[int, ...] | None = None
     compressed: bool = False
-    native: dict[str, Any] = field(default_factory=dict)  # what only its own format can hold
+    native: dict[str, Any] = field(default_factory=dict)  # metadata specific to its format
     luts: list[np.ndarray | None] = field(default_factory=list)  # by channel; (3, 256) uint8
-    ranges: list[tuple[float, float] | None] = field(default_factory=list)  # shown, by channel
+    # For display, by channel.
+    ranges: list[tuple[float, float] | None] = field(default_factory=list)
     coarser: list[Any] = field(default_factory=list)  # the pixels of `levels`, as they were read
     well: tuple[str, str] | None = None  # its row and column in a plate
-    is_labels: bool = False  # its values name objects, so they must never be averaged
+    is_labels: bool = False  # its values identify objects, so they must never be averaged
     labels: list["Image"] = field(default_factory=list)  # label images that belong to it
     provenance: Provenance | None = None
 
@@ -62,15 +63,15 @@ class Image:
         if order == sorted(order):
             return self
 
-        def turned(values: Any) -> Any:
+        def reordered(values: Any) -> Any:
             return values and tuple(values[axis] for axis in order)
 
         return replace(
             self.seen(partial(transposed, order=order)),
-            axes="".join(turned(self.axes)),
-            levels=[turned(shape) for shape in self.levels],
-            chunks=turned(self.chunks),
-            shards=turned(self.shards),
+            axes="".join(reordered(self.axes)),
+            levels=[reordered(shape) for shape in self.levels],
+            chunks=reordered(self.chunks),
+            shards=reordered(self.shards),
         )
 
     def seen(self, view: Callable[[Any], Any]) -> "Image":
@@ -78,8 +79,10 @@ class Image:
         pixels = view(self.pixels)
         if pixels.shape == self.pixels.shape:
             return replace(self, pixels=pixels, coarser=list(map(view, self.coarser)))
-        unread = (SimpleNamespace(shape=shape, dtype=self.pixels.dtype) for shape in self.levels)
-        levels = [view(level).shape for level in unread]
+        placeholders = (
+            SimpleNamespace(shape=shape, dtype=self.pixels.dtype) for shape in self.levels
+        )
+        levels = [view(level).shape for level in placeholders]
         coarser = list(map(view, self.coarser))
         return replace(
             self, pixels=pixels, coarser=coarser, levels=levels, chunks=None, shards=None
@@ -118,16 +121,16 @@ def with_result(image: Image, pixels: Any, axes: Axes) -> Image:
         return replace(image, pixels=pixels)
     letters = "".join(image.axes[number] for number in kept)
 
-    def of_kept(by_letter: Mapping[str, Any]) -> dict[str, Any]:
+    def for_kept_axes(by_letter: Mapping[str, Any]) -> dict[str, Any]:
         return {letter: value for letter, value in by_letter.items() if letter in letters}
 
     return replace(
         image,
         pixels=pixels,
         axes=letters,
-        scale=of_kept(image.scale),
-        units=of_kept(image.units),
-        origin=of_kept(image.origin),
+        scale=for_kept_axes(image.scale),
+        units=for_kept_axes(image.units),
+        origin=for_kept_axes(image.origin),
         levels=[tuple(shape[number] for number in kept) for shape in image.levels],
         coarser=[],
         chunks=None,
@@ -141,7 +144,10 @@ def names_of_channels(image: Image) -> list[str] | None:
 
 
 def separated(image: Image, titles: Mapping[int, Sequence[str]]) -> list[Image]:
-    """An image for each place along some axes, such as stage positions. `titles` names them."""
+    """Split `image` into one image for each index along some axes, such as stage positions.
+
+    `titles` maps each such axis to the names of its indices.
+    """
     if not titles:
         return [image]
     axes = "".join(letter for axis, letter in enumerate(image.axes) if axis not in titles)
@@ -163,14 +169,14 @@ def store_now(array: Any, target: Any) -> None:
 
 
 def unknown_axes(shape: tuple[int, ...]) -> str:
-    """Letters for an array that names no axis: planes, unless its rows look like colours."""
+    """Letters for unnamed axes: Q…YX, or all Q if the last axis is short enough to be colours."""
     if len(shape) > 2 and 2 <= shape[-1] <= 4 < shape[-2]:
         return "Q" * len(shape)
     return ("Q" * len(shape) + "YX")[-len(shape) :]
 
 
 def import_extra(module: str, extra: str, purpose: str) -> Any:
-    """A library that comes with one of our extras."""
+    """Import an optional library, or raise an error that says which extra to install."""
     try:
         return import_module(module)
     except ImportError:
@@ -179,7 +185,7 @@ def import_extra(module: str, extra: str, purpose: str) -> Any:
 
 
 def import_zarr(purpose: str) -> Any:
-    """napari may have brought an older Zarr than our extra does, and that writes broken files."""
+    """Import Zarr, but refuse the old releases that napari allows: they write broken files."""
     zarr = import_extra("zarr", "zarr", purpose)
     if tuple(map(int, re.findall(r"\d+", zarr.__version__)[:3])) < _OLDEST_ZARR:
         raise ValueError(

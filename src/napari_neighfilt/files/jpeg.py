@@ -10,14 +10,15 @@ from ..axes.units import from_dots_per_inch
 from .colours import upright
 from .image import Document, Image
 
-# A decoder makes up the pixels that a file lacks. Huffman codes take a bit for each 8 × 8 at least.
+# A decoder fills in the pixels that a truncated file lacks, so the size is checked first. Huffman
+# coding needs at least one bit for each 8 × 8 block.
 _MOST_PIXELS_PER_BYTE = 1024
-_SMALL = 2**26  # pixels; the rare arithmetic codes can take less
+_SPARE_PIXELS = 2**26  # pixels allowed in any file, since the rare arithmetic coding can need less
 
 
 def read(path: Path) -> Document:
     with JpegImageFile(path) as file:
-        if file.width * file.height > _SMALL + _MOST_PIXELS_PER_BYTE * path.stat().st_size:
+        if file.width * file.height > _SPARE_PIXELS + _MOST_PIXELS_PER_BYTE * path.stat().st_size:
             raise ValueError(f"the JPEG is too short for its {file.width} × {file.height} pixels")
         try:
             pixels = np.array(file if file.mode in ("L", "RGB") else file.convert("RGB"))

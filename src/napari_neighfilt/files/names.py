@@ -17,7 +17,7 @@ def one_line(text: str) -> str:
 
 
 def image_title(image: Image, number: int) -> str:
-    """What tells the image from the others in its file, of which it is `number` from 0."""
+    """A title that distinguishes `image`, at index `number`, from the others in its file."""
     well = "/".join(image.well or ())
     name = one_line(image.name)
     return (name if well in name else f"{well} {name}".strip()) or f"series {number + 1}"

@@ -91,7 +91,7 @@ def _well_name(index: int, convention: str) -> str:
 
 
 def well_indices(names: Sequence[str]) -> tuple[dict[str, int], str]:
-    """Where the rows, or columns, with these names lie on the plate, and how they are named."""
+    """The index on the plate of each row or column name, and OME's naming convention for them."""
     for convention in ("letter", "number"):
         usual = {_well_name(index, convention): index for index in range(100)}
         if all(name.upper().lstrip("0") in usual for name in names):
@@ -100,7 +100,7 @@ def well_indices(names: Sequence[str]) -> tuple[dict[str, int], str]:
 
 
 def holds(image: Image) -> bool:
-    """Whether OME has room for this image's axes and type."""
+    """Whether OME's XML can describe this image's axes and type."""
     return "Q" not in image.axes and np.dtype(image.pixels.dtype).name in TYPES
 
 
@@ -158,7 +158,7 @@ def _add_pixels(parent: Element, image: Image, number: int) -> Element:
         if len(image.channel_names) == count and image.channel_names[index]:
             channel["Name"] = image.channel_names[index]
         if "S" not in image.axes and (lut := image.luts[index]) is not None:
-            channel["Color"] = int.from_bytes([*colours.tint(lut), 255], signed=True)
+            channel["Color"] = int.from_bytes([*colours.main_colour(lut), 255], signed=True)
         samples = image.length("S")
         _add(pixels, "Channel", ID=f"Channel:{number}:{index}", SamplesPerPixel=samples, **channel)
     return pixels

@@ -1,4 +1,4 @@
-"""PNG. imagecodecs does the pixels, since Pillow would cut 16-bit colour to 8 bits."""
+"""PNG. imagecodecs codes the pixels, since Pillow would reduce 16-bit colour to 8 bits."""
 
 import struct
 import zlib
@@ -17,8 +17,8 @@ from .complaints import decoding
 from .image import Document, Image
 
 _SIGNATURE_BYTES, _HEADER_BYTES = 8, 33  # the latter with the IHDR chunk
-_COLOUR_TYPE, _PALETTE = 9, 3  # a byte of IHDR, and one of its values
-_MOST_PIXELS_PER_BYTE = 8 * 1032  # of one bit each, at the best that deflate can do
+_COLOUR_TYPE, _PALETTE = 9, 3  # the index of a byte in IHDR, and its value for a palette
+_MOST_PIXELS_PER_BYTE = 8 * 1032  # 1-bit pixels at deflate's best ratio, 1032:1
 _RECORD = b"nfLT"  # private, and "unsafe to copy": editors drop it when they change the pixels
 
 
@@ -30,12 +30,15 @@ def read(path: Path) -> Document:
             raise ValueError(
                 f"the PNG is too short for its {header.width} × {header.height} pixels"
             )
-        info, ours = header.info, dict(each[:2] for each in header.private_chunks).get(_RECORD)
+        info, our_record = (
+            header.info,
+            dict(each[:2] for each in header.private_chunks).get(_RECORD),
+        )
         try:
             header.verify()
         except OSError as error:
             raise ValueError(f"the PNG is damaged: {error}") from None
-    if ours is not None and header.mode == "P":  # our own palette is a LUT over intensities
+    if our_record is not None and header.mode == "P":  # our own palette is a LUT over intensities
         with PngImageFile(path) as file:
             pixels = np.array(file)
             luts = [np.array(file.getpalette(), np.uint8).reshape(256, 3).T]
@@ -50,7 +53,7 @@ def read(path: Path) -> Document:
     image.units = dict.fromkeys(sizes, "micrometer")
     notes: list[str] = []
     image = colours.upright(image, _orientation(info.get("exif")), notes)
-    return Document([record.restored(image, ours, notes)], "png", notes)
+    return Document([record.restored(image, our_record, notes)], "png", notes)
 
 
 def _orientation(exif: bytes | None) -> int:
@@ -61,7 +64,7 @@ def _orientation(exif: bytes | None) -> int:
 
 def write(document: Document, path: Path) -> None:
     image = document.images[0]
-    if document.format != "png":  # whose grey with alpha keeps its two channels last
+    if document.format != "png":  # a PNG's own grey with alpha is written back as two channels
         image = colours.with_plain_alpha(image)
         image = image.ordered(lambda letter: {"Y": 1, "X": 2, "S": 3}.get(letter, 0))
     if image.pixels.dtype == bool:
@@ -85,8 +88,8 @@ def write(document: Document, path: Path) -> None:
         chunks.append(_chunk(b"PLTE", lut.T.tobytes()))
     elif profile := image.native.get("icc profile"):
         chunks.append(_chunk(b"iCCP", b"profile\0\0" + zlib.compress(profile)))
-    ours = record.record_of(replace(image, luts=[]))
-    chunks.append(_chunk(_RECORD, record.to_text(ours).encode()))
+    our_record = record.record_of(replace(image, luts=[]))
+    chunks.append(_chunk(_RECORD, record.to_text(our_record).encode()))
     start = data[:_SIGNATURE_BYTES] + _chunk(b"IHDR", bytes(header))
     path.write_bytes(b"".join([start, *chunks, data[_HEADER_BYTES:]]))
 
@@ -96,7 +99,8 @@ def _as_shown(
 ) -> tuple[np.ndarray, np.ndarray | None]:
     """Pixels and a palette, or None, that look as the image does. PNG has no display range."""
     white = colours.full_scale(pixels.dtype)
-    # A camera's 10 to 14 bits are counts, which stay. Fewer than 8 would look black.
+    # Values of 10 to 14 bits are a camera's counts, so they are kept. Those of fewer than 8 bits
+    # are stretched, since they would look black.
     if (bits := image.native.get("bits")) and bits < 8:
         notes.append(f"its {bits}-bit values were stretched to PNG's {8 * pixels.itemsize} bits")
         pixels = colours.rounded(pixels * (white / (2**bits - 1)), pixels.dtype)

@@ -1,6 +1,6 @@
-"""Coarser levels: each pixel is the mean of those that it covers in the level before.
+"""Downsampling for pyramids: each pixel is the mean of those that it covers in the finer level.
 
-Among labels it is the first of them, since a mean would be a label that does not exist.
+For labels it is the first of them, since a mean could be a label that does not exist.
 """
 
 from typing import Any
@@ -49,7 +49,7 @@ class _Shrunk:
 
 
 def _covered(side: slice, fine: int, coarse: int) -> np.ndarray:
-    """For each coarse pixel, a column of the fine pixels under it."""
+    """The indices of the fine pixels under each coarse pixel in `side`, one column for each."""
     factor = max(1, round(fine / coarse))
     if coarse < fine and coarse in (fine // 2, (fine + 1) // 2):
         factor = 2

@@ -1,7 +1,7 @@
-"""Our own note in a file: a JSON object with an image's provenance, and what the format lacks.
+"""The record: JSON that we add to a file, with provenance and metadata that the format lacks.
 
-Each format keeps it where other programs drop it when they save, so that it never describes pixels
-that they changed. Where the format's own metadata says anything, that wins.
+It is stored where other programs drop it when they save, so that it never describes pixels that
+they changed. Where the format's own metadata disagrees with it, the format's wins.
 
 A record that is read may be damaged, or come from a later release. `restored` checks all of it, so
 that no other code has to.
@@ -26,7 +26,7 @@ from .views import converted, picked
 KEY = "neighfilt"
 _WRITTEN_AS = "written as"  # in `Image.native`: how the image was changed to fit the format
 _CAUSE = "is damaged or from a later release"
-_WRONG = (ArithmeticError, LookupError, RecursionError, TypeError, ValueError)
+_PARSING_ERRORS = (ArithmeticError, LookupError, RecursionError, TypeError, ValueError)
 
 
 def record_of(image: Image) -> dict[str, Any]:
@@ -45,7 +45,7 @@ def to_text(record: dict[str, Any]) -> str:
 
 
 def marked(image: Image, **changes: Any) -> Image:
-    """`image`, remembering that it was changed to fit a format, so that reading can undo it."""
+    """`image` with a note of the `changes` made to fit a format, so that reading undoes them."""
     written = image.native.get(_WRITTEN_AS, {}) | changes
     return replace(image, native=image.native | {_WRITTEN_AS: written})
 
@@ -73,22 +73,22 @@ def restored(image: Image, record: object, notes: list[str]) -> Image:
     try:
         entries = of_type(dict, json.loads(record) if isinstance(record, str | bytes) else record)
         version = of_type(str, entries["version"])
-    except _WRONG:
+    except _PARSING_ERRORS:
         _note(notes, f"the record of how it was made {_CAUSE}, so it has no history")
         return image
 
     def entry(key: str, check: Callable[[Any], Any], otherwise: Any = None) -> Any:
         try:
             return otherwise if entries.get(key) is None else check(entries[key])
-        except _WRONG as error:
+        except _PARSING_ERRORS as error:
             what = "history" if key == "histories" else f'entry "{key}"'
             _note(notes, f"its record's {what} {_CAUSE}, and was left out ({str(error)[:80]})")
             return otherwise
 
     count, is_flag = image.length("C"), partial(of_type, bool)
-    luts, tables = image.luts or [None] * count, entry("luts", _tables, [])
+    luts, tables = image.luts or [None] * count, entry("luts", _checked_luts, [])
     if len(tables) == len(luts):
-        luts = list(map(_finer, luts, tables))
+        luts = list(map(_choose_lut, luts, tables))
     names = entry("channel_names", lambda names: [of_type(str, n) for n in of_type(list, names)])
     image = replace(
         image,
@@ -97,9 +97,9 @@ def restored(image: Image, record: object, notes: list[str]) -> Image:
         ),
         is_labels=image.is_labels or entry("labels", is_flag, False),
         luts=luts,
-        ranges=image.ranges if any(image.ranges) else entry("ranges", _ranges, []),
-        scale={k: v for k, v in entry("scale", _by_axis, {}).items() if v} | image.scale,
-        origin=entry("origin", _by_axis, {}) | image.origin,
+        ranges=image.ranges if any(image.ranges) else entry("ranges", _checked_ranges, []),
+        scale={k: v for k, v in entry("scale", _checked_by_axis, {}).items() if v} | image.scale,
+        origin=entry("origin", _checked_by_axis, {}) | image.origin,
         channel_names=image.channel_names or names or [],
     )
     if dtype := entry("dtype", partial(_former_type, np.dtype(image.pixels.dtype))):
@@ -121,21 +121,21 @@ def _note(notes: list[str], text: str) -> None:
         notes.append(text)
 
 
-def _tables(texts: object) -> list[np.ndarray | None]:
+def _checked_luts(texts: object) -> list[np.ndarray | None]:
     return [
         None if text is None else np.frombuffer(bytes.fromhex(text), np.uint8).reshape(3, 256)
         for text in of_type(list, texts)
     ]
 
 
-def _ranges(pairs: object) -> list[tuple[float, float] | None]:
+def _checked_ranges(pairs: object) -> list[tuple[float, float] | None]:
     return [
         None if pair is None else colours.display_range(*of_type(list, pair))
         for pair in of_type(list, pairs)
     ]
 
 
-def _by_axis(values: object) -> dict[str, float]:
+def _checked_by_axis(values: object) -> dict[str, float]:
     numbers = {key: float(of_type(int | float, n)) for key, n in of_type(dict, values).items()}
     if not (set(numbers) <= set("TCZYXSQ") and all(map(math.isfinite, numbers.values()))):
         raise ValueError("a finite number for each axis is expected")
@@ -150,8 +150,12 @@ def _former_type(stored: np.dtype, name: object) -> str:
     raise ValueError(f"{stored.name} does not stand for {name!r}")
 
 
-def _finer(lut: np.ndarray | None, whole: np.ndarray | None) -> np.ndarray | None:
-    """The `whole` LUT, unless the channel's one colour has been changed since."""
-    if whole is None:
+def _choose_lut(lut: np.ndarray | None, recorded: np.ndarray | None) -> np.ndarray | None:
+    """The `recorded` LUT, or the format's `lut` if the channel's colour was changed since."""
+    if recorded is None:
         return lut
-    return whole if lut is None or colours.tint(lut) == colours.tint(whole) else lut
+    return (
+        recorded
+        if lut is None or colours.main_colour(lut) == colours.main_colour(recorded)
+        else lut
+    )

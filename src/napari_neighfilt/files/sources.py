@@ -32,7 +32,7 @@ class Contiguous:
 
 
 class Frames:
-    """An array of which a library reads one frame at a time. The first `outer` axes count them."""
+    """An array that a library reads one frame at a time. The first `outer` axes index frames."""
 
     def __init__(
         self,

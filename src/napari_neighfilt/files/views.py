@@ -1,4 +1,4 @@
-"""Pixels seen another way, without being read: turned, flipped, converted, or a part of them.
+"""Lazy views of pixels: transposed, flipped, converted or indexed without being read.
 
 Each function takes a NumPy array, or anything with a shape and a dtype that gives one for a slice
 per axis. `converted` and `transposed` also take a Dask array.
@@ -48,17 +48,17 @@ def flipped(pixels: Any, axes: Sequence[int]) -> Any:
     return np.flip(pixels, (*axes,)) if isinstance(pixels, np.ndarray) else _Flipped(pixels, axes)
 
 
-def converted(pixels: Any, conversion: Conversion, of_colours: bool = False) -> Any:
-    """`conversion` applied to each pixel, which with `of_colours` is all of the last axis.
+def converted(pixels: Any, conversion: Conversion, across_last_axis: bool = False) -> Any:
+    """`conversion` applied to each value, or with `across_last_axis` to each pixel's colours.
 
-    It may give colours where there were none, or another number of them.
+    It may add a last axis of colours, or change the length of that axis.
     """
     if isinstance(pixels, np.ndarray):
         return conversion(pixels)
-    view = _Converted(pixels, conversion, of_colours)
+    view = _Converted(pixels, conversion, across_last_axis)
     if not isinstance(pixels, da.Array):
         return view
-    pixels = pixels.rechunk({-1: -1}) if of_colours else pixels
+    pixels = pixels.rechunk({-1: -1}) if across_last_axis else pixels
     chunks = (*pixels.chunks[: view.kept], *((count,) for count in view.shape[view.kept :]))
     meta = np.empty((0,) * len(chunks), view.dtype)
     added = list(range(pixels.ndim, len(chunks))) or None
@@ -115,9 +115,9 @@ class _Flipped(_View):
 
 
 class _Converted(_View):
-    def __init__(self, pixels: Any, conversion: Conversion, of_colours: bool) -> None:
+    def __init__(self, pixels: Any, conversion: Conversion, across_last_axis: bool) -> None:
         super().__init__(pixels)
-        self.conversion, self.kept = conversion, len(self.shape) - of_colours
+        self.conversion, self.kept = conversion, len(self.shape) - across_last_axis
         example = conversion(np.zeros((1, *self.shape[self.kept :]), self.dtype))
         self.dtype = example.dtype
         self.shape = self.shape[: self.kept] + example.shape[1:]

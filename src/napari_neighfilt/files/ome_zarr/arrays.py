@@ -1,4 +1,4 @@
-"""A Zarr array that is read on demand. Import this only once `import_zarr` has passed."""
+"""A Zarr array that is read on demand. Import this only once `import_zarr` has succeeded."""
 
 import math
 import os
@@ -11,15 +11,15 @@ from ...engine.lazy.raw import direct
 from ..complaints import decoding
 from ..handles import Stamp
 
-MAX_CHUNKS_ALONG_AXIS = 10**7  # Dask lists them
+MAX_CHUNKS_ALONG_AXIS = 10**7  # Dask keeps a tuple of the chunk sizes along each axis
 _MANY_CHUNKS, _TINY_CHUNK = 10**6, 64  # the latter in pixels
 _METADATA = {2: ".zarray", 3: "zarr.json"}
 
 
 class CheckedArray(zarr.Array):
-    """An array that names damaged chunks, and notices that its folder has gone or been replaced.
+    """An array that reports damaged chunks, and notices if its folder is removed or replaced.
 
-    Zarr itself would then give its fill value, since to it a missing chunk is an empty one.
+    Zarr itself would return the fill value, since it treats a missing chunk as empty.
     """
 
     def __init__(self, array: Any) -> None:
@@ -27,19 +27,19 @@ class CheckedArray(zarr.Array):
         vars(self).update(vars(array))
         root = Path(array.store.root)
         folder = root / array.path
-        # Whatever removes a folder goes through it in the order of its listing, so the first
-        # chunk tells of a removal that has not yet reached the metadata.
+        # A folder is deleted in the order of its listing, so watching the first chunk detects a
+        # deletion that has not yet reached the metadata file.
         watched = (folder / _METADATA[array.metadata.zarr_format], _first_chunk(folder))
         self._stamps = [Stamp(path, root.name) for path in watched if path is not None]
-        self._plain, self._fastest = array, direct(array)
-        self.reads_parts = getattr(self._fastest, "reads_parts", False)
+        self._plain, self._direct = array, direct(array)
+        self.reads_parts = getattr(self._direct, "reads_parts", False)
 
     def __getitem__(self, selection: Any) -> Any:
         self._check_unchanged()
         try:
-            with decoding(but=IndexError):
+            with decoding(except_for=IndexError):
                 if _is_box(selection, self.shape):
-                    return self._fastest[selection].astype(self.dtype, copy=False)
+                    return self._direct[selection].astype(self.dtype, copy=False)
                 return self._plain[selection]
         finally:
             self._check_unchanged()
@@ -53,8 +53,8 @@ def _check_chunks(shape: tuple[int, ...], chunks: tuple[int, ...], shards: Any) 
     if min((*chunks, *(shards or ())), default=1) < 1:
         raise ValueError(f"its Zarr metadata is damaged: it gives chunks of size {chunks}")
     counts = [-(-length // side) for length, side in zip(shape, chunks, strict=True)]
-    are_crumbs = math.prod(counts) > _MANY_CHUNKS and math.prod(chunks) < _TINY_CHUNK
-    if are_crumbs or max(counts, default=0) > MAX_CHUNKS_ALONG_AXIS:
+    many_and_tiny = math.prod(counts) > _MANY_CHUNKS and math.prod(chunks) < _TINY_CHUNK
+    if many_and_tiny or max(counts, default=0) > MAX_CHUNKS_ALONG_AXIS:
         raise ValueError(
             f"it claims the shape {shape} in chunks of {chunks}, which are too many to read"
         )

@@ -1,4 +1,4 @@
-"""The attributes of OME-Zarr's groups. We hold them laid out as in version 0.4."""
+"""The attributes of OME-Zarr's groups. In memory they have the layout of version 0.4."""
 
 import copy
 import math
@@ -27,7 +27,10 @@ def attributes_of(group: Any) -> dict[str, Any]:
 
 
 def versioned(attributes: dict[str, Any], version: str) -> dict[str, Any]:
-    """Version 0.4 marks each entry; 0.5 gathers them under "ome" and marks that."""
+    """`attributes` laid out for `version`.
+
+    In 0.4 each entry has its own version. In 0.5 the entries are under "ome", which has one.
+    """
     attributes = copy.deepcopy(attributes)
     ome = {key: attributes.pop(key) for key in _OME_KEYS if key in attributes}
     for entry in [*ome.get("multiscales", ()), *(ome.get(key, {}) for key in _VERSIONED)]:
@@ -56,7 +59,8 @@ def describe(image: Image) -> dict[str, Any]:
             if factor >= 1 and coarse in (fine // round(factor), math.ceil(fine / round(factor))):
                 factor = round(factor)
             scale.append(size * factor)
-            shift = 0 if image.is_labels else size * (factor - 1) / 2  # a mean lies in the middle
+            # Centre of the averaged pixels.
+            shift = 0 if image.is_labels else size * (factor - 1) / 2
             origin.append(image.origin.get(letter, 0.0) + shift)
         steps = [{"type": "scale", "scale": scale}]
         if image.origin or image.levels:
@@ -74,8 +78,8 @@ def describe(image: Image) -> dict[str, Any]:
 
 def _channel(image: Image, number: int) -> dict[str, Any]:
     if (lut := image.luts[number]) is None:  # OME-Zarr demands a colour
-        lut = colours.ramp(colours.NAMED[colours.usual(number, image.length("C"))])
-    channel = {"color": bytes(colours.tint(lut)).hex().upper(), "active": True}
+        lut = colours.ramp(colours.NAMED[colours.default_colour(number, image.length("C"))])
+    channel = {"color": bytes(colours.main_colour(lut)).hex().upper(), "active": True}
     if number < len(image.channel_names):
         channel["label"] = image.channel_names[number]
     if colours.alike(lut, colours.INVERTED):
@@ -84,7 +88,7 @@ def _channel(image: Image, number: int) -> dict[str, Any]:
 
 
 def window(image: Image, channel: int) -> dict[str, float]:
-    """A channel's display range. OME-Zarr demands one, so the type's stands for none."""
+    """A channel's display range. OME-Zarr requires one, so the default is the type's range."""
     low, high = type_range(image)
     start, end = image.ranges[channel] or (low, high)
     return {"min": min(low, start), "max": max(high, end), "start": start, "end": end}

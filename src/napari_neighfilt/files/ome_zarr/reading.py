@@ -45,7 +45,9 @@ def _read(path: Path) -> Document:
             continue
         try:
             image = _image(group, attributes, notes)
-            image.is_labels |= path.absolute().parent.name == "labels" and _is_listed(path, zarr)
+            image.is_labels |= path.absolute().parent.name == "labels" and _is_listed_as_labels(
+                path, zarr
+            )
             if "labels" in group:
                 _read_labels(image, group["labels"], notes)
             elif (path / group.path / "labels").is_dir():
@@ -60,8 +62,8 @@ def _read(path: Path) -> Document:
     return document
 
 
-def _is_listed(path: Path, zarr: Any) -> bool:
-    """Whether the group above names `path` as labels, which then need not say so themselves."""
+def _is_listed_as_labels(path: Path, zarr: Any) -> bool:
+    """Whether the parent group lists `path` as labels, which may then lack "image-label"."""
     try:
         return (
             path.name in attributes_of(zarr.open_group(path.absolute().parent, mode="r"))["labels"]
@@ -71,13 +73,13 @@ def _is_listed(path: Path, zarr: Any) -> bool:
 
 
 def _groups(group: Any, seen: set[Path]) -> Iterator[tuple[Any, dict[str, Any]]]:
-    """Each group down to the images, with its attributes. `seen` gathers the folders listed."""
+    """Each group down to the images, with its attributes. `seen` collects the visited folders."""
     attributes = attributes_of(group)
     yield group, attributes
     if "multiscales" in attributes:
         return
     if (folder := Path(group.store.root, group.path).resolve()) in seen:
-        return  # links may lead in circles
+        return  # symbolic links may form a cycle
     seen.add(folder)
     # Zarr's own listing warns of every file that is not a group, such as OME's XML.
     names = [path.name for path in folder.iterdir() if is_zarr_folder(path)]
@@ -109,7 +111,7 @@ def _name_images(document: Document, path: Path) -> None:
 
 
 def _note_missing(document: Document) -> None:
-    """Name the wells, fields and series that the metadata lists in vain."""
+    """Add a note if the metadata lists wells, fields or series that do not exist."""
     groups = document.native["groups"]
     listed = list(groups.get("OME", {}).get("series", ()))
     for place, attributes in groups.items():
@@ -130,7 +132,7 @@ def _checked(array: Any) -> Any:
     return CheckedArray(array)
 
 
-def _stored(array: Any, axes: str) -> Image:
+def _image_from_array(array: Any, axes: str) -> Image:
     if len(axes) != array.ndim:
         raise ValueError(f"it names {len(axes)} axes for an array of shape {array.shape}")
     image = Image(_checked(array), axes, chunks=array.chunks, shards=array.shards)
@@ -138,7 +140,7 @@ def _stored(array: Any, axes: str) -> Image:
     if image.length("C") > MAX_CHANNELS:
         raise ValueError(f"its Zarr metadata is damaged: it claims {image.length('C'):,} channels")
     if math.prod(array.shards or array.chunks) > max(_HUGE_CHUNK, 8 * array.size):
-        # A result with such chunks would consist of their padding.
+        # A result written with such chunks would be mostly padding.
         image.chunks, image.shards = tuple(map(min, array.chunks, array.shape)), None
     return image
 
@@ -147,7 +149,7 @@ def _bare_image(array: Any) -> Image:
     names = getattr(array.metadata, "dimension_names", None)
     letters = [str(name).upper() for name in names or array.attrs.get("_ARRAY_DIMENSIONS", ())]
     named = len(set(letters) & set(AXIS_TYPES)) == array.ndim
-    image = _stored(array, "".join(letters) if named else unknown_axes(array.shape))
+    image = _image_from_array(array, "".join(letters) if named else unknown_axes(array.shape))
     image.native = {
         "array": {"attributes": dict(array.attrs), "dimension_names": names},
         "zarr_format": array.metadata.zarr_format,
@@ -158,7 +160,7 @@ def _bare_image(array: Any) -> Image:
 def _image(group: Any, attributes: dict[str, Any], notes: list[str]) -> Image:
     multiscale = attributes["multiscales"][0]
     finest, *others = (group[level["path"]] for level in multiscale["datasets"])
-    image = _stored(finest, _letters(multiscale["axes"]))
+    image = _image_from_array(finest, _letters(multiscale["axes"]))
     scale, origin = np.ones(finest.ndim), np.zeros(finest.ndim)
     for holder in (multiscale["datasets"][0], multiscale):
         for step in holder.get("coordinateTransformations") or ():

@@ -34,8 +34,8 @@ def write(document: Document, path: Path, format: str, store: Store) -> None:
 
 
 def _await_writes(zarr: Any) -> None:
-    """When one chunk fails, Zarr goes on with the others, which would revive a removed draft."""
-    with suppress(AttributeError, RuntimeError):  # its event loop is no promised part of it
+    """Wait for the writes that Zarr continues after a failure: they would recreate the draft."""
+    with suppress(AttributeError, RuntimeError):  # Zarr's event loop is not public API
         pending, end = asyncio.all_tasks(zarr.core.sync.loop[0]), time.monotonic() + 10
         while time.monotonic() < end and not all(task.done() for task in pending):
             time.sleep(0.01)
@@ -52,14 +52,15 @@ def _write(zarr: Any, document: Document, path: Path, format: str, store: Store)
     version = VERSIONS[format]
     zarr_format = 3 if version == "0.5" else 2
     groups, places = _structure(document)
-    images = [_fitted(image) for image in document.images]
+    images = [_fitted_to_format(image) for image in document.images]
     for image, place in zip(images, places, strict=True):
         groups[place] = _write_image(zarr, path / place, image, zarr_format, store)
-        groups[place].get("image-label", {}).pop("source", None)  # which is not in this file
+        # That source image is not in this file.
+        groups[place].get("image-label", {}).pop("source", None)
         names = _folder_names(image.labels)
         for labels, name in zip(image.labels, names, strict=True):
             inner = f"{place}/labels/{name}".lstrip("/")
-            labels = _with_levels_of(image, _fitted(labels))
+            labels = _with_levels_of(image, _fitted_to_format(labels))
             groups[inner] = _write_image(zarr, path / inner, labels, zarr_format, store)
             source = {"image": "../" * (2 + name.count("/"))}
             groups[inner].setdefault("image-label", {}).setdefault("source", source)
@@ -67,7 +68,7 @@ def _write(zarr: Any, document: Document, path: Path, format: str, store: Store)
                 groups[f"{place}/labels/{between.as_posix()}".lstrip("/")] = {}
         if names:
             groups[f"{place}/labels".lstrip("/")] = {"labels": names}
-        if any(lut is not None and not _is_held(lut) for lut in image.luts):
+        if any(lut is not None and not _can_store_lut(lut) for lut in image.luts):
             document.notes.append("other programs see one colour for each colour table")
     for place, attributes in groups.items():
         group = zarr.open_group(path / place, mode="a", zarr_format=zarr_format)
@@ -77,7 +78,7 @@ def _write(zarr: Any, document: Document, path: Path, format: str, store: Store)
         (path / XML).write_bytes(xml)
 
 
-def _is_held(lut: np.ndarray) -> bool:
+def _can_store_lut(lut: np.ndarray) -> bool:
     return colours.is_ramp(lut) or colours.alike(lut, colours.INVERTED)
 
 
@@ -114,7 +115,7 @@ def _structure(document: Document) -> tuple[Groups, list[str]]:
 
 
 def _folder_names(labels: list[Image]) -> list[str]:
-    """Names that any system takes for folders, and that differ in more than capitals."""
+    """Folder names that are valid on every system, and unique even when case is ignored."""
     names, seen = [], Counter[str]()
     for image in labels:
         name = image.name
@@ -147,7 +148,7 @@ def _xml(document: Document, images: list[Image]) -> bytes | None:
     return re.sub(rb"<(\w+:)?Pixels\s[^>]*", retyped, document.native["xml"])
 
 
-def _fitted(image: Image) -> Image:
+def _fitted_to_format(image: Image) -> Image:
     """`image` with the axes that OME-Zarr allows, in its order."""
     if image.native.get("axes") == image.axes:
         return image
@@ -192,7 +193,7 @@ def _write_image(
 ) -> dict[str, Any]:
     """Write the arrays of all levels. Returns the attributes of their group."""
     attributes = _kept_attributes(image) if image.native.get("axes") else describe(image)
-    if image.is_labels:  # their colours and properties hold whatever their levels are
+    if image.is_labels:  # their colours and properties stay valid even if the levels changed
         attributes["image-label"] = copy.deepcopy(
             image.native.get("attributes", {}).get("image-label", {})
         )
@@ -233,7 +234,7 @@ def _kept_attributes(image: Image) -> dict[str, Any]:
 
 
 def _create(zarr: Any, path: Path, image: Image, pixels: Any, options: dict[str, Any]) -> Any:
-    """An empty array for `pixels`, cut so that no two of its blocks share a file."""
+    """An empty Zarr array for `pixels`, chunked so that no two Dask blocks write to one file."""
     blocks = getattr(pixels, "chunksize", pixels.shape)
 
     def fits(sizes: tuple[int, ...]) -> list[bool]:

@@ -1,4 +1,7 @@
-"""The planes that a TIFF's metadata claims. tifffile makes room for all before it looks for any."""
+"""Refusing a TIFF whose metadata claims far more data than its files can hold.
+
+tifffile allocates memory for all the claimed planes before it checks that any exist.
+"""
 
 import glob
 import math
@@ -9,14 +12,14 @@ from xml.etree.ElementTree import Element
 
 import tifffile
 
-from ..complaints import check_claim
+from ..complaints import check_claimed_count
 
 _LARGE_SEGMENT = 2**30  # pixels of a strip or tile
 _BEST_COMPRESSION = 10**5  # Zstandard shrinks zeros about 30,000 times
 
 
 def check_page(page: tifffile.TiffPage) -> None:
-    """Refuse a page whose size its strips or tiles cannot make up."""
+    """Refuse a page that lacks tiles, or whose strips or tiles are too large for the file."""
     most = max(_LARGE_SEGMENT, _BEST_COMPRESSION * page.parent.filehandle.size)
     lacks_tiles = page.is_tiled and math.prod(page.chunked) > len(page.dataoffsets)
     if lacks_tiles or math.prod(page.chunks) > most:
@@ -24,7 +27,7 @@ def check_page(page: tifffile.TiffPage) -> None:
 
 
 def check_micro_manager(file: tifffile.TiffFile) -> None:
-    """Refuse an index, or a plan of acquisition, that is far beyond the files beside it."""
+    """Refuse a Micro-Manager index or acquisition plan with far more planes than its files."""
     folder = Path(file.filehandle.dirname)
     if file.is_ndtiff:
         places = defaultdict(set)
@@ -38,17 +41,17 @@ def check_micro_manager(file: tifffile.TiffFile) -> None:
             return
         counts = [int(last) + 1 for last in index[:, :4].max(axis=0)]
         pattern = glob.escape(file.filename.partition("_MMStack")[0]) + "_MMStack*.tif"
-        if len(list(folder.glob(pattern))) > 1:  # a file alone is taken for what it holds
+        if len(list(folder.glob(pattern))) > 1:  # for a single file, tifffile ignores the plan
             keys, plan = ("Channels", "Slices", "Frames", "Positions"), settings.get("Summary", {})
             counts = [max(n, int(plan.get(key, 1))) for n, key in zip(counts, keys, strict=True)]
     else:
         return
     size = sum(path.stat().st_size for path in folder.glob(pattern))
-    check_claim(math.prod(counts), "planes", max(size, file.filehandle.size))
+    check_claimed_count(math.prod(counts), "planes", max(size, file.filehandle.size))
 
 
 def _span(places: set) -> int:
-    """The length of an axis whose places are numbers, or else names."""
+    """The length of an axis: the span of its positions if they are numbers, else their count."""
     are_numbers = all(isinstance(place, int) for place in places)
     return max(places) - min(places) + 1 if are_numbers else len(places)
 
@@ -66,17 +69,17 @@ def check_ome(root: Element, file: tifffile.TiffFile, paths: list[Path]) -> None
         if "ModuloAlong" in element.tag:  # a further axis, folded into Z, C or T
             span = float(element.attrib["End"]) - float(element.attrib["Start"])
             claimed += abs(span / (float(element.get("Step", 1)) or 1))
-    check_claim(claimed, "planes", sum(path.stat().st_size for path in paths))
+    check_claimed_count(claimed, "planes", sum(path.stat().st_size for path in paths))
 
 
 def _pages_in(run: Element, pages: int) -> int:
-    """A TiffData element with neither a first page nor a count stands for all of its file's."""
+    """The pages in a TiffData element. Without a first page or a count, it covers its file."""
     count = abs(int(run.get("PlaneCount", run.get("NumPlanes", int("IFD" in run.attrib)))))
     return count or (pages if run.find("{*}UUID") is None else 1)
 
 
 def _planes_in(pixels: Element, first_run: Element, file: tifffile.TiffFile) -> int:
-    """tifffile divides the image's pixels by a page's, so a false width counts as planes too."""
+    """The planes that tifffile will expect: image size ÷ page size, so a false width adds some."""
     width, height, *others = (abs(int(pixels.get(f"Size{axis}", 1))) for axis in "XYZCT")
     area = _area(file.pages.first)
     if area != width * height:
@@ -85,7 +88,7 @@ def _planes_in(pixels: Element, first_run: Element, file: tifffile.TiffFile) -> 
 
 
 def _area_of_first_page(run: Element, file: tifffile.TiffFile) -> int:
-    """0 if that page is missing, which is reported later."""
+    """The pixels in the first page of `run`; 0 if that is missing, which is reported later."""
     reference, number = run.find("{*}UUID"), int(run.get("IFD", 0))
     with suppress(IndexError, OSError, ValueError):
         if reference is None:

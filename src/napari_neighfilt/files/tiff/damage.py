@@ -1,4 +1,4 @@
-"""Noticing that a TIFF is cut or corrupt. tifffile makes the best of what is left."""
+"""Detecting a truncated or corrupt TIFF, of which tifffile would silently read what is left."""
 
 import logging
 import re
@@ -7,7 +7,7 @@ from typing import Any
 
 import tifffile
 
-from ..complaints import complaint, overhearing
+from ..complaints import capturing_logs, log_message
 from ..formats import starts_like_tiff
 from .claims import check_page
 from .pixels import offset_of
@@ -31,15 +31,15 @@ _ENTRY = re.compile(rb"([ -~][ -<>-~]*+=[^\0-\x08\xff]*+)?")  # key=value, or an
 _IMAGEJ_COUNTS = ("images", "channels", "slices", "frames")
 
 
-def check(file: tifffile.TiffFile, heard: list[logging.LogRecord]) -> list[str]:
-    """Refuse a damaged file. Returns notes on damage that spares the image itself."""
+def check(file: tifffile.TiffFile, logged: list[logging.LogRecord]) -> list[str]:
+    """Refuse a damaged file. Returns notes on damage that does not affect the image itself."""
     if not file.series:
         raise ValueError("the TIFF holds no image; it may be cut short")
     for series in file.series:
         for level in series.levels:
             _check_complete(level, file)
     notes = []
-    for record in heard:
+    for record in logged:
         text = record.getMessage()
         if "OME series failed to read" in text:
             continue  # a set's missing files are named later
@@ -51,26 +51,26 @@ def check(file: tifffile.TiffFile, heard: list[logging.LogRecord]) -> list[str]:
                 raise ValueError(f"the TIFF is damaged: its tag {name} cannot be read")
             notes.append(f"its tag {name} is damaged, and was left out")
         elif record.levelno >= logging.ERROR:
-            raise ValueError(f"the TIFF is damaged: {complaint(record)}")
+            raise ValueError(f"the TIFF is damaged: {log_message(record)}")
         else:
-            notes.append(f"its metadata is faulty: {complaint(record)}")
+            notes.append(f"its metadata is faulty: {log_message(record)}")
     _check_described(file, notes)
     if file.series[0].kind == "imagej" and _is_garbled(file):
         notes.append("ImageJ's description is damaged, so axes or calibration may be lost")
-    if file.series[0].kind in ("generic", "uniform") and (spare := _spare_bytes(file)):
+    if file.series[0].kind in ("generic", "uniform") and (spare := _trailing_bytes(file)):
         notes.append(f"its last {spare:,} bytes belong to no page, so planes may be lost")
     return list(dict.fromkeys(notes))[:3]
 
 
-def cut_among(paths: list[Path]) -> str:
+def describe_truncated_member(paths: list[Path]) -> str:
     """A phrase that names the first of a set's TIFFs that is cut short, or else ""."""
     for path in filter(starts_like_tiff, paths):
-        with overhearing() as heard, tifffile.TiffFile(path) as file:
+        with capturing_logs() as logged, tifffile.TiffFile(path) as file:
             try:
-                whole = all(map(_is_whole, file.pages))
+                whole = all(map(_is_complete, file.pages))
             except ValueError:
                 whole = False
-        if not whole or any(record.levelno >= logging.ERROR for record in heard):
+        if not whole or any(record.levelno >= logging.ERROR for record in logged):
             return f"its part {path.name} is cut short or damaged"
     return ""
 
@@ -80,16 +80,18 @@ def _check_complete(series: tifffile.TiffPageSeries, file: tifffile.TiffFile) ->
         complete = offset + series.nbytes <= file.filehandle.size
     else:
         check_page(series.keyframe)
-        complete = len(series) * series.keyframe.size >= series.size and all(map(_is_whole, series))
+        complete = len(series) * series.keyframe.size >= series.size and all(
+            map(_is_complete, series)
+        )
     if not complete:
         raise ValueError("the TIFF is cut short, or planes of it are missing")
 
 
-def _is_whole(page: Any) -> bool:
+def _is_complete(page: Any) -> bool:
     if page is None:
         return False
     ends = map(sum, zip(page.dataoffsets, page.databytecounts, strict=True))
-    # Slide scanners leave out empty tiles, but nothing leaves out a strip.
+    # Slide scanners leave out empty tiles, but a missing strip is always damage.
     present = page.keyframe.is_tiled or (all(page.dataoffsets) and all(page.databytecounts))
     return present and max(ends) <= page.parent.filehandle.size
 
@@ -102,8 +104,8 @@ def _is_garbled(file: tifffile.TiffFile) -> bool:
     return not all(_ENTRY.fullmatch(line) for line in lines)
 
 
-def _spare_bytes(file: tifffile.TiffFile) -> int:
-    """What follows the last page, if it could be another: the link to that may be lost."""
+def _trailing_bytes(file: tifffile.TiffFile) -> int:
+    """The bytes after the last page, if they are enough for another page whose link was lost."""
     first, last = file.pages.first, file.pages[-1].aspage()
     if last.subifds or first.subifds:
         return 0
@@ -115,7 +117,7 @@ def _spare_bytes(file: tifffile.TiffFile) -> int:
 
 
 def _check_described(file: tifffile.TiffFile, notes: list[str]) -> None:
-    """A file whose description is beyond use would pass for a plain stack of planes."""
+    """Report an unusable description, since the file would be misread as a plain stack."""
     text, kind = file.pages.first.description, file.series[0].kind
     if kind != "ome" and file.is_ome:
         raise ValueError("its OME metadata is damaged, or does not match its pages")

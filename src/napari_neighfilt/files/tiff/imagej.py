@@ -41,7 +41,7 @@ def read(image: Image, metadata: dict[str, Any], per_unit: tuple[float, float]) 
     labels = metadata.get("Labels", [])
     if isinstance(labels, list) and "C" in image.axes and len(labels) >= image.length("C"):
         names = [label.split("\n")[0] for label in labels[: image.length("C")]]
-        if not re.match(r"c:1/\d+ ", names[0]):  # Bio-Formats only counts the planes
+        if not re.match(r"c:1/\d+ ", names[0]):  # Bio-Formats' labels are plane numbers, not names
             image.channel_names = names
     read_display(image, metadata)
     image.native["imagej"] = {k: v for k, v in metadata.items() if k not in _LAYOUT + _DISPLAY}
@@ -73,17 +73,17 @@ def read_display(image: Image, metadata: dict[str, Any]) -> None:
         ends = [metadata.get("min"), metadata.get("max")] * count
     ranges = [colours.display_range(*ends[2 * c : 2 * c + 2]) for c in range(count)]
     if any(ranges):
-        shift = _shift(image)
+        shift = _signed_offset(image)
         image.ranges = [each and (each[0] - shift, each[1] - shift) for each in ranges]
 
 
-def _shift(image: Image) -> int:
-    """ImageJ holds signed 16-bit values as unsigned ones, and its display ranges count those."""
+def _signed_offset(image: Image) -> int:
+    """The offset that ImageJ adds to int16 values, and to their display ranges."""
     return 32768 if image.pixels.dtype == np.int16 else 0
 
 
 def holds(image: Image) -> bool:
-    """Whether ImageJ's format has room for this image's axes and type."""
+    """Whether ImageJ's format can store this image's axes and type."""
     dtype = np.dtype(image.pixels.dtype).name
     if "S" in image.axes:
         return "Q" not in image.axes and dtype == "uint8" and image.length("S") == 3
@@ -101,7 +101,7 @@ def options(image: Image) -> dict[str, Any]:
 
 
 def _display(image: Image) -> dict[str, Any]:
-    """A single channel's LUT is not here, but in TIFF's own colour map."""
+    """Metadata for LUTs and display ranges. A lone channel's LUT goes in TIFF's colour map."""
     metadata: dict[str, Any] = {}
     if "S" in image.axes:
         return metadata
@@ -110,7 +110,7 @@ def _display(image: Image) -> dict[str, Any]:
     if any(image.ranges):
         dtype = np.dtype(image.pixels.dtype)
         ranges = [each or (0, colours.full_scale(dtype)) for each in image.ranges]
-        ends = [float(end) + _shift(image) for each in ranges for end in each]
+        ends = [float(end) + _signed_offset(image) for each in ranges for end in each]
         metadata |= {"min": ends[0], "max": ends[1]}
         if len(ranges) > 1:
             metadata["Ranges"] = tuple(ends)
@@ -118,7 +118,10 @@ def _display(image: Image) -> dict[str, Any]:
 
 
 def keep_hyperstack(path: Path) -> None:
-    """tifffile calls no stack with a colour map a hyperstack, so ImageJ would show one slider."""
+    """Mark the file as a hyperstack, so that ImageJ shows a slider for each axis.
+
+    tifffile writes hyperstack=false for any stack with a colour map.
+    """
     with tifffile.TiffFile(path, mode="r+") as file:
         tag = file.pages.first.tags["ImageDescription"]
         tag.overwrite(re.sub("hyperstack=false", "hyperstack=true", tag.value, flags=re.IGNORECASE))
@@ -129,7 +132,7 @@ def _unescaped(text: str) -> str:
 
 
 def _for_tifffile(text: str) -> str:
-    """ImageJ wants all but ASCII escaped. Newer releases of tifffile see to that themselves."""
+    """`text` with non-ASCII characters escaped for ImageJ, unless tifffile does that itself."""
     if tifffile.imagej_description((1, 1), unit="µm").isascii():
         return text
     return re.sub(r"[^ -~]", lambda match: f"\\u{ord(match[0]):04X}", text)

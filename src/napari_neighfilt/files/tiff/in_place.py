@@ -22,7 +22,7 @@ def suits(pixels: Any, axes: str) -> bool:
 
 @dataclass(frozen=True)
 class InPlace:
-    """The room for an array's pixels, from `offset` on. It takes blocks of whole rows."""
+    """The space reserved in a file for an array, from `offset` on. Takes blocks of whole rows."""
 
     path: Path
     offset: int

@@ -84,7 +84,7 @@ def _read_stk(image: Image, metadata: dict[str, Any]) -> None:
 
 
 def _read_micro_manager(image: Image, summary: dict[str, Any]) -> list[str]:
-    """Returns the names of the positions."""
+    """Give `image` its calibration and channel names. Returns the names of the positions."""
     _calibrate(image, "XY", summary.get("PixelSize_um"), "micrometer")
     _calibrate(image, "Z", summary.get("z-step_um"), "micrometer")
     _calibrate(image, "T", summary.get("Interval_ms", summary.get("WaitInterval")), "millisecond")

@@ -12,9 +12,18 @@ from .. import colours
 from ..image import Image
 from ..views import converted
 
-RECORD_TAG = 65123  # ours, in the range that TIFF leaves to private use
+RECORD_TAG = 65123  # holds our record; in the range that TIFF leaves to private use
 _COLOUR_MAP, _ICC_PROFILE = 320, 34675
-GIVE_RGB = (6, 7, 33003, 33004, 33005, 33007, 34712, 34892)  # JPEG's decoders undo YCbCr
+COMPRESSIONS_DECODED_TO_RGB = (
+    6,
+    7,
+    33003,
+    33004,
+    33005,
+    33007,
+    34712,
+    34892,
+)  # JPEG's decoders undo YCbCr
 _NOT_COLOURS = (PHOTOMETRIC.MINISBLACK, PHOTOMETRIC.MINISWHITE, PHOTOMETRIC.PALETTE)
 
 
@@ -34,8 +43,11 @@ def _tag(page: tifffile.TiffPage, name: str | int, default: Any = None) -> Any:
     return page.tags.valueof(name, default)
 
 
-def read(image: Image, page: tifffile.TiffPage, measured: bool, notes: list[str]) -> Image:
-    """`image` as grey with a LUT, or as RGB. `measured` says that its values are no indices."""
+def read(image: Image, page: tifffile.TiffPage, is_intensity: bool, notes: list[str]) -> Image:
+    """`image` as grey with a LUT, or as RGB.
+
+    `is_intensity` says that its values are known to be intensities rather than palette indices.
+    """
     count, alpha = image.length("C"), page.extrasamples[:1]
     image.native |= {
         "planar": "S" in image.axes[:-1],
@@ -61,29 +73,30 @@ def read(image: Image, page: tifffile.TiffPage, measured: bool, notes: list[str]
         if conversion := _to_rgb(page):
             notes.append(f"its {PHOTOMETRIC(page.photometric).name} colours were converted to RGB")
             image = image.ordered(lambda letter: letter == "S")
-            image = image.seen(partial(converted, conversion=conversion, of_colours=True))
+            image = image.seen(partial(converted, conversion=conversion, across_last_axis=True))
             image.native["planar"] = False
     elif page.photometric == PHOTOMETRIC.RGB and count > 3:  # with further samples, as channels
         names = ["red", "green", "blue"] + ["gray"] * (count - 3)
         image.luts = [colours.ramp(colours.NAMED[name]) for name in names]
     elif page.photometric == PHOTOMETRIC.MINISWHITE:
         image.luts = [colours.INVERTED] * count
-    elif page.colormap is not None and (measured or page.photometric == PHOTOMETRIC.PALETTE):
-        return _with_palette(image, np.reshape(page.colormap, (3, -1)), measured, notes)
+    elif page.colormap is not None and (is_intensity or page.photometric == PHOTOMETRIC.PALETTE):
+        return _with_palette(image, np.reshape(page.colormap, (3, -1)), is_intensity, notes)
     return image
 
 
-def _with_palette(image: Image, palette: np.ndarray, measured: bool, notes: list[str]) -> Image:
+def _with_palette(image: Image, palette: np.ndarray, is_intensity: bool, notes: list[str]) -> Image:
     table = (palette >> 8 if palette.max() > 255 else palette).astype(np.uint8)
     lut = table[:, np.linspace(0, table.shape[1] - 1, 256).round().astype(int)]
     steps = np.abs(np.diff(table.astype(int))).max(axis=0)
-    # Along a gradual table values are intensities. Two jumps allow for marks of saturation.
-    if measured or (
+    # A smooth palette is a LUT over intensities. Two jumps are allowed, for the colours that mark
+    # under- and overexposure.
+    if is_intensity or (
         np.count_nonzero(steps > 24) <= 2 and np.unique(palette, axis=1).shape[1] >= 64
     ):
         image.luts = [lut] * image.length("C")
         image.native["colour map"] = palette
-        if not measured:
+        if not is_intensity:
             image.ranges = [(0, table.shape[1] - 1)] * image.length("C")
         return image
     notes.append("its palette of colours was converted to RGB")
@@ -100,7 +113,7 @@ def _to_rgb(page: tifffile.TiffPage) -> Any:
         return _from_cmyk
     if page.photometric in (PHOTOMETRIC.CIELAB, PHOTOMETRIC.ICCLAB):
         return partial(_from_lab, page.photometric == PHOTOMETRIC.CIELAB)
-    decoded = page.compression in GIVE_RGB and page.planarconfig == 1
+    decoded = page.compression in COMPRESSIONS_DECODED_TO_RGB and page.planarconfig == 1
     if page.photometric != PHOTOMETRIC.YCBCR or decoded:
         return None
     white = colours.full_scale(np.dtype(page.dtype))
@@ -122,13 +135,13 @@ def _from_ycbcr(luma: np.ndarray, levels: np.ndarray, pixels: np.ndarray) -> np.
     y, cb, cr = np.moveaxis((pixels[..., :3] - levels[::2]) * spans, -1, 0)
     red, blue = y + cr * (2 - 2 * luma[0]), y + cb * (2 - 2 * luma[2])
     green = (y - luma[0] * red - luma[2] * blue) / luma[1]
-    return _joined(np.stack([red, green, blue], -1), pixels[..., 3:])
+    return _with_alpha(np.stack([red, green, blue], -1), pixels[..., 3:])
 
 
 def _from_cmyk(pixels: np.ndarray) -> np.ndarray:
     white = colours.full_scale(pixels.dtype)
     light = white - pixels[..., :4].astype(float)
-    return _joined(light[..., :3] * light[..., 3:] / white, pixels[..., 4:5])
+    return _with_alpha(light[..., :3] * light[..., 3:] / white, pixels[..., 4:5])
 
 
 def _from_lab(signed: bool, pixels: np.ndarray) -> np.ndarray:
@@ -139,10 +152,10 @@ def _from_lab(signed: bool, pixels: np.ndarray) -> np.ndarray:
         lab[..., 0] *= 100 / white
         opponents = lab[..., 1:] * 256 / (white + 1)
         lab[..., 1:] = ((opponents + 128) % 256 if signed else opponents) - 128
-    return _joined(lab2rgb(lab) * white, pixels[..., 3:])
+    return _with_alpha(lab2rgb(lab) * white, pixels[..., 3:])
 
 
-def _joined(rgb: np.ndarray, alpha: np.ndarray) -> np.ndarray:
+def _with_alpha(rgb: np.ndarray, alpha: np.ndarray) -> np.ndarray:
     return np.concatenate([colours.rounded(rgb, alpha.dtype), alpha], -1)
 
 
@@ -168,6 +181,6 @@ def options(image: Image, for_imagej: bool) -> dict[str, Any]:
                 return result
         if image.pixels.dtype == np.uint8:
             result |= {"photometric": "palette", "colormap": palette}
-        elif for_imagej:  # which spreads the table over the display range, for any type
+        elif for_imagej:  # ImageJ spreads the table over the display range, for any type
             result["extratags"].append((_COLOUR_MAP, 3, 768, palette.ravel().tolist(), True))
     return result

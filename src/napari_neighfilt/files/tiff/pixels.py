@@ -7,11 +7,11 @@ import numpy as np
 import tifffile
 
 from ...engine.boxes import Box, whole
-from ..complaints import decoding, overhearing
+from ..complaints import capturing_logs, decoding
 from ..handles import Handles
 from ..image import import_zarr
 from ..sources import Contiguous, Frames
-from .look import GIVE_RGB
+from .look import COMPRESSIONS_DECODED_TO_RGB
 
 MAX_PAGE_BYTES = 64 * 2**20  # larger pages are read by tile or strip
 
@@ -37,7 +37,7 @@ def offset_of(series: tifffile.TiffPageSeries, file: tifffile.TiffFile) -> int |
 
 
 def _series(file: tifffile.TiffFile, index: int, level: int) -> tifffile.TiffPageSeries:
-    with overhearing():  # its complaints were heard when it was first opened
+    with capturing_logs():  # its warnings were reported when it was first opened
         return file.series[index].levels[level]
 
 
@@ -66,13 +66,20 @@ def _read_page(
 def _decoded(page: Any) -> np.ndarray:
     key = page.keyframe
     ordinary = key.planarconfig == 1 and key.predictor == 1 and key.bitspersample == 8
-    if key.is_subsampled and ordinary and not (key.is_tiled or key.compression in GIVE_RGB):
+    if (
+        key.is_subsampled
+        and ordinary
+        and not (key.is_tiled or key.compression in COMPRESSIONS_DECODED_TO_RGB)
+    ):
         return _from_subsampled(page)
     return page.asarray(maxworkers=1)
 
 
 def _from_subsampled(page: Any) -> np.ndarray:
-    """YCbCr in strips of units, each a box of Y with one Cb and Cr, which tifffile refuses."""
+    """Decode chroma-subsampled YCbCr strips, which tifffile refuses.
+
+    They consist of data units: a rectangle of Y samples, followed by one Cb and one Cr.
+    """
     key, handle = page.keyframe, page.parent.filehandle
     (wide, high), decompress = key.subsampling, tifffile.TIFF.DECOMPRESSORS[key.compression]
     rows, columns = -(-key.imagelength // high), -(-key.imagewidth // wide)

@@ -1,4 +1,4 @@
-"""Opening a TIFF: which images it holds, and who describes each."""
+"""Opening a TIFF: finding its images, and reading the metadata of each."""
 
 import json
 import os
@@ -10,7 +10,7 @@ from xml.etree.ElementTree import Element
 import tifffile
 
 from .. import colours, ome_xml, record
-from ..complaints import overhearing
+from ..complaints import capturing_logs
 from ..handles import Handles
 from ..image import Document, Image, unknown_axes
 from . import claims, damage, imagej, instruments, look
@@ -23,15 +23,15 @@ _PLAIN_KINDS = ("generic", "uniform", "shaped")
 
 
 def read(path: Path) -> Document:
-    with overhearing():
+    with capturing_logs():
         file_set = file_set_of(path)
         file_set.check_members()
     handles = Handles(file_set.tiff, file_set.open, file_set.paths)
     try:
-        with overhearing() as heard:
+        with capturing_logs() as logged:
             file = file_set.open(file_set.tiff)
             try:
-                return _document(file, file_set, handles, heard)
+                return _document(file, file_set, handles, logged)
             finally:
                 handles.adopt(file)
     except BaseException:
@@ -40,7 +40,7 @@ def read(path: Path) -> Document:
 
 
 def _document(
-    file: tifffile.TiffFile, file_set: FileSet, handles: Handles, heard: list
+    file: tifffile.TiffFile, file_set: FileSet, handles: Handles, logged: list
 ) -> Document:
     folder, present = file_set.tiff.parent, set(file_set.paths)
     absent = [os.path.relpath(path, folder) for path in file_set.uuids if path not in present]
@@ -49,10 +49,10 @@ def _document(
         root = ome_xml.parse(file.ome_metadata or "") if file.is_ome else Element("OME")
         claims.check_ome(root, file, file_set.paths)
         claims.check_micro_manager(file)
-        notes = damage.check(file, heard)
+        notes = damage.check(file, logged)
     except ValueError as error:
-        cut = len(file_set.paths) > 1 and damage.cut_among(file_set.paths)
-        raise ValueError(missing or cut or str(error)) from None
+        truncated = len(file_set.paths) > 1 and damage.describe_truncated_member(file_set.paths)
+        raise ValueError(missing or truncated or str(error)) from None
     kind = "ome-tiff" if file.is_ome else "tiff" if file.is_imagej else "plain-tiff"
     document = Document([], kind, notes, paths=file_set.paths, handles=handles)
     if len(file_set.paths) > 1:
@@ -65,13 +65,13 @@ def _document(
     for levels in _pyramids(file):
         index, level = levels[0]
         series = file.series[index].levels[level]
-        page, ours = series.keyframe, series.keyframe.tags.valueof(look.RECORD_TAG)
+        page, our_record = series.keyframe, series.keyframe.tags.valueof(look.RECORD_TAG)
         finest, *coarser = (pixels_of(handles, file, *each) for each in levels)
         image = Image(finest, _axes(series), compressed=page.compression != 1, coarser=coarser)
         image.levels = [level.shape for level in coarser]
         _read_resolution(image, page)
-        measured = ours is not None or series.kind not in (*_PLAIN_KINDS, "ome")
-        image = look.read(image, page, measured, notes)
+        is_intensity = our_record is not None or series.kind not in (*_PLAIN_KINDS, "ome")
+        image = look.read(image, page, is_intensity, notes)
         if file.is_ome:
             if file.is_imagej:  # Micro-Manager keeps colours and display ranges there
                 imagej.read_display(image, file.imagej_metadata or {})
@@ -82,7 +82,7 @@ def _document(
         elif file.is_imagej and series.kind != "mmstack":
             imagej.read(image, file.imagej_metadata or {}, page.resolution)
             notes += imagej.notes_on_values(image)
-        elif series.kind == "shaped":  # where we put what no other kind of TIFF could hold
+        elif series.kind == "shaped":  # we write this kind if neither ImageJ's nor OME's fits
             described = _shaped_metadata(page).get("neighfilt", {})
             image.scale |= described.get("scale", {})
             image.units |= described.get("units", {})
@@ -90,7 +90,7 @@ def _document(
             image.name = described.get("name", "")
         for each in instruments.read(image, file, series):
             each = colours.upright(each, page.tags.valueof("Orientation", 1), notes)
-            each = record.restored(each, ours, notes)
+            each = record.restored(each, our_record, notes)
             if each.is_labels and document.images and not document.images[-1].is_labels:
                 document.images[-1].labels.append(each)
             else:
@@ -104,13 +104,15 @@ def _shaped_metadata(page: tifffile.TiffPage) -> dict[str, Any]:
 
 
 def _pyramids(file: tifffile.TiffFile) -> list[list[tuple[int, int]]]:
-    """For each level of each image, the number of its series and of its level there.
+    """For each image, its levels as tifffile's (series index, level index), finest first.
 
-    tifffile takes any smaller page for a level. Without a flag that says so, it is its own image.
-    In its own "shaped" files it also misses levels, which we know by the page that they hang on.
+    tifffile takes any smaller page for a pyramid level; we take it for a separate image unless it
+    is flagged as a level. In tifffile's own "shaped" files it also misses levels, which we find as
+    SubIFDs of the image's page.
     """
     pyramids: list[list[tuple[int, int]]] = []
-    hanging: dict[int, list[tuple[int, int, int]]] = defaultdict(list)  # by that page's number
+    # By the parent page's number.
+    sub_levels: dict[int, list[tuple[int, int, int]]] = defaultdict(list)
     for index, series in enumerate(file.series):
         if series.kind == "lsm" and index:
             continue  # thumbnails
@@ -119,7 +121,7 @@ def _pyramids(file: tifffile.TiffFile) -> list[list[tuple[int, int]]]:
             page = level.keyframe
             flagged = page.is_reduced or page.is_subifd or page.tags.valueof("SubfileType") == 2
             if series.kind == "shaped" and page.is_subifd and page.is_reduced:
-                hanging[page.treeindex[0]].append((-level.size, index, number))
+                sub_levels[page.treeindex[0]].append((-level.size, index, number))
             elif levels and (flagged or series.kind not in _PLAIN_KINDS):
                 levels.append((index, number))
             else:
@@ -128,7 +130,7 @@ def _pyramids(file: tifffile.TiffFile) -> list[list[tuple[int, int]]]:
     for levels in pyramids:
         index, number = levels[0]
         finest = file.series[index].levels[number]
-        for _, *place in sorted(hanging.pop(finest.keyframe.treeindex[0], ())):
+        for _, *place in sorted(sub_levels.pop(finest.keyframe.treeindex[0], ())):
             if file.series[place[0]].levels[place[1]].ndim == finest.ndim:
                 levels.append((place[0], place[1]))
     return pyramids

@@ -16,7 +16,7 @@ from typing import Any
 
 import tifffile
 
-from ..complaints import overhearing
+from ..complaints import capturing_logs
 from ..formats import TIFF_SUFFIXES, is_image, starts_like_tiff
 from .claims import check_micro_manager
 from .look import RECORD_TAG
@@ -26,9 +26,9 @@ _REFERENCE = re.compile(r"<(?:\w+:)?UUID\b([^<>]*?)(?:/>|>([^<]*+)</(?:\w+:)?UUI
 
 @dataclass(frozen=True)
 class FileSet:
-    """Where an image's parts are."""
+    """The files that hold one image, and how to open them."""
 
-    paths: list[Path]  # those that exist; the first names the image
+    paths: list[Path]  # those that exist; the image is named after the first
     tiff: Path  # the one to open
     options: dict[str, Any] = field(default_factory=dict)  # for tifffile
     uuids: dict[Path, str] = field(default_factory=dict)  # of the members that the XML names
@@ -50,9 +50,9 @@ class FileSet:
 
 
 def _hide_undescribed_levels(file: tifffile.TiffFile) -> None:
-    """Release 0.2.0 gave a plain TIFF's coarser levels no description, which tifffile needs.
+    """Hide the coarser levels of a plain TIFF written by release 0.2.0.
 
-    It would then lose the axes of the finest level too.
+    They have no description, without which tifffile loses the axes of the finest level too.
     """
     if not (file.pages and file.is_shaped):
         return
@@ -62,9 +62,9 @@ def _hide_undescribed_levels(file: tifffile.TiffFile) -> None:
 
 
 def members(path: Path) -> list[Path]:
-    """The files of the image that `path` is part of. If unsure, itself: reading will say why."""
+    """The files of the image that `path` is part of. On errors just `path`; `read` reports them."""
     try:
-        with overhearing():
+        with capturing_logs():
             paths = file_set_of(path).paths
     except Exception:
         return [path]
@@ -72,36 +72,38 @@ def members(path: Path) -> list[Path]:
 
 
 def file_set_of(path: Path) -> FileSet:
-    holder, xml = path, _xml_in(path)
+    xml_file, xml = path, _xml_in(path)
     if not xml:
         return _without_xml(path)
     pointer = _start_tag(xml, "BinaryOnly")
     if name := _attribute(pointer, "MetadataFile"):
-        holder = _locate(path, name, _attribute(pointer, "UUID"))
-        if not holder.is_file():
+        xml_file = _locate(path, name, _attribute(pointer, "UUID"))
+        if not xml_file.is_file():
             raise ValueError(f"it is a part of the image in {name}, which is missing")
-        xml = _xml_in(holder)
+        xml = _xml_in(xml_file)
     # Micro-Manager's own index would make one array of all positions, without their calibration.
     options: dict[str, Any] = {"is_mmstack": False}
-    companion = _is_companion(holder)
+    companion = _is_companion(xml_file)
     references = _references(xml)
     own = _own_uuid(xml)
     if not companion and len(references) <= 1 and (not own or set(references.values()) <= {own}):
         if references:  # to itself, perhaps by a name that it no longer has
             options["omexml"] = _REFERENCE.sub("", xml)
-        return FileSet([holder], holder, options)
+        return FileSet([xml_file], xml_file, options)
 
-    places = {name: _locate(holder, name, uuid, own) for name, uuid in references.items()}
+    places = {name: _locate(xml_file, name, uuid, own) for name, uuid in references.items()}
     uuids = {places[name]: uuid for name, uuid in references.items()}
     parts = [part for part in uuids if part.is_file()]
     if not parts:
         raise ValueError(f"the files with its pixels are missing: {', '.join(references)[:200]}")
-    opened = parts[0] if companion else holder
+    opened = parts[0] if companion else xml_file
     options["omexml"] = _pointing_to(places, opened, xml.strip())
-    leads = companion or holder != path or holder not in parts or _is_master(holder, parts)
-    paths = list(dict.fromkeys([holder, *parts] if leads else parts))
-    if not is_image(holder):  # a companion with an unusual suffix is read only through a member
-        paths = [*parts, holder]
+    holder_is_first = (
+        companion or xml_file != path or xml_file not in parts or _is_master(xml_file, parts)
+    )
+    paths = list(dict.fromkeys([xml_file, *parts] if holder_is_first else parts))
+    if not is_image(xml_file):  # a companion with an unusual suffix is read only through a member
+        paths = [*parts, xml_file]
     return FileSet(paths, opened, options, uuids)
 
 
@@ -122,7 +124,7 @@ def _locate(referrer: Path, name: str, uuid: str, referrers_uuid: str = "") -> P
 
 @lru_cache(maxsize=4)
 def _files_by_uuid(folder: Path, changed: int) -> dict[str, str]:
-    """The names of a folder's OME files. `changed` is its time of change, which ends the cache."""
+    """The names of a folder's OME files by UUID. `changed`, its mtime, only keys the cache."""
     paths = sorted(folder.iterdir(), reverse=True)
     return {
         _uuid_of(path): path.name
@@ -141,7 +143,8 @@ def _uuid_of(path: Path) -> str:
 def _pointing_to(places: dict[str, Path], opened: Path, xml: str) -> str:
     """`xml` for tifffile, which opens names beside `opened` and tells files apart by UUID alone.
 
-    Some programs leave the UUIDs empty or give all files the same, so each gets its place as one.
+    Some programs leave the UUIDs empty or give all files the same one, so each UUID is replaced by
+    the file's relative path.
     """
     elements = {}
     for name, place in places.items():
@@ -155,13 +158,13 @@ def _is_companion(path: Path) -> bool:
     return path.suffix.lower() in (".ome", ".xml") and not starts_like_tiff(path)
 
 
-def _is_master(holder: Path, parts: list[Path]) -> bool:
-    """Whether the set's first file points to `holder` for its XML."""
-    return bool(_start_tag(_xml_in(parts[0]), "BinaryOnly")) and parts[0] != holder
+def _is_master(xml_file: Path, parts: list[Path]) -> bool:
+    """Whether the set's first file points to `xml_file` for its XML."""
+    return bool(_start_tag(_xml_in(parts[0]), "BinaryOnly")) and parts[0] != xml_file
 
 
 def _without_xml(path: Path) -> FileSet:
-    """An acquisition that Micro-Manager did not finish has no XML, but may fill several files."""
+    """The set of a TIFF without XML: itself, or the files of an unfinished Micro-Manager run."""
     if "_MMStack" not in path.name and "_NDTiffStack" not in path.name:
         return FileSet([path], path)
     with tifffile.TiffFile(path) as file:
@@ -185,7 +188,7 @@ def _references(xml: str) -> dict[str, str]:
 
 
 def _name_in(attributes: str, uuid: str) -> str:
-    """A reference need not give a file's name. Its UUID then stands for that."""
+    """The file name in a UUID element, or its UUID if it gives no name."""
     return _attribute(attributes, "FileName") or uuid.strip()
 
 

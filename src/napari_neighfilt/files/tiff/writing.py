@@ -29,16 +29,16 @@ CLASSIC_BYTES = 2**32 - 2**27  # what fits under TIFF's 4 GB, with room for tags
 
 def write(document: Document, path: Path, format: str, store: Store) -> None:
     images = [each for image in document.images for each in (image, *image.labels)]
-    document = replace(document, images=[_fitted(image, format) for image in images])
+    document = replace(document, images=[_fitted_to_format(image, format) for image in images])
     kind = _choose_kind(document, format)
     images = [_in_order(image, kind) for image in document.images]
     for image, before in zip(images, document.images, strict=True):
         if image.axes.strip("S") != before.axes.strip("S") and format == document.format:
             document.notes.append(f"its axes are now in the order {image.axes}")
-    big = sum(map(_most_bytes, images)) > CLASSIC_BYTES
+    big = sum(map(_max_file_bytes, images)) > CLASSIC_BYTES
     if format == "tiff" and kind != "tiff":
         document.notes.extend(_limits_in_imagej(images, big))
-    rooms = []
+    reserved = []
     with tifffile.TiffWriter(
         path, bigtiff=big and kind != "tiff", imagej=kind == "tiff", ome=False
     ) as writer:
@@ -49,17 +49,17 @@ def write(document: Document, path: Path, format: str, store: Store) -> None:
             if kind == "tiff" and big:  # ImageJ's own way: one directory, then all the planes
                 options["truncate"] = True
             if document.native.get(LOCAL) and _goes_in_place(image):
-                rooms.append((image.pixels, _leave_room(writer, image, options, path)))
+                reserved.append((image.pixels, _reserve_space(writer, image, options, path)))
             else:
                 _write_levels(writer, image, options, path.with_name(f"scratch-{number}"), store)
-    for pixels, room in rooms:
-        store(pixels, room)
+    for pixels, space in reserved:
+        store(pixels, space)
     if kind == "tiff" and "colormap" in options:
         imagej.keep_hyperstack(path)
 
 
 def _limits_in_imagej(images: list[Image], big: bool) -> list[str]:
-    """A note, if ImageJ alone does not see all the planes of a TIFF that is not of its own kind."""
+    """A note if ImageJ, without Bio-Formats, cannot read all planes of this OME or plain TIFF."""
     first = images[0]
     grey_types = () if "S" in first.axes else ("int16", "uint32", "int32", "float32")
     if big or _is_tiled(first) or first.pixels.dtype.name not in ("uint8", "uint16", *grey_types):
@@ -74,12 +74,12 @@ def _goes_in_place(image: Image) -> bool:
     return plain and not image.levels and in_place.suits(image.pixels, image.axes)
 
 
-def _leave_room(
+def _reserve_space(
     writer: tifffile.TiffWriter, image: Image, options: dict[str, Any], path: Path
 ) -> in_place.InPlace:
     shape, dtype = image.pixels.shape, np.dtype(image.pixels.dtype.name)
-    room: Any = writer.write(shape=shape, dtype=dtype, returnoffset=True, **options)
-    return in_place.InPlace(path, room[0], shape, dtype, image.axes.index("Y"))
+    space: Any = writer.write(shape=shape, dtype=dtype, returnoffset=True, **options)
+    return in_place.InPlace(path, space[0], shape, dtype, image.axes.index("Y"))
 
 
 def _write_levels(
@@ -92,16 +92,16 @@ def _write_levels(
             pixels = coarser(pixels, image.levels[level - 1], lazy, image.is_labels)
             dropped = ("metadata", "description", "subifds", "resolution", "resolutionunit")
             options = options | dict.fromkeys(dropped) | {"subfiletype": 1, "extratags": []}
-            if shaped:  # tifffile's own description, which it then wants on each level
+            if shaped:  # tifffile needs its "shaped" description on every level
                 options["metadata"] = {"axes": image.axes}
         if lazy:
             pixels = _to_scratch(pixels, scratch / str(level), store)
-        parts = _parts(pixels, image.axes, "tile" in options)
+        parts = _pages_or_tiles(pixels, image.axes, "tile" in options)
         writer.write(parts, shape=pixels.shape, dtype=pixels.dtype.name, **options)
     shutil.rmtree(scratch, ignore_errors=True)
 
 
-def _fitted(image: Image, format: str) -> Image:
+def _fitted_to_format(image: Image, format: str) -> Image:
     """`image` with the axes, type and levels that a TIFF can have."""
     if "Y" not in image.axes and "X" in image.axes and "Q" not in image.axes:  # an XZ or line scan
         axis = image.axes.index("X")
@@ -130,7 +130,7 @@ def _fitted(image: Image, format: str) -> Image:
 
 
 def _narrowed(image: Image, format: str) -> Image:
-    """Labels are often of a wide type that the format lacks, though their values are small."""
+    """Labels in a narrower type, if the format lacks theirs and their values fit."""
     for_imagej = format == "tiff"
     if image.pixels.dtype.kind not in "iu" or (imagej if for_imagej else ome_xml).holds(image):
         return image
@@ -156,7 +156,7 @@ def _choose_kind(document: Document, format: str) -> str:
         len(images) == 1
         and imagej.holds(first)
         and not _is_tiled(replace(first, levels=[]))
-        and not (first.compressed and _most_bytes(first) > CLASSIC_BYTES)
+        and not (first.compressed and _max_file_bytes(first) > CLASSIC_BYTES)
     )
     suits_ome = all(map(ome_xml.holds, images))
     if format == "plain-tiff":  # ImageJ should open it, but the axes keep their order
@@ -178,8 +178,8 @@ def _choose_kind(document: Document, format: str) -> str:
     return kind
 
 
-def _most_bytes(image: Image) -> float:
-    """More than the image will take in the file."""
+def _max_file_bytes(image: Image) -> float:
+    """An upper bound on the bytes that the image takes in the file."""
     planes = math.prod(image.pixels.shape) // (image.length("Y") * image.length("X"))
     size = sum(map(math.prod, [image.pixels.shape, *image.levels])) * image.pixels.dtype.itemsize
     return (size + 512 * planes) * (1.25 if _is_tiled(image) else 1.01)
@@ -193,10 +193,10 @@ def _is_tiled(image: Image) -> bool:
 def _options(image: Image, kind: str) -> dict[str, Any]:
     options = look.options(image, kind == "tiff")
     options["maxworkers"] = get_threads()
-    ours = record.record_of(image) | {"channel_names": image.channel_names}
+    our_record = record.record_of(image) | {"channel_names": image.channel_names}
     if kind != "tiff":
-        ours |= {"ranges": image.ranges, "scale": image.scale, "origin": image.origin}
-    options["extratags"].append((look.RECORD_TAG, "s", 0, record.to_text(ours), True))
+        our_record |= {"ranges": image.ranges, "scale": image.scale, "origin": image.origin}
+    options["extratags"].append((look.RECORD_TAG, "s", 0, record.to_text(our_record), True))
     if image.compressed:
         # Higher levels take three times as long, and save only a few per cent of a noisy image.
         options |= {"compression": "zlib", "compressionargs": {"level": 1}, "buffersize": 2**25}
@@ -218,7 +218,7 @@ def _options(image: Image, kind: str) -> dict[str, Any]:
 
 
 def _to_scratch(pixels: Any, folder: Path, store: Store) -> RawChunks:
-    """Workers finish blocks in any order, and a TIFF is written from start to end."""
+    """Store `pixels` in scratch files: blocks finish in any order, but a TIFF is sequential."""
     scratch = RawChunks(str(folder), _chunk_name, pixels.shape, pixels.chunksize, pixels.dtype)
     store(pixels, scratch)
     return scratch
@@ -228,7 +228,7 @@ def _chunk_name(index: Index) -> str:
     return ".".join(map(str, index))
 
 
-def _parts(pixels: Any, axes: str, tiled: bool) -> Iterator[np.ndarray]:
+def _pages_or_tiles(pixels: Any, axes: str, tiled: bool) -> Iterator[np.ndarray]:
     """The pages or tiles, in the file's order."""
     first = min(axes.index(letter) for letter in "YS" if letter in axes)
     steps = [1] * first + [

@@ -110,7 +110,7 @@ def _layers(document: files.Document, number: int, lazy: bool) -> Iterator[Layer
         data, keywords, kind = _layer(image, channel, name, lazy)
         keywords["metadata"][CHANNEL] |= part_of
         if kind == "image" and not keywords["rgb"]:
-            keywords = {"colormap": colours.usual(channel, count)} | keywords
+            keywords = {"colormap": colours.default_colour(channel, count)} | keywords
             if count > 1:
                 keywords["blending"] = "additive" if channel else "translucent_no_depth"
         yield data, keywords, kind

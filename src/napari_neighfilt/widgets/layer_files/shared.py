@@ -43,7 +43,7 @@ def colormap_of(lut: np.ndarray) -> str | Colormap:
         if colours.alike(lut, lut_of(AVAILABLE_COLORMAPS[name])):
             return name
     if colours.is_ramp(lut):
-        return Colormap(lut.T[[0, -1]] / 255, name=f"#{bytes(colours.tint(lut)).hex()}")
+        return Colormap(lut.T[[0, -1]] / 255, name=f"#{bytes(colours.main_colour(lut)).hex()}")
     return Colormap(lut.T / 255, name=f"LUT {zlib.crc32(lut.tobytes()):08x}")
 
 
