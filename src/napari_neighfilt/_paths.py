@@ -1,4 +1,4 @@
-"""Telling files and folders apart, whichever name or link leads to them."""
+"""Comparing files and folders by identity, whichever name or link leads to them."""
 
 import os
 from collections.abc import Iterable, Iterator
@@ -7,12 +7,12 @@ from pathlib import Path
 
 
 class Places:
-    """Some files and folders. Asking about a path costs the same however many they are."""
+    """A set of files and folders, with look-ups whose cost does not grow with its size."""
 
     def __init__(self, paths: Iterable[Path]) -> None:
         real = {Path(os.path.realpath(path)) for path in paths}
         self._places = _by_key(real)
-        self._holders = _by_key({folder for path in real for folder in path.parents})
+        self._ancestors = _by_key({folder for path in real for folder in path.parents})
 
     def __bool__(self) -> bool:
         return bool(self._places)
@@ -28,11 +28,11 @@ class Places:
 
     def lies_in(self, path: Path) -> bool:
         """Whether one of the places lies inside the folder `path`."""
-        return _is_among(Path(os.path.realpath(path)), self._holders)
+        return _is_among(Path(os.path.realpath(path)), self._ancestors)
 
 
 def _keys(real: Path) -> Iterator[object]:
-    """The path itself, and the file's number, which hard links and other spellings share."""
+    """The keys of a path: itself, and its inode, which hard links and other spellings share."""
     yield os.path.normcase(real)
     with suppress(OSError):
         status = real.stat()
@@ -45,5 +45,5 @@ def _by_key(paths: Iterable[Path]) -> dict[object, Path]:
 
 
 def _is_among(real: Path, known: dict[object, Path]) -> bool:
-    # A deleted file's number passes to a new file, so ask the known path whether it still has it.
+    # A deleted file's inode is reused, so check that the known path still has this key.
     return any(key in known and key in _keys(known[key]) for key in _keys(real))

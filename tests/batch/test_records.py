@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 import napari_neighfilt as nf
 from napari_neighfilt import batch, files
 from napari_neighfilt.files import record
-from napari_neighfilt.history.chain import CHAIN, ORIGIN, History, vouch
+from napari_neighfilt.history.chain import CHAIN, ORIGIN, History, with_seal
 
 PIXELS = np.random.default_rng(0).integers(0, 256, (6, 8), np.uint8)
 RECIPE = nf.Recipe([{"filter": "median", "radius": 1}])
@@ -77,7 +77,7 @@ def write(path, format, entries):
 def use(image):
     """All that napari's side does with a history. Only a region may be refused."""
     if history := image.provenance and image.provenance.history(0):
-        metadata = vouch(PIXELS, {CHAIN: history["recipe"], ORIGIN: history["source"]})
+        metadata = with_seal(PIXELS, {CHAIN: history["recipe"], ORIGIN: history["source"]})
         found = History.of("a", PIXELS, metadata)
         found.metadata(PIXELS)
         if not any("region" in step for step in found.steps):

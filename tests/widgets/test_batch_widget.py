@@ -12,7 +12,7 @@ from scipy import ndimage
 import napari_neighfilt as nf
 from napari_neighfilt import batch
 from napari_neighfilt.engine.control import current_monitor
-from napari_neighfilt.history.chain import vouch
+from napari_neighfilt.history.chain import with_seal
 
 STACK = np.random.default_rng(2).integers(0, 4000, (2, 3, 2, 20, 24), np.uint16)
 
@@ -54,7 +54,7 @@ def test_recipes_are_saved_opened_and_refused(viewer, dock, notices, tmp_path, m
     widget.save.native.click()
 
     chain = {"version": 1, "steps": [{"filter": "median", "region": "Shapes"}]}
-    metadata = vouch(STACK[0, 0, 0], {"neighfilt": chain, "neighfilt_source": "cells"})
+    metadata = with_seal(STACK[0, 0, 0], {"neighfilt": chain, "neighfilt_source": "cells"})
     widget.layer.value = viewer.add_image(STACK[0, 0, 0], metadata=metadata)
     assert widget.recipe is None and "region" in widget.steps.value
     widget.open.native.click()

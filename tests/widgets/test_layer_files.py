@@ -23,7 +23,7 @@ from qtpy.QtWidgets import QApplication, QFileDialog
 import napari_neighfilt as nf
 from napari_neighfilt import batch, files
 from napari_neighfilt.files.formats import READ_SUFFIXES
-from napari_neighfilt.history.chain import recipe_of, vouched_steps
+from napari_neighfilt.history.chain import recipe_of, verified_steps
 from napari_neighfilt.widgets.internals import protect, unwrapped
 from napari_neighfilt.widgets.layer_files import images, reading, series_list
 from napari_neighfilt.widgets.layers.reading import TEMPORARY
@@ -143,7 +143,7 @@ def test_a_batch_result_opens_with_its_history(tmp_path, lazy):
     tifffile.imwrite(tmp_path / "a.tif", pixels(20, 30))
     (outcome,) = batch.run(batch.Settings(recipe), [tmp_path / "a.tif"], tmp_path / "out")
     (layer,) = opened(outcome.target)
-    assert vouched_steps(layer.data, layer.metadata) == recipe.steps
+    assert verified_steps(layer.data, layer.metadata) == recipe.steps
     assert (layer.metadata["neighfilt"], layer.metadata["neighfilt_source"]) == (
         recipe.to_dict(),
         "a",

@@ -11,7 +11,7 @@ from numpy.testing import assert_array_equal
 from qtpy.QtWidgets import QApplication, QFileDialog
 
 import napari_neighfilt as nf
-from napari_neighfilt.history.chain import recipe_of, vouch, vouched_steps
+from napari_neighfilt.history.chain import recipe_of, verified_steps, with_seal
 
 
 @pytest.fixture
@@ -158,11 +158,11 @@ def test_a_chain_is_vouched_for_its_own_pixels_alone(noise, make):
     image, steps = noise(3, 1100, 1000), [{"filter": "median", "radius": 2}]
     claim = {"neighfilt": {"version": 1, "steps": steps}, "neighfilt_source": "a.tif"}
     data = make(image)
-    assert vouched_steps(data, claim) == vouched_steps(data, {"neighfilt": "nonsense"}) == []
-    metadata = json.loads(json.dumps(vouch(data, claim)))
-    assert vouched_steps(data, metadata) == steps
+    assert verified_steps(data, claim) == verified_steps(data, {"neighfilt": "nonsense"}) == []
+    metadata = json.loads(json.dumps(with_seal(data, claim)))
+    assert verified_steps(data, metadata) == steps
     other = image.copy()
     other[-1, -1, -1] += 1
-    assert vouched_steps(make(other), metadata) == []
+    assert verified_steps(make(other), metadata) == []
     metadata["neighfilt"]["steps"][0]["radius"] = 3
-    assert vouched_steps(data, metadata) == []
+    assert verified_steps(data, metadata) == []

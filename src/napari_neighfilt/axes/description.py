@@ -1,4 +1,4 @@
-"""`Axes`, the one description of an image that steps are fitted to."""
+"""`Axes`: all that a recipe's steps need to know about an image's axes."""
 
 import math
 import numbers
@@ -10,8 +10,8 @@ from typing import NamedTuple
 from .letters import UNKNOWN
 from .units import UNITS, Quantity, quantity, unit_named
 
-# As users give it: from a pixel to the next, by the axis's letter. Each value is text with a unit,
-# or a number of µm or seconds.
+# Spacing as users give it: the distance between neighbouring pixels, by axis letter. Each value is
+# text with a unit, or a number of µm or seconds.
 Spacing = Mapping[str, float | str]
 
 
@@ -34,7 +34,7 @@ class Channel(NamedTuple):
 
 
 def visible_text(name: str) -> str:
-    """A name without what cannot be seen, such as the NUL with which some programs end it."""
+    """`name` without invisible characters, such as the NUL with which some programs end it."""
     return "".join(filter(str.isprintable, " ".join(name.split()))).strip()
 
 
@@ -44,8 +44,8 @@ class Axes:
 
     letters: str  # one for each axis, such as "TCZYX"; see letters.py
     spacing: Mapping[str, Quantity] = field(default_factory=dict)  # by letter, where it is known
-    channels: tuple[Channel, ...] = (Channel(),)  # all of the image's
-    channel: Channel | None = None  # the one that is meant, if they are taken one at a time
+    channels: tuple[Channel, ...] = (Channel(),)  # all the channels of the image
+    channel: Channel | None = None  # the selected one, if they are filtered separately
 
     @classmethod
     def from_scale(
@@ -57,8 +57,8 @@ class Axes:
     ) -> "Axes":
         """The axes of a file or layer, as filters see them.
 
-        A scale counts as spacing only if its unit is a length in space, or a time along T.
-        The plane of an XZ scan is filtered as any other, so its Z is called Y.
+        A scale counts as spacing only if its unit is a length along Z, Y or X, or a time along T.
+        In an XZ scan, Z is renamed Y, so that the scan is filtered as an ordinary plane.
         """
         steps = {
             letter: Quantity(abs(float(size)), unit_named(units.get(letter)))
@@ -79,7 +79,7 @@ class Axes:
         return self.letters.endswith("S")
 
     def only(self, channel: Channel) -> "Axes":
-        """The same image, of which `channel` is meant."""
+        """These axes with `channel` selected."""
         return replace(self, channel=channel)
 
     def without(self, letter: str) -> "Axes":

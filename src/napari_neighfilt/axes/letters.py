@@ -19,7 +19,7 @@ _WORDS = {
 
 
 def letter_of(label: str, unit: object = "") -> str:
-    """The letter of an axis with this label, such as "z (µm)", and unit. Empty if neither tells."""
+    """The letter for an axis's label, such as "z (µm)", and unit. "" if neither identifies it."""
     if is_time_unit(unit_named(unit)):
         return "T"
     first_word = re.split(r"[^a-z]", label.strip().lower())[0]
@@ -29,7 +29,7 @@ def letter_of(label: str, unit: object = "") -> str:
 def completed(letters: Sequence[str], guesses: str) -> str:
     """`letters` with each empty one filled in, from the last axis backwards.
 
-    They get those of `guesses` that are not taken, in that order, and then Q.
+    They get the letters of `guesses` that are still unused, in that order, and then Q.
     """
     free = (letter for letter in guesses if letter not in letters)
     return "".join([letter or next(free, UNKNOWN) for letter in reversed(letters)][::-1])
@@ -48,7 +48,7 @@ def guessed_letters(shape: tuple[int, ...], channel_axis: int | None, rgb: bool 
 
 
 def checked_letters(labels: str, shape: tuple[int, ...] | None = None) -> str:
-    """`labels` in capitals, if they can be the axes of an image: of this `shape`, if given."""
+    """`labels` in capitals. ValueError unless they are valid letters that fit `shape`, if given."""
     letters = labels.upper() if isinstance(labels, str) else ""
     known = letters.replace(UNKNOWN, "")
     if not letters or set(known) - set("TCZYXS") or len(set(known)) < len(known):

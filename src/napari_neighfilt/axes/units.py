@@ -63,7 +63,7 @@ def convert(value: float, unit: str, wanted: str) -> float | None:
 
 
 def from_dots_per_inch(dpi: tuple[float, float]) -> dict[str, float]:
-    """The pixel size in µm along X and Y, unless it is what programs write that know none."""
+    """The pixel size in µm along X and Y. Empty for placeholder values such as 72 or 96 dpi."""
     if not min(dpi) > 1 or round(dpi[0]) in (72, 96):
         return {}
     return {axis: 25400 / float(count) for axis, count in zip("XY", dpi, strict=True)}
@@ -78,13 +78,13 @@ class Quantity(NamedTuple):
         return is_time_unit(self.unit)
 
     def fits(self, letter: str) -> bool:
-        """Whether it is of the kind that measures the axis with this letter."""
+        """Whether it can measure the axis `letter`: a time for T, a length for Z, Y and X."""
         return letter == "T" if self.is_time else letter in ("Z", "Y", "X")
 
     def counted_in(self, unit: str) -> float:
         if unit == self.unit:
             return self.value
-        # Rounded, so that 1000 nm is 1 µm and no less.
+        # Rounded, so that 1000 nm is exactly 1 µm.
         return float(f"{self.value * UNITS[self.unit].size / UNITS[unit].size:.15g}")
 
     def __str__(self) -> str:
@@ -92,7 +92,7 @@ class Quantity(NamedTuple):
 
 
 def quantity(text: str, name: str) -> Quantity:
-    """What `text` says. `name` is what it was given for, for the refusal."""
+    """Parse text such as "0.5 µm". `name` is what error messages call the value."""
     found = _TEXT.fullmatch(text) if len(text) <= _LONGEST_TEXT else None
     if not found:
         hint = "; write the decimal mark as a point" if re.search(r"\d,\d", text) else ""

@@ -12,7 +12,7 @@ from dask.core import flatten
 
 from ..engine.lazy.blocks import Grid, Index
 from ..files.views import as_array
-from .tally import Tallier, Tally, together
+from .tally import Tallier, Tally, sum_of_tallies
 from .workers import Workers, on_threads
 
 
@@ -25,7 +25,7 @@ def for_each_block(
 ) -> list[Any]:
     """Compute every block of `array`, and write it to `target` unless that is None.
 
-    Returns what `summarise` makes of each block. `report` hears which share of them is done.
+    Returns `summarise(block)` for each block. `report` is called with the fraction done.
     """
     tasks = da.map_blocks(
         _BlockTask(target, Grid(array.chunks), summarise),
@@ -57,7 +57,7 @@ class _BlockTask:
 
 
 class Blockwise:
-    """Writes a draft and reads it back. `report` hears which share of that is done."""
+    """Writes a draft and reads it back, block by block. `report` gets the fraction done."""
 
     def __init__(self, workers: Workers, report: Callable[[float], None]) -> None:
         self._workers, self._report, self._share = workers, report, 0.0
@@ -67,16 +67,19 @@ class Blockwise:
         return self._tally(self._workers, target, array)
 
     def tallier(self, draft: Path) -> Tallier:
-        """A TIFF is read where it was assembled: Windows moves no file that a worker holds open."""
+        """The `Tallier` that reads `draft` back: on the workers for a Zarr, locally for a TIFF.
+
+        Windows could not move a TIFF that a worker still holds open.
+        """
         return partial(self._tally, self._workers if draft.is_dir() else on_threads, None)
 
     def _tally(self, workers: Workers, target: Any, pixels: Any) -> Tally:
         start = self._share
-        span = 0.85 * (1 - start)  # how many passes will follow is not known; they get the rest
+        span = 0.85 * (1 - start)  # leaves some of the bar for an unknown number of later passes
         self._share += span
 
         def report(share: float) -> None:
             self._report(start + span * share)
 
         array = da.asarray(as_array(pixels))
-        return together(for_each_block(workers, array, target, report, Tally.of))
+        return sum_of_tallies(for_each_block(workers, array, target, report, Tally.of))

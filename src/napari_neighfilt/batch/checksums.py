@@ -1,13 +1,13 @@
-"""The check in a result's record, by which a later run sees that the file is still as written.
+"""The checksums in a result's record, by which a later run sees that the file is unchanged.
 
-It has three sums of eight digits:
+The record's "check" has three CRC-32 sums, of eight hex digits each:
 
 - of the files' names, sizes and bytes; in a large result only of samples of the bytes;
-- of the files' times of change, in a large result;
+- of the files' modification times, in a large result;
 - of all pixels, which are read again only if those times differ, as in a copy.
 
-The sums lie in the file that they describe. So the record is written with a blank of their length,
-which is filled in afterwards and counts as blank whenever the bytes are summed.
+The sums are stored in the file that they describe. So the record is written with a placeholder of
+their length, which is filled in afterwards and skipped whenever the bytes are summed.
 """
 
 import os
@@ -25,14 +25,14 @@ from ..history.provenance import CHECK_DIGITS, CHECK_VERSION
 from . import identity
 from .tally import DAMAGED_DRAFT, Tallier, Tally, confirm, tallies_in
 
-_BLANK = b"-" * CHECK_DIGITS
+_PLACEHOLDER = b"-" * CHECK_DIGITS
 _ZARR_ATTRIBUTES = ("zarr.json", ".zattrs")
 
 
 def blank_check(document: files.Document) -> dict[str, Any]:
-    """For the record of the first image. "labels" says whether the sums cover a Zarr's labels."""
+    """A check with placeholder sums, for the first image. "labels": do they cover Zarr labels?"""
     labels = any(image.labels for image in document.images)
-    return {"version": CHECK_VERSION, "labels": labels, "sums": _BLANK.decode()}
+    return {"version": CHECK_VERSION, "labels": labels, "sums": _PLACEHOLDER.decode()}
 
 
 def seal(
@@ -40,13 +40,14 @@ def seal(
 ) -> dict[str, Any]:
     """Confirm that `draft` holds what was `written`, and fill in its blank `check`."""
     try:
-        # Summed first, so that a change after the pixels were confirmed cannot pass for original.
-        places = _places(draft, _BLANK)
-        of_files = _sums_of_files(draft, check, places)
+        # The bytes are summed before the pixels are verified. In the other order, a change between
+        # the two would go unnoticed.
+        offsets = _locate_sums(draft, _PLACEHOLDER)
+        of_files = _sums_of_files(draft, check, offsets)
     except (FileNotFoundError, ValueError) as error:
         raise ValueError(DAMAGED_DRAFT) from error
     sums = of_files + _sum_of_pixels(confirm(draft, written, tallier))
-    for file, offset in places.items():
+    for file, offset in offsets.items():
         before = file.stat()
         with open(file, "rb+") as stream:
             stream.seek(offset)
@@ -56,10 +57,10 @@ def seal(
 
 
 def is_as_written(path: Path, check: dict[str, Any]) -> bool:
-    """Whether the result or draft at `path` still meets the `check` of its record."""
+    """Whether the result or draft at `path` still matches the `check` in its record."""
     sums = check["sums"]
     try:
-        now = _sums_of_files(path, check, _places(path, sums.encode()))
+        now = _sums_of_files(path, check, _locate_sums(path, sums.encode()))
         if now[:8] != sums[:8] or now[8:] == sums[8:16]:
             return now == sums[:16]
         with files.read(path) as document:
@@ -70,8 +71,8 @@ def is_as_written(path: Path, check: dict[str, Any]) -> bool:
         return False
 
 
-def _places(path: Path, sums: bytes) -> dict[Path, int]:
-    """The file and offset at which `sums` stand. ValueError if they are nowhere."""
+def _locate_sums(path: Path, sums: bytes) -> dict[Path, int]:
+    """The file and offset at which `sums` are stored. ValueError if they are not found."""
     if path.is_dir():
         for file in identity.files_in(path):
             text = file.read_bytes() if file.name in _ZARR_ATTRIBUTES else b""
@@ -89,7 +90,7 @@ def _places(path: Path, sums: bytes) -> dict[Path, int]:
         raise ValueError("it has no check") from error
 
 
-def _sums_of_files(path: Path, check: dict[str, Any], places: dict[Path, int]) -> str:
+def _sums_of_files(path: Path, check: dict[str, Any], offsets: dict[Path, int]) -> str:
     # Other programs add labels and tables to a Zarr, which leaves its images as they were.
     added = {"tables"} if check["labels"] else {"tables", "labels"}
     found = [
@@ -111,22 +112,22 @@ def _sums_of_files(path: Path, check: dict[str, Any], places: dict[Path, int]) -
                 spans = [(start, identity.SAMPLE_BYTES) for start in (*starts, last)]
             elif not file.name.startswith(("zarr.json", ".z")):  # a chunk
                 continue
-        for piece in _pieces(file, spans, places.get(file)):
+        for piece in _pieces(file, spans, offsets.get(file)):
             of_bytes = zlib.crc32(piece, of_bytes)
     return f"{of_bytes:08x}{of_times:08x}"
 
 
-def _pieces(file: Path, spans: list[tuple[int, int]], blank: int | None) -> Iterator[bytes]:
-    """The bytes at each start and length, without the sums at the offset `blank`."""
+def _pieces(file: Path, spans: list[tuple[int, int]], sums_offset: int | None) -> Iterator[bytes]:
+    """The bytes of each (start, length) span, skipping the sums stored at `sums_offset`."""
     with open(file, "rb") as stream:
         for start, length in spans:
             stream.seek(start)
             piece = stream.read(length)
-            if blank is None:
+            if sums_offset is None:
                 yield piece
             else:
-                yield piece[: max(0, blank - start)]
-                yield piece[max(0, blank + CHECK_DIGITS - start) :]
+                yield piece[: max(0, sums_offset - start)]
+                yield piece[max(0, sums_offset + CHECK_DIGITS - start) :]
 
 
 def _sum_of_pixels(tallies: list[Tally]) -> str:

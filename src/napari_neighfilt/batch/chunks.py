@@ -1,4 +1,4 @@
-"""Whether a Zarr of ours has all its files. We write every chunk, even an empty one."""
+"""Checking that a Zarr that we wrote is complete. We write every chunk, even an empty one."""
 
 import math
 from collections.abc import Iterator
@@ -15,7 +15,7 @@ _BLOSC_HEADER, _BLOSC_SIZE = 16, slice(12, 16)  # where a Blosc chunk states its
 
 
 def check_chunks(root: Path, skipped: tuple[str, ...] = ()) -> None:
-    """ValueError if metadata or a chunk is missing or cut. Folders in `skipped` do not count."""
+    """ValueError if metadata or a chunk is missing or truncated. Ignores folders in `skipped`."""
     for folder, array in _arrays(root, root, skipped):
         cell = array.shards or array.chunks
         counts = [-(-length // side) for length, side in zip(array.shape, cell, strict=True)]
@@ -46,7 +46,7 @@ def _arrays(root: Path, folder: Path, skipped: tuple[str, ...]) -> Iterator[tupl
 def _is_whole(file: Path, array: Any, index: tuple[int, ...]) -> bool:
     size = file.stat().st_size
     if size and array.shards:
-        try:  # its index has a checksum, and lies at its end
+        try:  # reading a pixel checks the shard's index, which comes last and has a checksum
             array[tuple(n * side for n, side in zip(index, array.shards, strict=True))]
         except Exception:
             return False

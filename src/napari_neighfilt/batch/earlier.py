@@ -19,12 +19,13 @@ _PNG_HEAD_BYTES = 2**22  # its record comes before its pixels, after at most a c
 
 
 def earlier_results(images: Mapping[Path, list[Path]], folder: Path) -> set[Path]:
-    """`images` has the files of each image in and below `folder`.
+    """The results among `images`, which has the files of each image in and below `folder`.
 
-    A result's input is known by its digest. One that has changed since, or a large one that was
-    copied, is known by its name, if the result lies where a run on `folder` would have put it.
+    A result is matched to its input by the digest in its record. That fails for an input that has
+    changed, or a large one that was copied; those are matched by name, if the result lies where a
+    run on `folder` would have put it.
     """
-    made_from = {path: given for path in images if (given := _input_of(path))}
+    made_from = {path: recorded for path in images if (recorded := _input_of(path))}
     if not made_from:
         return set()
     by_size, by_name = defaultdict(list), defaultdict(list)
@@ -42,22 +43,22 @@ def earlier_results(images: Mapping[Path, list[Path]], folder: Path) -> set[Path
             return str(identity(images[path])["digest"])
         return None
 
-    def mirrors(result: Path, source: Path) -> bool:
+    def in_matching_folder(result: Path, source: Path) -> bool:
         inner, outer = (path.parent.relative_to(folder).parts for path in (source, result))
         return not inner or outer[-len(inner) :] == inner
 
     return {
         result
-        for result, given in made_from.items()
-        if any(mirrors(result, source) for source in by_name[given["name"]])
-        or any(digest(source) == given["digest"] for source in by_size[given["bytes"]])
+        for result, recorded in made_from.items()
+        if any(in_matching_folder(result, source) for source in by_name[recorded["name"]])
+        or any(digest(source) == recorded["digest"] for source in by_size[recorded["bytes"]])
     }
 
 
 def _input_of(path: Path) -> dict[str, Any] | None:
     """The identity of the input from which a batch run made `path`, if one did."""
     current_monitor().check()
-    with suppress(Exception):  # the run will name a file that cannot be read
+    with suppress(Exception):  # the run itself reports unreadable files
         if _may_have_record(path):
             with files.read(path) as document:
                 provenance = document.images[0].provenance
@@ -66,7 +67,7 @@ def _input_of(path: Path) -> dict[str, Any] | None:
 
 
 def _may_have_record(path: Path) -> bool:
-    """A quick look, since most files are no results and opening them fully takes long."""
+    """A quick test, since most files are not results and opening them fully is slow."""
     kind = files.format_of(path)
     if kind == "tiff" and path.is_file():
         with capturing_logs(), tifffile.TiffFile(path) as file:

@@ -1,4 +1,4 @@
-"""Knowing an input again: in a later run by its contents, and within a run by its state."""
+"""Recognising an input: across runs by its contents, within a run by its file status."""
 
 import hashlib
 import os
@@ -6,16 +6,17 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-HASHED_BYTES = 64 * 2**20  # of a larger image, only samples are read to tell which it is
+HASHED_BYTES = 64 * 2**20  # of a larger image, only samples are hashed
 SAMPLES, SAMPLE_BYTES = 64, 2**14
 CHANGED = "it was changed, moved or removed during the run, so no result was written"
 
 
 def identity(paths: Sequence[Path]) -> dict[str, Any]:
-    """What tells this input from any other, wherever it is moved: its name, size and "digest".
+    """The input's name, size and "digest", which identify it even after it is moved.
 
-    Up to `HASHED_BYTES` the digest is of all its bytes. Reading more would take as long as
-    filtering, so there it is of each file's size and time of change, and samples of large files.
+    Up to `HASHED_BYTES`, the digest covers all its bytes. Reading more would take as long as
+    filtering, so beyond that it covers each file's size and modification time, and samples of the
+    large files.
     """
     found = [(file, file.stat()) for path in paths for file in files_in(path)]
     size = sum(status.st_size for _, status in found)
@@ -37,10 +38,10 @@ def identity(paths: Sequence[Path]) -> dict[str, Any]:
 
 
 def state(paths: Sequence[Path]) -> str:
-    """Changes when anything at or below `paths` is written, replaced, removed or renamed.
+    """A hash that changes when anything in `paths` is written, replaced, removed or renamed.
 
-    A rename that was undone shows too: in the time of the last change of status, or inside a Zarr
-    in the folder's time. States can be compared only on the computer that took them.
+    Even a rename that was undone shows, in the file's ctime or, inside a Zarr, in the folder's
+    mtime. These hashes can be compared only on the computer that made them.
     """
     digest = hashlib.sha256()
     for path in paths:
@@ -56,7 +57,7 @@ def files_in(path: Path) -> Iterator[Path]:
 
 
 def _tree(path: Path) -> Iterator[Path]:
-    """`path` and all below it, except what file managers leave behind."""
+    """`path` and everything below it, except file managers' files such as .DS_Store."""
     yield path
     if path.is_dir():
         for inner in sorted(path.iterdir(), key=lambda each: each.name):

@@ -19,8 +19,9 @@ _SYSTEM_FILES = ("Thumbs.db", "desktop.ini")
 class Inputs:
     places: dict[Path, Path] = field(default_factory=dict)  # each image's path under the output
     parts: dict[Path, list[Path]] = field(default_factory=dict)  # all the files of each
-    passed_over: list[Path] = field(default_factory=list)  # in the folders, but no images
-    results: dict[Path, Path] = field(default_factory=dict)  # of inputs beside them; their places
+    passed_over: list[Path] = field(default_factory=list)  # files that are not images
+    # Earlier results, and their relative paths.
+    results: dict[Path, Path] = field(default_factory=dict)
     unreadable: dict[Path, OSError] = field(default_factory=dict)  # what could not be searched
 
     def remarks(self) -> Iterator[str]:
@@ -50,7 +51,7 @@ def find_inputs(given: Iterable[str | os.PathLike[str]], output: Path) -> Inputs
 
     for path in sorted(paths):
         base = path if folders == [path] else path.parent
-        images = _sets(_images_in(path, output, inputs) if path in folders else [path])
+        images = _grouped_by_image(_images_in(path, output, inputs) if path in folders else [path])
         results = earlier_results(images, path) if path in folders else set()
         for found, parts in images.items():
             place = found.relative_to(base).with_name(parts[0].name)
@@ -64,8 +65,8 @@ def find_inputs(given: Iterable[str | os.PathLike[str]], output: Path) -> Inputs
     return inputs
 
 
-def _sets(paths: Iterable[Path]) -> dict[Path, list[Path]]:
-    """All the files of each image, by the first of them among `paths`."""
+def _grouped_by_image(paths: Iterable[Path]) -> dict[Path, list[Path]]:
+    """All the files of each image, keyed by the first of them that is among `paths`."""
     found, seen = {}, set[str]()
     for path in paths:
         current_monitor().check()
@@ -76,7 +77,7 @@ def _sets(paths: Iterable[Path]) -> dict[Path, list[Path]]:
 
 
 def _images_in(folder: Path, output: Path, inputs: Inputs) -> Iterator[Path]:
-    """Also those of formats that are not read, so that the run names them with the reason."""
+    """The images in and below `folder`, even of unsupported formats, which the run reports."""
     current_monitor().check()
     try:
         paths = sorted(folder.iterdir())

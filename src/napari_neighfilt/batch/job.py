@@ -1,4 +1,4 @@
-"""One file through the recipe."""
+"""Running the recipe on one file, and writing the result as a draft."""
 
 import os
 import re
@@ -65,15 +65,15 @@ class Outcome:
 
     def __str__(self) -> str:
         if self.status == "failed":
-            return f"FAILED {_shown(self.source)}: {'; '.join(self.notes)}"
+            return f"FAILED {_short_path(self.source)}: {'; '.join(self.notes)}"
         if self.status == "kept":
-            line = f"kept {_shown(self.target)}, which exists already"
+            line = f"kept {_short_path(self.target)}, which exists already"
         else:
-            line = f"wrote {_shown(self.target)}"
+            line = f"wrote {_short_path(self.target)}"
         return "\n  note: ".join([line, *self.notes])
 
 
-def _shown(path: Path) -> Path:
+def _short_path(path: Path) -> Path:
     here = Path.cwd()
     return path.relative_to(here) if here in path.parents and here.parent != here else path
 
@@ -128,23 +128,23 @@ def make_draft(
         size = sum(bytes_in(i.pixels) for image in document.images for i in (image, *image.labels))
         if blocks is None and size > limit and "png" not in (settings.format, document.format):
             return None
-        made = provenances(document, settings.recipe, settings.axes)
-        for number, (image, how) in enumerate(zip(document.images, made, strict=True)):
+        per_image = provenances(document, settings.recipe, settings.axes)
+        for number, (image, provenance) in enumerate(zip(document.images, per_image, strict=True)):
             try:
                 result = _filtered(image, settings, document.notes, blocks is not None)
             except ValueError as error:
-                if len(made) > 1:  # its images may differ in axes, channels and calibration
+                if len(per_image) > 1:  # its images may differ in axes, channels and calibration
                     error.args = (f"{image_title(image, number)}: {error}",)
                 raise
-            document.images[number] = replace(result, provenance=how)
+            document.images[number] = replace(result, provenance=provenance)
         path = new_draft(staging)  # a new one each time, since a cluster may run a task twice
         format = result_format(source, settings.format)
-        run, check = made[0].run or {}, None
+        run, check = per_image[0].run or {}, None
         if (document.format if format == "same" else format) == "png":
-            path = path.with_suffix(".png")  # by which it is known when it is read again
+            path = path.with_suffix(".png")  # so that it is recognised when it is read back
         else:
             check = blank_check(document)
-            document.images[0].provenance = replace(made[0], run=run | {"check": check})
+            document.images[0].provenance = replace(per_image[0], run=run | {"check": check})
         store = blocks.store if blocks else tallying(files.store_now)
         written = write_tallied(document, path, format, store)
     if identity(document.paths) != run["input"]:
@@ -178,9 +178,9 @@ def _filtered(image: files.Image, settings: Settings, notes: list[str], lazy: bo
         notes.append("ImageJ's TIFF cannot hold its labels")
         image = replace(image, labels=[])
     if image.pixels.dtype.name != former_type.name:
-        image = _for_type(image, image.pixels.dtype)
+        image = _for_new_dtype(image, image.pixels.dtype)
     compressed = settings.compress
-    if compressed is None:  # ImageJ ignores the labels of a compressed stack
+    if compressed is None:  # ImageJ ignores the slice labels of a compressed stack
         compressed = image.compressed and settings.format != "tiff"
     return replace(image, compressed=compressed)
 
@@ -197,8 +197,8 @@ def _apply(recipe: Recipe, image: files.Image, pixels: Any) -> files.Image:
             raise ValueError(f"{error}; {hint}") from None
 
 
-def _for_type(image: files.Image, dtype: np.dtype) -> files.Image:
-    """`image` without what describes its values and would be false for a result of `dtype`."""
+def _for_new_dtype(image: files.Image, dtype: np.dtype) -> files.Image:
+    """`image` without the display ranges and value calibration that do not fit a new `dtype`."""
     imagej = image.native.get("imagej", {})
     imagej = {k: v for k, v in imagej.items() if not re.fullmatch(r"cf|c\d|vunit|zeroclip", k)}
     native = image.native | {"bits": None, "imagej": imagej}

@@ -11,7 +11,7 @@ from ..files.formats import result_format
 
 
 def name_outputs(places: dict[Path, Path], format: str) -> dict[Path, Path]:
-    """A different path for each input's result, also where capitals do not count.
+    """A distinct path for each input's result, even on file systems that ignore case.
 
     The names do not depend on the inputs' order, so a rerun finds its earlier results.
     """
@@ -25,13 +25,13 @@ def name_outputs(places: dict[Path, Path], format: str) -> dict[Path, Path]:
             groups[f"{stem}{suffixes[source]}".casefold()].append(source)
         return [group for group in groups.values() if len(group) > 1]
 
-    for group in clashes():  # first, the folders that tell them apart
+    for group in clashes():  # first, add the folders that tell them apart
         if len({source.parent for source in group}) > 1:
             with suppress(ValueError):  # on different drives
                 common = os.path.commonpath(group)
                 for source in group:
                     stems[source] = source.parent.relative_to(common) / stems[source].name
-    for group in clashes():  # then their former suffixes
+    for group in clashes():  # then keep the inputs' suffixes in the names
         for source in group:
             if formats[source] != "same":
                 stems[source] = stems[source].with_name(source.name)

@@ -1,6 +1,6 @@
-"""Whose drafts a folder holds, and whether that run has ended.
+"""Which process owns a folder of drafts, and whether it has ended.
 
-A lock cannot tell: on many network file systems it holds on one computer only.
+A file lock cannot tell us: on many network file systems it is seen by one computer only.
 """
 
 import hashlib
@@ -16,7 +16,7 @@ _VERSION = 1
 
 
 def claim(file: Path) -> None:
-    """Write into the new `file` which process this is."""
+    """Create `file`, and record in it this computer and process."""
     with open(file, "x", encoding="ascii") as stream:
         json.dump({"version": _VERSION, "computer": _computer(), "process": os.getpid()}, stream)
 
@@ -35,7 +35,7 @@ def has_ended(file: Path) -> bool:
 
 
 def _computer() -> str:
-    """The same for processes that see each other. On Linux, a container has numbers of its own."""
+    """An ID for the space in which process IDs are valid: this computer, or this container."""
     facts = [socket.gethostname()]
     with suppress(OSError):
         facts.append(Path("/etc/machine-id").read_bytes().hex())

@@ -1,4 +1,4 @@
-"""What a result records of its making, and how a later run tells its own results by that."""
+"""The provenance that a batch result records, and how a rerun recognises its results by it."""
 
 import re
 from collections.abc import Sequence
@@ -21,7 +21,7 @@ _LOSS = re.compile("damaged|missing|faulty|lost|no pixels|not account")  # in a 
 
 
 def provenances(document: files.Document, recipe: Recipe, axes: str | None) -> list[Provenance]:
-    """That of each image's result. A channel that has a history continues it."""
+    """The provenance of each image's result. A channel's existing history is continued."""
     run: dict[str, Any] = {
         "input": identity.identity(document.paths),
         "recipe": recipe.to_dict(),
@@ -39,13 +39,15 @@ def provenances(document: files.Document, recipe: Recipe, axes: str | None) -> l
     return found
 
 
-def check_own(target: Path, source: Sequence[Path], recipe: Recipe, axes: str | None) -> None:
-    """Refuse to count a broken result as done, or that of another input or recipe.
+def check_existing_result(
+    target: Path, source: Sequence[Path], recipe: Recipe, axes: str | None
+) -> None:
+    """Raise ValueError if `target` is broken, or was made from another input, recipe or axes.
 
-    A whole file that says nothing of its making passes, since release 0.1.0 wrote such results.
+    An intact file without a record is accepted, since release 0.1.0 wrote such results.
     """
     try:
-        provenance = _of_whole_result(target)
+        provenance = _provenance_if_intact(target)
     except Cancelled:
         raise
     except Exception as error:  # a damaged file can make a decoder raise anything
@@ -66,8 +68,8 @@ def check_own(target: Path, source: Sequence[Path], recipe: Recipe, axes: str | 
     raise ValueError(f"conflict: {target} {cause}; choose another folder, or overwrite it")
 
 
-def _of_whole_result(target: Path) -> Provenance | None:
-    """The provenance of `target`. Raises if anything of the file is lost."""
+def _provenance_if_intact(target: Path) -> Provenance | None:
+    """The provenance of `target`. Raises an error if any part of the file is lost."""
     with files.read(target) as document:
         provenance = document.images[0].provenance
         if provenance and provenance.run and (check := provenance.run.get("check")):

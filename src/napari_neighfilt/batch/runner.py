@@ -1,4 +1,4 @@
-"""The run: small files side by side, then each large one spread over all workers."""
+"""A batch run: small files in parallel, then each large one spread over all workers."""
 
 import os
 import secrets
@@ -20,7 +20,7 @@ from .identity import CHANGED, state
 from .inputs import Inputs, find_inputs
 from .job import Draft, Outcome, Settings
 from .naming import name_outputs
-from .reruns import check_own
+from .reruns import check_existing_result
 from .staging import check_replaceable, publish, remove, restore_replaced, staging_folder
 from .tally import DAMAGED_DRAFT
 from .workers import ClusterLost, Workers, workers_at
@@ -37,8 +37,9 @@ def run(
 ) -> list[Outcome]:
     """Filter files, and the files in folders, into the folder `output`.
 
-    `report` hears of each input as it ends and `say` of what the run skips or waits for. The
-    current `Monitor` gets the progress and can cancel. One file's failure does not stop the others.
+    `report` is called with each input's outcome, and `say` with messages on what the run skips or
+    waits for. The current `Monitor` gets the progress and can cancel. One file's failure does not
+    stop the others.
     """
     folder = Path(os.path.abspath(output))
     found = find_inputs(inputs, folder)
@@ -102,7 +103,7 @@ class _Run:
             if os.path.lexists(self.targets[source]) and not self.settings.overwrite:
                 outcome = self._kept(source)
             else:
-                check_unused(self.targets[source])  # now, rather than when the work is done
+                check_unused(self.targets[source])  # fail now, not after the work is done
                 self._states[source] = state(self.inputs.parts[source])
                 return True
         except (OSError, ValueError) as error:
@@ -117,9 +118,9 @@ class _Run:
         check_replaceable(target)
 
     def _kept(self, source: Path) -> Outcome:
-        """The outcome where a result exists already. ValueError if broken, or not this run's."""
+        """The outcome if the result exists. ValueError if it is broken, or from another job."""
         target, parts = self.targets[source], self.inputs.parts[source]
-        check_own(target, parts, self.settings.recipe, self.settings.axes)
+        check_existing_result(target, parts, self.settings.recipe, self.settings.axes)
         return Outcome(source, target, "kept")
 
     def do_small(self, sources: list[Path], threads: int) -> list[Path]:
@@ -137,7 +138,7 @@ class _Run:
             if result is None:
                 large.append(sources[key[1]])
             else:
-                self._end(sources[key[1]], result)
+                self._finish(sources[key[1]], result)
 
         if keys:
             self.workers(graph, keys, finished)
@@ -146,7 +147,7 @@ class _Run:
     def do_large(self, source: Path) -> None:
         before = set(self.staging.glob("*"))
         try:
-            self._check_unchanged(source)  # rather than after hours of work
+            self._check_unchanged(source)  # fail now, not after hours of work
             blocks = Blockwise(self.workers, self._advance)
             result: Any = job.make_draft(self.settings, source, self.staging, blocks)
         except (Cancelled, ClusterLost):
@@ -155,14 +156,14 @@ class _Run:
             result = error
             for folder in set(self.staging.glob("*")) - before:
                 shutil.rmtree(folder, ignore_errors=True)
-        self._end(source, result)
+        self._finish(source, result)
 
-    def _end(self, source: Path, result: Draft | BaseException | str) -> None:
+    def _finish(self, source: Path, result: Draft | BaseException | str) -> None:
         try:
             if isinstance(result, Draft):
                 outcome = self._published(source, result)
             else:
-                self._check_unchanged(source)  # which would be the true cause
+                self._check_unchanged(source)  # if it changed, report that as the cause
                 outcome = self._failed(source, result)
         except (OSError, ValueError) as error:
             outcome = self._failed(source, error)
@@ -180,15 +181,15 @@ class _Run:
             self._check_target(source)  # again, since an input may have been moved there
 
         try:
-            ours = draft.path.stat()
+            draft_status = draft.path.stat()
         except FileNotFoundError:
             raise ValueError(DAMAGED_DRAFT) from None
         if not publish(draft.path, target, self.settings.overwrite, last_check):
             return self._kept(source)
         try:
-            draft.confirm(target)  # no check before a move can cover the instant of the move
+            draft.confirm(target)  # again: it may have been damaged during the move
         except ValueError:
-            if os.path.samestat(ours, target.stat()):  # else another run has replaced it
+            if os.path.samestat(draft_status, target.stat()):  # else another run has replaced it
                 remove(target)
             raise
         return Outcome(source, target, "written", draft.notes)
@@ -210,6 +211,6 @@ class _Run:
         self._advance(0)
 
     def _advance(self, share: float) -> None:
-        """Report the progress, with this `share` of the file at hand done."""
+        """Report the progress, with the fraction `share` of the current file done."""
         total = len(self.targets) + len(self.inputs.unreadable)
         self.monitor.report((len(self.outcomes) + share) / total)

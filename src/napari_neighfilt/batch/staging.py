@@ -3,9 +3,9 @@
 The names in it are short, since Windows by default refuses a path of 260 characters.
 
 - ``.neighfilt-….part`` holds a run's drafts.
-- ``.neighfilt-….run`` says which process that is.
-- ``.neighfilt-….lock`` keeps earlier releases, which go by locks alone, from removing the drafts.
-- ``.neighfilt-….old`` holds a Zarr for the moment in which it is replaced.
+- ``.neighfilt-….run`` says which process owns them.
+- ``.neighfilt-….lock`` keeps earlier releases, which only test the lock, from removing the drafts.
+- ``.neighfilt-….old`` holds a Zarr while it is being replaced.
 """
 
 import os
@@ -22,7 +22,7 @@ from . import owners
 from .chunks import check_chunks
 from .tally import DAMAGED_DRAFT
 
-_WITNESS = "drafts"  # an empty file, which a folder lacks if Zarr made it anew after its removal
+_MARKER = "drafts"  # an empty file; missing if the folder was deleted and Zarr recreated it
 
 
 @contextmanager
@@ -39,7 +39,7 @@ def staging_folder(output: Path) -> Iterator[Path]:
         with suppress(OSError, NotImplementedError):  # some cluster file systems have no locks
             lock.acquire(timeout=0)
         folder.mkdir()
-        (folder / _WITNESS).touch()
+        (folder / _MARKER).touch()
         yield folder
     finally:
         shutil.rmtree(folder, ignore_errors=True)
@@ -54,7 +54,7 @@ def _remove_abandoned(output: Path) -> None:
     for folder in {path.with_suffix(".part") for path in left}:
         with suppress(OSError, NotImplementedError):  # in use, or not ours to remove
             claim = folder.with_suffix(".run")
-            if not claim.exists():  # an earlier release's
+            if not claim.exists():  # made by an earlier release
                 with FileLock(folder.with_suffix(".lock"), timeout=0):
                     remove(folder)
                 _remove_staging(folder)
@@ -86,10 +86,10 @@ def new_draft(staging: Path) -> Path:
 def publish(
     draft: Path, target: Path, overwrite: bool, last_check: Callable[[], None] = lambda: None
 ) -> bool:
-    """Move `draft` to `target`. False if something is there and must stay.
+    """Move `draft` to `target`. False if `target` exists and is not to be overwritten.
 
     ValueError if the draft's folder was removed at some time, or if it is a Zarr that lacks files.
-    `last_check` may raise too, and comes as late as possible.
+    `last_check` is called just before the move, and may raise too.
     """
     _check_draft(draft)
     last_check()
@@ -108,7 +108,7 @@ def publish(
 
 def _check_draft(draft: Path) -> None:
     staging = [folder for folder in draft.parents[:2] if folder.match(".neighfilt-*.part")]
-    if not all(path.exists() for path in (draft, *(folder / _WITNESS for folder in staging))):
+    if not all(path.exists() for path in (draft, *(folder / _MARKER for folder in staging))):
         raise ValueError(DAMAGED_DRAFT)
     if draft.is_dir():
         try:
@@ -141,35 +141,38 @@ def _move_if_free(source: Path, target: Path) -> bool:
 
 def _swap(draft: Path, target: Path) -> None:
     """Replace in two moves. After a kill between them, `restore_replaced` undoes the first."""
-    shelf = target.with_name(f".neighfilt-{secrets.token_hex(4)}.old")
-    shelf.mkdir()
+    backup = target.with_name(f".neighfilt-{secrets.token_hex(4)}.old")
+    backup.mkdir()
     try:
         try:
-            os.rename(target, shelf / target.name)
+            os.rename(target, backup / target.name)
         except OSError as error:
             error.filename2 = None  # so that the message names the result
             raise
         os.rename(draft, target)
-        with suppress(OSError):  # to go with the drafts, whose paths are short enough to remove
-            os.rename(shelf / target.name, draft)
+        with suppress(OSError):  # so it is removed with the drafts, whose paths are short enough
+            os.rename(backup / target.name, draft)
     finally:
-        _clear_shelf(shelf)
+        _restore_or_discard(backup)
 
 
 def restore_replaced(folder: Path) -> None:
     """Put back each result in `folder` that a killed run had moved aside and not yet replaced."""
     with suppress(OSError):
-        for shelf in list(folder.glob(".neighfilt-*.old")):
-            _clear_shelf(shelf)
+        for backup in list(folder.glob(".neighfilt-*.old")):
+            _restore_or_discard(backup)
 
 
-def _clear_shelf(shelf: Path) -> None:
-    """Harmless even to a live run, whose replacement then fails and leaves the former result."""
+def _restore_or_discard(backup: Path) -> None:
+    """Move the results in `backup` back, or delete those that have been replaced.
+
+    This is safe even during another run's `_swap`, which then fails and leaves the former result.
+    """
     with suppress(OSError):
-        for former in [] if shelf.is_symlink() else list(shelf.iterdir()):
-            if not _move_if_free(former, shelf.with_name(former.name)):
+        for former in [] if backup.is_symlink() else list(backup.iterdir()):
+            if not _move_if_free(former, backup.with_name(former.name)):
                 remove(former)
-        shelf.rmdir()
+        backup.rmdir()
 
 
 def check_replaceable(target: Path) -> None:

@@ -1,8 +1,8 @@
-"""Proof that a draft holds the pixels that were written to it.
+"""Verifying that a draft holds the pixels that were written to it.
 
-Zarr takes a missing chunk for zeros and makes removed folders anew, so a draft can be damaged
-without any error. Pixels are therefore summed as they are written, and again from the finished
-draft. The sums do not depend on the pixels' order, which formats and blocks change.
+Zarr reads a missing chunk as zeros and recreates removed folders, so a draft can be damaged without
+any error. Pixels are therefore summed as they are written, and again from the finished draft. The
+sums do not depend on the pixels' order, which varies with format and block size.
 """
 
 from collections.abc import Callable, Iterable, Iterator
@@ -26,7 +26,7 @@ _AT_ONCE_BYTES = 64 * 2**20
 
 @dataclass(frozen=True)
 class Tally:
-    """Sums over the bit patterns of some pixels."""
+    """Order-independent checksums of the bit patterns of some pixels."""
 
     dtype: str
     count: int
@@ -53,17 +53,17 @@ class Tally:
         )
 
     def agrees(self, other: "Tally") -> bool:
-        """A mask or labels may be stored in another type, where only the counts stay the same."""
+        """Whether they match. A mask or labels stored in another type keep only the counts."""
         if self.dtype == other.dtype:
             return self == other
         return (self.count, self.nonzero) == (other.count, other.nonzero)
 
 
-TallyingStore = Callable[[Any, Any], Tally]  # a `files.Store` that tells what it stored
-Tallier = Callable[[Any], Tally]  # reads all of an array
+TallyingStore = Callable[[Any, Any], Tally]  # a `files.Store` that returns its pixels' tally
+Tallier = Callable[[Any], Tally]  # reads a whole array and returns its tally
 
 
-def together(tallies: Iterable[Tally]) -> Tally:
+def sum_of_tallies(tallies: Iterable[Tally]) -> Tally:
     return reduce(Tally.__add__, tallies)
 
 
@@ -76,15 +76,15 @@ def tally_here(pixels: Any) -> Tally:
     for index in np.ndindex(blocks.numblocks):
         current_monitor().check()
         parts.append(Tally.of(np.asarray(pixels[grid.box(index)])))
-    return together(parts)
+    return sum_of_tallies(parts)
 
 
 def tallying(store: files.Store) -> TallyingStore:
-    """For a `store` that works in this process, and writes each pixel once."""
+    """Make `store` return a tally. It must run in this process, and write each pixel once."""
 
     def store_and_tally(array: Any, target: Any) -> Tally:
         store(array, tallied := _Tallied(target))
-        return together(tallied.parts)
+        return sum_of_tallies(tallied.parts)
 
     return store_and_tally
 
@@ -105,7 +105,8 @@ def write_tallied(
     written: list[Tally] = []
     files.write(document, path, format, lambda array, target: written.append(store(array, target)))
     if path.is_file() and "png" not in (format, document.format if format == "same" else ""):
-        # A TIFF takes arrays in memory without the store. A PNG has checksums of its own.
+        # The TIFF writer bypasses the store for arrays in memory, so they are tallied here. A PNG
+        # has checksums of its own.
         for image in _with_labels(document):
             if isinstance(image.pixels, np.ndarray) and not image.native.get("grey with alpha"):
                 written.append(Tally.of(image.pixels))
@@ -113,13 +114,13 @@ def write_tallied(
 
 
 def tallies_in(document: files.Document, tallier: Tallier = tally_here) -> list[Tally]:
-    """That of every level of every image."""
+    """The tally of every level of every image."""
     images = _with_labels(document)
     return [tallier(level) for image in images for level in (image.pixels, *image.coarser)]
 
 
 def confirm(path: Path, written: list[Tally], tallier: Tallier = tally_here) -> list[Tally]:
-    """Read the draft at `path`, and refuse it unless it has what was `written`. Returns all."""
+    """The tallies of the draft at `path`. ValueError unless they include all those `written`."""
     try:
         with files.read(path) as document:
             found = tallies_in(document, tallier)

@@ -22,7 +22,7 @@ class Workers(Protocol):
     def __call__(
         self, graph: Mapping[Any, Any], keys: Sequence[Any], finished: Callable[[Any, Any], None]
     ) -> None:
-        """Compute `keys`, telling `finished` each key and result on the calling thread.
+        """Compute `keys`, and call `finished(key, result)` for each on the calling thread.
 
         The result of a task that fails on a cluster is its exception; local threads raise it.
         """
@@ -63,7 +63,7 @@ def _await_worker(client: Any, say: Callable[[str], None]) -> None:
 
 
 def _check_versions(client: Any) -> None:
-    """A worker that cannot unpickle a task quits, and would take the run's others with it."""
+    """Refuse workers with another version: one that cannot unpickle a task quits the cluster."""
     package = "napari-neighfilt"
     found = client.run(metadata.version, package, on_error="return")
     for address, version in found.items():
@@ -73,7 +73,7 @@ def _check_versions(client: Any) -> None:
 
 
 class _Pool(ThreadPoolExecutor):
-    """Threads whose tasks hear the caller's cancel."""
+    """A thread pool whose tasks stop when the caller's monitor is cancelled."""
 
     def __init__(self) -> None:
         super().__init__(get_threads(), thread_name_prefix="neighfilt-batch")
@@ -97,7 +97,7 @@ def on_threads(
             finished(key, result)
         current_monitor().check()
 
-    with _Pool() as pool:  # on leaving, no task is still writing
+    with _Pool() as pool:  # waits on exit, so that no task is still writing
         hooks = (None, None, None, after_task, None)
         dask.threaded.get(graph, list(keys), pool=pool, callbacks=[hooks])
 
@@ -145,7 +145,7 @@ def _check_connected(client: Any) -> None:
 
 
 class ClusterLost(ConnectionError):
-    """No further file can be done."""
+    """The connection to the scheduler was lost, so the whole run must stop."""
 
     def __str__(self) -> str:
         return "the connection to the scheduler was lost; run again to finish"

@@ -2,7 +2,7 @@
 
 - `chain`: the steps in a layer's metadata, and the seal that proves they made its pixels.
 - `provenance`: the same steps in a result file, with the batch run that wrote it.
-- `fingerprints`: the checksums of pixels, of which a seal is made.
+- `fingerprints`: the checksums of pixels that a seal contains.
 
 Nothing here needs napari or Qt.
 """

@@ -1,7 +1,7 @@
-"""The chain of steps in a result layer's metadata, and the proof that it is still true.
+"""The chain of steps in a result layer's metadata, and the seal that shows it is still valid.
 
-napari copies metadata to projections, splits and duplicates, and a layer's pixels can be edited.
-So a chain counts only with a seal that holds the fingerprint of the pixels that it made.
+napari copies metadata to projections, splits and duplicates, and a layer's pixels can be edited. So
+a chain is trusted only with a seal: a hash of its steps and of the pixels that they made.
 """
 
 import copy
@@ -22,13 +22,13 @@ ORIGIN = "neighfilt_source"  # the name of the layer that the chain starts from
 SEAL = "neighfilt_seal"  # JSON values too; only this module reads them
 
 
-def call_of(step: Mapping[str, Any]) -> dict[str, Any]:
+def without_plane_or_region(step: Mapping[str, Any]) -> dict[str, Any]:
     """`step` without its limits to a plane or a region."""
     return {key: value for key, value in step.items() if key not in ("plane", "region")}
 
 
-def draws_numbers(step: Mapping[str, Any]) -> bool:
-    """Whether the step is random. Its numbers go by a pixel's position in the whole array."""
+def is_random(step: Mapping[str, Any]) -> bool:
+    """Whether the step draws random numbers, which depend on a pixel's place in the whole array."""
     return any(parameter.name == "seed" for parameter in STEPS[step["filter"]].parameters)
 
 
@@ -36,12 +36,12 @@ def draws_numbers(step: Mapping[str, Any]) -> bool:
 class StepInput:
     """The fingerprints of what one step was given, empty where that is unknown.
 
-    A chain holds a filter widget's step as its function's call, and any other as a recipe says
-    it. The other spelling is kept here.
+    The chain stores a filter widget's step as its function's call, in pixels, and any other step in
+    a recipe's form, with units. Whichever form the chain lacks is kept here.
     """
 
     pixels: str = ""
-    place: str = ""  # where the layer lay, on which the pixels that a region covers depend
+    place: str = ""  # of the layer's transform, which decides what a region covers
     region: str = ""
     step: dict[str, Any] | None = None  # for a recipe, with its sizes in their units
     call: dict[str, Any] | None = None  # in pixels; empty if the step was skipped
@@ -49,7 +49,7 @@ class StepInput:
 
     @property
     def is_from_file(self) -> bool:
-        """Whether all that is known of the step is what a file says."""
+        """Whether the step was read from a file, so that nothing is known of its input."""
         return not self.pixels and self.call is None
 
 
@@ -60,12 +60,12 @@ class History:
     origin: str
     steps: tuple[dict[str, Any], ...] = ()
     inputs: tuple[StepInput, ...] = ()  # one for each step
-    cut: bool = False  # the origin carries a chain, but something else was done to it since
-    place: str = ""  # where the result lay when it was made
+    cut: bool = False  # the origin has a chain too, but was changed after it was made
+    place: str = ""  # the fingerprint of the result's transform when it was made
 
     @classmethod
     def read(cls, name: str, pixels: str, metadata: Mapping[str, Any]) -> "History":
-        """The true history of the layer `name`, whose data has the fingerprint `pixels`."""
+        """The verified history of the layer `name`, whose data has the fingerprint `pixels`."""
         seal, steps = metadata.get(SEAL), _claimed_steps(metadata)
         if not (steps and isinstance(seal, Mapping) and seal.get("proof") == _proof(pixels, steps)):
             return cls(name, cut=bool(steps))
@@ -75,24 +75,25 @@ class History:
 
     @classmethod
     def of(cls, name: str, data: Any, metadata: Mapping[str, Any]) -> "History":
-        """As `read`. If a chain is claimed, this goes through all pixels that are in memory."""
+        """As `read`, from the data. If there is a sealed chain, pixels in memory are hashed."""
         claimed = _claimed_steps(metadata) and SEAL in metadata
         return cls.read(name, fingerprints.of_pixels(data) if claimed else "", metadata)
 
     def then(self, step: Mapping[str, Any], given: StepInput) -> "History":
         """This chain and one more step."""
-        plain = {**step, **Recipe([call_of(step)]).steps[0]}
+        plain = {**step, **Recipe([without_plane_or_region(step)]).steps[0]}
         portable, call = (each and Recipe([each]).steps[0] for each in (given.step, given.call))
         given = replace(given, step=portable, call=call)
         inputs = self.inputs
-        if given.place != self.place:  # moved since, so earlier layers no longer lie under it
+        # The layer was moved, so earlier layers no longer line up with it.
+        if given.place != self.place:
             inputs = tuple(replace(each, place="") for each in inputs)
         return History(self.origin, (*self.steps, plain), (*inputs, given), self.cut)
 
     def metadata(self, data: Any, place: str = "") -> dict[str, Any]:
-        """What a layer of `data`, which these steps made, is to carry."""
+        """The metadata for a layer of `data`, which these steps made."""
         steps = copy.deepcopy(list(self.steps))
-        chain = Recipe(map(call_of, steps)).to_dict() | {"steps": steps}
+        chain = Recipe(map(without_plane_or_region, steps)).to_dict() | {"steps": steps}
         return {CHAIN: chain, ORIGIN: self.origin, SEAL: self.seal(data, place)}
 
     def seal(self, data: Any, place: str = "") -> dict[str, Any]:
@@ -124,13 +125,13 @@ def _proof(pixels: str, steps: list[dict[str, Any]]) -> str:
     return fingerprints.of_values(pixels, steps)
 
 
-def vouched_steps(data: Any, metadata: Mapping[str, Any]) -> list[dict[str, Any]]:
-    """The steps that truly made a layer's `data`, or none. A step may have a plane or a region."""
+def verified_steps(data: Any, metadata: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """The verified steps that made a layer's `data`, or none. They may have a plane or region."""
     return list(History.of("", data, metadata).steps)
 
 
-def vouch(data: Any, metadata: Mapping[str, Any]) -> dict[str, Any]:
-    """`metadata` with its chain marked as true for `data`, which must be one layer's very data."""
+def with_seal(data: Any, metadata: Mapping[str, Any]) -> dict[str, Any]:
+    """`metadata` with its chain sealed for `data`, which must be the very array of the layer."""
     steps = _claimed_steps(metadata)
     if not steps:
         return dict(metadata)
@@ -142,8 +143,8 @@ def vouch(data: Any, metadata: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def history_for_file(data: Any, metadata: Mapping[str, Any]) -> FileHistory | None:
-    """What a file is to say of a layer's `data`. None unless its chain is still true."""
-    if not (steps := vouched_steps(data, metadata)):
+    """The history to store in a file with a layer's `data`. None unless its seal is valid."""
+    if not (steps := verified_steps(data, metadata)):
         return None
     recipe = Recipe([]).to_dict() | metadata[CHAIN] | {"steps": steps}
     return {"recipe": recipe, "source": str(metadata.get(ORIGIN, ""))}
@@ -151,14 +152,14 @@ def history_for_file(data: Any, metadata: Mapping[str, Any]) -> FileHistory | No
 
 def metadata_from_file(data: Any, history: FileHistory) -> dict[str, Any]:
     """The metadata of a layer whose `data` was read from a file with this `history`."""
-    return vouch(data, {CHAIN: history["recipe"], ORIGIN: history["source"]})
+    return with_seal(data, {CHAIN: history["recipe"], ORIGIN: history["source"]})
 
 
 def recipe_of(layer: "Image") -> Recipe:
     """The recipe that made `layer`. ValueError if none did, or if a step had a region."""
     if SEAL in layer.metadata:
         history = History.of(layer.name, layer.data, layer.metadata)
-    else:  # no copy of a result's metadata, so a script has put these steps there on purpose
+    else:  # a result's metadata always has a seal, so a script set these steps on purpose
         steps = tuple(_claimed_steps(layer.metadata))
         history = History(layer.name, steps, (StepInput(),) * len(steps))
     if history.steps:
@@ -167,7 +168,7 @@ def recipe_of(layer: "Image") -> Recipe:
 
 
 def not_a_result(name: str, history: History) -> ValueError:
-    """The refusal of the layer `name`, whose `history` has no steps."""
+    """The error for the layer `name`, whose `history` has no steps."""
     if history.cut:
         return ValueError(
             f"“{name}” was changed after it was filtered, so its steps no longer give it."

@@ -1,4 +1,4 @@
-"""Short texts by which pixels are known again, so that a layer's history can be checked."""
+"""Fingerprints: short hashes that identify pixels, so that a layer's history can be checked."""
 
 import hashlib
 import json
@@ -12,13 +12,13 @@ import numpy as np
 from ..engine.control import current_monitor
 
 _SLAB_BYTES = 2**22
-_tokens: dict[int, str] = {}  # by id, for the arrays that are known by identity
+_tokens: dict[int, str] = {}  # by id, for lazy arrays that are identified by object
 
 
 def finest(data: Any) -> Any:
     """The array of a layer's `data` at full resolution, unread."""
     data = data[0] if isinstance(data, Sequence) else data
-    return data.data if hasattr(data, "coords") else data  # xarray only labels an array
+    return data.data if hasattr(data, "coords") else data  # unwrap an xarray DataArray
 
 
 def outline(array: Any) -> str:
@@ -27,10 +27,10 @@ def outline(array: Any) -> str:
 
 
 def of_pixels(data: Any) -> str:
-    """Changes with any pixel in memory. Data on disk or yet to be computed is never read.
+    """The fingerprint of `data`. Pixels in memory are hashed; lazy ones are never read.
 
-    A Dask array is known by its name, which stands for its whole computation, and any other
-    lazy array by being the same object.
+    A Dask array is identified by its name, which stands for its whole computation, and any other
+    lazy array by a random token for that object.
     """
     array = finest(data)
     if hasattr(array, "dask"):
@@ -72,7 +72,7 @@ def _token(array: Any) -> str:
     if id(array) not in _tokens:
         try:
             weakref.finalize(array, _tokens.pop, id(array), None)
-        except TypeError:  # its id could pass to another array unnoticed, so it is never known
+        except TypeError:  # no weak reference, so its id may be reused: never let it match
             return uuid.uuid4().hex
         _tokens[id(array)] = uuid.uuid4().hex
     return _tokens[id(array)]

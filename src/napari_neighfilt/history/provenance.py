@@ -1,4 +1,4 @@
-"""How an image was made, as a result file tells it."""
+"""How an image was made, as stored in a result file."""
 
 import reprlib
 from collections.abc import Sequence
@@ -8,17 +8,19 @@ from typing import Any
 from .._json import of_type
 
 CHECK_VERSION, CHECK_DIGITS = 1, 24  # of a run's "check"
-# One channel's: its "recipe" (the JSON object, of any version) and the name of its "source".
+# One channel's history: its "recipe" (the JSON object, of any version) and its "source" name.
 FileHistory = dict[str, Any]
 
 
 @dataclass(frozen=True)
 class Provenance:
-    """`histories` has a `FileHistory` or None for each channel. `run` has a batch run's "input",
-    "recipe" and "axes", and perhaps the "check" by which a later run sees that the file is whole.
+    """What a file records of how an image was made.
 
-    `version` is that of the release that wrote the file. A provenance that has one is never
-    written again, since the pixels may have been replaced after it was read.
+    `histories` has a `FileHistory` or None for each channel. `run` has a batch run's "input",
+    "recipe" and "axes", and perhaps the "check" by which a later run sees that the file is intact.
+
+    `version` is the release that wrote the file, and is set only by reading. A provenance with a
+    version is never written again, since the pixels may have been replaced after it was read.
     """
 
     histories: Sequence[FileHistory | None] = ()
@@ -42,7 +44,7 @@ def continued(
 
 
 def checked_histories(histories: object) -> list[FileHistory | None]:
-    """A record's histories, whose every step this release can run. Raises if it cannot."""
+    """A record's histories, validated. Raises unless this release can run all their steps."""
     found: list[FileHistory | None] = []
     for history in of_type(list, histories):
         is_repeated = found and history == found[-1]  # as it is for most channels
@@ -87,7 +89,7 @@ _LIMITS: dict[str, Any] = {"plane": _checked_plane, "region": _checked_region}
 
 
 def checked_run(run: object) -> dict[str, Any]:
-    """A record's batch run. Its recipe is only ever compared, so its steps may be of any kind."""
+    """A record's batch run, validated. Its steps are only compared, so they are not checked."""
     entries = of_type(dict, run)
     given = of_type(dict, entries["input"])
     kinds = {"name": str, "bytes": int, "digest": str}

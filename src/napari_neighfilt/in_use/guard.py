@@ -1,7 +1,7 @@
-"""The refusal, and the audit hook through which it reaches every writer that is written in Python.
+"""Refusing to destroy a file that a lazy layer reads, by an audit hook on all Python code.
 
-Python cannot remove an audit hook. So it is added only when napari has its first lazy array, and
-it refuses nothing unless a living layer reads the very file.
+Python cannot remove an audit hook. So it is added only when napari has its first lazy array, and it
+refuses nothing unless an existing layer reads that same file.
 """
 
 import atexit
@@ -39,7 +39,7 @@ class FileInUse(PermissionError):
 @cache
 def _add_hook() -> None:
     sys.addaudithook(_audit)
-    atexit.register(_events.clear)  # programs remove their scratch files as they end
+    atexit.register(_events.clear)  # disable the hook: programs remove scratch files at exit
 
 
 def watch_layers(layers: Any) -> None:
@@ -53,7 +53,7 @@ def watch_layers(layers: Any) -> None:
 def _on_added(layer: Any) -> None:
     removed.discard(layer)
     layer.events.data.connect(_on_new_data)
-    if any(is_lazy(data) for _, data in _named([layer])):
+    if any(is_lazy(data) for _, data in _names_and_data([layer])):
         _add_hook()
 
 
@@ -75,10 +75,10 @@ def check_unused(path: Path, also: Iterable[tuple[str, Any]] = (), editing: bool
     `also` has the names and data of further layers. `editing` means a change that keeps the
     file, which is allowed where a layer itself has the file open for writing.
     """
-    known = [*also, *_named(layers_in_windows())]
-    name = _reader(path, editing, known)
+    known = [*also, *_names_and_data(layers_in_windows())]
+    name = _layer_reading(path, editing, known)
     if name is None:
-        name = _reader_outside_windows(path, editing, known)
+        name = _layer_reading_outside_windows(path, editing, known)
     if name is not None:
         text = (
             f"{path.name} is still being read by the layer “{name}”, which would lose its pixels. "
@@ -87,28 +87,33 @@ def check_unused(path: Path, also: Iterable[tuple[str, Any]] = (), editing: bool
         raise FileInUse(text.replace("<", "<\u2060"))  # U+2060 makes Qt show a tag literally
 
 
-def _reader_outside_windows(path: Path, editing: bool, known: list[tuple[str, Any]]) -> str | None:
-    """Finding such layers is slow, so it is tried only for a file that a watched array reads."""
+def _layer_reading_outside_windows(
+    path: Path, editing: bool, known: list[tuple[str, Any]]
+) -> str | None:
+    """The name of a layer in no window that reads `path`.
+
+    Finding such layers is slow, so it is tried only for a file that a watched array reads.
+    """
 
     def search() -> str | None:
-        return _reader(path, editing, [*known, *_named(all_layers())])
+        return _layer_reading(path, editing, [*known, *_names_and_data(all_layers())])
 
     arrays = [("an array", array) for array in list(_watched.values())]
-    if _reader(path, editing, [*known, *arrays]) is None or search() is None:
+    if _layer_reading(path, editing, [*known, *arrays]) is None or search() is None:
         return None
     gc.collect()  # it may be a deleted layer that is yet to be freed
     return search()
 
 
-def _named(layers: Iterable[Any]) -> Iterator[tuple[str, Any]]:
+def _names_and_data(layers: Iterable[Any]) -> Iterator[tuple[str, Any]]:
     for layer in layers:
-        with suppress(AttributeError):  # one that failed, or is still being made
+        with suppress(AttributeError):  # a layer whose constructor failed or is still running
             if hasattr(layer, "multiscale"):  # no other kind of layer is lazy
                 yield layer.name, layer.data
 
 
-def _reader(path: Path, editing: bool, layers: Iterable[tuple[str, Any]]) -> str | None:
-    """The name of a layer that forbids the change."""
+def _layer_reading(path: Path, editing: bool, layers: Iterable[tuple[str, Any]]) -> str | None:
+    """The name of a layer that would be harmed by the change to `path`, or None."""
     readings = [
         (name, reading)
         for name, data in layers
@@ -135,7 +140,7 @@ def _audit(event: str, arguments: tuple[Any, ...]) -> None:
     else:
         return
     if event == "os.remove" and arguments[1] != -1:
-        return  # a name within an open folder, as from shutil.rmtree, whose whole was checked
+        return  # relative to a dir_fd, as in shutil.rmtree, whose root was checked
     for path in paths:
         try:
             path = Path(os.fsdecode(path))
@@ -143,8 +148,8 @@ def _audit(event: str, arguments: tuple[Any, ...]) -> None:
                 check_unused(path, editing=editing)
         except FileInUse as refusal:
             raise refusal.with_traceback(None) from None
-        except Exception:  # a file's number in place of a path, or a layer that cannot be asked
-            continue  # no fault of ours may keep the program from writing its files
+        except Exception:  # a file descriptor instead of a path, or a layer in an odd state
+            continue  # our own errors must never stop the program from writing its files
 
 
 def _is_scratch_folder(path: Path) -> bool:

@@ -1,4 +1,4 @@
-"""The layers that live in this process."""
+"""Finding the napari layers that exist in this process."""
 
 import gc
 import sys
@@ -10,7 +10,7 @@ removed: weakref.WeakSet[Any] = weakref.WeakSet()
 
 
 def layers_in_windows() -> list[Any]:
-    """Quick, and safe from any thread."""
+    """The layers of all viewer windows. Quick, and safe from any thread."""
     viewer_type = getattr(sys.modules.get("napari.viewer"), "Viewer", None)
     # napari has no public list of its windows.
     viewers = list(getattr(viewer_type, "_instances", ()))
@@ -18,7 +18,7 @@ def layers_in_windows() -> list[Any]:
 
 
 def all_layers() -> list[Any]:
-    """Also those of a script's `ViewerModel`, or of no viewer. Takes some tens of milliseconds."""
+    """All Image and Labels layers, even outside any window. Takes some tens of milliseconds."""
     module = sys.modules.get("napari.layers")
     kinds = [getattr(module, name) for name in ("Image", "Labels") if hasattr(module, name)]
     for kind in kinds:

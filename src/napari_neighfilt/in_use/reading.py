@@ -1,7 +1,7 @@
 """Which files a lazy array reads.
 
-No library says so, and a Dask graph may hold any objects. So we look through all that the array
-refers to, for Zarr arrays, memory maps, open files and the names of files.
+No library reports this, and a Dask graph may hold any objects. So we search all objects that the
+array refers to for Zarr arrays, memory maps, open files and file names.
 """
 
 import gc
@@ -21,9 +21,9 @@ import numpy as np
 
 from .._paths import Places
 
-_MOST_OBJECTS = 2_000_000  # enough for a stack of 100,000 files; the nearest are looked at first
-# These hold no pixels, and through them a search would reach the whole program.
-_DEAD_ENDS = re.compile(
+_MOST_OBJECTS = 2_000_000  # enough for a stack of 100,000 files; the search is breadth first
+# Objects from these modules hold no pixels, and would lead the search through the whole program.
+_SKIPPED_MODULES = re.compile(
     r"(napari|npe2|magicgui|psygnal|vispy|PyQt\d|PySide\d|IPython|distributed|asyncio|logging"
     r"|threading|concurrent|napari_neighfilt\.(compute|filters|engine\.task))(\.|$)"
 )
@@ -48,7 +48,9 @@ def levels_of(data: Any) -> list[Any]:
 def is_lazy(data: Any) -> bool:
     """Whether the data of a layer is an image whose pixels are not all in memory."""
     return any(
-        _map_behind(array) is not None if isinstance(array, np.ndarray) else hasattr(array, "shape")
+        _memmap_behind(array) is not None
+        if isinstance(array, np.ndarray)
+        else hasattr(array, "shape")
         for array in levels_of(data)
     )
 
@@ -69,38 +71,38 @@ def _files_behind(array: Any) -> Iterator[tuple[Path, bool]]:
     """Each file or Zarr folder, and whether it is open for writing."""
     seen, waiting = {id(array): array}, deque([array])
     while waiting and len(seen) < _MOST_OBJECTS:
-        thing = waiting.popleft()
-        kind = type(thing)  # isinstance would run the code of a proxy
+        value = waiting.popleft()
+        kind = type(value)  # isinstance would run the code of a proxy
         if issubclass(kind, str | PurePath):
-            if _names_pixels(str(thing)):
-                yield Path(thing), False
+            if _is_path_of_data(str(value)):
+                yield Path(value), False
         elif issubclass(kind, np.ndarray):
-            if (mapped := _map_behind(thing)) is not None:
+            if (mapped := _memmap_behind(value)) is not None:
                 yield Path(str(mapped.filename)), mapped.mode in ("r+", "w+")
         elif issubclass(kind, io.FileIO):
-            if isinstance(thing.name, str):
-                yield Path(thing.name), "+" in thing.mode or "r" not in thing.mode
-        elif folder := _zarr_folder(thing):
-            yield folder, not thing.read_only
+            if isinstance(value.name, str):
+                yield Path(value.name), "+" in value.mode or "r" not in value.mode
+        elif folder := _zarr_folder(value):
+            yield folder, not value.read_only
         else:
-            for part in _parts_of(thing):
+            for part in _referents(value):
                 if id(part) not in seen:
                     seen[id(part)] = part
                     waiting.append(part)
 
 
-def _parts_of(thing: Any) -> list[Any]:
-    kind = type(thing)
+def _referents(value: Any) -> list[Any]:
+    kind = type(value)
     if kind is FunctionType:  # all but its module's globals
-        return [thing.__closure__, thing.__defaults__, thing.__kwdefaults__]
+        return [value.__closure__, value.__defaults__, value.__kwdefaults__]
     if issubclass(kind, type | ModuleType | CodeType | FrameType):
         return []
-    if _DEAD_ENDS.match(str(kind.__module__)):
+    if _SKIPPED_MODULES.match(str(kind.__module__)):
         return []
-    return gc.get_referents(thing)
+    return gc.get_referents(value)
 
 
-def _names_pixels(text: str) -> bool:
+def _is_path_of_data(text: str) -> bool:
     """Whether `text` is the path of a file or of a Zarr array. Most text is no path at all."""
     if not ("." in text or os.sep in text):
         return False
@@ -108,28 +110,28 @@ def _names_pixels(text: str) -> bool:
 
 
 def _is_zarr_array(folder: str) -> bool:
-    """A group does not count, so that labels can still be added beside the image in it."""
+    """Whether `folder` is a Zarr array. Groups are left out, so labels can be added to them."""
     with suppress(OSError, ValueError):
         header = Path(folder, "zarr.json").read_bytes()
         return bool(re.search(rb'"node_type"\s*:\s*"array"', header))
     return os.path.isfile(os.path.join(folder, ".zarray"))
 
 
-def _map_behind(array: Any) -> np.memmap | None:
+def _memmap_behind(array: Any) -> np.memmap | None:
     """The memory map of which a NumPy array is a view."""
     while array is not None and not (isinstance(array, np.memmap) and array.filename):
         array = getattr(array, "base", None)
     return array
 
 
-def _zarr_folder(thing: Any) -> Path | None:
+def _zarr_folder(value: Any) -> Path | None:
     """The folder of a Zarr array on disk. None for any other object or kind of store."""
-    kind = type(thing)
+    kind = type(value)
     if kind.__name__ != "Array" or not str(kind.__module__).startswith("zarr."):
         return None
     # A local store has a `root`. Zarr 2's, and those that go through fsspec, have a `path`.
-    root = getattr(thing.store, "root", None) or getattr(thing.store, "path", None)
+    root = getattr(value.store, "root", None) or getattr(value.store, "path", None)
     if not isinstance(root, str | PurePath):
         return None
-    folder = Path(root, thing.path)
+    folder = Path(root, value.path)
     return folder if _is_zarr_array(str(folder)) else None

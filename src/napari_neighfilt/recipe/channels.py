@@ -1,4 +1,4 @@
-"""Steps for some channels only: which those are, and how an image is parted and joined for them."""
+"""Steps limited to some channels: matching the channels, and splitting and joining the image."""
 
 import numbers
 import reprlib
@@ -49,8 +49,8 @@ def require_channels(step: Mapping[str, Any], channels: Sequence[Channel]) -> No
         raise ValueError(f"the image has no channel {entry!r} (it has {listed}){hint}")
 
 
-def parted(image: Any, axis: int) -> list[Any]:
-    """Each channel without its axis: a view, or an unread Dask array."""
+def split_channels(image: Any, axis: int) -> list[Any]:
+    """`image` split along `axis` into channels: views, or lazy Dask arrays."""
     if not is_lazy(image):
         image = in_memory(image)
     elif not hasattr(image, "dask"):
@@ -60,8 +60,8 @@ def parted(image: Any, axis: int) -> list[Any]:
     return [image[(slice(None),) * axis + (index, ...)] for index in range(image.shape[axis])]
 
 
-def joined(channels: Sequence[Any], axis: int) -> Any:
-    """One image of the `channels`, in the least type that holds the values of all."""
+def join_channels(channels: Sequence[Any], axis: int) -> Any:
+    """One image of the `channels`, in the smallest type that holds the values of all."""
     dtype = np.result_type(*(channel.dtype for channel in channels))
     if is_lazy(channels[0]):
         import dask.array as da

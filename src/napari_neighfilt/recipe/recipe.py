@@ -15,7 +15,7 @@ from ..axes.description import checked_spacing, numbered_channels
 from ..axes.letters import checked_letters, guessed_letters
 from ..engine.arrays import as_image
 from .code import plain_calls, recipe_call
-from .running import fit, run_fitted, run_plainly
+from .running import fit, run_as_plain_calls, run_fitted
 from .steps import MAX_STEPS, Step, beyond_version_1, checked, needs, unknown
 
 VERSIONS = (1, 2)
@@ -100,7 +100,7 @@ class Recipe:
                 raise ValueError(f"the last axis of shape {shape} may be colour; give labels")
             labels = guessed_letters(shape, channel_axis, rgb)
         if labels is None:
-            return run_plainly(self._steps, image, layout if described else {})
+            return run_as_plain_calls(self._steps, image, layout if described else {})
 
         labels = checked_letters(labels, shape)
         count = shape[labels.index("C")] if "C" in labels else 1
@@ -120,8 +120,8 @@ class Recipe:
     ) -> str:
         """Code that leaves in ``result`` what this recipe makes of the expression `source`.
 
-        The keywords describe that image, as in a call. The code is a plain call a step wherever
-        they settle every argument, and otherwise calls the recipe.
+        The keywords describe that image, as in a call. If they determine every argument, the code
+        has one plain call for each step; otherwise it calls the recipe.
         """
         if labels is None and not self._needs_labels():
             return plain_calls(self._steps, source)
@@ -142,7 +142,7 @@ class Recipe:
 
     @property
     def _version(self) -> int:
-        """The oldest that can hold the steps, so that earlier releases read all that they can."""
+        """The oldest file version that can hold the steps, so that old releases can read it."""
         return 2 if any(map(beyond_version_1, self._steps)) else 1
 
     def to_dict(self) -> dict[str, Any]:

@@ -13,7 +13,7 @@ from ..filters import STEPS
 from ..filters.window_axes import window_axes_only
 from .channels import applies_to
 from .sizes import in_pixels
-from .step_axes import find_axis, has_size_for_every_axis, require_unblended, window_letters
+from .step_axes import find_axis, has_size_for_every_axis, require_allowed_axes, window_letters
 from .steps import SAME_TYPE, Step, arguments, is_enabled, sizes_with_units
 
 
@@ -26,8 +26,8 @@ def with_type(keywords: dict[str, Any], dtype: DTypeLike) -> dict[str, Any]:
 def resolve(step: Step, axes: Axes) -> dict[str, Any] | None:
     """The keywords of a checked step's function for an image, or None if it is skipped there.
 
-    If one channel is meant, the keywords are for that channel alone, as an array without the
-    C axis. A step that cannot run on this image raises a ValueError.
+    If `axes` has a selected channel, the keywords are for that channel alone, as an array without
+    the C axis. A step that cannot run on this image raises a ValueError.
     """
     labels, spacing, channel = axes.letters, axes.spacing, axes.channel
     if not is_enabled(step) or (channel and not applies_to(step, channel)):
@@ -38,18 +38,18 @@ def resolve(step: Step, axes: Axes) -> dict[str, Any] | None:
     if has_size_for_every_axis(step, labels):
         keywords = _for_window_axes(step, _with_pixels(step, labels, spacing), labels)
         window = "".join(labels[axis] for axis in keywords["axes"])
-        require_unblended(step, window, labels)
+        require_allowed_axes(step, window, labels)
     else:
         window = window_letters(step, labels)
-        for letter in window:  # a missing axis is worse news than its missing calibration
+        for letter in window:  # report a missing axis before its missing calibration
             find_axis(letter, labels)
         keywords = _with_pixels(step, window, spacing)
 
-    colours_apart = axes.is_rgb and step.get("channel_axis") in (-1, len(labels) - 1)
+    colours_as_channels = axes.is_rgb and step.get("channel_axis") in (-1, len(labels) - 1)
     letters = labels.replace("C", "") if channel else labels
-    keywords["rgb"] = axes.is_rgb and not colours_apart
+    keywords["rgb"] = axes.is_rgb and not colours_as_channels
     keywords["channel_axis"] = (
-        len(letters) - 1 if colours_apart else letters.index("C") if "C" in letters else None
+        len(letters) - 1 if colours_as_channels else letters.index("C") if "C" in letters else None
     )
     keywords["axes"] = tuple(find_axis(letter, letters) for letter in window)
     return keywords
@@ -70,7 +70,7 @@ def _with_pixels(step: Step, letters: str, spacing: Mapping[str, Quantity]) -> d
 
 
 def _for_window_axes(step: Step, keywords: dict[str, Any], labels: str) -> dict[str, Any]:
-    """Sizes for every axis of the image, cut down to those of the axes that they span."""
+    """`keywords` with sizes given for every image axis reduced to the axes that they span."""
     declared = STEPS[step["filter"]]
     along_axes = [parameter for parameter in declared.all_parameters if parameter.spans_axes]
     others = {"rgb": labels[-1] == "S", "channel_axis": labels.find("C") if "C" in labels else None}
@@ -80,8 +80,8 @@ def _for_window_axes(step: Step, keywords: dict[str, Any], labels: str) -> dict[
 
 
 @contextmanager
-def naming(number: int, step: Mapping[str, Any]) -> Iterator[None]:
-    """Put the step's number and filter before what is refused inside."""
+def errors_naming_step(number: int, step: Mapping[str, Any]) -> Iterator[None]:
+    """Prefix errors raised in the block with the step's number and filter."""
     try:
         yield
     except (TypeError, ValueError) as error:

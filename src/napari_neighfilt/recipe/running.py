@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 from ..axes import Axes
 from ..engine.control import current_monitor
 from ..filters import STEPS
-from .channels import joined, parted, require_channels
-from .resolving import naming, resolve, with_type
+from .channels import join_channels, require_channels, split_channels
+from .resolving import errors_naming_step, resolve, with_type
 from .steps import Step, arguments, is_enabled, needs
 
 
@@ -20,11 +20,11 @@ class FittedStep(NamedTuple):
     keywords: dict[str, Any]
 
 
-def run_plainly(steps: Sequence[Step], image: Any, layout: Mapping[str, Any]) -> Any:
+def run_as_plain_calls(steps: Sequence[Step], image: Any, layout: Mapping[str, Any]) -> Any:
     """Each step as the plain call of its function, with the keywords in `layout` added."""
     calls = []
     for number, step in enumerate(steps, 1):
-        with naming(number, step):
+        with errors_naming_step(number, step):
             if needed := needs(step):
                 raise ValueError(f"it depends on the image; give {' and '.join(needed)}")
         if is_enabled(step):
@@ -33,10 +33,10 @@ def run_plainly(steps: Sequence[Step], image: Any, layout: Mapping[str, Any]) ->
 
 
 def fit(steps: Sequence[Step], axes: Axes) -> tuple[list[FittedStep], Axes]:
-    """The steps that run on an image, or on the channel that is meant, and their result's axes."""
+    """The steps that apply to an image or its selected channel, and the axes of their result."""
     calls = []
     for number, step in enumerate(steps, 1):
-        with naming(number, step):
+        with errors_naming_step(number, step):
             if keywords := resolve(step, axes):
                 calls.append(FittedStep(number, step, keywords))
                 axes = STEPS[step["filter"]].axes_after(axes, keywords)
@@ -44,37 +44,39 @@ def fit(steps: Sequence[Step], axes: Axes) -> tuple[list[FittedStep], Axes]:
 
 
 def run_fitted(steps: Sequence[Step], image: Any, axes: Axes) -> tuple[Any, Axes]:
-    """The result and its axes. All steps are fitted first, so that a refusal comes at once.
+    """The result and its axes. All steps are fitted first, so that errors come before any work.
 
     If a step chooses channels, each channel goes through all its steps alone and in its own type,
     as it does in napari, where it is a layer. They are joined only at the end.
     """
-    chooses = False
+    selects_channels = False
     for number, step in enumerate(steps, 1):
         if is_enabled(step) and "channels" in step:
-            chooses = True
-            with naming(number, step):
+            selects_channels = True
+            with errors_naming_step(number, step):
                 require_channels(step, axes.channels)
-    if not (chooses and "C" in axes.letters):
-        calls, after = fit(steps, axes.only(axes.channels[0]) if chooses else axes)
+    if not (selects_channels and "C" in axes.letters):
+        calls, after = fit(steps, axes.only(axes.channels[0]) if selects_channels else axes)
         return _run(calls, image) if calls else _copy(image), after
 
     chains = [fit(steps, axes.only(channel)) for channel in axes.channels]
     monitor, total = current_monitor(), sum(len(calls) for calls, _ in chains)
     results, done = [], 0
-    for (calls, _), pixels in zip(chains, parted(image, axes.letters.index("C")), strict=True):
+    for (calls, _), pixels in zip(
+        chains, split_channels(image, axes.letters.index("C")), strict=True
+    ):
         with monitor.part(done / total, (done + len(calls)) / total).watching():
             results.append(_run(calls, pixels))
         done += len(calls)
     after = replace(chains[0][1], channel=None)
-    return joined(results, after.letters.index("C")), after
+    return join_channels(results, after.letters.index("C")), after
 
 
 def _run(calls: Sequence[FittedStep], image: Any) -> Any:
     monitor = current_monitor()
     for index, (number, step, keywords) in enumerate(calls):
         part = monitor.part(index / len(calls), (index + 1) / len(calls))
-        with naming(number, step), part.watching():
+        with errors_naming_step(number, step), part.watching():
             image = STEPS[step["filter"]].function(image, **with_type(keywords, image.dtype))
     return image
 

@@ -1,4 +1,4 @@
-"""Sizes in physical units as pixels. Recipes and widgets round them here, so they agree."""
+"""Converting physical sizes to pixels. Recipes and widgets both round here, so they agree."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -14,10 +14,10 @@ from ..filters.parameters import Parameter
 def scaled_sizes(
     declaration: Filter, arguments: Mapping[str, Any], pixel: ArrayLike, coarse: bool = False
 ) -> dict[str, Any]:
-    """`arguments` with each size counted in pixels that measure `pixel` along the window's axes.
+    """`arguments` with each size divided by `pixel`, the pixel's size along the window's axes.
 
-    On a pyramid's `coarse` levels a radius may shrink to nothing, which leaves a blur's image as
-    it is. A variance or a top hat would be black, so those keep a radius of 1.
+    On a pyramid's `coarse` levels a radius may round to 0. That suits a blur, which then changes
+    nothing, but a variance or a top hat would be black, so those keep a radius of at least 1.
     """
     scaled = dict(arguments)
     for parameter in declaration.all_parameters:
@@ -48,7 +48,8 @@ def _rounded(
         sizes = np.floor(sizes + 0.5 + 1e-9)
     if parameter.kind == "integer":  # a box's side is never 0
         sizes = np.maximum(sizes, parameter.limits[0])
-    # 0.65 / 0.26 is to be 2.5, while a size given in pixels keeps every digit.
+    # Round to 8 digits, so that 0.65 / 0.26 is exactly 2.5. A size given in pixels keeps every
+    # digit.
     digits = 17 if np.all(np.equal(pixel, 1)) else 8
     tidy = [float(f"{size:.{digits}g}") for size in sizes]
     return tuple(int(size) if size.is_integer() else size for size in tidy)
@@ -91,7 +92,7 @@ def _size_and_pixel(
 ) -> tuple[float, float]:
     """A size and the step between pixels, both in the size's unit."""
     size = quantity(text, name)
-    if size.value == 0:  # it leaves the axis alone, whatever that is
+    if size.value == 0:  # 0 suits any axis, even an uncalibrated one
         return 0, spacing[letter].counted_in(size.unit) if letter in spacing else 1
     if not size.fits(letter):
         kind = "time" if size.is_time else "length"
@@ -102,4 +103,4 @@ def _size_and_pixel(
 
 
 class NotCalibrated(ValueError):
-    """A size in a unit met an axis whose spacing is unknown."""
+    """A size has a unit, but the spacing of its axis is unknown."""

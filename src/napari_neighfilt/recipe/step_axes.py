@@ -10,19 +10,21 @@ from ..filters import STEPS
 from ..filters.parameters import Parameter
 from .steps import Step
 
-_NEVER = 'time and channels are never blended (a step along time says "time": true)'
+_NEVER_BLENDED = 'time and channels are never blended (a step along time says "time": true)'
 
 
 def has_size_for_every_axis(step: Step, labels: str) -> bool:
-    """Such sizes fit an image with just as many axes."""
+    """Whether the step lists sizes for over 3 axes, and so for every axis of the image."""
     return step.get("axes") is None and _dimensions(step, labels) > 3
 
 
-def require_unblended(step: Step, window: str, labels: str) -> None:
-    """Refuse sizes for every axis if the `window` that they span is not what the step is for."""
+def require_allowed_axes(step: Step, window: str, labels: str) -> None:
+    """Refuse a `window` that spans anything but space, or time if the step says "time"."""
     allowed = "TZYX" if step.get("time") else "ZYX"
     if blended := [letter for letter in window if letter not in allowed]:
-        raise ValueError(f"its sizes span {blended[0]} of this {labels} image, and {_NEVER}")
+        raise ValueError(
+            f"its sizes span {blended[0]} of this {labels} image, and {_NEVER_BLENDED}"
+        )
     if step.get("time"):
         find_axis("T", labels)
 
@@ -40,7 +42,8 @@ def window_letters(step: Step, labels: str) -> str:
 
 
 def _space_letters(step: Step, axes: list[int], labels: str) -> str:
-    # The image that the step was made on may have had colours or channels in the way.
+    # Negative axes count from the end of the image that the step was made on, so its colour and
+    # channel axes must be skipped.
     skipped = [-1] if step.get("rgb") else []
     if (step.get("channel_axis") or 0) < 0:
         skipped.append(step["channel_axis"])
@@ -53,14 +56,15 @@ def _space_letters(step: Step, axes: list[int], labels: str) -> str:
             letters += labels[axis]
     if len(set(letters) & set("ZYX")) < len(axes):
         raise ValueError(
-            f"axes {axes} are not all space axes of this {labels} image, and {_NEVER}; "
+            f"axes {axes} are not all space axes of this {labels} image, and {_NEVER_BLENDED}; "
             "count from the end: -1 is X, -2 is Y and -3 is Z"
         )
     return letters
 
 
 def _dimensions(step: Step, labels: str) -> int:
-    for parameter in reversed(STEPS[step["filter"]].all_parameters):  # a footprint before a radius
+    # A footprint overrides a radius.
+    for parameter in reversed(STEPS[step["filter"]].all_parameters):
         if isinstance(value := step.get(parameter.name), list) and _has_axes(parameter):
             return len(value) if parameter.spans_axes else np.ndim(value)
     return 2 if "Y" in labels and not step.get("time") else 1
@@ -79,5 +83,5 @@ def find_axis(letter: str, labels: str) -> int:
             f"the window spans {letter}, but the image does not say what its axes are ({labels}): "
             "the unknown one could be depth, time or channels"
         )
-    reason = "" if letter == "T" else f", and {_NEVER}"
+    reason = "" if letter == "T" else f", and {_NEVER_BLENDED}"
     raise ValueError(f"the window spans {letter}, but the image's axes are {labels}{reason}")

@@ -1,4 +1,4 @@
-"""One step of a recipe: checked, as JSON values, as arguments and in words."""
+"""One step of a recipe: validating it, and converting it to JSON, arguments or a description."""
 
 import math
 import numbers
@@ -20,14 +20,14 @@ Step = dict[str, Any]
 MAX_STEPS = 100
 SAME_TYPE = "same"  # as a dtype: that of the image which the step is given
 
-_NOT_FINITE = ("nan", "inf", "-inf")  # JSON has no such numbers, so a recipe spells them
+_NOT_FINITE = ("nan", "inf", "-inf")  # JSON has no such numbers, so they are stored as text
 _LAYER_ONLY = {"plane": "one plane", "region": "a region"}
-_SCOPE = ("channels", "time", "enabled")  # entries that say where a step runs, and are no arguments
-_ANY_SIZE = 3  # stands in for a size with a unit while a step is checked; it is no default
+_SCOPE = ("channels", "time", "enabled")  # entries that say where a step runs; not arguments
+_ANY_SIZE = 3  # replaces a size with a unit during validation only
 
 
 def unknown(what: str, name: object, known: Iterable[str]) -> ValueError:
-    """The refusal of `name`, with the `known` name that it may stand for."""
+    """The error for an unknown `name`, which suggests the nearest of the `known` ones."""
     known = list(known)
     close = meant(name, known)
     hint = f"; the nearest is {close!r}" if close else ""
@@ -57,11 +57,11 @@ def checked(step: object) -> Step:
         if key != "filter" and key not in known:
             raise unknown(f"{name} parameter", key, known)
 
-    measured = {p.name: step[p.name] for p in sizes_with_units(step)}
-    values = declared.check(arguments(step) | {k: _stand_in(v) for k, v in measured.items()})
+    with_units = {p.name: step[p.name] for p in sizes_with_units(step)}
+    values = declared.check(arguments(step) | {k: _stand_in(v) for k, v in with_units.items()})
     plain: Step = {"filter": str(name)}
     for key, value in step.items():
-        if key in measured:
+        if key in with_units:
             plain[key] = _with_units(key, value, values[key])
         elif key in parameters:
             plain[key] = _plain(values[key])
@@ -79,14 +79,14 @@ def _stand_in(size: Any) -> Any:
 
 
 def _with_units(name: str, given: Any, checked: Any) -> Any:
-    """A size in its one spelling. `checked` holds those of its sides that are plain numbers."""
+    """A size with its units in standard spelling. Plain numbers are taken from `checked`."""
     if isinstance(given, list | tuple):
         return [_with_units(name, *pair) for pair in zip(given, checked, strict=True)]
     return str(quantity(given, name)) if isinstance(given, str) else checked
 
 
 def _scope(step: Mapping[str, Any]) -> Step:
-    """The step's channels, time and enabled, unless they say what goes without saying."""
+    """The step's "channels", "time" and "enabled", where they differ from the defaults."""
     scope: Step = {}
     if step.get("channels") is not None:
         scope["channels"] = checked_entries(step["channels"])
@@ -127,12 +127,12 @@ def is_enabled(step: Mapping[str, Any]) -> bool:
 
 
 def needs(step: Step) -> list[str]:
-    """What the step must be told of an image, by the keywords of a recipe's call."""
-    measured = bool(sizes_with_units(step))
-    lacks_time = "time" in step and step.get("axes") is None  # else `axes` say where it is
+    """The keywords of `Recipe.__call__` that the step needs to be told about the image."""
+    with_units = bool(sizes_with_units(step))
+    lacks_time = "time" in step and step.get("axes") is None  # else `axes` locate the time axis
     needed = {
-        "labels": measured or "channels" in step or lacks_time,
-        "spacing": measured,
+        "labels": with_units or "channels" in step or lacks_time,
+        "spacing": with_units,
         "channel_names": any(isinstance(entry, str) for entry in step.get("channels", ())),
     }
     return [name for name, is_needed in needed.items() if is_needed and is_enabled(step)]

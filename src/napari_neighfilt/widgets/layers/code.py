@@ -7,9 +7,9 @@ from napari.layers import Layer
 
 from ...axes import Axes
 from ...filters import STEPS
-from ...history.chain import History, call_of, draws_numbers
+from ...history.chain import History, is_random, without_plane_or_region
 from ...recipe import python_call
-from ...recipe.resolving import naming
+from ...recipe.resolving import errors_naming_step
 from ...recipe.steps import is_enabled, needs
 from .axes import keywords_for_layer
 from .origins import Origins
@@ -86,10 +86,10 @@ def _plain_calls(history: History, axes: Axes) -> list[dict[str, Any]]:
     calls = []
     for number, (step, given) in enumerate(pairs, 1):
         call = step if given.call is None else given.call
-        if given.is_from_file and call_of(step) == step:
-            with naming(number, step):
+        if given.is_from_file and without_plane_or_region(step) == step:
+            with errors_naming_step(number, step):
                 call = _fitted(step, axes)
-                if call and draws_numbers(step) and not (apart or is_only_channel):
+                if call and is_random(step) and not (apart or is_only_channel):
                     raise ValueError("its random numbers may have been drawn for all channels")
         # A file gives all its channels one type.
         calls.append(call | {_STORED: given.stored} if given.stored and apart else call)
@@ -135,7 +135,9 @@ def _code(name: str, multiscale: bool | None, steps: Sequence[Mapping[str, Any]]
         if "plane" in step:
             crop = ", ".join(":" if i is None else f"{i:d}:{i + 1:d}" for i in step["plane"])
             image, crops = f"{image}[{crop}]", f"{crops}[{crop}]"
-        plain = {key: value for key, value in call_of(step).items() if key != _STORED}
+        plain = {
+            key: value for key, value in without_plane_or_region(step).items() if key != _STORED
+        }
         call = python_call(plain, image) if plain else image
         if _STORED in step:
             call = f"{call}.astype({step[_STORED]!r})"

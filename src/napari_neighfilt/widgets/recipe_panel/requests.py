@@ -8,10 +8,10 @@ from napari.layers import Image
 from ...axes import Axes, Channel, UnknownAxes
 from ...filters import STEPS
 from ...filters.wording import describe
-from ...history.chain import draws_numbers
+from ...history.chain import is_random
 from ...recipe import Recipe
 from ...recipe.channels import require_channels
-from ...recipe.resolving import naming, with_type
+from ...recipe.resolving import errors_naming_step, with_type
 from ...recipe.sizes import NotCalibrated
 from ...recipe.steps import Step, is_enabled
 from ..applying.request import Call, Link, Request, Snapshot
@@ -28,7 +28,7 @@ def request_for(layer: Image, steps: Sequence[Step], axes: Axes) -> Request:
     source = Snapshot.of(layer)
     shape, dtype, links = source.arrays[0].shape, np.dtype(source.arrays[0].dtype), []
     for number, step in enumerate(steps, 1):
-        with naming(number, step):
+        with errors_naming_step(number, step):
             try:
                 arguments = keywords_for_layer(step, axes)
             except UnknownAxes as error:
@@ -54,7 +54,7 @@ def saved_recipe(steps: Sequence[Step], channels: Sequence[Channel]) -> Recipe:
     the channels apart, which it does once a step names some. So a random step names them all.
     """
     running = [step for step in steps if is_enabled(step)]
-    random = [step for step in running if draws_numbers(step)]
+    random = [step for step in running if is_random(step)]
     if random and len(channels) > 1 and not any("channels" in step for step in running):
         every = {"channels": [each.number for each in channels]}
         steps = [step | every if step is random[0] else step for step in steps]
