@@ -161,7 +161,7 @@ def test_few_copies_stay_open_and_none_is_closed_in_use(tmp_path):
 
 def test_an_idle_copy_is_closed_in_time(tmp_path, monkeypatch):
     monkeypatch.setattr(handles, "IDLE_SECONDS", 0.01)
-    monkeypatch.setattr(handles, "_idle", handles._IdleCopies())
+    monkeypatch.setattr(handles, "_idle", handles._IdlePool())
     (tmp_path / "a").touch()
     closed = threading.Event()
     owner = Handles(tmp_path / "a", lambda path: Bag(close=closed.set))

@@ -146,9 +146,9 @@ viewer.add_image(np.zeros((9, 9)))
 def after_our_exit_handler():  # the order in which Qt's objects go varies, so force the worst
     from qtpy.compat import isalive
     from napari_neighfilt.widgets.docks import job
-    job._courier().deleteLater()
+    job._gui_thread_caller().deleteLater()
     job.get_qapp().sendPostedEvents(None, job.QtCore.QEvent.Type.DeferredDelete)
-    print(isalive(job._courier()))
+    print(isalive(job._gui_thread_caller()))
     viewer.window._qt_window.hide()
 
 atexit.register(after_our_exit_handler)

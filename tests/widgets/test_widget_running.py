@@ -13,7 +13,7 @@ from qtpy.QtWidgets import QApplication, QProgressBar, QPushButton
 from napari_neighfilt.engine.control import Cancelled, current_monitor
 from napari_neighfilt.widgets.applying import start as applying
 from napari_neighfilt.widgets.docks.job import Runner
-from napari_neighfilt.widgets.docks.messages import inert
+from napari_neighfilt.widgets.docks.messages import escape_tags
 
 
 @pytest.fixture
@@ -131,7 +131,7 @@ def test_errors_are_plain_notifications(viewer, dock, press, notices, noise, mon
     monkeypatch.setattr(applying, "carry_out", unplugged)
     press(widget, "apply")
     assert notices[0].replace("\u2060", "") == "Median: the disk <b>is gone"
-    assert "<b" not in notices[0] and inert("a < 3") == "a < 3"
+    assert "<b" not in notices[0] and escape_tags("a < 3") == "a < 3"
     assert widget.apply.enabled and len(viewer.layers) == 1
 
 

@@ -124,7 +124,7 @@ class BatchWidget(Panel):
         self.add_folder.changed.connect(self._add_folder)
         self.browse.changed.connect(self._choose_output)
         self.run.changed.connect(self._start)
-        self.inputs.native.textChanged.connect(self._refresh)  # magicgui does not pass it on
+        self.inputs.native.textChanged.connect(self._refresh)  # magicgui drops this signal
         self.output.changed.connect(self._refresh)
         self.runner.busy_changed.connect(self._enable_run)
         self._show_recipe(None)
@@ -235,7 +235,7 @@ class BatchWidget(Panel):
                 _typed_path(output),
                 scheduler=scheduler,
                 report=lambda outcome: job.post(self._report, outcome),
-                say=lambda text: job.post(self._hear, text),
+                say=lambda text: job.post(self._on_message, text),
             )
 
         self.outcomes, self._skipped = [], []
@@ -244,7 +244,7 @@ class BatchWidget(Panel):
         self.status.value = "Starting…"
         self.runner.start(work, self._done, title="Batch", failed=self._failed)
 
-    def _hear(self, text: str) -> None:
+    def _on_message(self, text: str) -> None:
         self.status.value = text
         if text.startswith(SKIPPED):
             self._skipped.append(text)
@@ -254,7 +254,7 @@ class BatchWidget(Panel):
         self.outcomes.append(outcome)
         cursor = self.log.native.textCursor()
         cursor.movePosition(cursor.MoveOperation.End)
-        cursor.insertText(f"{outcome}\n")  # never read as HTML
+        cursor.insertText(f"{outcome}\n")  # as plain text, never HTML
         self.log.native.setTextCursor(cursor)
         self.status.value = f"{batch.summary(self.outcomes)} so far"
 

@@ -1,6 +1,6 @@
 """All that we use of napari's private or version-bound names, each with its reason.
 
-Every function here does without, rather than fail, if a name has changed.
+Each function falls back to doing less, rather than failing, if a name has changed.
 """
 
 from collections.abc import Iterator
@@ -22,8 +22,9 @@ _running_command = ContextVar("running_command", default="")  # its id in napari
 def unwrapped(thing: T) -> T:
     """A viewer without the proxy that napari hands to plugins.
 
-    The proxy wraps each layer anew at each access, so layers could not be told apart by `is` or be
-    weakly referenced. The lint rule SLF001 keeps other modules off private names in its stead.
+    The proxy wraps each layer anew at each access, so layers could not be compared with `is` or be
+    weakly referenced. The proxy also warns of private names; the lint rule SLF001 does that job for
+    us.
     """
     return getattr(thing, "__wrapped__", thing)
 
@@ -38,9 +39,10 @@ def protect(viewer: "napari.viewer.Viewer") -> None:
 
 
 def _make_canvas_current(viewer: Any, event: Any = None) -> None:
-    """napari runs its queued OpenGL commands when a layer goes, in whichever context is current.
+    """Make the canvas's OpenGL context current before a layer is removed.
 
-    After a click that is the window's, not the canvas's, and under Mesa the next draw segfaults.
+    napari then runs its queued OpenGL commands in whichever context is current. After a click that
+    is the window's, not the canvas's, and under Mesa the next draw segfaults.
     """
     with suppress(AttributeError, RuntimeError):
         viewer().window._qt_viewer.canvas.native.makeCurrent()
@@ -57,7 +59,7 @@ def removing_together(viewer: "napari.viewer.Viewer") -> Iterator[None]:
 
 
 def insert_unselected(viewer: "napari.viewer.Viewer", index: int, layer: Any) -> None:
-    """Insert a layer and keep the selection. napari builds new controls at each change of that."""
+    """Insert a layer without changing the selection, which makes napari rebuild its controls."""
     layers = viewer.layers
     selected, activates = set(layers.selection), getattr(layers, "_activate_on_insert", True)
     layers._activate_on_insert = False
@@ -73,10 +75,10 @@ def insert_unselected(viewer: "napari.viewer.Viewer", index: int, layer: Any) ->
 
 @contextmanager
 def quiet_selection(viewer: "napari.viewer.Viewer") -> Iterator[None]:
-    """Announce a change of the selection only if this block leaves one.
+    """Block selection events, and emit one afterwards only if the selection really changed.
 
-    napari's layer list announces one whenever a row comes or goes, and the controls of several
-    selected layers are then built anew, which takes as long as adding a layer.
+    napari's layer list emits one whenever a row is added or removed. The controls of several
+    selected layers are then rebuilt, which takes as long as adding a layer.
     """
     selection = viewer.layers.selection
     before = set(selection)
@@ -92,8 +94,8 @@ def quiet_selection(viewer: "napari.viewer.Viewer") -> Iterator[None]:
 def pass_other_files_on(plugin: str) -> None:
     """From now on, a file that `plugin` is asked for but does not list goes to napari's reader.
 
-    napari asks once for the reader of several dropped files, and then fails on those of other
-    types. Listing their suffixes instead would bring its dialog up for each of them.
+    When several files are dropped, napari asks once which reader to use, and then fails on those of
+    other types. Listing their suffixes too would instead show its dialog for each of them.
     """
     from npe2 import PluginManager, io_utils
 
@@ -125,7 +127,7 @@ def menu_is_saving() -> bool:
 
 @cache
 def _follow_commands() -> None:
-    """From now on, note which command of napari's menus or palette is running. It has no event."""
+    """From now on, track which menu or palette command is running; napari has no event for it."""
     try:
         from napari._app_model import get_app_model
     except ImportError:

@@ -33,7 +33,7 @@ def run(paths: Sequence[str]) -> None:
 
 
 def _fit_screen(window: QWidget) -> None:
-    """A dock widens napari's window, on a small screen until the dock itself is out of sight."""
+    """Shrink the window to the screen. A dock can widen it until the dock is off-screen."""
     QApplication.processEvents()
     room = window.screen().availableGeometry()
     if not room.contains(window.frameGeometry()):

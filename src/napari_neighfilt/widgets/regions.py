@@ -1,4 +1,4 @@
-"""A second path to `region_mask`, which code that users have copied may import."""
+"""An alias of `region_mask`, kept because code that users have copied imports it from here."""
 
 from ..regions import region_mask
 

@@ -14,7 +14,8 @@ def _is_before(*release: int) -> bool:
     return numbers is not None and tuple(map(int, numbers.groups())) < release
 
 
-# Earlier, the grid moved the layers apart in one view, and its spacing was a share of their size.
+# Before 0.6.2, the grid moved the layers apart in one view, and its spacing was a fraction of their
+# size.
 GRID_HAS_VIEWS = not _is_before(0, 6, 2)
 GRID_SPACING = 4 if GRID_HAS_VIEWS else 0.02
 

@@ -14,16 +14,8 @@ from ..views import converted
 
 RECORD_TAG = 65123  # holds our record; in the range that TIFF leaves to private use
 _COLOUR_MAP, _ICC_PROFILE = 320, 34675
-COMPRESSIONS_DECODED_TO_RGB = (
-    6,
-    7,
-    33003,
-    33004,
-    33005,
-    33007,
-    34712,
-    34892,
-)  # JPEG's decoders undo YCbCr
+# The kinds of JPEG, whose decoders convert YCbCr themselves.
+COMPRESSIONS_DECODED_TO_RGB = (6, 7, 33003, 33004, 33005, 33007, 34712, 34892)
 _NOT_COLOURS = (PHOTOMETRIC.MINISBLACK, PHOTOMETRIC.MINISWHITE, PHOTOMETRIC.PALETTE)
 
 

@@ -1,1 +1,1 @@
-"""From a request to filter a layer, through the work, to the new layer."""
+"""Apply: describing the work on a layer, computing it, and adding the result as a layer."""

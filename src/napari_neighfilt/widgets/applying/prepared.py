@@ -1,7 +1,7 @@
-"""A lazy result whose part in view is ready, so that napari need not compute it to show it.
+"""A lazy result whose visible part is computed in advance, so that napari can show it at once.
 
-napari slices a layer on the GUI thread, and Dask computes whole blocks. Those of a 3D filter are
-many planes deep, so that a single plane could hold the window up for seconds.
+napari slices a layer on the GUI thread, and Dask computes whole blocks. The blocks of a 3D filter
+are many planes deep, so showing a single plane could freeze the window for seconds.
 """
 
 import math
@@ -15,7 +15,7 @@ import numpy as np
 from ...engine.boxes import Box
 from ..layers.levels import finite_sample
 
-Window = tuple[int | range, ...]  # what a part takes from each axis of the whole array
+Window = tuple[int | range, ...]  # the index or range that a slice takes on each original axis
 _MOST_PIXELS = 8192 * 8192  # in a part that is computed in one piece
 
 
@@ -26,7 +26,7 @@ class _Shortcuts:
     ready: list[tuple[Box, np.ndarray]] = field(default_factory=list)
 
     def pixels(self, box: Box) -> np.ndarray | None:
-        """The pixels in `box`, if there is a quicker way to them than through the blocks."""
+        """The pixels in `box` if they are precomputed, or thinner than a block; else None."""
         for held, pixels in list(self.ready):
             pairs = list(zip(box, held, strict=True))
             if all(h.start <= b.start and b.stop <= h.stop for b, h in pairs):
@@ -41,17 +41,17 @@ class _Shortcuts:
 
 
 class PreparedArray(da.Array):
-    """The same Dask array, but ``np.asarray`` of a plain slice of it may take a shortcut."""
+    """A Dask array whose plain slices can bypass the graph in ``np.asarray``."""
 
     _shortcuts: _Shortcuts
     _window: Window
-    _made_as: str  # assigning to a Dask array gives it another name
+    _original_name: str  # assigning to a Dask array renames it, which disables the shortcuts
 
     @classmethod
     def of(
         cls, array: da.Array, compute: Callable[[Box], np.ndarray] | None = None
     ) -> "PreparedArray":
-        """`compute` gives the pixels of any box without the rest of its blocks."""
+        """Wrap `array`. `compute(box)` must give its pixels without computing whole blocks."""
         shortcuts = _Shortcuts(tuple(map(int, array.chunksize)), compute)
         return cls._wrap(array, shortcuts, tuple(map(range, array.shape)))
 
@@ -59,7 +59,7 @@ class PreparedArray(da.Array):
     def _wrap(cls, array: da.Array, shortcuts: _Shortcuts, window: Window) -> "PreparedArray":
         meta = np.empty((0,) * array.ndim, array.dtype)
         wrapped = cls(array.dask, array.name, array.chunks, meta=meta)
-        wrapped._shortcuts, wrapped._window, wrapped._made_as = shortcuts, window, array.name
+        wrapped._shortcuts, wrapped._window, wrapped._original_name = shortcuts, window, array.name
         return wrapped
 
     def prepare(self, box: Box) -> None:
@@ -67,19 +67,19 @@ class PreparedArray(da.Array):
         box = (*box, *(slice(0, n) for n in self.shape[len(box) :]))
         if self._shortcuts.compute is not None:
             pixels = self._shortcuts.compute(box)
-        else:  # without the callbacks of napari's cache, which is not made for two threads
+        else:  # bypass napari's Dask cache, which is not thread-safe
             pixels = self[box].compute(scheduler="threads", callbacks=[])
         self._shortcuts.ready.append((box, pixels))
 
     def range_of_prepared(self) -> tuple[float, float]:
-        """Contrast limits for what is ready. To find its own, napari would compute more."""
+        """Contrast limits from the precomputed parts, so that napari need not compute more."""
         values = np.concatenate([finite_sample(pixels) for _, pixels in self._shortcuts.ready])
         low, high = (float(values.min()), float(values.max())) if values.size else (0, 1)
         return low, high if high > low else low + max(1, abs(low))
 
     def __getitem__(self, key: Any) -> Any:
         part = super().__getitem__(key)
-        window = _narrowed(self._window, key) if self.name == self._made_as else None
+        window = _narrowed(self._window, key) if self.name == self._original_name else None
         return part if window is None else self._wrap(part, self._shortcuts, window)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None, **others: Any) -> np.ndarray:
@@ -87,7 +87,7 @@ class PreparedArray(da.Array):
             slice(side, side + 1) if isinstance(side, int) else slice(side.start, side.stop)
             for side in self._window
         )
-        pixels = self._shortcuts.pixels(box) if self.name == self._made_as else None
+        pixels = self._shortcuts.pixels(box) if self.name == self._original_name else None
         return np.asarray(self.compute() if pixels is None else pixels.reshape(self.shape), dtype)
 
 

@@ -34,7 +34,7 @@ class Snapshot:
     multiscale: bool
     rgb: bool
     geometry: Geometry
-    measured: Geometry  # for sizes: with the file's pixel size, if the layer has none
+    measured: Geometry  # for converting sizes: has the file's pixel size if the layer has none
     appearance: dict[str, Any]
     contrast_limits: tuple[float, float]
     projection_mode: str
@@ -99,7 +99,7 @@ def keep_outside(filtered: np.ndarray, original: Any, inside: np.ndarray) -> Non
 def _task(
     declaration: Filter, shape: tuple[int, ...], type_: np.dtype, /, **arguments: Any
 ) -> "Task":
-    """At each move of a slider, all channels and all the other steps ask for the same again."""
+    """Cached, since each move of a slider asks again for the tasks of all channels and steps."""
     return declaration.prepare(shape, type_, **arguments)
 
 
@@ -123,8 +123,8 @@ class Call:
     def as_step(self) -> dict[str, Any]:
         return {"filter": self.declaration.name, **self.arguments}
 
-    def does_as(self, other: "Call") -> bool:
-        """Whether both make the same of an image."""
+    def has_same_effect(self, other: "Call") -> bool:
+        """Whether both calls have the same filter and arguments."""
         own, others = self.as_step(), other.as_step()
         return own.keys() == others.keys() and all(np.array_equal(own[k], others[k]) for k in own)
 
@@ -134,12 +134,12 @@ class Call:
         if "axes" in arguments:
             sides = factors[[axis % len(shape) for axis in arguments["axes"]]]
             arguments = scaled_sizes(self.declaration, arguments, sides, coarse=True)
-            if arguments.get("mode") == "copy":  # refused once a level is smaller than the window
+            if arguments.get("mode") == "copy":  # fails if a level is smaller than the window
                 arguments["mode"] = "nearest"
         return self.declaration.prepare(shape, dtype, **arguments)
 
     def keeps_labels(self) -> bool:
-        """Whether it makes a mask of a mask."""
+        """True if labels or a mask as input give labels or a mask as output."""
         suited = self.declaration.for_labels or self.declaration.for_masks
         return suited and not self.arguments.get("combine")
 
@@ -156,11 +156,11 @@ class Call:
 
 @dataclass(frozen=True, eq=False)
 class Link:
-    """One step of a request: as a recipe says it, and what that comes to on this layer."""
+    """One step of a request: in a recipe's form, and as the call that it becomes on this layer."""
 
     step: dict[str, Any]
     call: Call | None  # None if it is switched off, or for other channels
-    in_pixels: bool = False  # the result's metadata is to hold the call rather than the step
+    in_pixels: bool = False  # True to record `call`, not `step`, in the result's metadata
 
 
 @dataclass(frozen=True, eq=False)
@@ -170,17 +170,21 @@ class Level:
     data: Any
     tasks: tuple["Task", ...]
     placement: Placement
-    outside: Any  # what the result is outside a region: the data, or for a mask 0
+    outside: Any  # the result outside a region: the data, or 0 for a mask
 
     @property
     def dtype(self) -> np.dtype:
-        """The result's."""
+        """The result's type."""
         return np.dtype(self.tasks[-1].dtype if self.tasks else self.data.dtype)
 
     def filtered(
         self, box: Box, stages: Sequence[ChainStage] = (), most_held: float = 0
     ) -> np.ndarray:
-        """The result in `box`. `stages` and `most_held` are for a caller who keeps the former."""
+        """The result in `box`.
+
+        A caller that caches intermediate results passes its `stages`, and in `most_held` the bytes
+        that each may keep.
+        """
         box += tuple(slice(0, n) for n in self.data.shape[len(box) :])
         if not self.tasks:
             return np.array(self.data[box])
@@ -196,13 +200,13 @@ class Level:
 
 @dataclass(frozen=True, eq=False)
 class Request:
-    """Steps for a source or one plane of it, perhaps within a region. A filter's widget has one."""
+    """Steps to run on a layer or one plane of it, perhaps only within a region."""
 
     source: Snapshot
     links: tuple[Link, ...]
-    plane: Mapping[int, int]  # the axes held at one index; empty for the whole layer
+    plane: Mapping[int, int]  # the index on each fixed axis; empty for the whole layer
     region: Region | None
-    name: str  # the result's
+    name: str  # of the result
 
     @property
     def gives_labels(self) -> bool:
@@ -249,7 +253,7 @@ class Request:
         return Level(data, self._tasks(level, data), Placement(start, step), outside)
 
     def history(self) -> History:
-        """The chain of steps that the result will have. It goes through the source's pixels."""
+        """The history that the result will have. This hashes the source's pixels."""
         limits: dict[str, Any] = {}
         if self.plane:
             limits["plane"] = [self.plane.get(axis) for axis in range(max(self.plane) + 1)]
@@ -266,7 +270,7 @@ class Request:
                 history = history.then(call | limits, replace(given, step=link.step))
             else:
                 history = history.then(link.step | limits, replace(given, call=call))
-            given = StepInput(place=given.place)  # no layer holds what the next step is given
+            given = StepInput(place=given.place)  # the next step's input is in no layer
         return history
 
     def keeps_brightness(self) -> bool:

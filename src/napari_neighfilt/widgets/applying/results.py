@@ -20,13 +20,13 @@ from ..layers.region_masks import Region
 from .prepared import PreparedArray
 from .request import Level, Placement, Request, as_dask, keep_outside
 
-_MASK_PIXELS = 2**20  # masked at a time, between looks at Cancel
+_MASK_PIXELS = 2**20  # masked at a time, between checks for Cancel
 _PROBE_SIDE = 256
 
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """A layer to be: ``kind(data, **keywords)``."""
+    """What is needed to make the new layer: ``kind(data, **keywords)``."""
 
     kind: type[Image | Labels]
     data: Any
@@ -36,7 +36,7 @@ class Result:
 
 
 def free_memory() -> int:
-    """The bytes that this process may still take. A container's limit is not psutil's."""
+    """The bytes that this process may still allocate. psutil ignores cgroup limits."""
     free = int(psutil.virtual_memory().available)
     try:
         limit = int(Path("/sys/fs/cgroup/memory.max").read_text())
@@ -63,7 +63,7 @@ def carry_out(request: Request) -> Result:
             PreparedArray.of(_lazy(level, region), partial(part_of, level, region))
             for level in levels
         ]
-        sample = _probe(levels[-1])  # also compiles, which napari would do on the GUI thread
+        sample = _probe(levels[-1])  # also compiles now, not later on the GUI thread
     else:
         sample = arrays[-1]
 
@@ -86,14 +86,14 @@ def carry_out(request: Request) -> Result:
 
 
 def contrast_limits(request: Request, sample: np.ndarray) -> tuple[float, float]:
-    """The source's limits where they fit the result, of which `sample` is a part; else its own."""
+    """The source's contrast limits if they fit the result; else limits from its `sample`."""
     low, high = request.source.contrast_limits
     if request.keeps_brightness() or request.region is not None:  # outside, nothing has changed
         return low, high
     values = finite_sample(sample[..., :3] if request.source.rgb else sample, 65_536)
     if not values.size:
         return low, high
-    first, last = np.quantile(values, [0.01, 0.99]).tolist()  # hot pixels spread over a window
+    first, last = np.quantile(values, [0.01, 0.99]).tolist()  # filters spread hot pixels
     if first == last:
         first, last = float(values.min()), float(values.max())
     slack = (high - low) / 20
@@ -103,7 +103,7 @@ def contrast_limits(request: Request, sample: np.ndarray) -> tuple[float, float]
 
 
 def shares(sizes: Sequence[float]) -> list[tuple[float, float]]:
-    """The start and stop, from 0 to 1, of each of several pieces of work."""
+    """The start and stop, from 0 to 1, of the progress bar's part for each of `sizes`."""
     edges = (np.cumsum([0, *sizes]) / sum(sizes)).tolist()
     return list(itertools.pairwise(edges))
 

@@ -1,4 +1,4 @@
-"""Any part of a chain's result, from just the parts of its steps' results that this needs."""
+"""Computing a part of a chain's result, from just the parts of earlier steps that it needs."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
@@ -17,8 +17,8 @@ if TYPE_CHECKING:
 class ChainStage:
     """The result of one step, as an array that computes what is sliced from it.
 
-    `source` is the image or the stage before. The last part asked for by `part` is held, so a
-    change to a later step finds its input ready.
+    `source` is the image or the previous stage. The last result of `part` is cached in `held`, so
+    that a change to a later step finds its input ready.
     """
 
     def __init__(self, source: Any, task: "Task") -> None:
@@ -29,7 +29,7 @@ class ChainStage:
         self.held: tuple[Box, np.ndarray] | None = None
 
     def __getitem__(self, key: Sequence[slice]) -> np.ndarray:
-        """For the next step's side trips, such as its samples of noise. They displace nothing."""
+        """Any slice, such as the next step's samples of noise. It does not replace the cache."""
         box = tuple(slice(*part.indices(n)[:2]) for part, n in zip(key, self.shape, strict=True))
         if (pixels := self._from_held(box)) is None:
             with current_monitor().part().watching():
@@ -37,7 +37,7 @@ class ChainStage:
         return pixels[tuple(slice(None, None, part.step) for part in key)]
 
     def part(self, box: Box, most_held: float = 0) -> np.ndarray:
-        """The pixels in `box`. Earlier stages go on holding theirs up to `most_held` bytes each."""
+        """The pixels in `box`. Earlier stages keep their caches, up to `most_held` bytes each."""
         if (pixels := self._from_held(box)) is not None:
             return pixels
         monitor, earlier = current_monitor(), 1 - 1 / self.depth
@@ -67,7 +67,7 @@ class ChainStage:
 def staged(
     image: Any, tasks: Sequence["Task"], ready: Sequence[ChainStage] = ()
 ) -> list[ChainStage]:
-    """A stage for each task. `ready` are those of the first tasks, from an earlier time."""
+    """A stage for each task. `ready` are existing stages to reuse for the first tasks."""
     stages = list(ready)
     for task in tasks[len(stages) :]:
         stages.append(ChainStage(stages[-1] if stages else image, task))

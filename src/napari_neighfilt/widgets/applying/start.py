@@ -15,7 +15,7 @@ from ..docks.panel import Panel
 from ..internals import quiet_selection
 from ..layers.geometry import Geometry
 from ..layers.headers import inherit_header
-from ..layers.reading import unshared
+from ..layers.reading import with_own_colormap
 from ..layers.stacking import stacking_of
 from .prepared import PreparedArray
 from .request import Request
@@ -30,7 +30,7 @@ class Order:
     request: Request
     in_view: Mapping[int, Box] = field(default_factory=dict)  # of the result, by level
     look: Mapping[str, Any] = field(default_factory=dict)  # of the preview, if there is one
-    replaces: Image | None = None  # an earlier result, in whose place this one goes
+    replaces: Image | None = None  # an earlier result that this one replaces
 
 
 def start_apply(
@@ -40,7 +40,7 @@ def start_apply(
     added: Callable[[Image, Image], None],
     failed: Callable[[BaseException], None],
 ) -> None:
-    """Carry out the orders on the panel's runner, and tell `added` each result and its source."""
+    """Run the orders on the panel's runner, and call ``added(result, source)`` for each."""
     done = partial(_add_results, panel, orders, added, failed, time.perf_counter())
     panel.runner.start(partial(_carry_out_all, orders), done, title=title, failed=failed)
 
@@ -60,22 +60,22 @@ def _carry_out_all(orders: Sequence[Order], job: Job) -> list[Result]:
 def _add_results(
     panel: Panel,
     orders: Sequence[Order],
-    tell: Callable[[Image, Image], None],
+    on_added: Callable[[Image, Image], None],
     failed: Callable[[BaseException], None],
     started: float,
     results: list[Result],
 ) -> Iterator[None]:
-    """A layer at a time, since napari takes long over each.
+    """Add the results one at a time, yielding to the event loop, since napari is slow at it.
 
-    There is no pause after the last: a script that sees it must find the widget done and free.
+    There is no yield after the last: a script that sees that layer must find the widget idle.
     """
     layers, added, seconds = panel.viewer.layers, [], time.perf_counter() - started
     stacking = stacking_of(panel.viewer)
     for order, result in zip(orders, results, strict=True):
         try:
-            keywords = unshared(result.keywords | dict(order.look))
+            keywords = with_own_colormap(result.keywords | dict(order.look))
             earlier = order.replaces if order.replaces in layers else None
-            if earlier is not None and _can_take(earlier, result):
+            if earlier is not None and _can_reuse(earlier, result):
                 layer = _refill(earlier, result.data, keywords)
                 stacking.visibility.mark(layer, gaps=result.gaps)
             else:
@@ -87,16 +87,16 @@ def _add_results(
                 stacking.add(layer, order.layer, result.gaps)
                 if earlier is not None:
                     stacking.remove([earlier])
-                    layer.name = keywords["name"]  # which the earlier one may have had
+                    layer.name = keywords["name"]  # napari changed it if the earlier one had it
         except Exception as error:  # napari reads a lazy result as it adds it
             failed(error)
             return
         added.append(layer)
-        pauses = order is not orders[-1]
-        if pauses:
+        has_more = order is not orders[-1]
+        if has_more:
             yield
-        tell(layer, order.layer)
-        if pauses:
+        on_added(layer, order.layer)
+        if has_more:
             yield
     if not (added := [layer for layer in added if layer in layers]):
         return
@@ -110,7 +110,7 @@ def _add_results(
         panel.status.value += " Too large for memory, so it is computed as you view it."
 
 
-def _can_take(layer: Image, result: Result) -> bool:
+def _can_reuse(layer: Image, result: Result) -> bool:
     """Whether `layer` can be given the result's pixels, which is far quicker than a new layer."""
     keywords = result.keywords
     if not (isinstance(layer, Image) and result.kind is Image):

@@ -15,7 +15,7 @@ from ...benchmark.images import Size
 from ...benchmark.plots import Colours, draw
 from ...benchmark.results import HEADINGS, cell_text, cells
 from ...benchmark.work import Work, brief
-from ..docks.messages import inert
+from ..docks.messages import escape_tags
 
 _ROOT_INDEX = QModelIndex()
 _DPI = 100
@@ -103,7 +103,7 @@ class _SummaryModel(QAbstractTableModel):
         if role == Qt.ItemDataRole.DisplayRole:
             return brief(str(cell)) if isinstance(cell, Work) else cell_text(cell)
         if role == Qt.ItemDataRole.ToolTipRole:
-            return inert(f"{row[0]}\n{row[-1]}")
+            return escape_tags(f"{row[0]}\n{row[-1]}")
         if role == Qt.ItemDataRole.TextAlignmentRole and isinstance(cell, int | float):
             return Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
         return None

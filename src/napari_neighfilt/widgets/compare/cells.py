@@ -55,9 +55,10 @@ class Cells:
         self._scene: Scene | None = None
 
     def show(self, scene: Scene, cells: Sequence[Cell]) -> Iterator[None]:
-        """Put `cells` on the canvas, in steps between which the window can have a turn."""
-        if self._fit(scene, cells):
-            for number, layer in enumerate(self._layers):  # or napari would number the names
+        """Put `cells` on the canvas, yielding between steps so that the window stays responsive."""
+        if self._can_reuse_layers(scene, cells):
+            # Avoid name clashes, which napari numbers.
+            for number, layer in enumerate(self._layers):
                 if layer.name != cells[number].name:
                     layer.name = f"Cell {number + 1}"
             for layer, cell in zip(self._layers, cells, strict=True):
@@ -76,7 +77,7 @@ class Cells:
             yield
             show_name(layer)
 
-    def _fit(self, scene: Scene, cells: Sequence[Cell]) -> bool:
+    def _can_reuse_layers(self, scene: Scene, cells: Sequence[Cell]) -> bool:
         if self._scene is None or self._layers != self._stage.layers:
             return False
         old, new = vars(self._scene.geometry), vars(scene.geometry)

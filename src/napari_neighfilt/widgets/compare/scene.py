@@ -64,5 +64,5 @@ class Scene:
         return np.asarray(array[self.region]).squeeze(self._flat_axes)
 
     def with_all_axes(self, plane: np.ndarray) -> np.ndarray:
-        """What `read` gave, with the layer's other axes back at length 1."""
+        """A `plane` from `read`, with the layer's other axes restored at length 1."""
         return np.expand_dims(plane, self._flat_axes)

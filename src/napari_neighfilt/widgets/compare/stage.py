@@ -1,4 +1,4 @@
-"""Temporary layers that have the canvas to themselves, and give it back as it was."""
+"""Showing temporary layers alone on the canvas, and restoring the user's view afterwards."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -20,9 +20,9 @@ class Stage:
         self._viewer = viewer
         self._stacking = stacking_of(viewer)
         self._layers: list[Image] = []
-        self._spent: list[Image] = []  # hidden, and yet to be removed
-        self.leaving = Runner()  # busy while they are
-        self._shrunk = 1
+        self._to_remove: list[Image] = []  # hidden, and yet to be removed
+        self.leaving = Runner()  # busy while those are being removed
+        self._zoom_divisor = 1
         self._hidden: list[Layer] = []
         self._selected: list[Layer] = []
         self._grid: dict[str, Any] | None = None  # as the user had it; None while not in use
@@ -45,25 +45,25 @@ class Stage:
         return layer
 
     def spread(self) -> None:
-        """Put the layers side by side. napari rebuilds its grid at each change, so this is late."""
+        """Put the layers side by side. Call it last: napari rebuilds its grid at each change."""
         grid = internals.grid_of(self._viewer)
         grid.update(_SIDE_BY_SIDE)
         if versions.GRID_HAS_VIEWS:
-            self._shrink(max(internals.grid_shape(self._viewer)))
+            self._zoom_out(max(internals.grid_shape(self._viewer)))
 
     def empty(self) -> None:
         """Remove the temporary layers, but keep the canvas for the next."""
         self.leaving.cancel()
-        if layers := self._spent + self._layers:
+        if layers := self._to_remove + self._layers:
             with self._stacking.removing():
                 self._stacking.remove(layers)
                 if self._layers:
                     internals.grid_of(self._viewer).enabled = False
-            self._spent, self._layers = [], []
-            self._shrink(1)
+            self._to_remove, self._layers = [], []
+            self._zoom_out(1)
 
     def leave(self) -> None:
-        """Show again what was displaced. A grid's layers are hidden now, and go one at a time."""
+        """Restore the user's layers and grid. Ours are hidden now, and removed one by one later."""
         if self._grid is None:
             return
         present = self._viewer.layers
@@ -76,25 +76,25 @@ class Stage:
             internals.grid_of(self._viewer).update(self._grid)
             for layer in self._hidden:
                 layer.visible = True
-        self._shrink(1)
-        self._spent, self._layers = self._spent + self._layers, []
-        self.leaving.start(lambda job: None, self._remove_spent)
-        present.selection.difference_update(self._spent)
+        self._zoom_out(1)
+        self._to_remove, self._layers = self._to_remove + self._layers, []
+        self.leaving.start(lambda job: None, self._remove_one_by_one)
+        present.selection.difference_update(self._to_remove)
         if not present.selection:
             present.selection.update(layer for layer in self._selected if layer in present)
         self._grid, self._hidden, self._selected = None, [], []
         self._stacking.visibility.paused = False
         self._stacking.visibility.update()
 
-    def _remove_spent(self, _: None) -> Iterator[None]:
-        while self._spent:
-            self._stacking.remove([self._spent.pop()])
+    def _remove_one_by_one(self, _: None) -> Iterator[None]:
+        while self._to_remove:
+            self._stacking.remove([self._to_remove.pop()])
             yield
 
-    def _shrink(self, factor: int) -> None:
+    def _zoom_out(self, factor: int) -> None:
         """Zoom out so that each cell shows what the whole canvas did."""
-        internals.camera_of(self._viewer).zoom *= self._shrunk / factor
-        self._shrunk = factor
+        internals.camera_of(self._viewer).zoom *= self._zoom_divisor / factor
+        self._zoom_divisor = factor
 
     def _take_canvas(self) -> None:
         grid, layers = internals.grid_of(self._viewer), self._viewer.layers

@@ -52,7 +52,7 @@ class Range:
         self.stop.tooltip = "The last value."
         self.count = SpinBox(name=f"{name}_steps", label="Steps", min=2, max=50, value=5)
         self.count.tooltip = "How many values. Radii and counts are rounded to whole numbers."
-        self.parameter.changed.connect(self._suit)
+        self.parameter.changed.connect(self._set_default_range)
 
     @property
     def rows(self) -> list[Row]:
@@ -62,7 +62,7 @@ class Range:
         self._offered, self._levels = {p.name: p for p in parameters}, levels
         self.parameter.reset_choices()
         self.parameter.value = chosen
-        self._suit()
+        self._set_default_range()
 
     def values(self) -> dict[str, list[float]]:
         """The parameter's name and its values, or nothing if none is chosen."""
@@ -77,7 +77,7 @@ class Range:
         listed = [(parameter.label, name) for name, parameter in self._offered.items()]
         return [("nothing", ""), *listed] if self._optional else listed
 
-    def _suit(self) -> None:
+    def _set_default_range(self) -> None:
         parameter = self._offered.get(self.parameter.value)
         for field in (self.start, self.stop, self.count):
             field.enabled = parameter is not None
@@ -122,7 +122,7 @@ class Sweep:
         return results
 
     def places(self) -> list[tuple[int, ...]]:
-        """Every position of the sliders, those nearest to their start first."""
+        """Every combination of slider positions, those nearest to the start first."""
         return sorted(
             itertools.product(*(range(len(each)) for each in self.varied.values())), key=sum
         )
@@ -130,9 +130,9 @@ class Sweep:
     def placed(
         self, geometry: Geometry, viewer: "napari.viewer.Viewer"
     ) -> tuple[int, dict[str, Any]]:
-        """How many axes other layers have beyond the source's, and the layer's keywords.
+        """How many more axes the viewer has than the source, and the sweep layer's keywords.
 
-        Its sliders come before those of every other layer.
+        Length-1 axes fill that gap, so that the sweep's sliders come before all others.
         """
         from scipy.linalg import block_diag
 

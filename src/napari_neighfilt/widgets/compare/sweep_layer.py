@@ -19,7 +19,7 @@ from .scene import Scene
 from .stage import Stage
 from .sweep import Sweep
 
-_AHEAD_BYTES = 2**29  # at most, of planes that no slider has asked for yet
+_AHEAD_BYTES = 2**29  # the most that is precomputed for other slider positions
 
 
 class SweepLayer:
@@ -48,7 +48,7 @@ class SweepLayer:
             return sweep.over(source, scene.axes, scene.rgb)
 
         def place(lazy: Any) -> None:
-            self._stage.empty()  # first, since an earlier sweep's sliders are no part of the view
+            self._stage.empty()  # first, so an earlier sweep's axes are not counted
             gap, keywords = sweep.placed(geometry, self._viewer)
             results = PreparedArray.of(lazy[(slice(None),) * len(sweep.varied) + (None,) * gap])
             plane = (slice(0, 1),) * gap + (() if scene.cropped else scene.region)
@@ -79,5 +79,5 @@ class SweepLayer:
                 job.monitor.check()
                 results.prepare(box)
 
-        # A failure here is met again, and reported, when a slider gets there.
+        # Errors are ignored here: they recur, and are reported, when a slider reaches that plane.
         self.ahead.start(work, lambda _: None, failed=lambda _: None)

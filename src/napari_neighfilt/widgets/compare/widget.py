@@ -1,4 +1,4 @@
-"""The Compare panel: its controls, its jobs, and handing the pick on."""
+"""The Compare widget: its controls, its jobs, and passing the chosen filter to other widgets."""
 
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -41,7 +41,7 @@ from .table import TrialTable
 
 _NO_IMAGE = "Open an image layer first."
 _NO_PICK = "Nothing is picked. Compare or sweep first, and pick a filter."
-_FEW_CELLS, _SMALL_PLANE = 4, 512 * 512  # so few and so small are switched at once
+_FEW_CELLS, _SMALL_PLANE = 4, 512 * 512  # up to these, residuals are switched without a job
 
 
 class CompareWidget(Panel):
@@ -52,17 +52,17 @@ class CompareWidget(Panel):
         self._stage = Stage(self.viewer)
         self._compared: Compared | None = None
         self._cells = Cells(self._stage)
-        self._following = False  # the comparison is on the canvas, and keeps up with the view
-        self._wanted: Scene | None = None  # the one shown, or being worked on
-        self._former_image: ref[Layer] | None = None  # before it followed the active layer
+        self._following = False  # the comparison is on the canvas, and follows the sliders
+        self._current_scene: Scene | None = None  # the scene shown, or being computed
+        self._former_image: ref[Layer] | None = None  # before the active layer changed
         self._sweep_layer = SweepLayer(self.viewer, self._stage, self.runner, self._on_error)
-        self._residuals = False  # whether those are what is shown, or being worked on
+        self._residuals = False  # whether residuals are shown, or being computed
         self._watch = LayerWatch(self.viewer, self._on_image_event)
         self._swept: tuple[Sweep, Image] | None = None
         self._kept: list[tuple[Call, ...]] = []  # settings taken from sweeps into the table
 
         self.image = ImageChoice(
-            self.viewer, self._follow_onto, tooltip="The layer to try filters on."
+            self.viewer, self._layer_to_follow, tooltip="The layer to try filters on."
         )
         self.task = ComboBox(
             name="task",
@@ -114,7 +114,7 @@ class CompareWidget(Panel):
         self.to_filter.changed.connect(self._hand_to_filter)
         self.to_recipe.changed.connect(self._hand_to_recipe)
         self.to_batch.changed.connect(self._hand_to_batch)
-        self.put_away.connect(self._give_canvas_back)
+        self.put_away.connect(self._restore_canvas)
         self.viewer.dims.events.point.connect(self._on_slider)
         self.viewer.dims.events.order.connect(self._on_slider)
         self.viewer.layers.events.removed.connect(self._on_slider)
@@ -199,36 +199,37 @@ class CompareWidget(Panel):
         if self.alive and self._swept is not None:
             self._refresh()
         if self.alive and self._following:
-            soon(self._keep_up)  # napari may be in the midst of changing its layers
+            soon(self._update_for_view)  # napari may be in the midst of changing its layers
 
     def _on_image_event(self, events: set[str]) -> None:
         if not events <= LOOKS:
-            self._wanted = None
-            self._keep_up()
+            self._current_scene = None
+            self._update_for_view()
 
-    def _keep_up(self) -> None:
-        """Judge the same settings anew on the plane that is now in view."""
+    def _update_for_view(self) -> None:
+        """Evaluate the same settings again on the plane that is now in view."""
         layer, compared = self.image.value if self.alive else None, self._compared
         if not self._following or compared is None or layer not in self.viewer.layers:
             return
-        if self._wanted is None or not self._wanted.is_in_view(self.viewer, layer):
+        if self._current_scene is None or not self._current_scene.is_in_view(self.viewer, layer):
             tried = [trial.steps for trial in compared.trials]
             try:
-                self._judge(layer, lambda comparison: list(map(comparison.trial, tried)), True)
+                self._run_trials(layer, lambda comparison: list(map(comparison.trial, tried)), True)
             except ValueError as error:
                 self.runner.cancel()
-                self._wanted, self.status.value = None, explain(error)
+                self._current_scene, self.status.value = None, explain(error)
         elif self._residuals != self.residual.value and not self.runner.busy:
             self._show_trials()
 
     def _on_residual(self) -> None:
-        if not self.runner.busy:  # else it is seen to when the work is done
+        if not self.runner.busy:  # else `_update_for_view` does it after the job
             self._show_trials()
 
-    def _follow_onto(self, layer: Layer) -> Layer | None:
-        """Follow the active layer, but not away from work in hand, nor onto a clean copy.
+    def _layer_to_follow(self, layer: Layer) -> Layer | None:
+        """The newly active `layer` if it is to become the image, else None.
 
-        A layer that a script has just made may be about to become that.
+        It does not during a comparison, nor if it is the clean copy, or was just added by a script
+        and so may be about to become the clean copy.
         """
         scripted = not (layer.source.path or layer.source.sample or CHAIN in layer.metadata)
         if self._stage.layers or self.runner.busy or layer == self.reference.value:
@@ -240,7 +241,7 @@ class CompareWidget(Panel):
         return layer
 
     def _on_reference(self) -> None:
-        """Opening the clean copy made it the image, so go back to the one before."""
+        """Go back to the previous image, if opening the clean copy made that the image."""
         former = self._former_image and self._former_image()
         if (
             former is not None
@@ -320,7 +321,7 @@ class CompareWidget(Panel):
             return
         if steps not in self._kept:
             self._kept.append(steps)
-        self._compared = None  # not worth showing again just before it is replaced
+        self._compared = None  # do not redraw the old comparison first
         self.task.value = "compare"
         self._on_run()
 
@@ -334,12 +335,12 @@ class CompareWidget(Panel):
             best = [comparison.trial(()), *comparison.best_of_each(chosen)]
             return best + [comparison.trial(steps) for steps in kept]
 
-        self._judge(layer, trials, again=False)
+        self._run_trials(layer, trials, again=False)
 
-    def _judge(
+    def _run_trials(
         self, layer: Image, trials: Callable[[Comparison], list[Trial]], again: bool
     ) -> None:
-        """Make the `trials` on the plane in view, and show them. `again` follows the view."""
+        """Run and show the `trials` on the plane in view. `again` keeps the table's selection."""
         scene, data = Scene.of(self.viewer, layer), pyramid(layer)[0]
         clean, residuals = self._reference_data(layer), self.residual.value
 
@@ -349,7 +350,7 @@ class CompareWidget(Panel):
             compared = Compared(scene, comparison, trials(comparison))
             return compared, compared.cells(residuals)
 
-        self._wanted, self._residuals = scene, residuals
+        self._current_scene, self._residuals = scene, residuals
         self.runner.start(
             work, partial(self._on_compared, again), title="Compare", failed=self._on_error
         )
@@ -381,7 +382,7 @@ class CompareWidget(Panel):
         if (compared := self._compared) is None:
             self._stage.leave()
             return
-        residuals, self._wanted = self.residual.value, compared.scene
+        residuals, self._current_scene = self.residual.value, compared.scene
         self._residuals = residuals
         few = len(compared.trials) <= _FEW_CELLS and compared.comparison.plane.size <= _SMALL_PLANE
         if few and self._following:
@@ -394,9 +395,9 @@ class CompareWidget(Panel):
     def _show_cells(self, scene: Scene, cells: list[Cell]) -> Iterator[None]:
         yield from self._cells.show(scene, cells)
         self._following = True
-        soon(self._keep_up)
+        soon(self._update_for_view)
 
-    def _give_canvas_back(self) -> None:
+    def _restore_canvas(self) -> None:
         """Remove the temporary layers. The table stays."""
         self._stop()
         self._swept = None
@@ -428,7 +429,7 @@ class CompareWidget(Panel):
         if not steps:
             self.to_filter.refuse()
             return
-        self._give_canvas_back()
+        self._restore_canvas()
         for name, arguments in reversed(steps):  # the first to apply ends up in front
             widget = open_filter(self.viewer, name)
             widget.image.choose(layer)
@@ -442,7 +443,7 @@ class CompareWidget(Panel):
         if not steps:
             self.to_recipe.refuse()
             return
-        self._give_canvas_back()
+        self._restore_canvas()
         try:
             open_dock(self.viewer, "Recipe").add_steps(steps, layer)
         except ValueError as error:

@@ -1,4 +1,4 @@
-"""The offer to give a layer the axes and pixel size that napari's reader left in its file."""
+"""A button that gives a layer the axes and pixel size that napari's reader ignored."""
 
 from weakref import ref
 
@@ -6,7 +6,7 @@ import napari
 from magicgui.widgets import PushButton
 from napari.layers import Image
 
-from ..docks.messages import inert
+from ..docks.messages import escape_tags
 from ..internals import world_units
 from ..layers.geometry import Geometry
 from ..layers.headers import measured, missing_calibration
@@ -30,7 +30,7 @@ class CalibrationOffer(PushButton):
         self.changed.connect(self._calibrate)
 
     def follow(self, layer: Image | None) -> bool:
-        """Make the offer for `layer`. Returns whether there is anything to offer."""
+        """Point the button at `layer`. Returns whether its file has calibration that it lacks."""
         if layer is None or not missing_calibration(layer):
             self._layer = None
             return False
@@ -39,7 +39,7 @@ class CalibrationOffer(PushButton):
             f"{label} {size:.4g} {unit:~P}" if str(unit) != "pixel" else label
             for label, size, unit in zip(known.axis_labels, known.scale, known.units, strict=True)
         ]
-        self.tooltip = inert(
+        self.tooltip = escape_tags(
             f"The file states: {', '.join(axes)}. The filters already use that. "
             "This puts it on the layer too, for the sliders, the 3D view and the scale bar."
         )
@@ -53,7 +53,7 @@ class CalibrationOffer(PushButton):
         for each in stacking_of(viewer).families.with_masks(layer):
             if TEMPORARY not in each.metadata and (each == layer or missing_calibration(each)):
                 _calibrate(each, missing)
-        # The sliders and the camera stand in the world, in which the layer has just moved.
+        # The layer has moved in world coordinates, so move the sliders and the camera with it.
         indices = [plane.get(axis, 0) for axis in range(layer.ndim)]
         point = Geometry.of(layer).matrix(world_units(viewer)) @ [*indices, 1]
         for axis in plane:

@@ -11,7 +11,7 @@ from .layer_choice import LayerChoice
 
 
 class ImageChoice(LayerChoice):
-    """Takes up each image that becomes active, or what `instead` gives for it; None is no change.
+    """Selects ``instead(layer)`` whenever a layer becomes active, unless that is None.
 
     napari also activates a layer when one is added or removed. That does not override a value
     that a script has set.
@@ -25,7 +25,7 @@ class ImageChoice(LayerChoice):
     ) -> None:
         self._instead = instead
         self._pinned: int | None = None  # the id of the layer that a script set
-        self._newest: int | None = None  # that of the layer last added, until another is active
+        self._newest: int | None = None  # the id of the last layer added, until another is active
         self._removing = False
         super().__init__(viewer, name="image", label="Image", **kwargs)
         self._pinned = None

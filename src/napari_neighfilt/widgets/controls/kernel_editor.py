@@ -14,7 +14,7 @@ from ..docks.dialogs import ask_to_open, ask_to_save
 from ..docks.messages import notify_error
 
 _FILES = "Kernels (*.txt *.csv *.tsv);;All files (*)"
-_parse = lru_cache(maxsize=1)(kernels.parse)  # every change of any control asks again
+_parse = lru_cache(maxsize=1)(kernels.parse)  # called at every change of any control
 
 
 class KernelEditor(TextEdit):

@@ -30,7 +30,7 @@ class LayerChoice(ComboBox):
         self._listed: list[tuple[str, Layer | None]] = []
         super().__init__(**kwargs)
         narrow(self)
-        self._nullable = True  # announce the change to no layer too
+        self._nullable = True  # so that magicgui also signals a change to None
         events = viewer.layers.events
         for emitter in (events.inserted, events.removed, events.reordered):
             emitter.connect(self.reset_choices)

@@ -19,7 +19,7 @@ def round_step(rough: float) -> float:
     return max((n * power for n in (2, 5) if n * power <= rough * (1 + 1e-9)), default=power)
 
 
-def _read(text: str) -> float | None:
+def _parse_number(text: str) -> float | None:
     try:
         return float(text.replace(",", ".").replace("−", "-"))
     except ValueError:
@@ -46,10 +46,10 @@ class _SpinBox(QDoubleSpinBox):
         # Qt reads the text back when the focus leaves; that must not round the value.
         if text == self.textFromValue(self.value()):
             return float(self.value())
-        return _read(text) or 0.0
+        return _parse_number(text) or 0.0
 
     def validate(self, text: str, position: int) -> tuple[QValidator.State, str, int]:
-        number = _read(text)
+        number = _parse_number(text)
         if number is not None and self.minimum() <= number <= self.maximum():
             return QValidator.State.Acceptable, text, position
         if _PARTLY_TYPED.fullmatch(text):
@@ -88,8 +88,8 @@ class NumberField(ValuedContainerWidget):
             self.slider.range = (math.ceil(low / step - 1e-9), math.ceil(high / step - 1e-9))
         self._place_slider()
 
-    def leave_open(self, is_open: bool) -> None:
-        """Disable the field and show no number, while the filter works out its own."""
+    def show_as_automatic(self, is_open: bool) -> None:
+        """Disable the field and show no number, while the filter chooses the value itself."""
         self.enabled = not is_open
         if is_open != self.box.blank:
             self.box.blank = is_open
@@ -105,15 +105,15 @@ class NumberField(ValuedContainerWidget):
         else:
             self.box.lineEdit().setText(str(value))
         self.box.blockSignals(False)
-        self._take(value)
+        self._store(value)
 
     def _on_slider(self, position: int) -> None:
         self.set_value(float(f"{position * self._step:.12g}"))
 
     def _on_box(self, value: float) -> None:
-        self._take(float(f"{value:.15g}"))  # 0.1 + 0.2 from the arrows is 0.3
+        self._store(float(f"{value:.15g}"))  # so that the arrows give 0.3, not 0.30000000000000004
 
-    def _take(self, value: float) -> None:
+    def _store(self, value: float) -> None:
         if self._whole or (float(value).is_integer() and abs(value) < 2**53):
             value = round(value)
         if value != self._number:

@@ -61,21 +61,21 @@ def narrow(combo: ComboBox) -> ComboBox:
 
 
 class RelabelledChoice(ComboBox):
-    """A list whose first entry is named to suit the other settings."""
+    """A drop-down list whose first entry can be renamed to suit the other settings."""
 
-    _own_name = ""  # that entry's name among the choices
+    _original_text = ""  # the first entry's original text
 
-    def call_first(self, name: str) -> None:
-        self._own_name = self._own_name or self.native.itemText(0)
+    def rename_first(self, name: str) -> None:
+        self._original_text = self._original_text or self.native.itemText(0)
         self.native.setItemText(0, name)
 
     def reset_choices(self, *_: Any) -> None:
-        """magicgui would drop an entry whose name is not among the choices."""
+        """Keep the renamed entry, which magicgui would drop since it is not among the choices."""
         name = self.native.itemText(0)
-        self.call_first(self._own_name or name)
+        self.rename_first(self._original_text or name)
         super().reset_choices()
         if name:
-            self.call_first(name)
+            self.rename_first(name)
 
 
 def _row(*widgets: Widget) -> Container:
@@ -137,7 +137,7 @@ class NumberControl(_Control):
         """Return to the default, scaled to the image's levels."""
         self._fit_slider()
         with self.changed.blocked():
-            self.field.value = self._suited()
+            self.field.value = self._scaled_default()
             default = self.parameter.default
             self.auto.value = default is None or isinstance(default, str)
         self._on_edit()
@@ -146,7 +146,7 @@ class NumberControl(_Control):
         """Fit the default and the slider to an image. A chosen value stays if it still suits."""
         if not self.parameter.unit.startswith("levels"):
             return
-        chosen = self.field.value != self._suited() or (
+        chosen = self.field.value != self._scaled_default() or (
             self.parameter.optional and not self.auto.value
         )
         suits = self.levels is None or self.levels.resembles(levels)
@@ -156,8 +156,8 @@ class NumberControl(_Control):
         else:
             self.reset()
 
-    def _suited(self) -> float:
-        """The default as a number. Declared levels are meant for 8-bit images."""
+    def _scaled_default(self) -> float:
+        """The default as a number, with grey levels scaled from 8 bits to the image's range."""
         parameter, levels = self.parameter, self.levels or Levels()
         stated = parameter.default if isinstance(parameter.default, int | float) else None
         if not parameter.unit.startswith("levels"):
@@ -178,13 +178,13 @@ class NumberControl(_Control):
         self.field.set_usual(low, high, max(step, 1) if whole else step)
 
     def _update_parts(self) -> None:
-        self.field.leave_open(self.auto.value)
+        self.field.show_as_automatic(self.auto.value)
 
 
 class SizeControl(_Control):
     """One size for all axes, or a (depth,) height and width as they lie on the screen.
 
-    It also serves whole numbers that may differ between axes, which take no other unit.
+    It also serves integer parameters that may differ between axes; those are always in pixels.
     """
 
     def __init__(self, parameter: Parameter, **kwargs: Any) -> None:
@@ -254,7 +254,7 @@ class SizeControl(_Control):
             field.set_usual(low * size, high * size, step)
 
     def rescale(self, factors: Sequence[float]) -> None:
-        """Multiply by a factor for each side, the width's last, as the unit changes."""
+        """Convert to a new unit: multiply each side by its factor, the width's being last."""
         with self.changed.blocked():
             padded = np.r_[[factors[-1]] * 3, factors, factors[-1]][-4:]
             for field, factor in zip((*self.sides, self.field), padded, strict=True):
@@ -282,5 +282,5 @@ class SizeControl(_Control):
         for index, field in enumerate(self.sides):
             field.visible = self._is_split() and index >= 3 - self._count
         for field in (self.field, *self.sides):
-            field.leave_open(self.auto.value)
+            field.show_as_automatic(self.auto.value)
         self.per_axis.enabled = not self.auto.value

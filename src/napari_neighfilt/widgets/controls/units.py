@@ -8,11 +8,11 @@ from .parameters import RelabelledChoice, SizeControl, narrow
 
 
 class UnitChoice(RelabelledChoice):
-    """The unit of some size controls. When it changes, their numbers follow so the window stays."""
+    """The unit of some size controls. Changing it converts their numbers, keeping the window."""
 
     def __init__(self, controls: Sequence[SizeControl]) -> None:
         self._controls = controls
-        self.insists = False  # keep a unit that the layer lacks, as a recipe's step does
+        self.keeps_missing_unit = False  # True for a recipe's step, whatever the layer has
         self._offered = [PIXELS]
         self._place: tuple[Geometry, Sequence[int]] | None = None
         self.pixel = [1.0, 1.0]  # in the current unit, for each side of the window
@@ -31,11 +31,11 @@ class UnitChoice(RelabelledChoice):
         return len(self._offered) > 1
 
     def follow(self, geometry: Geometry, axes: Sequence[int]) -> None:
-        """Offer what suits a window over `axes` of a layer; pixels, if the unit no longer does."""
+        """Offer the units that suit `axes` of a layer. An unsuitable choice reverts to pixels."""
         self._place = (geometry, axes)
         physical = physical_unit(geometry, axes, self.value)
-        if self.insists:
-            known = None if physical == SCALED else physical  # no recipe can say that
+        if self.keeps_missing_unit:
+            known = None if physical == SCALED else physical  # recipes have no such unit
             physical = known if self.value == PIXELS else self.value
         if self.value not in (PIXELS, physical):
             self.value = PIXELS
@@ -43,7 +43,7 @@ class UnitChoice(RelabelledChoice):
         self.pixel = self._measure()
 
     def restore(self, unit: str, pixel: list[float]) -> None:
-        """Take up a remembered unit, without converting any number."""
+        """Set a remembered unit, without converting any number."""
         with self.changed.blocked():
             self._offer(list(dict.fromkeys([PIXELS, unit])))
             self.value = unit

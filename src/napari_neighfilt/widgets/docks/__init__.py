@@ -1,1 +1,1 @@
-"""What every docked widget stands on: its frame, background jobs, messages and dialogs."""
+"""What all docked widgets share: the frame, background jobs, messages and dialogs."""

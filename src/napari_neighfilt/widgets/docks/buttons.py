@@ -1,4 +1,4 @@
-"""Push buttons that never lose a script's click without a word."""
+"""Push buttons that report an error when a script clicks them while they are disabled."""
 
 from collections.abc import Callable
 from functools import partial
@@ -11,9 +11,9 @@ from .messages import notify_error
 
 
 class Button(PushButton):
-    """Qt ignores ``native.click()`` on a disabled button.
+    """A button that does not silently ignore ``native.click()`` while disabled, as Qt's does.
 
-    A user sees that the button is grey, but a script does not, so here it is told why.
+    A user sees that the button is grey, but a script does not, so it gets a notification.
     """
 
     def __init__(self, name: str, text: str, tooltip: str, needs: str, checks_itself: bool) -> None:
@@ -28,12 +28,12 @@ class Button(PushButton):
         self.answer_if_disabled = WeakMethod(method)
 
     def refuse(self, reason: str = "") -> None:
-        """Notify that a click came to nothing: for `reason`, or for want of what it `needs`."""
+        """Notify that a click did nothing, giving `reason` or else the button's `needs`."""
         reason = reason or self.needs or "This button is disabled."
         notify_error(ValueError(reason), self.text.rstrip("…"))
 
     def click_if_enabled(self) -> None:
-        """Click as the mouse would, for a key that stands for the button."""
+        """Click as the mouse would, silently ignored if disabled. For keyboard shortcuts."""
         QPushButton.click(self.native)
 
 
@@ -55,7 +55,8 @@ def button(
 ) -> Button:
     """A push button that is no part of its container's values.
 
-    `needs` tells a script why it is disabled. If its action `checks_itself`, and says why it cannot
-    run, a script's click always reaches it: the grey may lag behind a layer that was just changed.
+    `needs` is the message for a script that clicks it while it is disabled. With `checks_itself`,
+    such a click runs the action anyway, which reports its own errors. That is for buttons whose
+    disabled state may lag behind a layer that the script has just changed.
     """
     return Button(name, text, tooltip, needs, checks_itself)

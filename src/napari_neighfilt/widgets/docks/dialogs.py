@@ -11,18 +11,20 @@ _last = {"folder": ""}
 
 def ask_to_open(owner: Widget, title: str, kinds: str) -> str | None:
     """The file that the user picks, or None."""
-    return _noted(QFileDialog.getOpenFileName(owner.native, title, _last["folder"], kinds)[0])
+    return _remember_folder(
+        QFileDialog.getOpenFileName(owner.native, title, _last["folder"], kinds)[0]
+    )
 
 
 def ask_to_open_several(owner: Widget, title: str, kinds: str) -> list[str]:
     """The files that the user picks."""
     paths = QFileDialog.getOpenFileNames(owner.native, title, _last["folder"], kinds)[0]
-    return [path for path in paths if _noted(path)]
+    return [path for path in paths if _remember_folder(path)]
 
 
 def ask_for_folder(owner: Widget, title: str) -> str | None:
     """The folder that the user picks, or None."""
-    return _noted(QFileDialog.getExistingDirectory(owner.native, title, _last["folder"]))
+    return _remember_folder(QFileDialog.getExistingDirectory(owner.native, title, _last["folder"]))
 
 
 def ask_to_save(owner: Widget, title: str, name: str, kinds: str) -> str | None:
@@ -38,10 +40,10 @@ def ask_to_save(owner: Widget, title: str, name: str, kinds: str) -> str | None:
         path += suffix[1]
         if os.path.exists(path):
             raise ValueError(f"{path} exists; give its full name to replace it.")
-    return _noted(path)
+    return _remember_folder(path)
 
 
-def _noted(path: str) -> str | None:
+def _remember_folder(path: str) -> str | None:
     if path:
         _last["folder"] = os.path.dirname(path)
     return path or None

@@ -1,4 +1,4 @@
-"""A widget's life in napari's docks, of which napari has no events to tell."""
+"""Opening, tabbing and watching napari's docks, for which napari has no events."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -16,8 +16,8 @@ from .job import exiting, soon
 PLUGIN = "napari-neighfilt"
 _DISPLAY_NAME = "Neighbourhood Filters"
 _OURS = "neighfilt"  # a Qt property of each watched widget
-_wanted = {"name": ""}  # of the dock that is to be in front
-_KINDS = (QEvent.Type.ParentChange, QEvent.Type.Close, QEvent.Type.Hide, QEvent.Type.Show)
+_front_dock = {"name": ""}  # of the dock that is to be in front
+_WATCHED_EVENTS = (QEvent.Type.ParentChange, QEvent.Type.Close, QEvent.Type.Hide, QEvent.Type.Show)
 
 
 def open_dock(viewer: "napari.viewer.Viewer", title: str) -> Any:
@@ -30,7 +30,7 @@ def open_dock(viewer: "napari.viewer.Viewer", title: str) -> Any:
     return widget
 
 
-def keep_low(dock: QDockWidget, height: int) -> None:
+def limit_height(dock: QDockWidget, height: int) -> None:
     """Give a new dock just `height`. napari would give it most of the room of those above it."""
 
     def resize() -> None:
@@ -57,14 +57,14 @@ class DockWatch(QObject):
         self._viewer, self._hidden, self._closed = viewer, hidden, closed
         self._dock: QDockWidget | None = None
         self._widget = widget
-        self.width_in_front = 0  # if it needs more than the other tabs, for as long as it is seen
+        self.width_in_front = 0  # the dock is widened to this while its tab is in front
         self._former_width = 0
         widget.setProperty(_OURS, True)
         widget.installEventFilter(self)
 
     def eventFilter(self, watched: QObject, event: QEvent) -> bool:
         kind = event.type()
-        if kind not in _KINDS or not hasattr(self, "_widget"):  # gone while Python discards us
+        if kind not in _WATCHED_EVENTS or not hasattr(self, "_widget"):  # during garbage collection
             return False
         if exiting():
             return False
@@ -72,11 +72,11 @@ class DockWatch(QObject):
             if kind == QEvent.Type.Close:  # the dock's hide button
                 self._hidden()
             elif kind != QEvent.Type.ParentChange and menu_is_toggling():
-                # Whoever picks a filter from the menu wants to see it, not to have it toggled.
+                # A user who picks a filter from the menu wants to see it, not to toggle it.
                 _later(partial(_bring_forward, watched))
         elif kind == QEvent.Type.Hide:
             if not event.spontaneous():  # minimising the window is spontaneous
-                _later(partial(_later, self._check_hidden))  # after the menu's dock is back
+                _later(partial(_later, self._check_hidden))  # after a menu's toggle is undone
         elif kind == QEvent.Type.Close:
             self._closed()
         elif kind == QEvent.Type.ParentChange:
@@ -86,25 +86,25 @@ class DockWatch(QObject):
     def _on_parent(self, parent: QObject | None) -> None:
         if isinstance(parent, QDockWidget):
             self._dock = parent
-            _wanted["name"] = parent.objectName()
+            _front_dock["name"] = parent.objectName()
             parent.installEventFilter(self)
             parent.visibilityChanged.connect(self._on_visibility)
-            _later(partial(self._settle, parent))
+            _later(partial(self._after_docking, parent))
         elif parent is None and self._dock is not None:
-            _later(partial(self._narrow, self._dock.parent()))
-            _later(partial(self._park, self._dock.parent()))
+            _later(partial(self._restore_width, self._dock.parent()))
+            _later(partial(self._reparent_to_window, self._dock.parent()))
             self._dock = None
             self._closed()
 
-    def _settle(self, dock: QDockWidget) -> None:
-        """Join our other docks; or give way, if the menu has opened a widget that is docked."""
+    def _after_docking(self, dock: QDockWidget) -> None:
+        """Tab the new dock with our others, or remove it if the same widget is already docked."""
         if self._dock is None or self._dock != dock:
             return
         docked = docked_widgets(self._viewer)
-        twin = docked.get(dock.objectName().replace(f"({_DISPLAY_NAME})", f"({PLUGIN})"))
-        if twin is not None and getattr(twin, "native", self._widget) is not self._widget:
+        existing = docked.get(dock.objectName().replace(f"({_DISPLAY_NAME})", f"({PLUGIN})"))
+        if existing is not None and getattr(existing, "native", self._widget) is not self._widget:
             self._viewer.window.remove_dock_widget(dock)
-            _bring_forward(twin.native.parent())
+            _bring_forward(existing.native.parent())
         else:
             _join_tabs(dock)
             _fit_title(dock)
@@ -119,7 +119,7 @@ class DockWatch(QObject):
             self._former_width = dock.width()
             dock.parent().resizeDocks([dock], [self.width_in_front], Qt.Orientation.Horizontal)
 
-    def _narrow(self, window: QMainWindow) -> None:
+    def _restore_width(self, window: QMainWindow) -> None:
         width, self._former_width = self._former_width, 0
         if width and (docks := [each for each in _our_docks(window) if not each.isFloating()]):
             window.resizeDocks(docks, [width] * len(docks), Qt.Orientation.Horizontal)
@@ -129,19 +129,20 @@ class DockWatch(QObject):
             self._hidden()
 
     def _check_behind(self) -> None:
-        """Qt does not hide a dock behind another tab, but moves it out of the window."""
+        """Detect that the dock is behind another tab: Qt moves it off-screen, without hiding it."""
         dock = self._dock
         if dock is None or dock.isFloating():
             return
         if dock.geometry().right() < 0:
             self._hidden()
         if dock.geometry().right() < 0 or dock.isHidden():
-            self._narrow(dock.parent())
+            self._restore_width(dock.parent())
 
-    def _park(self, window: QWidget) -> None:
-        """Give a closed widget to its window to delete.
+    def _reparent_to_window(self, window: QWidget) -> None:
+        """Make the window the parent of a closed widget, so that Qt deletes it with the window.
 
-        napari leaves it to Python's collector, which may run on a worker, where Qt must not.
+        napari leaves it to Python's garbage collector, which may run on a worker thread, where
+        deleting a Qt widget is unsafe.
         """
         if self._widget.parent() is None:
             self._widget.setParent(window, Qt.WindowType.Window)
@@ -149,14 +150,14 @@ class DockWatch(QObject):
 
 def _later(call: Callable[[], None]) -> None:
     def unless_deleted() -> None:
-        with suppress(RuntimeError):  # how Qt's bindings say that the window is gone
+        with suppress(RuntimeError):  # raised by Qt's bindings if the window was deleted
             call()
 
     soon(unless_deleted)
 
 
 def _fit_title(dock: QDockWidget) -> None:
-    """napari would cut off a long title."""
+    """Widen the dock to fit its title, which napari would cut off."""
     widget, title = dock.widget(), dock.titleBarWidget()
     if widget and title and title.layout():
         title.ensurePolished()
@@ -166,7 +167,7 @@ def _fit_title(dock: QDockWidget) -> None:
 
 
 def _our_docks(window: QMainWindow) -> list[QDockWidget]:
-    """Those that are not hidden; they may be behind another tab."""
+    """Our docks that are not hidden, including those behind another tab."""
     docks = (dock for dock in window.findChildren(QDockWidget) if dock.isVisible())
     return [dock for dock in docks if dock.widget() is not None and dock.widget().property(_OURS)]
 
@@ -181,23 +182,23 @@ def _join_tabs(dock: QDockWidget) -> None:
         if other is not dock and beside and not other.isFloating():
             if other not in window.tabifiedDockWidgets(dock):
                 window.tabifyDockWidget(other, dock)
-            _raise_wanted(window)
+            _raise_front_dock(window)
             return
 
 
 def _bring_forward(dock: QDockWidget) -> None:
-    _wanted["name"] = dock.objectName()
+    _front_dock["name"] = dock.objectName()
     dock.show()
-    _join_tabs(dock)  # it was left out of them if it was hidden when they were made
-    _raise_wanted(dock.parent())
+    _join_tabs(dock)  # it was not tabbed if it was hidden at the time
+    _raise_front_dock(dock.parent())
 
 
-def _raise_wanted(window: QMainWindow) -> None:
+def _raise_front_dock(window: QMainWindow) -> None:
     """Raise the dock that was last opened or asked for: now, and once Qt has made its tab."""
 
     def raise_it() -> None:
         with suppress(RuntimeError):  # the window is gone
-            for dock in window.findChildren(QDockWidget, _wanted["name"]):
+            for dock in window.findChildren(QDockWidget, _front_dock["name"]):
                 dock.raise_()
 
     raise_it()

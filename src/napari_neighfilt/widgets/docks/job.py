@@ -22,8 +22,8 @@ _runners: "WeakSet[Runner]" = WeakSet()
 _exiting = threading.Event()
 
 
-class _Courier(QtCore.QObject):
-    """Carries calls to the GUI thread. It outlives every widget, so workers can always use it."""
+class _GuiThreadCaller(QtCore.QObject):
+    """Queues calls for the GUI thread. It outlives every widget, so workers can always use it."""
 
     posted = QtCore.Signal(object)
 
@@ -37,10 +37,10 @@ class _Courier(QtCore.QObject):
 
 
 @cache
-def _courier() -> _Courier:
+def _gui_thread_caller() -> _GuiThreadCaller:
     get_qapp().aboutToQuit.connect(_cancel_all)
     atexit.register(_stop_all)
-    return _Courier()
+    return _GuiThreadCaller()
 
 
 def _cancel_all() -> None:
@@ -49,7 +49,7 @@ def _cancel_all() -> None:
 
 
 def _stop_all() -> None:
-    """Python must not be torn down under a thread that is in compiled code."""
+    """Cancel and join all jobs: Python must not shut down while a thread is in compiled code."""
     _exiting.set()
     _cancel_all()
     for job in _running:
@@ -57,20 +57,20 @@ def _stop_all() -> None:
 
 
 def any_running() -> bool:
-    """Whether the outcome of any widget's job is awaited."""
+    """Whether any widget's runner is busy."""
     return any(runner.busy for runner in _runners)
 
 
 def exiting() -> bool:
-    """Whether Python is ending. Qt's objects are then deleted in any order, the courier too."""
+    """Whether Python is exiting. Qt's objects are then deleted in any order, so use none."""
     return _exiting.is_set()
 
 
 def soon(call: Callable[[], None]) -> None:
-    """Make `call` on the GUI thread, once the event being handled is over; never, at exit."""
+    """Run `call` on the GUI thread after the current event. Does nothing if Python is exiting."""
     if not exiting():
         with suppress(RuntimeError):  # the binding's own exit handler may have run before ours
-            _courier().posted.emit(call)
+            _gui_thread_caller().posted.emit(call)
 
 
 class Job:
@@ -79,7 +79,7 @@ class Job:
     def __init__(
         self, work: Callable[["Job"], Any], title: str, avoid_compiling: bool = False
     ) -> None:
-        _courier()  # which must be made on the GUI thread
+        _gui_thread_caller()  # which must be made on the GUI thread
         self.title = title
         self.share = 0.0  # how much is done, 0 to 1
         self.preparing = False  # code is being compiled
@@ -89,8 +89,8 @@ class Job:
         self.thread = threading.Thread(target=self._run, args=(work,), daemon=True)
         self.result: Any = None
         self.error: BaseException | None = None
-        self.delivering = False  # the work is over, and its outcome is being shown step by step
-        self.sequel: Callable[[], None] | None = None  # called after that, unless it is cancelled
+        self.delivering = False  # the thread has ended, and a `done` generator is running
+        self.follow_up: Callable[[], None] | None = None  # called after that, unless cancelled
 
     def post(self, function: Callable[..., object], *arguments: Any) -> None:
         """Call `function` on the GUI thread, unless the job is cancelled by then."""
@@ -125,10 +125,10 @@ class Runner:
     busy_changed = Signal(bool)
 
     def __init__(self) -> None:
-        _courier()
+        _gui_thread_caller()
         _runners.add(self)
         self.job: Job | None = None  # the one whose outcome is awaited
-        self._in_step = False  # of a delivery
+        self._in_step = False  # True while a step of a `done` generator runs
         self._callbacks: tuple[Callable[[Any], object], Callable[[Any], object]] | None = None
 
     @property
@@ -147,8 +147,8 @@ class Runner:
         """Run ``work(job)``, then ``done(result)`` or ``failed(error)``; neither if cancelled.
 
         Filters called by `work` obey ``job.monitor``. By default an error becomes a notification.
-        If `done` is a generator, the window gets a turn at each ``yield``, and the runner stays
-        busy to its end.
+        If `done` is a generator, the event loop runs at each ``yield``, and the runner stays busy
+        until it is exhausted.
         """
         former, self.job = self.job, Job(work, title, avoid_compiling)
         self._callbacks = (done, failed or partial(notify_error, title=title))
@@ -159,7 +159,7 @@ class Runner:
             former.monitor.cancel()
 
     def cancel(self) -> None:
-        """Be free at once. The work stops at its next check, and its outcome is dropped."""
+        """Become idle at once. The work stops at its next check, and its outcome is dropped."""
         if self.job is not None:
             self.job.monitor.cancel()
             self._release()
@@ -174,12 +174,12 @@ class Runner:
             job.hand_over()
 
     def finish(self) -> None:
-        """Run the event loop until the runner is free, so that the window stays alive."""
+        """Run the event loop until the runner is idle, so that the window stays responsive."""
         if self._in_step or threading.current_thread() is not threading.main_thread():
             raise RuntimeError(
                 "Wait for a widget on the main thread, and not while it is adding a layer."
             )
-        alarm = QtCore.QTimer()  # Python handles Ctrl+C only when Qt returns
+        alarm = QtCore.QTimer()  # wakes Qt regularly, so that Python can handle Ctrl+C
         alarm.start(50)
         try:
             while self.busy:
@@ -188,7 +188,8 @@ class Runner:
             alarm.stop()
 
     def _launch(self) -> None:
-        # A cancelled job may be deep in a slow read. Waiting for it keeps threads from piling up.
+        # A cancelled job may still be in a slow read. The next starts only when it has ended, so
+        # that threads do not pile up.
         if self.job is not None and self not in _running.values():
             _running[self.job] = self
             self.job.thread.start()
@@ -199,7 +200,8 @@ class Runner:
 
     def on_ended(self, job: Job) -> None:
         """Deliver the outcome of a job whose thread has ended. Only the job calls this."""
-        # A job and its monitor refer to each other; a large result must not wait for the collector.
+        # A job and its monitor form a reference cycle, so drop the result from it now rather than
+        # leave a large array to the garbage collector.
         result, error, job.result, job.error = job.result, job.error, None, None
         if job is not self.job or self._callbacks is None:
             self._launch()
@@ -224,9 +226,9 @@ class Runner:
         finally:
             self._in_step = False
             if not ended:
-                # Qt would make one posted call after another, ahead of clicks and timers.
+                # The timer lets clicks and other timers in; Qt would run queued calls back to back.
                 QtCore.QTimer.singleShot(1, partial(soon, partial(self._advance, job, steps)))
             elif job is self.job:
                 self._release()
-                if job.sequel is not None and not job.monitor.cancelled:
-                    job.sequel()
+                if job.follow_up is not None and not job.monitor.cancelled:
+                    job.follow_up()

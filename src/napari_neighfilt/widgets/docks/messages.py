@@ -22,12 +22,12 @@ def plain_label(name: str = "", text: str = "", tooltip: str | None = None) -> L
     return label
 
 
-def inert(text: str) -> str:
-    """`text` for a place where Qt guesses at HTML: an invisible joiner spoils each tag."""
+def escape_tags(text: str) -> str:
+    """`text` with U+2060 inserted in each HTML tag, so that Qt shows the tags literally."""
     return re.sub(r"(<|&(?=lt;))(?=\s*[A-Za-z/!?])", "\\1\u2060", text)
 
 
 def notify_error(error: BaseException, title: str = "") -> None:
     """Show an error as a napari notification. Its traceback goes to the log."""
     logging.getLogger("napari_neighfilt").info("%s failed", title or "A job", exc_info=error)
-    show_error(inert(f"{title}: {explain(error)}" if title else explain(error)))
+    show_error(escape_tags(f"{title}: {explain(error)}" if title else explain(error)))

@@ -1,4 +1,4 @@
-"""The frame of a docked widget: a form that scrolls, a fold, a footer, and a clean end."""
+"""The base of a docked widget: a scrolling form, folded options, a footer, and clean-up."""
 
 import weakref
 from collections.abc import Callable, Sequence
@@ -50,7 +50,7 @@ class Panel(Container):
         if viewer is None:
             raise RuntimeError("This widget needs a viewer: create a napari.Viewer first.")
         super().__init__(labels=False)
-        self.viewer = viewer = unwrapped(viewer)  # so that no other code meets napari's proxy
+        self.viewer = viewer = unwrapped(viewer)  # the one place where we remove the proxy
         protect(viewer)
         self.runner = Runner()
         self.alive = True  # False once Qt has deleted the widgets
@@ -98,9 +98,10 @@ class Panel(Container):
     def unless_outdated(
         self, title: str, question: Callable[[], object], take: Callable[[Any], None]
     ) -> Callable[[Any], None]:
-        """`take`, for a job's answer that must not overwrite what the user has done since.
+        """Wrap the callback `take`, so that a job's answer cannot overwrite the user's changes.
 
-        `question` gives the state that the answer is for. If that changes, the answer is dropped.
+        `question()` returns the state that the answer depends on. If that has changed when the
+        answer arrives, the answer is dropped.
         """
         asked = question()
 
@@ -157,7 +158,7 @@ class Panel(Container):
 
     def _refuse(self, clicked: Button) -> None:
         """Tell a script why the button that it clicked is disabled."""
-        if clicked is not self.cancel:  # with nothing to stop, the script has what it asked for
+        if clicked is not self.cancel:  # cancelling nothing is not an error
             clicked.refuse(clicked.needs or (BUSY if self.runner.busy else self.status.value))
 
     def _enable_cancel(self, busy: bool) -> None:
@@ -182,7 +183,7 @@ class Panel(Container):
 
 
 class _EnterKey(QObject):
-    """A number box takes its typed value at Enter, and then passes the key up to the panel."""
+    """Clicks the default button at Enter, after the number box has taken its typed value."""
 
     def __init__(self, panel: QWidget, default: QWidget) -> None:
         super().__init__(panel)
@@ -226,7 +227,8 @@ class _Scroller(QScrollArea):
 
     def _content_height(self) -> int:
         content = self.widget()
-        # As if the scroll bar were there: else the line that it makes wrap would keep it there.
+        # Measure as if the scroll bar were shown. Otherwise the bar could make a line wrap, and
+        # that extra line would keep the bar there.
         wrapped = content.heightForWidth(
             self.width() - self.verticalScrollBar().sizeHint().width() - 2 * self.frameWidth()
         )

@@ -5,14 +5,14 @@ from napari.utils import cancelable_progress
 from qtpy.QtCore import QTimer
 
 from .job import Runner
-from .messages import inert
+from .messages import escape_tags
 
 PREPARING = "Preparing"
 _INTERVAL_MS = 50
 
 
 class JobProgress(ProgressBar):
-    """A bar that shows while `runner` is busy, with a twin in napari that can also cancel."""
+    """A bar shown while `runner` is busy, mirrored by a bar in napari that can also cancel."""
 
     def __init__(self, runner: Runner) -> None:
         tooltip = "Progress. Code is prepared for this computer the first time that it is needed."
@@ -20,23 +20,23 @@ class JobProgress(ProgressBar):
         self.label = ""
         self.hide()
         self._runner = runner
-        self._twin: cancelable_progress | None = None
+        self._napari_bar: cancelable_progress | None = None
         self._updating = False
         self._timer = QTimer(self.native)
         self._timer.timeout.connect(self._update)
         runner.busy_changed.connect(self._on_busy)
 
     def forget(self) -> None:
-        """Take the twin out of napari's list."""
-        if self._twin is not None:
-            twin, self._twin = self._twin, None
-            twin.close()
+        """Remove our bar from napari's activity list."""
+        if self._napari_bar is not None:
+            bar, self._napari_bar = self._napari_bar, None
+            bar.close()
 
     def _on_busy(self, busy: bool) -> None:
         self.visible = busy
         self.native.reset()
         if busy:
-            self._timer.start(_INTERVAL_MS)  # a quicker job is spared the cost of a twin
+            self._timer.start(_INTERVAL_MS)  # quicker jobs never create napari's bar
         else:
             self._update()
 
@@ -47,7 +47,7 @@ class JobProgress(ProgressBar):
         self._updating = True
         try:
             self._show_job()
-        except RuntimeError:  # such as napari quitting, which deletes the bar under its feet
+        except RuntimeError:  # napari may quit meanwhile, which deletes the bar
             if self._runner.busy:
                 raise
         finally:
@@ -63,14 +63,16 @@ class JobProgress(ProgressBar):
         percent = int(100 * job.share)
         self.native.setFormat(f"{PREPARING}…" if job.preparing else "%p %")
         self.native.setValue(percent)
-        title = inert(f"{PREPARING} {job.title}" if job.preparing else job.title) or "Working"
-        if self._twin is not None and self._twin.is_canceled:
+        title = escape_tags(f"{PREPARING} {job.title}" if job.preparing else job.title) or "Working"
+        if self._napari_bar is not None and self._napari_bar.is_canceled:
             self._runner.cancel()
         elif job.thread.ident and not job.thread.is_alive():
-            return  # only its layers remain to be added, which must not happen inside the twin
-        elif self._twin is None:
-            self._twin = cancelable_progress(desc=title, total=100)
-        elif self._twin.desc.removesuffix(": ") != title:
-            self._twin.set_description(title)
-        elif percent != self._twin.n:
-            self._twin.update(percent - self._twin.n)
+            # Only its layers remain to be added, which must not happen while napari's bar is
+            # updating and so running the event loop.
+            return
+        elif self._napari_bar is None:
+            self._napari_bar = cancelable_progress(desc=title, total=100)
+        elif self._napari_bar.desc.removesuffix(": ") != title:
+            self._napari_bar.set_description(title)
+        elif percent != self._napari_bar.n:
+            self._napari_bar.update(percent - self._napari_bar.n)

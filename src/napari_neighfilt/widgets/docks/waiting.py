@@ -1,4 +1,4 @@
-"""A dialog in which to wait for work whose caller needs the outcome at once, as napari's Save does.
+"""A progress dialog for work whose caller must block until it ends, as napari's Save does.
 
 It is modal, so no layer can be edited meanwhile. Yet the window is drawn, and Cancel works.
 """
@@ -20,7 +20,7 @@ from .job import Job
 from .messages import plain_label
 
 T = TypeVar("T")
-_PATIENCE_S = 0.08  # quicker work gets no dialog
+_WAIT_S = 0.08  # quicker work gets no dialog
 _POLL_MS = 50
 
 
@@ -29,7 +29,7 @@ def wait_in_dialog(text: str, work: Callable[[], T]) -> T:
     job = Job(lambda job: work(), text)
     job.thread.start()
     try:
-        job.thread.join(_PATIENCE_S)
+        job.thread.join(_WAIT_S)
         if job.thread.is_alive():
             dialog = WaitingDialog(job)
             dialog.exec()
@@ -52,7 +52,7 @@ class WaitingDialog(QDialog):
         self.setMinimumWidth(360)
         self._label = plain_label(text=job.title)
         self.bar, self.cancel = QProgressBar(), QPushButton("Cancel")
-        self.bar.setMaximum(0)  # it merely moves, until the work reports a share
+        self.bar.setMaximum(0)  # a busy indicator, until the work reports progress
         self.cancel.setAutoDefault(False)  # a second Enter from the file dialog must not cancel
         self.cancel.clicked.connect(self.reject)
         layout = QVBoxLayout(self)

@@ -1,4 +1,4 @@
-"""From what the controls hold to a function's arguments, and those in words."""
+"""Converting the controls' values to a function's arguments, a recipe's step, and text."""
 
 import math
 from collections.abc import Mapping
@@ -23,7 +23,7 @@ _TICK_BLEND = "tick “Blend time or channels”, or show two space axes"
 
 
 def in_effect(declaration: Filter, values: Mapping[str, Any], labels: bool) -> dict[str, Any]:
-    """`values` without those that others make meaningless, or that `labels` have no use for."""
+    """`values` without those that other settings override, or that do not apply to `labels`."""
     method = values.get("method")
     unused = {p.name for p in declaration.parameters if p.methods and method not in p.methods}
     if values.get("size") is not None:
@@ -36,7 +36,7 @@ def in_effect(declaration: Filter, values: Mapping[str, Any], labels: bool) -> d
 
 
 def own_arguments(declaration: Filter, values: Mapping[str, Any], labels: bool) -> dict[str, Any]:
-    """The arguments that `values` give whatever the axes and the type; for `labels` or an image."""
+    """The arguments that do not depend on axes or type. Advanced ones are omitted at default."""
     arguments = {}
     for parameter in declaration.all_parameters:
         if parameter.name in values:
@@ -55,7 +55,7 @@ def own_arguments(declaration: Filter, values: Mapping[str, Any], labels: bool) 
 def function_arguments(
     declaration: Filter, values: Mapping[str, Any], source: Snapshot, span: Span, unit: str
 ) -> dict[str, Any]:
-    """The arguments for `source`. Sizes and kernels in `values` lie as on the screen."""
+    """The arguments for `source`. Sizes and kernels in `values` are in the screen's axis order."""
     arguments = own_arguments(declaration, values, source.is_labels)
     if values.get("dtype") == "float32":
         arguments["dtype"] = "float32"
@@ -92,18 +92,18 @@ def _along_axes(
 
 
 def with_unit(size: Any, unit: str) -> Any:
-    """A size, or one for each axis, as a recipe spells it."""
+    """A size, or one for each axis, in a recipe's form, such as "0.5 µm"."""
     if isinstance(size, list | tuple):
         return [with_unit(side, unit) for side in size]
     return size if size is None or unit == PIXELS else f"{size!r} {unit}"
 
 
 def recipe_step(call: Call, values: Mapping[str, Any], span: Span, unit: str) -> Step:
-    """`call` for other images too: its sizes stay in `unit`, if a recipe knows that."""
+    """`call` as a recipe's step for any image. Sizes stay in `unit`, if recipes support it."""
     step = call.as_step() | ({"time": True} if span.along_time else {})
-    if set(span.guarded) & set(span.axes[span.along_time :]):
-        step["axes"] = span.axes  # counted from the end, a recipe would take channels for depth
-    blends = len(span.axes) > 1 and set(span.guarded) & set(span.axes)  # no one unit suits those
+    if set(span.non_spatial) & set(span.axes[span.along_time :]):
+        step["axes"] = span.axes  # negative axes would be read as Z, Y and X
+    blends = len(span.axes) > 1 and set(span.non_spatial) & set(span.axes)  # no unit suits both
     if unit_named(unit) in UNITS and not blends:
         for parameter in filter(takes_units, call.declaration.parameters):
             if (size := values.get(parameter.name)) is not None and parameter.kind == "size":
@@ -112,7 +112,7 @@ def recipe_step(call: Call, values: Mapping[str, Any], span: Span, unit: str) ->
 
 
 def _on_window_axes(parameter: Parameter, size: Any, span: Span) -> Any:
-    """Sizes that lie as on the screen, for the axes that the window spans."""
+    """Sizes in the screen's axis order, reordered for the axes that the window spans."""
     if not isinstance(size, tuple):
         return size
     sides = (parameter.limits[0], *size)[-len(span.sides) :]
@@ -130,7 +130,7 @@ def name_words(declaration: Filter, values: Mapping[str, Any], unit: str) -> str
 def describe_window(declaration: Filter, task: "Task", span: Span) -> str:
     """The window in pixels, width first."""
     shape = declaration.window_shape(task)
-    if task.grid and max(shape) == 1:  # it has no window, yet needs more than the pixel
+    if task.grid and max(shape) == 1:  # no window, yet it depends on other pixels
         return "the whole plane"
     if len(span.sides) == 1:
         return f"{shape[span.sides[0]]} frames"

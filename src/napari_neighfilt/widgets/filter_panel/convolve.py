@@ -25,7 +25,7 @@ _QUICK_TO_READ = 2**24  # pixels
 
 def _option_control(preset: str, parameter: Parameter) -> Any:
     low, high = parameter.limits
-    if parameter.unit == "pixels":  # the editor would take seconds over a larger kernel's text
+    if parameter.unit == "pixels":  # the editor is slow with larger kernels
         high = min(high, 201 if parameter.name == "length" else 100)
     return control_for(replace(parameter, name=f"{preset}_{parameter.name}", limits=(low, high)))
 
@@ -66,7 +66,7 @@ class ConvolveForm(FilterForm):
             tooltip="Turn the kernel by 180°, as a true convolution does. ImageJ does not.",
         )
         divisor = self.controls["divisor"]
-        divisor.auto.hide()  # the Normalise box stands in for this one, and is kept in step with it
+        divisor.auto.hide()  # the Normalise box replaces this one, and is kept in sync with it
         self.normalise.changed.connect(divisor.auto.set_value)
         divisor.auto.changed.connect(self.normalise.set_value)
         for control in (self.preset, *self._options.values()):
@@ -128,7 +128,7 @@ class ConvolveForm(FilterForm):
         return " ".join(["convolve", kernel, *extras])
 
     def set_arguments(self, arguments: Mapping[str, Any]) -> None:
-        if "kernel" in arguments:  # the function's defaults go with it, not ImageJ's
+        if "kernel" in arguments:  # use the function's defaults, not ImageJ's
             arguments = {"divisor": 1, "offset": 0, "absolute": False, **arguments}
         else:
             arguments = {"kernel": self.kernel.weights(), **arguments}
@@ -155,7 +155,7 @@ class ConvolveForm(FilterForm):
         return {name: each.value for (of, name), each in self._options.items() if of == chosen}
 
     def _mid_grey(self) -> float:
-        """Data that would be slow to read stays unread: its display limits stand in."""
+        """The layer's mid-grey; for data that is slow to read, from its contrast limits."""
         if self._layer is None:
             return 128
         data = pyramid(self._layer)[-1]

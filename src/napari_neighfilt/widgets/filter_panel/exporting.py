@@ -19,16 +19,16 @@ from ..docks.job import Runner
 from ..docks.messages import notify_error
 from ..docks.panel import Panel
 from ..layers.axes import layer_axes
-from ..layers.code import CodeWriter, cut_note, joined_code
+from ..layers.code import CodeWriter, incomplete_history_note, joined_code
 
 _COPY, _SAVE = "Copy as Python", "Save recipe"
 _NOTHING = "There is no image, or there are no steps."
-_PATIENCE_S = 0.05
+_WAIT_S = 0.05
 
 
 @dataclass(frozen=True, eq=False)
 class Subject:
-    """A chain as the viewer has it now. A worker calls `find`, for it and the words for it."""
+    """Steps to export. `find`, run on a worker, gives their history and a phrase naming them."""
 
     name: str
     axes: Axes
@@ -38,7 +38,7 @@ class Subject:
     def of(
         cls, panel: Panel, result: Image | None, layer: Image | None, ask: Callable[[], Request]
     ) -> "Subject":
-        """The true chain of `result` if it has one, or else that of the request for `layer`."""
+        """The verified history of `result` if it has one, or else that of the request `ask()`."""
         recorded = None if result is None else (result.name, result.data, dict(result.metadata))
         request: Request | Exception
         try:
@@ -59,11 +59,15 @@ class Subject:
 
 
 class Export:
-    """The two buttons, for the `subjects` that `which` describes. One subject is saved."""
+    """The Copy as Python and Save recipe buttons.
+
+    Copy covers all `subjects`, and Save the first. `which` describes them in the tooltips.
+    """
 
     def __init__(self, panel: Panel, subjects: Callable[[], Sequence[Subject]], which: str) -> None:
         self._panel, self._subjects = panel, subjects
-        # Checking a chain goes through its layers' pixels. Neither button cancels the other.
+        # Verifying a history hashes pixels, so it runs in the background. Each button has its own
+        # runner, so that neither cancels the other.
         self._runners = {_COPY: Runner(), _SAVE: Runner()}
         self.copy = button("copy_python", _COPY, f"Copy code that reproduces {which}.", _NOTHING)
         self.save = button(
@@ -80,7 +84,7 @@ class Export:
     def _run(self, work: Callable[[], Any], done: Callable[[Any], None], title: str) -> None:
         runner = self._runners[title]
         runner.start(lambda job: work(), done, failed=partial(notify_error, title=title))
-        runner.wait(_PATIENCE_S)
+        runner.wait(_WAIT_S)
 
     def _copy(self) -> None:
         if not self.copy.enabled:
@@ -111,7 +115,7 @@ class Export:
 
     def _save_chain(self, found: tuple[History, str]) -> None:
         history, what = found
-        notes = [cut_note(history.origin)] * history.cut
+        notes = [incomplete_history_note(history.origin)] * history.cut
         if any("plane" in step for step in history.steps):
             notes.append("A recipe filters every plane.")
         self._ask_and_save(history.recipe, what, notes)
@@ -130,7 +134,7 @@ class Export:
 
 
 class RecipeExport(Export):
-    """Saves the steps that are being edited, whatever their image has been through."""
+    """Saves just the steps that are being edited, without the history of their image."""
 
     def __init__(
         self, panel: Panel, subjects: Callable[[], Sequence[Subject]], recipe: Callable[[], Recipe]

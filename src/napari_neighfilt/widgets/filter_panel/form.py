@@ -35,7 +35,7 @@ class FilterForm:
     def __init__(self, viewer: "napari.viewer.Viewer", declaration: Filter) -> None:
         self.viewer, self.declaration = viewer, declaration
         self.levels: Levels | None = None
-        self._hidden: set[str] = set()  # the controls that have at some time had no use
+        self._hidden: set[str] = set()  # controls that have ever been hidden
         # A Labels layer is always taken as a mask, and an image never, so that has no control.
         self._parameters = [each for each in declaration.all_parameters if each != AS_MASK]
         self.controls: dict[str, Any] = {
@@ -113,7 +113,7 @@ class FilterForm:
                 control.suit(levels)
 
     def follow(self, layer: Image | None) -> list[tuple[Widget, bool]]:
-        """Adapt to `layer` as it is now shown. Returns whether each optional row has a use."""
+        """Adapt to `layer` as it is now shown. Returns whether to show each optional row."""
         scope, region = self.scope, self.region.value
         span, stack, floats = None, False, False
         if layer is not None:
@@ -133,34 +133,34 @@ class FilterForm:
             (scope.choice, stack or scope.choice.value == TIME),
             (scope.depth, stack and scope.choice.value == VOLUME and len(scope.depth) > 0),
             (scope.time, scope.choice.value == TIME and len(scope.time) > 1),
-            (scope.blend, bool(span and span.guarded and self.declaration.has_window)),
+            (scope.blend, bool(span and span.non_spatial and self.declaration.has_window)),
             (self.region_spread, stack and isinstance(region, Shapes) and region.ndim > 2),
         ]
-        # These controls decide which of the others count. None of them can hold nonsense.
+        # These controls decide which of the others apply. Reading them never raises.
         deciding = ("method", "size", "combine", self.declaration.float_with)
         values = {
             name: each.value if name in deciding else None for name, each in self.controls.items()
         }
-        counting = in_effect(self.declaration, values, isinstance(layer, Labels))
-        optional = {name: False for name in self.controls if name not in counting}
-        if "cval" in counting:
+        applicable = in_effect(self.declaration, values, isinstance(layer, Labels))
+        optional = {name: False for name in self.controls if name not in applicable}
+        if "cval" in applicable:
             optional["cval"] = self.controls["mode"].value == "constant"
-        if "nan_policy" in counting:
+        if "nan_policy" in applicable:
             optional["nan_policy"] = floats
-        if "footprint" in counting and scope.choice.value == TIME:
+        if "footprint" in applicable and scope.choice.value == TIME:
             optional["footprint"] = not (isinstance(footprint, str) and footprint == "box")
         self._hidden |= optional.keys()
         used += [(self.controls[name], optional.get(name, True)) for name in self._hidden]
         if self._sizes:
-            has_unit = self.units.has_choice and self._sizes[0].name in counting
+            has_unit = self.units.has_choice and self._sizes[0].name in applicable
             used += [(self.units, has_unit), (self.window, layer is not None)]
-        first = "floating point" if self.declaration.gives_floats(counting) else "same type"
-        self.controls["dtype"].call_first(first)
-        self.units.call_first("frames" if scope.choice.value == TIME else PIXELS)
+        first = "floating point" if self.declaration.gives_floats(applicable) else "same type"
+        self.controls["dtype"].rename_first(first)
+        self.units.rename_first("frames" if scope.choice.value == TIME else PIXELS)
         return used
 
     def values(self) -> dict[str, Any]:
-        """What each control holds. Raises ValueError if one holds nonsense."""
+        """The value of each control. ValueError if one holds invalid input."""
         return {name: control.value for name, control in self.controls.items()}
 
     def choose_filter(self, name: str) -> None:
@@ -234,7 +234,7 @@ class FilterForm:
                 control.value = parameter.default
 
     def state(self) -> dict[str, Any]:
-        """What is worth remembering. Scope and region belong to one image, so they are not."""
+        """The values to remember. Scope and region are left out: they belong to one image."""
         unit = (self.units.value, self.units.pixel)
         return {"values": self.values(), "unit": unit, "levels": self.levels}
 
@@ -247,7 +247,7 @@ class FilterForm:
             self.controls[name].value = value
 
     def remember(self) -> None:
-        """Keep these values for the next widget of this filter, unless they are nonsense."""
+        """Keep these values for the next widget of this filter, unless they are invalid."""
         with suppress(ValueError):
             self._remembered[self.declaration.name] = self.state()
 

@@ -18,14 +18,14 @@ from ..controls.calibration import CalibrationOffer
 from ..controls.image_choice import ImageChoice
 from ..docks.buttons import button
 from ..docks.job import soon
-from ..docks.messages import inert, notify_error, plain_label
+from ..docks.messages import escape_tags, notify_error, plain_label
 from ..docks.panel import BUSY, Panel
 from ..layers.headers import headers_are_read
 from ..layers.reading import TEMPORARY
 from ..layers.stacking import stacking_of
 from ..layers.watching import LOOKS, LayerWatch
 from ..preview.live import Preview
-from ..preview.visible_part import AFTER, BEFORE, DIFFERENCE, first_sliced
+from ..preview.visible_part import AFTER, BEFORE, DIFFERENCE, boxes_read_first
 
 NO_IMAGE = "Open an image to filter."
 NONE_SELECTED = "Select image layers in the layer list."
@@ -34,7 +34,7 @@ _APPLY = "Filter the image into a new layer."
 
 class _FixedRadioButtons(RadioButtons):
     def reset_choices(self, *_: Any) -> None:
-        """magicgui would make the buttons anew when they are docked, each a window for a moment."""
+        """Keep the buttons. magicgui would recreate them at docking, each flashing as a window."""
         if not self.choices:
             super().reset_choices()
 
@@ -53,14 +53,14 @@ class LivePanel(Panel):
         """`accepts` says which layers can be filtered."""
         super().__init__(napari_viewer)
         self._accepts = accepts
-        self._holding = True  # changes are under way; refresh once they are over
+        self._refresh_paused = True  # True during a batch of changes, which refresh once at the end
         self._applying: list[Image] = []  # the layers that the running job works on
         self._missing = self._problem = ""  # why Apply is disabled: no layer; bad settings
-        self._results: WeakSet[Layer] = WeakSet()  # that this widget made
+        self._results: WeakSet[Layer] = WeakSet()  # the layers that this widget made
         self._checked: WeakSet[Layer] = WeakSet()  # the targets at the last refresh
         self._stacking = stacking_of(self.viewer)
         self.live_preview = Preview(self.viewer, self.native)
-        self._image_watch = LayerWatch(self.viewer, self._on_image_event, self._doubt_problem)
+        self._image_watch = LayerWatch(self.viewer, self._on_image_event, self._clear_stale_problem)
         self.image = ImageChoice(
             self.viewer,
             self._input_for,
@@ -127,7 +127,7 @@ class LivePanel(Panel):
         self.press_on_enter(self.apply)
         self.runner.busy_changed.connect(self._enable_buttons)
         self.live_preview.ended.connect(self._on_preview_ended)
-        self.live_preview.noted.connect(self._say)
+        self.live_preview.noted.connect(self._update_hint)
         self.put_away.connect(self._end_preview)
         self.deleted.connect(self.live_preview.abandon)
         dims, layers = self.viewer.dims.events, self.viewer.layers
@@ -136,7 +136,7 @@ class LivePanel(Panel):
         layers.events.removed.connect(self._on_removed)
         for emitter in (layers.events.inserted, layers.selection.events.changed):
             emitter.connect(self._on_selection)
-        self._holding = False
+        self._refresh_paused = False
         self._on_image()
 
     # For a subclass
@@ -160,19 +160,19 @@ class LivePanel(Panel):
 
     @contextmanager
     def _changing(self) -> Iterator[None]:
-        held, self._holding = self._holding, True
+        was_paused, self._refresh_paused = self._refresh_paused, True
         try:
             yield
         finally:
-            self._holding = held
+            self._refresh_paused = was_paused
             self._refresh()
 
     def _refresh(self, *, same_pixels: bool = False, same_source: bool = False) -> None:
-        if self._holding or not self.alive:
+        if self._refresh_paused or not self.alive:
             return
         layer, targets = self.image.value, self._targets()
         if layer is not None and layer not in self.viewer.layers:
-            return  # the list of images has yet to hear of the removal
+            return  # the image list has not yet seen the removal
         shown = [] if layer is None else [layer]
         self._image_watch.follow([*shown, *targets])
         if not headers_are_read([*shown, *targets], then=self._refresh):
@@ -180,7 +180,7 @@ class LivePanel(Panel):
             self._problem = ""
             self._enable_buttons()
             return
-        requests, self._problem, self._holding = {}, "", True
+        requests, self._problem, self._refresh_paused = {}, "", True
         start = time.monotonic()
         try:
             self._follow(layer)
@@ -190,7 +190,7 @@ class LivePanel(Panel):
         except (ValueError, TypeError) as error:
             requests, self._problem = {}, explain(error)
         finally:
-            self._holding = False
+            self._refresh_paused = False
         self.show_row(self.calibrate, self.calibrate.follow(layer))
         self.display.enabled = self.preview.value
         if self.preview.value and requests:
@@ -201,8 +201,8 @@ class LivePanel(Panel):
         self._checked = WeakSet(targets)
         self._enable_buttons()
 
-    def _doubt_problem(self) -> None:
-        """A script that mends a layer and at once presses Apply must not find it disabled."""
+    def _clear_stale_problem(self) -> None:
+        """Enable Apply as soon as a layer changes, in case a script has just fixed the problem."""
         if self._problem and self.alive:
             self._problem = ""
             self._enable_buttons()
@@ -215,19 +215,19 @@ class LivePanel(Panel):
         self.show_row(self.selected, len(images) > 1 or self.selected.value)
         missing = "" if targets else NONE_SELECTED if images else NO_IMAGE
         self.apply.enabled = bool(targets) and idle and not self._problem
-        self.apply.tooltip = missing or inert(self._problem) or _APPLY
+        self.apply.tooltip = missing or escape_tags(self._problem) or _APPLY
         self.preview.enabled = bool(images)
         self._missing = missing
         if idle and self._applying:
             self._applying = []  # do not keep a removed layer alive
             soon(self._clear_preview)
-        self._say()
+        self._update_hint()
 
     def _clear_preview(self) -> None:
         if self.alive and not self.runner.busy:
             self.live_preview.clear()
 
-    def _say(self) -> None:
+    def _update_hint(self) -> None:
         self.hint.value = self._missing or self._problem or self.live_preview.note
         self.show_row(self.hint, bool(self.hint.value))
 
@@ -283,7 +283,7 @@ class LivePanel(Panel):
         return [layer for layer in layers if layer in inputs and self._accepts(layer)]
 
     def _input_for(self, layer: Layer) -> Layer | None:
-        """A preview or a result of this widget is not filtered again, but stands for its source."""
+        """The layer to filter for `layer`: its source, if it is a preview or our own result."""
         if layer in self._results or TEMPORARY in layer.metadata:
             return self._stacking.families.source_of(layer)
         return layer
@@ -291,7 +291,7 @@ class LivePanel(Panel):
     def _apply(self) -> None:
         job = self.runner.job
         try:
-            if job is not None and (job.sequel is not None or not job.delivering):
+            if job is not None and (job.follow_up is not None or not job.delivering):
                 raise ValueError(BUSY)
             orders = self._orders()
         except (ValueError, TypeError) as error:
@@ -302,18 +302,18 @@ class LivePanel(Panel):
         )
         if job is None:
             start()
-        else:  # a script has seen a layer arrive, and the rest are on their way
-            job.sequel = start
+        else:  # the last job is still adding its layers, so start after it
+            job.follow_up = start
 
     def _orders(self) -> list[Order]:
         """What Apply would do now. Raises ValueError or TypeError if it cannot be done."""
         if not (layers := self._targets()):
             raise ValueError(self._missing or NO_IMAGE)
-        held, self._holding = self._holding, True
+        was_paused, self._refresh_paused = self._refresh_paused, True
         try:
-            self._follow(self.image.value)  # a script's change to a layer is yet to be reported
+            self._follow(self.image.value)  # a script's last change may not be signalled yet
         finally:
-            self._holding = held
+            self._refresh_paused = was_paused
         return [self._order(layer) for layer in layers]
 
     def _carry_out(
@@ -322,14 +322,14 @@ class LivePanel(Panel):
         added: Callable[[Image, Image], None],
         failed: Callable[[BaseException], None],
     ) -> None:
-        self.live_preview.hold()  # each picture stays until its result replaces it
+        self.live_preview.hold()  # each preview stays until its result replaces it
         self._on_preview_ended()
         self._applying, self.status.value = [order.layer for order in orders], ""
         start_apply(self, self.title, orders, added, failed)
 
     def _order(self, layer: Image) -> Order:
         request = self._request_for(layer)
-        in_view = first_sliced(self.viewer, layer, request)
+        in_view = boxes_read_first(self.viewer, layer, request)
         return Order(layer, request, in_view, self.live_preview.look_of(layer))
 
     def _on_result(self, result: Image, source: Image) -> None:

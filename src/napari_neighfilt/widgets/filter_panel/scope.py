@@ -1,4 +1,4 @@
-"""Which axes a window spans: those on screen, and a depth, time or channels only if asked."""
+"""Which axes a window spans: those on screen, plus depth, time or channels only on request."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -15,7 +15,7 @@ from ..layers.view import axis_order, require_position
 
 THIS_PLANE, EVERY_PLANE, VOLUME, TIME = "this plane", "every plane", "3D", "along time"
 _NOT_SPACE = ("T", "C")
-_UNCHOSEN = 0  # a chosen axis is counted from the end, to suit several layers
+_UNCHOSEN = 0  # real choices are negative axes, which suit layers of any ndim
 
 
 @dataclass(frozen=True)
@@ -23,13 +23,13 @@ class Span:
     """The axes of a layer that a filter works on."""
 
     sides: tuple[int, ...]  # the window's (depth,) height and width as on the screen, or time
-    guarded: tuple[int, ...]  # those of them that are time or channels
+    non_spatial: tuple[int, ...]  # the sides that are time or channels, spanned only on request
     axes: tuple[int, ...]  # those that the window does span, in the layer's order
     along_time: bool  # the first of `axes` is time
-    question: str = ""  # what the user has yet to choose
+    question: str = ""  # a message if the user has yet to choose an axis
 
     def decided(self) -> "Span":
-        """This span. ValueError if an axis of it would be a guess."""
+        """This span, or a ValueError if the user has yet to choose one of its axes."""
         if self.question:
             raise ValueError(self.question)
         return self
@@ -45,18 +45,18 @@ class _AxisChoice(ComboBox):
         super().__init__(choices=lambda _: self._offered, **kwargs)
         narrow(self)
 
-    def offer(self, layer: Image, axes: list[int], doubtful: bool) -> None:
+    def offer(self, layer: Image, axes: list[int], ambiguous: bool) -> None:
         shape = tuple(pyramid(layer)[0].shape)
-        offered = [("Choose…", _UNCHOSEN)] * doubtful
+        offered = [("Choose…", _UNCHOSEN)] * ambiguous
         offered += [(axis_name(self._viewer, layer, axis), axis - layer.ndim) for axis in axes]
-        if offered != self._offered or (doubtful and shape != self._shape):
+        if offered != self._offered or (ambiguous and shape != self._shape):
             self._offered, self._shape = offered, shape
             with self.changed.blocked():
                 self.native.clear()
                 self.reset_choices()
 
     def chosen(self, layer: Image) -> int | None:
-        """The user's choice. What was merely offered first for one layer says nothing of others."""
+        """The axis that the user picked; None for the first entry, which is only a default."""
         return self.value + layer.ndim if self.native.currentIndex() > 0 else None
 
 
@@ -106,7 +106,7 @@ class Scope:
     def follow(self, layer: Image) -> None:
         """Offer the axes of `layer` that could be its depth, and its time."""
         depths = self._depth_axes(layer)
-        self.depth.offer(layer, depths, bool(self._doubtful(layer, depths)))
+        self.depth.offer(layer, depths, bool(self._ambiguous_depths(layer, depths)))
         self.time.offer(layer, *self._time_axes(layer))
 
     def span(self, layer: Image) -> Span:
@@ -118,29 +118,34 @@ class Scope:
         if self.choice.value == VOLUME and (depths := self._depth_axes(layer)):
             chosen = self.depth.chosen(layer)
             if chosen is None or chosen not in depths:
-                chosen, unknown = depths[0], sorted(self._doubtful(layer, depths))
+                chosen, unknown = depths[0], sorted(self._ambiguous_depths(layer, depths))
                 names = " or ".join(axis_name(viewer, layer, axis) for axis in unknown)
                 question = bool(unknown) * (
                     f"Choose the depth axis: nothing says whether {names} is depth, rather than "
                     "time or channels."
                 )
             sides = (chosen, *sides)
-        guarded = tuple(axis for axis in sides if axis_letter(viewer, layer, axis) in _NOT_SPACE)
-        axes = sorted(axis for axis in sides if self.blend.value or axis not in guarded)
+        non_spatial = tuple(
+            axis for axis in sides if axis_letter(viewer, layer, axis) in _NOT_SPACE
+        )
+        axes = sorted(axis for axis in sides if self.blend.value or axis not in non_spatial)
         timed = (
             bool(axes)
             and axis_letter(viewer, layer, axes[0]) == "T"
             and TIME in self.choice.choices
         )
-        return Span(sides, guarded, tuple(axes), timed, question)
+        return Span(sides, non_spatial, tuple(axes), timed, question)
 
     def _time_span(self, layer: Image) -> Span:
-        axes, doubtful = self._time_axes(layer)
+        axes, ambiguous = self._time_axes(layer)
         chosen, question = self.time.chosen(layer), ""
         if not axes:
             chosen, question = 0, f"“{layer.name}” is a single plane, with no time to filter along."
         elif chosen is None or chosen not in axes:
-            chosen, question = axes[0], "Choose the time axis: nothing says which it is." * doubtful
+            chosen, question = (
+                axes[0],
+                "Choose the time axis: nothing says which it is." * ambiguous,
+            )
         return Span((chosen,), (), (chosen,), True, question)
 
     def _time_axes(self, layer: Image) -> tuple[list[int], bool]:
@@ -155,8 +160,8 @@ class Scope:
         ranked = named + free + [axis for axis in others if axis not in free]
         return ranked, bool(ranked) and len(named or free) != 1
 
-    def _doubtful(self, layer: Image, ranked: list[int]) -> list[int]:
-        """The axes that could each be depth; empty if it is named, or only one can be it."""
+    def _ambiguous_depths(self, layer: Image, ranked: list[int]) -> list[int]:
+        """The candidates for depth, if there are several and none is named Z; else empty."""
         if not ranked or axis_letter(self._viewer, layer, ranked[0]) == "Z":
             return []
         shape = pyramid(layer)[0].shape
@@ -183,6 +188,7 @@ class Scope:
                 -others.index(axis),
             )
 
-        # An unnamed axis ahead of a z of length 1 is hardly depth, so short axes count too.
+        # Axes of length 1 are ranked too: if z has length 1, an unnamed axis is unlikely to be
+        # depth.
         ranked = sorted(others, key=unlikeliness)
         return ranked if any(shape[axis] > 1 for axis in others) else []

@@ -40,13 +40,13 @@ class FilterWidget(LivePanel):
     def __init__(self, napari_viewer: "napari.viewer.Viewer | None" = None) -> None:
         takes_labels = self.declaration.for_labels or self.declaration.for_masks
         super().__init__(napari_viewer, has_pixels if takes_labels else is_image)
-        self._last_image: Callable[[], Layer | None] = lambda: None  # the last input but labels
+        self._last_image: Callable[[], Layer | None] = lambda: None  # last non-Labels input
         self.title = self.declaration.title
         self.form = self.form_type(self.viewer, self.declaration)
         self._region_watch = LayerWatch(
             self.viewer,
             lambda events: self._refresh(same_pixels=events <= LOOKS),
-            self._doubt_problem,
+            self._clear_stale_problem,
         )
         self._export = Export(self, self._subjects, _EXPORTED)
         self._build()
@@ -104,7 +104,7 @@ class FilterWidget(LivePanel):
             self._last_image = ref(layer)
 
     def _on_region(self) -> None:
-        """Labels that were made to be a region became the input first, as the active layer."""
+        """Go back to an image if the region's Labels became the input when they were created."""
         if (region := self.form.region.value) is not None and region is self.image.value:
             images = [layer for layer in self.image.choices if is_image(layer)]
             if images:
@@ -112,7 +112,7 @@ class FilterWidget(LivePanel):
                 self.image.choose(last if last in images else images[-1])
 
     def _input_for(self, layer: Layer) -> Layer | None:
-        """The region is no input: it is selected to be painted in."""
+        """Do not follow the region's layer: it is selected for painting."""
         found = super()._input_for(layer)
         return None if found is self.form.region.value else found
 
@@ -161,7 +161,7 @@ class FilterWidget(LivePanel):
         if layer is None or self.runner.busy:
             self.suggest.refuse(NO_IMAGE if layer is None else BUSY)
             return
-        self._on_image()  # a script's new data is yet to be reported, and would move the controls
+        self._on_image()  # a script's new data may not be signalled yet, and changes the controls
         try:
             span, rgb = self.form.scope.span(layer).decided(), is_rgb(layer)
             data = section(pyramid(layer)[0], require_position(self.viewer, layer, span.sides))
@@ -173,12 +173,12 @@ class FilterWidget(LivePanel):
         self._applying, self.status.value = [layer], ""
         self.runner.start(
             lambda job: suggest(declaration, data, axes=axes, rgb=rgb, **border),
-            self.unless_outdated("The suggestion", self._question, self._take_suggestion),
+            self.unless_outdated("The suggestion", self._suggestion_inputs, self._take_suggestion),
             title="Suggest",
         )
 
-    def _question(self) -> object:
-        """What a suggestion is worked out from, and what it would overwrite."""
+    def _suggestion_inputs(self) -> object:
+        """What a suggestion depends on, and the settings that it would overwrite."""
         layer, declaration = self.image.value, self.declaration
         if layer is None:
             return None
@@ -186,7 +186,7 @@ class FilterWidget(LivePanel):
         try:
             values = self.form.values()
             settings = [np.asarray(values.get(name), object).tolist() for name in names]
-        except ValueError as error:  # a control holds nonsense
+        except ValueError as error:  # a control holds invalid input
             settings = [str(error)]
         return layer, id(layer.data), self.form.scope.span(layer), self.form.units.value, settings
 

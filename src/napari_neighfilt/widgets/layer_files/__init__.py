@@ -1,4 +1,4 @@
-"""napari's reader and writers. napari imports this just to ask, so the rest waits for a call."""
+"""napari's reader and writers. napari imports this early, so the rest is imported on demand."""
 
 from collections.abc import Callable, Sequence
 from typing import Any

@@ -1,4 +1,4 @@
-"""From layers to the images of a file. Layers that lie on each other become its channels."""
+"""Converting layers to the images of a file. Layers that coincide become an image's channels."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -31,18 +31,18 @@ class Series(NamedTuple):
 
 
 def images_of(layers: Sequence[LayerData], notes: list[str]) -> list[Image]:
-    """What `layers` hold. `notes` is told what is lost or guessed."""
+    """The images that `layers` make. What is lost or guessed is appended to `notes`."""
     groups: dict[tuple[Series, object], list[Image]] = {}
     labels = []
     # "Save All Layers" also hands us a preview that is open.
-    lasting = [layer for layer in layers if TEMPORARY not in layer[1].get("metadata", {})]
-    for number, (data, state, kind) in enumerate(lasting or layers):
+    permanent = [layer for layer in layers if TEMPORARY not in layer[1].get("metadata", {})]
+    for number, (data, state, kind) in enumerate(permanent or layers):
         image, series = _image(data, state, kind, notes), _series(state)
         if image.is_labels:
             labels.append((series, image))
             continue
         alone = "C" in image.axes or "S" in image.axes
-        key = (series or Series(), number if alone else _place(image))
+        key = (series or Series(), number if alone else _grid_key(image))
         groups.setdefault(key, []).append(image)
     images = [
         (series, replace(image, name=image.name or series.name))
@@ -75,17 +75,17 @@ def _owner(
     fitting = [
         (its_series, image)
         for its_series, image in images
-        if series in (None, its_series) and _lengths(image) == _lengths(labels)
+        if series in (None, its_series) and _plane_shape(image) == _plane_shape(labels)
     ]
     return fitting[0][1] if len({its_series for its_series, _ in fitting}) == 1 else None
 
 
-def _place(image: Image) -> tuple[Any, ...]:
+def _grid_key(image: Image) -> tuple[Any, ...]:
     calibration = (tuple(each.items()) for each in (image.scale, image.units, image.origin))
     return image.axes, image.pixels.shape, *calibration
 
 
-def _lengths(image: Image) -> list[int]:
+def _plane_shape(image: Image) -> list[int]:
     return [image.length(letter) for letter in "YX"]
 
 
@@ -97,7 +97,7 @@ def _channel_entry(state: dict[str, Any]) -> dict[str, Any]:
 def _image(data: Any, state: dict[str, Any], kind: str, notes: list[str]) -> Image:
     name = state.get("name") or "image"
     finest, *coarser = list(data) if state.get("multiscale") else [data]
-    pixels = _regular(as_array(finest.data if hasattr(finest, "coords") else finest))
+    pixels = _evenly_chunked(as_array(finest.data if hasattr(finest, "coords") else finest))
     count = pixels.ndim - bool(state.get("rgb"))
     units = [unit_named(unit) for unit in state.get("units") or [""] * count]
     axes = _letters(state.get("axis_labels") or [""] * count, units, notes)
@@ -105,7 +105,7 @@ def _image(data: Any, state: dict[str, Any], kind: str, notes: list[str]) -> Ima
     image.levels = [tuple(level.shape) for level in coarser]
     image.is_labels = image.compressed = kind == "labels"
     entry = _channel_entry(state)
-    if name == entry.get("layer"):  # without the well's name, which our reader put before it
+    if name == entry.get("layer"):  # not renamed, so drop the well prefix that our reader added
         image.name = entry.get("labels") or name
     sizes, starts = state.get("scale", [1] * count), state.get("translate", [0] * count)
     for letter, size, start, unit in zip(axes, sizes, starts, units, strict=True):
@@ -113,7 +113,11 @@ def _image(data: Any, state: dict[str, Any], kind: str, notes: list[str]) -> Ima
             image.scale[letter], image.units[letter] = abs(float(size)), unit
         if letter in "TZYX" and start:
             image.origin[letter] = float(start)
-    if min(sizes) < 0 or np.any(state.get("shear", 0)) or _turns(state, "rotate", "affine"):
+    if (
+        min(sizes) < 0
+        or np.any(state.get("shear", 0))
+        or _is_transformed(state, "rotate", "affine")
+    ):
         notes.append(f"the rotation, shear, flip or affine transform of “{name}” is not kept")
 
     channels = image.length("C")
@@ -131,13 +135,13 @@ def _image(data: Any, state: dict[str, Any], kind: str, notes: list[str]) -> Ima
     return image
 
 
-def _turns(state: dict[str, Any], *keys: str) -> bool:
+def _is_transformed(state: dict[str, Any], *keys: str) -> bool:
     matrices = (np.asarray(state[key]) for key in keys if state.get(key) is not None)
     return not all(np.allclose(matrix, np.eye(len(matrix))) for matrix in matrices)
 
 
-def _regular(pixels: Any) -> Any:
-    """Files are cut into equal chunks, of which only the last may be smaller."""
+def _evenly_chunked(pixels: Any) -> Any:
+    """`pixels` in equal chunks, of which only the last may be smaller, as files need."""
     if isinstance(pixels, np.ndarray):
         return pixels
     if bytes_in(pixels) // pixels.npartitions > 2**27:

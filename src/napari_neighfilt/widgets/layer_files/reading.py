@@ -23,7 +23,7 @@ from ...files.views import bytes_in, loaded, picked
 from ..layers.reading import CHANNEL
 from ..versions import require_supported
 from . import LayerData, series
-from .shared import colormap_of, tell
+from .shared import colormap_of, show_notes
 
 READ_AT_ONCE = 2**28  # bytes; more than this is opened lazily
 
@@ -48,7 +48,7 @@ def _distinct(path: str | os.PathLike[str] | list[str]) -> list[Path]:
     if len(paths) == 1 and paths[0].is_dir() and not files.is_image(paths[0]):
         folder, paths = paths[0], _images_in(paths[0])
         if unread := [each.name for each in _visible_in(folder) if is_unread_image(each)]:
-            tell(folder, [f"{len(unread)} of its files were left out, such as {min(unread)}"])
+            show_notes(folder, [f"{len(unread)} of its files were left out, such as {min(unread)}"])
         if not paths:
             raise NoImage(f"{path} holds no image that Neighbourhood Filters reads")
     if len(paths) == 1:
@@ -91,7 +91,7 @@ def _read(path: Path, numbers: Sequence[int] | None, lazy: bool = False) -> list
     if offered:
         series.offer(path, document.images, read_layers)
     if numbers is None:
-        tell(path, document.notes)
+        show_notes(path, document.notes)
     return layers
 
 
@@ -102,7 +102,7 @@ def _layers(document: files.Document, number: int, lazy: bool) -> Iterator[Layer
     images[number] = image = colours.with_plain_alpha(image)
     stem = files.split_name(document.paths[0].name)[0]
     count = image.length("C")
-    part_of: dict[str, Any] = {"series": number}  # by which a writer puts the layers together again
+    part_of: dict[str, Any] = {"series": number}  # lets the writer regroup the layers
     if len(images) > 1:
         part_of |= {"image": image.name, "well": list(image.well or ())}
     for channel in range(count):
@@ -158,7 +158,7 @@ def _layer(image: files.Image, channel: int, name: str, lazy: bool) -> LayerData
 
 
 def _shrinking(levels: list[Any]) -> list[Any]:
-    """The levels that napari takes: each smaller than the last."""
+    """Only the levels that are each smaller than the last, as napari requires."""
     kept = levels[:1]
     for level in levels[1:]:
         if bytes_in(level) < bytes_in(kept[-1]):
@@ -168,7 +168,7 @@ def _shrinking(levels: list[Any]) -> list[Any]:
 
 def _placement(image: files.Image, letters: str) -> dict[str, Any]:
     scale, origin, named = dict(image.scale), dict(image.origin), dict(image.units)
-    for letter, unit in image.units.items():  # TIFF's resolution tags know only these two
+    for letter, unit in image.units.items():  # show the cm and inches of TIFF's tags as µm
         factor = convert(1, unit, "micrometer") if unit in ("centimeter", "inch") else None
         if factor and scale.get(letter, 1) * factor < 1000:
             scale[letter], origin[letter] = scale[letter] * factor, origin.get(letter, 0) * factor
@@ -188,18 +188,20 @@ def _placement(image: files.Image, letters: str) -> dict[str, Any]:
 def _stacked(read: list[list[LayerData]], name: str) -> list[LayerData]:
     """The layers of several files along a new first axis, or side by side if they differ."""
 
-    def form(layers: list[LayerData]) -> list[Any]:
+    def signature(layers: list[LayerData]) -> list[Any]:
         return [
             (data.shape, data.dtype, keywords["scale"], keywords["units"], kind)
             for data, keywords, kind in layers
         ]
 
-    apart = [layer for layers in read for layer in layers]
-    if any(k["multiscale"] for _, k, _ in apart) or any(form(e) != form(read[0]) for e in read):
-        return apart
+    separate = [layer for layers in read for layer in layers]
+    if any(k["multiscale"] for _, k, _ in separate) or any(
+        signature(e) != signature(read[0]) for e in read
+    ):
+        return separate
     orders = {tuple(k["metadata"][CHANNEL]["name"] for _, k, _ in layers) for layers in read}
     if len({frozenset(names) for names in orders}) < len(orders):  # channels in another order
-        return apart
+        return separate
     stacks = []
     for same in zip(*read, strict=True):
         _, keywords, kind = same[0]

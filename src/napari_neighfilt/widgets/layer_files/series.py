@@ -1,7 +1,7 @@
 """The choice among the series, positions or wells of a file.
 
-Someone at napari's window gets the first at once, and a docked list of the others. A script gets
-them all. Neither waits for a dialog.
+An interactive user gets the first at once, and a docked list of the others. A script gets them all.
+Neither is blocked by a dialog.
 """
 
 from collections.abc import Callable, Iterator, Sequence

@@ -7,7 +7,7 @@ from typing import Any
 from napari.layers import Layer
 from qtpy.QtWidgets import QAbstractItemView, QListWidget, QPushButton, QVBoxLayout, QWidget
 
-from ..docks.docking import keep_low
+from ..docks.docking import limit_height
 from ..docks.messages import notify_error, plain_label
 from ..versions import docked_widgets
 from . import LayerData
@@ -53,6 +53,6 @@ def dock_list(viewer: Any, path: Path, rows: list[str], read: Reader) -> None:
     widget = docked_widgets(viewer).get(TITLE)
     if widget is None:
         widget = SeriesList(viewer)
-        keep_low(viewer.window.add_dock_widget(widget, name=TITLE, area="right"), _HEIGHT)
+        limit_height(viewer.window.add_dock_widget(widget, name=TITLE, area="right"), _HEIGHT)
     widget.show_file(path, rows, read)
     widget.parentWidget().show()

@@ -1,4 +1,4 @@
-"""What the reader and the writer agree on."""
+"""Helpers that the reader and the writers share: colormaps, warnings and the viewer."""
 
 import re
 import sys
@@ -47,8 +47,8 @@ def colormap_of(lut: np.ndarray) -> str | Colormap:
     return Colormap(lut.T / 255, name=f"LUT {zlib.crc32(lut.tobytes()):08x}")
 
 
-def tell(path: Path, notes: Iterable[str]) -> None:
+def show_notes(path: Path, notes: Iterable[str]) -> None:
     """Show what was lost or guessed. napari's Save dialog would swallow a Python warning."""
     if text := "; ".join(dict.fromkeys(notes)):
-        # An invisible joiner keeps Qt from taking a name for HTML.
+        # Insert U+2060 so that Qt shows tags in a name literally.
         show_warning(re.sub("[<&]", "\\g<0>\u2060", f"{path.name}: {text}."))

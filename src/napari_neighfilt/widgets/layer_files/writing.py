@@ -23,9 +23,9 @@ from ..internals import menu_is_saving
 from ..versions import require_supported
 from . import LayerData
 from .images import images_of
-from .shared import has_user, tell, watch_window
+from .shared import has_user, show_notes, watch_window
 
-MAX_THREADS = 4  # more would take memory, and the disk sets the pace anyway
+MAX_THREADS = 4  # more would only use memory, since the disk is the bottleneck
 _STORING = 0.95  # of the progress bar; finishing the file gets the rest
 
 
@@ -44,12 +44,12 @@ def write_layers(path: str | os.PathLike[str], layers: Sequence[LayerData], form
         notes = ["saving was cancelled, and nothing was written"]
     except (OSError, ValueError) as error:  # napari takes a ValueError for "no such writer"
         raise OSError(f"{target.name} was not saved: {cause_of(error)}") from error
-    tell(target, notes)
+    show_notes(target, notes)
     return target
 
 
 def _save(target: Path, layers: Sequence[LayerData], format: str) -> list[str]:
-    """Returns notes on what was lost or guessed."""
+    """Check `target` and write to it. Returns notes on what was lost or guessed."""
     check_replaceable(target)
     check_unused(target, [(state.get("name", ""), data) for data, state, _ in layers])
     if not has_user():
@@ -62,7 +62,7 @@ def _save(target: Path, layers: Sequence[LayerData], format: str) -> list[str]:
 def _write(target: Path, layers: Sequence[LayerData], format: str) -> list[str]:
     notes: list[str] = []
     images = images_of(layers, notes)
-    compressed = format != "tiff"  # ImageJ ignores the labels of a compressed stack
+    compressed = format != "tiff"  # ImageJ ignores the slice labels of a compressed stack
     images = [replace(image, compressed=compressed) for image in images]
 
     with staging_folder(target.parent) as staging:
@@ -78,7 +78,10 @@ def _write(target: Path, layers: Sequence[LayerData], format: str) -> list[str]:
 
 
 def _target(path: Path, format: str) -> Path:
-    """Some systems' dialogs add no suffix, and then have not asked about replacing that file."""
+    """`path` with the format's suffix, which some systems' dialogs do not add.
+
+    If the added suffix gives an existing file, this raises: the dialog did not ask about that one.
+    """
     if path.suffix.lower() in ((".zarr",) if "zarr" in format else TIFF_SUFFIXES):
         return path
     target = path.with_name(path.name + files.SUFFIXES[format])

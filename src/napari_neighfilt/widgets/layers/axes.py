@@ -1,4 +1,4 @@
-"""From a layer to `Axes`, by its own labels and units, its file's header and the sliders."""
+"""The `Axes` of a layer, from its labels and units, its file's header and the sliders."""
 
 import itertools
 import math
@@ -34,7 +34,8 @@ def axis_letter(viewer: "napari.viewer.Viewer", layer: Layer, axis: int) -> str:
     letter = letter_of(name, layer.units[axis])
     if letter in ("T", "C") or stated_label(layer, axis):
         return letter
-    # Only the slider has this label. If it got that from another layer, this one may have no depth.
+    # Only the slider has this label. It may come from another layer, and then says nothing about
+    # this one.
     is_borrowed = any(
         -from_end <= other.ndim and other.axis_labels[from_end] == name for other in viewer.layers
     )
@@ -51,8 +52,8 @@ def stated_letters(viewer: "napari.viewer.Viewer", layer: Layer) -> str:
 def possible_letters(letters: str, layer: Layer) -> list[str]:
     """What the axes could be, if some that matter are unknown.
 
-    The first is the one to go by until the user chooses. It takes a lone unknown axis for depth,
-    as the filters' widgets do, and of several it guesses none.
+    The first is the default until the user chooses. It takes a single unknown axis for depth, as
+    the filters' widgets do, and leaves several unknown.
     """
     shape = pyramid(layer)[0].shape
     unknown = [axis for axis, each in enumerate(letters) if each == UNKNOWN and shape[axis] > 1]

@@ -13,29 +13,30 @@ from ...history.chain import CHAIN
 from .reading import CHANNEL, has_pixels, pyramid
 from .stacking import stacking_of
 
-_OF_CHANNELS = ("additive", "translucent_no_depth")  # how napari blends those that it has split
-_numbered: WeakKeyDictionary[Layer, int] = WeakKeyDictionary()  # channels that no file numbers
+_CHANNEL_BLENDINGS = ("additive", "translucent_no_depth")  # napari's, for split channels
+_numbered: WeakKeyDictionary[Layer, int] = WeakKeyDictionary()  # numbers not from a file
 
 
-def _stated(layer: Layer) -> Mapping[str, Any]:
+def _channel_metadata(layer: Layer) -> Mapping[str, Any]:
     entry = layer.metadata.get(CHANNEL)
     return entry if isinstance(entry, Mapping) else {}
 
 
 def stated_name(layer: Layer) -> str:
     """The name of the layer's channel in its file; empty if it has none there."""
-    return str(_stated(layer).get("name") or "")
+    return str(_channel_metadata(layer).get("name") or "")
 
 
 def name_when_opened(layer: Layer) -> str:
     """The name that our reader gave the layer, or else its present one."""
-    return str(_stated(layer).get("layer") or layer.name)
+    return str(_channel_metadata(layer).get("layer") or layer.name)
 
 
 def channels_beside(viewer: "napari.viewer.Viewer", layer: Layer) -> dict[Layer, Channel]:
     """`layer` and the other channels of its image, in their order.
 
-    A result is the channel that its source is, and stands beside results of the same steps.
+    A result counts as its source's channel. Its siblings are the results of the same steps on the
+    other channels.
     """
     families = stacking_of(viewer).families
     images = [each for each in viewer.layers if has_pixels(each) or each is layer]
@@ -49,8 +50,8 @@ def channels_beside(viewer: "napari.viewer.Viewer", layer: Layer) -> dict[Layer,
     roots = [each for each in images if originals[each] is each and _are_of_one_image(each, root)]
     found: dict[int, tuple[Layer, Channel]] = {}
     for each, number in _numbers(roots or [root]).items():
-        name = stated_name(each) if _stated(each) else each.name
-        channel = Channel(int(_stated(each).get("number", number)), name)
+        name = stated_name(each) if _channel_metadata(each) else each.name
+        channel = Channel(int(_channel_metadata(each).get("number", number)), name)
         if each is root:
             found[channel.number] = layer, channel
         elif root is layer:
@@ -66,7 +67,7 @@ def channels_beside(viewer: "napari.viewer.Viewer", layer: Layer) -> dict[Layer,
 def _numbers(channels: Sequence[Layer]) -> dict[Layer, int]:
     """Count an image's channels from 1, in the order in which they were first seen together.
 
-    A step names them by these numbers, so each keeps its own when layers are moved or removed.
+    Steps refer to them by these numbers, so each keeps its own when layers are moved or removed.
     """
     by_number = {_numbered[each]: each for each in channels if each in _numbered}
     numbers = {each: number for number, each in by_number.items()}
@@ -86,13 +87,13 @@ def _are_of_one_image(first: Layer, second: Layer) -> bool:
         return False
     if _origin(first) != _origin(second):
         return False
-    if _stated(first):
-        return _stated(first).get("layer") != _stated(second).get("layer")
+    if _channel_metadata(first):
+        return _channel_metadata(first).get("layer") != _channel_metadata(second).get("layer")
     blendings = {str(first.blending), str(second.blending)}
-    return "additive" in blendings and blendings <= set(_OF_CHANNELS)
+    return "additive" in blendings and blendings <= set(_CHANNEL_BLENDINGS)
 
 
 def _origin(layer: Layer) -> tuple[Any, ...]:
     source, shape = layer.source, tuple(pyramid(layer)[0].shape)
     place = tuple(layer.scale), tuple(layer.translate)
-    return source.path, source.sample, _stated(layer).get("series"), shape, place
+    return source.path, source.sample, _channel_metadata(layer).get("series"), shape, place

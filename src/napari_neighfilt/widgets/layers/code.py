@@ -1,4 +1,4 @@
-"""Python that gives a layer's pixels again, from the layers that the viewer holds now."""
+"""Python code that reproduces a layer's pixels from the layers now in the viewer."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
@@ -15,11 +15,11 @@ from .axes import keywords_for_layer
 from .origins import Origins
 from .region_masks import RegionSource, is_region
 
-_STORED = "stored as"  # beside a step: its result then went into a file of this type
+_STORED = "stored as"  # a step's extra key: the dtype in which a file stored its result
 
 
 class CodeWriter:
-    """Make it on the GUI thread. `write` goes through pixels, so call that on a worker."""
+    """Create it on the GUI thread. `write` hashes pixels, so call that on a worker."""
 
     def __init__(self, layers: Iterable[Layer]) -> None:
         layers = list(layers)
@@ -28,10 +28,10 @@ class CodeWriter:
         self._regions = [RegionSource.of(layer) for layer in layers if is_region(layer)]
 
     def write(self, history: History, axes: Axes) -> tuple[str, str]:
-        """Code that leaves the pixels in ``result``, and what its user should know, if anything.
+        """Code that leaves the pixels in ``result``, and a note for the user, which may be empty.
 
-        It starts from the earliest layer that is still as it was. ValueError if it would
-        give other pixels. `axes` are those of the result, for the steps that a file tells of.
+        It starts from the earliest layer that is unchanged. ValueError if it would give other
+        pixels. `axes` are the result's; they are needed for steps that were read from a file.
         """
         calls = _plain_calls(history, axes)
         steps = [self._with_present_region(call, history, n) for n, call in enumerate(calls)]
@@ -44,7 +44,7 @@ class CodeWriter:
             elif from_file:
                 note = f"It takes “{start.name}” for the source, which the file knows only by name."
             elif history.cut:
-                note = cut_note(start.name)
+                note = incomplete_history_note(start.name)
             rest = [step for step in steps[start.first :] if step]
             return _code(start.name, start.multiscale, rest, note), note
 
@@ -67,7 +67,7 @@ class CodeWriter:
     def _with_present_region(
         self, step: dict[str, Any], history: History, index: int
     ) -> dict[str, Any] | None:
-        """Step `index`, with its region's present name; None if that region is no more."""
+        """Step `index` with its region's current name; None if the region is gone or changed."""
         if "region" not in step:
             return step
         wanted = history.inputs[index].region
@@ -80,8 +80,8 @@ class CodeWriter:
 def _plain_calls(history: History, axes: Axes) -> list[dict[str, Any]]:
     """Each step as its function's call on this layer; empty if it was skipped."""
     pairs = list(zip(history.steps, history.inputs, strict=True))
-    told = [step for step, given in pairs if given.is_from_file and is_enabled(step)]
-    apart = any("channels" in step for step in told)
+    from_file_steps = [step for step, given in pairs if given.is_from_file and is_enabled(step)]
+    per_channel = any("channels" in step for step in from_file_steps)
     is_only_channel = [channel.number for channel in axes.channels] == [1]
     calls = []
     for number, (step, given) in enumerate(pairs, 1):
@@ -89,10 +89,10 @@ def _plain_calls(history: History, axes: Axes) -> list[dict[str, Any]]:
         if given.is_from_file and without_plane_or_region(step) == step:
             with errors_naming_step(number, step):
                 call = _fitted(step, axes)
-                if call and is_random(step) and not (apart or is_only_channel):
+                if call and is_random(step) and not (per_channel or is_only_channel):
                     raise ValueError("its random numbers may have been drawn for all channels")
         # A file gives all its channels one type.
-        calls.append(call | {_STORED: given.stored} if given.stored and apart else call)
+        calls.append(call | {_STORED: given.stored} if given.stored and per_channel else call)
     return calls
 
 
@@ -102,7 +102,7 @@ def _fitted(step: dict[str, Any], axes: Axes) -> dict[str, Any]:
     except ValueError:
         if needs(step):
             raise
-        return step  # no batch run took this, so it is a widget's call
+        return step  # a batch run would have failed too, so this is a widget's plain call
     return {} if arguments is None else {"filter": step["filter"], **arguments}
 
 
@@ -116,8 +116,8 @@ def joined_code(codes: Mapping[str, str]) -> str:
     return "\n".join([*imports, "", "results = {}", "", *bodies])
 
 
-def cut_note(name: str) -> str:
-    """For a chain that starts at a layer which was filtered and then changed in another way."""
+def incomplete_history_note(name: str) -> str:
+    """The note for a chain whose source was filtered and then changed in an unrecorded way."""
     return f"It starts from “{name}”, since not all that made that layer is recorded."
 
 

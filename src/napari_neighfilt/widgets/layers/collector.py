@@ -12,7 +12,7 @@ from napari.layers import Layer
 
 from .reading import TEMPORARY
 
-_MOST_FROZEN_BY_PYTHON = 10_000  # with more, the user's program has frozen them and knows best
+_MOST_FROZEN_BY_PYTHON = 10_000  # with more, the user's program froze them; leave it be
 _state = {"frozen": False}  # by us
 
 
@@ -24,7 +24,7 @@ def freeze() -> None:
 
 
 def unfreeze() -> None:
-    """Call this before an ordinary layer is removed, which the collection must reach."""
+    """Call this before an ordinary layer is removed, so that the garbage collector can free it."""
     if _state["frozen"]:
         _state["frozen"] = False
         gc.unfreeze()

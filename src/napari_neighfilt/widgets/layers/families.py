@@ -22,7 +22,7 @@ class Derived:
 
 
 class Families:
-    """The families among one viewer's layers. Each is known by a bare object, its key."""
+    """The families among one viewer's layers. Each is identified by a key, a bare `object()`."""
 
     def __init__(self, viewer: "napari.viewer.Viewer") -> None:
         self._viewer: Any = ref(viewer)

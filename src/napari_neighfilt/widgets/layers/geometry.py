@@ -1,4 +1,4 @@
-"""Where a layer's pixels lie in the world, and what they measure."""
+"""Where a layer's pixels lie in world coordinates, and their physical size."""
 
 import math
 from collections.abc import Sequence
@@ -18,7 +18,7 @@ SCALED = "layer scale"  # the layer has a scale but no unit
 
 
 def unit_ratios(units: Sequence[Any], targets: Sequence[Any] | None) -> np.ndarray:
-    """How many of each target make one of each unit, aligned at the last; 1 where none do."""
+    """The factor from each unit to its target, aligned at the last axis; 1 if inconvertible."""
     ratios = np.ones(len(units))
     for axis, (unit, target) in enumerate(zip(units[::-1], (targets or ())[::-1], strict=False)):
         if unit != target and unit.dimensionality == target.dimensionality:
@@ -96,9 +96,9 @@ def _measures(unit: Any, dimension: str) -> bool:
 
 
 def physical_unit(geometry: Geometry, axes: Sequence[int], preferred: str) -> str | None:
-    """The unit to offer beside pixels: `preferred` if it measures what the layer's own does.
+    """The unit to offer beside pixels: `preferred` if it is of the same dimension as the layer's.
 
-    That is a length, or a time for a window that lies along time alone.
+    That dimension is length, or time for a window along time alone.
     """
     dimension = "time" if len(axes) == 1 else "length"
     own = [geometry.units[axis] for axis in axes if _measures(geometry.units[axis], dimension)]
@@ -110,7 +110,7 @@ def physical_unit(geometry: Geometry, axes: Sequence[int], preferred: str) -> st
 
 
 def pixel_sizes(geometry: Geometry, axes: Sequence[int], unit: str) -> list[float]:
-    """What a pixel measures in `unit` along each of `axes`; NaN where it has no such measure."""
+    """The pixel size in `unit` along each of `axes`; NaN where the axis's unit does not convert."""
     if unit == PIXELS:
         return [1.0] * len(axes)
     matrix = geometry.matrix()[:-1, :-1]

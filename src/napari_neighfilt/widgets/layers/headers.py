@@ -23,7 +23,7 @@ from .geometry import Geometry
 from .reading import pyramid
 
 _LABELS = {"T": "t", "C": "c", "S": "c", "Z": "z", "Y": "y", "X": "x"}
-_PATIENCE_S = 0.03
+_WAIT_S = 0.03
 
 
 @dataclass(frozen=True)
@@ -59,20 +59,20 @@ def _read_header(path: str, shape: tuple[int, ...], ndim: int) -> Header | None:
     )
 
 
-def _reading(layer: Layer) -> "Future[Header | None]":
+def _header_future(layer: Layer) -> "Future[Header | None]":
     """The layer's header, which is read once, in the background."""
     if layer in _headers:
         return _headers[layer]
     source, shape, ndim = layer.source, tuple(pyramid(layer)[0].shape), layer.ndim
     parent = source.parent and source.parent()  # of a duplicate
     if parent is not None and tuple(pyramid(parent)[0].shape) == shape:
-        return _headers.setdefault(layer, _reading(parent))
+        return _headers.setdefault(layer, _header_future(parent))
     future = _headers[layer] = Future()
 
     def read(path: str) -> None:
         try:
             future.set_result(_read_header(path, shape, ndim))
-        except Exception:  # another format, or moved since: then nothing says what the axes are
+        except Exception:  # an unsupported format, or a moved file: no header then
             logging.getLogger("napari_neighfilt").info("No header in %s", path, exc_info=True)
             future.set_result(None)
 
@@ -84,8 +84,8 @@ def _reading(layer: Layer) -> "Future[Header | None]":
 
 
 def headers_are_read(layers: Iterable[Layer], then: Callable[[], None]) -> bool:
-    """Whether the functions below will answer at once. If not, `then` is called when they will."""
-    pending = wait([_reading(layer) for layer in layers], _PATIENCE_S).not_done
+    """Whether the headers are read, so nothing below blocks. If not, `then` is called later."""
+    pending = wait([_header_future(layer) for layer in layers], _WAIT_S).not_done
     for future in pending:
         future.add_done_callback(lambda _: soon(then))
     return not pending
@@ -93,12 +93,12 @@ def headers_are_read(layers: Iterable[Layer], then: Callable[[], None]) -> bool:
 
 def inherit_header(result: Layer, source: Layer) -> None:
     """A filter's result has the axes of its source."""
-    _headers[result] = _reading(source)
+    _headers[result] = _header_future(source)
 
 
 def _header(layer: Layer) -> Header | None:
-    """None too if the layer has since been given data of another shape; one plane of it counts."""
-    header = _reading(layer).result()
+    """The layer's header, or None if its shape no longer fits. A single plane of it fits."""
+    header = _header_future(layer).result()
     if header is None or len(header.shape) != layer.ndim:
         return None
     lengths = zip(pyramid(layer)[0].shape, header.shape, strict=False)

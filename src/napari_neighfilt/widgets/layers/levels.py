@@ -10,7 +10,7 @@ _SAMPLE = 250_000
 
 @dataclass(frozen=True)
 class Levels:
-    """The bulk of an image's values, hot pixels aside. The default is an 8-bit image's."""
+    """The range of most of an image's values, without outliers. The default suits 8-bit images."""
 
     low: float = 0
     high: float = 255
@@ -35,13 +35,13 @@ def finite_sample(array: np.ndarray, size: int = _SAMPLE) -> np.ndarray:
 
 
 def levels_of(data: Any, contrast_limits: tuple[float, float]) -> Levels:
-    """An image's levels. Data that is not in memory stays unread: its display limits stand in."""
+    """An image's levels. Lazy data is not read: its contrast limits are used instead."""
     dtype = np.dtype(data.dtype)
     if dtype == np.uint8:
         return Levels()
     low, high = contrast_limits
     if type(data) is np.ndarray and (values := finite_sample(data, 65_536)).size:
-        for tail in (0.002, 0):  # a sparse image has nothing but its tails
+        for tail in (0.002, 0):  # in a sparse image, the outliers are all there is
             first, last = np.quantile(values, [tail, 1 - tail])
             if first < last:
                 low, high = first, last

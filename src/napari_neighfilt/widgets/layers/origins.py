@@ -1,4 +1,4 @@
-"""Which of the viewer's layers a chain of steps was given."""
+"""Finding the layer in the viewer that was the input of a chain of steps."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ from .reading import has_pixels
 
 
 class Start(NamedTuple):
-    """A layer, and the index of the step that it was given to."""
+    """A layer, and the index of the step whose input it was."""
 
     name: str
     multiscale: bool
@@ -46,15 +46,15 @@ class _Candidate:
 
 
 class Origins:
-    """Make it on the GUI thread. `earliest` goes through pixels, so call that on a worker."""
+    """Create it on the GUI thread. `earliest` hashes pixels, so call that on a worker."""
 
     def __init__(self, layers: Iterable[Layer]) -> None:
         self._images = [_Candidate.of(layer) for layer in layers if has_pixels(layer)]
 
     def earliest(self, history: History, usable: int = 0) -> Start | None:
-        """The earliest layer that is still as it was, of those given to step `usable` or later.
+        """The earliest unchanged layer that was the input of step `usable` or a later one.
 
-        A file tells only the name of its source, so there the name has to do.
+        A file records only the name of its source, so there the layer is matched by name.
         """
         images = sorted(self._images, key=lambda each: each.name != history.origin)
         for first in range(usable, len(history.steps)):

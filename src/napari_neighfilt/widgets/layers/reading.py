@@ -26,8 +26,8 @@ APPEARANCE = (
     "attenuation",
 )
 _LABELS_APPEARANCE = ("colormap", "blending", "opacity", "rendering")
-_FAINT = 0.25  # a faded layer's share of its own opacity
-_unfaded: "WeakKeyDictionary[Layer, float]" = WeakKeyDictionary()  # their own opacities
+_FAINT = 0.25  # the factor on a faded layer's opacity
+_unfaded: "WeakKeyDictionary[Layer, float]" = WeakKeyDictionary()  # opacity before fading
 
 
 def is_image(layer: Layer) -> bool:
@@ -75,8 +75,8 @@ def _own_opacity(layer: Layer) -> float:
     return float(own if own is not None and layer.opacity == own * _FAINT else layer.opacity)
 
 
-def unshared(keywords: Mapping[str, Any]) -> dict[str, Any]:
-    """The keywords, with a copy of any labels' colormap, in which a layer keeps its selection."""
+def with_own_colormap(keywords: Mapping[str, Any]) -> dict[str, Any]:
+    """`keywords` with a copy of any Labels colormap, which stores its layer's selected label."""
     colormap = keywords.get("colormap")
     if isinstance(colormap, DirectLabelColormap):
         names = ["color_dict"]

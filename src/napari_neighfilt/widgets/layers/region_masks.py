@@ -23,7 +23,7 @@ def is_region(layer: Layer) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class RegionSource:
-    """What a Shapes or Labels layer holds, by which it is known again under another name."""
+    """The contents of a Shapes or Labels layer, which identify it even after it is renamed."""
 
     name: str
     place: str
@@ -110,7 +110,7 @@ class DrawnRegion:
     """The pixels whose centre lies in a shape or on its outline."""
 
     source: RegionSource
-    outlines: tuple[tuple[bool, np.ndarray], ...]  # is it an ellipse; its corners in image pixels
+    outlines: tuple[tuple[bool, np.ndarray], ...]  # (is_ellipse, corners in image pixels)
     every_plane: bool
 
     def record(self) -> dict[str, Any]:

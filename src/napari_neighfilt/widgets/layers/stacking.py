@@ -65,7 +65,7 @@ class Stacking:
 
     @contextmanager
     def removing(self) -> Iterator[None]:
-        """For removals, and other changes, after all of which napari rebuilds its scene once."""
+        """Batch the removals and other changes in the block, so napari rebuilds its scene once."""
         outermost, self._removing = not self._removing, True
         if not outermost:  # napari's batches do not nest
             yield
@@ -81,14 +81,14 @@ class Stacking:
         collector.unfreeze_unless_needed(getattr(self._viewer(), "layers", ()))
 
     def _place(self, layer: Layer, source: Layer) -> int:
-        """Above its family and any image that would hide it, but below regions and channels.
+        """The index for `layer`: above its family and opaque images, below regions and channels.
 
         Additive layers look the same in any order, so among those it goes on top.
         """
         layers, family = self._viewer().layers, self.families.of(source) + self.families.of(layer)
         if isinstance(layer, Labels):  # they are to be seen over every channel
             family += [each for each in layers if isinstance(each, Image)]
-        # A result goes under the previews, which are of settings yet to be applied.
+        # A result goes under the previews, which show settings that are not yet applied.
         previews = [each for each in layers if TEMPORARY in each.metadata]
         above = [] if TEMPORARY in layer.metadata else previews
         index = 1 + max(

@@ -73,7 +73,7 @@ class Section:
 class Plane:
     """The plane in view at full resolution. Safe to hand to a worker."""
 
-    data: Any  # unread: the two axes in the layer's order, then colour
+    data: Any  # lazy; the two axes in the layer's order, then colour
     rgb: bool
     axes: tuple[int, ...]  # which of the layer's axes those are
     index: dict[int, int]  # where it lies on the others

@@ -1,7 +1,7 @@
-"""Hiding the layers that would shine through a preview or a result.
+"""Hiding the layers that would show through a preview or a result.
 
 The canvas is to show one member of a family: the topmost that is switched on. If lower ones would
-shine through that, as additive channels do, they are hidden. They come back as soon as it is
+show through that, as additive channels do, they are hidden. They come back as soon as it is
 switched off, removed or out of view. Labels that are being previewed are drawn faintly instead,
 since napari lets nobody paint in a hidden layer.
 """
@@ -31,7 +31,7 @@ def is_opaque(layer: Layer) -> bool:
 
 
 class Visibility:
-    """Hides and fades one viewer's layers, and keeps up with its sliders and the user's clicks."""
+    """Hides and fades one viewer's layers, following its sliders and the user's clicks."""
 
     def __init__(self, viewer: "napari.viewer.Viewer", families: Families) -> None:
         self._viewer: Any = ref(viewer)
@@ -40,24 +40,24 @@ class Visibility:
         self._faded: WeakSet[Layer] = WeakSet()  # by us
         self._shown_by_user: WeakSet[Layer] = WeakSet()  # after we hid them, so left alone
         self._updating = False
-        self.paused = False  # something else has the canvas; call `update` afterwards
+        self.paused = False  # while Compare uses the canvas; call `update` afterwards
         dims = viewer.dims.events
         for emitter in (viewer.layers.events.removed, dims.point, dims.ndisplay, dims.order):
             emitter.connect(self.update)
 
     def follow(self, layer: Layer) -> None:
-        """Take charge of a new preview or result, and again of its relatives."""
+        """Manage a new preview or result, and its relatives even if the user had shown them."""
         for each in (layer, *self._families.of(layer)):
             self._shown_by_user.discard(each)
             each.events.visible.connect(self._on_visible)
 
     def mark(self, layer: Layer, **facts: bool) -> None:
-        """Say anew whether a preview has `gaps` or is `lagging`; see `Derived`."""
+        """Update whether a preview has `gaps` or is `lagging`; see `Derived`."""
         vars(self._families.derived[layer]).update(facts)
         self.update()
 
     def update(self, event: Any = None) -> None:
-        """Hide what would shine through, and show again what no longer would."""
+        """Hide what would show through, and show again what no longer would."""
         has_work = self._families.derived or self._hidden or self._faded
         if self._updating or self.paused or not has_work:
             return
@@ -92,7 +92,7 @@ class Visibility:
         return {each for each in sources if isinstance(each, Labels)}
 
     def _covered(self, family: Sequence[Layer]) -> list[Layer]:
-        """The members that would shine through the topmost preview or result that is in view."""
+        """The members that would show through the topmost preview or result that is in view."""
         viewer = self._viewer()
         for index, layer in reversed(list(enumerate(family))):
             if (derived := self._families.derived.get(layer)) is None or derived.lagging:

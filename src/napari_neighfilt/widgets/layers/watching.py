@@ -1,4 +1,4 @@
-"""Hearing of the changes to layers that alter what a filter makes of them."""
+"""Watching layers for changes that affect a filter's result or its display."""
 
 from collections.abc import Callable, Iterable
 from typing import Any
@@ -19,18 +19,18 @@ _EVENTS = ("data", "paint", "labels_update", *Geometry.__annotations__, *LOOKS, 
 class LayerWatch:
     """Calls ``changed(event_names)`` once a burst of changes to the followed layers is over.
 
-    `stirred` is called at its start.
+    `on_change_begun` is called at once, at each change other than slicing.
     """
 
     def __init__(
         self,
         viewer: "napari.viewer.Viewer",
         changed: Callable[[set[str]], None],
-        stirred: Callable[[], None] = lambda: None,
+        on_change_begun: Callable[[], None] = lambda: None,
     ) -> None:
-        self._viewer, self._changed, self._stirred = viewer, changed, stirred
-        self._views: dict[Layer, tuple] = {}  # for which each layer was last sliced
-        self._heard: dict[Layer, set[str]] = {}
+        self._viewer, self._changed, self._on_change_begun = viewer, changed, on_change_begun
+        self._views: dict[Layer, tuple] = {}  # the view for which each layer was last sliced
+        self._pending: dict[Layer, set[str]] = {}
 
     def follow(self, layers: Iterable[Layer | None]) -> None:
         wanted = {layer for layer in layers if layer is not None}
@@ -50,21 +50,22 @@ class LayerWatch:
         return sliders, dims.order, dims.ndisplay, tile
 
     def _on_event(self, event: Any) -> None:
-        # Labels announce a stroke before they hold it, and Shapes an edit before and after.
-        if not self._heard:
+        # Report later: Labels emit their event before the stroke is in the data, and Shapes emit
+        # both before and after an edit.
+        if not self._pending:
             soon(self._report)
-        self._heard.setdefault(event.source, set()).add(event.type)
+        self._pending.setdefault(event.source, set()).add(event.type)
         if event.type not in _SLICING:
-            self._stirred()
+            self._on_change_begun()
 
     def _report(self) -> None:
-        heard, self._heard = self._heard, {}
+        pending, self._pending = self._pending, {}
         changes: set[str] = set()
-        for layer in heard.keys() & self._views.keys():
-            changes |= heard[layer] - _SLICING
+        for layer in pending.keys() & self._views.keys():
+            changes |= pending[layer] - _SLICING
             # napari has no event for a refresh. It shows as a new slice of an unchanged view.
             former, self._views[layer] = self._views[layer], self._view_of(layer)
-            if heard[layer] & _SLICING == {"set_data"} and former == self._views[layer]:
+            if pending[layer] & _SLICING == {"set_data"} and former == self._views[layer]:
                 changes.add(REFRESHED)
         if changes:
             self._changed(changes)

@@ -10,7 +10,7 @@ from napari.utils import DirectLabelColormap
 
 from ..layers import collector
 from ..layers.geometry import Geometry
-from ..layers.reading import TEMPORARY, unshared
+from ..layers.reading import TEMPORARY, with_own_colormap
 from ..layers.stacking import stacking_of
 
 _MOVABLE = ("scale", "translate")
@@ -49,7 +49,7 @@ class PreviewLayer:
                 metadata={TEMPORARY: True},
                 projection_mode="none",
                 **picture.geometry.keywords(),
-                **unshared(picture.look),
+                **with_own_colormap(picture.look),
             )
             self._stacking.add(self.layer, self._source, gaps)
         self._shown = picture
@@ -65,7 +65,7 @@ class PreviewLayer:
         return [] if layer is None else [layer]
 
     def fits(self, picture: Picture) -> bool:
-        """Whether the present layer can take `picture`, which is far quicker than a new one."""
+        """Whether the existing layer can be reused for `picture`, which is far quicker."""
         if self._shown is None or (picture.rgb, picture.kind) != (
             self._shown.rgb,
             self._shown.kind,
@@ -78,7 +78,7 @@ class PreviewLayer:
 
 
 def _replace(layer: Image, old: Picture, new: Picture) -> None:
-    if new.data is not old.data:  # as when a step of another channel has changed
+    if new.data is not old.data:  # it is the same if only another channel's step changed
         layer.data = new.data
     for name in _MOVABLE:
         if not np.array_equal(getattr(old.geometry, name), getattr(new.geometry, name)):
@@ -86,5 +86,5 @@ def _replace(layer: Image, old: Picture, new: Picture) -> None:
     for name, value in new.look.items():
         former = old.look.get(name)
         comparable = not isinstance(value, DirectLabelColormap)  # napari fails to compare those
-        if value is not former and not (comparable and value == former):  # else the user's stays
-            setattr(layer, name, unshared({name: value})[name])
+        if value is not former and not (comparable and value == former):  # else keep user edits
+            setattr(layer, name, with_own_colormap({name: value})[name])

@@ -1,4 +1,4 @@
-"""Keeps a preview up with the settings and the view."""
+"""Keeping a preview up to date with the settings and the view."""
 
 from collections.abc import Iterator, Mapping
 from functools import partial
@@ -19,9 +19,9 @@ from ..layers.stacking import stacking_of
 from .layer import Picture, PreviewLayer
 from .visible_part import AFTER, Intermediates, PartWork, VisiblePart, visible_part
 
-_POLL_MS = 60  # napari settles the level and the visible corners as it draws, with no event
-_PATIENCE_S = 0.03  # a quick filter is awaited, so that the unfiltered plane never flashes up
-_MOST_PATIENCE_S = 0.07  # for several channels together, and making their requests
+_POLL_MS = 60  # napari sets the level and the visible corners as it draws, with no event
+_WAIT_S = 0.03  # block this long for a quick filter, so the unfiltered plane never flashes
+_MAX_WAIT_S = 0.07  # the limit for all channels, including making their requests
 
 
 class _Channel:
@@ -56,9 +56,9 @@ class Preview:
         self.viewer = viewer
         self.runner = Runner()
         self._channels: dict[Image, _Channel] = {}  # by source
-        self._left: dict[Image, _Channel] = {}  # no longer kept up, but still on the canvas
+        self._stale: dict[Image, _Channel] = {}  # no longer updated, but still on the canvas
         self._display = AFTER
-        self._due = False
+        self._update_scheduled = False
         self._spent = 0.0
         self.note = ""  # what the user should know about the preview
         self._timer = QTimer(parent)
@@ -80,7 +80,7 @@ class Preview:
     @property
     def settled(self) -> bool:
         """Whether the newest request has been dealt with."""
-        return not self._due and not self.runner.busy
+        return not self._update_scheduled and not self.runner.busy
 
     def look_of(self, source: Image) -> dict[str, Any]:
         """How the filtered `source` looks on the canvas; empty if it is not there."""
@@ -100,17 +100,18 @@ class Preview:
     ) -> None:
         """Preview each layer's request in place of earlier ones.
 
-        They may give the `same_pixels`, or at least start from the `same_source` pixels.
-        The seconds `spent` on making them have held up the window, so they shorten the wait.
+        `same_pixels` says that the results are unchanged, and `same_source` that the inputs are.
+        `spent` is the seconds for which making the requests blocked the window; the wait for the
+        results is shortened by as much.
         """
         for other in list(self._live):
             if other is not self and other.viewer == self.viewer:
                 other.stop()
                 other.ended.emit()
         self._live.add(self)
-        self._left, self._channels = self._left | self._channels, {}
+        self._stale, self._channels = self._stale | self._channels, {}
         for source, request in requests.items():
-            channel = self._left.pop(source, None) or _Channel(self.viewer, source, request)
+            channel = self._stale.pop(source, None) or _Channel(self.viewer, source, request)
             self._channels[source], channel.request = channel, request
             if not (same_pixels or same_source):
                 channel.intermediates = Intermediates()
@@ -138,29 +139,31 @@ class Preview:
             self.clear()
 
     def hold(self) -> None:
-        """Stop keeping up, but leave the pictures on the canvas until `clear`."""
+        """Stop updating, but leave the pictures on the canvas until `clear`."""
         self.abandon()
         self._timer.stop()
-        self._say("")
+        self._set_note("")
 
     def clear(self, source: Image | None = None) -> None:
-        """Remove the pictures that are no longer kept up, or just that of `source`."""
-        sources = [each for each in self._left if source is None or each == source]
-        if layers := [layer for each in sources for layer in self._left.pop(each).canvas.release()]:
+        """Remove the pictures that are no longer updated, or just that of `source`."""
+        sources = [each for each in self._stale if source is None or each == source]
+        if layers := [
+            layer for each in sources for layer in self._stale.pop(each).canvas.release()
+        ]:
             stacking_of(self.viewer).remove(layers)
 
     def abandon(self) -> None:
         """Drop the work and touch no widget; Qt may have deleted them."""
         self._live.discard(self)
-        self._left, self._channels = self._left | self._channels, {}
-        for channel in self._left.values():
+        self._stale, self._channels = self._stale | self._channels, {}
+        for channel in self._stale.values():
             channel.work, channel.intermediates = None, Intermediates()
         self.runner.cancel()
 
     def _schedule(self) -> None:
         self.runner.cancel()
-        if not self._due:
-            self._due = True
+        if not self._update_scheduled:
+            self._update_scheduled = True
             soon(self._update)
 
     def _in_view(self) -> dict[_Channel, VisiblePart]:
@@ -176,36 +179,36 @@ class Preview:
         return parts
 
     def _poll(self) -> None:
-        if self._due:
+        if self._update_scheduled:
             return
         for channel in self._channels.values():
-            # A hidden layer tells nobody of a refresh, so its pixels have to be looked at.
+            # A hidden layer emits no event when it is refreshed, so check its pixels for edits.
             if channel.work and not channel.source.visible and channel.work.is_outdated():
                 channel.work, channel.intermediates = None, Intermediates()
         try:
             parts = self._in_view()
         except ValueError as error:
-            self._lose_sight(error)
+            self._on_out_of_view(error)
             return
         if any(channel.lacks(part) for channel, part in parts.items()):
             self._schedule()
         elif (job := self.runner.job) is not None:
-            self._say(f"{PREPARING}…" if job.preparing else "Updating the preview…")
+            self._set_note(f"{PREPARING}…" if job.preparing else "Updating the preview…")
 
     def _update(self) -> None:
-        self._due = False
+        self._update_scheduled = False
         if not self._channels:
             return
         self.clear()
         try:
             self._start(self._in_view())
         except ValueError as error:
-            self._lose_sight(error)
+            self._on_out_of_view(error)
         self._await()
 
     def _on_slider(self, event: Any) -> None:
         """Start at once, so that the filter runs while napari is still slicing its layers."""
-        if self._due:
+        if self._update_scheduled:
             return
         try:
             parts = self._in_view()
@@ -221,30 +224,30 @@ class Preview:
         display = self._display
         self.runner.start(
             lambda job: [work.picture(display, len(works) > 1) for work in works.values()],
-            partial(self._arrive, works),
+            partial(self._show_pictures, works),
             failed=self._fail,
             avoid_compiling=True,
         )
 
     def _await(self) -> None:
-        patience = min(_PATIENCE_S * max(len(self._channels), 1), _MOST_PATIENCE_S - self._spent)
+        seconds = min(_WAIT_S * max(len(self._channels), 1), _MAX_WAIT_S - self._spent)
         self._spent = 0.0
-        self.runner.wait(patience)
+        self.runner.wait(seconds)
         for channel in self._channels.values() if self.runner.busy else ():
             if channel.work and channel.shown and channel.shown.plane != channel.work.visible.plane:
                 channel.canvas.reveal_source()
 
-    def _arrive(
+    def _show_pictures(
         self, works: Mapping[_Channel, PartWork], pictures: list[Picture]
     ) -> Iterator[None]:
         for (channel, work), picture in zip(works.items(), pictures, strict=True):
             if not channel.canvas.fits(picture):
-                yield  # napari takes long over each new layer
+                yield  # adding a layer is slow, so let the event loop run first
             channel.shown = work.visible
             channel.canvas.show(picture)
-        self._say("")
+        self._set_note("")
 
-    def _lose_sight(self, error: BaseException) -> None:
+    def _on_out_of_view(self, error: BaseException) -> None:
         for channel in self._channels.values():
             channel.work = None
         self._fail(error)
@@ -253,9 +256,9 @@ class Preview:
         self.runner.cancel()
         layers = [layer for each in self._channels.values() for layer in each.canvas.release()]
         stacking_of(self.viewer).remove(layers)
-        self._say(explain(error))
+        self._set_note(explain(error))
 
-    def _say(self, note: str) -> None:
+    def _set_note(self, note: str) -> None:
         if note != self.note:
             self.note = note
             self.noted.emit()

@@ -31,7 +31,7 @@ class VisiblePart:
 
     level: int
     plane: dict[int, int]  # the full-resolution index on each axis that is not displayed
-    ranges: dict[int, range]  # the level's pixels on each that is
+    ranges: dict[int, range]  # the level's pixels on each displayed axis
 
     @property
     def size(self) -> int:
@@ -84,7 +84,9 @@ def visible_part(viewer: "napari.viewer.Viewer", layer: Image, source: Snapshot)
     return visible
 
 
-def first_sliced(viewer: "napari.viewer.Viewer", layer: Image, request: Request) -> dict[int, Box]:
+def boxes_read_first(
+    viewer: "napari.viewer.Viewer", layer: Image, request: Request
+) -> dict[int, Box]:
     """What napari will read of the request's result as soon as it is added, by level."""
     source, displayed = request.source, axis_order(viewer, layer)[-viewer.dims.ndisplay :]
     if (plane := position(viewer, layer, displayed)) is None:
@@ -100,7 +102,7 @@ def first_sliced(viewer: "napari.viewer.Viewer", layer: Image, request: Request)
 
 
 class Intermediates:
-    """The result of each step of a source's chain, so that a change starts at its own step.
+    """Caches each step's result for one source, so that a change recomputes only later steps.
 
     Only the preview's worker uses it, of which there is one at a time.
     """
@@ -108,18 +110,18 @@ class Intermediates:
     def __init__(self) -> None:
         self._calls: list[Call] = []
         self._stages: list[ChainStage] = []
-        self._of: object = None
+        self._input_key: object = None
 
     def filtered(self, calls: list[Call], level: Level, box: Box, pixels: object) -> np.ndarray:
-        """The result of `calls` in `box`. `pixels` is equal for as long as their input is."""
+        """The result of `calls` in `box`. `pixels` is a key that changes with their input."""
         same = 0
-        for new, old in zip(calls, self._calls if pixels == self._of else (), strict=False):
-            if not new.does_as(old):
+        for new, old in zip(calls, self._calls if pixels == self._input_key else (), strict=False):
+            if not new.has_same_effect(old):
                 break
             same += 1
-        if same < len(calls):  # else those that follow may be looked at again
+        if same < len(calls):  # else keep the later stages, which may be needed again
             self._stages = staged(level.data, level.tasks, self._stages[:same])
-            self._calls, self._of = calls, pixels
+            self._calls, self._input_key = calls, pixels
         most_held = _MOST_HELD / max(len(calls), 1)
         return level.filtered(box, self._stages[: len(calls)], most_held)
 
@@ -127,14 +129,16 @@ class Intermediates:
 class PartWork:
     """A request's work on the visible part. The result is kept for After, Before and Difference."""
 
-    def __init__(self, request: Request, visible: VisiblePart, earlier: Intermediates) -> None:
-        self.request, self.visible, self._earlier = request, visible, earlier
+    def __init__(
+        self, request: Request, visible: VisiblePart, intermediates: Intermediates
+    ) -> None:
+        self.request, self.visible, self._intermediates = request, visible, intermediates
         self._after: np.ndarray | None = None
         self._input: tuple[np.ndarray, str] | None = None  # a view of the source, as it was
 
     def is_outdated(self) -> bool:
         """Whether the part's pixels, if they are in memory, have been edited since."""
-        return self._input is not None and _glance(self._input[0]) != self._input[1]
+        return self._input is not None and _quick_fingerprint(self._input[0]) != self._input[1]
 
     def picture(self, display: str, among_others: bool) -> Picture:
         """The part after the filter, before it, or the difference. Call it on a worker."""
@@ -142,7 +146,7 @@ class PartWork:
         level, box = request.level(self.visible.level), self.visible.box(request)
         if self._input is None and _is_in_memory(level.data):
             pixels = level.data[box]
-            self._input = pixels, _glance(pixels)
+            self._input = pixels, _quick_fingerprint(pixels)
         start = level.placement.start + level.placement.step * [side.start for side in box]
         step = level.placement.step.copy()
         for axis, index in self.visible.plane.items():
@@ -160,8 +164,8 @@ class PartWork:
         if self._after is None and (request.region is not None or request.plane):
             self._after = part_of(level, request.region, box)
         elif self._after is None:
-            seen = self.visible.level, self._input and self._input[1]
-            self._after = self._earlier.filtered(request.calls, level, box, seen)
+            input_key = self.visible.level, self._input and self._input[1]
+            self._after = self._intermediates.filtered(request.calls, level, box, input_key)
         look = request.appearance() | {"name": name}
         if display == AFTER and request.gives_labels:
             return Picture(self._after, False, geometry, look, Labels)
@@ -186,8 +190,8 @@ def _is_in_memory(data: object) -> bool:
     return type(data) is np.ndarray
 
 
-def _glance(pixels: np.ndarray) -> str:
-    """A fingerprint that takes a millisecond or so: of a larger part, evenly spread rows."""
+def _quick_fingerprint(pixels: np.ndarray) -> str:
+    """A fingerprint that takes about a millisecond: large parts are sampled by rows."""
     rows = pixels.swapaxes(0, int(np.argmax([n > 1 for n in pixels.shape])))
     return fingerprints.of_pixels(rows[:: math.ceil(pixels.size / WHOLE_PIXELS)])
 

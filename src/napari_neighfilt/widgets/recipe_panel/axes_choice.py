@@ -39,7 +39,7 @@ class AxesChoice(ComboBox):
         return len(offered) > 1
 
     def letters_of(self, layer: Image) -> str:
-        """The choice holds for every layer of that shape, such as the other channels."""
+        """The letters for `layer`. The choice applies to all layers of that shape."""
         possible = self._possible_letters(layer)
         chosen = self.value in possible and tuple(layer.data.shape) == self._shape
         return str(self.value) if chosen else possible[0]

@@ -9,7 +9,7 @@ from qtpy.QtWidgets import QCheckBox, QGridLayout, QSizePolicy
 
 from ...axes import Channel
 from ...recipe.channels import applies_to
-from ..docks.messages import inert
+from ..docks.messages import escape_tags
 
 Entry = int | str  # of a step's "channels"
 
@@ -37,7 +37,7 @@ class ChannelChoice(Container):
     def follow(self, step: Mapping[str, Any], channels: Sequence[Channel], by_name: bool) -> bool:
         """Show the choice of `step`. Returns whether there is any to make.
 
-        A recipe is to call the channels `by_name` only if their file does.
+        With `by_name`, for channels that their file names, the step refers to them by name.
         """
         missing = [e for e in step.get("channels", ()) if not any(c.is_called(e) for c in channels)]
         self._entries = [each.name if by_name else each.number for each in channels] + missing
@@ -50,8 +50,8 @@ class ChannelChoice(Container):
         for index, box in enumerate(self.boxes):
             box.setVisible(index < len(texts))
         for box, text, ticked in zip(self.boxes, texts, ticks, strict=False):
-            box.setText(_tail(text).replace("&", "&&"))
-            box.setToolTip(inert(text))
+            box.setText(_shortened(text).replace("&", "&&"))
+            box.setToolTip(escape_tags(text))
             box.setChecked(ticked)
         return len(texts) > 1
 
@@ -67,6 +67,6 @@ class ChannelChoice(Container):
         self.chosen.emit(None if ticked and ticked == self._entries[: self._count] else ticked)
 
 
-def _tail(name: str) -> str:
-    """The layers of one file differ at the end of their names."""
+def _shortened(name: str) -> str:
+    """The end of a long name, which is where the layers of one file differ."""
     return name if len(name) <= 14 else f"…{name[-13:]}"

@@ -10,7 +10,7 @@ from ...recipe import Recipe
 from ...recipe.steps import Step, checked
 
 _MOST_UNDOS = 200
-_PAUSE_S = 1.0  # changes of one setting that follow more quickly are undone together
+_PAUSE_S = 1.0  # quicker changes of one setting are undone together
 
 
 class _State(NamedTuple):
@@ -19,15 +19,15 @@ class _State(NamedTuple):
 
 
 class DraftRecipe:
-    """Every change is checked first. One that is refused raises, and changes nothing."""
+    """The editable steps. An invalid change raises an error, and changes nothing."""
 
     changed = Signal()  # the steps, and perhaps the selection
     reselected = Signal()  # the selection alone
 
     def __init__(self) -> None:
         self._state = _State((), -1)
-        self._past: list[_State] = []
-        self._future: list[_State] = []
+        self._undo_stack: list[_State] = []
+        self._redo_stack: list[_State] = []
         self._gesture: tuple[Hashable, float] | None = None  # what was last adjusted, and when
 
     @property
@@ -46,11 +46,11 @@ class DraftRecipe:
 
     @property
     def can_undo(self) -> bool:
-        return bool(self._past)
+        return bool(self._undo_stack)
 
     @property
     def can_redo(self) -> bool:
-        return bool(self._future)
+        return bool(self._redo_stack)
 
     def select(self, index: int) -> None:
         if index != self.selected and 0 <= index < len(self.steps):
@@ -58,23 +58,23 @@ class DraftRecipe:
             self.reselected.emit()
 
     def replace_all(self, steps: Iterable[Mapping[str, Any]]) -> None:
-        self._become(Recipe(steps).steps, 0)
+        self._commit(Recipe(steps).steps, 0)
 
     def insert(self, index: int, steps: Iterable[Mapping[str, Any]]) -> None:
         """Put `steps` before the one at `index`, and select the last of them."""
         new = list(steps)
         joined = Recipe([*self.steps[:index], *new, *self.steps[index:]]).steps
-        self._become(joined, index + len(new) - 1)
+        self._commit(joined, index + len(new) - 1)
 
     def remove(self) -> None:
         """Remove the selected step."""
-        self._become([s for i, s in enumerate(self.steps) if i != self.selected], self.selected)
+        self._commit([s for i, s in enumerate(self.steps) if i != self.selected], self.selected)
 
     def move(self, index: int, to: int) -> None:
         if 0 <= index < len(self.steps) and 0 <= to < len(self.steps):
             steps = list(self.steps)
             steps.insert(to, steps.pop(index))
-            self._become(steps, to)
+            self._commit(steps, to)
 
     def switch(self, index: int, on: bool) -> None:
         self._put(index, self.steps[index] | {"enabled": on})
@@ -86,29 +86,29 @@ class DraftRecipe:
         self._put(self.selected, step, gesture=names)
 
     def undo(self) -> None:
-        self._travel(self._past, self._future)
+        self._move_in_history(self._undo_stack, self._redo_stack)
 
     def redo(self) -> None:
-        self._travel(self._future, self._past)
+        self._move_in_history(self._redo_stack, self._undo_stack)
 
     def _put(self, index: int, step: Mapping[str, Any], gesture: Hashable = None) -> None:
         steps = list(self.steps)
         steps[index] = checked(step)
-        self._become(steps, index, gesture)
+        self._commit(steps, index, gesture)
 
-    def _become(self, steps: list[Step], selected: int, gesture: Hashable = None) -> None:
+    def _commit(self, steps: list[Step], selected: int, gesture: Hashable = None) -> None:
         selected = min(max(selected, 0), len(steps) - 1)
         if tuple(steps) == self.steps:
             self.select(selected)
             return
         now, last = time.monotonic(), self._gesture
         if not (last and last[0] == gesture and now - last[1] < _PAUSE_S):
-            self._past = [*self._past[1 - _MOST_UNDOS :], self._state]
+            self._undo_stack = [*self._undo_stack[1 - _MOST_UNDOS :], self._state]
         self._gesture = None if gesture is None else (gesture, now)
-        self._state, self._future = _State(tuple(steps), selected), []
+        self._state, self._redo_stack = _State(tuple(steps), selected), []
         self.changed.emit()
 
-    def _travel(self, origin: list[_State], destination: list[_State]) -> None:
+    def _move_in_history(self, origin: list[_State], destination: list[_State]) -> None:
         if origin:
             destination.append(self._state)
             self._state, self._gesture = origin.pop(), None

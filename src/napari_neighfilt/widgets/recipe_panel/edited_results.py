@@ -13,18 +13,18 @@ from ..docks.panel import Panel
 from .reopening import Reopened, reopen
 
 _TITLE = "Edit steps"
-_PATIENCE_S = 0.05  # an answer that comes this soon is taken at once
+_WAIT_S = 0.05  # block this long for a quick answer
 
 
 class EditedResults:
-    """Knows the result that Apply would replace, and those whose source is not open."""
+    """Tracks the results that Apply would replace, and those whose source is not open."""
 
     def __init__(self, panel: Panel) -> None:
         self._panel = panel
         self._sources: WeakKeyDictionary[Image, Image] = WeakKeyDictionary()  # by result
         self.orphans: WeakSet[Image] = WeakSet()  # results whose source is not open
-        self.missing_source = ""  # its name
-        self.runner = Runner()  # checking a result's chain reads all its pixels
+        self.missing_source = ""  # the name of that source
+        self.runner = Runner()  # verifying a result's history hashes all its pixels
         panel.deleted.connect(self.runner.cancel)
 
     def selected(self) -> Image | None:
@@ -56,4 +56,4 @@ class EditedResults:
         work = reopen(self._panel.viewer, result)
         done = self._panel.unless_outdated(_TITLE, question, take)
         self.runner.start(lambda job: work(), done, failed=partial(notify_error, title=_TITLE))
-        self.runner.wait(_PATIENCE_S)
+        self.runner.wait(_WAIT_S)

@@ -23,19 +23,19 @@ from ...recipe.imagej import translate
 from ...recipe.imagej.report import Report
 from ...recipe.steps import Step
 from ..docks.job import Runner, soon
-from ..docks.messages import inert, plain_label
+from ..docks.messages import escape_tags, plain_label
 
 TITLE = "Paste ImageJ macro"
 _FRAME = "border: 1px solid gray"  # napari's style would make the box look like a label
 _MOST_ROWS = 200
-_PATIENCE_S = 0.03
+_WAIT_S = 0.03
 
 
 class _Row(NamedTuple):
     number: int
     text: str
     outcome: str
-    urgency: int  # of too many rows, the least urgent are left out
+    priority: int  # if there are too many rows, the lowest are left out
 
 
 def _rows(report: Report) -> list[_Row]:
@@ -46,7 +46,7 @@ def _rows(report: Report) -> list[_Row]:
     rows += [_Row(n, text, f"Note: {note}", 1) for n, text, note in report.notes]
     rows += [_Row(n, text, f"Passed over: {why}", 0) for n, text, why in report.passed]
     rows += [_Row(n, text, "Passed over: a comment", -1) for n, text, _ in report.comments]
-    shown = sorted(rows, key=lambda row: -row.urgency)[:_MOST_ROWS]
+    shown = sorted(rows, key=lambda row: -row.priority)[:_MOST_ROWS]
     joined: dict[int, _Row] = {}
     for row in shown:
         first = joined.setdefault(row.number, row)
@@ -130,7 +130,7 @@ class MacroDialog(QDialog):
         else:
             self._skipped.discard(number)
         self.use.setEnabled(False)
-        soon(self._translate)  # Qt still needs the item
+        soon(self._translate)  # not now: that would delete the item that Qt is using
 
     def _skip_refused(self) -> None:
         self._skipped |= {line.number for line in self._report.refused}
@@ -144,7 +144,7 @@ class MacroDialog(QDialog):
         text, skipped = self.text.toPlainText(), sorted(self._skipped)
         self.use.setEnabled(False)
         self.runner.start(lambda job: translate(text, skipped), self._show, failed=self._fail)
-        self.runner.wait(_PATIENCE_S)
+        self.runner.wait(_WAIT_S)
 
     def _fail(self, error: BaseException) -> None:
         self._show(Report())
@@ -158,7 +158,7 @@ class MacroDialog(QDialog):
             items = [QTableWidgetItem(text) for text in (str(row.number), row.text, row.outcome)]
             for column, item in enumerate(items):
                 item.setFlags(Qt.ItemFlag.ItemIsEnabled)
-                item.setToolTip(inert(item.text()))
+                item.setToolTip(escape_tags(item.text()))
                 self.table.setItem(index, column, item)
             items[0].setFlags(Qt.ItemFlag.ItemIsEnabled | Qt.ItemFlag.ItemIsUserCheckable)
             skipped = row.number in self._skipped

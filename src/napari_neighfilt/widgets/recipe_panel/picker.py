@@ -49,20 +49,20 @@ class FilterPicker(QFrame):
         layout.setContentsMargins(4, 4, 4, 4)
         layout.addWidget(self.search)
         layout.addWidget(self.list)
-        self.search.textChanged.connect(self._narrow)
+        self.search.textChanged.connect(self._filter_list)
         self.list.itemClicked.connect(self._pick)
 
     def pop_up(self) -> None:
         self.search.clear()
-        self._narrow("")
+        self._filter_list("")
         self.resize(280, 340)
-        place, room = self._button.mapToGlobal(QPoint(0, self._button.height())), self._room()
+        place, room = self._button.mapToGlobal(QPoint(0, self._button.height())), self._max_corner()
         self.move(min(place.x(), room.x()), min(place.y(), room.y()))
         self.show()
         self.search.setFocus()
 
-    def _room(self) -> QPoint:
-        """The farthest that the top left corner may lie for all to be on the screen."""
+    def _max_corner(self) -> QPoint:
+        """The largest top left corner at which the pop-up still fits on the screen."""
         corner = self._button.screen().availableGeometry().bottomRight()
         return corner - QPoint(self.width(), self.height())
 
@@ -75,7 +75,7 @@ class FilterPicker(QFrame):
         elif event.key() == Qt.Key.Key_Escape:
             self.hide()
 
-    def _narrow(self, text: str) -> None:
+    def _filter_list(self, text: str) -> None:
         self._found = matching(text)
         self.list.clear()
         for each in self._found:

@@ -21,7 +21,7 @@ class Reopened:
 
 
 def reopen(viewer: "napari.viewer.Viewer", result: Image) -> Callable[[], Reopened]:
-    """Read the viewer now, for a function that a worker can call. That raises a ValueError."""
+    """Snapshot the viewer, and return the function for a worker, which may raise ValueError."""
     others = [
         each
         for each in channels_beside(viewer, result)

@@ -1,4 +1,4 @@
-"""From a recipe's steps to what is to be done to one layer."""
+"""Turning a recipe's steps into a `Request` for one layer."""
 
 from collections.abc import Sequence
 
@@ -48,10 +48,11 @@ def request_for(layer: Image, steps: Sequence[Step], axes: Axes) -> Request:
 
 
 def saved_recipe(steps: Sequence[Step], channels: Sequence[Channel]) -> Recipe:
-    """The recipe that gives a file with these `channels` the pixels that its layers get here.
+    """The recipe to save, such that a batch run gives the same pixels as the layers get here.
 
-    Random numbers go by position in the array. A batch run draws those of a layer only if it takes
-    the channels apart, which it does once a step names some. So a random step names them all.
+    Random numbers depend on position in the array. A batch run draws the same ones as a layer only
+    if it filters the channels separately, which it does once any step names channels. So the first
+    random step is made to name them all.
     """
     running = [step for step in steps if is_enabled(step)]
     random = [step for step in running if is_random(step)]

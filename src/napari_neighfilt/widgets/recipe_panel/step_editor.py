@@ -1,4 +1,4 @@
-"""The place of the selected step's controls. Each filter's are made when first needed, and kept."""
+"""Shows the selected step's controls. Each filter's are made when first needed, and kept."""
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -38,7 +38,7 @@ class StepEditor:
         self._layer: Callable[[], Image | None] = lambda: None
         self._letters = ""
         self._shown: tuple[Step, int, Any] | None = None  # a step, its index, and for what image
-        self._nonsense = ""  # why the controls make no step
+        self._error = ""  # why the controls' values are not a valid step
         self._filling = False
 
     def __getitem__(self, name: str) -> Any:
@@ -55,8 +55,8 @@ class StepEditor:
         image = None if layer is None else (self._layer, letters, measured(layer).fingerprint())
         shown = None if step is None else (step, self._draft.selected, image)
         if shown != self._shown:
-            self._shown, self._nonsense = shown, ""
-            self._turn_to(None if step is None else self._form(step["filter"]))
+            self._shown, self._error = shown, ""
+            self._show_form(None if step is None else self._form(step["filter"]))
             if step is not None and self.current is not None:
                 with self._filling_in():
                     self.current.show(step, layer, letters)
@@ -75,10 +75,10 @@ class StepEditor:
                 self.current.form.set_arguments(arguments)
             self._on_change()
 
-    def require_sense(self) -> None:
-        """Raise a ValueError if the controls hold something that is no step."""
-        if self._nonsense:
-            raise ValueError(f"step {self._draft.selected + 1}: {self._nonsense}")
+    def require_valid(self) -> None:
+        """Raise a ValueError if the controls' values are not a valid step."""
+        if self._error:
+            raise ValueError(f"step {self._draft.selected + 1}: {self._error}")
 
     def show_window(self, call: Call | None) -> None:
         if self.current is not None:
@@ -108,7 +108,7 @@ class StepEditor:
                 holder.native.layout().addWidget(page)
         return self._forms[name]
 
-    def _turn_to(self, form: StepForm | None) -> None:
+    def _show_form(self, form: StepForm | None) -> None:
         if form is not self.current:
             for each, shown in ((self.current, False), (form, True)):
                 if each is not None:
@@ -124,10 +124,10 @@ class StepEditor:
             with self._filling_in():
                 step = checked(self.current.changed(former))
         except (ValueError, TypeError) as error:
-            step, self._nonsense = former, explain(error)
+            step, self._error = former, explain(error)
         else:
-            self.current.agree()
-            self._shown, self._nonsense = (step, *self._shown[1:]), ""
+            self.current.mark_synced()
+            self._shown, self._error = (step, *self._shown[1:]), ""
         if step == former:
             self.touched.emit()
         else:

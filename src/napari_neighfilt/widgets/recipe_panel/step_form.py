@@ -32,11 +32,11 @@ _SCOPE_ENTRIES: dict[str, Step] = {
     VOLUME: {"axes": [-3, -2, -1]},
     TIME: {"time": True},
 }
-_OF_AXES = ("axes", "time", "rgb", "channel_axis")
+_AXIS_KEYS = ("axes", "time", "rgb", "channel_axis")
 
 
 class _StepScope(Scope):
-    """A step's window lies along axes of a certain meaning, however the viewer is turned."""
+    """A step's window spans named axes, such as Z, Y and X, whichever ones are displayed."""
 
     def __init__(self, viewer: "napari.viewer.Viewer", declaration: Filter) -> None:
         super().__init__(viewer, declaration, one_plane=False)
@@ -51,16 +51,16 @@ class _StepScope(Scope):
         """There is no axis to offer."""
 
     def span(self, layer: Image | None) -> Span:
-        """An axis that the layer lacks is refused elsewhere; here any other may stand in."""
+        """The window's axes. One that the layer lacks is refused elsewhere; here it becomes 0."""
         sides = tuple(max(self.letters.find(letter), 0) for letter in self.window)
         return Span(sides, (), tuple(sorted(sides)), self.window.startswith("T"))
 
 
 class StepForm:
-    """Its `everyday` and `rare` pages hold the controls, which call `changed`.
+    """The controls of one filter, on an `everyday` and a `rare` page. Edits call `changed`.
 
-    A step may say more than they can, such as a footprint given as an array. So a change rewrites
-    only the entries that it concerns, and all others stay as they were.
+    A step may hold values that the controls cannot show, such as a footprint given as an array. So
+    an edit rewrites only the entries that it concerns, and all others stay as they were.
     """
 
     def __init__(
@@ -69,9 +69,9 @@ class StepForm:
         self._panel, self.declaration = panel, STEPS[name]
         self.form = form = form_type(name)(panel.viewer, self.declaration)
         self.scope = form.scope = _StepScope(panel.viewer, self.declaration)
-        form.units.insists = True
+        form.units.keeps_missing_unit = True
         self._layer: Image | None = None
-        self._shown: Step = {}  # what the controls said when they last agreed with the step
+        self._shown: Step = {}  # the controls' entries when last in sync with the step
         self._scope_shown = EVERY_PLANE
         self._kept: set[str] = set()  # the step's entries that the controls cannot show
         self.kept = plain_label("kept")
@@ -83,7 +83,7 @@ class StepForm:
         everyday += [self.kept]
         rare = form.rare_rows()
         self.everyday, self.rare = panel.lay_out(everyday), panel.lay_out(rare)
-        self._firsts = [row[0] if isinstance(row, tuple) else row for row in (*everyday, *rare)]
+        self._row_starts = [row[0] if isinstance(row, tuple) else row for row in (*everyday, *rare)]
         for row in (*everyday, *rare):
             for control in row if isinstance(row, tuple) else [row]:
                 if not control.gui_only:
@@ -91,7 +91,7 @@ class StepForm:
 
     def new_step(self, layer: Image | None, letters: str) -> Step:
         """The step that the filter's widget would start with on `layer`."""
-        self._meet(layer, letters)
+        self._set_layer(layer, letters)
         self._kept, self.scope.unusual = set(), ""
         self.form.reset()
         self._follow()
@@ -100,7 +100,7 @@ class StepForm:
     def show(self, step: Step, layer: Image | None, letters: str) -> None:
         """Fill in the controls from `step`."""
         form, scope = self.form, self.scope
-        self._meet(layer, letters)
+        self._set_layer(layer, letters)
         window = _window(step, letters)
         offered = [k for k, v in _WINDOWS.items() if v == window and k in scope.choice.choices]
         scope.unusual = "" if offered else window
@@ -125,10 +125,10 @@ class StepForm:
         self._shown = self._entries()
 
     def changed(self, step: Step) -> Step:
-        """`step` with what the user has changed. ValueError if a control holds nonsense."""
+        """`step` with the user's changes. ValueError if a control holds invalid input."""
         scope, entries = self.scope.choice.value, dict(step)
         if scope != self._scope_shown and TIME in (scope, self._scope_shown):
-            self.form.units.value = PIXELS  # a length is no time
+            self.form.units.value = PIXELS  # lengths and times do not convert
         self._follow()
         now = self._entries()
         for key in [key for key in now if key not in self._kept]:
@@ -137,14 +137,14 @@ class StepForm:
         for key in self._shown.keys() - now.keys():
             entries.pop(key, None)
         if scope != self._scope_shown:
-            entries = {key: value for key, value in entries.items() if key not in _OF_AXES}
+            entries = {key: value for key, value in entries.items() if key not in _AXIS_KEYS}
             entries |= _SCOPE_ENTRIES[scope]
-            # A list says how many axes there are, so it must not outlive the scope.
+            # A list of sizes fixes the number of axes, so it must be rewritten with the scope.
             entries |= {key: now[key] for key in self._per_axis() if key in now.keys() - self._kept}
         return entries
 
-    def agree(self) -> None:
-        """Note that the step now says what the controls do."""
+    def mark_synced(self) -> None:
+        """Note that the step now matches the controls."""
         self._shown, self._scope_shown = self._entries(), self.scope.choice.value
 
     def show_window(self, call: Call | None) -> None:
@@ -152,7 +152,7 @@ class StepForm:
         text = "–" if call is None else describe_window(call.declaration, call.task, span)
         self.form.window.value = text
 
-    def _meet(self, layer: Image | None, letters: str) -> None:
+    def _set_layer(self, layer: Image | None, letters: str) -> None:
         self._layer, self.scope.letters = layer, letters
         if layer is not None:
             self.form.suit(layer)
@@ -170,7 +170,7 @@ class StepForm:
         used[id(scope.choice)] = len(scope.choice) > 1 and not (flat or scope.unusual)
         used[id(self.kept)] = bool(self.kept.value)
         used |= {id(self.form.controls[name]): False for name in self._kept}
-        for row in self._firsts:
+        for row in self._row_starts:
             self._panel.show_row(row, used.get(id(row), True))
 
     def _unit_of(self, step: Step) -> str:
@@ -181,7 +181,7 @@ class StepForm:
     def _set(self, parameter: Parameter, value: Any, unit: str) -> None:
         """Raises if the control cannot hold `value`."""
         if parameter.kind == "size" and value is not None:
-            sides = [_counted(side, unit) for side in _sides(value)]
+            sides = [_number_in_unit(side, unit) for side in _sides(value)]
             value = sides if isinstance(value, list) else sides[0]
         if parameter.kind == "kernel":
             fits = np.ndim(value) == 2 and len(self.scope.window) == 2
@@ -195,7 +195,7 @@ class StepForm:
         self.form.controls[parameter.name].value = value
 
     def _entries(self) -> Step:
-        """What the controls say, but for the scope."""
+        """The step's entries according to the controls, except for the scope."""
         form, declaration = self.form, self.form.chosen_filter()
         labels = isinstance(self._layer, Labels)
         values = in_effect(self.declaration, form.values(), labels)
@@ -225,7 +225,7 @@ def _sides(size: Any) -> list[Any]:
     return size if isinstance(size, list) else [size]
 
 
-def _counted(side: float | str, unit: str) -> float:
+def _number_in_unit(side: float | str, unit: str) -> float:
     """One side of a size as a number of `unit`. ValueError if it is given in another."""
     if isinstance(side, str) and side.split()[1] == unit:
         return quantity(side, "size").value

@@ -14,7 +14,7 @@ from ...filters.wording import describe
 from ...recipe.steps import MAX_STEPS, is_enabled
 from ..docks.buttons import Button, button
 from ..docks.job import soon
-from ..docks.messages import inert
+from ..docks.messages import escape_tags
 from ..docks.panel import Row
 from .draft import DraftRecipe
 
@@ -26,7 +26,7 @@ _REMOVING = (Qt.Key.Key_Delete, Qt.Key.Key_Backspace)
 
 
 def _press(pressed: Button, action: Callable[[], None], *_: object) -> None:
-    """A script can emit the signal of a disabled button."""
+    """Run `action`, unless a script has emitted the signal of a disabled button."""
     if pressed.enabled:
         action()
     else:
@@ -34,7 +34,7 @@ def _press(pressed: Button, action: Callable[[], None], *_: object) -> None:
 
 
 class _View(QListWidget):
-    """Keeps Delete to itself: napari would remove the selected layer."""
+    """Handles the Delete key itself, since napari would remove the selected layer."""
 
     def __init__(self, remove: Callable[[], None]) -> None:
         super().__init__()
@@ -121,7 +121,7 @@ class StepList(Container):
         for index, step in enumerate(draft.steps):
             item, text = view.item(index), f"{index + 1}. {describe(STEPS[step['filter']], step)}"
             item.setText(text)
-            item.setToolTip(inert(text))
+            item.setToolTip(escape_tags(text))
             on = is_enabled(step)
             item.setCheckState(Qt.CheckState.Checked if on else Qt.CheckState.Unchecked)
         view.setCurrentRow(draft.selected)

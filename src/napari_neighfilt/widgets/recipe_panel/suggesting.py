@@ -1,4 +1,4 @@
-"""Suggest settings for one step of a chain, from the image that the steps before it leave."""
+"""Suggest settings for one step of a chain, from the result of the steps before it."""
 
 import math
 from collections.abc import Mapping
@@ -27,7 +27,7 @@ def spanned_by(request: Request, index: int) -> list[int]:
 
 
 def suggest_for_step(request: Request, index: int, plane: Mapping[int, int]) -> Suggestion:
-    """`plane` is the position on the axes that the step is not `spanned_by`. For a worker."""
+    """Run on a worker. `plane` has the index on each axis that is not in `spanned_by`."""
     call, level = _call(request, index), request.up_to(index).level(0)
     shape, kept = request.source.shape(), spanned_by(request, index)
     if not level.tasks:

@@ -51,9 +51,9 @@ class RecipeWidget(LivePanel):
     def __init__(self, napari_viewer: "napari.viewer.Viewer | None" = None) -> None:
         super().__init__(napari_viewer, has_pixels)
         self.draft = DraftRecipe()
-        self._declined = False  # the user has unticked Preview, so a change does not tick it
+        self._preview_declined = False  # the user unticked Preview, so edits do not tick it
         self._edited = EditedResults(self)
-        self._listed: list[Channel] = []  # those that the step's boxes stand for
+        self._listed: list[Channel] = []  # the channels that the step's boxes stand for
         self._build()
         self._connect()
         self._start()
@@ -155,9 +155,9 @@ class RecipeWidget(LivePanel):
     # Keeping up with the steps and the viewer
 
     def _on_steps(self) -> None:
-        if self._holding:
+        if self._refresh_paused:
             return
-        if self.draft.steps and not self._declined:
+        if self.draft.steps and not self._preview_declined:
             with self.preview.changed.blocked():
                 self.preview.value = True
         self.status.value = ""
@@ -167,13 +167,13 @@ class RecipeWidget(LivePanel):
         self._refresh(same_pixels=not self.up_to_step.value, same_source=True)
 
     def _on_preview_click(self, ticked: bool) -> None:
-        self._declined = not ticked
+        self._preview_declined = not ticked
 
     def _on_channels(self, entries: list[Entry] | None) -> None:
         if self.draft.step is not None and entries != []:
             self.draft.adjust(self.draft.step | {"channels": entries})
         else:
-            self._refresh(same_pixels=True)  # which ticks the last box again
+            self._refresh(same_pixels=True)  # re-ticks the box: a step needs a channel
 
     def _channels(self) -> dict[Image, Channel]:
         layer = self.image.value
@@ -185,7 +185,7 @@ class RecipeWidget(LivePanel):
         return super()._targets()
 
     def _input_for(self, layer: Layer) -> Layer | None:
-        """Labels are mostly selected to be painted in, so they must be picked from the list."""
+        """Do not follow an active Labels layer: it is usually selected for painting."""
         found = super()._input_for(layer)
         return None if isinstance(found, Labels) else found
 
@@ -199,12 +199,12 @@ class RecipeWidget(LivePanel):
         chooses = step is not None and self.channels.follow(step, self._listed, by_name)
         self.show_row(self.channels, chooses)
         self.show_row(self.more, step is not None)
-        self.editor.require_sense()
+        self.editor.require_valid()
 
     def _request_for(self, layer: Image) -> Request:
         if not self.draft.steps:
             raise ValueError(NO_STEPS)
-        self.editor.require_sense()
+        self.editor.require_valid()
         if layer in self._edited.orphans:
             raise ValueError(
                 "This image has been through these steps already. To edit them, open the raw file "
@@ -262,11 +262,13 @@ class RecipeWidget(LivePanel):
             return
         work = partial(suggest_for_step, requests[layer], index, plane)
         self._applying, self.status.value = [layer], ""
-        take = self.unless_outdated("The suggestion", self._question, self._take_suggestion)
+        take = self.unless_outdated(
+            "The suggestion", self._suggestion_inputs, self._take_suggestion
+        )
         self.runner.start(lambda job: work(), take, title="Suggest")
 
-    def _question(self) -> object:
-        """What a suggestion is worked out from: the image, and the steps up to the selected."""
+    def _suggestion_inputs(self) -> object:
+        """What a suggestion depends on: the image, and the steps up to the selected one."""
         if (layer := self.image.value) is None:
             return None
         steps = self.draft.steps[: self.draft.selected + 1]
@@ -304,7 +306,7 @@ class RecipeWidget(LivePanel):
             if (source := pairs.get(chosen)) is not None and source in self.image.choices:
                 self.image.choose(source)
                 self.selected.value = False
-                if len(self._channels()) > 1:  # else the box is hidden, and waits for the next file
+                if len(self._channels()) > 1:  # else the box is hidden; leave it for later
                     self.all_channels.value = len(pairs) > 1
                 self.replace.value = self.preview.value = True
 
