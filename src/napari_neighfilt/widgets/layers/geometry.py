@@ -72,20 +72,6 @@ class Geometry:
         corner = self._before_affine() @ np.append(start, 1)
         return replace(self, translate=corner[:-1], scale=self.scale * np.asarray(step))
 
-    def reduced(self, axes: Sequence[int]) -> "Geometry":
-        """The geometry of an array that has only `axes`, as napari draws them."""
-        kept = np.ix_([*axes, -1], [*axes, -1])
-        return Geometry(
-            self.scale[list(axes)],
-            self.translate[list(axes)],
-            np.eye(len(axes)),
-            np.zeros(len(axes) * (len(axes) - 1) // 2),
-            self.matrix()[kept]
-            @ np.linalg.inv(CompositeAffine(self.scale, self.translate).affine_matrix[kept]),
-            tuple(self.units[axis] for axis in axes),
-            tuple(self.axis_labels[axis] for axis in axes),
-        )
-
 
 def _unit(symbol: str) -> Any:
     return pint.get_application_registry().Unit(symbol)

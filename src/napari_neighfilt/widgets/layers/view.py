@@ -77,7 +77,6 @@ class Plane:
     rgb: bool
     axes: tuple[int, ...]  # which of the layer's axes those are
     index: dict[int, int]  # where it lies on the others
-    geometry: Geometry  # of a 2D layer that lies on it
 
 
 def section(array: Any, fixed: dict[int, int]) -> Any:
@@ -91,7 +90,4 @@ def plane_in_view(viewer: "napari.viewer.Viewer", layer: Image) -> Plane:
     """The plane of `layer` that the viewer shows. ValueError if it shows none."""
     axes = tuple(sorted(axis_order(viewer, layer)[-2:]))
     index = require_position(viewer, layer, axes)
-    geometry = Geometry.of(layer)
-    if index:
-        geometry = geometry.reduced(axes)
-    return Plane(section(pyramid(layer)[0], index), bool(layer.rgb), axes, index, geometry)
+    return Plane(section(pyramid(layer)[0], index), bool(layer.rgb), axes, index)
