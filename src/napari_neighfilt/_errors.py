@@ -45,3 +45,8 @@ def _system_cause(error: OSError) -> str:
     if isinstance(error, FileNotFoundError):
         return f"{error.filename} does not exist"
     return f"{path}: {error.strerror}" if error.strerror else ""
+
+
+def escape_tags(text: str) -> str:
+    """`text` with U+2060 inserted in each HTML tag, so that Qt shows the tags literally."""
+    return re.sub(r"(<|&(?=lt;))(?=\s*[A-Za-z/!?])", "\\1\u2060", text)

@@ -98,7 +98,7 @@ if os.name != "nt":  # Windows keeps no time for these
 
 
 @pytest.mark.parametrize(("name", "change"), CHANGES)
-@pytest.mark.parametrize("moment", ["provenances", "seal"])  # before the first read; after the last
+@pytest.mark.parametrize("moment", ["provenances", "fill_in_check"])  # first and last
 def test_an_input_that_changes_fails(either_path, monkeypatch, capsys, name, change, moment):
     make(f"in/{name}")
     with monkeypatch.context() as patch:
@@ -122,7 +122,7 @@ def test_a_member_of_a_set_that_changes_fails(monkeypatch, capsys):
         )
         tifffile.imwrite(f"in/{n}.ome.tif", PIXELS, description=xml, metadata=None)
     assert apply("in", "-o", "first") == 0 and os.listdir("first") == ["0.ome.tif"]
-    after(monkeypatch, batch.job, "seal", lambda *_: flip("in/1.ome.tif"))
+    after(monkeypatch, batch.job, "fill_in_check", lambda *_: flip("in/1.ome.tif"))
     assert apply("in", "-o", "out") == 1
     assert "during the run" in capsys.readouterr().err and os.listdir("out") == []
 
@@ -209,7 +209,7 @@ HARMS = [
 def test_a_damaged_draft_is_not_published(either_path, monkeypatch, capsys, harm, name, finished):
     make(f"in/{name}")
     if finished:
-        after(monkeypatch, batch.job, "seal", lambda draft, *_: harm(draft))
+        after(monkeypatch, batch.job, "fill_in_check", lambda draft, *_: harm(draft))
     else:
         after(monkeypatch, files, "write", lambda _, draft, *rest: harm(draft))
     assert apply("in", "-o", "out", "--no-compress") == 1

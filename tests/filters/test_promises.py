@@ -154,3 +154,12 @@ def test_two_callers_at_once(name):
         together = list(pool.map(lambda image: run(name, image, **arguments), images))
     for image, result in zip(images, together, strict=True):
         assert_same(result, run(name, image, **arguments))
+
+
+@every_filter
+def test_a_whole_number_may_be_an_int_or_a_float(name):
+    image, arguments = noise((9, 10), "float32"), typical(name)
+    for parameter in FILTERS[name].parameters:
+        if parameter.kind == "number":
+            as_int, as_float = (arguments | {parameter.name: each} for each in (20, 20.0))
+            assert_same(run(name, image, **as_int), run(name, image, **as_float), parameter.name)

@@ -10,10 +10,10 @@ import pytest
 from napari.utils import progress
 from qtpy.QtWidgets import QApplication, QProgressBar, QPushButton
 
+from napari_neighfilt._errors import escape_tags
 from napari_neighfilt.engine.control import Cancelled, current_monitor
 from napari_neighfilt.widgets.applying import start as applying
 from napari_neighfilt.widgets.docks.job import Runner
-from napari_neighfilt.widgets.docks.messages import escape_tags
 
 
 @pytest.fixture

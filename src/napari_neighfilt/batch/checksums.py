@@ -26,16 +26,20 @@ from . import identity
 from .tally import DAMAGED_DRAFT, Tallier, Tally, confirm, tallies_in
 
 _PLACEHOLDER = b"-" * CHECK_DIGITS
+_OF_BYTES, _OF_TIMES, _OF_PIXELS = slice(0, 8), slice(8, 16), slice(16, 24)  # the three sums
 _ZARR_ATTRIBUTES = ("zarr.json", ".zattrs")
 
 
 def blank_check(document: files.Document) -> dict[str, Any]:
-    """A check with placeholder sums, for the first image. "labels": do they cover Zarr labels?"""
+    """The check for the first image's record, with placeholders for its sums.
+
+    Its entry "labels" says whether the result has labels of its own, which the sums then cover.
+    """
     labels = any(image.labels for image in document.images)
     return {"version": CHECK_VERSION, "labels": labels, "sums": _PLACEHOLDER.decode()}
 
 
-def seal(
+def fill_in_check(
     draft: Path, check: dict[str, Any], written: list[Tally], tallier: Tallier
 ) -> dict[str, Any]:
     """Confirm that `draft` holds what was `written`, and fill in its blank `check`."""
@@ -61,12 +65,15 @@ def is_as_written(path: Path, check: dict[str, Any]) -> bool:
     sums = check["sums"]
     try:
         now = _sums_of_files(path, check, _locate_sums(path, sums.encode()))
-        if now[:8] != sums[:8] or now[8:] == sums[8:16]:
-            return now == sums[:16]
-        with files.read(path) as document:
-            for image in () if check["labels"] else document.images:
-                image.labels.clear()
-            return bool(_sum_of_pixels(tallies_in(document)) == sums[16:])
+        if now[_OF_BYTES] != sums[_OF_BYTES]:
+            return False
+        if now[_OF_TIMES] == sums[_OF_TIMES]:
+            return True
+        with files.read(path) as document:  # it was touched or copied, so read every pixel
+            if not check["labels"]:  # any that it has now were added by another program
+                for image in document.images:
+                    image.labels.clear()
+            return bool(_sum_of_pixels(tallies_in(document)) == sums[_OF_PIXELS])
     except (FileNotFoundError, ValueError, RuntimeError):
         return False
 
@@ -92,11 +99,11 @@ def _locate_sums(path: Path, sums: bytes) -> dict[Path, int]:
 
 def _sums_of_files(path: Path, check: dict[str, Any], offsets: dict[Path, int]) -> str:
     # Other programs add labels and tables to a Zarr, which leaves its images as they were.
-    added = {"tables"} if check["labels"] else {"tables", "labels"}
+    skipped = {"tables"} if check["labels"] else {"tables", "labels"}
     found = [
         (file, file.stat())
         for file in identity.files_in(path)
-        if added.isdisjoint(file.relative_to(path).parts[:-1])
+        if skipped.isdisjoint(file.relative_to(path).parts[:-1])
     ]
     size = sum(status.st_size for _, status in found)
     of_bytes = of_times = 0

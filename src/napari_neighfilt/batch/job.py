@@ -24,7 +24,7 @@ from ..recipe import Recipe
 from ..recipe.running import run_fitted
 from ..recipe.steps import is_enabled
 from .blockwise import Blockwise
-from .checksums import blank_check, is_as_written, seal
+from .checksums import blank_check, fill_in_check, is_as_written
 from .identity import CHANGED, identity
 from .reruns import provenances
 from .staging import new_draft
@@ -152,7 +152,7 @@ def make_draft(
     for leftover in path.rglob("*.partial"):  # Zarr's, from a worker that died
         leftover.unlink()
     if check is not None:
-        check = seal(path, check, written, blocks.tallier(path) if blocks else tally_here)
+        check = fill_in_check(path, check, written, blocks.tallier(path) if blocks else tally_here)
     if path.is_file():
         with open(path, "rb+") as stream:
             os.fsync(stream.fileno())

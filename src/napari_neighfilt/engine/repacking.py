@@ -1,4 +1,4 @@
-"""Stacks whose planes are interleaved in memory, as when a window leaves out the last axis.
+"""Stacks whose planes are interleaved in memory, as in an array of y, x and z.
 
 Reading one such plane touches the memory of dozens. So they are copied out several at a time,
 a row of each in turn, which uses every cache line once.
@@ -11,19 +11,20 @@ import numpy as np
 from . import workers
 
 _BATCH_BYTES = 16 << 20
+_MOST_PLANES = 64  # in a batch: a cache line of single bytes
 _COPY_BYTES = 256 << 10
 
 
 def is_interleaved(stack: np.ndarray) -> bool:
-    """For the axes planes, z, y, x and channels."""
+    """Whether, in a (planes, z, y, x, channels) view, planes lie closer in memory than columns."""
     return min(len(stack), stack.shape[3]) > 1 and abs(stack.strides[0]) < abs(stack.strides[3])
 
 
-def repacked(
+def compute_on_copies(
     compute: Callable[[np.ndarray, np.ndarray], None], stack: np.ndarray, out: np.ndarray
 ) -> None:
     """Call ``compute(planes, results)`` on gapless copies, and fill `out` from them."""
-    size = max(1, min(64, _BATCH_BYTES // max(stack[0].nbytes, out[0].nbytes)))
+    size = max(1, min(_MOST_PLANES, _BATCH_BYTES // max(stack[0].nbytes, out[0].nbytes)))
 
     def batch(start: int) -> None:
         planes, wanted = stack[start : start + size], out[start : start + size]

@@ -33,7 +33,7 @@ from .measuring import (
 )
 from .memory import aligned_empty
 from .operation import Context, Operation
-from .repacking import is_interleaved, repacked
+from .repacking import compute_on_copies, is_interleaved
 from .stencil_run import Rerun
 from .tiling import ArrayFacts
 
@@ -277,6 +277,6 @@ class Task:
         self, box: Box, position: Any, operation: Operation, data: np.ndarray, out: np.ndarray
     ) -> None:
         if is_interleaved(data) or is_interleaved(out):
-            repacked(partial(self._stack, box, position, operation), data, out)
+            compute_on_copies(partial(self._stack, box, position, operation), data, out)
             return
         self._filtering(operation, self._frame(data, position), box, out)

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from .complaints import Changed, capturing_logs
 
-MAX_IDLE = 32  # handles in the process; macOS allows 256 open files, and an ND2 takes two
+MAX_IDLE = 32  # open files kept for reuse; macOS allows 256, and an ND2 takes two
 # On Windows an open file cannot be moved or deleted, so idle handles close soon. Elsewhere they
 # stay open longer, since reopening a TIFF of many pages is slow.
 IDLE_SECONDS = 5.0 if os.name == "nt" else 300.0
@@ -24,11 +24,11 @@ class Stamp:
     def __init__(self, path: Path, name: str = "") -> None:
         self.path, self._name = Path(os.path.abspath(path)), name or path.name
         status = self.path.stat()
-        self._content = status.st_size, status.st_mtime_ns
+        self._size_and_mtime = status.st_size, status.st_mtime_ns
         self._disk, self._inode = (platform.node(), status.st_dev), status.st_ino
         # On Windows, ctime is the time of creation, which a replacing file inherits.
         ctime_is_reliable = os.name != "nt" and time.time_ns() - status.st_ctime_ns > _CLOCK_TICK_NS
-        self._inode_time = status.st_ctime_ns if ctime_is_reliable else None
+        self._ctime = status.st_ctime_ns if ctime_is_reliable else None
 
     def check(self) -> None:
         """Raise an error if the file has gone, or is not what it was."""
@@ -37,7 +37,9 @@ class Stamp:
         except (FileNotFoundError, NotADirectoryError):
             message = f"{self._name} was moved or removed since it was opened"
             raise FileNotFoundError(message) from None
-        if (status.st_size, status.st_mtime_ns) != self._content or self._is_replaced(status):
+        if (status.st_size, status.st_mtime_ns) != self._size_and_mtime or self._is_replaced(
+            status
+        ):
             raise Changed(f"{self._name} has changed since it was opened; open it again")
 
     def _is_replaced(self, status: os.stat_result) -> bool:
@@ -49,7 +51,7 @@ class Stamp:
         return (
             status.st_ino != self._inode
             and (platform.node(), status.st_dev) == self._disk
-            and status.st_ctime_ns != self._inode_time
+            and status.st_ctime_ns != self._ctime
         )
 
 
@@ -98,7 +100,7 @@ class Handles:
         while (file := _idle.take(self._owner)) is not None:
             file.close()
 
-    def __del__(self) -> None:  # nothing else closes those of lazy layers and cluster workers
+    def __del__(self) -> None:  # nothing else closes the files of lazy layers and cluster workers
         with suppress(Exception):  # Python may be shutting down
             self.close()
 

@@ -23,7 +23,7 @@ SEAL = "neighfilt_seal"  # JSON values too; only this module reads them
 
 
 def without_plane_or_region(step: Mapping[str, Any]) -> dict[str, Any]:
-    """`step` without its limits to a plane or a region."""
+    """`step` as it would apply to a whole image, not just to one plane or inside a region."""
     return {key: value for key, value in step.items() if key not in ("plane", "region")}
 
 
@@ -37,15 +37,15 @@ class StepInput:
     """The fingerprints of what one step was given, empty where that is unknown.
 
     The chain stores a filter widget's step as its function's call, in pixels, and any other step in
-    a recipe's form, with units. Whichever form the chain lacks is kept here.
+    a recipe's form, with units. The other of those two forms is kept here, in `step` or `call`.
     """
 
     pixels: str = ""
-    place: str = ""  # of the layer's transform, which decides what a region covers
+    place: str = ""  # the fingerprint of the layer's transform, which decides what a region covers
     region: str = ""
     step: dict[str, Any] | None = None  # for a recipe, with its sizes in their units
     call: dict[str, Any] | None = None  # in pixels; empty if the step was skipped
-    stored: str = ""  # the type in which a file held the step's result
+    stored: str = ""  # the name of the dtype in which a file held the step's result
 
     @property
     def is_from_file(self) -> bool:
@@ -60,7 +60,7 @@ class History:
     origin: str
     steps: tuple[dict[str, Any], ...] = ()
     inputs: tuple[StepInput, ...] = ()  # one for each step
-    cut: bool = False  # the origin has a chain too, but was changed after it was made
+    cut: bool = False  # the origin is itself a result, but was changed after it was made
     place: str = ""  # the fingerprint of the result's transform when it was made
 
     @classmethod
@@ -81,9 +81,10 @@ class History:
 
     def then(self, step: Mapping[str, Any], given: StepInput) -> "History":
         """This chain and one more step."""
+        # A Recipe checks each form of the step, and turns it into JSON values.
         plain = {**step, **Recipe([without_plane_or_region(step)]).steps[0]}
-        portable, call = (each and Recipe([each]).steps[0] for each in (given.step, given.call))
-        given = replace(given, step=portable, call=call)
+        with_units, call = (each and Recipe([each]).steps[0] for each in (given.step, given.call))
+        given = replace(given, step=with_units, call=call)
         inputs = self.inputs
         # The layer was moved, so earlier layers no longer line up with it.
         if given.place != self.place:

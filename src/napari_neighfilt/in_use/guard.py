@@ -16,6 +16,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from .._errors import escape_tags
 from .layers import all_layers, layers_in_windows, removed
 from .reading import is_lazy, levels_of, reading_of
 
@@ -84,7 +85,7 @@ def check_unused(path: Path, also: Iterable[tuple[str, Any]] = (), editing: bool
             f"{path.name} is still being read by the layer “{name}”, which would lose its pixels. "
             "Choose another name, or remove that layer first."
         )
-        raise FileInUse(text.replace("<", "<\u2060"))  # U+2060 makes Qt show a tag literally
+        raise FileInUse(escape_tags(text))
 
 
 def _layer_reading_outside_windows(

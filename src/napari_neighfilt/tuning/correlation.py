@@ -30,15 +30,16 @@ _MIN_CORRELATION = 0.03  # weaker ones are ignored, since texture alone can fake
 def spectrum(correlation: Correlation) -> np.ndarray:
     """The expected power of correlated noise of variance 1 at each (y, x) frequency of a block."""
     along_y, along_x = (1 + np.array(each) @ _RESPONSE[: len(each)] for each in correlation)
+    # The floor keeps a poor fit from claiming that some frequency has no noise.
     return np.outer(np.maximum(along_y, 0.1), np.maximum(along_x, 0.1))
 
 
-def of_enlarged(lag: int) -> Correlation:
-    """The noise correlation of an image that was enlarged `lag` times by interpolation.
+def of_enlarged(factor: int) -> Correlation:
+    """The noise correlation of an image that was enlarged `factor` times by interpolation.
 
-    It is modelled as a Gaussian whose area is `lag`, the width of one original pixel.
+    It is modelled as a Gaussian whose area is `factor`, the width of one original pixel.
     """
-    along = tuple(np.exp(-np.pi * (np.arange(1, lag + 1) / lag) ** 2).tolist())
+    along = tuple(np.exp(-np.pi * (np.arange(1, factor + 1) / factor) ** 2).tolist())
     return along, along
 
 
@@ -59,6 +60,7 @@ def fit_correlation(power: np.ndarray, bands: Sequence[np.ndarray], overlap: int
         if (fits[:, 0] > 0).all():
             correlations = fits[:, 1:] / fits[:, :1]  # (axis, distance)
             relative_power = mean / spectrum((tuple(correlations[0]), tuple(correlations[1])))
+            # Without texture, the low frequencies have hardly more power than the noise explains.
             is_flat = relative_power[:5, :5].mean() < 1.3 * relative_power[_NOISE_ONLY:].mean()
             per_band.append((correlations, flattest.size, is_flat))
     # Texture everywhere cannot be told from correlated noise.
@@ -91,7 +93,7 @@ def fit_correlation(power: np.ndarray, bands: Sequence[np.ndarray], overlap: int
 
 def _with_tail(first: float, second: float) -> tuple[float, ...]:
     """Extend the correlations at distances 1 and 2 to distance 4, assuming geometric decay."""
-    first = min(max(first, -0.3), 0.8)
+    first = min(max(first, -0.3), 0.8)  # beyond these, the fit has met texture rather than noise
     if abs(first) < _MIN_CORRELATION:
         return ()
     if first < 0.15:  # the second is then smaller than its own measurement error

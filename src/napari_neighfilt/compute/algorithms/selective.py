@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from ..runtime import neighbours
-from ..runtime.neighbours import SUMMED_APART, Neighbours, over_places
+from ..runtime.neighbours import TERMS_PER_SUBTOTAL, Neighbours, over_places
 from ..runtime.numbers import FLOAT32, FLOAT64, quotient, settle
 from ..runtime.stencil import Stencil, reach_of
 from ..runtime.tile import Tile
@@ -101,9 +101,9 @@ def _sum_terms(
         for i in span(count):
             total.value = add(i, total.value)
         return total.value
-    for first in span(0, count, SUMMED_APART):
+    for first in span(0, count, TERMS_PER_SUBTOTAL):
         part = Var(zero)
-        for i in span(first, minimum(first + SUMMED_APART, count)):
+        for i in span(first, minimum(first + TERMS_PER_SUBTOTAL, count)):
             part.value = add(i, part.value)
         total.value += part.value
     return total.value

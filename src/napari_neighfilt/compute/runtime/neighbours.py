@@ -25,20 +25,24 @@ from .numbers import FLOAT64
 from .stencil import Dynamic, Stencil, gathered_tile, reach_of
 from .tile import Tile
 
-SUMMED_APART = 24  # so many terms are summed before they join the total, to bound rounding errors
+TERMS_PER_SUBTOTAL = 24  # summing in groups bounds the rounding error
 
 
 class Neighbours:
-    """The windows of a vector of pixels that lie side by side. A pixel of NaN is missing."""
+    """The windows round several adjacent pixels, one in each lane of a vector. NaN is missing.
 
-    def __init__(self, tile: Tile, corner: Pointer, offsets: Pointer, centre: Value) -> None:
-        self._tile, self._corner, self._offsets = tile, corner, offsets
+    `corner` points at the first window's top left pixel, and `addresses` are the distances in
+    memory from there to each place of the footprint.
+    """
+
+    def __init__(self, tile: Tile, corner: Pointer, addresses: Pointer, centre: Value) -> None:
+        self._tile, self._corner, self._addresses = tile, corner, addresses
         self.centre = centre  # the pixels to be replaced, whether or not the footprint holds them
         self.count: Value = tile.dynamic.count  # of the footprint's places
 
     def pixel(self, i: Operand) -> Value:
         """Each window's pixel at the footprint's place `i`."""
-        return self._corner.load(self._offsets[i], self.centre.lanes)
+        return self._corner.load(self._addresses[i], self.centre.lanes)
 
     def offset(self, i: Value) -> list[Value]:
         """How far place `i` is from the centre along z, y and x, in the type of the pixels."""
@@ -67,16 +71,16 @@ class Neighbours:
             totals = zeros()
             for i in span(first, stop):
                 pixel = self.pixel(i)
-                counts = chosen(pixel) if chosen else pixel == pixel
+                included = chosen(pixel) if chosen else pixel == pixel
                 for total, term in zip(totals, terms(pixel, self.offset(i)), strict=True):
-                    total.value = where(counts, total.value + term, total.value)
+                    total.value = where(included, total.value + term, total.value)
             return [total.value for total in totals]
 
         if exact:
             return summed(0, self.count)
         totals = zeros()
-        for first in span(0, self.count, SUMMED_APART):
-            parts = summed(first, minimum(first + SUMMED_APART, self.count))
+        for first in span(0, self.count, TERMS_PER_SUBTOTAL):
+            parts = summed(first, minimum(first + TERMS_PER_SUBTOTAL, self.count))
             for total, part in zip(totals, parts, strict=True):
                 total.value += part
         return [total.value for total in totals]
@@ -106,6 +110,7 @@ def over_places(
     dynamic: Dynamic,
 ) -> Stencil:
     """For a body with loops of its own. It finds `places` and their `count` in `Tile.dynamic`."""
+    # A rough time per pixel, which only decides how many threads are worth waking.
     reach, cost = reach_of(footprint.shape), 0.007 * work.itemsize * (footprint.size + 12)
     listed: dict[str, Any] = {"places": places.astype(np.int32, order="C"), "count": len(places)}
     tile = gathered_tile(reach, work.itemsize)
@@ -114,12 +119,12 @@ def over_places(
 
 def _body(tile: Tile, function: Callable[..., Value], **static: Any) -> None:
     pixels, (rz, ry, rx) = tile.gather(), tile.reach
-    offsets = tile.offsets(pixels, tile.dynamic.places, tile.dynamic.count)
+    addresses = tile.offsets(pixels, tile.dynamic.places, tile.dynamic.count)
     lanes = lanes_of(tile.dtype, 4 if has_many_registers() else 2)
     for z, y in tile.rows():
         write = tile.writer(z, y)
         for x in span(0, tile.width, lanes):
             tile.poll()
             centre = pixels.row(z + rz, y + ry).load(x + rx, lanes)
-            window = Neighbours(tile, pixels.row(z, y) + x, offsets, centre)
+            window = Neighbours(tile, pixels.row(z, y) + x, addresses, centre)
             write(x, function(window, tile.dynamic, **static))

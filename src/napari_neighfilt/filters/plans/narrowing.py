@@ -1,7 +1,8 @@
 """Averages of 64-bit integers, which are NumPy's default but seldom hold large values.
 
-The tuned path does not round to 64 bits. So a block of small values is filtered as int32, by a plan
-that does the same arithmetic, and a pixel's result does not depend on the block that it is in.
+The tuned path cannot write 64-bit integers, so a block whose values fit is filtered as int32. Both
+types are summed exactly and rounded alike. A pixel's result is therefore the same whichever way its
+block goes.
 """
 
 from collections.abc import Callable
@@ -18,7 +19,10 @@ _LARGEST_WINDOW = 2**16  # below this, a mean of int32 rounds exactly as that of
 
 
 def in_int32_where_it_fits(context: Context, plan: Callable[[Context], Operation]) -> Operation:
-    """The operation of `plan`. Its results must lie between each window's extremes."""
+    """The operation of `plan`, with a quicker way for blocks of small 64-bit integers.
+
+    Its results must lie between each window's extremes, so that they fit int32 too.
+    """
     wide, dtype = plan(context), context.dtype
     is_wide = dtype == context.result and dtype.kind in "iu" and dtype.itemsize == 8
     if not is_wide or context.colour or wide.window.size >= _LARGEST_WINDOW:

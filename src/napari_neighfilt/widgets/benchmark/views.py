@@ -10,12 +10,12 @@ from napari.utils.theme import get_theme
 from qtpy.QtCore import QAbstractTableModel, QModelIndex, Qt
 from qtpy.QtWidgets import QFrame, QScrollArea, QTableView
 
+from ..._errors import escape_tags
 from ...benchmark import Measurement, summarise
 from ...benchmark.images import Size
 from ...benchmark.plots import Colours, draw
 from ...benchmark.results import HEADINGS, cell_text, cells
 from ...benchmark.work import Work, brief
-from ..docks.messages import escape_tags
 
 _ROOT_INDEX = QModelIndex()
 _DPI = 100

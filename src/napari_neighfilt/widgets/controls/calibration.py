@@ -6,7 +6,7 @@ import napari
 from magicgui.widgets import PushButton
 from napari.layers import Image
 
-from ..docks.messages import escape_tags
+from ..._errors import escape_tags
 from ..internals import world_units
 from ..layers.geometry import Geometry
 from ..layers.headers import measured, missing_calibration

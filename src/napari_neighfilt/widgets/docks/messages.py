@@ -1,14 +1,13 @@
 """What the user is told: labels and notifications that are always plain text."""
 
 import logging
-import re
 
 from magicgui.widgets import Label
 from napari.utils.notifications import show_error
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QSizePolicy
 
-from ..._errors import explain
+from ..._errors import escape_tags, explain
 
 
 def plain_label(name: str = "", text: str = "", tooltip: str | None = None) -> Label:
@@ -20,11 +19,6 @@ def plain_label(name: str = "", text: str = "", tooltip: str | None = None) -> L
     label.native.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
     label.native.setWordWrap(True)
     return label
-
-
-def escape_tags(text: str) -> str:
-    """`text` with U+2060 inserted in each HTML tag, so that Qt shows the tags literally."""
-    return re.sub(r"(<|&(?=lt;))(?=\s*[A-Za-z/!?])", "\\1\u2060", text)
 
 
 def notify_error(error: BaseException, title: str = "") -> None:

@@ -4,8 +4,8 @@ from magicgui.widgets import ProgressBar
 from napari.utils import cancelable_progress
 from qtpy.QtCore import QTimer
 
+from ..._errors import escape_tags
 from .job import Runner
-from .messages import escape_tags
 
 PREPARING = "Preparing"
 _INTERVAL_MS = 50

@@ -11,14 +11,14 @@ import napari
 from magicgui.widgets import CheckBox, RadioButtons
 from napari.layers import Image, Layer
 
-from ..._errors import explain
+from ..._errors import escape_tags, explain
 from ..applying.request import Request
 from ..applying.start import Order, start_apply
 from ..controls.calibration import CalibrationOffer
 from ..controls.image_choice import ImageChoice
 from ..docks.buttons import button
 from ..docks.job import soon
-from ..docks.messages import escape_tags, notify_error, plain_label
+from ..docks.messages import notify_error, plain_label
 from ..docks.panel import BUSY, Panel
 from ..layers.headers import headers_are_read
 from ..layers.reading import TEMPORARY

@@ -1,6 +1,5 @@
 """Helpers that the reader and the writers share: colormaps, warnings and the viewer."""
 
-import re
 import sys
 import threading
 import zlib
@@ -12,6 +11,7 @@ import numpy as np
 from napari.utils.colormaps import AVAILABLE_COLORMAPS, Colormap
 from napari.utils.notifications import show_warning
 
+from ..._errors import escape_tags
 from ...files import colours
 from ..internals import protect
 
@@ -50,5 +50,4 @@ def colormap_of(lut: np.ndarray) -> str | Colormap:
 def show_notes(path: Path, notes: Iterable[str]) -> None:
     """Show what was lost or guessed. napari's Save dialog would swallow a Python warning."""
     if text := "; ".join(dict.fromkeys(notes)):
-        # Insert U+2060 so that Qt shows tags in a name literally.
-        show_warning(re.sub("[<&]", "\\g<0>\u2060", f"{path.name}: {text}."))
+        show_warning(escape_tags(f"{path.name}: {text}."))

@@ -1,8 +1,10 @@
 """Hiding the layers that would show through a preview or a result.
 
-The canvas is to show one member of a family: the topmost that is switched on. If lower ones would
-show through that, as additive channels do, they are hidden. They come back as soon as it is
-switched off, removed or out of view. Labels that are being previewed are drawn faintly instead,
+Of a source with its previews and results (a family), the canvas is to show the topmost that is
+switched on. Lower ones that would show through, as additive channels do, are hidden. They come back
+as soon as the topmost is switched off, removed or out of view.
+
+Labels that are being previewed are drawn faintly instead,
 since napari lets nobody paint in a hidden layer.
 """
 
@@ -46,13 +48,13 @@ class Visibility:
             emitter.connect(self.update)
 
     def follow(self, layer: Layer) -> None:
-        """Manage a new preview or result, and its relatives even if the user had shown them."""
+        """Manage a new preview or result. Relatives that the user had shown may be hidden again."""
         for each in (layer, *self._families.of(layer)):
             self._shown_by_user.discard(each)
             each.events.visible.connect(self._on_visible)
 
     def mark(self, layer: Layer, **facts: bool) -> None:
-        """Update whether a preview has `gaps` or is `lagging`; see `Derived`."""
+        """Update whether a preview has `gaps` or is `lagging`; see `families.Derived`."""
         vars(self._families.derived[layer]).update(facts)
         self.update()
 
@@ -99,7 +101,7 @@ class Visibility:
                 continue
             displayed = axis_order(viewer, layer)[-viewer.dims.ndisplay :]
             if TEMPORARY not in layer.metadata and position(viewer, layer, displayed) is None:
-                continue
+                continue  # a result of one plane, and the sliders are on another
             if len(displayed) == 2 and is_opaque(layer) and not derived.gaps:
                 return []
             return [each for each in family[:index] if each not in self._shown_by_user]

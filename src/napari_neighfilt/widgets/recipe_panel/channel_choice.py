@@ -7,9 +7,9 @@ from magicgui.widgets import Container
 from psygnal import Signal
 from qtpy.QtWidgets import QCheckBox, QGridLayout, QSizePolicy
 
+from ..._errors import escape_tags
 from ...axes import Channel
 from ...recipe.channels import applies_to
-from ..docks.messages import escape_tags
 
 Entry = int | str  # of a step's "channels"
 

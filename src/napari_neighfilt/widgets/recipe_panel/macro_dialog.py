@@ -17,13 +17,13 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 
-from ..._errors import explain
+from ..._errors import escape_tags, explain
 from ...recipe import describe_step
 from ...recipe.imagej import translate
 from ...recipe.imagej.report import Report
 from ...recipe.steps import Step
 from ..docks.job import Runner, soon
-from ..docks.messages import escape_tags, plain_label
+from ..docks.messages import plain_label
 
 TITLE = "Paste ImageJ macro"
 _FRAME = "border: 1px solid gray"  # napari's style would make the box look like a label

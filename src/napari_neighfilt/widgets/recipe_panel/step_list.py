@@ -9,12 +9,12 @@ from qtpy.QtCore import QEvent, Qt
 from qtpy.QtGui import QKeyEvent, QKeySequence
 from qtpy.QtWidgets import QAbstractItemView, QListWidget, QListWidgetItem, QShortcut, QWidget
 
+from ..._errors import escape_tags
 from ...filters import STEPS
 from ...filters.wording import describe
 from ...recipe.steps import MAX_STEPS, is_enabled
 from ..docks.buttons import Button, button
 from ..docks.job import soon
-from ..docks.messages import escape_tags
 from ..docks.panel import Row
 from .draft import DraftRecipe
 
