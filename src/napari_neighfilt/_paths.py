@@ -6,10 +6,19 @@ from contextlib import suppress
 from pathlib import Path
 
 
+class Location:
+    """A path, looked up on disk once so that it can be sought in many `Places`."""
+
+    def __init__(self, path: Path) -> None:
+        real = Path(os.path.realpath(path))
+        self.keys = list(_keys(real))
+        self.keys_with_folders = self.keys + [key for each in real.parents for key in _keys(each)]
+
+
 class Places:
     """A set of files and folders, with look-ups whose cost does not grow with its size."""
 
-    def __init__(self, paths: Iterable[Path]) -> None:
+    def __init__(self, paths: Iterable[Path] = ()) -> None:
         real = {Path(os.path.realpath(path)) for path in paths}
         self._places = _by_key(real)
         self._ancestors = _by_key({folder for path in real for folder in path.parents})
@@ -17,18 +26,21 @@ class Places:
     def __bool__(self) -> bool:
         return bool(self._places)
 
-    def includes(self, path: Path) -> bool:
-        """Whether `path` is one of the places."""
-        return _is_among(Path(os.path.realpath(path)), self._places)
+    def update(self, other: "Places") -> None:
+        self._places |= other._places
+        self._ancestors |= other._ancestors
 
-    def covers(self, path: Path) -> bool:
-        """Whether `path` is one of the places or lies inside one."""
-        real = Path(os.path.realpath(path))
-        return any(_is_among(place, self._places) for place in (real, *real.parents))
+    def includes(self, location: Location) -> bool:
+        """Whether `location` is one of the places."""
+        return _any_among(location.keys, self._places)
 
-    def lies_in(self, path: Path) -> bool:
-        """Whether one of the places lies inside the folder `path`."""
-        return _is_among(Path(os.path.realpath(path)), self._ancestors)
+    def covers(self, location: Location) -> bool:
+        """Whether `location` is one of the places or lies inside one."""
+        return _any_among(location.keys_with_folders, self._places)
+
+    def lies_in(self, location: Location) -> bool:
+        """Whether one of the places lies inside the folder at `location`."""
+        return _any_among(location.keys, self._ancestors)
 
 
 def _keys(real: Path) -> Iterator[object]:
@@ -44,6 +56,6 @@ def _by_key(paths: Iterable[Path]) -> dict[object, Path]:
     return {key: path for path in paths for key in _keys(path)}
 
 
-def _is_among(real: Path, known: dict[object, Path]) -> bool:
+def _any_among(keys: Iterable[object], known: dict[object, Path]) -> bool:
     # A deleted file's inode is reused, so check that the known path still has this key.
-    return any(key in known and key in _keys(known[key]) for key in _keys(real))
+    return any(key in known and key in _keys(known[key]) for key in keys)

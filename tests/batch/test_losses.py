@@ -360,3 +360,11 @@ def test_an_unreadable_folder_is_named_and_the_rest_goes_on(monkeypatch, capsys,
     assert apply("in", "-o", "out") == 1
     assert "lost+found: Permission denied" in capsys.readouterr().err
     np.testing.assert_array_equal(tifffile.imread("out/z.tif"), EXPECTED)
+
+
+def test_one_text_is_one_input_and_not_its_letters(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name in ("a.tif", "b.tif"):
+        tifffile.imwrite(name, np.arange(30, dtype=np.uint8).reshape(5, 6))
+    outcomes = batch.run(batch.Settings(nf.Recipe([{"filter": "median"}])), "a.tif", "out")
+    assert [(each.source.name, each.status) for each in outcomes] == [("a.tif", "written")]

@@ -60,13 +60,14 @@ def test_a_lazy_pyramid_in_strips_has_its_levels(tmp_path, noise, opened):
 
 
 @pytest.mark.parametrize(
-    ("dtype", "said"), [("u2", None), ("u1", "only its first plane"), ("i8", "cannot read")]
+    ("dtype", "said"),
+    [("u2", "as one stack"), ("u1", "only its first plane"), ("i8", "cannot read")],
 )
 def test_what_imagej_will_not_show_is_said(tmp_path, noise, dtype, said):
     labels = pyramid(noise, "ZYX", "i8", [], is_labels=True)
     image = pyramid(noise, "ZYX", dtype, [2], labels=[labels])
     _, *notes = write(image, tmp_path / "a.tif", "tiff")
-    assert [said in note for note in notes] == [True] * bool(said)
+    assert [said in note for note in notes] == [True]
 
 
 def test_a_plain_pyramid_as_release_0_2_wrote_it(tmp_path, noise, opened):

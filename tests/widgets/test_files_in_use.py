@@ -23,6 +23,7 @@ from qtpy.QtWidgets import QFileDialog
 
 import napari_neighfilt as nf
 from napari_neighfilt import batch, files
+from napari_neighfilt.in_use import guard
 from napari_neighfilt.widgets.internals import unwrapped
 from napari_neighfilt.widgets.layer_files import reading
 
@@ -329,3 +330,25 @@ nf.median(da.ones((9, 9))), nf.median(da.ones((8, 8)))
 assert len(hooks) == 1
 """
     subprocess.run([sys.executable, "-c", code, tiff(tmp_path)], check=True)
+
+
+def test_a_zarr_may_be_filled_behind_dask_but_not_with_its_own_lazy_result(tmp_path):
+    path, viewer = bare_zarr(tmp_path), ViewerModel()
+    raw = viewer.add_image(da.from_zarr(zarr.open_array(path)))
+    nf.median(raw.data)  # no layer shows it
+    zarr.open_array(path)[0] = STACK[0]
+    result = viewer.add_image(nf.median(raw.data))
+    with pytest.raises(PermissionError, match=f"a.zarr is {REFUSAL}"):
+        da.store(result.data, zarr.open_array(path))
+    assert_array_equal(zarr.open_array(path), STACK)
+
+
+def test_other_writes_do_not_look_at_each_file_of_a_stack(tmp_path, monkeypatch):
+    viewer = ViewerModel()
+    viewer.open(planes(tmp_path), plugin=PLUGIN)
+    (tmp_path / "notes.txt").write_text("first")
+    (tmp_path / "notes.txt").write_text("second")
+    asked = []
+    monkeypatch.setattr(guard, "reading_of", lambda array: asked.append(array))
+    (tmp_path / "notes.txt").write_text("third")
+    assert not asked

@@ -10,7 +10,7 @@ from typing import Any
 
 from dask import task_spec
 
-from .._paths import Places
+from .._paths import Location, Places
 from ..engine.control import Cancelled, current_monitor, get_threads
 from ..files.formats import READ_NAMES
 from ..in_use import check_unused
@@ -28,7 +28,7 @@ from .workers import ClusterLost, Workers, workers_at
 
 def run(
     settings: Settings,
-    inputs: Iterable[str | os.PathLike[str]],
+    inputs: str | os.PathLike[str] | Iterable[str | os.PathLike[str]],
     output: str | os.PathLike[str],
     *,
     scheduler: str | None = None,
@@ -42,13 +42,13 @@ def run(
     stop the others.
     """
     folder = Path(os.path.abspath(output))
-    found = find_inputs(inputs, folder)
+    found = find_inputs([inputs] if isinstance(inputs, str | os.PathLike) else inputs, folder)
     if not found.places:
         if found.unreadable:
             raise next(iter(found.unreadable.values()))
         raise ValueError(f"found no {READ_NAMES}, among the inputs")
     protected = Places(part for parts in found.parts.values() for part in parts)
-    if protected.covers(folder):
+    if protected.covers(Location(folder)):
         raise ValueError(f"the output folder {folder} is an input, or lies inside one")
     if folder.exists() and not folder.is_dir():
         raise ValueError(f"the output {folder} is a file; give a folder")
@@ -113,7 +113,8 @@ class _Run:
 
     def _check_target(self, source: Path) -> None:
         target = self.targets[source]
-        if self.protected.covers(target) or self.protected.lies_in(target):
+        location = Location(target)
+        if self.protected.covers(location) or self.protected.lies_in(location):
             raise ValueError(f"its result would replace the input {target}; choose another folder")
         check_replaceable(target)
 

@@ -9,6 +9,7 @@ that no other code has to.
 
 import json
 import math
+import textwrap
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -82,7 +83,8 @@ def restored(image: Image, record: object, notes: list[str]) -> Image:
             return otherwise if entries.get(key) is None else check(entries[key])
         except _PARSING_ERRORS as error:
             what = "history" if key == "histories" else f'entry "{key}"'
-            _note(notes, f"its record's {what} {_CAUSE}, and was left out ({str(error)[:80]})")
+            detail = textwrap.shorten(str(error), 80)
+            _note(notes, f"its record's {what} {_CAUSE}, and was left out ({detail})")
             return otherwise
 
     count, is_flag = image.length("C"), partial(of_type, bool)

@@ -9,6 +9,7 @@ import gc
 import os
 import sys
 import tempfile
+import threading
 import weakref
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
@@ -17,6 +18,7 @@ from pathlib import Path
 from typing import Any
 
 from .._errors import escape_tags
+from .._paths import Location, Places
 from .layers import all_layers, layers_in_windows, removed
 from .reading import is_lazy, levels_of, reading_of
 
@@ -31,6 +33,9 @@ _DESTROYING = {
 }
 _events = {"open", *_DESTROYING}
 _watched: weakref.WeakValueDictionary[int, Any] = weakref.WeakValueDictionary()  # by id
+_unsearched: list[int] = []  # the ids of watched arrays whose files are yet to be found
+_searching = threading.RLock()
+_ever_watched = Places()  # the files of all others, so that most paths are cleared at one look
 
 
 class FileInUse(PermissionError):
@@ -68,6 +73,7 @@ def watch_array(array: Any) -> None:
         _add_hook()
         with suppress(TypeError):  # not every type allows a weak reference
             _watched[id(array)] = array
+            _unsearched.append(id(array))
 
 
 def check_unused(path: Path, also: Iterable[tuple[str, Any]] = (), editing: bool = False) -> None:
@@ -76,31 +82,54 @@ def check_unused(path: Path, also: Iterable[tuple[str, Any]] = (), editing: bool
     `also` has the names and data of further layers. `editing` means a change that keeps the
     file, which is allowed where a layer itself has the file open for writing.
     """
-    known = [*also, *_names_and_data(layers_in_windows())]
-    name = _layer_reading(path, editing, known)
-    if name is None:
-        name = _layer_reading_outside_windows(path, editing, known)
+    zarr = _zarr_around(path)
+    if zarr is None and not os.path.lexists(path):
+        return  # a new file harms nothing
+    location, known = Location(path), [*also, *_names_and_data(layers_in_windows())]
+    name = _layer_reading(location, editing, known)
+    if name is None and _is_ever_watched(location):
+        name = _layer_reading_outside_windows(location, editing, known)
     if name is not None:
         text = (
-            f"{path.name} is still being read by the layer “{name}”, which would lose its pixels. "
-            "Choose another name, or remove that layer first."
+            f"{(zarr or path).name} is still being read by the layer “{name}”, which would lose "
+            "its pixels. Choose another name, or remove that layer first."
         )
         raise FileInUse(escape_tags(text))
 
 
+def _zarr_around(path: Path) -> Path | None:
+    """The outermost Zarr in which `path` lies, if any."""
+    folders = reversed(Path(os.path.realpath(path)).parents)
+    names = ("zarr.json", ".zgroup", ".zarray")
+    return next((each for each in folders if any(os.path.isfile(each / n) for n in names)), None)
+
+
+def _is_ever_watched(location: Location) -> bool:
+    with _searching:
+        while _unsearched:
+            if (array := _watched.get(_unsearched.pop())) is not None:
+                _ever_watched.update(reading_of(array).places)
+    return _ever_watched.covers(location) or _ever_watched.lies_in(location)
+
+
 def _layer_reading_outside_windows(
-    path: Path, editing: bool, known: list[tuple[str, Any]]
+    location: Location, editing: bool, known: list[tuple[str, Any]]
 ) -> str | None:
-    """The name of a layer in no window that reads `path`.
+    """The name of a layer in no window that reads `location`.
 
     Finding such layers is slow, so it is tried only for a file that a watched array reads.
     """
 
     def search() -> str | None:
-        return _layer_reading(path, editing, [*known, *_names_and_data(all_layers())])
+        return _layer_reading(location, editing, [*known, *_names_and_data(all_layers())])
 
-    arrays = [("an array", array) for array in list(_watched.values())]
-    if _layer_reading(path, editing, [*known, *arrays]) is None or search() is None:
+    # Each is tried alone: one that no layer shows must not count as being painted in.
+    might_be_harmed = any(
+        _layer_reading(location, editing, [*known, ("an array", array)])
+        for array in list(_watched.values())
+        if reading_of(array).places.covers(location) or reading_of(array).places.lies_in(location)
+    )
+    if not might_be_harmed or search() is None:
         return None
     gc.collect()  # it may be a deleted layer that is yet to be freed
     return search()
@@ -113,8 +142,10 @@ def _names_and_data(layers: Iterable[Any]) -> Iterator[tuple[str, Any]]:
                 yield layer.name, layer.data
 
 
-def _layer_reading(path: Path, editing: bool, layers: Iterable[tuple[str, Any]]) -> str | None:
-    """The name of a layer that would be harmed by the change to `path`, or None."""
+def _layer_reading(
+    location: Location, editing: bool, layers: Iterable[tuple[str, Any]]
+) -> str | None:
+    """The name of a layer that would be harmed by the change to `location`, or None."""
     readings = [
         (name, reading)
         for name, data in layers
@@ -123,12 +154,16 @@ def _layer_reading(path: Path, editing: bool, layers: Iterable[tuple[str, Any]])
         if reading.places
     ]
     for name, reading in readings:
-        if not editing and (reading.places.includes(path) or reading.places.lies_in(path)):
+        if not editing and (reading.places.includes(location) or reading.places.lies_in(location)):
             return name
-    inside = [(name, reading) for name, reading in readings if reading.places.covers(path)]
-    if inside and not any(reading.editable.covers(path) for _, reading in inside):
-        return inside[0][0]
-    return None
+    inside = [(name, reading) for name, reading in readings if reading.places.covers(location)]
+    writable = [reading for _, reading in inside if reading.editable.covers(location)]
+    if any(reading.is_the_file for reading in writable):  # as labels that are painted
+        return None
+    # A script may fill a Zarr while a layer shows it through Dask. But storing a filtered result
+    # over its own source would destroy both.
+    harmed = [name for name, reading in inside if reading.is_filtered or not writable]
+    return harmed[0] if harmed else None
 
 
 def _audit(event: str, arguments: tuple[Any, ...]) -> None:

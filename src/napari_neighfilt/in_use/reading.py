@@ -35,6 +35,8 @@ class Reading:
 
     places: Places
     editable: Places  # those that it has open for writing, as a Labels layer does for painting
+    is_the_file: bool  # it is the Zarr array or memory map itself, and not computed from that
+    is_filtered: bool  # one of our filters computes it
 
 
 _known: dict[int, Reading] = {}  # by the id of the array, while that lives
@@ -60,7 +62,10 @@ def reading_of(array: Any) -> Reading:
     if (reading := _known.get(id(array))) is None:
         found = list(_files_behind(array))
         editable = (path for path, is_editable in found if is_editable)
-        reading = Reading(Places(path for path, _ in found), Places(editable))
+        steps = getattr(getattr(array, "dask", None), "layers", None)  # of a Dask graph
+        is_filtered = any(str(name).startswith("neighfilt-") for name in steps or ())
+        places = Places(path for path, _ in found)
+        reading = Reading(places, Places(editable), steps is None, is_filtered)
         with suppress(TypeError):  # not every type allows a weak reference
             weakref.finalize(array, _known.pop, id(array), None)
             _known[id(array)] = reading

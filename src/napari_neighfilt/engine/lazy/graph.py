@@ -76,12 +76,15 @@ def _zarr_behind(array: da.Array) -> Any:
 
 
 def _as_array(chain: Chain, token: str, source: da.Array | None, dtype: np.dtype) -> da.Array:
-    watch_array(chain.store if source is None else source)
     layer = _Blocks(chain, token, source)
     inputs: list[Any] = [] if source is None else [source]
     graph = HighLevelGraph.from_collections(layer.name, layer, inputs)
     meta = np.empty((0,) * len(chain.shape), dtype)
-    return da.Array(graph, layer.name, chain.blocks.sizes, meta=meta)
+    array = da.Array(graph, layer.name, chain.blocks.sizes, meta=meta)
+    watch_array(chain.store if source is None else source)  # which lives as long as any user of it
+    if chain.tasks:
+        watch_array(array)
+    return array
 
 
 class _Blocks(Layer):

@@ -66,6 +66,8 @@ def _limits_in_imagej(images: list[Image], big: bool) -> list[str]:
         return ["ImageJ itself cannot read it correctly"]
     if len({(image.pixels.dtype.name, *map(image.length, "YXS")) for image in images}) > 1:
         return ["ImageJ itself shows only its first plane"]
+    if len(images) > 1:
+        return ["ImageJ itself shows the planes of all its images as one stack"]
     return []
 
 
