@@ -48,6 +48,24 @@ def measurement(layout: Layout, figures: Callable[[float], Figures]) -> FixedSam
     )
 
 
+def stack_measurement(layout: Layout) -> FixedSample:
+    """The figure "noise": its standard deviation in each channel's or colour's whole stack."""
+    runs = sample_runs(layout, leading_too=True)
+
+    def of_stack(sample: np.ndarray, source: Any, box: Box) -> Figures:
+        return {"noise": deviation(layout, layout.view(sample), runs, source, box)}
+
+    return FixedSample(
+        layout=layout,
+        axes=layout.stack_axes,
+        each_colour=True,
+        placeholder={"noise": 1.0},
+        runs=runs,
+        figures=of_stack,
+        searches=_can_search(layout),
+    )
+
+
 def sample_runs(layout: Layout, leading_too: bool = False) -> tuple[tuple[slice, ...], ...]:
     """For each axis, evenly spread runs. Leading axes are whole unless `leading_too`."""
     shape, flat = layout.shape, layout.spatial[-2:]

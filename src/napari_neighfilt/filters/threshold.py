@@ -16,9 +16,19 @@ _METHOD = Parameter(
     "method",
     "Method",
     "choice",
-    "What a pixel must exceed: its window's mean, median or mid-grey, or a level that comes "
-    "from the mean and the standard deviation.",
-    choices=("mean", "median", "midgrey", "niblack", "sauvola", "phansalkar"),
+    "What a pixel must exceed: its window's mean, Gaussian mean, median or mid-grey, or a level "
+    "that comes from the mean and the standard deviation. Bernsen is the mid-grey, but takes a "
+    "window of little contrast as all object or all background.",
+    choices=(
+        "mean",
+        "gaussian",
+        "median",
+        "midgrey",
+        "bernsen",
+        "niblack",
+        "sauvola",
+        "phansalkar",
+    ),
 )
 _OFFSET = Parameter(
     "offset",
@@ -29,24 +39,27 @@ _OFFSET = Parameter(
 )
 _K = Parameter(
     "k",
-    "Weight k",
+    "k",
     "number",
     "The weight of the standard deviation. Auto is 0.2 for Niblack, 0.5 for Sauvola and "
-    "0.25 for Phansalkar.",
+    "0.25 for Phansalkar. For Bernsen, the grey level from which a window of little contrast is "
+    "object. Auto is 128 for 8 bits, or else the middle of the image's range.",
     usual=(-1, 1),
     optional=True,
-    methods=("niblack", "sauvola", "phansalkar"),
+    methods=("bernsen", "niblack", "sauvola", "phansalkar"),
 )
 _R = Parameter(
     "r",
-    "Half range",
+    "Range R",
     "number",
     "Half of the range of values, such as 2048 for 12 bits. Auto is half of the type's "
-    "greatest value, or 0.5 for floats.",
+    "greatest value, or 0.5 for floats. For Bernsen, the least contrast (maximum − minimum) of a "
+    "window with an edge in it. Auto is 15 for 8 bits, or else 15/255 of the image's range, but "
+    "at least 10 times its noise.",
     "levels",
     (0, math.inf),
     optional=True,
-    methods=("sauvola", "phansalkar"),
+    methods=("bernsen", "sauvola", "phansalkar"),
     symbol="R",
 )
 
@@ -59,9 +72,10 @@ _R = Parameter(
     _OFFSET,
     _K,
     _R,
-    FOOTPRINT,
+    replace(FOOTPRINT, methods=tuple(each for each in _METHOD.choices if each != "gaussian")),
     gives_mask=True,
-    benchmark=("radius=2,15", "radius=15 method=sauvola"),
+    measures=plans.automatic_levels,
+    benchmark=("radius=2,15", "radius=15 method=gaussian,sauvola"),
     purpose=SHAPES,
 )
 def local_threshold(
@@ -81,12 +95,16 @@ def local_threshold(
     window's mean and s its standard deviation, the threshold is::
 
         mean, median   that of the window
+        gaussian       the blur with sigma = radius / 3, as in scikit-image's `threshold_local`
         midgrey        (minimum + maximum) / 2
+        bernsen        the same, which a pixel need only reach   (Bernsen 1986)
         niblack        m + k·s                               (Niblack 1986)
         sauvola        m·(1 + k·(s/r − 1))                   (Sauvola and Pietikäinen 2000)
         phansalkar     m·(1 + 2·exp(−5m/r) + k·(s/r − 1))    (Phansalkar et al. 2011)
 
-    The methods and the defaults of k are those of ImageJ's Auto Local Threshold.
+    With Bernsen, where maximum − minimum is less than r, a pixel is True if the window's mid-grey
+    reaches k − offset. But for the Gaussian, the methods and their defaults for 8 bits are those of
+    ImageJ's Auto Local Threshold.
 
     Parameters
     ----------
@@ -100,12 +118,15 @@ def local_threshold(
         In grey levels.
     k : float, optional
         By default 0.2 for Niblack, 0.5 for Sauvola and 0.25 for Phansalkar.
+        For Bernsen a grey level: by default 128 for uint8, or else the middle of the image's range.
         The other methods ignore it.
     r : float, optional
         Half of the range of values, in grey levels. By default half of the type's greatest
         value, or 0.5 for floats. Give it for data that fill only part of their type.
+        For Bernsen the least contrast: by default 15 for uint8, or else 15/255 of that range,
+        but at least 10 times the noise's standard deviation.
     footprint : str or boolean array
-        The window's shape. An array replaces `radius`.
+        The window's shape. An array replaces `radius`. The Gaussian has none.
 
     Examples
     --------

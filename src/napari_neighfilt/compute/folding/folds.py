@@ -88,6 +88,26 @@ class ExtremeOfNumbers(Extreme):
 
 
 @dataclass(frozen=True)
+class Extremes(Fold):
+    """The minimum and the maximum."""
+
+    may_overlap = True
+
+    @property
+    def identity(self) -> tuple[float, ...]:
+        return limits(self.dtype)[::-1]
+
+    def lift(self, pixel: Sequence[Value]) -> State:
+        return pixel[0], pixel[0]
+
+    def join(self, a: State, b: State) -> State:
+        return minimum(a[0], b[0]), maximum(a[1], b[1])
+
+    def result(self, state: State, dynamic: Any) -> Any:
+        return state
+
+
+@dataclass(frozen=True)
 class Mean(Fold):
     """The sum divided by the count. The caller picks the cheapest `division` that is exact enough:
 

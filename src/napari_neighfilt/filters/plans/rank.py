@@ -106,7 +106,11 @@ def _midpoint(low: np.ndarray, high: np.ndarray, rounds: bool) -> np.ndarray:
 
 
 def median(context: Context, radius: Any, footprint: Any) -> Operation:
-    return _ranked(context, window_of(context, radius, footprint), lambda n: ((n - 1) // 2, n // 2))
+    return median_over(context, window_of(context, radius, footprint))
+
+
+def median_over(context: Context, window: Window) -> Operation:
+    return _ranked(context, window, lambda n: ((n - 1) // 2, n // 2))
 
 
 def percentile(context: Context, radius: Any, q: float, footprint: Any) -> Operation:

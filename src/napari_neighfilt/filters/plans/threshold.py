@@ -1,22 +1,26 @@
 """Local thresholds: a statistic of each window, and as the last step a comparison with it."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
 from ...compute.algorithms.elementary import decay
-from ...compute.folding.folds import Extreme, Fold, Moments, PowerSums, State
+from ...compute.folding.folds import Extreme, Extremes, Fold, Moments, PowerSums, State
 from ...compute.folding.window import Window
 from ...compute.runtime.numbers import FLOAT64, limits, settle
 from ...compute.runtime.stencil import Stencil
-from ...compute.simd import Value, constant, maximum, minimum, sqrt, where
+from ...compute.simd import Value, constant, sqrt, where
+from ...engine import noise
 from ...engine.block import Block
+from ...engine.execute import run
+from ...engine.measuring import Figures, InputMeasurement, Reduction
 from ...engine.operation import Context, Operation
 from ..footprints import window_of
-from . import rank, statistics
+from . import gaussian, rank, statistics
 
 
 def _exceeds(threshold: Value, centre: Value, dynamic: Any) -> Value:
@@ -62,6 +66,10 @@ _FORMULAS = {
     "sauvola": (_sauvola, 0.5),
     "phansalkar": (_phansalkar, 0.25),
 }
+_FIJI_CONTRAST, _FIJI_LEVEL = 15, 128  # Bernsen's r and k for 8 bits
+# In standard deviations. Noise alone spans about 6.5 in a window of 31×31, and 8 in one of 31³.
+_NOISE_CONTRAST = 10
+_Summary = tuple[float, float, float]  # the least value, the greatest, and the noise
 _Paths = tuple[Stencil | None, Callable[[Block], np.ndarray]]  # the tuned path and the general one
 
 
@@ -74,20 +82,8 @@ class _TimesCount(PowerSums):
 
 
 @dataclass(frozen=True)
-class _Midgrey(Fold):
+class _Midgrey(Extremes):
     """Halfway between the least and the greatest pixel."""
-
-    may_overlap = True
-
-    @property
-    def identity(self) -> tuple[float, ...]:
-        return limits(self.dtype)[::-1]
-
-    def lift(self, pixel: Any) -> State:
-        return pixel[0], pixel[0]
-
-    def join(self, a: State, b: State) -> State:
-        return minimum(a[0], b[0]), maximum(a[1], b[1])
 
     def result(self, state: State, dynamic: Any) -> Value:
         return state[0].astype(FLOAT64) * 0.5 + state[1].astype(FLOAT64) * 0.5
@@ -102,14 +98,20 @@ def local_threshold(
     r: float | None,
     footprint: Any,
 ) -> Operation:
-    window, offset = window_of(context, radius, footprint), float(offset)
+    # Planned as if no pixel were missing, a stencil can take the comparison as its last step.
+    plain, offset = replace(context, result=FLOAT64, mode="nearest", omit=False), float(offset)
+    if method == "gaussian":
+        blur = _gaussian(plain, radius, footprint)
+        stencil, masks = _above_filtered(blur, offset)
+        return Operation(blur.window, masks, stencil, alpha="keep")
+    window = window_of(context, radius, footprint)
     if method in _FORMULAS:
         stencil, masks = _above_formula(context, window, method, offset, k, r)
+    elif method == "bernsen":
+        stencil, masks = _bernsen(context, window, offset, k, r)
     elif method == "midgrey":
         stencil, masks = _above_filtered(_midgrey(context, window), offset)
     else:
-        # Planned as if no pixel were missing, its stencil can take the comparison as a last step.
-        plain = replace(context, result=FLOAT64, mode="nearest", omit=False)
         plan = statistics.mean if method == "mean" else rank.median
         stencil, masks = _above_filtered(plan(plain, radius, footprint), offset)
 
@@ -121,14 +123,112 @@ def local_threshold(
     return Operation(window, general, stencil, alpha="keep")
 
 
+def _gaussian(context: Context, radius: Any, footprint: Any) -> Operation:
+    """scikit-image's blur for a block of 2·radius + 1 pixels: σ is a third of the radius."""
+    if not (isinstance(footprint, str) and footprint == "box"):
+        raise ValueError("method 'gaussian' has weights in place of a footprint; leave that out")
+    radii = context.per_axis(radius)
+    if context.size is not None:
+        radii = tuple((side - 1) / 2 for side in context.per_axis(context.size))
+    return gaussian.gaussian(context, [each / 3 for each in radii], 0, 4.0, None, "auto")
+
+
+def _extremes(block: Block, window: Window, dtype: np.dtype) -> list[np.ndarray]:
+    """Each window's minimum and maximum, as float64."""
+    folds = (Extreme(dtype, largest) for largest in (False, True))
+    return [block.fold(f, window, block.filled(f.identity[0])).astype(FLOAT64) for f in folds]
+
+
 def _midgrey(context: Context, window: Window) -> Operation:
     def general(block: Block) -> np.ndarray:
-        folds = (Extreme(context.dtype, largest) for largest in (False, True))
-        low, high = (block.fold(fold, window, block.filled(fold.identity[0])) for fold in folds)
-        return low.astype(FLOAT64) / 2 + high.astype(FLOAT64) / 2
+        low, high = _extremes(block, window, context.dtype)
+        return low / 2 + high / 2
 
     stencil = window.stencil(_Midgrey(context.dtype)) if window.fits_a_tile else None
     return Operation(window, general, stencil)
+
+
+def _reaches_midgrey(state: State, centre: Value, dynamic: Any, *, rounds_down: bool) -> Value:
+    """Bernsen's rule (1986): a window of too little contrast is all object or all background."""
+    low, high = (part.astype(FLOAT64) for part in state)
+    middle = low * 0.5 + high * 0.5
+    if rounds_down:
+        middle = middle.astype(np.int32).astype(FLOAT64)
+    is_object = where(
+        high - low < dynamic.contrast,
+        middle >= dynamic.level - dynamic.offset,
+        centre.astype(FLOAT64) >= middle - dynamic.offset,
+    )
+    return where(is_object, constant(1, np.uint8), 0)
+
+
+def _bernsen(
+    context: Context, window: Window, offset: float, k: float | None, r: float | None
+) -> _Paths:
+    """`r` is the least contrast, and `k` the level that a window with less must reach."""
+    contrast = float(_FIJI_CONTRAST if r is None else r)
+    level = float(_FIJI_LEVEL if k is None else k)
+    rounds_down = context.image == context.dtype == np.uint8  # as Fiji does
+
+    def masks(block: Block) -> np.ndarray:
+        low, high = _extremes(block, window, context.dtype)
+        middle = np.floor(low / 2 + high / 2) if rounds_down else low / 2 + high / 2
+        return np.where(
+            high - low < contrast, middle >= level - offset, block.centre >= middle - offset
+        )
+
+    if not window.fits_a_tile:
+        return None, masks
+    rule = partial(_reaches_midgrey, rounds_down=rounds_down)
+    extremes = window.stencil(Extremes(context.dtype))
+    return extremes.then(rule, contrast=contrast, level=level, offset=offset), masks
+
+
+def automatic_levels(
+    context: Context,
+    radius: Any,
+    method: str,
+    offset: float,
+    k: float | None,
+    r: float | None,
+    footprint: Any,
+) -> InputMeasurement | None:
+    """Bernsen's k and r: Fiji's values for 8 bits, scaled to the range of each channel's stack.
+
+    The range is that of a 3×3 median, so that a hot or dead pixel does not set it. In a dim image
+    noise alone would have that contrast, so r is also kept above the noise.
+    """
+    missing = [name for name, value in (("k", k), ("r", r)) if value is None]
+    if method != "bernsen" or context.image == np.uint8 or not missing:
+        return None
+    _, ry, rx = window_of(context, radius, footprint).reach  # a block has no wider halo
+    small = Window((0, min(ry, 1), min(rx, 1)))
+    median = rank.median_over(replace(context, result=context.dtype, mode="nearest"), small)
+
+    def summary(block: Block, earlier: Figures) -> _Summary:
+        mode = "wrap" if context.mode == "wrap" else "nearest"  # a constant is not of the image
+        values = run(median, replace(block, frame=block.frame._replace(mode=mode)), context.dtype)
+        values = values[np.isfinite(values)] if values.dtype.kind == "f" else values
+        low, high = (values.min(), values.max()) if values.size else (math.inf, -math.inf)
+        return float(low), float(high), earlier.get("noise", 0)
+
+    def levels(found: _Summary) -> Figures:
+        low, high, deviation = found if found[0] <= found[1] else (0, 0, 0)
+        contrast = max((high - low) / 255 * _FIJI_CONTRAST, _NOISE_CONTRAST * deviation)
+        figures = {"k": low / 2 + high / 2, "r": contrast}
+        # Both are raised by the least step, so that a flat image is background.
+        return {name: math.nextafter(figures[name], math.inf) for name in missing}
+
+    return Reduction(
+        layout=context.layout,
+        axes=context.layout.stack_axes,
+        each_colour=True,
+        placeholder=levels((0, 1, 0)),
+        after=noise.stack_measurement(context.layout) if r is None else None,
+        summarise=summary,
+        merge=lambda a, b: (min(a[0], b[0]), max(a[1], b[1]), a[2]),
+        figures=levels,
+    )
 
 
 def _above_filtered(threshold: Operation, offset: float) -> _Paths:
