@@ -20,6 +20,7 @@ from ..files.image import axes_of, with_result
 from ..files.names import image_title
 from ..files.views import bytes_in, loaded
 from ..filters import STEPS
+from ..filters.checking import label_option
 from ..recipe import Recipe
 from ..recipe.running import run_fitted
 from ..recipe.steps import is_enabled
@@ -171,7 +172,7 @@ def _filtered(image: files.Image, settings: Settings, notes: list[str], lazy: bo
         notes.append(f"the file does not name all its axes ({image.axes}); filtered plane by plane")
     if image.is_labels:
         steps = [step for step in settings.recipe.steps if is_enabled(step)]
-        names = [step["filter"] for step in steps if not step.get("as_mask")]
+        names = [step["filter"] for step in steps if not label_option(step)]
         if unfit := [name for name in names if not STEPS[name].for_labels]:
             notes.append(f"it holds labels, for which {unfit[0]} is not meant")
     if image.labels and settings.format == "tiff":

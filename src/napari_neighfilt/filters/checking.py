@@ -24,9 +24,25 @@ def checked_arguments(declared: "Filter", arguments: Mapping[str, Any]) -> dict[
         checked[name] = parameter.check(arguments.get(name, parameter.default))
     if checked.get("size") is not None:
         _check_that_only_size_sets_the_window(declared, checked)
-    if checked.get("as_mask") and (checked["combine"] or np.any(checked["cval"])):
-        raise ValueError("as_mask invents no label, so it takes no combine, and no cval but 0")
+    if option := label_option(checked):
+        _check_that_labels_are_kept(option, checked)
     return checked
+
+
+def label_option(arguments: Mapping[str, Any]) -> str | None:
+    """The name of the option that takes the image as labels, if one is set."""
+    return next((name for name in ("each_label", "as_mask") if arguments.get(name)), None)
+
+
+def _check_that_labels_are_kept(option: str, checked: Mapping[str, Any]) -> None:
+    if checked["each_label"] and checked["as_mask"]:
+        raise ValueError("each_label keeps labels apart and as_mask joins them; give only one")
+    if checked["combine"] or np.any(checked["cval"]):
+        raise ValueError(f"{option} invents no label, so it takes no combine, and no cval but 0")
+    if checked["each_label"] and checked["mode"] == "copy":
+        raise ValueError(
+            "mode 'copy' would overwrite labels at the border; use 'keep' or 'nearest'"
+        )
 
 
 def _check_that_only_size_sets_the_window(declared: "Filter", checked: Mapping[str, Any]) -> None:

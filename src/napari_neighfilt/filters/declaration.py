@@ -13,7 +13,17 @@ from ..engine.measuring import InputMeasurement
 from ..engine.operation import Operation
 from ..engine.task import Task
 from .checking import checked_arguments
-from .parameters import AS_MASK, COMBINE, CVAL, MODE, NAN_POLICY, RADIUS, SIZE, Parameter
+from .parameters import (
+    AS_MASK,
+    COMBINE,
+    CVAL,
+    EACH_LABEL,
+    MODE,
+    NAN_POLICY,
+    RADIUS,
+    SIZE,
+    Parameter,
+)
 from .preparing import prepare
 from .shared_options import docstring_with_options, signature_with_options
 
@@ -35,7 +45,7 @@ class Filter:
     function: Callable[..., Any]
     parameters: tuple[Parameter, ...]  # its own, in the function's order
     border: tuple[Parameter, ...]  # mode, cval and nan_policy, with this filter's defaults
-    shared: tuple[Parameter, ...]  # size, combine and as_mask, where they have a meaning
+    shared: tuple[Parameter, ...]  # size, combine and the options for labels, if they apply
     build: Callable[..., Operation]  # its plan: (Context, **its own parameters) -> Operation
     smooths: bool = False  # a constant image stays constant
     denoises: bool = False  # worth trying against noise
@@ -49,7 +59,7 @@ class Filter:
     removes_impulses: bool = False  # it takes out hot pixels, and salt and pepper
     planar: bool = False  # always 2D: it takes a stack plane by plane
     for_labels: bool = False  # it invents no value, and is meant for label images
-    for_masks: bool = False  # it takes `as_mask`, and so label images too
+    label_plan: Callable[..., Operation] | None = None  # replaces `build` for `each_label`
     gives_mask: bool = False  # its result is boolean by default
     # An axis along which its window is one pixel long may be left out of `axes`, which is quicker.
     ignores_flat_axes: bool = False
@@ -70,6 +80,11 @@ class Filter:
     @property
     def all_parameters(self) -> tuple[Parameter, ...]:
         return self.parameters + self.shared + self.border
+
+    @property
+    def for_masks(self) -> bool:
+        """True if it takes `each_label` and `as_mask`, and so label images too."""
+        return self.label_plan is not None
 
     @property
     def has_window(self) -> bool:
@@ -139,7 +154,7 @@ def declare(
         # `size` may stand in for RADIUS, whatever the range of its slider.
         has_box = any(replace(p, usual=RADIUS.usual) == RADIUS for p in parameters)
         shared = (SIZE,) * has_box + (COMBINE,) * combines
-        shared += (AS_MASK,) * traits.get("for_masks", False)
+        shared += (EACH_LABEL, AS_MASK) * ("label_plan" in traits)
         implied: dict[str, Any] = {
             "keeps_levels": traits.get("smooths", False),
             "short_title": title,

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from .calling import call
 from .declaration import BACKGROUND, SHAPES, PerAxis, declare
 from .parameters import FOOTPRINT, RADIUS, Parameter
-from .plans import morphology
+from .plans import labels, morphology
 from .shared_options import Options
 
 _LIGHT = Parameter(
@@ -25,7 +25,7 @@ _LIGHT = Parameter(
     FOOTPRINT,
     smooths=True,
     passes=2,
-    for_masks=True,
+    label_plan=labels.opening,
     purpose=SHAPES,
 )
 def opening(
@@ -63,7 +63,7 @@ def opening(
     FOOTPRINT,
     smooths=True,
     passes=2,
-    for_masks=True,
+    label_plan=labels.closing,
     purpose=SHAPES,
 )
 def closing(

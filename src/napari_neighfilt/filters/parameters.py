@@ -300,11 +300,19 @@ COMBINE = Parameter(
     choices=("subtract", "divide"),
     optional=True,
 )
+EACH_LABEL = Parameter(
+    "each_label",
+    "Values are labels",
+    "flag",
+    "Treat each value but 0 as an object of its own, which no other object overwrites.",
+    default=False,
+)
 AS_MASK = Parameter(
     "as_mask",
-    "Labels, as a mask",
+    "All labels as one mask",
     "flag",
-    "Treat every value but 0 as an object, and keep the labels of the objects.",
+    "Filter the outline of all labels together, and ignore where they touch. Where they grow "
+    "into one gap, the higher number wins.",
     advanced=True,
     default=False,
 )

@@ -15,6 +15,7 @@ from ..engine.masks import unsigned
 from ..engine.measuring import Figures
 from ..engine.operation import Context, Operation
 from ..engine.task import Task
+from .checking import label_option
 from .window_axes import spanned_axes, window_axes_only, without_flat_axes
 
 if TYPE_CHECKING:
@@ -36,9 +37,10 @@ def prepare(
     result = _result_type(declared, image, checked)
     context, border_colour = _context(layout, image, result, checked)
     own = {p.name: checked[p.name] for p in declared.parameters}
+    plan = (checked.get("each_label") and declared.label_plan) or declared.build
 
     def build(figures: Figures, plane: tuple[int, ...]) -> Operation:
-        return declared.build(replace(context, plane=plane), **{**own, **figures})
+        return plan(replace(context, plane=plane), **{**own, **figures})
 
     return Task(
         context,
@@ -68,8 +70,9 @@ def _context(
     layout: Layout, image: np.dtype, result: np.dtype, checked: Mapping[str, Any]
 ) -> tuple[Context, tuple[float, ...] | None]:
     """What the plan is told, and the constant border's value for each colour if it has several."""
+    if option := label_option(checked):
+        _check_labels(option, image, result, layout)
     if checked.get("as_mask"):
-        _check_labels(image, result, layout)
         image, result = unsigned(image), unsigned(result)
     mode, omit = checked.get("mode", "nearest"), checked.get("nan_policy") == "omit"
     outside = _border_values(checked.get("cval", 0), layout) if mode == "constant" else ()
@@ -85,15 +88,18 @@ def _context(
     return context, outside if len(outside) > 1 else None
 
 
-def _check_labels(image: np.dtype, result: np.dtype, layout: Layout) -> None:
-    if image.kind == "f":
-        raise TypeError(f"as_mask needs labels, which are whole numbers, but the image is {image}")
+def _check_labels(option: str, image: np.dtype, result: np.dtype, layout: Layout) -> None:
+    if image.kind == "f" and option == "as_mask":
+        raise TypeError(
+            f"as_mask needs labels, which are whole numbers, but the image is {image}; "
+            "each_label takes labels that are held as floats"
+        )
     if result.name != image.name:
         raise ValueError(
-            f"as_mask keeps the labels' type {image.name}, so dtype cannot be {result}"
+            f"{option} keeps the labels' type {image.name}, so dtype cannot be {result}"
         )
     if layout.colour_axis is not None:
-        raise ValueError("as_mask needs labels, but the image is taken as colour; pass rgb=False")
+        raise ValueError(f"{option} needs labels, but the image is taken as colour; pass rgb=False")
 
 
 def _border_values(cval: float | tuple[float, ...], layout: Layout) -> tuple[float, ...]:

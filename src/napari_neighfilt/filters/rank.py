@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from .calling import call
 from .declaration import SHAPES, PerAxis, declare
 from .parameters import FOOTPRINT, RADIUS, Parameter
-from .plans import rank
+from .plans import labels, rank
 from .shared_options import Options
 
 _Q = Parameter(
@@ -70,7 +70,7 @@ def median(
     FOOTPRINT,
     smooths=True,
     benchmark=("radius=1,12", "radius=5 footprint=disk"),
-    for_masks=True,
+    label_plan=labels.minimum,
     purpose=SHAPES,
 )
 def minimum(
@@ -108,7 +108,8 @@ def minimum(
     RADIUS,
     FOOTPRINT,
     smooths=True,
-    for_masks=True,
+    benchmark=("radius=1,12", "radius=3,30 footprint=ellipsoid each_label=true"),
+    label_plan=labels.maximum,
     purpose=SHAPES,
 )
 def maximum(

@@ -17,6 +17,7 @@ class Options(TypedDict, total=False):
     mode: str
     cval: float | Sequence[float]
     combine: str | None
+    each_label: bool
     as_mask: bool
     size: int | Sequence[int] | None
     axes: int | Sequence[int] | None
@@ -55,6 +56,11 @@ _OPTION_DOCS = {
     "combine": """combine : "subtract" or "divide", optional
     Return ``image - filtered`` or ``image / filtered``, rounded once. Dividing integers gives
     float32 by default. Subtracting clips at 0 in an unsigned type, so consider `dtype`.
+""",
+    "each_label": """each_label : bool, default False
+    For a label image: each value but 0 is an object of its own. It shrinks from its neighbours too,
+    and grows only into the background, where the nearest label wins. Floats must be whole numbers
+    or NaN, which is background.
 """,
     "as_mask": """as_mask : bool, default False
     For a label image: filter the mask of all that is not 0. A pixel that stays in the mask keeps
