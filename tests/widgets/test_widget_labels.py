@@ -42,6 +42,7 @@ def test_labels_are_filtered_as_a_mask(viewer, dock, apply, previewed, qtbot, ce
     features = {"index": [2, 9], "kind": ["round", "long"]}
     source = viewer.add_labels(cells.copy(), colormap=colours, features=features, scale=(2, 1, 1))
     widget = dock(title)
+    widget.as_mask.value = True
     widget.preview.value = True
     shown = previewed(widget).data.copy()
     result = apply(widget)
@@ -80,7 +81,7 @@ def test_settings_for_grey_levels_do_not_reach_labels(viewer, dock, apply, noise
     widget.combine.value, widget.dtype.value = "subtract", "float32"
     widget.mode.value, widget.cval.value = "constant", 77
     viewer.add_labels(cells)
-    assert_array_equal(apply(widget).data, nf.maximum(cells, as_mask=True), strict=True)
+    assert_array_equal(apply(widget).data, nf.maximum(cells, each_label=True), strict=True)
 
 
 def test_the_preview_follows_painting(viewer, dock, previewed, cells):

@@ -28,9 +28,11 @@ def in_effect(declaration: Filter, values: Mapping[str, Any], labels: bool) -> d
     unused = {p.name for p in declaration.parameters if p.methods and method not in p.methods}
     if values.get("size") is not None:
         unused |= {"radius", "footprint"}
-    if labels:
-        unused |= {"combine", "cval", "nan_policy"}
-    if labels or declaration.gives_mask:
+    # A Labels layer is taken label by label unless as a mask, and an image only if the user asks.
+    unused.add("each_label" if labels else "as_mask")
+    if labels or values.get("each_label"):
+        unused |= {"combine", "cval", "nan_policy", "dtype"}
+    if declaration.gives_mask:
         unused.add("dtype")
     return {name: value for name, value in values.items() if name not in unused}
 
@@ -45,8 +47,8 @@ def own_arguments(declaration: Filter, values: Mapping[str, Any], labels: bool) 
                 arguments[parameter.name] = value
     if "size" in arguments and any(p.kind == "footprint" for p in declaration.parameters):
         arguments["footprint"] = "box"
-    if labels and declaration.for_masks:
-        arguments["as_mask"] = True
+    if labels and declaration.for_masks and not arguments.get("as_mask"):
+        arguments["each_label"] = True
     if arguments.get("mode") != "constant":
         arguments.pop("cval", None)
     return arguments

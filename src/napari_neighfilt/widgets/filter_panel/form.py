@@ -10,7 +10,7 @@ from magicgui.widgets import CheckBox, Widget
 from napari.layers import Image, Labels, Shapes
 
 from ...filters.declaration import Filter
-from ...filters.parameters import AS_MASK, Parameter
+from ...filters.parameters import EACH_LABEL, Parameter
 from ..applying.request import Call, Link, Request, Snapshot
 from ..controls.layer_choice import LayerChoice
 from ..controls.parameters import NumberControl, RelabelledChoice, SizeControl, control_for, narrow
@@ -36,8 +36,7 @@ class FilterForm:
         self.viewer, self.declaration = viewer, declaration
         self.levels: Levels | None = None
         self._hidden: set[str] = set()  # controls that have ever been hidden
-        # A Labels layer is always taken as a mask, and an image never, so that has no control.
-        self._parameters = [each for each in declaration.all_parameters if each != AS_MASK]
+        self._parameters = declaration.all_parameters
         self.controls: dict[str, Any] = {
             parameter.name: self.make_control(parameter) for parameter in self._parameters
         }
@@ -88,6 +87,8 @@ class FilterForm:
                 rows.append(self.controls[parameter.name])
                 if self._sizes and rows[-1] is self._sizes[0]:
                     rows += [self.units, self.window]
+        if self.declaration.for_masks:
+            rows.append(self.controls[EACH_LABEL.name])
         return rows
 
     def scope_rows(self) -> list[Row]:
@@ -137,7 +138,7 @@ class FilterForm:
             (self.region_spread, stack and isinstance(region, Shapes) and region.ndim > 2),
         ]
         # These controls decide which of the others apply. Reading them never raises.
-        deciding = ("method", "size", "combine", self.declaration.float_with)
+        deciding = ("method", "size", "combine", "each_label", self.declaration.float_with)
         values = {
             name: each.value if name in deciding else None for name, each in self.controls.items()
         }

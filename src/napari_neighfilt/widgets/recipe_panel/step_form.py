@@ -136,6 +136,8 @@ class StepForm:
                 entries[key] = now[key]
         for key in self._shown.keys() - now.keys():
             entries.pop(key, None)
+        if entries.get("each_label"):
+            entries.pop("as_mask", None)  # which has no control beside an Image layer
         if scope != self._scope_shown:
             entries = {key: value for key, value in entries.items() if key not in _AXIS_KEYS}
             entries |= _SCOPE_ENTRIES[scope]
