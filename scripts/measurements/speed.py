@@ -31,7 +31,7 @@ import numpy as np
 
 from napari_neighfilt import benchmark, set_threads
 from napari_neighfilt.benchmark import machine
-from napari_neighfilt.benchmark.images import Size, make_image, parse_sizes
+from napari_neighfilt.benchmark.images import Size, input_for, make_image, parse_sizes
 from napari_neighfilt.benchmark.implementations import PEERS
 from napari_neighfilt.benchmark.implementations.base import (
     Absent,
@@ -122,7 +122,8 @@ class Bench:
         self.peer = cache(self._peer)
 
     def workload(self, work: Work, dtype: str, size: Size | None = None) -> Workload:
-        return Workload(work, image_of(size or self.size, dtype), False, get_threads())
+        image = input_for(work, image_of(size or self.size, dtype))
+        return Workload(work, image, False, get_threads())
 
     def route(self, work: Work, dtype: str, size: Size | None = None) -> Route:
         return Route("", self.workload(work, dtype, size).ours(work.filter, work.arguments))

@@ -9,11 +9,13 @@ import numpy as np
 
 from .. import samples
 from ..filters.parameters import nearest
+from .work import Work
 
 TYPES = ("uint8", "uint16", "float32", "rgb")  # rgb is three uint8 channels
 NOISY = "noisy"
 MAX_PIXELS = 2**28
 MAX_SOURCE_SIDE = 4096  # a larger source is cropped around its centre
+_LABEL_SIDE = 12
 
 
 class Size(NamedTuple):
@@ -116,6 +118,17 @@ def make_image(plane: np.ndarray | None, size: Size, kind: str) -> np.ndarray:
         return scaled * np.float32(255)
     dtype = np.uint16 if kind == "uint16" else np.uint8
     return np.rint(scaled * np.iinfo(dtype).max).astype(dtype)
+
+
+def input_for(work: Work, image: np.ndarray) -> np.ndarray:
+    """`image`, or for `each_label` one like it in which squares or cubes cover about a tenth."""
+    if not work.arguments.get("each_label"):
+        return image
+    labels, count = np.zeros_like(image), 1 + image.size // (10 * _LABEL_SIDE**image.ndim)
+    corners = np.random.default_rng(0).integers(image.shape, size=(count, image.ndim))
+    for i, corner in enumerate(corners):
+        labels[tuple(map(slice, corner, corner + _LABEL_SIDE))] = 1 + i % 255
+    return labels
 
 
 def _noisy(size: Size, channels: int) -> np.ndarray:

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..engine.control import Cancelled, Monitor, current_monitor, get_threads, using_threads
 from . import machine
-from .images import make_image
+from .images import input_for, make_image
 from .implementations import COPY, IMPLEMENTATIONS, OURS, PEERS
 from .implementations.base import Absent, Clock, Implementation, Route, Unsupported, Workload
 from .protocols import Protocol
@@ -105,7 +105,7 @@ class Benchmark:
                 self._step = size.pixels
                 for work in protocol.filters:
                     case = Case(protocol.name, work, kind, size, *setting)
-                    workload = Workload(work, image, kind == "rgb", self._threads)
+                    workload = Workload(work, input_for(work, image), kind == "rgb", self._threads)
                     for name in protocol.implementations:
                         self._doing = f"{case}, {name}"
                         kept = len(self.measurements)

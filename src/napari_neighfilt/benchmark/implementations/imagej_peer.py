@@ -104,6 +104,8 @@ class ImageJ(Implementation):
 
     def routes(self, workload: Workload) -> list[Route]:
         workload.task  # noqa: B018  (raises if the work does not suit the image)
+        if workload.values.get("each_label"):
+            raise Unsupported("it has no morphology of labels")
         operations = (
             _operations_3d(workload) if len(workload.shape) == 3 else _operations_2d(workload)
         )

@@ -34,6 +34,8 @@ class Library(Implementation):
             raise Unsupported(f"it has no {workload.work.filter}")
         if workload.values.get("method") == "recursive":
             name = "recursive_gaussian"
+        if workload.values.get("each_label"):
+            name += "_of_each_label"
         routes = list(getattr(self, name)(workload)) if hasattr(self, name) else []
         routes = [route for route in routes if route.possible]
         if not routes:

@@ -8,7 +8,7 @@ from importlib import metadata
 from typing import Any
 
 import numpy as np
-from skimage import filters, morphology
+from skimage import filters, morphology, segmentation
 from skimage.filters import rank
 
 from .base import Workload
@@ -76,6 +76,16 @@ class ScikitImage(Library):
         yield from self._wrapper(workload, morphology.dilation, "morphology")
         yield from self._histogram(workload, rank.maximum)
 
+    def maximum_of_each_label(self, workload: Workload) -> Routes:
+        """scikit-image breaks ties otherwise, so its result may differ."""
+        radii = np.broadcast_to(workload.values["radius"], len(workload.shape))
+        if np.array_equal(workload.values["footprint"], "ellipsoid") and radii.all():
+            distance = radii.max()
+            grow = partial(segmentation.expand_labels, distance=distance, spacing=distance / radii)
+            # A mirrored label is never nearer than the label itself.
+            modes = ("nearest", "reflect", "mirror", "constant", "shrink")
+            yield self.route(workload, "segmentation.expand_labels", grow, modes)
+
     def top_hat(self, workload: Workload) -> Routes:
         return self._wrapper(workload, morphology.white_tophat, "morphology")
 
@@ -108,9 +118,15 @@ class ScikitImage(Library):
     def local_threshold(self, workload: Workload) -> Routes:
         values, dtype = workload.values, workload.image.dtype
         method, k = values["method"], values["k"]
-        if not workload.is_box or not all(side % 2 for side in workload.sides):
+        sides, name = workload.sides, f"filters.threshold_{method}"
+        if method == "gaussian":  # its block is narrower than the blur's reach
+            block = values["size"] or np.multiply(values["radius"], 2) + 1
+            sides = tuple(np.broadcast_to(block, len(sides)).tolist())
+        if not workload.is_box or not all(side % 2 == 1 for side in sides):
             return
-        if method == "niblack":  # scikit-image subtracts k × deviation where we add it
+        if method == "gaussian":
+            level, name = partial(filters.threshold_local, mode="mirror"), "filters.threshold_local"
+        elif method == "niblack":  # scikit-image subtracts k × deviation where we add it
             level = partial(filters.threshold_niblack, k=-(0.2 if k is None else k))
         elif method == "sauvola":
             r = values["r"] or (0.5 if dtype.kind == "f" else (np.iinfo(dtype).max + 1) / 2)
@@ -119,8 +135,7 @@ class ScikitImage(Library):
             return
 
         def mask(image: np.ndarray) -> np.ndarray:
-            levels = level(image, workload.sides)
+            levels = level(image, sides)
             return image > (levels - values["offset"] if values["offset"] else levels)
 
-        name = f"filters.threshold_{method}"
         yield self.route(workload, name, each_channel(workload, mask), ("mirror",))
