@@ -6,6 +6,7 @@ from . import files as files
 from . import kernels as kernels
 from . import samples as samples
 from . import tuning as tuning
+from .engine.cautions import FilterWarning as FilterWarning
 from .engine.control import set_threads as set_threads
 from .filters.background import subtract_background as subtract_background
 from .filters.derived import remove_outliers as remove_outliers

@@ -13,6 +13,7 @@ from .._errors import explain
 from ..axes import UnknownAxes
 from ..axes.letters import UNKNOWN, checked_letters
 from ..engine.arrays import as_image
+from ..engine.cautions import hearing
 from ..engine.control import Cancelled, current_monitor, using_threads
 from ..engine.lazy import lazy_view
 from ..files.formats import result_format
@@ -125,7 +126,7 @@ def make_draft(
     settings: Settings, source: Path, staging: Path, blocks: Blockwise | None, limit: int = 0
 ) -> Draft | None:
     """Filter `source` into a new folder of `staging`: by `blocks`, or else in memory."""
-    with files.read(source) as document:
+    with files.read(source) as document, hearing(document.notes.append):
         size = sum(bytes_in(i.pixels) for image in document.images for i in (image, *image.labels))
         if blocks is None and size > limit and "png" not in (settings.format, document.format):
             return None

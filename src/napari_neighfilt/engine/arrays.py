@@ -88,3 +88,17 @@ def _mapped_file(array: np.ndarray) -> str | None:
     while isinstance(array.base, np.ndarray):
         array = array.base
     return None if array.base is None else str(getattr(array, "filename", None) or "")
+
+
+def thinned(array: np.ndarray, size: int) -> np.ndarray:
+    """A view of at most `size` evenly spread pixels."""
+    steps = [1] * array.ndim
+    while (view := array[tuple(slice(None, None, step) for step in steps)]).size > size:
+        steps[view.shape.index(max(view.shape))] *= 2
+    return view
+
+
+def finite_sample(array: np.ndarray, size: int = 250_000) -> np.ndarray:
+    """The finite values among about `size` evenly spread pixels, as float64."""
+    values = np.asarray(thinned(array, size).real, np.float64).ravel()
+    return values[np.isfinite(values)]

@@ -88,6 +88,7 @@ class Monitor:
         self.progress = progress
         self.preparing = preparing
         self.avoid_compiling = avoid_compiling
+        self.hear: Callable[[str], object] | None = None  # gets warnings; see cautions.py
         self.flag = ctypes.c_int64(0)  # compiled code reads it row by row
         self.flag_address = ctypes.addressof(self.flag)
 
@@ -118,7 +119,7 @@ class Monitor:
             self.preparing,
             self.avoid_compiling,
         )
-        step.flag, step.flag_address = self.flag, self.flag_address
+        step.flag, step.flag_address, step.hear = self.flag, self.flag_address, self.hear
         return step
 
     @contextmanager

@@ -11,10 +11,11 @@ import numpy as np
 
 from . import boxes, workers
 from .alpha import with_alpha
-from .arrays import may_be_the_same_memory
+from .arrays import finite_sample, may_be_the_same_memory, thinned
 from .block import Block, Frame
 from .borders import cut, nearest_fitting
 from .boxes import Box
+from .cautions import Caution, PixelCheck, ResultCheck, may_be_erased, warn
 from .colours import colour_by_colour, on_painted_border
 from .combining import Filtering, combined
 from .control import current_monitor
@@ -39,6 +40,7 @@ from .tiling import ArrayFacts
 
 _ONE = slice(0, 1)
 _MOST_RERUNS = 8
+_SAMPLE = 16_384  # pixels, by which the input is judged
 _BORDERS: dict[str, Filtering] = {"keep": keeping_border, "copy": copying_border}
 
 
@@ -109,10 +111,36 @@ class Task:
             self._filtering = keeping_labels(self._filtering)
         self._extent: Any = layout.spatial_part(self.shape, 1)
         self._reruns: dict[ArrayFacts, Rerun] = {}
+        # Filled in by whoever prepares the task: what is amiss with its settings on any image of
+        # this shape and type, and the checks that depend on the pixels.
+        self.cautions: list[Caution] = []
+        self.pixel_checks: list[PixelCheck] = []
+        self.result_check: ResultCheck | None = None
         self._everything = layout.spatial_part(boxes.whole(self.shape), _ONE)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return self._remake
+
+    def cautions_for(self, pixels: np.ndarray) -> list[Caution]:
+        """What the `pixel_checks` find in some or all of the input's pixels."""
+        if not self.pixel_checks:
+            return []
+        sample = finite_sample(
+            pixels[..., :3] if self._rgba and pixels.ndim > 1 else pixels, _SAMPLE
+        )
+        if not sample.size or sample.min() == sample.max():  # an empty plane tells nothing
+            return []
+        return [caution for check in self.pixel_checks if (caution := check(sample))]
+
+    def warn_of_pixels(self, pixels: np.ndarray, result: np.ndarray) -> None:
+        """Warn of what the checks find in some or all of the input, and the result there."""
+        if self.pixel_checks:
+            for caution in self.cautions_for(pixels):
+                warn(caution.text)
+        if self.result_check and result.size and may_be_erased(result):
+            found = self.result_check(thinned(pixels, _SAMPLE), thinned(result, _SAMPLE))
+            if found:
+                warn(found.text)
 
     def _operation_for(self, group: Group, figures: FiguresByGroup) -> Operation:
         plane = tuple(i for i in group if i is not None)
@@ -186,17 +214,22 @@ class Task:
             yield figures
 
     def region(
-        self, source: Any, slices: Sequence[slice], measured: Measured | None = None
+        self,
+        source: Any,
+        slices: Sequence[slice],
+        measured: Measured | None = None,
+        warns: bool = False,
     ) -> np.ndarray:
         """Exactly ``result[slices]``, reading only what that needs of any kind of array.
 
         Pass the same `measured` for every region of one source, and nothing is measured twice.
+        With `warns`, the region goes through `warn_of_pixels`.
         """
         piece = self.piece(slices)
         if 0 in boxes.shape_of(piece.region):
             return np.empty(boxes.shape_of(piece.region), self.dtype)
         with self._measuring(measured or Measured(self, source), piece.region) as figures:
-            return self.compute(boxes.read(source, piece.runs), piece, figures)
+            return self.compute(boxes.read(source, piece.runs), piece, figures, warns)
 
     def piece(self, slices: Sequence[slice]) -> Piece:
         """What a region needs. Each axis's runs depend on that axis's slice alone."""
@@ -214,7 +247,9 @@ class Task:
             cuts.append(cut(needed, reach, n, self._mode if reach else "nearest"))
         return Piece(tuple(c.runs for c in cuts), tuple(region), tuple(c.start for c in cuts))
 
-    def compute(self, data: np.ndarray, piece: Piece, figures: FiguresByGroup) -> np.ndarray:
+    def compute(
+        self, data: np.ndarray, piece: Piece, figures: FiguresByGroup, warns: bool = False
+    ) -> np.ndarray:
         """The result for a piece's region, from its joined data."""
         box = boxes.relative(piece.region, piece.start)
         spatial = self.layout.spatial
@@ -222,7 +257,10 @@ class Task:
         result = aligned_empty(shape, self.dtype)
         if result.size:
             self._fill(data, self.layout.spatial_part(box, _ONE), piece.start, result, figures)
-        return result[tuple(slice(None) if a in spatial else p for a, p in enumerate(box))]
+        result = result[tuple(slice(None) if a in spatial else p for a, p in enumerate(box))]
+        if warns and (pixels := data[box]).shape == result.shape:
+            self.warn_of_pixels(pixels, result)
+        return result
 
     def blocks(self, data: np.ndarray, piece: Piece, group: Group) -> Iterator[Block]:
         """One group's pixels in a piece's region, as a `Reduction` is given them."""

@@ -5,6 +5,7 @@ from typing import Any, Unpack
 
 from numpy.typing import ArrayLike
 
+from . import cautions
 from .calling import call
 from .declaration import BACKGROUND, declare
 from .parameters import RADIUS, Parameter
@@ -53,6 +54,7 @@ _BACKGROUND = Parameter(
     planar=True,
     benchmark=("radius=10,50", "radius=50 method=paraboloid"),
     purpose=BACKGROUND,
+    cautions=(cautions.ball_too_sharp,),
 )
 def subtract_background(
     image: ArrayLike,

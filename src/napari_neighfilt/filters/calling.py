@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..engine.arrays import as_image, in_memory, is_lazy
+from ..engine.cautions import warn
 from ..engine.dtypes import real_dtype
 from ..engine.task import Task
 from .declaration import STEPS
@@ -31,7 +32,12 @@ def call(name: str, image: Any, options: Mapping[str, Any], **arguments: Any) ->
     task = _task_for(name, image, arguments)
     if task.layout.guessed:
         task.layout.warn_of_guess(image.dtype, stacklevel=3)
-    return task(image, out)
+    for caution in task.cautions:
+        warn(caution.text)
+    result = task(image, out)
+    if out is None or not np.may_share_memory(image, out):  # else the input is gone
+        task.warn_of_pixels(image, result)
+    return result
 
 
 def _lazily(name: str, image: Any, arguments: dict[str, Any], out: Any) -> Any:
@@ -41,6 +47,8 @@ def _lazily(name: str, image: Any, arguments: dict[str, Any], out: Any) -> Any:
 
     task = STEPS[name].prepare(image.shape, image.dtype, **arguments)
     task.layout.warn_of_guess(image.dtype, stacklevel=4)
+    for caution in task.cautions:
+        warn(caution.text)
     return filter_lazily(task, image)
 
 

@@ -12,6 +12,7 @@ from ..axes import Axes
 from ..engine.measuring import InputMeasurement
 from ..engine.operation import Operation
 from ..engine.task import Task
+from .cautions import Rule
 from .checking import checked_arguments
 from .parameters import (
     AS_MASK,
@@ -65,6 +66,8 @@ class Filter:
     ignores_flat_axes: bool = False
     # What it makes of an image's axes, given its keywords. By default they stay as they are.
     axes_after: Callable[[Axes, Mapping[str, Any]], Axes] = lambda axes, keywords: axes
+    # Its own reasons to warn, beside those that cautions.py checks for all filters.
+    cautions: tuple[Rule, ...] = ()
     passes: int = 1  # how many times in turn it applies its window
     short_title: str = ""  # for a table; by default the title
     purpose: str = ""  # one of PURPOSES; by default SMOOTH if it `smooths`, else FEATURES

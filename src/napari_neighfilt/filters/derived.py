@@ -5,6 +5,7 @@ from typing import Any, Unpack
 
 from numpy.typing import ArrayLike
 
+from . import cautions
 from .calling import call
 from .declaration import FEATURES, PerAxis, declare
 from .parameters import FOOTPRINT, RADIUS, SIGMA, Parameter
@@ -49,6 +50,10 @@ _AMOUNT = Parameter(
     removes_impulses=True,
     ignores_flat_axes=True,
     benchmark=("radius=2,7 footprint=disk",),
+    cautions=(
+        cautions.ends_outweigh,
+        cautions.beyond_the_levels("threshold", "no pixel is replaced"),
+    ),
 )
 def remove_outliers(
     image: ArrayLike,
@@ -101,6 +106,7 @@ def remove_outliers(
     smooths=True,
     benchmark=("sigma=1,8",),
     purpose=FEATURES,
+    cautions=(cautions.idle_at_zero("amount"),),
 )
 def unsharp_mask(
     image: ArrayLike, sigma: PerAxis = 1.0, amount: float = 1.0, **options: Unpack[Options]

@@ -5,6 +5,7 @@ from typing import Any, Unpack
 
 from numpy.typing import ArrayLike
 
+from . import cautions
 from .calling import call
 from .declaration import PerAxis, declare
 from .parameters import FOOTPRINT, RADIUS, Parameter
@@ -64,6 +65,7 @@ _THRESHOLD = Parameter(
     measures=selective.automatic_sigma,
     short_title="Sigma Filter",
     benchmark=("radius=1,7 sigma=40",),
+    cautions=(cautions.idle_at_zero("sigma", whole_levels=True),),
 )
 def sigma_filter(
     image: ArrayLike,
@@ -195,6 +197,7 @@ def snn(
     denoises=True,
     measures=statistics.automatic_threshold,
     benchmark=("radius=1,12 threshold=400",),
+    cautions=(cautions.idle_at_zero("threshold"),),
 )
 def adaptive_blur(
     image: ArrayLike,

@@ -7,6 +7,7 @@ from typing import Any, Unpack
 
 from numpy.typing import ArrayLike
 
+from . import cautions
 from .calling import call
 from .declaration import PerAxis, declare
 from .parameters import SIGMA, Parameter
@@ -84,6 +85,7 @@ def find_edges(image: ArrayLike, **options: Unpack[Options]) -> Any:
     _NORMALISE,
     float_result=True,
     benchmark=("sigma=2,8",),
+    cautions=(cautions.coarse_derivative,),
 )
 def laplacian_of_gaussian(
     image: ArrayLike, sigma: PerAxis = 1.0, *, normalise: bool = False, **options: Unpack[Options]
@@ -118,6 +120,7 @@ def laplacian_of_gaussian(
     _HIGH_SIGMA,
     float_result=True,
     benchmark=("sigma=2,8",),
+    cautions=(cautions.equal_blurs,),
 )
 def difference_of_gaussians(
     image: ArrayLike,

@@ -7,6 +7,7 @@ from typing import Any, Unpack
 
 from numpy.typing import ArrayLike
 
+from . import cautions
 from .calling import call
 from .declaration import PerAxis, declare
 from .parameters import RADIUS, SIGMA, Parameter
@@ -81,6 +82,10 @@ _KERNEL = (
     denoises=True,
     float_with="order",
     benchmark=("sigma=1,2,8",),
+    cautions=(
+        cautions.ends_outweigh,
+        cautions.coarse_derivative,
+    ),
 )
 def gaussian(
     image: ArrayLike,
@@ -135,6 +140,7 @@ def gaussian(
     *_KERNEL,
     shown_in="convolve",
     benchmark=("kernel=dense3x3,dense25x25 divisor=auto",),
+    cautions=(cautions.kernel_saturates,),
 )
 def correlate(
     image: ArrayLike,
@@ -187,6 +193,7 @@ def correlate(
     partial(linear.correlate, flip=True),
     *_KERNEL,
     benchmark=("kernel=dense3x3,dense5x5,dense9x9 divisor=auto",),
+    cautions=(cautions.kernel_saturates,),
 )
 def convolve(
     image: ArrayLike,

@@ -4,6 +4,7 @@ from typing import Any, Unpack
 
 from numpy.typing import ArrayLike
 
+from . import cautions
 from .calling import call
 from .declaration import BACKGROUND, SHAPES, PerAxis, declare
 from .parameters import FOOTPRINT, RADIUS, Parameter
@@ -65,6 +66,10 @@ def opening(
     passes=2,
     label_plan=labels.closing,
     purpose=SHAPES,
+    cautions=(
+        cautions.subtracts_too_much,
+        cautions.labels_by_number,
+    ),
 )
 def closing(
     image: ArrayLike,

@@ -10,6 +10,7 @@ from ..engine import boxes, noise
 from ..engine.arrays import as_image, is_lazy
 from ..engine.dtypes import real_dtype
 from ..engine.layout import Layout
+from . import cautions
 from .calling import call
 from .declaration import DEGRADE, PerAxis, declare
 from .parameters import RADIUS, SEED, Parameter
@@ -45,6 +46,10 @@ _AMOUNT = Parameter(
     each_plane=True,
     keeps_levels=True,
     purpose=DEGRADE,
+    cautions=(
+        cautions.idle_at_zero("amount"),
+        cautions.beyond_the_levels("amount", "the noise drowns it"),
+    ),
 )
 def add_noise(
     image: ArrayLike,

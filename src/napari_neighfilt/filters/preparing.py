@@ -16,6 +16,7 @@ from ..engine.measuring import Figures
 from ..engine.operation import Context, Operation
 from ..engine.task import Task
 from .checking import label_option
+from .cautions import Case, add_cautions
 from .window_axes import spanned_axes, window_axes_only, without_flat_axes
 
 if TYPE_CHECKING:
@@ -42,7 +43,7 @@ def prepare(
     def build(figures: Figures, plane: tuple[int, ...]) -> Operation:
         return plan(replace(context, plane=plane), **{**own, **figures})
 
-    return Task(
+    task = Task(
         context,
         result,
         build,
@@ -54,6 +55,8 @@ def prepare(
         as_mask=bool(checked.get("as_mask")),
         remake=remake,
     )
+    add_cautions(Case(declared, checked, image, task))
+    return task
 
 
 def _result_type(declared: "Filter", image: np.dtype, checked: Mapping[str, Any]) -> np.dtype:

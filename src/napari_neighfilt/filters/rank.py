@@ -5,6 +5,7 @@ from typing import Any, Unpack
 
 from numpy.typing import ArrayLike
 
+from . import cautions
 from .calling import call
 from .declaration import SHAPES, PerAxis, declare
 from .parameters import FOOTPRINT, RADIUS, Parameter
@@ -32,6 +33,7 @@ _Q = Parameter(
     removes_impulses=True,
     ignores_flat_axes=True,
     benchmark=("radius=1..5,7,15,50", "radius=2..5,7,15,50 footprint=disk"),
+    cautions=(cautions.ends_outweigh,),
 )
 def median(
     image: ArrayLike,
@@ -111,6 +113,10 @@ def minimum(
     benchmark=("radius=1,12", "radius=3,30 footprint=ellipsoid each_label=true"),
     label_plan=labels.maximum,
     purpose=SHAPES,
+    cautions=(
+        cautions.subtracts_too_much,
+        cautions.labels_by_number,
+    ),
 )
 def maximum(
     image: ArrayLike,
@@ -151,6 +157,7 @@ def maximum(
     ignores_flat_axes=True,
     benchmark=("radius=1,7,50 q=25", "radius=15 q=25 footprint=disk"),
     purpose=SHAPES,
+    cautions=(cautions.ends_outweigh,),
 )
 def percentile(
     image: ArrayLike,

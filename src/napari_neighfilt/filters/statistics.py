@@ -4,6 +4,7 @@ from typing import Any, Unpack
 
 from numpy.typing import ArrayLike
 
+from . import cautions
 from .calling import call
 from .declaration import PerAxis, declare
 from .parameters import FOOTPRINT, RADIUS
@@ -19,6 +20,7 @@ from .shared_options import Options
     smooths=True,
     denoises=True,
     benchmark=("radius=1,12", "radius=5 footprint=disk"),
+    cautions=(cautions.ends_outweigh,),
 )
 def mean(
     image: ArrayLike,

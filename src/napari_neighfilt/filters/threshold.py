@@ -6,6 +6,7 @@ from typing import Any, Unpack
 
 from numpy.typing import ArrayLike
 
+from . import cautions
 from .calling import call
 from .declaration import SHAPES, PerAxis, declare
 from .parameters import FOOTPRINT, RADIUS, Parameter
@@ -77,6 +78,11 @@ _R = Parameter(
     measures=plans.automatic_levels,
     benchmark=("radius=2,15", "radius=15 method=gaussian,sauvola"),
     purpose=SHAPES,
+    cautions=(
+        cautions.ends_outweigh,
+        cautions.range_of_the_type,
+        cautions.beyond_the_levels("offset", "the mask is full or empty"),
+    ),
 )
 def local_threshold(
     image: ArrayLike,

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from ..axes import Axes
+from ..engine.cautions import hearing
 from ..engine.control import current_monitor
 from ..filters import STEPS
 from .channels import join_channels, require_channels, split_channels
@@ -83,4 +84,5 @@ def _run(calls: Sequence[FittedStep], image: Any) -> Any:
 
 def _copy(image: Any) -> Any:
     """A copy, which is lazy if the image is."""
-    return STEPS["minimum"].function(image, 0, rgb=False)
+    with hearing():  # it would warn that nothing changes
+        return STEPS["minimum"].function(image, 0, rgb=False)

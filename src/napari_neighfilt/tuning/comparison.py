@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ..engine.cautions import hearing
 from ..engine.control import current_monitor
 from ..filters import FILTERS
 from ..filters.declaration import Filter
@@ -77,7 +78,8 @@ class Comparison:
     def _timed(self, steps: Sequence[Call]) -> tuple[np.ndarray, float]:
         result, start = self.plane, time.perf_counter()
         for name, arguments in steps:
-            result = FILTERS[name].function(result, rgb=self.rgb, **arguments)
+            with hearing():  # doing nothing is among the candidates
+                result = FILTERS[name].function(result, rgb=self.rgb, **arguments)
         return result, time.perf_counter() - start
 
 

@@ -290,11 +290,15 @@ class _Filtered:
 
     def __getitem__(self, box: Box) -> np.ndarray:
         task = self.task
+        # One block speaks for the image: that at its centre.
+        warns = all(
+            side.start <= n // 2 < side.stop for side, n in zip(box, task.shape, strict=True)
+        )
         if task.measurement and self.figures is None:  # read its groups once, to measure and filter
             groups = task.measurement.widened(box)
-            return task.region(_Held(groups, np.asarray(self.source[groups])), box)
+            return task.region(_Held(groups, np.asarray(self.source[groups])), box, warns=warns)
         piece = task.piece(box)
-        return task.compute(read(self.source, piece.runs), piece, self.figures or {})
+        return task.compute(read(self.source, piece.runs), piece, self.figures or {}, warns)
 
 
 @dataclass

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
 from itertools import combinations
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,16 +16,21 @@ from ...compute.runtime.numbers import FLOAT32, FLOAT64, settle
 from ...compute.simd import Value
 from ...engine import workers
 from ...engine.block import Block
+from ...engine.cautions import warn
 from ...engine.control import current_monitor
 from ...engine.execute import run
 from ...engine.measuring import Figures, InputMeasurement, Reduction
 from ...engine.operation import Context, Operation, stencil_operation
 from ...engine.stencil_run import run_stencil
+from ..cautions import LEAST_SIGMA_TO_DERIVE
 from ..parameters import MAX_SIGMA
 from .linear import fits_float32, renormalised, separable_sums
 
 _WIDER = 1.6  # this ratio of sigmas approximates a Laplacian (Marr and Hildreth 1980)
 _LEAST_SIGMA = 1e-15  # up to here an axis is left alone, as in SciPy
+# With these derivatives, a line within one plane responds in 3D as it does in that plane alone.
+_LEAST_RIDGE_SIGMA = 0.425
+_NOISE_PEAK = 6  # pure noise has Hessian norms up to about this many times their root mean square
 _MOST_FLOAT32_REACH = 130  # see `gaussian._MOST_FLOAT32_WEIGHTS`
 
 
@@ -45,6 +50,25 @@ def _gaussian_weights(sigma: float) -> np.ndarray:
     x = np.arange(-reach, reach + 1) / sigma
     curve = np.exp(-0.5 * x**2)
     return np.array([curve, x * curve, (x**2 - 1) * curve]) / curve.sum()
+
+
+def _exact_curvature_weights(sigma: float) -> np.ndarray:
+    """As `_gaussian_weights`, with a second derivative that is right for any parabola.
+
+    SciPy's is far off for a small sigma. This one then tends to σ² × (1, −2, 1).
+    """
+    if sigma <= _LEAST_SIGMA:
+        return _gaussian_weights(sigma)
+    lines = _padded(_gaussian_weights(sigma), 1)
+    offsets = np.arange(lines.shape[1]) - lines.shape[1] // 2
+    curvature = _padded(_weights_summing_to_zero(max(sigma, 0.25)), len(offsets) // 2)[2]
+    lines[2] = curvature * 2 * sigma**2 / (curvature @ offsets**2)
+    return lines
+
+
+def _padded(lines: np.ndarray, reach: int) -> np.ndarray:
+    """Rows of weights, with zeros at both ends so that they have at least this reach."""
+    return np.pad(lines, ((0, 0), (max(0, reach - lines.shape[1] // 2),) * 2))
 
 
 def _sigmas(context: Context, sigma: Any) -> tuple[float, float, float]:
@@ -115,6 +139,8 @@ def laplacian_of_gaussian(context: Context, sigma: Any, normalise: bool) -> Oper
     sigmas = _sigmas(context, sigma)
     lines = [_gaussian_weights(s) for s in sigmas]
     axes = [axis for axis, s in enumerate(sigmas) if s > _LEAST_SIGMA]
+    if normalise and any(sigmas[axis] < LEAST_SIGMA_TO_DERIVE for axis in axes):
+        lines = [_exact_curvature_weights(s) for s in sigmas]
     for axis in axes:
         lines[axis][2] *= -1 if normalise else sigmas[axis] ** -2
     if lines[0].shape[1] == 1 and 0 in axes:  # a reach of 0 would skip the pass along z
@@ -159,6 +185,17 @@ def _weights_summing_to_zero(sigma: float) -> np.ndarray:
     return lines
 
 
+def _ridge_weights(sigma: float) -> np.ndarray:
+    """The weights along an axis that counts as a dimension.
+
+    A pixel that is much longer than sigma holds a whole ridge's width. The sampled derivatives
+    would vanish there, so they stay those of `_LEAST_RIDGE_SIGMA`.
+    """
+    lines = _weights_summing_to_zero(max(sigma, _LEAST_RIDGE_SIGMA))
+    lines[0] = _padded(_gaussian_weights(sigma), lines.shape[1] // 2)[0]
+    return lines
+
+
 def _hessian(
     context: Context, sigma: Any, scales: list[float], dark: bool
 ) -> tuple[Bank, list[int]]:
@@ -168,9 +205,16 @@ def _hessian(
         raise ValueError(
             f"sigma × scales may be at most {MAX_SIGMA}, got {max(sigmas)} × {max(scales)}"
         )
-    lines = [[[_weights_summing_to_zero(s * scale) for s in sigmas]] for scale in scales]
     # An axis along which no window reaches has no curvature, and does not count as a dimension.
-    axes = [axis for axis in range(3) if any(each[axis].shape[1] > 1 for (each,) in lines)] or [2]
+    curved = [axis for axis in range(3) if _gaussian_weights(sigmas[axis] * max(scales)).size > 3]
+    axes = curved or [2]
+
+    def weights(axis: int, scale: float) -> np.ndarray:
+        return (_ridge_weights if axis in curved else _weights_summing_to_zero)(
+            sigmas[axis] * scale
+        )
+
+    lines = [[[weights(axis, scale) for axis in range(3)]] for scale in scales]
     terms = tuple(_term(*pair) for pair in [*zip(axes, axes, strict=True), *combinations(axes, 2)])
     sign = {"sign": -1.0 if dark else 1.0}
     return Bank(lines, terms, hessian.tubeness, sign, balanced=True), axes
@@ -210,13 +254,26 @@ def automatic_contrast(
         for each in bank.lines
     ]
 
-    def greatest_norms(block: Block, earlier: Figures) -> np.ndarray:
+    noise_gains = np.array([_noise_gain(lines, bank.terms) for (lines,) in bank.lines])
+
+    def summarise(block: Block, earlier: Figures) -> _Curvatures:
         found: list[float] = []
         workers.in_turn(lambda norm: found.append(_greatest_finite(run(norm, block, kind))), norms)
-        return np.array(found)
+        with np.errstate(invalid="ignore", over="ignore"):
+            steps = abs(np.diff(block.centre[:, :, ::16].astype(FLOAT64), 2, axis=3))
+        steps = steps[np.isfinite(steps)]
+        return _Curvatures(np.array(found), float(steps.sum()), steps.size)
 
-    def contrasts(greatest: np.ndarray) -> Figures:
-        halves = (greatest / 2).tolist()
+    def contrasts(found: _Curvatures) -> Figures:
+        # White noise of deviation 1 has second differences of √(12/π) on average.
+        noise = found.roughness / max(found.samples, 1) / math.sqrt(12 / math.pi)
+        if (found.greatest < _NOISE_PEAK * noise * noise_gains).all():
+            warn(
+                "ridges: in some plane or volume nothing stands out from the noise, which the "
+                "automatic contrast then scores as highly as ridges; give a contrast, or a "
+                "larger sigma"
+            )
+        halves = (found.greatest / 2).tolist()
         return {"contrast": halves if len(halves) > 1 else halves[0]}
 
     # A sigma of 0 along z makes planes of a volume. Lines are still measured by the plane.
@@ -227,10 +284,31 @@ def automatic_contrast(
         axes=tuple(axes) if len(axes) > 1 else layout.spatial,
         each_colour=True,
         placeholder={"contrast": 1.0},
-        summarise=greatest_norms,
-        merge=np.maximum,
+        summarise=summarise,
+        merge=_Curvatures.merged,
         figures=contrasts,
     )
+
+
+class _Curvatures(NamedTuple):
+    """What some pixels tell of Frangi's contrast, and of their noise."""
+
+    greatest: np.ndarray  # the Hessian's norm, at each scale
+    roughness: float  # the sum of `samples` absolute second differences along x
+    samples: int
+
+    def merged(self, other: "_Curvatures") -> "_Curvatures":
+        greatest = np.maximum(self.greatest, other.greatest)
+        return _Curvatures(greatest, self.roughness + other.roughness, self.samples + other.samples)
+
+
+def _noise_gain(lines: Sequence[np.ndarray], terms: Sequence[Term]) -> float:
+    """The root mean square of the Hessian's norm, for white noise of deviation 1."""
+    total = 0.0
+    for _, *orders in terms:
+        variance = math.prod((line[n] ** 2).sum() for line, n in zip(lines, orders, strict=True))
+        total += variance if 2 in orders else 2 * variance  # a mixed derivative stands twice
+    return math.sqrt(total)
 
 
 def _greatest_finite(values: np.ndarray) -> float:

@@ -12,8 +12,8 @@ from typing import Any
 import dask.array as da
 import numpy as np
 
+from ...engine.arrays import finite_sample
 from ...engine.boxes import Box
-from ..layers.levels import finite_sample
 
 Window = tuple[int | range, ...]  # the index or range that a slice takes on each original axis
 _MOST_PIXELS = 8192 * 8192  # in a part that is computed in one piece

@@ -9,6 +9,7 @@ import numpy as np
 from napari.layers import Image, Labels
 
 from ...engine.boxes import Box
+from ...engine.control import current_monitor
 from ...engine.lazy import filter_lazily, lazy_view
 from ...filters.declaration import Filter
 from ...filters.plans.linear import sum_of_weights
@@ -188,7 +189,12 @@ class Level:
         box += tuple(slice(0, n) for n in self.data.shape[len(box) :])
         if not self.tasks:
             return np.array(self.data[box])
-        return staged(self.data, self.tasks, stages)[-1].part(box, most_held)
+        stages = staged(self.data, self.tasks, stages)
+        pixels = stages[-1].part(box, most_held)
+        if (hear := current_monitor().hear) is not None:  # nobody is, while napari scrolls a layer
+            for text in (text for stage in stages for text in sorted(stage.warnings)):
+                hear(text)
+        return pixels
 
     def lazily(self) -> Any:
         """The whole result as a Dask array."""
@@ -224,6 +230,11 @@ class Request:
     @property
     def calls(self) -> list[Call]:
         return [link.call for link in self.links if link.call is not None]
+
+    @property
+    def warnings(self) -> list[str]:
+        """What is amiss with the settings, as far as can be told without the pixels."""
+        return [caution.text for call in self.calls for caution in call.task.cautions]
 
     def up_to(self, count: int) -> "Request":
         """With only the first `count` steps."""

@@ -13,9 +13,9 @@ import numpy as np
 import psutil
 from napari.layers import Image, Labels
 
+from ...engine.arrays import finite_sample
 from ...engine.boxes import Box
 from ...engine.control import current_monitor
-from ..layers.levels import finite_sample
 from ..layers.region_masks import Region
 from .prepared import PreparedArray
 from .request import Level, Placement, Request, as_dask, keep_outside

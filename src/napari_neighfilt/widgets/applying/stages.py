@@ -7,6 +7,7 @@ import numpy as np
 
 from ...engine import boxes
 from ...engine.boxes import Box
+from ...engine.cautions import hearing
 from ...engine.control import current_monitor
 from ...engine.measuring import Measured
 
@@ -25,6 +26,7 @@ class ChainStage:
         self.source, self.task = source, task
         self.shape, self.dtype, self.ndim = task.shape, task.dtype, len(task.shape)
         self.measured = Measured(task, source)
+        self.warnings: set[str] = set()  # about its input's pixels, so far
         self.depth: int = source.depth + 1 if isinstance(source, ChainStage) else 1
         self.held: tuple[Box, np.ndarray] | None = None
 
@@ -32,7 +34,7 @@ class ChainStage:
         """Any slice, such as the next step's samples of noise. It does not replace the cache."""
         box = tuple(slice(*part.indices(n)[:2]) for part, n in zip(key, self.shape, strict=True))
         if (pixels := self._from_held(box)) is None:
-            with current_monitor().part().watching():
+            with current_monitor().part().watching(), hearing(self.warnings.add):
                 pixels = self.task.region(self.source, box, self.measured)
         return pixels[tuple(slice(None, None, part.step) for part in key)]
 
@@ -47,8 +49,8 @@ class ChainStage:
             if all(len(each) == 1 for each in runs):  # else it wraps round the image's edge
                 with monitor.part(0, earlier).watching():
                     before.part(tuple(each[0] for each in runs), most_held)
-        with monitor.part(earlier, 1).watching():
-            pixels = self.task.region(self.source, box, self.measured)
+        with monitor.part(earlier, 1).watching(), hearing(self.warnings.add):
+            pixels = self.task.region(self.source, box, self.measured, warns=True)
         if before is not None and before.held and before.held[1].nbytes > most_held:
             before.held = None
         self.held = box, pixels

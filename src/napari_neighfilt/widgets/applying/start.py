@@ -8,9 +8,12 @@ from typing import Any
 
 import numpy as np
 from napari.layers import Image
+from napari.utils.notifications import show_warning
 
 from ...engine.boxes import Box
+from ...engine.cautions import hearing
 from ..docks.job import Job
+from ..docks.messages import escape_tags
 from ..docks.panel import Panel
 from ..internals import quiet_selection
 from ..layers.geometry import Geometry
@@ -41,14 +44,15 @@ def start_apply(
     failed: Callable[[BaseException], None],
 ) -> None:
     """Run the orders on the panel's runner, and call ``added(result, source)`` for each."""
-    done = partial(_add_results, panel, orders, added, failed, time.perf_counter())
-    panel.runner.start(partial(_carry_out_all, orders), done, title=title, failed=failed)
+    warnings = [text for order in orders for text in order.request.warnings]
+    done = partial(_add_results, panel, orders, added, failed, warnings, time.perf_counter())
+    panel.runner.start(partial(_carry_out_all, orders, warnings), done, title=title, failed=failed)
 
 
-def _carry_out_all(orders: Sequence[Order], job: Job) -> list[Result]:
+def _carry_out_all(orders: Sequence[Order], warnings: list[str], job: Job) -> list[Result]:
     results = []
     for order, share in zip(orders, shares([1] * len(orders)), strict=True):
-        with job.monitor.part(*share).watching():
+        with job.monitor.part(*share).watching(), hearing(warnings.append):
             results.append(result := carry_out(order.request))
             levels = result.data if order.request.source.multiscale else [result.data]
             for level, box in order.in_view.items():
@@ -62,6 +66,7 @@ def _add_results(
     orders: Sequence[Order],
     on_added: Callable[[Image, Image], None],
     failed: Callable[[BaseException], None],
+    warnings: list[str],
     started: float,
     results: list[Result],
 ) -> Iterator[None]:
@@ -108,6 +113,8 @@ def _add_results(
     panel.status.value = f"{verb} {what} in {seconds:.2f} s."
     if any(result.too_large for result in results):
         panel.status.value += " Too large for memory, so it is computed as you view it."
+    for text in dict.fromkeys(warnings):
+        show_warning(escape_tags(f"{text}."))
 
 
 def _can_reuse(layer: Image, result: Result) -> bool:

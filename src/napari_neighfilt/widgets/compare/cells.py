@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from napari.layers import Image
 
+from ...engine.arrays import finite_sample
 from ...tuning.comparison import Comparison, Trial
 from ..internals import show_name
-from ..layers.levels import finite_sample
 from .scene import Scene
 from .stage import Stage
 

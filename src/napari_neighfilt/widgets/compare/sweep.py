@@ -9,6 +9,7 @@ import napari
 import numpy as np
 from magicgui.widgets import ComboBox, SpinBox
 
+from ...engine.cautions import hearing
 from ...engine.control import current_monitor
 from ...filters.declaration import Filter
 from ...filters.parameters import Parameter
@@ -116,7 +117,7 @@ class Sweep:
         patch = np.zeros(shape, data.dtype)
         places = self.places()
         for done, place in enumerate(places, 1):
-            with current_monitor().part().watching():
+            with current_monitor().part().watching(), hearing():
                 self.declaration.function(patch, **self.arguments_at(place), **layout)
             current_monitor().report(done / len(places))
         return results

@@ -24,6 +24,7 @@ from ..layers.levels import Levels
 from ..layers.reading import layer_levels, pyramid
 from ..layers.region_masks import is_region, read_region
 from .arguments import describe_window, function_arguments, in_effect, name_words, recipe_step
+from .cures import CuredControls, cures_for
 from .scope import EVERY_PLANE, TIME, VOLUME, Scope
 
 
@@ -53,6 +54,8 @@ class FilterForm:
                 "fractions and negative values. Values are never rescaled.",
             )
         )
+        defaults = {each.name: each.default for each in self._parameters}
+        self._cures = CuredControls(self.controls, defaults | {"dtype": "same"})
         self._per_axis = [each for each in self.controls.values() if isinstance(each, SizeControl)]
         self._sizes = [each for each in self._per_axis if each.parameter.kind == "size"]
         self.units = UnitChoice(self._sizes)
@@ -108,6 +111,7 @@ class FilterForm:
         self._suit(layer_levels(layer))
 
     def _suit(self, levels: Levels) -> None:
+        self._cures.set({})  # they were for another image
         self.levels = levels
         for control in self.controls.values():
             if isinstance(control, NumberControl):
@@ -175,12 +179,30 @@ class FilterForm:
         """What is done, for the result's name."""
         return name_words(self.declaration, values, self.units.value)
 
+    def cure(self, layer: Image) -> bool:
+        """Set untouched controls so as to avoid a warning. Returns whether any changed."""
+        if not self.declaration.cautions:
+            return False
+        try:
+            values = self._cures.uncured(self.values())
+            call = self._call(layer, Snapshot.of(layer), values)
+        except (ValueError, TypeError):  # which `check` will report
+            return False
+        return self._cures.set(cures_for(call, self.levels, self._cures.free(values)))
+
+    def _call(self, layer: Image, source: Snapshot, values: Mapping[str, Any]) -> Call:
+        span, declaration = self.scope.span(layer).decided(), self.chosen_filter()
+        values = in_effect(self.declaration, values, source.is_labels)
+        arguments = function_arguments(declaration, values, source, span, self.units.value)
+        plane, array = self.scope.plane(layer), source.arrays[0]
+        shape = [1 if axis in plane else n for axis, n in enumerate(array.shape)]
+        return Call.of(declaration, arguments, shape, array.dtype)
+
     def request(self, layer: Image) -> Request:
         """What Apply would do to `layer`. Raises ValueError or TypeError if it cannot be done."""
         source, span = Snapshot.of(layer), self.scope.span(layer).decided()
         values = in_effect(self.declaration, self.values(), source.is_labels)
-        declaration, plane = self.chosen_filter(), self.scope.plane(layer)
-        arguments = function_arguments(declaration, values, source, span, self.units.value)
+        call, plane = self._call(layer, source, values), self.scope.plane(layer)
         words = [layer.name, self.describe(values), *["3D"] * (len(span.axes) == 3)]
         words += [TIME] * (self.scope.choice.value == TIME)
         words += [f"{axis_name(self.viewer, layer, axis)}={at}" for axis, at in plane.items()]
@@ -188,8 +210,6 @@ class FilterForm:
         if self.region.value is not None:
             region = read_region(self.region.value, layer, self.region_spread.value)
             words.append(f"in {region.source.name}")
-        shape = [1 if axis in plane else n for axis, n in enumerate(source.arrays[0].shape)]
-        call = Call.of(declaration, arguments, shape, source.arrays[0].dtype)
         link = Link(recipe_step(call, values, span, self.units.value), call, in_pixels=True)
         return Request(source, (link,), plane, region, " ".join(words))
 
@@ -222,6 +242,7 @@ class FilterForm:
 
     def reset(self) -> None:
         """Return every control to its default."""
+        self._cures.reset()
         self.units.value = PIXELS
         self.scope.choice.value = EVERY_PLANE
         self.scope.blend.value = self.region_spread.value = False
@@ -237,7 +258,7 @@ class FilterForm:
     def state(self) -> dict[str, Any]:
         """The values to remember. Scope and region are left out: they belong to one image."""
         unit = (self.units.value, self.units.pixel)
-        return {"values": self.values(), "unit": unit, "levels": self.levels}
+        return {"values": self._cures.uncured(self.values()), "unit": unit, "levels": self.levels}
 
     def restore(self, state: Mapping[str, Any]) -> None:
         """Return to a `state`."""

@@ -29,6 +29,7 @@ from ..preview.visible_part import AFTER, BEFORE, DIFFERENCE, boxes_read_first
 
 NO_IMAGE = "Open an image to filter."
 NONE_SELECTED = "Select image layers in the layer list."
+_WARNING_STYLE = "border-left: 3px solid #e3b617; padding-left: 4px"  # napari's warning colour
 _APPLY = "Filter the image into a new layer."
 
 
@@ -56,6 +57,8 @@ class LivePanel(Panel):
         self._refresh_paused = True  # True during a batch of changes, which refresh once at the end
         self._applying: list[Image] = []  # the layers that the running job works on
         self._missing = self._problem = ""  # why Apply is disabled: no layer; bad settings
+        self._warnings: list[str] = []  # about the settings
+        self._pixel_warnings: list[str] = []  # from the preview
         self._results: WeakSet[Layer] = WeakSet()  # the layers that this widget made
         self._checked: WeakSet[Layer] = WeakSet()  # the targets at the last refresh
         self._stacking = stacking_of(self.viewer)
@@ -91,6 +94,8 @@ class LivePanel(Panel):
         self.display.native.layout().setContentsMargins(0, 0, 0, 0)
         self.apply = button("apply", "Apply", _APPLY, checks_itself=True)
         self.hint = plain_label("hint")
+        self.warning = plain_label("warning")
+        self.warning.native.setStyleSheet(_WARNING_STYLE)
 
     def apply_and_wait(self) -> list[Layer]:
         """Do what Apply does, and return the results, in the order of their sources.
@@ -191,6 +196,7 @@ class LivePanel(Panel):
             requests, self._problem = {}, explain(error)
         finally:
             self._refresh_paused = False
+        self._warnings = [text for request in requests.values() for text in request.warnings]
         self.show_row(self.calibrate, self.calibrate.follow(layer))
         self.display.enabled = self.preview.value
         if self.preview.value and requests:
@@ -230,6 +236,11 @@ class LivePanel(Panel):
     def _update_hint(self) -> None:
         self.hint.value = self._missing or self._problem or self.live_preview.note
         self.show_row(self.hint, bool(self.hint.value))
+        if not self.live_preview.runner.busy:  # else it would flicker as a slider moves
+            self._pixel_warnings = self.live_preview.warnings
+        texts = dict.fromkeys(self._warnings + self._pixel_warnings)
+        self.warning.value = "\n".join(f"{text}." for text in texts)
+        self.show_row(self.warning, bool(texts))
 
     def _on_image(self) -> None:
         with self._changing():

@@ -84,6 +84,7 @@ class FilterWidget(LivePanel):
                 (self._export.copy, self._export.save, self.to_recipe),
                 self.progress,
                 self.hint,
+                self.warning,
                 self.status,
             ],
         )
@@ -119,7 +120,10 @@ class FilterWidget(LivePanel):
     def _follow(self, layer: Image | None) -> None:
         self.summary.value = self.form.chosen_filter().summary
         self._region_watch.follow([self.form.region.value])
-        for row, used in self.form.follow(layer):
+        rows = self.form.follow(layer)
+        if layer is not None and self.form.cure(layer):
+            rows = self.form.follow(layer)
+        for row, used in rows:
             self.show_row(row, used)
 
     def _request_for(self, layer: Image) -> Request:

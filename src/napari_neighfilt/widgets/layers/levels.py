@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-_SAMPLE = 250_000
+from ...engine.arrays import finite_sample
 
 
 @dataclass(frozen=True)
@@ -23,15 +23,6 @@ class Levels:
     def resembles(self, other: "Levels") -> bool:
         """Whether a threshold that suits one also makes sense for the other."""
         return 1 / 4 <= self.span / other.span <= 4
-
-
-def finite_sample(array: np.ndarray, size: int = _SAMPLE) -> np.ndarray:
-    """The finite values among about `size` evenly spread pixels, as float64."""
-    steps = [1] * array.ndim
-    while (thinned := array[tuple(slice(None, None, step) for step in steps)]).size > size:
-        steps[int(np.argmax(thinned.shape))] *= 2
-    values = np.asarray(thinned.real, np.float64).ravel()
-    return values[np.isfinite(values)]
 
 
 def levels_of(data: Any, contrast_limits: tuple[float, float]) -> Levels:

@@ -48,7 +48,7 @@ class Preview:
     """The preview of one widget, a layer for each source. Starting it ends a viewer's other one."""
 
     ended = Signal()  # by something other than `stop`
-    noted = Signal()  # `note` has changed
+    noted = Signal()  # `note` or `warnings` may have changed
 
     _live: ClassVar["WeakSet[Preview]"] = WeakSet()
 
@@ -81,6 +81,12 @@ class Preview:
     def settled(self) -> bool:
         """Whether the newest request has been dealt with."""
         return not self._update_scheduled and not self.runner.busy
+
+    @property
+    def warnings(self) -> list[str]:
+        """What the filters have said of the pixels in view."""
+        works = [each.work for each in self._channels.values() if each.work is not None]
+        return [text for work in works for text in work.warnings]
 
     def look_of(self, source: Image) -> dict[str, Any]:
         """How the filtered `source` looks on the canvas; empty if it is not there."""
@@ -245,7 +251,8 @@ class Preview:
                 yield  # adding a layer is slow, so let the event loop run first
             channel.shown = work.visible
             channel.canvas.show(picture)
-        self._set_note("")
+        self.note = ""
+        self.noted.emit()
 
     def _on_out_of_view(self, error: BaseException) -> None:
         for channel in self._channels.values():

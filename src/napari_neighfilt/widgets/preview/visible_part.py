@@ -9,12 +9,13 @@ import numpy as np
 from napari.layers import Image, Labels
 from napari.utils import Colormap
 
+from ...engine.arrays import finite_sample
 from ...engine.boxes import Box
+from ...engine.cautions import hearing
 from ...history import fingerprints
 from ..applying.request import Call, Level, Request, Snapshot
 from ..applying.results import contrast_limits, free_memory, part_of
 from ..applying.stages import ChainStage, staged
-from ..layers.levels import finite_sample
 from ..layers.view import axis_order, position, require_position
 from .layer import Picture
 
@@ -133,12 +134,20 @@ class PartWork:
         self, request: Request, visible: VisiblePart, intermediates: Intermediates
     ) -> None:
         self.request, self.visible, self._intermediates = request, visible, intermediates
+        self.warnings: list[str] = []  # about the pixels
         self._after: np.ndarray | None = None
         self._input: tuple[np.ndarray, str] | None = None  # a view of the source, as it was
 
     def is_outdated(self) -> bool:
         """Whether the part's pixels, if they are in memory, have been edited since."""
         return self._input is not None and _quick_fingerprint(self._input[0]) != self._input[1]
+
+    def _filtered(self, level: Level, box: Box) -> np.ndarray:
+        request = self.request
+        if request.region is not None or request.plane:
+            return part_of(level, request.region, box)
+        input_key = self.visible.level, self._input and self._input[1]
+        return self._intermediates.filtered(request.calls, level, box, input_key)
 
     def picture(self, display: str, among_others: bool) -> Picture:
         """The part after the filter, before it, or the difference. Call it on a worker."""
@@ -161,11 +170,9 @@ class PartWork:
             look["contrast_limits"] = source.contrast_limits
             return Picture(before, source.rgb, geometry, look)
 
-        if self._after is None and (request.region is not None or request.plane):
-            self._after = part_of(level, request.region, box)
-        elif self._after is None:
-            input_key = self.visible.level, self._input and self._input[1]
-            self._after = self._intermediates.filtered(request.calls, level, box, input_key)
+        if self._after is None:
+            with hearing(self.warnings.append):
+                self._after = self._filtered(level, box)
         look = request.appearance() | {"name": name}
         if display == AFTER and request.gives_labels:
             return Picture(self._after, False, geometry, look, Labels)

@@ -15,7 +15,9 @@ from ...recipe.resolving import errors_naming_step, with_type
 from ...recipe.sizes import NotCalibrated
 from ...recipe.steps import Step, is_enabled
 from ..applying.request import Call, Link, Request, Snapshot
+from ..filter_panel.cures import at_default, cures_for
 from ..layers.axes import keywords_for_layer
+from ..layers.reading import layer_levels
 
 _MOST_NAMED = 3  # steps in a result's name
 
@@ -45,6 +47,20 @@ def request_for(layer: Image, steps: Sequence[Step], axes: Axes) -> Request:
                     raise ValueError(f"it is for images, and “{layer.name}” holds labels.")
         links.append(Link(step, call))
     return Request(source, tuple(links), {}, None, _name(layer.name, links))
+
+
+def cures_for_last_step(layer: Image, steps: Sequence[Step], axes: Axes) -> Step:
+    """Entries that would spare the last step its warnings, in place of its defaults."""
+    declaration = STEPS[steps[-1]["filter"]]
+    try:
+        request = request_for(layer, steps, axes) if declaration.cautions else None
+    except (ValueError, TypeError):  # which the widget reports
+        return {}
+    if request is None or (call := request.links[-1].call) is None:
+        return {}
+    levels = layer_levels(layer) if request.up_to(len(steps) - 1).keeps_brightness() else None
+    defaults = {each.name: each.default for each in declaration.all_parameters} | {"dtype": None}
+    return cures_for(call, levels, at_default(steps[-1], defaults))
 
 
 def saved_recipe(steps: Sequence[Step], channels: Sequence[Channel]) -> Recipe:

@@ -30,7 +30,15 @@ class StepEditor:
 
     touched = Signal()  # a control has changed, but the draft has not
 
-    def __init__(self, panel: Panel, draft: DraftRecipe, suggest: Callable[[], None]) -> None:
+    def __init__(
+        self,
+        panel: Panel,
+        draft: DraftRecipe,
+        suggest: Callable[[], None],
+        cures: Callable[[Step, int], Step],
+    ) -> None:
+        """`cures` gives the entries that would spare a step at some index its warnings."""
+        self._cures = cures
         self._panel, self._draft, self._suggest = panel, draft, suggest
         self.everyday, self.rare = _holder("settings"), _holder("rare_settings")
         self.current: StepForm | None = None
@@ -130,5 +138,15 @@ class StepEditor:
             self._shown, self._error = (step, *self._shown[1:]), ""
         if step == former:
             self.touched.emit()
-        else:
-            self._draft.adjust(step)
+            return
+        # Cure what this very edit brought about, but never take back what it set.
+        index = self._draft.selected
+        needed_before = self._cures(former, index)
+        cures = {
+            name: value
+            for name, value in self._cures(step, index).items()
+            if name not in needed_before and step.get(name) == former.get(name)
+        }
+        if cures:
+            self._shown = None  # so that the controls show them
+        self._draft.adjust(step | cures)

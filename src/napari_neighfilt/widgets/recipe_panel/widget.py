@@ -11,7 +11,7 @@ from napari.layers import Image, Labels, Layer
 
 from ...axes import Channel
 from ...recipe import Recipe
-from ...recipe.steps import MAX_STEPS
+from ...recipe.steps import MAX_STEPS, Step
 from ..applying.request import Request
 from ..applying.start import Order
 from ..docks.buttons import button
@@ -35,7 +35,7 @@ from .importing import Importer
 from .macro_dialog import MacroDialog
 from .picker import FilterPicker
 from .reopening import Reopened
-from .requests import request_for, saved_recipe
+from .requests import cures_for_last_step, request_for, saved_recipe
 from .step_editor import StepEditor
 from .step_list import FULL, StepList
 from .suggesting import spanned_by, suggest_for_step
@@ -95,7 +95,7 @@ class RecipeWidget(LivePanel):
         self.add = button("add", "Add step…", "Add a filter after the selected step.", FULL)
         self.picker = FilterPicker(self.add.native, self._add_filter)
         self.steps = StepList(self.draft)
-        self.editor = StepEditor(self, self.draft, self._suggest)
+        self.editor = StepEditor(self, self.draft, self._suggest, self._cures)
         self.channels = ChannelChoice()
         self.up_to_step = CheckBox(
             name="up_to_step",
@@ -132,6 +132,7 @@ class RecipeWidget(LivePanel):
                 (self._export.copy, self._export.save, self.to_batch),
                 self.progress,
                 self.hint,
+                self.warning,
                 self.status,
             ],
         )
@@ -243,7 +244,17 @@ class RecipeWidget(LivePanel):
     # Where steps come from
 
     def _add_filter(self, name: str) -> None:
-        self.draft.insert(self.draft.selected + 1, [self.editor.new_step(name)])
+        step, index = (
+            self.editor.new_step(name),
+            min(self.draft.selected + 1, len(self.draft.steps)),
+        )
+        self.draft.insert(index, [step | self._cures(step, index)])
+
+    def _cures(self, step: Step, index: int) -> Step:
+        if (layer := self.image.value) is None:
+            return {}
+        axes = layer_axes(self.viewer, layer, self.axes.letters_of(layer))
+        return cures_for_last_step(layer, [*self.draft.steps[:index], step], axes)
 
     def _suggest(self) -> None:
         index = self.draft.selected

@@ -1,0 +1,71 @@
+"""Starting from settings that work: a warning's cure, for controls that the user has not set."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..applying.request import Call
+from ..layers.levels import Levels
+
+
+def cures_for(call: Call, levels: Levels | None, free: Mapping[str, Any]) -> dict[str, Any]:
+    """The arguments that cure the call's warnings on an image with these levels, if known.
+
+    A cure is taken only if all of its arguments are among those that are `free` to change.
+    """
+    cautions = list(call.task.cautions)
+    if levels is not None:
+        cautions += call.task.cautions_for(np.array([levels.low, levels.high]))
+    usable = [caution.cure for caution in cautions if caution.cure.keys() <= free.keys()]
+    return {name: value for cure in usable for name, value in cure.items()}
+
+
+def at_default(values: Mapping[str, Any], defaults: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of the `defaults` from which `values` do not depart."""
+    return {
+        name: default
+        for name, default in defaults.items()
+        if np.array_equal(values.get(name, default), default)
+    }
+
+
+class CuredControls:
+    """Sets a form's controls to a cure while it is needed, and back when it no longer is.
+
+    Once the user changes such a control, it is theirs.
+    """
+
+    def __init__(self, controls: Mapping[str, Any], defaults: Mapping[str, Any]) -> None:
+        self._controls, self._defaults = controls, defaults
+        self._cured: dict[str, Any] = {}  # the values that we have set
+        self._taken_over: set[str] = set()
+
+    def uncured(self, values: Mapping[str, Any]) -> dict[str, Any]:
+        """The controls' `values` as they would be without the cures."""
+        self._notice_changes()
+        return {**values, **{name: self._defaults[name] for name in self._cured}}
+
+    def free(self, uncured: Mapping[str, Any]) -> dict[str, Any]:
+        """The controls that a cure may set, with their defaults."""
+        untouched = at_default(uncured, self._defaults)
+        return {name: each for name, each in untouched.items() if name not in self._taken_over}
+
+    def set(self, cures: Mapping[str, Any]) -> bool:
+        """Put these cures in place of the former ones. Returns whether a control has changed."""
+        self._notice_changes()
+        former, self._cured = self._cured, {}
+        if cures != former:
+            for name in former.keys() | cures.keys():
+                self._controls[name].value = cures.get(name, self._defaults[name])
+        self._cured = {name: self._controls[name].value for name in cures}
+        return cures != former
+
+    def reset(self) -> None:
+        self._cured, self._taken_over = {}, set()
+
+    def _notice_changes(self) -> None:
+        controls = self._controls
+        if not all(np.array_equal(controls[name].value, v) for name, v in self._cured.items()):
+            self._taken_over |= self._cured.keys()
+            self._cured = {}
