@@ -134,13 +134,12 @@ class Task:
 
     def warn_of_pixels(self, pixels: np.ndarray, result: np.ndarray) -> None:
         """Warn of what the checks find in some or all of the input, and the result there."""
-        if self.pixel_checks:
-            for caution in self.cautions_for(pixels):
-                warn(caution.text)
-        if self.result_check and result.size and may_be_erased(result):
-            found = self.result_check(thinned(pixels, _SAMPLE), thinned(result, _SAMPLE))
-            if found:
-                warn(found.text)
+        found = self.cautions_for(pixels)
+        if not found and self.result_check and result.size and may_be_erased(result):
+            erased = self.result_check(thinned(pixels, _SAMPLE), thinned(result, _SAMPLE))
+            found = [erased] if erased else []
+        for caution in found:
+            warn(caution.text)
 
     def _operation_for(self, group: Group, figures: FiguresByGroup) -> Operation:
         plane = tuple(i for i in group if i is not None)

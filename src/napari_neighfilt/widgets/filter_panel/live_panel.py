@@ -58,7 +58,6 @@ class LivePanel(Panel):
         self._applying: list[Image] = []  # the layers that the running job works on
         self._missing = self._problem = ""  # why Apply is disabled: no layer; bad settings
         self._warnings: list[str] = []  # about the settings
-        self._pixel_warnings: list[str] = []  # from the preview
         self._results: WeakSet[Layer] = WeakSet()  # the layers that this widget made
         self._checked: WeakSet[Layer] = WeakSet()  # the targets at the last refresh
         self._stacking = stacking_of(self.viewer)
@@ -236,9 +235,7 @@ class LivePanel(Panel):
     def _update_hint(self) -> None:
         self.hint.value = self._missing or self._problem or self.live_preview.note
         self.show_row(self.hint, bool(self.hint.value))
-        if not self.live_preview.runner.busy:  # else it would flicker as a slider moves
-            self._pixel_warnings = self.live_preview.warnings
-        texts = dict.fromkeys(self._warnings + self._pixel_warnings)
+        texts = dict.fromkeys(self._warnings + self.live_preview.warnings)
         self.warning.value = "\n".join(f"{text}." for text in texts)
         self.show_row(self.warning, bool(texts))
 

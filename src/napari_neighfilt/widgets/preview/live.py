@@ -48,7 +48,7 @@ class Preview:
     """The preview of one widget, a layer for each source. Starting it ends a viewer's other one."""
 
     ended = Signal()  # by something other than `stop`
-    noted = Signal()  # `note` or `warnings` may have changed
+    noted = Signal()  # `note` or `warnings` have changed
 
     _live: ClassVar["WeakSet[Preview]"] = WeakSet()
 
@@ -61,6 +61,7 @@ class Preview:
         self._update_scheduled = False
         self._spent = 0.0
         self.note = ""  # what the user should know about the preview
+        self.warnings: list[str] = []  # what the filters have said of the pixels that are shown
         self._timer = QTimer(parent)
         self._timer.timeout.connect(self._poll)
         viewer.layers.events.removed.connect(self._on_removed)
@@ -81,12 +82,6 @@ class Preview:
     def settled(self) -> bool:
         """Whether the newest request has been dealt with."""
         return not self._update_scheduled and not self.runner.busy
-
-    @property
-    def warnings(self) -> list[str]:
-        """What the filters have said of the pixels in view."""
-        works = [each.work for each in self._channels.values() if each.work is not None]
-        return [text for work in works for text in work.warnings]
 
     def look_of(self, source: Image) -> dict[str, Any]:
         """How the filtered `source` looks on the canvas; empty if it is not there."""
@@ -148,7 +143,7 @@ class Preview:
         """Stop updating, but leave the pictures on the canvas until `clear`."""
         self.abandon()
         self._timer.stop()
-        self._set_note("")
+        self._set_note("", [])
 
     def clear(self, source: Image | None = None) -> None:
         """Remove the pictures that are no longer updated, or just that of `source`."""
@@ -251,8 +246,7 @@ class Preview:
                 yield  # adding a layer is slow, so let the event loop run first
             channel.shown = work.visible
             channel.canvas.show(picture)
-        self.note = ""
-        self.noted.emit()
+        self._set_note("", [text for work in works.values() for text in work.warnings])
 
     def _on_out_of_view(self, error: BaseException) -> None:
         for channel in self._channels.values():
@@ -263,11 +257,13 @@ class Preview:
         self.runner.cancel()
         layers = [layer for each in self._channels.values() for layer in each.canvas.release()]
         stacking_of(self.viewer).remove(layers)
-        self._set_note(explain(error))
+        self._set_note(explain(error), [])
 
-    def _set_note(self, note: str) -> None:
-        if note != self.note:
-            self.note = note
+    def _set_note(self, note: str, warnings: list[str] | None = None) -> None:
+        """Without `warnings`, the former ones stay, so that they do not flicker."""
+        warnings = self.warnings if warnings is None else warnings
+        if (note, warnings) != (self.note, self.warnings):
+            self.note, self.warnings = note, warnings
             self.noted.emit()
 
     def _on_removed(self, event: Any) -> None:
