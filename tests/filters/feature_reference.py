@@ -3,7 +3,7 @@
 They extend `filter_reference`, and like it share no code with the package.
 """
 
-from functools import reduce
+from functools import partial, reduce
 
 import numpy as np
 from filter_reference import (
@@ -41,15 +41,23 @@ def centred(kernel, shape):
     return np.pad(kernel, [((n - m) // 2,) * 2 for n, m in zip(shape, kernel.shape, strict=True)])
 
 
-def derivative(sigmas, *axes, balanced=False):
-    """The kernel of a Gaussian derivative along `axes`, from SciPy's response to one dot."""
-    lines = []
-    for axis, sigma in enumerate(sigmas):
-        dot = centred(np.ones(1), [2 * int(4 * sigma + 0.5) + 1])
-        order = axes.count(axis)
-        line = ndimage.gaussian_filter(dot, sigma, order, mode="constant")[::-1]
-        lines.append(line - dot * line.sum() if balanced and order == 2 else line)
-    return reduce(np.multiply.outer, lines)
+def scipys_line(sigma, order, balanced=False):
+    """The weights of a Gaussian derivative, from SciPy's response to one dot."""
+    dot = centred(np.ones(1), [2 * int(4 * sigma + 0.5) + 1])
+    line = ndimage.gaussian_filter(dot, sigma, order, mode="constant")[::-1]
+    return line - dot * line.sum() if balanced and order == 2 else line
+
+
+def derivative(sigmas, *axes, line=scipys_line):
+    """The kernel of a Gaussian derivative along `axes`."""
+    return reduce(np.multiply.outer, [line(s, axes.count(a)) for a, s in enumerate(sigmas)])
+
+
+def line_exact_for_parabolas(sigma, order):
+    reach = max(int(4 * sigma + 0.5), int(sigma > 0))
+    line = scipys_line(max(sigma, 0.25) if order else sigma, order, balanced=True)
+    line = centred(line, [2 * reach + 1])
+    return line * 2 / (line @ np.arange(-reach, reach + 1) ** 2) if order else line
 
 
 def sigma_for(radius):
@@ -74,7 +82,9 @@ def find_edges(plane):
 def laplacian_of_gaussian(plane, sigma=1.0, normalise=False):
     sigmas = per_axis(sigma, plane.ndim)
     factors = {axis: -(sigmas[axis] ** 2) if normalise else 1 for axis in np.flatnonzero(sigmas)}
-    kernel = sum((f * derivative(sigmas, a, a) for a, f in factors.items()), 0 * derivative(sigmas))
+    is_coarse = normalise and any(0 < each < 0.7 for each in sigmas)
+    along = partial(derivative, sigmas, line=line_exact_for_parabolas if is_coarse else scipys_line)
+    kernel = sum((f * along(a, a) for a, f in factors.items()), 0 * along())
     window, values = box(plane, kernel.shape)
     found = correlated(values, kernel)
     if plane.mode == "constant" and abs(plane.cval) > 0:  # SciPy's passes each meet the constant
@@ -101,14 +111,20 @@ def difference_of_gaussians(plane, sigma=1.0, high_sigma=None):
     return unless_infinite(plane, window, around(low - high, 2 * error))
 
 
+def sigmas_of_derivatives(sigmas, is_dimension):
+    return np.where(is_dimension, np.maximum(sigmas, min(max(sigmas), 0.425)), sigmas)
+
+
 def eigenvalues(values, sigmas, shape):
     """Of the scaled Hessian, along a last axis and by rising magnitude."""
     axes = np.flatnonzero(np.array(shape) > 1).tolist() or [0]
+    derived = sigmas_of_derivatives(sigmas, np.array(shape) > 1)
     hessian = np.zeros((*values.shape[1:], len(axes), len(axes)))
     for i, j in np.ndindex(hessian.shape[-2:]):
-        a, b = axes[i], axes[j]
-        kernel = derivative(sigmas, a, b, balanced=True) * sigmas[a] * sigmas[b]
-        hessian[..., i, j] = correlated(values, centred(kernel, shape))
+        orders = [[axes[i], axes[j]].count(axis) for axis in range(len(shape))]
+        used = [d if n else s for s, d, n in zip(sigmas, derived, orders, strict=True)]
+        lines = [scipys_line(s, n, balanced=True) * s**n for s, n in zip(used, orders, strict=True)]
+        hessian[..., i, j] = correlated(values, centred(reduce(np.multiply.outer, lines), shape))
     found = np.linalg.eigvalsh(np.nan_to_num(hessian, posinf=0, neginf=0))
     return np.take_along_axis(found, abs(found).argsort(-1), -1)
 
@@ -130,7 +146,8 @@ def vesselness(found, contrast):
 def ridges(plane, sigma=1.0, method="tubeness", scales=(1,), dark=False, contrast=None):
     """Frangi's automatic contrast is right only if the whole plane is asked for."""
     sigmas = np.array(per_axis(sigma, plane.ndim))
-    shape = derivative(sigmas * max(scales)).shape
+    widest = sigmas * max(scales)
+    shape = derivative(sigmas_of_derivatives(widest, widest >= 0.125)).shape
     window, values = box(plane, shape)
     doubt, bounds = 2 * PRECISION * window.magnitude, []
     for scale in scales:

@@ -94,7 +94,7 @@ USELESS = [
     ("gaussian", SPARSE, {"sigma": 2}, "nearly all of the result is 0", {"dtype": "f4"}),
     ("top_hat", HOLED, {}, "each NaN spreads", {"nan_policy": "omit"}),
     ("maximum", CAMERA, {"combine": "subtract"}, "never above 0", {"dtype": "f4"}),
-    ("maximum", LABELS, {"as_mask": True}, "higher number", {"as_mask": False}),
+    ("maximum", LABELS, {"as_mask": True}, "higher number", {"as_mask": False, "each_label": True}),
     ("gaussian", CAMERA, {"sigma": 0.4, "order": (0, 1)}, "sigma is too small", {"sigma": 1}),
     ("laplacian_of_gaussian", STACK, {"sigma": (0.3, 1, 1)}, "too small", {"normalise": True}),
     ("difference_of_gaussians", CAMERA, {"high_sigma": 1}, "equal", {"high_sigma": 2}),

@@ -151,8 +151,8 @@ def test_filtering_needs_no_place_for_a_cache(tmp_path, monkeypatch):
 
 
 @every_filter
-@pytest.mark.filterwarnings("error")
-def test_extreme_values_raise_no_warning(name):
+@pytest.mark.filterwarnings("error", "ignore::napari_neighfilt.FilterWarning")
+def test_extreme_values_raise_no_warning_of_numpys(name):
     image = sprinkled(noise((15, 19), "float32"), nan, np.inf, -np.inf, 3e38, -3e38, 1e-44)
     for arguments in ({}, {"nan_policy": "omit"}, {"dtype": "uint8"}):
         assert run(name, image, **typical(name) | arguments).shape == image.shape

@@ -1,9 +1,9 @@
 """The settings that give a useless result, and what to tell the user about each.
 
-A *rule* looks at a `Case`. It returns None if all is well, a `Caution` if not, or a `PixelCheck` if
-that depends on the grey levels. The first rules here hold for every filter; a filter lists others
-in its declaration. Ordinary use must pass them all. A text holds no figure that differs from plane
-to plane, so that a file's repeated warnings collapse into one.
+A *rule* looks at a `Situation`. It returns None if all is well, a `Caution` if not, or a
+`PixelCheck` if that depends on the grey levels. The first rules here hold for every filter; a
+filter lists others in its declaration. Ordinary use must pass them all. A text holds no figure that
+differs from plane to plane, so that a file's repeated warnings collapse into one.
 """
 
 import math
@@ -29,7 +29,7 @@ _LARGE_BLOCK = 2**28  # pixels; a gigabyte of float32
 
 
 @dataclass(frozen=True)
-class Case:
+class Situation:
     """A filter with its checked arguments, prepared for an image of the type `dtype`."""
 
     declared: "Filter"
@@ -51,10 +51,10 @@ class Case:
         return np.broadcast_to(self.arguments[name], len(self.task.axes))
 
 
-Rule = Callable[[Case], Caution | PixelCheck | None]
+Rule = Callable[[Situation], Caution | PixelCheck | None]
 
 
-def add_cautions(case: Case) -> None:
+def add_cautions(case: Situation) -> None:
     """Give the case's task what the rules find."""
     for rule in (*_FOR_EVERY_FILTER, *case.declared.cautions):
         found = rule(case)
@@ -69,7 +69,7 @@ def add_cautions(case: Case) -> None:
 # For every filter
 
 
-def _window_of_one_pixel(case: Case) -> Caution | None:
+def _window_of_one_pixel(case: Situation) -> Caution | None:
     declared, task, arguments = case.declared, case.task, case.arguments
     sizes = [each.name for each in declared.parameters if each.kind == "size"]
     if not sizes or declared.planar or math.prod(task.shape) == 1:
@@ -79,6 +79,9 @@ def _window_of_one_pixel(case: Case) -> Caution | None:
     if (case.spanned and not is_faint) or (sizes[0] == "sigma" and arguments.get("normalise")):
         return None
     keeps = declared.smooths and not arguments.get("combine")
+    size = arguments.get("size") or arguments[sizes[0]]
+    if keeps and isinstance(size, tuple) and set(size) == {1 if arguments.get("size") else 0}:
+        return None  # each axis was switched off on purpose
     effect = "the image stays as it is" if keeps else "nothing of the image is left"
     if any(map(sum, task.margins)) and not case.spanned:
         return case.caution(
@@ -89,7 +92,7 @@ def _window_of_one_pixel(case: Case) -> Caution | None:
     )
 
 
-def _border_takes_all(case: Case) -> Caution | None:
+def _border_takes_all(case: Situation) -> Caution | None:
     task, mode = case.task, case.arguments.get("mode")
     if mode != "keep" or all(sum(m) < n for m, n in zip(task.margins, task.shape, strict=True)):
         return None
@@ -99,13 +102,13 @@ def _border_takes_all(case: Case) -> Caution | None:
     )
 
 
-def _ratio_in_integers(case: Case) -> Caution | None:
+def _ratio_in_integers(case: Situation) -> Caution | None:
     if case.arguments.get("combine") != "divide" or case.task.dtype.kind == "f":
         return None
     return case.caution("the ratios lie near 1, and an integer type rounds them; use float32")
 
 
-def _type_too_narrow(case: Case) -> PixelCheck | None:
+def _type_too_narrow(case: Situation) -> PixelCheck | None:
     result, declared = case.task.dtype, case.declared
     keeps_levels = declared.keeps_levels_with(case.arguments)
     if result.kind not in "iu" or np.can_cast(case.dtype, result) or not keeps_levels:
@@ -125,7 +128,7 @@ def _type_too_narrow(case: Case) -> PixelCheck | None:
     return check
 
 
-def _block_too_large(case: Case) -> Caution | None:
+def _block_too_large(case: Situation) -> Caution | None:
     task = case.task
     if not task.grid or math.prod(map(min, task.grid, task.shape)) <= _LARGE_BLOCK:
         return None
@@ -136,7 +139,7 @@ def _block_too_large(case: Case) -> Caution | None:
     )
 
 
-def _erased(case: Case, before: np.ndarray, after: np.ndarray) -> Caution | None:
+def _erased(case: Situation, before: np.ndarray, after: np.ndarray) -> Caution | None:
     """Scattered NaN can spread over all of an image, and sparse photons can vanish."""
     if after.size < _FEWEST_TO_JUDGE:
         return None
@@ -170,7 +173,7 @@ _FOR_EVERY_FILTER: tuple[Rule, ...] = (
 # For the filters that list them
 
 
-def ends_outweigh(case: Case) -> Caution | None:
+def ends_outweigh(case: Situation) -> Caution | None:
     """Along one axis, the border "nearest" fills half of the window with an end's frame."""
     declared, arguments = case.declared, case.arguments
     compares = arguments.get("combine") or declared.gives_mask or "threshold" in arguments
@@ -185,7 +188,7 @@ def ends_outweigh(case: Case) -> Caution | None:
     )
 
 
-def subtracts_too_much(case: Case) -> Caution | None:
+def subtracts_too_much(case: Situation) -> Caution | None:
     """For a filter whose result is never below the image."""
     if case.arguments.get("combine") != "subtract" or case.task.dtype.kind not in "ub":
         return None
@@ -195,7 +198,7 @@ def subtracts_too_much(case: Case) -> Caution | None:
     )
 
 
-def labels_by_number(case: Case) -> PixelCheck | None:
+def labels_by_number(case: Situation) -> PixelCheck | None:
     """For a filter that grows labels."""
     if not case.arguments.get("as_mask"):
         return None
@@ -211,7 +214,7 @@ def labels_by_number(case: Case) -> PixelCheck | None:
     return check
 
 
-def coarse_derivative(case: Case) -> Caution | None:
+def coarse_derivative(case: Situation) -> Caution | None:
     """For SciPy's derivatives of the Gaussian: `gaussian` with an order, and the Laplacian."""
     arguments = case.arguments
     if arguments.get("normalise"):
@@ -230,7 +233,7 @@ def coarse_derivative(case: Case) -> Caution | None:
     return case.caution(f"{cause}; give at least {LEAST_SIGMA_TO_DERIVE} pixels along that axis")
 
 
-def equal_blurs(case: Case) -> Caution | None:
+def equal_blurs(case: Situation) -> Caution | None:
     if case.arguments["high_sigma"] is None or not case.spanned:
         return None
     if (case.per_axis("sigma") != case.per_axis("high_sigma")).any():
@@ -244,7 +247,7 @@ def idle_at_zero(name: str, whole_levels: bool = False) -> Rule:
     With `whole_levels`, any value below 1 counts as 0 in an integer image.
     """
 
-    def rule(case: Case) -> Caution | None:
+    def rule(case: Situation) -> Caution | None:
         value = case.arguments[name]
         if value is None or case.arguments.get("min_count"):
             return None
@@ -260,7 +263,7 @@ def idle_at_zero(name: str, whole_levels: bool = False) -> Rule:
 def beyond_the_levels(name: str, effect: str) -> Rule:
     """The rule for a parameter in grey levels that suits 8 bits, but not floats from 0 to 1."""
 
-    def rule(case: Case) -> PixelCheck | None:
+    def rule(case: Situation) -> PixelCheck | None:
         value = abs(case.arguments[name])
         if case.dtype.kind != "f" or not value or case.arguments.get("kind") == "salt_and_pepper":
             return None
@@ -278,7 +281,7 @@ def beyond_the_levels(name: str, effect: str) -> Rule:
     return rule
 
 
-def range_of_the_type(case: Case) -> PixelCheck | None:
+def range_of_the_type(case: Situation) -> PixelCheck | None:
     """Sauvola's and Phansalkar's default `r` takes the values to fill the range of their type."""
     arguments, is_float = case.arguments, case.dtype.kind == "f"
     if arguments["method"] not in ("sauvola", "phansalkar") or arguments["r"] is not None:
@@ -300,7 +303,7 @@ def range_of_the_type(case: Case) -> PixelCheck | None:
     return check
 
 
-def ball_too_sharp(case: Case) -> PixelCheck | None:
+def ball_too_sharp(case: Situation) -> PixelCheck | None:
     """The ball's height is in grey levels, so on a range of 1 it follows every object."""
     if case.dtype.kind != "f":
         return None
@@ -323,7 +326,7 @@ def ball_too_sharp(case: Case) -> PixelCheck | None:
     return check
 
 
-def kernel_saturates(case: Case) -> Caution | PixelCheck | None:
+def kernel_saturates(case: Situation) -> Caution | PixelCheck | None:
     arguments, result = case.arguments, case.task.dtype
     if not np.any(arguments["kernel"]):
         return case.caution("all weights are 0, so nothing of the image is left")

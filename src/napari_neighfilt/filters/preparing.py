@@ -15,8 +15,8 @@ from ..engine.masks import unsigned
 from ..engine.measuring import Figures
 from ..engine.operation import Context, Operation
 from ..engine.task import Task
+from .cautions import Situation, add_cautions
 from .checking import label_option
-from .cautions import Case, add_cautions
 from .window_axes import spanned_axes, window_axes_only, without_flat_axes
 
 if TYPE_CHECKING:
@@ -55,7 +55,7 @@ def prepare(
         as_mask=bool(checked.get("as_mask")),
         remake=remake,
     )
-    add_cautions(Case(declared, checked, image, task))
+    add_cautions(Situation(declared, checked, image, task))
     return task
 
 

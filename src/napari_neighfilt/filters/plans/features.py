@@ -185,13 +185,13 @@ def _weights_summing_to_zero(sigma: float) -> np.ndarray:
     return lines
 
 
-def _ridge_weights(sigma: float) -> np.ndarray:
-    """The weights along an axis that counts as a dimension.
+def _ridge_weights(sigma: float, widest: float) -> np.ndarray:
+    """The weights along an axis that counts as a dimension. `widest` is the greatest of the sigmas.
 
-    A pixel that is much longer than sigma holds a whole ridge's width. The sampled derivatives
-    would vanish there, so they stay those of `_LEAST_RIDGE_SIGMA`.
+    Along an axis of long pixels, one pixel holds a ridge's whole width. The sampled derivatives
+    would vanish there beside those of the other axes, so they stay those of `_LEAST_RIDGE_SIGMA`.
     """
-    lines = _weights_summing_to_zero(max(sigma, _LEAST_RIDGE_SIGMA))
+    lines = _weights_summing_to_zero(max(sigma, min(widest, _LEAST_RIDGE_SIGMA)))
     lines[0] = _padded(_gaussian_weights(sigma), lines.shape[1] // 2)[0]
     return lines
 
@@ -210,9 +210,9 @@ def _hessian(
     axes = curved or [2]
 
     def weights(axis: int, scale: float) -> np.ndarray:
-        return (_ridge_weights if axis in curved else _weights_summing_to_zero)(
-            sigmas[axis] * scale
-        )
+        if axis not in curved:
+            return _weights_summing_to_zero(sigmas[axis] * scale)
+        return _ridge_weights(sigmas[axis] * scale, max(sigmas) * scale)
 
     lines = [[[weights(axis, scale) for axis in range(3)]] for scale in scales]
     terms = tuple(_term(*pair) for pair in [*zip(axes, axes, strict=True), *combinations(axes, 2)])
