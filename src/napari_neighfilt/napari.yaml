@@ -152,7 +152,7 @@ contributions:
       filename_patterns:
         ["*.tif", "*.tiff", "*.btf", "*.tf8", "*.tf2", "*.svs", "*.lsm", "*.stk", "*.ndpi", "*.scn",
          "*.bif", "*.qptiff", "*.ptif", "*.ptiff", "*.companion.ome", "*.png", "*.zarr", "*.jpg",
-         "*.jpeg", "*.czi", "*.nd2", "*.lif", "*.mrc", "*.mrcs", "*.rec"]
+         "*.jpeg", "*.czi", "*.nd2", "*.lif", "*.mrc", "*.mrcs", "*.rec", "*.map"]
   writers:
     - command: napari-neighfilt.write_imagej_tiff
       display_name: TIFF for ImageJ

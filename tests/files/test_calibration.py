@@ -3,6 +3,7 @@
 Readers and writers are tested apart, since a round trip hides a mistake that both make.
 """
 
+from types import SimpleNamespace as Bag
 from xml.etree import ElementTree
 
 import numpy as np
@@ -15,7 +16,7 @@ from pytest import approx
 from napari_neighfilt import files
 from napari_neighfilt.axes.units import convert
 from napari_neighfilt.files import colours
-from napari_neighfilt.files.tiff import instruments
+from napari_neighfilt.files.tiff import instruments, metamorph, micro_manager
 
 MICRONS = dict.fromkeys("ZYX", "micrometer")
 ORANGE, AZURE = (255, 128, 0), (0, 64, 255)
@@ -107,17 +108,22 @@ def test_reading_zarr(tmp_path, noise, opened):
 
 def test_reading_the_metadata_of_instruments(noise):
     lsm, stk, manager = (files.Image(noise(3, 2, 2, 8, 9), "TZCYX") for _ in range(3))
-    voxel = {"VoxelSizeX": 2e-7, "VoxelSizeY": 3e-7, "VoxelSizeZ": 1e-6}
+    voxel = {"TimeIntervall": 1.5, "VoxelSizeX": 2e-7, "VoxelSizeY": 3e-7, "VoxelSizeZ": 1e-6}
     channels = {"Colors": [(*ORANGE, 0), (*AZURE, 0)], "ColorNames": ["a", "b"]}
-    instruments._read_lsm(lsm, voxel | {"TimeStamps": [10, 12, 14], "ChannelColors": channels})
+    instruments._read_lsm(lsm, voxel | {"TimeStamps": [10, 12, 14], "ChannelColors": channels}, [])
     assert tints(lsm) == [ORANGE, AZURE]
     plane = {"CalibrationUnits": "um", "XCalibration": 0.2, "YCalibration": 0.3}
-    instruments._read_stk(stk, plane | {"ZDistance": [1, 1], "TimeCreated": [500, 2500, 4500]})
+    plane |= {"PlaneProperty": [{"name": "_IllumSetting_", "value": "DAPI"}]}
+    over_midnight = [86_397_500, 86_399_500, 1500]
+    metamorph.read_stk(stk, plane | {"ZDistance": [1, 1], "TimeCreated": over_midnight}, [])
+    metamorph.read_stk(single := files.Image(noise(8, 9), "YX"), plane, [])
+    assert (stk.channel_names, single.channel_names) == ([], ["DAPI"])
     for image in (lsm, stk):
         assert image.scale == approx({"X": 0.2, "Y": 0.3, "Z": 1, "T": 2})
         assert image.units == MICRONS | {"T": "second"}
     summary = {"PixelSize_um": 0.2, "z-step_um": -3, "Interval_ms": 40}
-    instruments._read_micro_manager(manager, summary)
+    series = Bag(kind="mmstack", axes=manager.axes, keyframe=Bag(tags=tifffile.TiffTags()))
+    micro_manager.read(manager, Bag(micromanager_metadata={"Summary": summary}), series, [])
     assert manager.scale == {"X": 0.2, "Y": 0.2, "Z": 3, "T": 40}
     assert manager.units == MICRONS | {"T": "millisecond"}
 

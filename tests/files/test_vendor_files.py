@@ -2,7 +2,6 @@
 
 import struct
 import sys
-from types import SimpleNamespace as Bag
 
 import imagecodecs
 import mrcfile
@@ -14,7 +13,7 @@ from numpy.testing import assert_array_equal
 from scipy import ndimage
 
 import napari_neighfilt as nf
-from napari_neighfilt import batch
+from napari_neighfilt import batch, files
 
 CZI_XML = """<ImageDocument><Metadata><Information><Image><Dimensions>
 <Channels><Channel Name="DAPI"><Color>#FF0000FF</Color></Channel><Channel Name="GFP"/></Channels>
@@ -25,7 +24,7 @@ CZI_XML = """<ImageDocument><Metadata><Information><Image><Dimensions>
 <Distance Id="Z"><Value>1e-6</Value></Distance></Items></Scaling></Metadata></ImageDocument>"""
 
 
-def write_czi(path, blocks, compression=0, text=CZI_XML):
+def write_czi(path, blocks, compression=0, text=CZI_XML, stamps=None):
     """`blocks` are (pixels, their start by dimension, by how much they are shrunk)."""
 
     def segment(name, body):
@@ -56,8 +55,18 @@ def write_czi(path, blocks, compression=0, text=CZI_XML):
     directory = segment(b"ZISRAWDIRECTORY", struct.pack("<i124x", len(entries)) + b"".join(entries))
     xml = segment(b"ZISRAWMETADATA", struct.pack("<i252x", len(text)) + text.encode())
     places = 544 + len(body), 544 + len(body) + len(directory)
-    header = struct.pack("<ii40xiqqiq", 1, 0, 0, *places, 0, 0).ljust(512, b"\0")
-    path.write_bytes(segment(b"ZISRAWFILE", header) + body + directory + xml)
+    attachments, listed_at = b"", 0
+    if stamps is not None:
+        data = struct.pack(f"<ii{len(stamps)}d", 8 + 8 * len(stamps), len(stamps), *stamps)
+        place = places[1] + len(xml)
+        entry = struct.pack("<2s10xq20x8s80s", b"A1", place, b"CZTIMS", b"TimeStamps")
+        attachments = segment(
+            b"ZISRAWATTACH", struct.pack("<i12x128s112x", len(data), entry) + data
+        )
+        listed_at = place + len(attachments)
+        attachments += segment(b"ZISRAWATTDIR", struct.pack("<i252x", 1) + entry)
+    header = struct.pack("<ii40xiqqiq", 1, 0, 0, *places, 0, listed_at).ljust(512, b"\0")
+    path.write_bytes(segment(b"ZISRAWFILE", header) + body + directory + xml + attachments)
 
 
 @pytest.mark.parametrize("compression", [0, 2, 5, 6])
@@ -107,6 +116,39 @@ def test_the_time_step_of_a_czi_from_its_offsets(tmp_path, noise, opened):
     assert opened(tmp_path / "a.czi").images[0].scale["T"] == 3
 
 
+@pytest.mark.parametrize(
+    ("stamps", "step"), [([7, 10.1, 13], 3), ([7, 10, 0], 2.5), ([1, 2, 3, 4, 5, 6], 2.5)]
+)
+def test_the_time_stamps_of_a_czi_outrank_its_setting(tmp_path, noise, opened, stamps, step):
+    write_czi(tmp_path / "a.czi", [(noise(8, 9), {"T": t}, 1) for t in range(3)], stamps=stamps)
+    document = opened(tmp_path / "a.czi")
+    assert (document.images[0].scale["T"], document.notes) == (step, [])
+
+
+def test_the_rgb_channels_of_a_czi_have_names(tmp_path, noise, convert, opened):
+    write_czi(tmp_path / "a.czi", [(noise(8, 9, 3), {"C": c}, 1) for c in range(2)])
+    (image,) = opened(convert(tmp_path / "a.czi").target).images
+    assert (image.axes, image.channel_names) == ("CYXS", ["DAPI", "GFP"])
+
+
+def test_raw_airyscan_data_is_named(tmp_path, noise, opened):
+    places = [{"C": 1, "H": 0}] + [{"C": 0, "H": h} for h in range(3)]
+    blocks = [(noise(8, 9), place, 1) for place in places]
+    write_czi(tmp_path / "a.czi", blocks)
+    assert opened(tmp_path / "a.czi").notes == ["2 of its 6 planes were not acquired, and are 0"]
+    text = CZI_XML.replace("</Color>", "</Color><ChannelType>AiryScanRawSr</ChannelType>")
+    write_czi(tmp_path / "a.czi", blocks, text=text)
+    (note,) = opened(tmp_path / "a.czi").notes
+    assert note.startswith("it is raw Airyscan data: its 3 phases") and "1 of its channels" in note
+
+
+def test_the_scenes_of_a_czi_are_named_with_their_wells(tmp_path, noise, opened):
+    scene = 'Name="P1"><Shape Name="B2"><RowIndex>2</RowIndex></Shape></Scene>'
+    text = CZI_XML.replace('Name="left"/>', scene)
+    write_czi(tmp_path / "a.czi", [(noise(8, 9), {"S": s}, 1) for s in range(2)], text=text)
+    assert [image.name for image in opened(tmp_path / "a.czi").images] == ["B2 P1", "right"]
+
+
 @pytest.mark.parametrize("dimension", "CTV")
 def test_a_czi_that_claims_too_many_planes(tmp_path, noise, opened, dimension):
     write_czi(tmp_path / "a.czi", [(noise(8, 9), {dimension: n}, 1) for n in (0, 10**9)])
@@ -114,20 +156,21 @@ def test_a_czi_that_claims_too_many_planes(tmp_path, noise, opened, dimension):
         opened(tmp_path / "a.czi")
 
 
-def write_lif(path, pixels, axes):
+def write_lif(path, pixels, axes, tags=(0, 0), width=9, inverted=0):
     strides = dict(zip(axes, pixels.strides, strict=True))
     channels = "".join(
-        f'<ChannelDescription DataType="0" ChannelTag="0" Resolution="8" NameOfMeasuredQuantity="" '
-        f'Min="0" Max="255" Unit="" LUTName="{name}" IsLUTInverted="0" '
-        f'BytesInc="{number * strides["C"]}" BitInc="0"/>'
-        for number, name in enumerate(["Green", "Red"])
+        f'<ChannelDescription DataType="0" ChannelTag="{tag}" Resolution="8" Min="0" Max="255" '
+        f'NameOfMeasuredQuantity="" Unit="" LUTName="{name}" IsLUTInverted="{inverted}" '
+        f'BytesInc="{number * strides.get("C", 0)}" BitInc="0"/>'
+        for number, (tag, name) in enumerate(zip(tags, ["Green", "Red", "Gray"], strict=False))
     )
-    ids = {"X": 1, "Y": 2, "Z": 3, "T": 4, "M": 10}
+    ids = {"X": 1, "Y": 2, "Z": 3, "T": 4, "λ": 5, "M": 10}
+    counts = dict(zip(axes, pixels.shape, strict=True)) | {"X": width}
     dimensions = "".join(
         f'<DimensionDescription DimID="{ids[axis]}" NumberOfElements="{count}" Origin="0" '
         f'Length="{(count - 1) * (3 if axis == "T" else 5e-7)}" '
         f'Unit="{"s" if axis == "T" else "m"}" BytesInc="{strides[axis]}" BitInc="0"/>'
-        for axis, count in zip(axes, pixels.shape, strict=True)
+        for axis, count in counts.items()
         if axis != "C"
     )
     xml = (
@@ -154,6 +197,13 @@ def test_lif(tmp_path, noise, convert, opened, axes):
     assert [lut[:, -1].tolist() for lut in image.luts] == [[0, 255, 0], [255, 0, 0]]
 
 
+def test_a_spectral_lif_and_an_inverted_one(tmp_path, noise, opened):
+    write_lif(tmp_path / "a.lif", noise(3, 8, 9), "λYX", tags=[0])
+    assert opened(tmp_path / "a.lif").images[0].channel_names == ["0 nm", "500 nm", "1000 nm"]
+    write_lif(tmp_path / "a.lif", noise(8, 9), "YX", tags=[0], inverted=1)
+    assert opened(tmp_path / "a.lif").images[0].luts[0][1, [0, -1]].tolist() == [255, 0]
+
+
 def test_the_tiles_of_a_lif_are_images(tmp_path, noise, opened):
     write_lif(tmp_path / "a.lif", noise(3, 2, 8, 9), "MCYX")
     images = opened(tmp_path / "a.lif").images
@@ -161,43 +211,13 @@ def test_the_tiles_of_a_lif_are_images(tmp_path, noise, opened):
     assert_array_equal([image.pixels for image in images], noise(3, 2, 8, 9))
 
 
-@pytest.mark.parametrize(("period", "seconds"), [(0, 0.5), (1500, 1.5)])
-def test_nd2(tmp_path, noise, convert, opened, monkeypatch, period, seconds):
-    """Nothing writes ND2, so a stand-in answers as the library does."""
-    import nd2
-
-    stack = noise(3, 2, 2, 8, 9, dtype="u2")
-    channels = [
-        Bag(channel=Bag(name=name, color=Bag(r=9, g=255, b=0)), volume=Bag(axesCalibrated=[True]))
-        for name in ("GFP", "YFP")
-    ]
-    file = Bag(
-        sizes={"T": 3, "P": 2, "C": 2, "Y": 8, "X": 9},
-        dtype=stack.dtype,
-        attributes=Bag(compressionType=None),
-        metadata=Bag(channels=channels),
-        experiment=[
-            Bag(type="TimeLoop", parameters=Bag(periodMs=period)),
-            Bag(type="XYPosLoop", parameters=Bag(points=[Bag(name="A1"), Bag(name="B2")])),
-        ],
-        is_legacy=False,
-        voxel_size=lambda: (0.2, 0.3, 1.0),
-        read_frame=stack.reshape(6, 2, 8, 9).__getitem__,
-        frame_metadata=lambda n: Bag(channels=[Bag(time=Bag(relativeTimeMs=100 + 250 * n))]),
-        close=lambda: None,
-    )
-    monkeypatch.setattr(nd2, "ND2File", lambda path: file)
-    (tmp_path / "a.nd2").touch()
-    images = opened(convert(tmp_path / "a.nd2").target).images
-    assert [(image.name, image.axes) for image in images] == [("A1", "TCYX"), ("B2", "TCYX")]
-    assert_array_equal([image.pixels for image in images], stack.swapaxes(0, 1))
-    assert images[0].scale == {"X": 0.2, "Y": 0.3, "T": seconds}
-    assert images[0].units == {"X": "micrometer", "Y": "micrometer", "T": "second"}
-    assert images[0].luts[0][:, -1].tolist() == [9, 255, 0]
-    assert images[0].channel_names == ["GFP", "YFP"]
-    file.sizes["P"] = 10**9
-    with pytest.raises(ValueError, match="claims 3,000,000,000 frames"):
-        opened(tmp_path / "a.nd2")
+@pytest.mark.parametrize("padding", [0, 1])
+def test_an_rgb_lif(tmp_path, noise, opened, padding):
+    stored = noise(2, 8, 3 + padding, 3)
+    write_lif(tmp_path / "a.lif", stored, "TYXC", tags=(3, 2, 1), width=3)
+    (image,) = opened(tmp_path / "a.lif").images
+    assert image.axes == "TYXS"
+    assert_array_equal(image.pixels, stored[:, :, :3, ::-1])
 
 
 @pytest.mark.parametrize("dtype", ["<f4", ">i2"])
@@ -210,6 +230,64 @@ def test_mrc(tmp_path, noise, convert, opened, dtype):
     assert (image.axes, image.scale) == ("ZYX", {"X": 1.5, "Y": 2.5, "Z": 4})
     assert image.origin == {"X": 7, "Y": 8, "Z": 9}
     assert set(image.units.values()) == {"angstrom"}
+
+
+def test_maps_are_told_from_other_files_of_that_suffix(tmp_path, noise, opened, monkeypatch):
+    with mrcfile.new(tmp_path / "emd.map", noise(5, 8, 9, dtype="f4")) as file:
+        file.voxel_size, file.header.nxstart = 1.5, -2
+    (tmp_path / "text.map").write_text("MAP " * 300)
+    (tmp_path / "empty.map").touch()
+    tifffile.imwrite(tmp_path / "tiff.map", noise(8, 9))
+
+    def run(output):
+        outcomes = batch.run(batch.Settings(nf.Recipe([])), [tmp_path], tmp_path / output)
+        return {outcome.source.name: outcome.status for outcome in outcomes}
+
+    assert run(".out") == {"emd.map": "written", "tiff.map": "written"}
+    (image,) = opened(tmp_path / ".out/emd.ome.tif").images
+    assert_array_equal(image.pixels, noise(5, 8, 9))
+    assert (image.scale, image.origin) == (dict.fromkeys("XYZ", 1.5), {"X": -3})
+    with pytest.raises(files.complaints.NoImage, match="no MRC map"):
+        opened(tmp_path / "text.map")
+    monkeypatch.setitem(sys.modules, "mrcfile", None)
+    assert run(".without the extra") == {"tiff.map": "written"}
+
+
+@pytest.mark.parametrize(
+    ("imod_flags", "maximum", "dtype", "origin", "is_noted"),
+    [
+        (None, 100, "i1", 7, False),
+        (None, 249, "u1", 7, True),
+        (0, 100, "u1", -7, False),
+        (5, 100, "i1", 7, False),
+    ],
+)
+def test_the_signs_in_an_mrc(tmp_path, noise, opened, imod_flags, maximum, dtype, origin, is_noted):
+    with mrcfile.new(tmp_path / "a.mrc", noise(8, 9).view("i1")) as file:
+        file.voxel_size, file.header.origin = 2, (7, 0, 0)
+        file.header.dmin, file.header.dmax = 0, maximum
+    if imod_flags is not None:
+        with open(tmp_path / "a.mrc", "r+b") as file:
+            file.seek(152)
+            file.write(b"IMOD" + struct.pack("<i", imod_flags))
+    document = opened(tmp_path / "a.mrc")
+    assert_array_equal(document.images[0].pixels, noise(8, 9).view(dtype), strict=True)
+    assert (document.images[0].origin, len(document.notes)) == ({"X": origin}, is_noted)
+
+
+def test_an_mrc_stack_of_images_has_no_z_step(tmp_path, noise, opened):
+    with mrcfile.new(tmp_path / "a.mrcs", noise(5, 8, 9, dtype="f4")) as file:
+        file.set_image_stack()
+        file.voxel_size = 2
+    document = opened(tmp_path / "a.mrcs")
+    assert (document.images[0].scale, document.notes) == ({"X": 2, "Y": 2}, [])
+
+
+def test_guesses_about_an_mrc_are_noted(tmp_path, noise, opened):
+    with mrcfile.new(tmp_path / "a.mrc", noise(2, 5, 8, 9, dtype="f4")) as file:
+        file.header.cellb.gamma = 120
+    volumes, angles = opened(tmp_path / "a.mrc").notes
+    assert "taken as time points" in volumes and "not at right angles" in angles
 
 
 def test_jpeg(tmp_path, noise, convert):

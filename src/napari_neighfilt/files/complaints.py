@@ -28,6 +28,11 @@ def check_claimed_count(count: float, things: str, file_bytes: int, spare: int =
         )
 
 
+def not_acquired(missing: int, total: int, things: str = "planes") -> str:
+    """The note for a file whose axes have room for more than was recorded."""
+    return f"{missing:,} of its {total:,} {things} were not acquired, and are 0"
+
+
 # These libraries do not raise an error for a damaged file: they log it and return what they found.
 _captured: ContextVar[list[logging.LogRecord] | None] = ContextVar("captured", default=None)
 

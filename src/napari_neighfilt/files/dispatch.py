@@ -9,7 +9,8 @@ from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 
-from .formats import READ_NAMES, format_of
+from .complaints import NoImage
+from .formats import READ_NAMES, SHARED_SUFFIX, format_of
 from .image import Document, Image, Store, store_now
 from .views import as_array
 
@@ -30,6 +31,8 @@ def read(path: str | os.PathLike[str]) -> Iterator[Document]:
     path = Path(path)
     path.stat()
     kind = format_of(path)
+    if kind is None and path.suffix.lower() == SHARED_SUFFIX:
+        raise NoImage("it is no MRC map; other programs use the same suffix")
     if kind is None or not (path.is_file() or path.is_dir()):
         raise ValueError(f"it is not a {READ_NAMES}; convert it to OME-TIFF or OME-Zarr first")
     reader = import_module(f".{_READERS.get(kind, f'vendor.{kind}')}", __package__)
@@ -42,6 +45,7 @@ def read(path: str | os.PathLike[str]) -> Iterator[Document]:
             raise
         cause = str(error) or type(error).__name__
         raise ValueError(f"it is damaged, or no {kind.upper()} file: {cause}") from error
+    document.notes = list(dict.fromkeys(document.notes))
     document.paths = document.paths or [path]
     try:
         yield document

@@ -1,6 +1,7 @@
 """The formats, their suffixes, and which of them a path has."""
 
 import os
+from importlib.util import find_spec
 from pathlib import Path
 
 FORMATS = {
@@ -19,6 +20,7 @@ SUFFIXES = {
     "png": ".png",
 }
 COMPANION = ".companion.ome"  # the XML of a set of OME-TIFFs, in a file of its own
+SHARED_SUFFIX = ".map"  # of MRC, but also of linkers' listings, source maps and more
 TIFF_SUFFIXES = (".tif", ".tiff", ".btf", ".tf8", ".tf2")
 _OTHER_TIFFS = (".svs", ".lsm", ".stk", ".ndpi", ".scn", ".bif", ".qptiff", ".ptif", ".ptiff")
 READ_SUFFIXES = {
@@ -29,7 +31,7 @@ READ_SUFFIXES = {
     ".czi": "czi",
     ".nd2": "nd2",
     ".lif": "lif",
-    **dict.fromkeys((".mrc", ".mrcs", ".rec"), "mrc"),
+    **dict.fromkeys((".mrc", ".mrcs", ".rec", SHARED_SUFFIX), "mrc"),
 }
 READ_NAMES = "TIFF, PNG or Zarr, nor JPEG, CZI, ND2, LIF or MRC"
 _UNREAD_SUFFIXES = """
@@ -50,6 +52,8 @@ def format_of(path: str | os.PathLike[str]) -> str | None:
     kind = READ_SUFFIXES.get(_suffix(path.name).lower())
     if path.is_dir():
         return "zarr" if kind == "zarr" or is_zarr_folder(path) else None
+    if path.suffix.lower() == SHARED_SUFFIX and not _starts_like_mrc(path):
+        kind = None
     if kind is None and not is_unread_image(path) and starts_like_tiff(path):
         return "tiff"
     return None if kind == "zarr" else kind
@@ -60,18 +64,32 @@ def _suffix(name: str) -> str:
 
 
 def starts_like_tiff(path: Path) -> bool:
+    return _start_of(path, 4) in _TIFF_SIGNATURES
+
+
+def _starts_like_mrc(path: Path) -> bool:
+    """Whether the file has MRC's ID, and a small number as its pixel type, which no text has."""
+    start = _start_of(path, 212)
+    return start[208:211] == b"MAP" and start[12:16].count(0) >= 3
+
+
+def _start_of(path: Path, count: int) -> bytes:
     try:
         if not path.is_file():  # opening a pipe would wait for ever
-            return False
+            return b""
         with open(path, "rb") as file:
-            return file.read(4) in _TIFF_SIGNATURES
+            return file.read(count)
     except OSError:
-        return False
+        return b""
 
 
 def is_image(path: str | os.PathLike[str]) -> bool:
     """Whether `path` is of a format that `read` takes."""
-    return format_of(path) is not None
+    kind = format_of(path)
+    if kind == "mrc" and Path(path).suffix.lower() == SHARED_SUFFIX:
+        # Without the extra, a map must not fail the batch run of a folder that it lies in.
+        return find_spec("mrcfile") is not None
+    return kind is not None
 
 
 def is_unread_image(path: Path) -> bool:

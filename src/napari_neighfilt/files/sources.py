@@ -32,12 +32,15 @@ class Contiguous:
 
 
 class Frames:
-    """An array that a library reads one frame at a time. The first `outer` axes index frames."""
+    """An array that a library reads one frame at a time. The first `outer` axes index frames.
+
+    `read_frame` gives None for a frame that was not acquired.
+    """
 
     def __init__(
         self,
         handles: Handles,
-        read_frame: Callable[[Any, tuple[int, ...]], np.ndarray],
+        read_frame: Callable[[Any, tuple[int, ...]], np.ndarray | None],
         shape: tuple[int, ...],
         dtype: Any,
         outer: int,
@@ -53,5 +56,6 @@ class Frames:
         with self.handles.borrowed() as file, decoding():
             for number, place in enumerate(places):
                 frame = self.read_frame(file, place)
-                frames[number] = frame.reshape(self.shape[self.outer :])[inner]
+                shape = self.shape[self.outer :]
+                frames[number] = 0 if frame is None else frame.reshape(shape)[inner]
         return frames.reshape(shape_of(box))

@@ -7,7 +7,7 @@ from typing import Any
 
 import tifffile
 
-from ..complaints import capturing_logs, log_message
+from ..complaints import capturing_logs, log_message, not_acquired
 from ..formats import starts_like_tiff
 from .claims import check_page
 from .pixels import offset_of
@@ -29,20 +29,30 @@ _ESSENTIAL_TAGS |= {330, 338, 339, 347, 34412, *range(33628, 33632)}
 
 _ENTRY = re.compile(rb"([ -~][ -<>-~]*+=[^\0-\x08\xff]*+)?")  # key=value, or an empty line
 _IMAGEJ_COUNTS = ("images", "channels", "slices", "frames")
+_MAY_LACK_PLANES = ("ndtiff", "scanimage")  # their axes span whatever was acquired
 
 
-def check(file: tifffile.TiffFile, logged: list[logging.LogRecord]) -> list[str]:
-    """Refuse a damaged file. Returns notes on damage that does not affect the image itself."""
+def check(file: tifffile.TiffFile, logged: list[logging.LogRecord], split_from: int) -> list[str]:
+    """Refuse a damaged file. Returns notes on damage that does not affect the image itself.
+
+    `split_from` is the number of planes in the stack that the file is an excerpt of, or 0.
+    """
     if not file.series:
         raise ValueError("the TIFF holds no image; it may be cut short")
     for series in file.series:
         for level in series.levels:
             _check_complete(level, file)
     notes = []
+    if file.series[0].kind in _MAY_LACK_PLANES and (
+        absent := sum(page is None for page in file.series[0])
+    ):
+        notes.append(not_acquired(absent, len(file.series[0])))
     for record in logged:
         text = record.getMessage()
         if "OME series failed to read" in text:
             continue  # a set's missing files are named later
+        if "ScanImage series raised" in text:
+            continue  # we arrange its pages ourselves
         if tag := re.search(r"TiffTag (\d+)", text):
             name = tifffile.TIFF.TAGS.get(int(tag[1]), tag[1])
             if record.levelno < logging.ERROR and "TiffTag.fromfile" not in text:
@@ -54,7 +64,13 @@ def check(file: tifffile.TiffFile, logged: list[logging.LogRecord]) -> list[str]
             raise ValueError(f"the TIFF is damaged: {log_message(record)}")
         else:
             notes.append(f"its metadata is faulty: {log_message(record)}")
-    _check_described(file, notes)
+    if split_from:
+        notes.append(
+            f"its description is that of a stack of {split_from:,} planes, of which it holds "
+            f"{len(file.pages):,}; the others are missing, or were split off"
+        )
+    else:
+        _check_described(file, notes)
     if file.series[0].kind == "imagej" and _is_garbled(file):
         notes.append("ImageJ's description is damaged, so axes or calibration may be lost")
     if file.series[0].kind in ("generic", "uniform") and (spare := _trailing_bytes(file)):
@@ -80,16 +96,15 @@ def _check_complete(series: tifffile.TiffPageSeries, file: tifffile.TiffFile) ->
         complete = offset + series.nbytes <= file.filehandle.size
     else:
         check_page(series.keyframe)
+        may_lack = series.kind in _MAY_LACK_PLANES
         complete = len(series) * series.keyframe.size >= series.size and all(
-            map(_is_complete, series)
+            may_lack if page is None else _is_complete(page) for page in series
         )
     if not complete:
         raise ValueError("the TIFF is cut short, or planes of it are missing")
 
 
 def _is_complete(page: Any) -> bool:
-    if page is None:
-        return False
     ends = map(sum, zip(page.dataoffsets, page.databytecounts, strict=True))
     # Slide scanners leave out empty tiles, but a missing strip is always damage.
     present = page.keyframe.is_tiled or (all(page.dataoffsets) and all(page.databytecounts))
@@ -109,11 +124,18 @@ def _trailing_bytes(file: tifffile.TiffFile) -> int:
     first, last = file.pages.first, file.pages[-1].aspage()
     if last.subifds or first.subifds:
         return 0
-    tags = (tag for page in (first, last) for tag in page.tags)
-    ends = [max(tag.valueoffset + tag.valuebytecount, tag.offset + 28) for tag in tags]
-    ends += map(sum, zip(last.dataoffsets, last.databytecounts, strict=True))
-    spare = file.filehandle.size - max(ends)
+    spare = bytes_after_pages(file)
     return spare if spare > max(128, sum(last.databytecounts) * 0.9) else 0
+
+
+def bytes_after_pages(file: tifffile.TiffFile) -> int:
+    """The bytes that follow the last page's tags and pixels; negative if these are cut short."""
+    first, last = file.pages.first, file.pages[-1].aspage()
+    link = file.tiff.tagsize + file.tiff.offsetsize  # from the last tag to the end of its list
+    tags = (tag for page in (first, last) for tag in page.tags)
+    ends = [max(tag.valueoffset + tag.valuebytecount, tag.offset + link) for tag in tags]
+    ends += map(sum, zip(last.dataoffsets, last.databytecounts, strict=True))
+    return file.filehandle.size - max(ends)
 
 
 def _check_described(file: tifffile.TiffFile, notes: list[str]) -> None:

@@ -48,9 +48,11 @@ def _read_page(
     counts: tuple[int, ...],
     file: tifffile.TiffFile,
     place: tuple[int, ...],
-) -> np.ndarray:
+) -> np.ndarray | None:
     number = int(np.ravel_multi_index(place, counts)) if place else 0
     page: Any = _series(file, index, level)[number]
+    if page is None:
+        return None
     handle = page.parent.filehandle
     if not handle.closed:
         return _decoded(page)

@@ -13,7 +13,7 @@ from .. import colours, ome_xml, record
 from ..complaints import capturing_logs
 from ..handles import Handles
 from ..image import Document, Image, unknown_axes
-from . import claims, damage, imagej, instruments, look
+from . import claims, damage, excerpts, imagej, instruments, look, micro_manager
 from .pixels import pixels_of
 from .sets import FileSet, file_set_of
 
@@ -49,7 +49,8 @@ def _document(
         root = ome_xml.parse(file.ome_metadata or "") if file.is_ome else Element("OME")
         claims.check_ome(root, file, file_set.paths)
         claims.check_micro_manager(file)
-        notes = damage.check(file, logged)
+        split_from = excerpts.planes_of_former_stack(file)
+        notes = damage.check(file, logged, split_from)
     except ValueError as error:
         truncated = len(file_set.paths) > 1 and damage.describe_truncated_member(file_set.paths)
         raise ValueError(missing or truncated or str(error)) from None
@@ -58,7 +59,7 @@ def _document(
     if len(file_set.paths) > 1:
         notes.append(f"it was read from a set of {len(file_set.paths)} files")
     elements, wells = _elements_with_pixels(root, file, set(absent)), ome_xml.wells(root)
-    positions = instruments.position_names(file, root.findall("{*}Image"))
+    positions = micro_manager.position_names(file, root.findall("{*}Image"))
     if (lost := len(root.findall("{*}Image")) - len(file.series)) > 0:
         notes.append(f"{lost} of its images have no pixels" + (missing and f": {missing}"))
 
@@ -69,8 +70,10 @@ def _document(
         finest, *coarser = (pixels_of(handles, file, *each) for each in levels)
         image = Image(finest, _axes(series), compressed=page.compression != 1, coarser=coarser)
         image.levels = [level.shape for level in coarser]
-        _read_resolution(image, page)
+        if series.kind not in ("ome", "mmstack", "ndtiff") or not file.is_micromanager:
+            _read_resolution(image, page)
         is_intensity = our_record is not None or series.kind not in (*_PLAIN_KINDS, "ome")
+        is_intensity |= file.is_metaseries or (file.is_imagej and split_from > 0)
         image = look.read(image, page, is_intensity, notes)
         if file.is_ome:
             if file.is_imagej:  # Micro-Manager keeps colours and display ranges there
@@ -82,13 +85,16 @@ def _document(
         elif file.is_imagej and series.kind != "mmstack":
             imagej.read(image, file.imagej_metadata or {}, page.resolution)
             notes += imagej.notes_on_values(image)
+            if split_from:  # which of the planes these belong to is not known
+                for key in ("Labels", "Overlays"):
+                    image.native["imagej"].pop(key, None)
         elif series.kind == "shaped":  # we write this kind if neither ImageJ's nor OME's fits
             described = _shaped_metadata(page).get("neighfilt", {})
             image.scale |= described.get("scale", {})
             image.units |= described.get("units", {})
             image.channel_names = described.get("channel_names", [])
             image.name = described.get("name", "")
-        for each in instruments.read(image, file, series):
+        for each in instruments.read(image, file, series, notes):
             each = colours.upright(each, page.tags.valueof("Orientation", 1), notes)
             each = record.restored(each, our_record, notes)
             if each.is_labels and document.images and not document.images[-1].is_labels:

@@ -18,6 +18,7 @@ import tifffile
 
 from ..complaints import capturing_logs
 from ..formats import TIFF_SUFFIXES, is_image, starts_like_tiff
+from . import excerpts, scanimage
 from .claims import check_micro_manager
 from .look import RECORD_TAG
 
@@ -34,8 +35,14 @@ class FileSet:
     uuids: dict[Path, str] = field(default_factory=dict)  # of the members that the XML names
 
     def open(self, path: Path) -> tifffile.TiffFile:
-        file = tifffile.TiffFile(path, **self.options)
-        _hide_undescribed_levels(file)
+        file = tifffile.TiffFile(path, **self.options, **scanimage.options_for(path))
+        try:
+            _hide_undescribed_levels(file)
+            excerpts.ignore_stale_description(file)
+            scanimage.rearrange(file)
+        except BaseException:
+            file.close()
+            raise
         return file
 
     def check_members(self) -> None:
