@@ -188,6 +188,14 @@ def test_scanimage_with_flyback_that_was_stopped(tmp_path, noise, convert, opene
     )
 
 
+@pytest.mark.parametrize("frames", [1, 7])
+def test_scanimage_with_one_channel(tmp_path, noise, opened, frames):
+    write_scanimage(tmp_path / "a.tif", noise(frames, 8, 9), {"hChannels.channelSave": 2})
+    (image,) = opened(tmp_path / "a.tif").images
+    assert_array_equal(image.pixels, noise(frames, 8, 9).squeeze(), strict=True)
+    assert image.channel_names == ["Channel 2"]
+
+
 def test_scanimage_that_starts_within_a_volume(tmp_path, noise, opened):
     document = opened(write_scanimage(tmp_path / "a.tif", noise(12, 8, 9), VOLUMES, 1001))
     assert document.images[0].axes == "QCYX"

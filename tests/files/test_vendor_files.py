@@ -13,7 +13,7 @@ from numpy.testing import assert_array_equal
 from scipy import ndimage
 
 import napari_neighfilt as nf
-from napari_neighfilt import batch, files
+from napari_neighfilt import batch
 
 CZI_XML = """<ImageDocument><Metadata><Information><Image><Dimensions>
 <Channels><Channel Name="DAPI"><Color>#FF0000FF</Color></Channel><Channel Name="GFP"/></Channels>
@@ -247,7 +247,7 @@ def test_maps_are_told_from_other_files_of_that_suffix(tmp_path, noise, opened, 
     (image,) = opened(tmp_path / ".out/emd.ome.tif").images
     assert_array_equal(image.pixels, noise(5, 8, 9))
     assert (image.scale, image.origin) == (dict.fromkeys("XYZ", 1.5), {"X": -3})
-    with pytest.raises(files.complaints.NoImage, match="no MRC map"):
+    with pytest.raises(ValueError, match="no MRC map"):
         opened(tmp_path / "text.map")
     monkeypatch.setitem(sys.modules, "mrcfile", None)
     assert run(".without the extra") == {"tiff.map": "written"}

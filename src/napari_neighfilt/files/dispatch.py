@@ -9,7 +9,6 @@ from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 
-from .complaints import NoImage
 from .formats import READ_NAMES, SHARED_SUFFIX, format_of
 from .image import Document, Image, Store, store_now
 from .views import as_array
@@ -32,7 +31,7 @@ def read(path: str | os.PathLike[str]) -> Iterator[Document]:
     path.stat()
     kind = format_of(path)
     if kind is None and path.suffix.lower() == SHARED_SUFFIX:
-        raise NoImage("it is no MRC map; other programs use the same suffix")
+        raise ValueError("it is no MRC map, but another kind of file with the same suffix")
     if kind is None or not (path.is_file() or path.is_dir()):
         raise ValueError(f"it is not a {READ_NAMES}; convert it to OME-TIFF or OME-Zarr first")
     reader = import_module(f".{_READERS.get(kind, f'vendor.{kind}')}", __package__)

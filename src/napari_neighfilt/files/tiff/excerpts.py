@@ -11,12 +11,14 @@ from .damage import bytes_after_pages
 _PADDING = 16  # bytes that may follow the last page of a whole file
 
 
-def ignore_stale_description(file: Any) -> None:
-    """If `file` is an excerpt, make tifffile take its pages as they are."""
-    if planes_of_former_stack(file):
-        is_imagej, file.is_imagej, file.is_shaped = file.is_imagej, False, False
-        file.series = file.series  # worked out now, without the description
-        file.is_imagej = is_imagej  # its calibration still holds
+def series_of(file: Any) -> list[tifffile.TiffPageSeries] | None:
+    """If `file` is an excerpt, the series that its pages make without the description."""
+    if not planes_of_former_stack(file):
+        return None
+    is_imagej, file.is_imagej, file.is_shaped = file.is_imagej, False, False
+    series = list(file.series)
+    file.is_imagej = is_imagej  # its calibration still holds
+    return series
 
 
 def planes_of_former_stack(file: tifffile.TiffFile) -> int:

@@ -37,13 +37,13 @@ def options_for(path: Path) -> dict[str, Any]:
     return {"is_scanimage": False} if path.stat().st_size < 2**31 else {}
 
 
-def rearrange(file: tifffile.TiffFile) -> None:
-    """Give `file` a series with the right axes, if it has the settings that tell them."""
+def series_of(file: tifffile.TiffFile) -> list[tifffile.TiffPageSeries] | None:
+    """The pages along their true axes, if `file` has ScanImage's settings that tell them."""
     if not (file.pages and file.pages.first.is_scanimage) or len(file.series) != 1:
-        return
+        return None
     plan = _plan(file.pages.first)
     if plan is None or file.series[0].kind not in ("scanimage", "uniform", "generic"):
-        return
+        return None
     pages: list[Any] = list(file.series[0])
     channels, first = len(plan.channels), file.pages.first
     frames = math.ceil(len(pages) / channels)
@@ -58,13 +58,11 @@ def rearrange(file: tifffile.TiffFile) -> None:
         volume, kept = plan.frames_per_volume * channels, plan.slices * plan.repeats * channels
         pages = [page for number, page in enumerate(pages) if number % volume < kept]
         sizes = {"T": math.ceil(len(pages) / kept), "Z": plan.slices, "Q": plan.repeats}
-    sizes["C"] = channels
+    sizes = {axis: size for axis, size in (sizes | {"C": channels}).items() if size > 1}
     count = math.prod(sizes.values())
     pages = pages[:count] + [None] * (count - len(pages))
     shape, axes = (*sizes.values(), *first.shape), "".join(sizes) + first.axes
-    file.series = [
-        tifffile.TiffPageSeries(pages, shape, first.dtype, axes, index=0, kind="scanimage")
-    ]
+    return [tifffile.TiffPageSeries(pages, shape, first.dtype, axes, index=0, kind="scanimage")]
 
 
 def read(

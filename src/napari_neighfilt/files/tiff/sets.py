@@ -25,6 +25,16 @@ from .look import RECORD_TAG
 _REFERENCE = re.compile(r"<(?:\w+:)?UUID\b([^<>]*?)(?:/>|>([^<]*+)</(?:\w+:)?UUID>)")
 
 
+class _CorrectedFile(tifffile.TiffFile):  # type: ignore[misc]
+    """A TIFF whose series can be replaced, where tifffile arranges its pages wrongly."""
+
+    corrected: list[tifffile.TiffPageSeries] | None = None
+
+    @property
+    def series(self) -> Any:
+        return self.corrected or super().series
+
+
 @dataclass(frozen=True)
 class FileSet:
     """The files that hold one image, and how to open them."""
@@ -35,11 +45,10 @@ class FileSet:
     uuids: dict[Path, str] = field(default_factory=dict)  # of the members that the XML names
 
     def open(self, path: Path) -> tifffile.TiffFile:
-        file = tifffile.TiffFile(path, **self.options, **scanimage.options_for(path))
+        file = _CorrectedFile(path, **self.options, **scanimage.options_for(path))
         try:
             _hide_undescribed_levels(file)
-            excerpts.ignore_stale_description(file)
-            scanimage.rearrange(file)
+            file.corrected = excerpts.series_of(file) or scanimage.series_of(file)
         except BaseException:
             file.close()
             raise
