@@ -150,6 +150,10 @@ def _check_described(file: tifffile.TiffFile, notes: list[str]) -> None:
                 raise ValueError("the TIFF is damaged: ImageJ's count of its planes is not met")
             if "I" in file.series[0].axes and max(counts[1:]) > 1:
                 notes.append("ImageJ's description does not account for all its planes")
+    elif (count := re.search(r"^ImageJ=.*\nimages=(\d+)$", text, re.MULTILINE)) and (
+        int(count[1]) > len(file.pages)
+    ):
+        raise ValueError("the TIFF is damaged: ImageJ's count of its planes is not met")
     elif re.search(r"openmicroscopy\.org/Schemas|<OME\b|<TiffData\b|</OME>", text):
         raise ValueError("its OME metadata is damaged")
     elif re.search(r'^(ImageJ|images|slices|frames|hyperstack)=|^\{"shape":', text, re.MULTILINE):
