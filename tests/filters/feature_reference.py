@@ -171,9 +171,11 @@ def majority(plane, radius=1, footprint="box"):
     window = plane.window(footprint, radius)
     winner = plane.centre.copy()
     most = window.only(window.values == plane.centre).count
-    for value in np.unique(window.values[window.present]):
-        count = window.only(window.values == value).count
+    previous, count = np.nan, 0
+    for value in np.sort(np.where(window.present, window.values, np.nan), axis=0):
+        count = np.where(value == previous, count + 1, ~np.isnan(value))  # of this value so far
         winner, most = np.where(count > most, value, winner), np.maximum(count, most)
+        previous = value
     return around(winner)
 
 
@@ -197,15 +199,15 @@ def local_threshold(plane, radius=15, method="mean", offset=0, k=None, r=None, f
         r = (white + 1) / 2 if method == "sauvola" and white > 1 else white / 2
     if k is None:
         k = {"niblack": 0.2, "sauvola": 0.5}.get(method, 0.25)
-    mean = window.mean
+    mean, median = window.mean, window.median
 
     def level(variance):
         deviation = np.sqrt(variance.clip(0))
         sauvola = 1 + k * (deviation / r - 1)
         return {
             "mean": mean,
-            "median": window.median,
-            "midgrey": window.ranked(0) / 2 + window.ranked(window.count - 1) / 2,
+            "median": median,
+            "midgrey": window.least / 2 + window.greatest / 2,
             "niblack": mean + k * deviation,
             "sauvola": mean * sauvola,
             "phansalkar": mean * (sauvola + 2 * np.exp(-10 * mean / (2 * r))),

@@ -125,8 +125,16 @@ class Window(NamedTuple):
     @property
     def variance(self):
         """Exact up to one division for small whole numbers, so that ties are ties."""
-        spread = np.where(self.present, self.values - self.ranked(0), 0)
+        spread = np.where(self.present, self.values - self.least, 0)
         return (self.count * (spread**2).sum(0) - spread.sum(0) ** 2) / self.count**2
+
+    @property
+    def least(self):
+        return np.where(self.present, self.values, np.inf).min(0)
+
+    @property
+    def greatest(self):
+        return np.where(self.present, self.values, -np.inf).max(0)
 
     def ranked(self, rank):
         ordered = np.sort(np.where(self.present, self.values, np.inf), axis=0)
@@ -165,10 +173,13 @@ class Plane:
         return self.pixels[tuple(self.points.T)]
 
     def gather(self, offsets):
-        where = self.points + offsets[:, None]
-        index = tuple(fold(where[..., a], n, self.mode) for a, n in enumerate(self.shape))
-        inside = ((where >= 0) & (where < self.shape)).all(-1, keepdims=True)
-        values = self.pixels[index]
+        index, inside = 0, True  # by offset and point; the index is into the flattened plane
+        for axis, size in enumerate(self.shape):
+            steps, step_of_offset = np.unique(offsets[:, axis], return_inverse=True)
+            where = self.points[:, axis] + steps[:, None]
+            index = index * size + fold(where, size, self.mode)[step_of_offset]
+            inside = inside & ((where >= 0) & (where < size))[step_of_offset, :, None]
+        values = self.pixels.reshape(-1, self.pixels.shape[-1]).take(index, axis=0)
         if self.mode == "constant":
             values = np.where(inside, values, self.cval)
         window = Window(values, np.ones(values.shape, bool))
@@ -176,7 +187,7 @@ class Plane:
             window = window.only(inside)
         missing = np.isnan(window.values)
         self.sees_nan = self.sees_nan | missing.any(0)
-        return window.only(~missing)
+        return window.only(~missing) if missing.any() else window
 
     def window(self, footprint, radius):
         """Each point's neighbours. `offsets` then holds their places, as (offset, axis)."""
@@ -327,12 +338,14 @@ def percentile(plane, radius=1, q=50, footprint="box"):
 
 @definition()
 def minimum(plane, radius=1, footprint="box"):
-    return percentile(plane, radius, 0, footprint)
+    window = plane.window(footprint, radius)
+    return plane.unless_empty(window, around(window.least))
 
 
 @definition()
 def maximum(plane, radius=1, footprint="box"):
-    return percentile(plane, radius, 100, footprint)
+    window = plane.window(footprint, radius)
+    return plane.unless_empty(window, around(window.greatest))
 
 
 def variance_error(window):
@@ -348,15 +361,20 @@ def variance(plane, radius=1, footprint="box"):
 
 
 def in_turn(plane, steps, mask):
-    """Erosions and dilations of the whole plane. A dilation's window is mirrored."""
-    pixels, everywhere = plane.pixels, np.argwhere(np.ones(plane.shape, bool))
+    """Erosions and dilations, one after the other. A dilation's window is mirrored."""
     mode = "nearest" if plane.mode in ("copy", "keep") else plane.mode
-    for step in steps:
-        stage = Plane(pixels, everywhere, plane.dtype, plane.dtype, mode, plane.cval, plane.omit)
-        footprint = np.flip(mask) if step is maximum else mask
-        pixels = with_nan(stage, step(stage, footprint=footprint)).low.reshape(pixels.shape)
+
+    def apply(step, pixels, points):
+        stage = Plane(pixels, points, plane.dtype, plane.dtype, mode, plane.cval, plane.omit)
+        return with_nan(
+            stage, step(stage, footprint=np.flip(mask) if step is maximum else mask)
+        ).low
+
+    pixels, everywhere = plane.pixels, np.argwhere(np.ones(plane.shape, bool))
+    for step in steps[:-1]:
+        pixels = apply(step, pixels, everywhere).reshape(pixels.shape)
     plane.fit(len(steps) * (np.array(mask.shape) - 1) + 1)
-    return pixels[tuple(plane.points.T)]
+    return apply(steps[-1], pixels, plane.points)
 
 
 def difference(plane, a, b):
@@ -440,7 +458,7 @@ def kuwahara(plane, radius=2, measure="variance"):
     for signs in QUADRANTS[plane.ndim]:
         members = (plane.offsets * signs >= 0).all(-1)[:, None, None]
         quadrant = guide.only(members)
-        spread = quadrant.ranked(quadrant.count - 1) - quadrant.ranked(0)
+        spread = np.where(quadrant.count > 0, quadrant.greatest - quadrant.least, np.nan)
         unrest.append(np.sqrt(quadrant.variance.clip(0)) if measure == "variance" else spread)
         means.append(plane.average(window.only(members)))
     unrest = np.where(np.isnan(unrest), np.inf, unrest)
