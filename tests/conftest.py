@@ -80,7 +80,8 @@ def qapp_args(display):
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Let ``-m qt`` pick the tests that must pass with every Qt binding."""
+    """Put the long tests first, and let ``-m qt`` pick those that need a Qt binding."""
+    items.sort(key=lambda item: item.get_closest_marker("long") is None)
     for item in items:
         if "qapp" in getattr(item, "fixturenames", ()) or item.path.parent.name == "widgets":
             item.add_marker("qt")

@@ -15,6 +15,7 @@ TARGETS = {
 }
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", TARGETS)
 def test_stencils_for_another_cpu(name):
     cpu, features, size = TARGETS[name]

@@ -366,9 +366,8 @@ def in_turn(plane, steps, mask):
 
     def apply(step, pixels, points):
         stage = Plane(pixels, points, plane.dtype, plane.dtype, mode, plane.cval, plane.omit)
-        return with_nan(
-            stage, step(stage, footprint=np.flip(mask) if step is maximum else mask)
-        ).low
+        footprint = np.flip(mask) if step is maximum else mask
+        return with_nan(stage, step(stage, footprint=footprint)).low
 
     pixels, everywhere = plane.pixels, np.argwhere(np.ones(plane.shape, bool))
     for step in steps[:-1]:

@@ -1,29 +1,68 @@
 """A real viewer that allows only napari's public API, and ways to drive widgets in it."""
 
-import gc
 import threading
+from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pytest
+from napari.utils._proxies import PublicOnlyProxy
+from shared_viewer import SharedViewer, freeze_survivors, settle
 
 from napari_neighfilt.widgets.docks import job
 
 PLUGIN = "napari-neighfilt"
+_SHARED = SharedViewer()
+_NEXT_TEST = pytest.StashKey()
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_runtest_teardown(item, nextitem):
+    item.stash[_NEXT_TEST] = nextitem
+
+
+def shares_viewer(test):
+    return (
+        test is not None
+        and test.path.parent == Path(__file__).parent
+        and "viewer" in test.fixturenames
+        and not test.get_closest_marker("own_viewer")
+    )
 
 
 @pytest.fixture(scope="module", autouse=True)
 def quick_collections():
-    """napari collects garbage whenever a layer goes; spare it all that is already imported."""
-    gc.collect()
-    gc.freeze()
-    yield
-    gc.unfreeze()
+    freeze_survivors()
 
 
 @pytest.fixture
-def viewer(make_napari_viewer_proxy, recwarn):
-    """A viewer that fails the test if the plugin touches a private attribute."""
-    yield make_napari_viewer_proxy()
+def qtbot(qtbot):
+    """pytest-qt's, but waiting long enough for a busy machine that must compile first."""
+    qtbot.waitUntil = partial(qtbot.waitUntil, timeout=60_000)
+    return qtbot
+
+
+@pytest.fixture
+def viewer(qtbot, request, monkeypatch, recwarn):
+    """An empty, hidden viewer that fails the test if the plugin touches a private attribute.
+
+    Tests that follow each other share it. One that shows the window, or needs a viewer that the
+    plugin has never seen, gets a new one with ``@pytest.mark.own_viewer``.
+    """
+    monkeypatch.setenv("NAPARI_ENSURE_PLUGIN_MAIN_THREAD", "True")
+    monkeypatch.setattr("napari._qt.threads.status_checker.StatusChecker.start", lambda *_: None)
+    yield PublicOnlyProxy(_SHARED.open())
+    test = request.node
+    passed = hasattr(test, "rep_call") and test.rep_call.passed  # napari's plugin notes this
+    if passed and shares_viewer(test) and shares_viewer(test.stash.get(_NEXT_TEST, None)):
+        try:
+            _SHARED.reset(qtbot.waitUntil)
+        except BaseException:
+            _SHARED.close()
+            raise
+    else:
+        leaked = _SHARED.close()
+        assert not (leaked and passed), "this test or one before it keeps the closed viewer alive"
     assert not [str(w.message) for w in recwarn if "Private attribute" in str(w.message)]
 
 
@@ -55,7 +94,7 @@ def press(qtbot):
     def click(panel, name):
         assert panel[name].enabled
         panel[name].native.click()
-        qtbot.waitUntil(lambda: not panel.runner.busy and not job.any_running(), timeout=60_000)
+        qtbot.waitUntil(lambda: not panel.runner.busy and not job.any_running())
 
     return click
 
@@ -95,8 +134,8 @@ def previewed(qtbot):
     """Wait for a widget's preview to catch up and return its layer, or None."""
 
     def wait(widget):
-        qtbot.wait(1)  # changes to layers are reported from the event loop
-        qtbot.waitUntil(lambda: widget.live_preview.settled, timeout=60_000)
+        settle()  # changes to layers are reported from the event loop
+        qtbot.waitUntil(lambda: widget.live_preview.settled)
         return widget.live_preview.layer
 
     return wait

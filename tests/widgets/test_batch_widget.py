@@ -78,7 +78,7 @@ def test_cancel_stops_the_run_and_leaves_no_file(dock, qtbot, folder, monkeypatc
     widget.set_recipe(nf.Recipe([{"filter": "median"}]))
     widget.inputs.value, widget.output.value = str(folder / "in"), str(folder / "out")
     widget.run.native.click()
-    qtbot.waitUntil(writing.is_set, timeout=60_000)
+    qtbot.waitUntil(writing.is_set)
     assert not widget.run.enabled
     widget.cancel.native.click()
     assert widget.run.enabled

@@ -112,7 +112,7 @@ def test_cancel_is_immediate_and_keeps_what_was_measured(widget, qtbot, monkeypa
 
     monkeypatch.setitem(IMPLEMENTATIONS, "neighfilt", lambda jar: Stuck())
     widget.run.native.click()
-    qtbot.waitUntil(lambda: len(calls) == 9 and "32×20" in widget.status.value, timeout=30_000)
+    qtbot.waitUntil(lambda: len(calls) == 9 and "32×20" in widget.status.value)
     assert len(widget.measurements) == 1 and 80 < widget.progress.value < 100
     widget.cancel.native.click()
     assert widget.run.enabled and widget.export_csv.enabled

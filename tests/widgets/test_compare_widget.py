@@ -199,9 +199,9 @@ def test_a_comparison_follows_the_plane_and_the_pixels(viewer, compare, press, q
         np.testing.assert_array_equal(viewer.layers[title].data[0], recipe(source.data[z]))
 
     viewer.dims.set_current_step(0, 2)
-    qtbot.waitUntil(lambda: shows(2), timeout=60_000)
+    qtbot.waitUntil(lambda: shows(2))
     source.data = stack[::-1]
-    qtbot.waitUntil(lambda: shows(2), timeout=60_000)
+    qtbot.waitUntil(lambda: shows(2))
 
 
 def test_compare_follows_the_active_layer_but_not_onto_the_clean_copy(viewer, compare):

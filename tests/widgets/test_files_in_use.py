@@ -297,6 +297,7 @@ def test_a_batch_run_spares_the_file_of_an_open_layer(tmp_path):
 
 
 @pytest.mark.parametrize("suffix", [".tif", ".png"])
+@pytest.mark.own_viewer  # which only the reader has protected
 def test_the_menu_says_why_and_what_to_do(viewer, tmp_path, monkeypatch, suffix):
     folder = planes(tmp_path, suffix)
     viewer.open(folder, plugin=PLUGIN if suffix == ".tif" else "napari")

@@ -28,7 +28,7 @@ def late(monkeypatch, qtbot):
             meanwhile()
         finally:
             gate.set()
-        qtbot.waitUntil(lambda: not job._running and not job.any_running(), timeout=60_000)
+        qtbot.waitUntil(lambda: not job._running and not job.any_running())
 
     return ask
 
@@ -156,5 +156,4 @@ def test_a_comparison_catches_up_with_the_plane(viewer, dock, images, late, qtbo
     late(widget.run, lambda: viewer.dims.set_current_step(0, 3))
     qtbot.waitUntil(
         lambda: np.array_equal(np.squeeze(viewer.layers["Unfiltered"].data), image.data[3]),
-        timeout=60_000,
     )

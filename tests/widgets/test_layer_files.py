@@ -19,6 +19,7 @@ from npe2 import PluginManager, PluginManifest
 from numpy.testing import assert_allclose, assert_array_equal
 from qtpy.QtCore import QEventLoop, QTimer
 from qtpy.QtWidgets import QApplication, QFileDialog
+from shared_viewer import settle
 
 import napari_neighfilt as nf
 from napari_neighfilt import batch, files
@@ -288,6 +289,7 @@ def test_a_user_chooses_among_series(viewer, qtbot, tmp_path):
     assert_array_equal(viewer.layers[1].data, pixels(8, 9, seed=2))
 
 
+@pytest.mark.own_viewer
 def test_the_list_of_series_leaves_a_widget_its_room(viewer, dock, qtbot, tmp_path):
     widget = dock("Recipe")
     window = widget.native.window()
@@ -296,7 +298,8 @@ def test_the_list_of_series_leaves_a_widget_its_room(viewer, dock, qtbot, tmp_pa
     qtbot.waitUntil(widget.native.isVisible)
     series_list.dock_list(unwrapped(viewer), tmp_path / "a.lif", ["P0", "P1"], lambda *_: [])
     choice = viewer.window.dock_widgets[series_list.TITLE]
-    qtbot.wait(200)
+    settle()
+    qtbot.waitUntil(choice.isVisible)
     assert widget.native.height() > 1.5 * choice.height()
 
 

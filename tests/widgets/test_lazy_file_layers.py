@@ -1,5 +1,6 @@
 """Layers that read their files on demand, and pyramids that are saved."""
 
+import gc
 import subprocess
 import sys
 
@@ -22,7 +23,9 @@ STACK = np.random.default_rng(0).integers(1, 250, (5, 20, 30))
 @pytest.fixture
 def model():
     PluginManager.instance().discover()
-    return ViewerModel()
+    yield (model := ViewerModel())
+    model.layers.clear()
+    gc.collect()  # every later write is checked against the files of a layer that lives on
 
 
 def test_a_folder_of_more_files_than_may_be_open(model, tmp_path):

@@ -11,14 +11,13 @@ import pytest
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs Xvfb and xdotool")
 
 
-@pytest.mark.parametrize(
-    "options", ["--seeds=0-1", "--seeds=2-3", "--scene=apply-in-3d", "--scene=keep-a-sweep"]
-)
+@pytest.mark.long
+@pytest.mark.parametrize("options", ["--seeds 0-3", "--scene apply-in-3d keep-a-sweep"])
 def test_walks_with_a_real_mouse_are_clean(options):
     if not (shutil.which("xdotool") and shutil.which("Xvfb")):
         (pytest.fail if os.environ.get("CI") else pytest.skip)("Install Xvfb and xdotool.")
     script = Path(__file__).parent / "walk" / "random_walk.py"
-    command = [sys.executable, script, options]
+    command = [sys.executable, script, *options.split()]
     ended = subprocess.run(command, capture_output=True, text=True, timeout=900)
     assert ended.returncode == 0, ended.stdout + ended.stderr
     assert ": clean" in ended.stdout

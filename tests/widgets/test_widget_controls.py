@@ -1,10 +1,12 @@
 """Defaults, typing, folding, remembering, and Convolve's kernel."""
 
 import numpy as np
+import pytest
 from numpy.testing import assert_array_equal
 from qtpy.QtCore import QPoint, QRect, Qt
 from qtpy.QtWidgets import QFileDialog
 from scipy import ndimage
+from shared_viewer import settle
 
 import napari_neighfilt as nf
 from napari_neighfilt.widgets.controls.number_field import NumberField
@@ -72,6 +74,7 @@ def test_numbers_are_typed_in_any_usual_way_and_kept_exactly(qtbot):
     assert field.value == 1 / 3
 
 
+@pytest.mark.own_viewer
 def test_rare_options_fold_away_and_apply_stays_in_a_small_window(viewer, dock, noise, qtbot):
     viewer.add_image(noise(3, 20, 20))
     widget = dock("Convolve")
@@ -81,7 +84,7 @@ def test_rare_options_fold_away_and_apply_stays_in_a_small_window(viewer, dock, 
     assert not widget.mode.visible
     widget.more.native.click()
     widget.preview.value = True
-    qtbot.wait(50)
+    settle()
     assert widget.mode.visible and not widget.cval.visible
     widget.mode.value = "constant"
     assert widget.cval.visible
@@ -92,12 +95,13 @@ def test_rare_options_fold_away_and_apply_stays_in_a_small_window(viewer, dock, 
     qtbot.waitUntil(lambda: len(viewer.layers) == 1)  # the preview went with it
 
 
+@pytest.mark.own_viewer
 def test_many_widgets_share_tabs_instead_of_outgrowing_the_window(viewer, dock, qtbot):
     viewer.show()
     viewer.window.resize(1280, 720)
     for name in ("Mean", "Median", "Minimum", "Maximum", "Kuwahara", "Jitter"):
         last = dock(name)
-        qtbot.wait(20)
+        settle()
     window = last.native.window()
     assert len(window.tabifiedDockWidgets(last.native.parent())) == 5
     qtbot.waitUntil(lambda: not last.apply.native.visibleRegion().isEmpty())

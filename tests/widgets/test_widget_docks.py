@@ -7,14 +7,20 @@ import npe2
 import pytest
 from qtpy.QtCore import QEvent, QObject, Qt
 from qtpy.QtWidgets import QApplication, QScrollArea, QWidget
+from shared_viewer import settle
 
 from napari_neighfilt.widgets.catalogue import open_filter
 from napari_neighfilt.widgets.docks.docking import open_dock
+from napari_neighfilt.widgets.internals import unwrapped
+
+pytestmark = pytest.mark.own_viewer
 
 
 @pytest.fixture
-def shown(make_napari_viewer, qtbot):
-    viewer = make_napari_viewer(show=True)
+def shown(viewer, qtbot):
+    viewer = unwrapped(viewer)
+    viewer.show()
+    qtbot.waitUntil(viewer.window._qt_window.windowHandle().isExposed)
     viewer.window.resize(1100, 780)
     return viewer
 
@@ -23,15 +29,13 @@ def shown(make_napari_viewer, qtbot):
 def menu(shown, qtbot):
     """Choose a widget as its menu entry does."""
     from napari._app_model import get_app_model
-    from napari.plugins import _initialize_plugins
 
-    _initialize_plugins()
     manifest = npe2.PluginManager.instance().get_manifest("napari-neighfilt")
     commands = {each.display_name: each.command for each in manifest.contributions.widgets}
 
     def choose(title):
         get_app_model().commands.execute_command(commands[title])
-        qtbot.wait(30)
+        settle()
 
     return choose
 
@@ -102,12 +106,12 @@ def test_nothing_flashes_up_as_a_window(shown, menu, noise):
 def test_a_form_takes_the_room_that_it_has_and_no_more(shown, menu, noise, qtbot):
     shown.add_image(noise(3, 20, 30))
     blur = open_filter(shown, "gaussian")
-    qtbot.wait(30)
+    settle()
     width = blur.native.width()
     blur.scope.value = "3D"
     blur.sigma.per_axis.value = True
     bar = blur.native.findChild(QScrollArea).verticalScrollBar()
-    qtbot.wait(30)
+    settle()
     qtbot.waitUntil(lambda: bar.maximum() == 0)
     menu("Benchmark")
     benchmark = open_dock(shown, "Benchmark")
@@ -126,9 +130,7 @@ def test_enter_applies_and_an_impossible_radius_does_not(viewer, dock, noise, qt
     box.selectAll()
     qtbot.keyClicks(box, "3")
     qtbot.keyClick(box, Qt.Key.Key_Return)
-    qtbot.waitUntil(
-        lambda: "a median r=3" in viewer.layers and not widget.runner.busy, timeout=60_000
-    )
+    qtbot.waitUntil(lambda: "a median r=3" in viewer.layers and not widget.runner.busy)
     widget.radius.value = 1e9
     assert not widget.apply.enabled and "radius" in widget.hint.value
     qtbot.keyClick(box, Qt.Key.Key_Return)

@@ -52,6 +52,7 @@ def test_applying_again_filters_the_sources_and_replaces_the_picture(viewer, doc
 @pytest.mark.parametrize(
     ("chosen", "title"), [([0], "Median"), ([1], "Median"), ([0, 2], "Variance")]
 )
+@pytest.mark.own_viewer
 def test_apply_leaves_what_the_preview_showed(viewer, dock, press, previewed, noise, chosen, title):
     def picture():
         return viewer.screenshot(flash=False)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import ndimage
+from shared_viewer import settle
 
 import napari_neighfilt as nf
 from napari_neighfilt.widgets.preview import visible_part as tiles
@@ -78,6 +79,7 @@ def test_it_finds_the_plane_in_layers_of_other_units(viewer, dock, previewed, no
 
 
 @pytest.mark.parametrize("multiscale", [False, True])
+@pytest.mark.own_viewer
 def test_a_large_image_is_previewed_where_it_is_seen(
     viewer, dock, previewed, apply, noise, qtbot, monkeypatch, multiscale
 ):
@@ -91,7 +93,7 @@ def test_a_large_image_is_previewed_where_it_is_seen(
     viewer.layers.remove(result)
     viewer.show()
     viewer.scene.camera.zoom = 8
-    qtbot.waitUntil(lambda: bool(np.ptp(source.corner_pixels, axis=0).max() < 300), timeout=20_000)
+    qtbot.waitUntil(lambda: bool(np.ptp(source.corner_pixels, axis=0).max() < 300))
     widget.preview.value = True
 
     def shows(point, largest):
@@ -104,9 +106,9 @@ def test_a_large_image_is_previewed_where_it_is_seen(
 
     for centre in ((300, 2000), (2100, 500)):
         viewer.scene.camera.center = centre
-        qtbot.waitUntil(lambda centre=centre: shows(centre, 300**2), timeout=20_000)
+        qtbot.waitUntil(lambda centre=centre: shows(centre, 300**2))
     viewer.scene.camera.zoom = 0.05
-    qtbot.waitUntil(lambda: shows((20, 20), (600 if multiscale else 2400) ** 2), timeout=20_000)
+    qtbot.waitUntil(lambda: shows((20, 20), (600 if multiscale else 2400) ** 2))
     assert source.data_level == multiscale
 
 
@@ -119,7 +121,7 @@ def test_the_newest_request_wins(viewer, dock, previewed, noise, store, qtbot):
     qtbot.waitUntil(data.waiting.is_set)
     for radius in (2, 5, 3):
         widget.radius.value = radius
-        qtbot.wait(1)
+        settle()
     qtbot.waitUntil(lambda: "Updating" in widget.hint.value)
     first = []
     viewer.layers.events.inserted.connect(lambda event: first.append(event.value.data))
@@ -181,7 +183,7 @@ def test_its_layer_goes_whichever_way_it_ends(viewer, dock, previewed, apply, no
     previewed(other)
     viewer.layers.select_all()
     viewer.layers.remove_selected()
-    qtbot.wait(1)
+    settle()
     assert not len(viewer.layers)
     viewer.add_image(noise(20, 30))
     other.preview.value = True

@@ -3,14 +3,17 @@
 import subprocess
 import sys
 import threading
+import time
 import warnings
 
 import numpy as np
 import pytest
 from napari.utils import progress
 from qtpy.QtWidgets import QApplication, QProgressBar, QPushButton
+from shared_viewer import settle
 
 from napari_neighfilt._errors import escape_tags
+from napari_neighfilt.engine import stencil_run
 from napari_neighfilt.engine.control import Cancelled, current_monitor
 from napari_neighfilt.widgets.applying import start as applying
 from napari_neighfilt.widgets.docks.job import Runner
@@ -74,19 +77,28 @@ def test_an_interrupted_run_adds_nothing(held, viewer, notices, qtbot, event):
     assert held.job.monitor.cancelled and not held.runner.busy
     held.go.set()
     held.job.thread.join(30)
-    qtbot.wait(10)
+    settle()
     assert len(viewer.layers) == (event != "remove the layer")
     assert not notices and not napari_bars()
 
 
-def test_cancel_stops_the_work_inside_one_plane(viewer, dock, noise, qtbot):
+def test_cancel_stops_the_work_inside_one_plane(viewer, dock, noise, qtbot, monkeypatch):
+    compiled, real = threading.Event(), stencil_run.program_for
+
+    def program_for(*arguments, **options):
+        program = real(*arguments, **options)
+        compiled.set()
+        return program
+
+    monkeypatch.setattr(stencil_run, "program_for", program_for)
     viewer.add_image(noise(1500, 1500, dtype="float32"))
     widget = dock("Symmetric Nearest Neighbour")
     widget.radius.value = 300  # many minutes of work
     widget.apply.native.click()
     job = widget.runner.job
-    qtbot.wait(100)
-    qtbot.waitUntil(lambda: not job.preparing, timeout=60_000)
+    qtbot.waitUntil(compiled.is_set)
+    started = time.process_time()
+    qtbot.waitUntil(lambda: time.process_time() > started + 0.1)  # it is deep in the plane
     widget.cancel.native.click()
     job.thread.join(30)
     assert isinstance(job.error, Cancelled)

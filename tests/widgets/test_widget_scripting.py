@@ -7,6 +7,7 @@ from magicgui.widgets import PushButton
 from numpy.testing import assert_array_equal
 from qtpy.QtCore import Qt, QTimer
 from qtpy.QtWidgets import QAbstractSpinBox
+from shared_viewer import settle
 
 from napari_neighfilt.widgets.applying import start as applying
 
@@ -75,7 +76,7 @@ def test_a_click_during_a_run_is_notified(viewer, widget, noise, notices, qtbot)
         click(widget.apply)
         click(suggest)
     assert len(notices) == 4 and all("still at work" in text for text in notices)
-    qtbot.waitUntil(lambda: not widget.runner.busy, timeout=60_000)
+    qtbot.waitUntil(lambda: not widget.runner.busy)
     assert len(viewer.layers) == 2
 
 
@@ -125,8 +126,8 @@ def test_a_click_between_the_channels_of_a_run_is_next(viewer, dock, noise, qtbo
 
     viewer.layers.events.inserted.connect(on_layer)
     widget.apply.native.click()
-    qtbot.waitUntil(lambda: not widget.runner.busy, timeout=60_000)
-    qtbot.wait(5)
+    qtbot.waitUntil(lambda: not widget.runner.busy)
+    settle()
     assert len(arrived) == (1 if cancelled else 6) and not widget.runner.busy
 
 

@@ -19,6 +19,7 @@ import signal
 import subprocess
 import sys
 import tempfile
+from itertools import product
 from pathlib import Path
 
 
@@ -46,12 +47,12 @@ def warm_up():
     pint.get_application_registry().Unit("µm")
 
 
-def walk(seed, options, folder, log):
+def walk(seed, scene, options, folder, log):
     """In the forked process. Its output goes to `log`, if there is one."""
     if log is not None:
         for stream in (1, 2):
             os.dup2(log.fileno(), stream)
-    os.environ["NAPARI_CONFIG"] = str(folder / f"napari-{seed}.yaml")
+    os.environ["NAPARI_CONFIG"] = str(folder / "napari.yaml")
     faulthandler.enable()
     if seed % 4:  # spares napari's collections the imports; the other seeds run as users do
         gc.freeze()
@@ -60,8 +61,8 @@ def walk(seed, options, folder, log):
     from walk_state import Walk
 
     walker = Walk(seed, folder)
-    if options.scene:
-        walker.run(lambda: walker.play(SCENES[options.scene]))
+    if scene:
+        walker.run(lambda: walker.play(SCENES[scene]))
     else:
         walker.run(lambda: walker.wander(ACTIONS, options.steps))
 
@@ -79,8 +80,14 @@ def main():
     parser.add_argument("--seeds", type=seeds, default=range(1), help="one, or FIRST-LAST")
     parser.add_argument("--steps", type=int, default=50)
     parser.add_argument("--verbose", action="store_true", help="print each step as it is taken")
-    parser.add_argument("--scene", help="a fixed walk from walk_scenes.py, instead of random steps")
+    parser.add_argument(
+        "--scene",
+        nargs="+",
+        default=[None],
+        help="play these from walk_scenes.py",
+    )
     options = parser.parse_args()
+    walks = list(product(options.seeds, options.scene))
 
     folder, parent, failures = Path(tempfile.mkdtemp(prefix="neighfilt-walk-")), os.getpid(), 0
     os.environ.update(XDG_CONFIG_HOME=str(folder), NAPARI_CONFIG=str(folder / "napari.yaml"))
@@ -88,24 +95,24 @@ def main():
     server = start_screen()
     try:
         warm_up()
-        for seed in options.seeds:
+        for seed, scene in walks:
+            own_folder = Path(tempfile.mkdtemp(dir=folder))
             with open(folder / "log", "w+") as log:
                 if (child := os.fork()) == 0:
-                    return walk(seed, options, folder, None if options.verbose else log)
+                    return walk(seed, scene, options, own_folder, None if options.verbose else log)
                 _, status, usage = os.wait4(child, 0)
                 log.seek(0)
                 output = log.read()
             failure = outcome(status, output)
             failures += bool(failure)
             cost = f"{usage.ru_utime + usage.ru_stime:.1f} s of CPU"
-            print(
-                f"{output if failure else ''}seed {seed}: {failure or 'clean'}, {cost}", flush=True
-            )
+            name = f"{scene}, seed {seed}" if scene else f"seed {seed}"
+            print(f"{output if failure else ''}{name}: {failure or 'clean'}, {cost}", flush=True)
     finally:
         if os.getpid() == parent:
             server.terminate()
             shutil.rmtree(folder, ignore_errors=True)
-    print(f"{len(options.seeds) - failures} of {len(options.seeds)} walks clean")
+    print(f"{len(walks) - failures} of {len(walks)} walks clean")
     return 1 if failures else 0
 
 

@@ -4,6 +4,7 @@ import subprocess
 from contextlib import contextmanager
 
 from qtpy.QtCore import QEventLoop, QPoint, QRect, QTimer
+from qtpy.QtGui import QWindow
 from qtpy.QtWidgets import QApplication, QCheckBox, QRadioButton, QScrollArea
 
 
@@ -22,6 +23,10 @@ class Mouse:
     def __init__(self, window):
         self._window = window
         self._queued = None
+        # A hidden window that each command ends by resizing. X keeps events in order, so once Qt
+        # knows the new size, it has had all the others.
+        self._receipt = QWindow()
+        self._receipt.resize(1, 1)
         QApplication.setDoubleClickInterval(0)  # however quick, two clicks are two clicks
         self.focus()
 
@@ -34,9 +39,12 @@ class Mouse:
         if self._queued is not None:
             self._queued += words
             return
-        subprocess.run(["xdotool", *map(str, words)], check=True)
-        QApplication.sync()
-        turn(20)  # Qt reads the events on a thread, which a busy machine may keep waiting
+        width = self._receipt.width() % 100 + 1
+        receipt = ["windowsize", int(self._receipt.winId()), width, 1]
+        subprocess.run(["xdotool", *map(str, [*words, *receipt])], check=True)
+        while self._receipt.width() != width:
+            turn(1)
+        turn()
 
     @contextmanager
     def in_a_rush(self):
