@@ -54,7 +54,8 @@ def viewer(qtbot, request, monkeypatch, recwarn):
     yield PublicOnlyProxy(_SHARED.open())
     test = request.node
     passed = hasattr(test, "rep_call") and test.rep_call.passed  # napari's plugin notes this
-    if passed and shares_viewer(test) and shares_viewer(test.stash.get(_NEXT_TEST, None)):
+    wanted_again = shares_viewer(test) and shares_viewer(test.stash.get(_NEXT_TEST, None))
+    if passed and wanted_again and _SHARED.can_be_reset:
         try:
             _SHARED.reset(qtbot.waitUntil)
         except BaseException:

@@ -52,6 +52,12 @@ class SharedViewer:
         freeze_survivors()
         return self.viewer
 
+    @property
+    def can_be_reset(self):
+        """Not if it was closed, nor if it was shown: a window remembers how it was laid out."""
+        window = getattr(self.viewer.window, "_qt_window", None)
+        return window is not None and not window.isVisible()
+
     def reset(self, wait_until):
         """Remove what a test has added, and undo what it has changed."""
         viewer = self.viewer
