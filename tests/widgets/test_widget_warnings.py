@@ -82,6 +82,9 @@ def test_a_cure_follows_the_image(viewer, dock):
         ball.image.value = threshold.image.value = layer
         assert (ball.method.value, threshold.r.value) == (method, r)
     assert ball.radius.value == 50
+    ball.image.value = unit
+    ball.method.value = "ball"
+    assert (ball.method.value, ball.radius.value) == ("ball", 50)
 
 
 def test_a_warning_about_an_earlier_steps_result_stays_beside_the_preview(viewer, dock, previewed):

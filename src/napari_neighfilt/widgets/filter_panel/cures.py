@@ -43,8 +43,8 @@ class CuredControls:
 
     def uncured(self, values: Mapping[str, Any]) -> dict[str, Any]:
         """The controls' `values` as they would be without the cures."""
-        self._notice_changes()
-        return {**values, **{name: self._defaults[name] for name in self._cured}}
+        cured = [name for name, value in self._cured.items() if values[name] == value]
+        return {**values, **{name: self._defaults[name] for name in cured}}
 
     def free(self, uncured: Mapping[str, Any]) -> dict[str, Any]:
         """The controls that a cure may set, with their defaults."""
@@ -53,7 +53,7 @@ class CuredControls:
 
     def set(self, cures: Mapping[str, Any]) -> bool:
         """Put these cures in place of the former ones. Returns whether a control has changed."""
-        self._notice_changes()
+        self.notice_changes()
         former, self._cured = self._cured, {}
         if cures != former:
             for name in former.keys() | cures.keys():
@@ -64,8 +64,14 @@ class CuredControls:
     def reset(self) -> None:
         self._cured, self._taken_over = {}, set()
 
-    def _notice_changes(self) -> None:
-        controls = self._controls
-        if not all(np.array_equal(controls[name].value, v) for name, v in self._cured.items()):
-            self._taken_over |= self._cured.keys()
-            self._cured = {}
+    def notice_changes(self) -> None:
+        """Hand the cured controls over to the user, if they have changed one."""
+        values = {name: self._controls[name].value for name in self._cured}
+        if values == self._cured:
+            return
+        cured, self._cured = self._cured, {}
+        self._taken_over |= cured.keys()
+        if at_default(values, {name: self._defaults[name] for name in cured}):
+            # One was set back, so the cure is refused. The paraboloid's radius suits no ball.
+            for name in cured:
+                self._controls[name].value = self._defaults[name]

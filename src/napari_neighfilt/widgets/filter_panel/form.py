@@ -184,6 +184,7 @@ class FilterForm:
         if not self.declaration.cautions:
             return False
         try:
+            self._cures.notice_changes()
             values = self._cures.uncured(self.values())
             call = self._call(layer, Snapshot.of(layer), values)
         except (ValueError, TypeError):  # which `check` will report
