@@ -44,6 +44,8 @@ CALLS = {
     "sobel": lambda a, **k: nf.find_edges(a, **k),
     "derivatives": lambda a, **k: nf.ridges(a, 1.3, scales=(1, 2), dtype=a.dtype, **k),
     "majority": lambda a, **k: nf.majority(a, 2, **k),
+    "nearest label": lambda a, **k: nf.maximum(a // 250, 5, each_label=True, **k),
+    "label closing": lambda a, **k: nf.closing(a // 100, 1, each_label=True, **k),
     "filling": lambda a, **k: nf.fill_nan(a, 2, cval=np.nan, **k),
 }
 DEEP = {
@@ -53,6 +55,7 @@ DEEP = {
     "separable": lambda a, **k: nf.gaussian(a, (1, 2, 1), **k),
     "recursive": lambda a, **k: nf.gaussian(a, (3, 0, 0), method="recursive", **k),
     "presorted": lambda a, **k: nf.median(a, (3, 4, 5), footprint="ellipsoid", **k),
+    "nearest label": lambda a, **k: nf.maximum(a // 250, (2, 3, 4), each_label=True, **k),
     "kuwahara": lambda a, **k: nf.kuwahara(a, (1, 2, 2), **k),
     "derivatives": lambda a, **k: nf.ridges(a, (0.6, 1, 2), dtype=a.dtype, **k),
 }

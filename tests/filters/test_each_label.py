@@ -158,6 +158,14 @@ def test_growth_is_expand_labels_but_for_ties(shape, distance, spacing):
         np.testing.assert_allclose(own[grown == label], nearest[grown == label])
 
 
+def test_a_radius_rounded_from_micrometres_keeps_the_quick_method():
+    def cost(depth):
+        step = {"radius": (depth, 25, 25), "footprint": "ellipsoid", "each_label": True}
+        return FILTERS["maximum"].prepare((99, 99, 99), "int32", **step)._operation.stencil.cost
+
+    assert cost(8.3333333) == cost(8)
+
+
 @settings(max_examples=60, deadline=None, derandomize=True)
 @given(
     name=st.sampled_from(NAMES),

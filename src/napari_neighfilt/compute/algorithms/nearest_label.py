@@ -41,9 +41,10 @@ def _squares(reach: Triple, radii: Sequence[float]) -> list[np.ndarray]:
         (np.arange(-n, n + 1) * (longest / (r or 1))) ** 2
         for n, r in zip(reach, radii, strict=True)
     ]
-    # A power of two keeps the ties of equal radii exact.
+    # A power of two keeps the ties of equal radii exact. Rounding up keeps an offset outside an
+    # ellipsoid that it misses by a hair, as happens with radii from µm.
     unit = 2 ** np.floor(np.log2(_LONGEST / max(1, *(line[0] for line in squares))))
-    return [np.rint(unit * line).astype(np.int64) for line in squares]
+    return [np.ceil(unit * line - 1e-4).astype(np.int64) for line in squares]
 
 
 def _summed(squares: Sequence[np.ndarray]) -> np.ndarray:
