@@ -8,7 +8,8 @@ A box or an ellipsoid is searched an axis at a time, as in a distance transform 
 footprint is searched nearest offset first. Both stop once all lanes have their answer.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,7 @@ from ..simd import (
     lanes_of,
     minimum,
     span,
+    when,
     where,
 )
 
@@ -44,7 +46,7 @@ def _squares(reach: Triple, radii: Sequence[float]) -> list[np.ndarray]:
     # A power of two keeps the ties of equal radii exact. Rounding up keeps an offset outside an
     # ellipsoid that it misses by a hair, as happens with radii from µm.
     unit = 2 ** np.floor(np.log2(_LONGEST / max(1, *(line[0] for line in squares))))
-    return [np.ceil(unit * line - 1e-4).astype(np.int64) for line in squares]
+    return [np.ceil(unit * line - 1e-4).astype(np.int32) for line in squares]
 
 
 def _summed(squares: Sequence[np.ndarray]) -> np.ndarray:
@@ -79,7 +81,7 @@ def stencil(window: Window, radii: Sequence[float], dtype: np.dtype) -> Stencil:
         # For the offsets from −(r + 1) to r + 1. Those beyond the window are too far.
         inside = line[r - margins[0] : r + margins[1] + 1].clip(max=too_far)
         ends = [r + 1 - margin for margin in margins]
-        tables[name] = np.pad(inside, ends, constant_values=too_far).astype(np.int32)
+        tables[name] = np.pad(inside, ends, constant_values=too_far)
     rz, ry, rx = reach
     width = -(-max(256 if is_3d else 512, 4 * rx) // COLUMNS) * COLUMNS
     tile = (min(max(16, 2 * rz), 32), max(32, 2 * ry), width) if is_3d else (1, max(64, ry), width)
@@ -190,9 +192,21 @@ def _search(
     """The nearest label within `reach` steps of x, and its squared distance."""
     least = Var(distances.load(x, lanes))
     label = Var(where(least.value < too_far, labels.load(x, lanes), 0))
+
+    def offsets_to_try() -> Iterator[Value]:
+        """From 1 to `reach`. Along a row, stretches with no label in reach are passed over."""
+        if isinstance(step, Value):
+            yield from span(1, reach + 1)
+            return
+        for first in span(1, reach + 1, lanes):
+            last = minimum(first + (lanes - 1), reach)
+            ends = (distances.load(x + offset, lanes) for offset in (-last, -first, first, last))
+            with when(any_lane(reduce(minimum, ends) < too_far)):
+                yield from span(first, last + 1)
+
     with Exit() as found:
-        for i in span(1, reach + 1):
-            found.leave_if(~any_lane(least.value > minimum(squares[-i], squares[i])))
+        for i in offsets_to_try():
+            found.leave_if(~any_lane(least.value > squares[-i]))  # an even side lacks +i, not −i
             for offset in (-i, i):
                 distance = distances.load(x + offset * step, lanes) + squares[offset]
                 is_nearer = distance < least.value
