@@ -91,6 +91,40 @@ def test_a_title_line_is_skipped(title, body):
     assert kernels.parse(f"{title}\n\n{body}").tolist() == SKEWED
 
 
+@pytest.mark.parametrize("name", ["Sobel: ", "Sobel:", "Sobel x, 3 x 3:\t", "kernel = "])
+@pytest.mark.parametrize("gap", [" ", ", ", ";"])
+def test_a_name_before_the_first_row(name, gap):
+    text = name + "-1 0 1\n-2 0 2\n-1 0 1".replace(" ", gap)
+    assert kernels.parse(text).tolist() == [[-1, 0, 1], [-2, 0, 2], [-1, 0, 1]]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Sobel -1 0 1\n-2 0 2\n-1 0 1",
+        "Sobel,-1,0,1\n,-2,0,2\n,-1,0,1",
+        "-1 0 1 is the top row\n-2 0 2\n-1 0 1",
+        "Sobel: -1 0\n-2 0 2\n-1 0 1",
+        "Sobel: -1 O 1\n-2 0 2\n-1 0 1",
+        "Sobel (x) ¼ ½ ¼\n0 0 0\n1 2 1",
+        "Roberts 1 0\n0 -1",
+        "Steps: 1 1 1\n2 2 2",
+        "Column: 1\n2\n1",
+    ],
+)
+def test_a_first_row_is_never_dropped_as_a_title(text):
+    with pytest.raises(ValueError, match="row 1, column"):
+        kernels.parse(text)
+
+
+@pytest.mark.parametrize(
+    ("title", "shape"),
+    [("Binomial 1 2 1", (3, 3)), ("Box 2 x 5", (2, 5)), ("Sigma: 1", (3, 1)), ("Take 2", (2, 3))],
+)
+def test_a_title_may_hold_numbers_that_are_no_row(title, shape):
+    assert kernels.parse(f"{title}\n{kernels.to_text(np.ones(shape))}").shape == shape
+
+
 @pytest.mark.parametrize(
     ("text", "expected"),
     [

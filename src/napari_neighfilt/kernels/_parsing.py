@@ -4,6 +4,8 @@ import math
 import re
 import reprlib
 import unicodedata
+from contextlib import suppress
+from itertools import compress, groupby
 
 import numpy as np
 
@@ -55,18 +57,19 @@ def parse(text: str) -> np.ndarray:
     if rest and len(first) < 1000 and _may_be_title(first):
         try:
             weights = _weights(split(rest))
-            if not _is_mistyped_row(first, weights):
-                return weights
         except ValueError:
             if _mostly_words(first):
                 raise
             # Otherwise it is probably a first row with a typo, which parsing it below will report.
+        else:
+            if not _is_mistyped_row(first, weights):
+                return _with_named_row(first, rest) if _holds_row(first, weights) else weights
     return _weights(split(text))
 
 
 def _words(line: str) -> tuple[list[str], int]:
     """A line's words that are not numbers, and how many numbers it holds."""
-    tokens = re.findall(r'[^\s,;"()\[\]{}]+', line)
+    tokens = re.findall(r'[^\s,;:"()\[\]{}]+', line)
     words = [token for token in tokens if not _NUMBER.fullmatch(token)]
     return words, len(tokens) - len(words)
 
@@ -92,6 +95,35 @@ def _is_mistyped_row(line: str, rest: np.ndarray) -> bool:
     words, numbers = _words(line)
     is_prose = not numbers and _mostly_words(line)
     return not is_prose and len(words) + numbers == rest.shape[1] and len(rest) % 2 == 0
+
+
+def _holds_row(title: str, rest: np.ndarray) -> bool:
+    """Whether the numbers in a supposed title may be the first row, as in "Sobel: -1 0 1".
+
+    They are not if the rest is square, or if they state its size.
+    """
+    height, width = rest.shape
+    cells = re.findall(r'[^\s,;:="()\[\]{}]+', title)
+    is_number = [bool(_NUMBER.fullmatch(c) or _FRACTION_CHARACTER.fullmatch(c)) for c in cells]
+    numbers = list(compress(cells, is_number))
+    if height == width > 1 or sorted(numbers) == sorted([str(height), str(width)]):
+        return False
+    if height % 2 == 0:  # a row seems to be missing, so even part of one counts
+        return len(numbers) >= min(width, 2)
+    return width > 1 and any(sum(run) >= width for _, run in groupby(is_number))
+
+
+def _with_named_row(first: str, rest: str) -> np.ndarray:
+    """The kernel whose first row follows a name and a colon or an equals sign."""
+    if named := re.fullmatch(r".*[:=](.*\d.*)", first):
+        with suppress(ValueError):
+            weights = _weights(split(f"{named[1]}\n{rest}"))
+            if len(weights) == weights.shape[1]:
+                return weights
+    raise ValueError(
+        f"{place(0, 0)}: {reprlib.repr(first.strip())} is ambiguous, as it may be a title or hold "
+        "the first row; remove the words, or start a title with #"
+    )
 
 
 def _mostly_words(line: str) -> bool:
