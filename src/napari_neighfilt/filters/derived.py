@@ -36,6 +36,14 @@ _AMOUNT = Parameter(
     limits=(-1_000_000, 1_000_000),
     usual=(0, 5),
 )
+_BLUR_METHOD = Parameter(
+    "method",
+    "Method",
+    "choice",
+    "Auto blurs with SciPy's weights. ImageJ gives that program's pixels.",
+    choices=("auto", "imagej"),
+    advanced=True,
+)
 
 
 @declare(
@@ -103,13 +111,19 @@ def remove_outliers(
     gaussian.unsharp_mask,
     SIGMA,
     _AMOUNT,
+    _BLUR_METHOD,
     smooths=True,
     benchmark=("sigma=1,8",),
     purpose=FEATURES,
     cautions=(cautions.idle_at_zero("amount"),),
 )
 def unsharp_mask(
-    image: ArrayLike, sigma: PerAxis = 1.0, amount: float = 1.0, **options: Unpack[Options]
+    image: ArrayLike,
+    sigma: PerAxis = 1.0,
+    amount: float = 1.0,
+    *,
+    method: str = "auto",
+    **options: Unpack[Options],
 ) -> Any:
     """Sharpen by adding the difference between the image and its Gaussian blur.
 
@@ -124,10 +138,12 @@ def unsharp_mask(
         The Gaussian's standard deviation in pixels; 0 leaves an axis alone.
     amount : float
         How much of the detail to add again.
+    method : "auto" or "imagej"
+        "imagej" blurs with ImageJ's weights, and is within a grey level of its result.
 
     Examples
     --------
     >>> unsharp_mask([0, 0, 100, 0, 0]).tolist()
     [-5, -24, 160, -24, -5]
     """
-    return call("unsharp_mask", image, options, sigma=sigma, amount=amount)
+    return call("unsharp_mask", image, options, sigma=sigma, amount=amount, method=method)

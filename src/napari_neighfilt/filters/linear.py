@@ -47,8 +47,8 @@ _GAUSSIAN = (
         "Method",
         "choice",
         "Auto and separable are exact. Recursive costs the same at any sigma and is within 0.1 % "
-        "of the image's range.",
-        choices=("auto", "separable", "recursive"),
+        "of the image's range. ImageJ gives that program's pixels.",
+        choices=("auto", "separable", "recursive", "imagej"),
         advanced=True,
     ),
 )
@@ -114,8 +114,9 @@ def gaussian(
         The window reaches ``int(truncate * sigma + 0.5)`` pixels.
     radius : int, or one for each axis, optional
         The window's reach, in place of `truncate`.
-    method : "auto", "separable" or "recursive"
+    method : "auto", "separable", "recursive" or "imagej"
         "recursive" costs the same at any sigma, and is within 0.1 % of the image's range.
+        "imagej" uses ImageJ's weights, and is within a grey level of its result.
 
     Examples
     --------

@@ -7,12 +7,15 @@ recurrences run in float64 from one end of the axis to the other. After Sugimoto
 minimization" (2015).
 """
 
+from functools import partial
+
 import numpy as np
 
 from ..runtime.numbers import FLOAT64
-from ..runtime.stencil import WHOLE_AXIS, Stencil
+from ..runtime.stencil import Stencil
 from ..runtime.tile import Tile
-from ..simd import Operand, Pointer, Value, Var, constant, fma, lanes_of, minimum, span, transpose
+from ..simd import Operand, Pointer, Value, Var, constant, fma, lanes_of, span
+from . import lines
 
 _TERMS = (5, 12)
 # The limit on Σ|approximate weight − weight|. Each axis then adds an error of at most half of this
@@ -38,13 +41,12 @@ def stencil(weights: np.ndarray, axis: int, work: np.dtype) -> Stencil | None:
         "gains": amplitudes * np.cos(angles * r),
         "mean_weight": 1 / n,
     }
-    reach = ((r, 0, 0), (0, r, 0), (0, 0, r))[axis]
-    tile = ((WHOLE_AXIS, 4, 128), (1, WHOLE_AXIS, 128), (1, 64, WHOLE_AXIS))[axis]
+    reach, tile = lines.reach_and_tile(axis, r)
     return Stencil(_body, work, reach, tile, 0.1 * terms, {"terms": terms, "axis": axis}, dynamic)
 
 
 def _run_in_place(
-    tile: Tile, terms: int, count: Value, r: Value, start: Pointer, pitch: Operand
+    tile: Tile, terms: int, r: Value, count: Value, start: Pointer, pitch: Operand
 ) -> None:
     """Filter `count` + 2r vectors, `pitch` apart, into the first `count` of them."""
     dynamic = tile.dynamic
@@ -77,36 +79,4 @@ def _run_in_place(
 
 
 def _body(tile: Tile, terms: int, axis: int) -> None:
-    if axis == 2:
-        _along_x(tile, terms)
-        return
-    pixels, lanes = tile.gather(), lanes_of(tile.dtype)
-    counts, steps = (tile.depth, tile.height), (pixels.plane, pixels.pitch)
-    for other in span(counts[1 - axis]):
-        for x in span(0, tile.width, lanes):
-            start = pixels.start + (other * steps[1 - axis] + x)
-            _run_in_place(tile, terms, counts[axis], tile.reach[axis], start, steps[axis])
-    for z, y in tile.rows():
-        _write_row(tile, z, y, pixels.row(z, y))
-
-
-def _along_x(tile: Tile, terms: int) -> None:
-    lanes = lanes_of(tile.dtype)
-    rows = tile.scratch(tile.dtype, tile.pitch * lanes)
-    columns = tile.scratch(tile.dtype, tile.pitch * lanes)
-    for z, y in tile.rows(lanes):
-        for i in span(lanes):
-            tile.fetch(z, minimum(y + i, tile.height - 1), rows + i * tile.pitch)
-        for x in span(0, tile.extent(2), lanes):
-            transpose(rows + x, tile.pitch, columns + x * lanes, lanes)
-        _run_in_place(tile, terms, tile.width, tile.reach[2], columns, lanes)
-        for x in span(0, tile.width, lanes):
-            transpose(columns + x * lanes, lanes, rows + x, tile.pitch)
-        for i in span(lanes):
-            _write_row(tile, z, y + i, rows + i * tile.pitch)
-
-
-def _write_row(tile: Tile, z: Value, y: Value, row: Pointer) -> None:
-    write, lanes = tile.writer(z, y), lanes_of(tile.dtype)
-    for x in span(0, tile.width, lanes):
-        write(x, row.load(x, lanes))
+    lines.filter_along(tile, axis, partial(_run_in_place, tile, terms, tile.reach[axis]))

@@ -17,6 +17,7 @@ from ...engine.block import Block
 from ...engine.dtypes import is_compiled
 from ...engine.operation import Context, Operation
 from ..parameters import MAX_RADIUS
+from . import imagej_gaussian
 from .linear import fits_float32, renormalised, separable_sums
 from .narrowing import in_int32_where_it_fits
 from .statistics import in_float64
@@ -89,11 +90,21 @@ def gaussian(
 ) -> Operation:
     weights = _weights(context, sigma, truncate, radius)
     if np.any(order):
-        if method == "recursive":
-            raise ValueError("method 'recursive' only blurs; use 'auto' with an order")
+        if method in ("recursive", "imagej"):
+            raise ValueError(f"method {method!r} only blurs; use 'auto' with an order")
         return _derivative(context, weights, sigma, order)
     if method == "recursive":
         return _recursive(context, weights, _exact(context, weights))
+    if method == "imagej":
+        if radius is not None or truncate != 4:
+            raise ValueError("method 'imagej' cuts the curve itself; leave out truncate and radius")
+        is_8_bit = context.image.itemsize == 1
+        cut = imagej_gaussian.CUT_FOR_8_BITS if is_8_bit else imagej_gaussian.CUT_FOR_MORE_BITS
+        blurs = imagej_gaussian.axis_blurs(context, sigma, cut)
+        if any(blur.factor > 1 for blur in blurs):
+            operation = imagej_gaussian.shrinking_blur(context, blurs)
+            return imagej_gaussian.written_directly(operation, context, blurs)
+        weights = tuple(blur.weights for blur in blurs)
     return in_int32_where_it_fits(context, partial(_exact, weights=weights))
 
 
@@ -180,13 +191,24 @@ def _sharpened(blurred: Value, centre: Value, dynamic: Any) -> Value:
     return fma(own - settle(blurred, own), dynamic.amount.astype(own.dtype), own)
 
 
-def unsharp_mask(context: Context, sigma: Any, amount: float) -> Operation:
-    blur = _exact(context, _weights(context, sigma, 4.0, None))
+def unsharp_mask(context: Context, sigma: Any, amount: float, method: str) -> Operation:
+    weights = _weights(context, sigma, 4.0, None)
+    if method == "imagej":
+        blurs = imagej_gaussian.axis_blurs(context, sigma, imagej_gaussian.CUT_FOR_SHARPENING)
+        if any(blur.factor > 1 for blur in blurs):
+            operation = _sharpening(imagej_gaussian.shrinking_blur(context, blurs), amount)
+            return imagej_gaussian.written_directly(
+                operation, context, blurs, lambda last: last.then(_sharpened, amount=float(amount))
+            )
+        weights = tuple(blur.weights for blur in blurs)
+    return _sharpening(_exact(context, weights), amount)
 
+
+def _sharpening(blur: Operation, amount: float) -> Operation:
     def general(block: Block) -> np.ndarray:
         own, blurred = block.centre.astype(FLOAT64), blur.general(block)
         detail = np.where(abs(own - blurred) < 1e-14 * abs(own), 0, own - blurred)
         return np.where(np.isinf(own), own, own + amount * detail)
 
     stencil = blur.stencil and blur.stencil.then(_sharpened, amount=float(amount))
-    return Operation(blur.window, general, stencil, smooths=True, alpha="hide")
+    return Operation(blur.window, general, stencil, smooths=True, lean=blur.lean, alpha="hide")
