@@ -16,6 +16,7 @@ from ..engine.arrays import as_image
 from ..engine.cautions import hearing
 from ..engine.control import Cancelled, current_monitor, using_threads
 from ..engine.lazy import lazy_view
+from ..files import colours
 from ..files.formats import result_format
 from ..files.image import axes_of, with_result
 from ..files.names import image_title
@@ -33,6 +34,11 @@ from .staging import new_draft
 from .tally import DAMAGED_DRAFT, confirm, tally_here, tallying, write_tallied
 
 IN_MEMORY_BYTES = 64 * 2**20  # larger files are filtered block by block
+# The filters that stand for ImageJ's commands which an inverting LUT reverses.
+_FOR_BRIGHT_OR_DARK = (
+    *("minimum", "maximum", "opening", "closing"),
+    *("top_hat", "subtract_background", "remove_outliers"),
+)
 
 
 @dataclass(frozen=True)
@@ -176,6 +182,8 @@ def _filtered(image: files.Image, settings: Settings, notes: list[str], lazy: bo
         names = [step["filter"] for step in steps if not label_option(step)]
         if unfit := [name for name in names if not STEPS[name].for_labels]:
             notes.append(f"it holds labels, for which {unfit[0]} is not meant")
+    if note := _inverting_lut_note(image, settings.recipe):
+        notes.append(note)
     if image.labels and settings.format == "tiff":
         notes.append("ImageJ's TIFF cannot hold its labels")
         image = replace(image, labels=[])
@@ -185,6 +193,18 @@ def _filtered(image: files.Image, settings: Settings, notes: list[str], lazy: bo
     if compressed is None:  # ImageJ ignores the slice labels of a compressed stack
         compressed = image.compressed and settings.format != "tiff"
     return replace(image, compressed=compressed)
+
+
+def _inverting_lut_note(image: files.Image, recipe: Recipe) -> str:
+    """A note if the image shows 0 as white, and a step tells objects from background; or ""."""
+    names = [step["filter"] for step in recipe.steps if is_enabled(step)]
+    name = next((name for name in names if name in _FOR_BRIGHT_OR_DARK), None)
+    if name is None or not any(colours.alike(lut, colours.INVERTED) for lut in image.luts):
+        return ""
+    return (
+        f"its LUT is inverting, so high values look dark; {name} goes by the values, while "
+        "ImageJ's binary and background commands go by the look"
+    )
 
 
 def _apply(recipe: Recipe, image: files.Image, pixels: Any) -> files.Image:
