@@ -1,4 +1,4 @@
-"""Generate macros of one to four filter lines, and run the same text in ImageJ and as a recipe.
+"""Generate macros, and run the same text in ImageJ and as a recipe.
 
     python scripts/measurements/imagej_macros.py compare    # the figures of docs/macros.md
     python scripts/measurements/imagej_macros.py fixtures   # rewrite the tests' recorded macros
@@ -8,6 +8,7 @@ Needs Java, ImageJ 1.53f or later (--jar) and a display (on Linux, xvfb-run will
 Each macro has a bound: the differences that docs/imagej.md states for its commands, each magnified
 by the most that the later lines can. Where all its commands are exact, the bound is 0. The figures
 for floats were measured on values up to 800, so they grow with the values and get a margin.
+The exit status is 1 if an accepted macro exceeds its bound with no note that foretells it.
 """
 
 import argparse
@@ -17,21 +18,25 @@ import random
 import subprocess
 import sys
 import tempfile
-import warnings
-from collections import defaultdict
+from collections import Counter, defaultdict
 from pathlib import Path
 from typing import NamedTuple
 
+import macro_programs
 import numpy as np
 import tifffile
 
 import napari_neighfilt as nf
+from napari_neighfilt.recipe.imagej import translate
 
 FIXTURES = Path(__file__).parents[2] / "tests" / "recipes" / "imagej_macros.npz"
 TYPES = ("uint8", "uint16", "float32")
 SPACING = {"Z": 2.0, "Y": 0.25, "X": 0.5}  # µm
 EXACT = (0, 0, 0)
 FLOAT_MARGIN = 1.5
+SHAPES = {"plane": "YX", "edges": "YX", "stack": "ZYX", "channels": "CYX", "hyperstack": "ZCYX"}
+BLUR = (1, 1, 0.001)
+SHARPENED = (1, 1, 0.01)
 
 
 class Line(NamedTuple):
@@ -50,14 +55,19 @@ class Line(NamedTuple):
 
 
 class Macro(NamedTuple):
+    kind: str
     image: str
     text: str
-    lines: int
-    bound: float
+    bound: float = 0
+    skip: tuple[int, ...] = ()
+
+
+def labels_of(image: str) -> str:
+    return SHAPES[image.split()[-1]] + "S" * image.startswith("rgb")
 
 
 def make_images(depth: int, height: int, width: int) -> dict[str, np.ndarray]:
-    """Noisy waves with hot and dead pixels, as a plane and a stack of each type, and masks."""
+    """Noisy waves with hot and dead pixels, in each type and shape, and masks."""
     rng = np.random.default_rng(0)
     z, y, x = np.indices((depth, height, width))
     scene = 0.4 + 0.25 * np.sin(x / 4 + z) * np.cos(y / 5) + rng.normal(0, 0.05, x.shape)
@@ -66,8 +76,18 @@ def make_images(depth: int, height: int, width: int) -> dict[str, np.ndarray]:
     stacks = {"uint8": scene * 255, "uint16": scene * 65535, "float32": scene * 1000 - 200}
     stacks = {name: stack.astype(name) for name, stack in stacks.items()}
     stacks["uint8 mask"] = (scene > 0.37).astype(np.uint8) * 255
-    planes = {f"{name} plane": stack[0] for name, stack in stacks.items()}
-    return planes | {f"{name} stack": stack for name, stack in stacks.items()}
+    stacks["rgb"] = np.stack([np.roll(stacks["uint8"], shift, 0) for shift in range(3)], -1)
+    images = {}
+    for name, stack in stacks.items():
+        images |= {f"{name} plane": stack[0], f"{name} stack": stack}
+        if name in TYPES:
+            images[f"{name} channels"] = stack[:3]
+            images[f"{name} hyperstack"] = np.stack([stack[:3], stack[-3:]])
+            # Steps and stripes from black to white, on which another Gaussian shows the most.
+            rows, columns = np.indices((3 * height, 3 * width))
+            is_white = (rows > height) & ((columns > 2 * width) | (columns % 3 == 0))
+            images[f"{name} edges"] = np.where(is_white, stack.max(), stack.min())
+    return images
 
 
 def grey_line(rng: random.Random, is_stack: bool) -> Line:
@@ -75,7 +95,7 @@ def grey_line(rng: random.Random, is_stack: bool) -> Line:
         return [name for name in names if rng.random() < 0.35]
 
     radius = {"radius": rng.choice([0, 0.5, 1, 1.5, 2, 2.5, 3, 4.2])}
-    sigma = rng.choice([0.7, 1, 1.5, 2, 3.25])
+    sigma = rng.choice([0.7, 1, 1.5, 2, 3.25, 6, 12])
     outliers = {"threshold": rng.choice([0, 20, 50]), "which": rng.choice(["Bright", "Dark"])}
     weights = np.array(rng.choices(range(-1, 5), k=15))
     kernel = rng.choice([weights.reshape(3, 5), weights[:9].reshape(3, 3), weights[:5, None]])
@@ -84,7 +104,8 @@ def grey_line(rng: random.Random, is_stack: bool) -> Line:
     kernel_gain = np.abs(kernel).sum() / (abs(kernel.sum()) or 1 if normalize else 1)
     ball = {"rolling": rng.choice([2, 5, 10.5, 20, 50])}
     ball_ticks = ticks("light", "create", "disable")
-    blur = (1, 1, 0.013)
+    weight = rng.choice([0.3, 0.6, 0.9])
+    sharpening_gain = round((1 + weight) / (1 - weight), 9)
     lines = [
         *(Line(f"{name}...", radius, []) for name in ("Median", "Minimum", "Maximum")),
         Line("Mean...", radius, [], (0, 1, 0.0003)),
@@ -96,17 +117,17 @@ def grey_line(rng: random.Random, is_stack: bool) -> Line:
         Line("Sharpen", {}, [], (0, 0, 0.0005), 5),
         Line("Find Edges", {}, [], (1, 1, 0.0005), 8 * math.sqrt(2)),
         Line("Convolve...", {"text1": f"[{rows}]"}, normalize, (0, 0, 0.007), float(kernel_gain)),
-        Line("Gaussian Blur...", {"sigma": sigma}, [], blur),
-        Line("Gaussian Blur...", {"sigma": sigma / 2}, ["scaled"], blur),
-        Line("Gaussian Blur...", {"radius": sigma * 2.5}, [], blur),
-        Line("Unsharp Mask...", {"radius": 2, "mask": 0.6}, [], (1, 9, 0.15), 4),
+        Line("Gaussian Blur...", {"sigma": sigma}, [], BLUR),
+        Line("Gaussian Blur...", {"sigma": sigma / 2}, ["scaled"], BLUR),
+        Line("Gaussian Blur...", {"radius": sigma * 2.5}, [], BLUR),
+        Line("Unsharp Mask...", {"radius": sigma, "mask": weight}, [], SHARPENED, sharpening_gain),
         Line("Subtract Background...", ball, ball_ticks, gain=4),
         Line("Subtract Background...", ball, [*ball_ticks, "sliding"], (1, 1, 0.0008), 4),
     ]
     if is_stack:
         sizes = {axis: rng.choice([0, 1, 1.5, 2, 3]) for axis in "xyz"}
         lines += [Line(f"{n} 3D...", sizes, []) for n in ("Mean", "Median", "Minimum", "Maximum")]
-        lines.append(Line("Gaussian Blur 3D...", sizes, [], (1, 2, 0.016)))
+        lines.append(Line("Gaussian Blur 3D...", sizes, [], BLUR))
     return rng.choice(lines)
 
 
@@ -147,10 +168,12 @@ def spelt(line: Line, rng: random.Random, is_stack: bool) -> str:
     return f'{before}run("{line.command}"{options});' + rng.choice(["", "", " // a comment"])
 
 
-def make_macros(images: dict[str, np.ndarray], count: int, seed: int) -> list[Macro]:
+def filter_macros(images: dict[str, np.ndarray], count: int, seed: int) -> list[Macro]:
+    """Macros of one to four filter lines."""
     rng, macros = random.Random(seed), []
+    names = [name for name in images if labels_of(name) in ("YX", "ZYX") and "edges" not in name]
     for number in range(count):
-        image = rng.choice([name for name in images if "mask" not in name or number % 2])
+        image = rng.choice([name for name in names if "mask" not in name or number % 2])
         is_stack, column = "stack" in image, TYPES.index(image.split()[0])
         lines = [
             mask_line(rng, index == 0) if "mask" in image else grey_line(rng, is_stack)
@@ -164,69 +187,138 @@ def make_macros(images: dict[str, np.ndarray], count: int, seed: int) -> list[Ma
             bound += line.difference[column] * (growth * FLOAT_MARGIN if column == 2 else 1)
             growth *= line.growth
         text = "\n".join(spelt(line, rng, is_stack) for line in lines)
-        macros.append(Macro(image, text, len(lines), bound))
+        kind = "exact" if not bound else "bounded" if bound < math.inf else "unbounded"
+        macros.append(Macro(f"{kind} filters", image, text, bound))
+    return macros
+
+
+def blur_macros(sigmas: tuple[float, ...]) -> list[Macro]:
+    """The Gaussian and the unsharp mask alone. Above a sigma of 8.5, ImageJ shrinks the image."""
+    macros = []
+    for column, name in [*enumerate(TYPES), (0, "rgb")]:
+        image = "rgb plane" if name == "rgb" else f"{name} edges"
+        for sigma in sigmas:
+            text = f'run("Gaussian Blur...", "sigma={sigma}");'
+            macros.append(Macro("blurs", image, text, BLUR[column]))
+            text = f'run("Unsharp Mask...", "radius={sigma} mask=0.9");'
+            macros.append(Macro("blurs", image, text, SHARPENED[column]))
+        text = 'run("Gaussian Blur 3D...", "x=13 y=1 z=9");'
+        macros.append(Macro("blurs", f"{name} stack", text, BLUR[column]))
+    return macros
+
+
+def program_macros(images: dict[str, np.ndarray], count: int, seed: int) -> list[Macro]:
+    """`count` macros of each kind in macro_programs.py, and the passed-over lines on each image."""
+    rng, macros = random.Random(seed), []
+    plain = [name for name in images if "mask" not in name and "edges" not in name]
+    for make, names in [
+        (macro_programs.duplicates, plain),
+        (macro_programs.selections, plain),
+        (macro_programs.functions, plain),
+        (macro_programs.channels, [name for name in plain if labels_of(name) == "CYX"]),
+        (macro_programs.masks, [name for name in images if "mask" in name]),
+    ]:
+        skip = (3,) if make is macro_programs.masks else ()
+        for image in rng.choices(names, k=count):
+            macros.append(Macro(make.__name__, image, "\n".join(make(rng, image)), skip=skip))
+    for image in plain:
+        for lines in macro_programs.passed_over(rng, image):
+            macros.append(Macro("passed over", image, "\n".join(lines)))
     return macros
 
 
 def run_imagej(jar: str, images: dict[str, np.ndarray], macros: list[Macro]) -> list[np.ndarray]:
-    """Each macro's result, from one run of ImageJ."""
+    """The image on which each macro ends, from one run of ImageJ."""
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         for key, image in images.items():
-            metadata = {"axes": "ZYX"[-image.ndim :], "unit": "um", "spacing": SPACING["Z"]}
+            metadata = {"axes": labels_of(key), "unit": "um", "spacing": SPACING["Z"]}
+            metadata |= {"mode": "color"} if "C" in labels_of(key) else {}
             resolution = 1 / SPACING["X"], 1 / SPACING["Y"]
             path = folder / f"{key}.tif"
             tifffile.imwrite(path, image, imagej=True, resolution=resolution, metadata=metadata)
         script = ["folder = getArgument();"]
         for number, macro in enumerate(macros):
-            script += [f'open(folder + "{macro.image}.tif");', macro.text]
-            script.append(f'saveAs("Tiff", folder + "{number}.tif"); close();')
+            (folder / f"{number}.ijm").write_text(macro.text.replace("FOLDER", folder.as_posix()))
+            script += [
+                'run("Options...", "iterations=1 count=1");',  # as after a fresh start
+                f'open(folder + "{macro.image}.tif"); runMacro(folder + "{number}.ijm");',
+                f'saveAs("Tiff", folder + "{number}.tif"); close("*");',
+            ]
         (folder / "all.ijm").write_text("\n".join(script))
         java = ["java", f"-Duser.home={folder}", "-cp", jar, "ij.ImageJ", "-port0", "-batch"]
-        subprocess.run([*java, folder / "all.ijm", f"{folder}/"], check=True, timeout=600)
+        command = [*java, folder / "all.ijm", f"{folder}/"]
+        log = subprocess.run(command, check=True, timeout=600, capture_output=True, text=True)
+        for number, macro in enumerate(macros):
+            if not (folder / f"{number}.tif").exists():
+                sys.exit(f"ImageJ stopped at\n{macro.text}\non {macro.image}: {log.stdout[-500:]}")
         return [tifffile.imread(folder / f"{number}.tif") for number in range(len(macros))]
 
 
-def difference(macro: Macro, image: np.ndarray, theirs: np.ndarray) -> float:
-    with warnings.catch_warnings(action="ignore", category=UserWarning):
-        recipe = nf.Recipe.from_imagej(macro.text)
-    ours = recipe(image, labels="ZYX"[-image.ndim :], spacing=SPACING)
-    return float(np.abs(ours.astype(float) - theirs).max()) if ours.dtype == theirs.dtype else 1e99
+def outcome(macro: Macro, image: np.ndarray, theirs: np.ndarray) -> tuple[str, float]:
+    """How the macro's recipe compares with ImageJ's result, and the largest difference."""
+    report, labels = translate(macro.text, macro.skip), labels_of(macro.image)
+    if report.problem():
+        return "WRONG" if "filters" in macro.kind or macro.kind == "blurs" else "refused", 0
+    ours = nf.Recipe(report.steps)(image, labels=labels, spacing=SPACING)
+    is_alike = (ours.dtype, ours.shape) == (theirs.dtype, theirs.shape)
+    largest = float(np.abs(ours.astype(float) - theirs).max()) if is_alike else math.inf
+    if is_alike and largest <= macro.bound:
+        return "within bound" if largest else "identical", largest
+    # These differences depend on the image, which a translation does not see.
+    notes = " ".join(report.remarks())
+    is_foretold = (
+        ("S" in labels and "pixels of an RGB image" in notes)
+        or (ours.ndim > theirs.ndim and "copies only one plane" in notes)
+        or ("C" in labels and not is_alike and "copies only the selection" in notes)
+    )
+    return ("as noted", 0) if is_foretold else ("WRONG", largest)
 
 
 def compare(jar: str, count: int, seed: int) -> None:
     images = make_images(6, 48, 56)
-    macros = make_macros(images, count, seed)
-    found, failures = defaultdict(list), 0
+    macros = filter_macros(images, count, seed) + program_macros(images, count // 5, seed)
+    macros += blur_macros((0.3, 0.7, 2, 6, 8.5, 8.6, 12, 16, 25, 50, 100, 180))
+    counts, largest = defaultdict(Counter), defaultdict(dict)
     for macro, theirs in zip(macros, run_imagej(jar, images, macros), strict=True):
-        largest = difference(macro, images[macro.image], theirs)
-        kind = "exact" if not macro.bound else "bounded" if macro.bound < math.inf else "unbounded"
-        found[kind, theirs.dtype.name].append(largest)
-        if largest > macro.bound:
-            failures += 1
-            print(f"{macro.image}: {largest:.3g} exceeds {macro.bound:.3g}\n{macro.text}\n")
-    print("commands   type     macros  identical  median  largest difference")
-    for (kind, dtype), values in sorted(found.items()):
-        figures = f"{values.count(0):10} {np.median(values):7.2g} {max(values):8.3g}"
-        print(f"{kind:10} {dtype:8} {len(values):6} {figures}")
-    print(f"{failures} of {count} macros exceed their bound")
-    sys.exit(failures > 0)
+        verdict, difference = outcome(macro, images[macro.image], theirs)
+        counts[macro.kind][verdict] += 1
+        by_type, name = largest[macro.kind], theirs.dtype.name
+        by_type[name] = max(by_type.get(name, 0), difference)
+        if verdict == "WRONG":
+            print(f"{macro.image}: {difference:.3g}, bound {macro.bound:.3g}\n{macro.text}\n")
+    verdicts = ("identical", "within bound", "as noted", "refused", "WRONG")
+    print(" " * 18, *(f"{verdict:>12}" for verdict in verdicts), " largest difference")
+    for kind, found in counts.items():
+        differences = [f"{size:.2g} in {name}" for name, size in largest[kind].items() if size]
+        print(f"{kind:18}", *(f"{found[v]:12}" for v in verdicts), "", ", ".join(differences))
+    total = sum(counts.values(), Counter())
+    refused, wrong = total["refused"], total["WRONG"]
+    print(f"{len(macros) - refused} macros accepted, {refused} refused; {wrong} wrong")
+    sys.exit(wrong > 0)
 
 
 def write_fixtures(jar: str, count: int, seed: int) -> None:
     images = make_images(4, 14, 17)
-    macros = [macro for macro in make_macros(images, count, seed) if macro.bound < math.inf]
-    results = {str(n): result for n, result in enumerate(run_imagej(jar, images, macros))}
-    index = json.dumps({"spacing": SPACING, "macros": [macro._asdict() for macro in macros]})
-    np.savez_compressed(FIXTURES, index=np.bytes_(index), **images, **results)  # type: ignore[arg-type]
-    print(f"{len(macros)} macros, {FIXTURES.stat().st_size} bytes")
+    macros = [macro for macro in filter_macros(images, count, seed) if macro.bound < math.inf]
+    programs = program_macros(images, count // 5, seed)
+    macros += [m for n, m in enumerate(programs) if m.kind != "passed over" or n % 37 == 0]
+    macros += blur_macros((6, 13))
+    index, results = [], {}
+    for macro, theirs in zip(macros, run_imagej(jar, images, macros), strict=True):
+        if outcome(macro, images[macro.image], theirs)[0] not in ("refused", "as noted"):
+            results[str(len(index))] = theirs
+            index.append(macro._asdict() | {"labels": labels_of(macro.image)})
+    text = json.dumps({"spacing": SPACING, "macros": index})
+    np.savez_compressed(FIXTURES, index=np.bytes_(text), **images, **results)  # type: ignore[arg-type]
+    print(f"{len(index)} macros, {FIXTURES.stat().st_size} bytes")
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description="Run generated macros in ImageJ and as recipes.")
     parser.add_argument("action", choices=("compare", "fixtures"))
     parser.add_argument("--jar", default="/usr/share/java/ij.jar", help="default: Debian's ij.jar")
-    parser.add_argument("--count", type=int, help="default: 1000 to compare, 70 for fixtures")
+    parser.add_argument("--count", type=int, help="of filter macros: 1000, or 70 for fixtures")
     parser.add_argument("--seed", type=int, default=0)
     chosen = parser.parse_args()
     action, usual = {"compare": (compare, 1000), "fixtures": (write_fixtures, 70)}[chosen.action]

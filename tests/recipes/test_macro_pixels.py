@@ -3,11 +3,14 @@
 import json
 from pathlib import Path
 
+import dask.array as da
 import numpy as np
 import pytest
+import tifffile
 from scipy import ndimage
 
 import napari_neighfilt as nf
+from napari_neighfilt.filters import FILTERS
 from napari_neighfilt.recipe.imagej import translate
 
 # scripts/measurements/imagej_macros.py records these.
@@ -18,18 +21,57 @@ IMAGE = np.random.default_rng(1).integers(20, 256, (5, 14, 17), np.uint8)
 DISK = np.add.outer(np.arange(-2, 3) ** 2, np.arange(-2, 3) ** 2)[None] <= 5  # ImageJ's, radius 2
 
 
-def result_of(text, image=IMAGE):
-    report = translate(text)
+def result_of(text, image=IMAGE, labels=None, skip=()):
+    report = translate(text, skip)
     assert not report.problem()
-    return nf.Recipe(report.steps)(image, labels="ZYX"[-image.ndim :], spacing=INDEX["spacing"])
+    labels = labels or "ZYX"[-image.ndim :]
+    return nf.Recipe(report.steps)(image, labels=labels, spacing=INDEX["spacing"])
 
 
 @pytest.mark.parametrize("number", range(len(INDEX["macros"])))
 def test_generated_macros_agree_with_imagej(number):
     macro, theirs = INDEX["macros"][number], RECORDED[str(number)]
-    ours = result_of(macro["text"], RECORDED[macro["image"]])
+    ours = result_of(macro["text"], RECORDED[macro["image"]], macro["labels"], macro["skip"])
     assert ours.dtype == theirs.dtype
     assert np.abs(ours.astype(float) - theirs).max() <= macro["bound"], macro["text"]
+
+
+@pytest.mark.parametrize("function", [nf.gaussian, nf.unsharp_mask])
+@pytest.mark.parametrize("mode", ["nearest", "wrap", "shrink"])
+def test_imagejs_wide_gaussian_does_not_depend_on_chunks_or_regions(function, mode):
+    image = np.random.default_rng(2).random((203, 331), np.float32)
+    image[:150, :150], image[-1, -1], image[0, -1] = 0.3, np.nan, np.inf
+    settings = {"sigma": (9, 13), "method": "imagej", "mode": mode}
+    whole = function(image, **settings)
+    lazy = function(da.from_array(image, (67, 101)), **settings)
+    np.testing.assert_array_equal(lazy.compute(), whole, strict=True)
+    task = FILTERS[function.__name__].prepare(image.shape, image.dtype, **settings)
+    for region in (np.s_[101:140, 77:300], np.s_[202:, 1:2]):
+        np.testing.assert_array_equal(task.region(image, region), whole[region])
+    assert (whole[70:80, 70:80] == image[75, 75]).all()
+    usual = function(image, (9, 13), mode=mode)
+    np.testing.assert_allclose(whole[70:130, 70:250], usual[70:130, 70:250], atol=2e-3)
+
+
+@pytest.mark.parametrize("settings", [{"order": 1}, {"truncate": 3}, {"radius": 2}])
+def test_imagejs_gaussian_refuses_what_it_would_ignore(settings):
+    with pytest.raises(ValueError, match="method 'imagej'"):
+        nf.gaussian(IMAGE, method="imagej", **settings)
+
+
+@pytest.mark.parametrize(
+    ("photometric", "command", "is_noted"),
+    [
+        ("miniswhite", "Erode", True),
+        ("minisblack", "Erode", False),
+        ("miniswhite", "Smooth", False),
+    ],
+)
+def test_a_batch_notes_an_inverting_lut(tmp_path, photometric, command, is_noted):
+    tifffile.imwrite(tmp_path / "a.tif", IMAGE[0], photometric=photometric)
+    settings = nf.batch.Settings(nf.Recipe(translate(f'run("{command}");').steps))
+    [outcome] = nf.batch.run(settings, [tmp_path / "a.tif"], tmp_path / "out")
+    assert ("LUT is inverting" in str(outcome)) == is_noted
 
 
 def eroded(image, footprint):

@@ -1,5 +1,7 @@
 """ImageJ macros as recipes: what is read, what is passed over, and what is refused."""
 
+import re
+
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -9,6 +11,8 @@ from napari_neighfilt.recipe.imagej import MAX_LENGTH, translate, translate_file
 
 MEDIAN = 'run("Median...", "radius=3 stack");'
 SMOOTH = 'run("Smooth", "stack");'
+COPY = 'run("Duplicate...", "title=copy duplicate");'
+SAVE = 'saveAs("Tiff", path);'
 STEP = {"filter": "median", "radius": 3, "footprint": "disk"}
 
 
@@ -43,6 +47,10 @@ def numbers(lines):
         ("r=1.03125;", '"radius="+r', 1.0312),
         ("r=2.5;", '"radius="+round(r)', 3),
         ('o="radius="; o+="3";', "o", 3),
+        ("r=3; function f() { r=5; } f();", '"radius="+r', 3),
+        ("var r=3; function f() { r=5; } f();", '"radius="+r', 5),
+        ("r=3; function f() { r++; } f();", '"radius="+r', 4),
+        ("function half(r) { return r/2; }", '"radius="+half(half(12))', 3),
         ("r=3; function f() { r=5; }", '"radius="+r', 3),
         ("", '\n"radius=" /* ; */ +\n3', 3),
     ],
@@ -71,6 +79,19 @@ def test_a_tick_is_a_word_of_its_own(word):
         ('run("Tubeness", "sigma=1");', "runs in 2D"),
         ('run("Erode", "stack");', "taken to be white"),
         (f'selectWindow("a"); {MEDIAN}', "passed over"),
+        (f"setMinAndMax(0, 99); {MEDIAN}", "pixels of an RGB image"),
+        (f'{MEDIAN} run("Enhance Contrast", "saturated=1");', "pixels of an RGB image"),
+        ('run("Duplicate...", " "); run("Smooth");', "only one plane"),
+        ('Stack.setChannel(2); run("Smooth");', "shown as a composite"),
+        ('run("Median 3D...", "x=1 y=1 z=1");', "next time point"),
+        (
+            'run("Properties...", "slices=1 frames=9"); run("Mean 3D...", "x=1 y=1 z=1");',
+            "own chan",
+        ),
+        (f'setOption("DisableUndo", true); {MEDIAN}', "without undo"),
+        (f"{MEDIAN} {COPY} {SMOOTH} close();", "left out"),
+        (f"{MEDIAN} {COPY} {SMOOTH} {SAVE} close();", "ends on another"),
+        (f'{MEDIAN} selectWindow("a"); {SMOOTH}', "likeliest"),
     ],
 )
 def test_differences_are_told(line, note):
@@ -97,7 +118,7 @@ def test_a_recorded_macro():
         }}"""
     report = translate(text)
     assert not report.problem()
-    assert report.steps == [STEP, {"filter": "gaussian", "sigma": "0.5 µm"}]
+    assert report.steps == [STEP, {"filter": "gaussian", "sigma": "0.5 µm", "method": "imagej"}]
     assert numbers(report.sources) == [7, 12]
     assert numbers(report.comments) == [1, 2, 8]
     assert set(numbers(report.passed)) == {3, 4, 5, 6, 10, 11, 13, 14, 15}
@@ -111,6 +132,9 @@ def test_a_recorded_macro():
         ('run("Max...", "value=3");', "no equal here$"),
         ('run("median", "radius=3");', "did you mean 'Median...'"),
         ('run("Enhance Contrast...", "saturated=" + s + " normalize");', "no equal"),
+        ('run("Enhance Contrast...", "saturated=1 process_all");', "no equal"),
+        ('run("Enhance Contrast...", "saturated=1 " + more);', "no equal"),
+        ('run("Analyze Particles...", "size=" + s + "-Infinity in_situ");', "no equal"),
         ('run("Duplicate...", "duplicate channels=2");', "no equal"),
         ('imageCalculator("Add", "a", "b");', "only Subtract"),
         ('imageCalculator("Subtract", "b.tif", "a.tif");', "its copy after one filter"),
@@ -124,7 +148,7 @@ def test_a_recorded_macro():
         (f"if (x) print(1); else {{ {SMOOTH} }}", "under a condition"),
         (f"for (i = 0; i < 3; i++) {SMOOTH}", "in a loop"),
         (f"do {{ {SMOOTH} }} while (x);", "in a loop"),
-        (f"function f() {{ {SMOOTH} }}", "in a function"),
+        (f"if (x) f(); function f() {{ {SMOOTH} }}", "under a condition"),
         (f'macro "a" {{ }} macro "b" {{ {SMOOTH} }}', "second macro"),
         ('run("Mean...");', "would ask"),
         ('run("Mean...", "radius=" + q);', "value of q is not known"),
@@ -132,7 +156,7 @@ def test_a_recorded_macro():
         ('q = 1; if (x) q = 2; run("Mean...", "radius=q");', "not known"),
         ('q = 1; for (q = 0; q < 3; q++) {} run("Mean...", "radius=q");', "not known"),
         ('q = 1; getPixelSize(u, q, h); run("Mean...", "radius=q");', "not known"),
-        ('var q = 1; f(); run("Mean...", "radius=q"); function f() { q = 2; }', "not known"),
+        ('var q = 1; if (x) f(); run("Mean...", "radius=q"); function f() { q = 2; }', "not known"),
         ('run("Mean...", "radius=" + 1/0);', "cannot be worked out"),
         ('run("Mean...", "radius=" + 3 + "stack");', "no number"),
         ('run("Mean...", "radius=1,5");', "no number"),
@@ -156,6 +180,10 @@ def test_a_recorded_macro():
         ('open("b.tif");', "another image"),
         ('selectWindow("b.tif");', "another image"),
         ("close();", "another image"),
+        ('open(folder + "cell.roi");', "selection"),
+        ('run("Analyze Particles...", "show=Masks");', "another image"),
+        ("Fit.plot;", "another image"),
+        ('run("Duplicate...", "title=copy");', "only one plane"),
     ],
 )
 def test_a_refused_line_has_its_number_and_can_be_skipped(middle, reason):
@@ -173,14 +201,25 @@ def test_a_refused_line_has_its_number_and_can_be_skipped(middle, reason):
         (["makeOval(1, 1, 5, 5);", 'run("Select None");', MEDIAN], []),
         (["makeOval(1, 1, 5, 5);", 'if (x) run("Select None");', MEDIAN], [1]),
         (
-            ["id = getImageID();", 'run("Duplicate...", " ");', MEDIAN, "selectImage(id);", SMOOTH],
+            ["id = getImageID();", COPY, MEDIAN, "selectImage(id);", SMOOTH],
             [4],
         ),
         (["id = getImageID();", MEDIAN, 'open("b");', "close();", "selectImage(id);", SMOOTH], []),
         (['rename("a");', MEDIAN, 'close("b");', 'selectWindow("a");', SMOOTH], []),
         (['run("Tubeness", "sigma=1");', 'selectWindow("tubeness of a");', SMOOTH], []),
         (['run("Tubeness", "sigma=1");', 'selectWindow("a");', SMOOTH], [2]),
-        (["Stack.setChannel(1);", 'run("Smooth");', "Stack.setChannel(2);", 'run("Smooth");'], [3]),
+        (["setSlice(1);", 'run("Smooth");', "setSlice(2);", 'run("Smooth");'], [3]),
+        (['run("Smooth");', "Stack.setChannel(2);", 'run("Smooth");'], [2]),
+        (["Stack.setChannel(getNumber('c', 1));", 'run("Smooth");'], [1]),
+        (["if (x)", "Stack.setChannel(2);", 'run("Smooth");'], [2]),
+        (["Stack.setChannel(2);", "setSlice(3);", 'run("Smooth");'], [2]),
+        (["setSlice(3);", 'run("Duplicate...", " ");', 'run("Smooth");'], [2]),
+        (["makeRectangle(1, 1, 5, 5);", COPY, 'run("Select None");', MEDIAN], [2]),
+        ([COPY, MEDIAN, "close();"], [3]),
+        ([MEDIAN, 'run("Analyze Particles...", "show=Masks");'], [2]),
+        (['run("Analyze Particles...", "show=Masks");', MEDIAN], [1]),
+        ([MEDIAN, COPY, SMOOTH, "if (x)", "close();"], [5]),
+        ([MEDIAN, COPY, SMOOTH, "if (x)", "close();", MEDIAN], [5]),
         (["setVoxelSize(1, 1, 1, 'nm');", MEDIAN], []),
         (["setVoxelSize(1, 1, 1, 'nm');", 'run("Gaussian Blur...", "sigma=1 scaled");'], [1]),
         (['run("Invert LUT");', 'run("Subtract Background...", "rolling=5");'], [1]),
@@ -194,6 +233,118 @@ def test_filters_stay_on_one_whole_image(lines, refused):
     report = translate("\n".join(lines))
     assert numbers(report.refused) == refused
     assert not set(refused) & set(numbers(report.passed))
+
+
+def filters_of(lines, skip=()):
+    report = translate("\n".join(lines), skip)
+    assert not report.problem()
+    return " ".join(step["filter"] for step in report.steps)
+
+
+@pytest.mark.parametrize(
+    ("lines", "filters"),
+    [
+        ([MEDIAN, COPY, SMOOTH], "median mean"),
+        ([MEDIAN, COPY, SMOOTH, "close();"], "median"),
+        ([MEDIAN, COPY, SMOOTH, 'close("C*");', MEDIAN], "median median"),
+        (["t = getTitle();", MEDIAN, COPY, SMOOTH, "selectWindow(t);"], "median"),
+        ([MEDIAN, COPY, SMOOTH, 'selectWindow("a.tif");'], "median"),
+        ([MEDIAN, COPY, SMOOTH, "selectImage(1);", "close();"], "median mean"),
+        ([MEDIAN, COPY, SMOOTH, 'close("\\\\Others");'], "median mean"),
+        ([MEDIAN, COPY, SMOOTH, SAVE, "close();"], "median mean"),
+        ([MEDIAN, COPY, SMOOTH, 'saveAs("Results", path);', "close();"], "median"),
+        ([MEDIAN, COPY, SMOOTH, "close();", SAVE, "close();"], "median"),
+        ([MEDIAN, COPY, SMOOTH, 'run("Close All");'], "median mean"),
+        ([COPY, SMOOTH, "while (nImages > 0) { selectImage(nImages); close(); }"], "mean"),
+        ([COPY, SMOOTH, 'if (x) { selectWindow("Results"); run("Close"); }'], "mean"),
+        (
+            [MEDIAN, f"for (i = 0; i < n; i++) {{ makeOval(i, i, 5, 5); {COPY} close(); }}"],
+            "median",
+        ),
+        ([MEDIAN, 'run("Analyze Particles...", "show=Masks");', "close();"], "median"),
+        (["id = getImageID();", COPY, "makeOval(1, 1, 5, 5);", "selectImage(id);", SMOOTH], "mean"),
+        (["makeLine(1, 1, 5, 5);", 'open("table.csv");', MEDIAN], "median"),
+    ],
+)
+def test_the_recipe_is_the_image_that_the_macro_ends_on(lines, filters):
+    assert filters_of(lines) == filters
+
+
+@pytest.mark.parametrize("skip", [(), (1, 4, 7)])
+def test_functions_run_where_they_are_called(skip):
+    lines = ["function a() {", SMOOTH, "}", "function b() {", MEDIAN, "}"]
+    lines += ["function unused() {", 'run("Find Edges"); run("8-bit");', "}", "b(); a(); b();"]
+    assert filters_of(lines, skip) == "median mean median"
+
+
+@pytest.mark.parametrize(
+    ("before", "channels"),
+    [
+        ("Stack.setChannel(2);", [2]),
+        ("c = 3; Stack.setPosition(c, 1, 1); Stack.setSlice(4);", [3]),
+        (f"Stack.setChannel(2); {COPY}", [2]),
+        ('Stack.setChannel(2); open("b.tif");', None),
+        ('Stack.setDisplayMode("composite"); Stack.setChannel(2);', None),
+        ("for (c = 1; c <= n; c++) {\nStack.setChannel(c);", None),
+    ],
+)
+def test_a_chosen_channel(before, channels):
+    text = f'{before} run("Median...", "radius=3"); {MEDIAN}'
+    report = translate(text, [1] * before.startswith("for"))
+    assert not report.problem()
+    assert [step.get("channels") for step in report.steps] == [channels, None]
+
+
+@pytest.mark.parametrize(
+    ("black", "between", "name"),
+    [
+        ("false", "", "minimum"),
+        ("true", "", "minimum"),
+        ("false", COPY, "minimum"),
+        ("false", 'run("Grays");', "maximum"),
+        ("false", 'setOption("BlackBackground", true);', "maximum"),
+    ],
+)
+def test_a_skipped_mask_keeps_its_polarity(black, between, name):
+    lines = [f'setOption("BlackBackground", {black});', 'run("Convert to Mask");', between]
+    assert filters_of([*lines, 'run("Erode", "stack");'], [2]) == name
+
+
+FOLDERS = f"""walk(input);
+    function walk(folder) {{
+        for (i = 0; i < list.length; i++) {{
+            if (File.isDirectory(list[i]))
+                walk(list[i]);
+            if (endsWith(list[i], suffix))
+                process(list[i], 3);
+        }}
+    }}
+    function process(file, r) {{
+        open(file); run("Median...", "radius=&r stack"); {SAVE} close();
+    }}"""
+
+
+@pytest.mark.parametrize(
+    ("text", "skip", "advised"),
+    [
+        (f"for (i = 0; i < n; i++) {{\n{MEDIAN}\n}}", [], [1]),
+        (f'run("8-bit");\nwhile (x) {{\nif (y) {{\n{MEDIAN}\nfill;\n}}}}', [1], [1, 2, 3, 5]),
+        ('for (;;) {\nr = 3;\nrun("Median...", "radius=r stack");\n}', [], [1]),
+        (f"if (x) {{\n{MEDIAN}\n}} else {{\n{SMOOTH}\n}}", [], [1, 4]),
+        (f"for (;;) f();\nfunction f() {{\n{MEDIAN}\n}}", [], [2]),
+        (f"f();\nfunction f() {{\nif (x) return;\n{MEDIAN}\n}}", [], [3]),
+        (FOLDERS, [], [3, 5, 6]),
+    ],
+)
+def test_following_the_advice_keeps_the_filter(text, skip, advised):
+    with pytest.raises(ValueError, match=re.escape(f"skip={advised}".replace(" ", ""))):
+        nf.Recipe.from_imagej(text, skip=skip)
+    with pytest.warns(UserWarning, match="skipped"):
+        assert nf.Recipe.from_imagej(text, skip=advised).steps == [STEP]
+
+
+def test_skipping_a_functions_header_runs_it_once_whatever_surrounds_the_call():
+    assert filters_of([FOLDERS], [10]) == "median"
 
 
 def test_skipping_the_head_of_a_loop_runs_its_lines_once():
@@ -221,6 +372,12 @@ def test_any_encoding_and_line_ending(tmp_path, encoding, end):
         ("// nothing", (), "no filter line"),
         (" " * (MAX_LENGTH + 1), (), "at most 1,000,000"),
         (MEDIAN * 101, (), "at most 100 steps"),
+        (
+            "".join(f"function f{i}() {{ f{i + 1}(); f{i + 1}(); }}" for i in range(40)) + "f0();",
+            (),
+            "too often",
+        ),
+        (f"f(); function f() {{ {MEDIAN} if (x) f(); }}", (), "any number of times"),
         ("{" * 5000, (), "nested too deeply"),
         (f'run("Mean...", "radius=" + {"(" * 5000}1{")" * 5000});', (), "cannot be worked out"),
         ('s = "radius=1 ";' + "s = s + s;" * 99 + 'run("Mean...", s);', (), "not known"),
@@ -236,9 +393,11 @@ def test_other_refusals(text, skip, message):
         nf.Recipe.from_imagej(text, skip=skip)
 
 
-PIECES = """run ( ) ( ) { } [ ] ; ; , , = += ++ -- + - / & . if else for do while function macro var
-    exit r f 1 1e999 0x1F " ' /* // "Mean..." "radius=" "Duplicate..." "Options..." d2s open close
-    selectImage getTitle setOption "black" roiManager imageCalculator "Subtract" """
+PIECES = """run ( ) ( ) { } [ ] ; ; , , = += ++ -- + - / & . if else for do while function macro
+    var exit return r f f() 1 1e999 0x1F " ' /* // "Mean..." "radius=" "Duplicate..."
+    "Options..." d2s open close selectImage getTitle setOption "black" roiManager
+    imageCalculator "Subtract" "duplicate" selectWindow rename saveAs nImages Stack.setChannel
+    Stack.setPosition "Close" """
 
 
 @settings(max_examples=400)
@@ -246,7 +405,8 @@ PIECES = """run ( ) ( ) { } [ ] ; ; , , = += ++ -- + - / & . if else for do whil
 def test_any_text_gets_a_report(pieces):
     report = translate(" ".join(pieces))
     assert nf.Recipe(report.steps).steps == report.steps
-    assert len(report.steps) <= pieces.count(MEDIAN) + sum("Mean" in piece for piece in pieces)
+    filters = pieces.count(MEDIAN) + sum("Mean" in piece for piece in pieces)
+    assert len(report.steps) <= filters * (1 + pieces.count("f") + pieces.count("f()"))
 
 
 @pytest.mark.parametrize("command", ["Median...", "Enhance Contrast", "Duplicate..."])

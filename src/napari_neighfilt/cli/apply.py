@@ -120,7 +120,7 @@ def _recipe(path: str, skipped: Sequence[range]) -> Recipe:
     already_skipped = [
         f"{lines[0]}-{lines[-1]}" if lines[1:] else f"{lines[0]}" for lines in skipped
     ]
-    advice = f"To go on without those lines, give --skip-lines {','.join([*already_skipped, '{}'])}"
+    advice = f"To go on, give --skip-lines {','.join([*already_skipped, '{}'])}"
     if problem := report.problem(advice):
         raise ValueError(f"{path}: {problem}")
     for step, line in zip(report.steps, report.sources, strict=True):

@@ -209,7 +209,8 @@ class Recipe:
         from .imagej import translate
 
         report = translate(text, skip)
-        if problem := report.problem("To go on without those lines, add skip=[{}]."):
+        skipped = "".join(f"{n}," for n in dict.fromkeys(line.number for line in report.skipped))
+        if problem := report.problem(f"To go on, give skip=[{skipped}{{}}]."):
             raise ValueError(problem)
         if remarks := report.remarks():
             warnings.warn("\n  ".join(["in this ImageJ macro,", *remarks]), stacklevel=2)

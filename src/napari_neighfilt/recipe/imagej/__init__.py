@@ -1,8 +1,10 @@
 """Translates ImageJ macros into recipes. A macro is only read; nothing in it is executed.
 
-`statements` parses the text, `values` and `variables` evaluate its constant expressions, and
-`translation` goes through it line by line. `commands`, `binary` and `plugins` turn one command into
-steps. `effects` lists the calls that change no pixel, and `target` tracks the active image.
+`statements` parses the text, and `flow` puts the statements in the order in which they run.
+`values` and `variables` evaluate constant expressions. `translation` goes through the statements.
+`commands`, `binary` and `plugins` turn a filter into steps; `effects` lists the other calls, and
+`passing` follows them. `windows` holds the open images, and `chain` finds the one whose filters
+are the recipe.
 """
 
 from .report import MacroLine, Report

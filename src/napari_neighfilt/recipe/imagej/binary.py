@@ -6,6 +6,7 @@ from ..steps import Step
 from .commands import Command, State
 from .options import OptionString
 from .report import Refusal
+from .windows import Lut
 
 # For each command, the equivalent filter if objects are white, and if they are black.
 _FILTERS = {
@@ -16,20 +17,29 @@ _FILTERS = {
 }
 
 
-def _operation(name: str, options: OptionString, state: State) -> list[Step]:
-    if state.count != 1:
-        raise Refusal(f"a count of {state.count} in the binary options has no equal here")
-    objects_are_black = state.black_background is False
-    if state.black_background is None:
+def _objects_are_black(options: OptionString, state: State) -> bool:
+    """Whether objects are 0. They are 255 with either "Black background" or an inverting LUT."""
+    if state.black_background is None or state.lut is Lut.OF_MASK:
         options.notes.append(
             'objects are taken to be white (255), as with "Black background" in ImageJ\'s binary '
             "options"
         )
-    else:
-        options.notes.append(
-            f"objects are taken to be {0 if objects_are_black else 255}, as the macro's "
-            '"Black background" says; for a mask with an inverting LUT, reverse that option'
-        )
+        return False
+    are_black = state.black_background == (state.lut is Lut.INVERTING)
+    reason = (
+        'the macro\'s "Black background" says; for a mask with an inverting LUT, reverse that '
+        "option"
+        if state.lut is Lut.UNKNOWN
+        else 'follows from "Black background" and the LUT that the macro gives the mask'
+    )
+    options.notes.append(f"objects are taken to be {0 if are_black else 255}, as {reason}")
+    return are_black
+
+
+def _operation(name: str, options: OptionString, state: State) -> list[Step]:
+    if state.count != 1:
+        raise Refusal(f"a count of {state.count} in the binary options has no equal here")
+    objects_are_black = _objects_are_black(options, state)
     step: Step = {"filter": _FILTERS[name][objects_are_black], "radius": state.iterations}
     # ImageJ treats pixels beyond the edge as background.
     if name != "Dilate" and not state.pad_edges:

@@ -10,6 +10,7 @@ from ..steps import SAME_TYPE, Step
 from .options import OptionString
 from .report import Refusal
 from .values import number_in
+from .windows import Lut
 
 
 @dataclass
@@ -21,6 +22,7 @@ class State:
     count: int = 1
     pad_edges: bool = False
     has_stack: bool = False  # an earlier line treated the image as a stack
+    lut: Lut = Lut.UNKNOWN  # of the current image
 
 
 class Command(NamedTuple):
@@ -32,9 +34,21 @@ class Command(NamedTuple):
     new_title: str = ""  # if it makes a new image: a regular expression for that image's title
 
 
-_GAUSSIAN_NOTE = (
-    "ImageJ cuts the Gaussian's tail differently, so pixels may differ by a grey level or two"
-)
+_GAUSSIAN_NOTE = "ImageJ rounds its sums differently, so a few pixels differ by 1"
+
+
+def _is_inverted(options: OptionString, state: State) -> bool:
+    """Whether the image is known to have an inverting LUT, which swaps light and dark."""
+    if state.lut is Lut.OF_MASK:
+        options.notes.append(
+            'light is taken to be 255, as it is in a mask made with "Black background"'
+        )
+    return state.lut is Lut.INVERTING
+
+
+def _require_normal_lut(options: OptionString, state: State) -> None:
+    if _is_inverted(options, state):
+        raise Refusal("the mask has an inverting LUT, which swaps light and dark for it")
 
 
 def disk(radius: float) -> Step:
@@ -64,6 +78,7 @@ def _variance(options: OptionString, state: State) -> list[Step]:
 
 
 def _top_hat(options: OptionString, state: State) -> list[Step]:
+    _require_normal_lut(options, state)
     window, light = disk(options.size("radius", 2)), options.flag("light")
     if options.flag("don't"):
         return [{"filter": "closing" if light else "opening", **window}]
@@ -79,6 +94,8 @@ def _top_hat(options: OptionString, state: State) -> list[Step]:
 def _remove_outliers(options: OptionString, state: State) -> list[Step]:
     window, threshold = disk(options.size("radius", 2)), options.size("threshold", 50)
     which = options.choice("which", ("Bright", "Dark"), "Bright").lower()
+    if _is_inverted(options, state):
+        which = "dark" if which == "bright" else "bright"
     return [{"filter": "remove_outliers", **window, "threshold": threshold, "which": which}]
 
 
@@ -91,21 +108,18 @@ def _gaussian(options: OptionString, state: State) -> list[Step]:
     # Before ImageJ 1.38, the option was radius = 2.5 × sigma.
     is_old = options.text("radius") is not None
     sigma = options.size("radius") / 2.5 if is_old else options.size("sigma", 2)
+    size = in_micrometres(sigma, options) if options.flag("scaled") else sigma
     options.notes.append(_GAUSSIAN_NOTE)
-    is_scaled = options.flag("scaled")
-    return [{"filter": "gaussian", "sigma": in_micrometres(sigma, options) if is_scaled else sigma}]
+    return [{"filter": "gaussian", "sigma": size, "method": "imagej"}]
 
 
 def _unsharp_mask(options: OptionString, state: State) -> list[Step]:
     sigma, weight = options.size("radius", 1), options.size("mask", 0.6)
     if weight >= 1:
         raise Refusal("the mask's weight must be below 1")
-    options.notes.append(
-        "ImageJ cuts the Gaussian's tail differently, which sharpening magnifies to a few "
-        "grey levels"
-    )
+    options.notes.append(_GAUSSIAN_NOTE)
     amount = float(f"{weight / (1 - weight):.12g}")
-    return [{"filter": "unsharp_mask", "sigma": sigma, "amount": amount}]
+    return [{"filter": "unsharp_mask", "sigma": sigma, "amount": amount, "method": "imagej"}]
 
 
 def _convolve(options: OptionString, state: State) -> list[Step]:
@@ -131,6 +145,7 @@ def _weight(word: str) -> float:
 
 
 def _subtract_background(options: OptionString, state: State) -> list[Step]:
+    _require_normal_lut(options, state)
     step: Step = {"filter": "subtract_background", "radius": options.size("rolling", 50)}
     if options.flag("light") | options.flag("white"):
         step["light"] = True
@@ -165,6 +180,8 @@ def depth_first(x: float, y: float, z: float) -> list[float]:
 
 def _rank_3d(name: str, options: OptionString, state: State) -> list[Step]:
     radius = depth_first(*(options.size(axis, 2) for axis in "xyz"))
+    if len(radius) == 3:
+        options.notes.append("in a time-lapse ImageJ's window reaches into the next time point")
     if name == "variance":
         options.notes.append("ImageJ divides by n - 1 in 3D, and this by the window's n pixels")
     return [{"filter": name, "radius": radius, "footprint": "ellipsoid", "mode": "shrink"}]
@@ -172,7 +189,8 @@ def _rank_3d(name: str, options: OptionString, state: State) -> list[Step]:
 
 def _gaussian_3d(options: OptionString, state: State) -> list[Step]:
     options.notes.append(_GAUSSIAN_NOTE)
-    return [{"filter": "gaussian", "sigma": depth_first(*(options.size(a, 2) for a in "xyz"))}]
+    sigma = depth_first(*(options.size(axis, 2) for axis in "xyz"))
+    return [{"filter": "gaussian", "sigma": sigma, "method": "imagej"}]
 
 
 def combination(operator: str) -> Step:

@@ -1,30 +1,41 @@
-"""The macro functions and commands that change no pixel, and what each does instead.
+"""The macro functions and commands that are no filters, and what each does instead.
 
-A call that is neither listed here nor translated into a step is refused.
+A call that is neither listed here nor translated into a step is refused. Try a new entry in ImageJ
+first, by adding it to the passed-over lines of scripts/measurements/imagej_macros.py.
 """
 
-from collections.abc import Iterable, Sequence
+import re
 from enum import Enum
 
 from .options import OptionString
-from .statements import Statement
 
 
 class Effect(Enum):
-    """What a line that changes no pixel does. The values are shown in the report."""
+    """What a line that is no filter does. The values are shown in the report."""
 
     NONE = "it changes no pixel"
     OPEN = "it opens an image"
+    DRAWING = "it draws a new image"
     SELECT = "it selects an image"
+    TABLE = "it selects a window that is no image"
     DUPLICATE = "it copies the image"
+    CROP = "it copies the selection"
+    CROP_OF_HYPERSTACK = "it copies the selection of a hyperstack, and all of another image"
+    COPY_OF_PLANE = "it copies one plane"
+    COPY_OF_CHOSEN_PLANE = "it copies the plane that the macro went to"
     RENAME = "it renames the image"
     SAVE = "it saves"
-    CLOSE = "it closes an image"
+    CLOSE = "it closes a window"
     PLANE = "it goes to another plane"
+    CHANNEL = "it goes to another channel"
     SELECTION = "it makes a selection"
-    NO_SELECTION = "it removes the selection"
+    NO_SELECTION = "it leaves no area selected"
     CALIBRATION = "it sets the calibration"
-    INVERTED_LUT = "it inverts the LUT"
+    LAYOUT = "it sets the calibration and the axes"
+    CONTRAST = "it sets the contrast"
+    NORMAL_LUT = "it sets the LUT"
+    INVERTED_LUT = "it may invert the LUT"
+    NO_UNDO = "it turns undo off or on"
 
 
 def _table(names: dict[Effect, str], separator: str | None) -> dict[str, Effect]:
@@ -36,7 +47,7 @@ _FUNCTIONS = _table(
         Effect.NONE: """print write wait beep requires showMessage showMessageWithCancel showStatus
             showProgress showText waitForUser exit return break continue setBatchMode setOption
             setTool setLocation setFont setColor setLineWidth setJustification setForegroundColor
-            setBackgroundColor setMinAndMax resetMinAndMax setThreshold setAutoThreshold
+            setBackgroundColor resetMinAndMax setThreshold setAutoThreshold
             resetThreshold setResult updateResults updateDisplay setMetadata snapshot nImages
             nSlices nResults bitDepth selectionType newArray lengthOf indexOf lastIndexOf substring
             replace split matches startsWith endsWith toLowerCase toUpperCase toString d2s
@@ -46,14 +57,17 @@ _FUNCTIONS = _table(
             Stack.setDisplayMode Stack.setActiveChannels Stack.isHyperstack Overlay.remove
             Overlay.clear Overlay.hide Overlay.show Ext.setId Ext.setSeries Ext.close""",
         Effect.OPEN: "open newImage File.openSequence Ext.openImagePlus",
+        Effect.DRAWING: "Fit.plot",
+        Effect.CONTRAST: "setMinAndMax",
         Effect.SELECT: "selectWindow selectImage",
         Effect.RENAME: "rename",
         Effect.SAVE: "save saveAs",
         Effect.CLOSE: "close",
-        Effect.PLANE: "setSlice Stack.setChannel Stack.setSlice Stack.setFrame Stack.setPosition",
+        Effect.PLANE: "setSlice Stack.setSlice Stack.setFrame Stack.setPosition",
+        Effect.CHANNEL: "Stack.setChannel",
         Effect.SELECTION: """makeRectangle makeOval makePolygon makeEllipse makeSelection
-            makeRotatedRectangle makeLine makePoint doWand""",
-        Effect.NO_SELECTION: "Roi.remove",
+            makeRotatedRectangle doWand""",
+        Effect.NO_SELECTION: "Roi.remove makeLine makePoint",
         Effect.CALIBRATION: "setVoxelSize Stack.setXUnit Stack.setYUnit Stack.setZUnit",
     },
     None,
@@ -63,12 +77,13 @@ _COMMANDS = _table(
     {
         Effect.NONE: """Measure | Set Measurements... | Clear Results | Summarize | Threshold...
             | Brightness/Contrast... | Window/Level... | Channels Tool... | ROI Manager...
-            | Grays | Red | Green | Blue | Cyan | Magenta | Yellow | Fire | Ice | Spectrum
             | In [+] | Out [-] | Original Scale | View 100% | Scale to Fit | Tile | Cascade
             | Remove Overlay | Hide Overlay | Show Overlay | Show Info... | Collect Garbage
             | Conversions... | Colors... | Input/Output... | Line Width... | Copy
-            | Bio-Formats Macro Extensions | Enhance Contrast | Enhance Contrast...
-            | Analyze Particles...""",
+            | Bio-Formats Macro Extensions""",
+        Effect.CONTRAST: "Enhance Contrast | Enhance Contrast...",
+        Effect.NORMAL_LUT: """Grays | Red | Green | Blue | Cyan | Magenta | Yellow | Fire | Ice
+            | Spectrum""",
         Effect.OPEN: """Open... | Bio-Formats | Bio-Formats Importer | Image Sequence...
             | Bio-Formats Windowless Importer | TIFF Virtual Stack... | Blobs | Blobs (25K)""",
         Effect.DUPLICATE: "Duplicate...",
@@ -91,6 +106,23 @@ _ROI_MANAGER = _table(
     },
     "|",
 )
+# Calls whose effect depends on the first argument: a pattern for it, and the effect if it matches.
+_BY_ARGUMENT = {
+    "open": [
+        (r".*\.(csv|tsv|xls|txt|ijm)", Effect.NONE),
+        (r".*(\.roi|roi[^/\\]*\.zip)", Effect.SELECTION),
+        (r".*\.lut", Effect.INVERTED_LUT),
+    ],
+    "selectWindow": [
+        (r"results|log|summary( of .*)?|roi manager|threshold|b&c|w&l|channels", Effect.TABLE),
+        (r"recorder|debug|console|exception|.*\.(csv|tsv|xls|txt)", Effect.TABLE),
+    ],
+    "saveAs": [(r"results|measurements|text|txt|selection|roi|xy.*|lut", Effect.NONE)],
+    "setOption": [("disableundo", Effect.NO_UNDO)],
+}
+_CONTRAST_CHANGES_PIXELS = ("normalize", "equalize", "process_all", "normalize_all")
+# Commands that give a mask, whose LUT decides which value the binary commands take for objects.
+MASK_COMMANDS = ("Convert to Mask", "Make Binary", "Create Mask", "Analyze Particles...")
 
 
 def is_query(name: str) -> bool:
@@ -98,57 +130,38 @@ def is_query(name: str) -> bool:
     return name.rpartition(".")[2].startswith(("get", "is")) and not name.startswith("Ext.CLIJ")
 
 
-def of_function(name: str, first_argument: object = None) -> Effect | None:
+def of_function(name: str, first_argument: str = "") -> Effect | None:
     """The effect of a built-in function, or None if it may change pixels."""
     if name == "roiManager":
-        return _ROI_MANAGER.get(str(first_argument).lower())
+        return _ROI_MANAGER.get(first_argument.lower())
+    for pattern, effect in _BY_ARGUMENT.get(name, ()):
+        if re.fullmatch(pattern, first_argument[-255:].lower()):
+            return effect
     if name in _FUNCTIONS:
         return _FUNCTIONS[name]
     is_harmless = is_query(name) or name.rpartition(".")[0] in _HARMLESS_GROUPS
     return Effect.NONE if is_harmless else None
 
 
-def of_own_functions(statements: Sequence[Statement]) -> dict[str, list[Effect]]:
-    """For each function that the macro defines, its possible effects on later filters."""
-    words: dict[str, set[str]] = {}
-    name = ""
-    for statement in statements:
-        if statement.is_header and statement.tokens[0].text == "function":
-            name = statement.tokens[1].text if statement.tokens[1:] else ""
-        elif any(block.keyword == "function" for block in statement.blocks):
-            words.setdefault(name, set()).update(token.text for token in statement.tokens)
-    own = {name: _lasting_effects(found) for name, found in words.items()}
-    # A function that calls another is assumed to have the effects of all of them.
-    of_any = _lasting_effects(set().union(*words.values()))
-    return {name: of_any if found & words.keys() else own[name] for name, found in words.items()}
-
-
-def _lasting_effects(words: Iterable[str]) -> list[Effect]:
-    """The effects on later filters that code containing these names and strings may have."""
-    found = set()
-    for word in words:
-        text = word.strip("\"'")
-        found |= {_FUNCTIONS.get(word), _COMMANDS.get(text), _ROI_MANAGER.get(text.lower())}
-    # The active image is then unknown, as after opening one.
-    if found & {Effect.SELECT, Effect.CLOSE}:
-        found.add(Effect.OPEN)
-    lasting = (Effect.OPEN, Effect.PLANE, Effect.SELECTION, Effect.CALIBRATION, Effect.INVERTED_LUT)
-    return [effect for effect in lasting if effect in found]
-
-
-def of_command(name: str, options: OptionString | None) -> Effect | None:
+def of_command(name: str, options: OptionString, is_complete: bool) -> Effect | None:
     """The effect of ``run(name)``, or None if it may change pixels.
 
-    `options` is None if unknown.
+    Unless `is_complete`, there may be more options than those that are known.
     """
-    if name.startswith("Enhance Contrast"):  # it changes pixels only with these two options
-        if options is None or options.flag("normalize") or options.flag("equalize"):
+    effect = _COMMANDS.get(name)
+    if effect is Effect.CONTRAST:
+        if not is_complete or any(map(options.flag, _CONTRAST_CHANGES_PIXELS)):
             return None
-    elif name == "Duplicate...":
-        parts = ("range", "channels", "slices", "frames")
-        if options is None or any(options.text(key) is not None for key in parts):
+    elif effect is Effect.DUPLICATE:
+        if not is_complete or any(map(options.text, ("range", "channels", "slices", "frames"))):
             return None
+    elif name == "Properties..." and any(map(options.text, ("channels", "slices", "frames"))):
+        return Effect.LAYOUT
     elif name == "Analyze Particles...":
-        shown = "unknown" if options is None else options.text("show") or "Nothing"
-        return Effect.NONE if shown.startswith(("Nothing", "Overlay")) else Effect.OPEN
-    return _COMMANDS.get(name)
+        shown = options.text("show") or "Nothing"
+        if shown.startswith("Overlay"):
+            return Effect.NONE
+        if not is_complete or options.flag("in_situ"):
+            return None
+        return Effect.NONE if shown == "Nothing" else Effect.DRAWING
+    return effect

@@ -32,22 +32,24 @@ class Report:
     steps: list[Step] = field(default_factory=list)
     sources: list[MacroLine] = field(default_factory=list)  # where each step comes from
     comments: list[MacroLine] = field(default_factory=list)
-    # Lines ignored because they change no pixel.
+    # Lines ignored because they change no pixel of the result.
     passed: list[MacroLine] = field(default_factory=list)
     skipped: list[MacroLine] = field(default_factory=list)  # lines that the user asked to skip
     refused: list[MacroLine] = field(default_factory=list)
     notes: list[MacroLine] = field(default_factory=list)  # where the result differs from ImageJ's
     # The lines that open a loop, condition or function around a refused filter.
     openers: set[int] = field(default_factory=set)
+    # What else to skip in order to go on: `openers`, and the refused lines that they do not cure.
+    to_skip: set[int] = field(default_factory=set)
 
     def problem(self, how_to_skip: str = "") -> str:
-        """Why there is no recipe, or "". A {} in `how_to_skip` becomes the refused lines."""
+        """Why there is no recipe, or "". A {} in `how_to_skip` becomes `to_skip`."""
         if not self.refused:
             return "" if self.steps else "the macro has no filter line to translate"
         lines = [f"  {line}" for line in self.refused[:_MOST_SHOWN]]
         if len(self.refused) > _MOST_SHOWN:
             lines.append(f"  and {len(self.refused) - _MOST_SHOWN} more")
-        numbers = sorted({line.number for line in self.refused[:_MOST_SHOWN]})
+        numbers = sorted(self.to_skip)[: 10 * _MOST_SHOWN]
         advice = how_to_skip.format(",".join(map(str, numbers)))
         return "\n".join(["the macro cannot be translated:", *lines, advice]).rstrip()
 

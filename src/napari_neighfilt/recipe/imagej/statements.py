@@ -22,7 +22,7 @@ _BRACKET_DEPTH = {"(": 1, "[": 1, ")": -1, "]": -1}
 
 
 class Token(NamedTuple):
-    kind: str  # a group of _TOKEN
+    kind: str  # a group of _TOKEN, or "call" for the value that a function of the macro returned
     text: str
     line: int
     start: int
@@ -31,9 +31,10 @@ class Token(NamedTuple):
 class Enclosure(NamedTuple):
     """A condition, loop, function or macro: it decides whether or how often its statements run."""
 
-    keyword: str  # if, else, for, while, do, function or macro
+    keyword: str  # if, else, for, while, do, function or macro; exit or return for what follows one
     line: int
     start: int = 0  # its first token's index, which distinguishes blocks on the same line
+    instead_of: int | None = None  # for an else, the `start` of its if
 
 
 class Statement(NamedTuple):
@@ -44,8 +45,8 @@ class Statement(NamedTuple):
 
     @property
     def is_deferred(self) -> bool:
-        """Whether it is inside a function or macro, and so runs only when that is called."""
-        return any(block.keyword in ("function", "macro") for block in self.blocks)
+        """Whether it is inside a macro block, and so runs only when the user chooses that."""
+        return any(block.keyword == "macro" for block in self.blocks)
 
 
 def read(text: str) -> tuple[list[Statement], list[MacroLine]]:
@@ -99,16 +100,18 @@ class _Parser:
             yield self._statement_from(first, blocks)
             self._at += self._peek() == ";"
 
-    def _block(self, outer: tuple[Enclosure, ...], depth: int) -> Iterator[Statement]:
+    def _block(
+        self, outer: tuple[Enclosure, ...], depth: int, instead_of: int | None = None
+    ) -> Iterator[Statement]:
         word, first = self._peek(), self._at
-        blocks = (*outer, Enclosure(word, self._tokens[first].line, first))
+        blocks = (*outer, Enclosure(word, self._tokens[first].line, first, instead_of))
         self._at += 2 if word in ("function", "macro") else 1  # skip the name too
         if word not in ("else", "do", "macro") and self._peek() == "(":
             self._skip_parentheses()
         yield self._statement_from(first, blocks)._replace(is_header=True)
         yield from self._statement(blocks, depth + 1)
         if word == "if" and self._peek() == "else":
-            yield from self._block(outer, depth)
+            yield from self._block(outer, depth, first)
 
     def _skip_parentheses(self) -> None:
         depth = 0
@@ -134,7 +137,7 @@ class _Parser:
             depth += _BRACKET_DEPTH.get(token.text, 0)
             if token.text not in ("++", "--"):
                 is_operand = token.kind != "sign" or token.text in (")", "]")
-                after_operand = is_operand and token.text != "var"
+                after_operand = is_operand and token.text not in ("var", "return")
 
     def _statement_from(self, first: int, blocks: tuple[Enclosure, ...]) -> Statement:
         tokens = self._tokens[first : self._at]
@@ -142,12 +145,12 @@ class _Parser:
         return Statement(tokens, MacroLine(tokens[0].line, _abbreviated(text)), blocks)
 
 
-def split_at_commas(tokens: Sequence[Token]) -> list[Sequence[Token]]:
-    """Split at the commas that are outside all brackets."""
+def split_at(tokens: Sequence[Token], sign: str) -> list[Sequence[Token]]:
+    """Split at each `sign` that is outside all brackets."""
     parts, depth, first = [], 0, 0
     for index, token in enumerate(tokens):
         depth += _BRACKET_DEPTH.get(token.text, 0)
-        if token.text == "," and depth == 0:
+        if token.text == sign and depth == 0:
             parts.append(tokens[first:index])
             first = index + 1
     return [*parts, tokens[first:]] if tokens else []
@@ -156,7 +159,7 @@ def split_at_commas(tokens: Sequence[Token]) -> list[Sequence[Token]]:
 def arguments_of(tokens: Sequence[Token]) -> list[Sequence[Token]]:
     """The tokens of each argument of a call; [] if the statement is not a call."""
     has_parentheses = len(tokens) > 2 and (tokens[1].text, tokens[-1].text) == ("(", ")")
-    return split_at_commas(tokens[2:-1]) if has_parentheses else []
+    return split_at(tokens[2:-1], ",") if has_parentheses else []
 
 
 def syntax_error(statement: Statement) -> str:

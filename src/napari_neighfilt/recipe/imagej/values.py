@@ -33,7 +33,7 @@ def _fixed(number: float, decimals: float) -> str:
     return f"{number:.{int(decimals)}f}"
 
 
-def _as_text(number: float) -> str:
+def as_text(number: float) -> str:
     """A number as ImageJ writes it in a string: 4 decimals, or 4 significant digits if small."""
     if number == int(number):
         return str(int(number))
@@ -47,7 +47,7 @@ def _as_text(number: float) -> str:
 def _to_string(value: float | str, decimals: float | None = None) -> str:
     if isinstance(value, str):
         return value
-    return _as_text(value) if decimals is None else _fixed(value, decimals)
+    return as_text(value) if decimals is None else _fixed(value, decimals)
 
 
 _TEXT_FUNCTIONS: dict[str, Callable[..., str]] = {"d2s": _fixed, "toString": _to_string}
@@ -105,7 +105,7 @@ class _Reader:
         while self._peek() == "+":
             self.take()
             # ImageJ adds neighbouring numbers first: "a" + 1 + 2 is "a3".
-            text += self._text() if self._is_text() else _as_text(self._sum())
+            text += self._text() if self._is_text() else as_text(self._sum())
             if len(text) > LONGEST_TEXT:
                 raise ValueError("too long")
         return text

@@ -1,52 +1,141 @@
 """What a macro's variables hold, as far as that is certain without running it."""
 
-from collections.abc import Sequence
+import re
+from collections import ChainMap
+from collections.abc import Iterable, Sequence
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 from . import effects
 from .report import Refusal
-from .statements import Statement, Token, arguments_of, split_at_commas
-from .target import MacroImage
-from .values import LONGEST_TEXT, value_of
+from .statements import Statement, Token, arguments_of, split_at
+from .values import LONGEST_TEXT, as_text, value_of
+from .windows import MacroImage, Name, Windows, new_blank
 
 _ASSIGNING = ("=", "+=", "-=", "*=", "/=", "++", "--")
 
 
-class Variables(dict[str, Any]):
-    """Values by name: a number, a string, the image whose title or ID it is, or None if unknown."""
+class Sketch(NamedTuple):
+    """A value that is only partly known: text with a blank for each unknown part.
 
-    def __init__(self, statements: Sequence[Statement]) -> None:
-        super().__init__()
-        self._never_certain = _globals_set_in_functions(statements)
+    That is enough to tell whether two titles are the same, and which options a command has.
+    """
 
-    def value(
-        self, tokens: Sequence[Token], current: MacroImage
-    ) -> float | str | MacroImage | None:
-        """An expression's value, or None."""
-        words = [token.text for token in tokens]
-        if words[:1] in (["getTitle"], ["getImageID"]) and words[1:] in ([], ["(", ")"]):
-            return current
-        if len(words) == 1 and words[0] in self:
-            return self[words[0]]
+    text: str
+
+
+class Variables:
+    """The variables in scope. A function sees its callers', but sets only its own and globals."""
+
+    def __init__(self, windows: Windows) -> None:
+        # A number, a string, a `Sketch`, or the image whose ID it is.
+        self.values: ChainMap[str, Any] = ChainMap()
+        self._windows = windows
+        self._globals: set[str] = set()  # in ImageJ, only ``var`` makes a global
+        self._blanks: dict[str, str] = {}  # for each unknown expression
+        self._counters: set[str] = set()  # the blanks of variables that a ``for`` sets
+
+    def enter(self, arguments: dict[str, Any]) -> None:
+        self.values.maps.insert(0, arguments)
+
+    def leave(self) -> None:
+        del self.values.maps[0]
+
+    def set_local(self, name: str, value: object) -> None:
+        self.values[name] = Sketch(new_blank()) if value is None else value
+
+    def forget(self, names: Iterable[str]) -> None:
+        for name in names:
+            self._scope(name)[name] = Sketch(new_blank())
+
+    def value(self, tokens: Sequence[Token]) -> float | str | Sketch | MacroImage:
+        """An expression's value, as far as it is known."""
+        if len(tokens) <= 3:
+            word = "".join(token.text for token in tokens)
+            if word in self.values:
+                return self.values[word]
+            if word.removesuffix("()") == "getImageID":
+                return self._windows.current
+            if word.removesuffix("()") == "getTitle":
+                return Sketch(self._windows.current.titles[-1])
         try:
-            return value_of(tokens, self)
+            return value_of(tokens, self.values)
         except Refusal:
-            return None
+            parts = split_at(tokens, "+")
+        if len(parts) > 1:
+            text = ""
+            for part in parts:
+                text += self.text(part)
+                if len(text) > LONGEST_TEXT:
+                    return Sketch(new_blank())
+            return Sketch(text)
+        # A function's parameter may stand for something else at each call.
+        words = (self.values.get(token.text) for token in tokens)
+        key = "".join(token.text for token in tokens) + "".join(
+            word.text[-20:] for word in words if isinstance(word, Sketch)
+        )
+        return Sketch(self._blanks.setdefault(key, new_blank()))
 
-    def follow(self, statement: Statement, current: MacroImage, is_certain: bool) -> None:
+    def text(self, tokens: Sequence[Token]) -> str:
+        """An expression as text, with a blank for each part that is not known."""
+        value = self.value(tokens)
+        if isinstance(value, MacroImage):
+            return new_blank()
+        if isinstance(value, float):
+            return as_text(value)
+        return value.text if isinstance(value, Sketch) else value
+
+    def image(self, tokens: Sequence[Token]) -> Name:
+        """The image that an expression stands for. A path stands for its file's name."""
+        if isinstance(value := self.value(tokens), MacroImage):
+            return value
+        if [token.text for token in tokens[:1]] == ["nImages"] and len(tokens) in (1, 3):
+            return -1
+        if isinstance(value, float):
+            return int(value) - 1 if value >= 1 else new_blank()
+        path = value.text if isinstance(value, Sketch) else value
+        return re.split(r"[/\\]", path[-255:].rstrip("/\\"))[-1]
+
+    def is_counter(self, tokens: Sequence[Token]) -> bool:
+        """Whether the expression depends on the variable of a ``for`` loop."""
+        return not self._counters.isdisjoint(self.text(tokens))
+
+    def follow(self, statement: Statement, is_certain: bool) -> None:
         """Record the statement's assignments, as unknown unless it `is_certain` to run."""
-        tokens = statement.tokens
+        tokens, first = statement.tokens, statement.tokens[0].text
         if statement.is_deferred:
-            return  # its variables are local, or else in `_never_certain`
-        for part in split_at_commas(tokens[1:]) if tokens[0].text == "var" else [tokens]:
-            names, value = assigned(part) or _output_arguments(part), None
-            if is_certain and names and names == [part[0].text]:
-                value = self.value(_new_value(part), current)
-            if isinstance(value, str) and len(value) > LONGEST_TEXT:
-                value = None
-            for name in names:
-                self[name] = None if name in self._never_certain else value
+            return
+        for part in split_at(tokens[1:], ",") if first == "var" else [tokens]:
+            if first == "var" and part and len(self.values.maps) == 1:
+                self._globals.add(part[0].text)
+            names = assigned(part) or _output_arguments(part)
+            if names and names == [part[0].text] and part[1:] and part[1].text in _ASSIGNING:
+                self._assign(part, is_certain)
+            else:
+                self.forget(names)
+            if first == "for":
+                self._counters.update(self.values[name].text for name in names)
+
+    def _assign(self, tokens: Sequence[Token], is_certain: bool) -> None:
+        name, sign = tokens[0].text, tokens[1].text
+        scope = self._scope(name)
+        if sign in ("++", "--"):  # these alone reach a caller's variable
+            scope = next((each for each in self.values.maps if name in each), scope)
+        value = self.value(_new_value(tokens))
+        is_lost = sign != "=" and name not in scope
+        if is_lost or (isinstance(value, str) and len(value) > LONGEST_TEXT):
+            value = Sketch(new_blank())
+        elif not is_certain:
+            # The first value of a variable is the only one that a later line can find in it.
+            if name in scope or isinstance(value, float):
+                value = Sketch(new_blank())
+            elif isinstance(value, str):
+                value = Sketch(value)
+        scope[name] = value
+
+    def _scope(self, name: str) -> Any:
+        is_global = name in self._globals and name not in self.values.maps[0]
+        return self.values.maps[-1 if is_global else 0]
 
 
 def assigned(tokens: Sequence[Token]) -> list[str]:
@@ -61,7 +150,7 @@ def assigned(tokens: Sequence[Token]) -> list[str]:
 
 
 def _output_arguments(tokens: Sequence[Token]) -> list[str]:
-    """The variables that a call such as ``getDimensions(width, ...)`` or ``f(&x)`` may set."""
+    """The variables that a call such as ``getDimensions(width, ...)`` may set."""
     if not tokens:
         return []
     name = tokens[0].text
@@ -79,15 +168,3 @@ def _new_value(tokens: Sequence[Token]) -> Sequence[Token]:
     if sign.text[0] != "+":
         rest = [Token("sign", "(", 0, 0), *rest, Token("sign", ")", 0, 0)]
     return [name, sign._replace(text=sign.text[0]), *rest]
-
-
-def _globals_set_in_functions(statements: Sequence[Statement]) -> set[str]:
-    """The global variables that functions assign to. In ImageJ, only ``var`` makes a global."""
-    declared: set[str] = set()
-    inside: set[str] = set()
-    for tokens, _, blocks, _ in statements:
-        if any(block.keyword == "function" for block in blocks):
-            inside.update(assigned(tokens), _output_arguments(tokens))
-        elif tokens[0].text == "var":
-            declared.update(token.text for token in tokens)
-    return declared & inside

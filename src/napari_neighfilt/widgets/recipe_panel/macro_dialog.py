@@ -89,8 +89,8 @@ class MacroDialog(QDialog):
         self.skip_refused.setToolTip("The steps then do only what the other lines do.")
         self.run_once = QPushButton("Run loops and conditions once")
         self.run_once.setToolTip(
-            "Skip the lines that open them, so that every filter inside counts once, in every "
-            "branch. This suits a loop over files."
+            "Skip the lines that open them, so that every filter inside counts once. This suits a "
+            "loop over files."
         )
         self.use, cancel = QPushButton("Add the steps"), QPushButton("Cancel")
         buttons = QHBoxLayout()
@@ -133,7 +133,7 @@ class MacroDialog(QDialog):
         soon(self._translate)  # not now: that would delete the item that Qt is using
 
     def _skip_refused(self) -> None:
-        self._skipped |= {line.number for line in self._report.refused}
+        self._skipped |= self._report.to_skip - self._report.openers
         self._translate()
 
     def _run_once(self) -> None:
@@ -166,7 +166,7 @@ class MacroDialog(QDialog):
         self.table.blockSignals(False)
         self.table.resizeRowsToContents()
         self.run_once.setVisible(bool(report.openers))
-        self.skip_refused.setEnabled(bool(report.refused))
+        self.skip_refused.setEnabled(bool(report.to_skip - report.openers))
         self.use.setEnabled(not report.problem())
         self.verdict.value = self._verdict(report)
 
@@ -178,6 +178,7 @@ class MacroDialog(QDialog):
                 f"{_counted(len(refused), 'line')} cannot be translated. Edit the text, or skip "
                 "lines; the result then lacks what they do."
             )
+            verdict += " A filter in a loop is kept if you run that once." * bool(report.openers)
         elif report.steps:
             verdict = f"The macro gives {_counted(len(report.steps), 'step')}."
         else:
