@@ -180,6 +180,12 @@ def test_an_image_and_its_filtered_copy(operator, reference):
     np.testing.assert_array_equal(result_of(text), expected, strict=True)
 
 
+def test_a_plane_is_its_own_first_channel():
+    recipe = nf.Recipe(translate('Stack.setChannel(1); run("Despeckle");').steps)
+    expected = ndimage.median_filter(IMAGE[0], 3, mode="nearest")
+    np.testing.assert_array_equal(recipe(IMAGE[0]), expected)
+
+
 def test_remove_nans():
     image = IMAGE[0].astype(np.float32)
     image[5, 5] = np.nan

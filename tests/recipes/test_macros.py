@@ -212,6 +212,7 @@ def test_a_refused_line_has_its_number_and_can_be_skipped(middle, reason):
         (['run("Smooth");', "Stack.setChannel(2);", 'run("Smooth");'], [2]),
         (["Stack.setChannel(getNumber('c', 1));", 'run("Smooth");'], [1]),
         (["if (x)", "Stack.setChannel(2);", 'run("Smooth");'], [2]),
+        (["for (c = 1; c < 4; c++)", "Stack.setChannel(c);", 'run("Smooth");'], [2]),
         (["Stack.setChannel(2);", "setSlice(3);", 'run("Smooth");'], [2]),
         (["setSlice(3);", 'run("Duplicate...", " ");', 'run("Smooth");'], [2]),
         (["makeRectangle(1, 1, 5, 5);", COPY, 'run("Select None");', MEDIAN], [2]),

@@ -99,6 +99,9 @@ class Recipe:
             if not described and len(shape) > 2 and shape[-1] in (3, 4):
                 raise ValueError(f"the last axis of shape {shape} may be colour; give labels")
             labels = guessed_letters(shape, channel_axis, rgb)
+        chosen = {entry for step in self._steps for entry in step.get("channels", ())}
+        if labels is None and not described and len(shape) == 2 and chosen == {1}:
+            labels = "YX"  # a plane is its own first channel
         if labels is None:
             return run_as_plain_calls(self._steps, image, layout if described else {})
 

@@ -94,7 +94,7 @@ class Follower:
 
     def _set_channel(self, statement: Statement, tokens: Sequence[Token]) -> None:
         value = self._variables.value(tokens)
-        if self._variables.is_counter(tokens):
+        if self._variables.is_counter(tokens) and not statement.blocks:
             self._chain.go_to_channel(None, statement.line)
         elif statement.blocks or not isinstance(value, float):
             self._chain.lose_channel(statement.line, is_chosen=True)
