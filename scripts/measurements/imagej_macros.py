@@ -18,6 +18,7 @@ import random
 import subprocess
 import sys
 import tempfile
+import warnings
 from collections import Counter, defaultdict
 from pathlib import Path
 from typing import NamedTuple
@@ -260,7 +261,8 @@ def outcome(macro: Macro, image: np.ndarray, theirs: np.ndarray) -> tuple[str, f
     report, labels = translate(macro.text, macro.skip), labels_of(macro.image)
     if report.problem():
         return "WRONG" if "filters" in macro.kind or macro.kind == "blurs" else "refused", 0
-    ours = nf.Recipe(report.steps)(image, labels=labels, spacing=SPACING)
+    with warnings.catch_warnings(action="ignore", category=nf.FilterWarning):
+        ours = nf.Recipe(report.steps)(image, labels=labels, spacing=SPACING)
     is_alike = (ours.dtype, ours.shape) == (theirs.dtype, theirs.shape)
     largest = float(np.abs(ours.astype(float) - theirs).max()) if is_alike else math.inf
     if is_alike and largest <= macro.bound:
