@@ -25,6 +25,7 @@ IMAGES = {"camera": CAMERA, "unit": UNIT, "dim": DIM, "stack": STACK, "short": S
 SPARSE = RANDOM.poisson(0.03, (100, 100)).astype(np.uint16)
 HOLED = np.where(RANDOM.random(UNIT.shape) < 0.01, np.nan, UNIT)
 MOVIE = RANDOM.poisson(100, (60, 8, 9)).astype(np.uint16)
+NOISE = RANDOM.normal(9, 1, (64, 64))
 LABELS = np.repeat([[1, 0, 0, 2]], 3, axis=1)
 
 NAMES = [name for name in sorted(FILTERS) if name not in ("convolve", "correlate")]
@@ -98,8 +99,30 @@ USELESS = [
     ("gaussian", CAMERA, {"sigma": 0.4, "order": (0, 1)}, "sigma is too small", {"sigma": 1}),
     ("laplacian_of_gaussian", STACK, {"sigma": (0.3, 1, 1)}, "too small", {"normalise": True}),
     ("difference_of_gaussians", CAMERA, {"high_sigma": 1}, "equal", {"high_sigma": 2}),
-    ("median", MOVIE, {"axes": 0, "combine": "subtract"}, "first or last", {"mode": "reflect"}),
-    ("remove_outliers", MOVIE, {"axes": 0}, "first or last", {"mode": "shrink"}),
+    ("median", MOVIE, {"axes": 0, "combine": "subtract"}, "last frame", {"mode": "mirror"}),
+    (
+        "median",
+        MOVIE,
+        {"radius": (9, 1, 1), "combine": "divide"},
+        "last frame",
+        {"mode": "reflect"},
+    ),
+    ("remove_outliers", MOVIE, {"radius": 1, "axes": 0, "mode": "reflect"}, "last", {"radius": 2}),
+    ("gaussian", STACK, {"sigma": (0, 1, 1), "order": (1, 0, 0)}, "is 0", {"sigma": (1, 1, 1)}),
+    ("gaussian", CAMERA, {"sigma": 2, "order": 2, "truncate": 2}, "cuts", {"truncate": 4}),
+    ("percentile", CAMERA, {"q": 100, "combine": "subtract"}, "never above", {"q": 50}),
+    (
+        "minimum",
+        STACK[1:4],
+        {"radius": (2, 1, 1), "mode": "constant"},
+        "border",
+        {"mode": "nearest"},
+    ),
+    ("maximum", CAMERA, {"each_label": True}, "next to none", {"each_label": False}),
+    ("ridges", DIM, {"method": "frangi"}, "single bright pixel", {"contrast": 5}),
+    ("ridges", UNIT, {"method": "frangi", "contrast": 500}, "far above", {"contrast": None}),
+    ("local_threshold", NOISE, {"method": "bernsen"}, "mask is empty", {"k": 9}),
+    ("remove_outliers", MOVIE, {"axes": 0}, "last frame", {"mode": "shrink"}),
     ("remove_outliers", UNIT, {}, "no pixel is replaced", {"threshold": 0.2}),
     ("add_noise", UNIT, {}, "drowns", {"amount": 0.1}),
     ("sigma_filter", CAMERA, {"sigma": 0.5}, "stays as it is", {"sigma": 50}),
@@ -109,7 +132,7 @@ USELESS = [
     ("local_threshold", CAMERA, {"method": "phansalkar"}, "far smaller", {"r": 2048}),
     ("subtract_background", UNIT, {}, "erases", {"method": "paraboloid", "radius": 10_000}),
     ("convolve", CAMERA * 10, {"kernel": np.ones((9, 9))}, "add up to 81", {"divisor": "auto"}),
-    ("ridges", RANDOM.normal(9, 1, (64, 64)), {"method": "frangi"}, "noise", {"contrast": 5}),
+    ("ridges", NOISE, {"method": "frangi"}, "noise", {"contrast": 5}),
 ]
 
 
@@ -122,6 +145,19 @@ def test_a_useless_result_comes_with_its_cause_and_cure(name, image, arguments, 
     assert set(texts) == {text}
     assert_array_equal(lazy, result)
     assert not heard(function, image, **arguments | cure)[1]
+
+
+@pytest.mark.parametrize("radius", [1, 2, 25])
+def test_events_in_the_first_and_last_frame_survive_the_cure(radius):
+    movie = MOVIE.copy()
+    movie[[0, -1]] += 500
+    result, texts = heard(nf.median, movie, radius, axes=0, combine="subtract", mode="mirror")
+    assert result[[0, -1]].min() > 400 and not texts
+
+
+def test_the_trials_of_tune_do_not_warn():
+    with warnings.catch_warnings(action="error", category=nf.FilterWarning):
+        assert nf.tune(SPARSE).steps and nf.tune(samples.load("nuclei")[:96, :96]).steps
 
 
 def test_a_warning_points_at_the_callers_line_also_through_a_recipe():

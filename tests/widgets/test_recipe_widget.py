@@ -137,7 +137,9 @@ def test_the_preview_shows_any_step_the_source_or_the_difference(viewer, chain, 
 def test_a_change_recomputes_from_its_step_on(viewer, chain, previewed, monkeypatch):
     previewed(chain)
     reaches, region = [], Task.region
-    monkeypatch.setattr(Task, "region", lambda t, *a: reaches.append(t.reach[0]) or region(t, *a))
+    monkeypatch.setattr(
+        Task, "region", lambda t, *a, **k: reaches.append(t.reach[0]) or region(t, *a, **k)
+    )
     chain.editor["radius"].value = 3
     previewed(chain)
     assert reaches == [3]

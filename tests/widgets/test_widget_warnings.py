@@ -36,7 +36,7 @@ def test_a_moving_baseline_keeps_the_first_and_last_frame(movie, dock, apply, no
     widget.scope.value, widget.radius.value = "along time", 5
     assert widget.mode.value == "nearest"
     widget.combine.value = "subtract"
-    assert (widget.mode.value, widget.warning.value) == ("reflect", "")
+    assert (widget.mode.value, widget.warning.value) == ("mirror", "")
     assert apply(widget).data[[0, -1], 4, 4].tolist() == [400, 400] and not notices
     widget.combine.value = None
     assert widget.mode.value == "nearest"
@@ -47,20 +47,20 @@ def test_the_users_own_choice_stays_and_is_warned_of(movie, dock, apply, notices
     widget.scope.value, widget.combine.value = "along time", "subtract"
     widget.mode.value = "nearest"
     widget.radius.value = 5
-    assert widget.mode.value == "nearest" and "first or last frame" in widget.warning.value
+    assert widget.mode.value == "nearest" and "first and last frame" in widget.warning.value
     baseline = ndi.median_filter(movie.data, (11, 1, 1), mode="nearest")
     assert_array_equal(apply(widget).data, movie.data - baseline)
-    assert len(notices) == 1 and "first or last frame" in notices[0]
+    assert len(notices) == 1 and "first and last frame" in notices[0]
 
 
 def test_an_edit_of_a_step_is_cured_but_an_opened_recipe_is_not(movie, dock):
     widget = dock("Recipe")
     widget.add_steps([{"filter": "median", "radius": 5, "time": True}])
     widget.editor["combine"].value = "subtract"
-    assert widget.recipe.steps[0]["mode"] == widget.editor["mode"].value == "reflect"
+    assert widget.recipe.steps[0]["mode"] == widget.editor["mode"].value == "mirror"
     widget.editor["mode"].value = "nearest"
     widget.editor["radius"].value = 4
-    assert "mode" not in widget.recipe.steps[0] and "first or last" in widget.warning.value
+    assert "mode" not in widget.recipe.steps[0] and "first and last" in widget.warning.value
     widget.add_steps([opened := {"filter": "mean", "time": True, "combine": "subtract"}])
     assert widget.recipe.steps[1] == opened
 
@@ -72,6 +72,8 @@ def test_the_laplacian_in_micrometres_is_normalised_on_deep_voxels(viewer, dock,
     widget.scope.value, widget.units.value = "3D", "µm"
     widget.sigma.value = 0.3
     assert widget.normalise.value and abs(apply(widget).data).max() < 1e-3
+    widget.sigma.value = 0.9
+    assert widget.normalise.value
 
 
 def test_a_cure_follows_the_image(viewer, dock):

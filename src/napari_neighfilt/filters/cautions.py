@@ -150,15 +150,23 @@ def _erased(case: Situation, before: np.ndarray, after: np.ndarray) -> Caution |
             "each NaN spreads over a whole window, so most of the result is NaN; "
             "use nan_policy='omit', or fill_nan first"
         )
-    if not case.declared.smooths or case.declared.for_masks or case.arguments.get("combine"):
+    arguments = case.arguments
+    if not case.declared.smooths or arguments.get("combine") or before.min() < 0:
         return None
-    left, lit = np.count_nonzero(after), np.count_nonzero(before)
-    if lit < before.size / 200 or left > min(lit / 10, after.size / 200):
+    if np.count_nonzero(before) < before.size / 200 or np.count_nonzero(after) > after.size / 20:
         return None
-    return case.caution(
-        "nearly all of the result is 0, since most pixels of each window are; "
-        "for sparse counts use gaussian or mean, with float32 as the result's type"
-    )
+    if after.sum(dtype=float) > before.sum(dtype=float) / 10:
+        return None
+    if not case.declared.for_masks:
+        cause = "most pixels of each window are 0; for sparse counts use gaussian or mean, "
+        cause += "with float32 as the result's type"
+    elif arguments["mode"] == "constant":
+        cause = "the window reaches the border, which is 0; use another mode or a smaller window"
+    elif arguments.get("each_label"):
+        cause = "the labels are narrower than the window; check that the values are labels"
+    else:  # an erosion is meant to remove thin objects
+        return None
+    return case.caution(f"nearly all of the result is 0, since {cause}")
 
 
 _FOR_EVERY_FILTER: tuple[Rule, ...] = (
@@ -174,22 +182,36 @@ _FOR_EVERY_FILTER: tuple[Rule, ...] = (
 
 
 def ends_outweigh(case: Situation) -> Caution | None:
-    """Along one axis, the border "nearest" fills half of the window with an end's frame."""
-    declared, arguments = case.declared, case.arguments
+    """For a pixel that is compared with a window that lies mainly along one axis.
+
+    At that axis's ends, most borders make the pixel itself half of its window, or more.
+    """
+    declared, arguments, task = case.declared, case.arguments, case.task
     compares = arguments.get("combine") or declared.gives_mask or "threshold" in arguments
-    if not compares or arguments["mode"] != "nearest" or len(case.spanned) != 1:
+    if not (compares and case.spanned) or arguments.get("q", 50) < 50:
         return None
-    if arguments.get("q", 50) < 50 or arguments.get("method") in ("midgrey", "bernsen"):
+    axis, *others = sorted(case.spanned, key=lambda each: -task.reach[each])
+    if arguments.get("method") in ("midgrey", "bernsen") or (
+        others and task.reach[axis] < 4 * task.reach[others[0]]
+    ):
         return None
+    mode = arguments["mode"]
+    if not (mode in ("nearest", "keep") or (mode == "reflect" and task.reach[axis] == 1)):
+        return None
+    # Along a plane's row or column only a line at each edge suffers, so widgets leave that alone.
+    in_plane = axis >= len(task.shape) - 2 - (task.colour_axis is not None)
+    ends = "pixel of each line" if in_plane else "frame"
     return case.caution(
-        "the border 'nearest' fills half of the window with copies of the first or last frame, so "
-        "what happens in those two is weakened or lost; use mode='reflect'",
-        mode="reflect",
+        f"with the border {mode!r}, the first and last {ends} are compared mostly with themselves, "
+        "so what happens there is weakened or lost; use mode='mirror'",
+        **({} if in_plane else {"mode": "mirror"}),
     )
 
 
 def subtracts_too_much(case: Situation) -> Caution | None:
     """For a filter whose result is never below the image."""
+    if case.arguments.get("q", 100) < 100:
+        return None
     if case.arguments.get("combine") != "subtract" or case.task.dtype.kind not in "ub":
         return None
     return case.caution(
@@ -198,12 +220,19 @@ def subtracts_too_much(case: Situation) -> Caution | None:
     )
 
 
-def labels_by_number(case: Situation) -> PixelCheck | None:
+def growing_labels(case: Situation) -> PixelCheck | None:
     """For a filter that grows labels."""
-    if not case.arguments.get("as_mask"):
+    if not (case.arguments.get("as_mask") or case.arguments.get("each_label")):
         return None
 
     def check(sample: np.ndarray) -> Caution | None:
+        if case.arguments.get("each_label"):
+            if sample.size < _FEWEST_TO_JUDGE or not sample.all():
+                return None
+            return case.caution(
+                "labels grow only into pixels of 0, and there are next to none; "
+                "for grey levels leave each_label off"
+            )
         if len(np.unique(sample[sample != 0])) < 2:
             return None
         return case.caution(
@@ -222,6 +251,16 @@ def coarse_derivative(case: Situation) -> Caution | None:
     is_laplacian = "normalise" in arguments
     sigmas, orders = case.per_axis("sigma"), 2 if is_laplacian else case.per_axis("order")
     least = np.choose(orders, [0, 0.5, LEAST_SIGMA_TO_DERIVE])
+    if not is_laplacian and ((sigmas == 0) & (orders > 0)).any():
+        return case.caution(
+            "no derivative is taken along an axis whose sigma is 0; give it a sigma"
+        )
+    reaches = np.take(case.task.reach, case.task.axes)
+    if not is_laplacian and ((orders == 2) & (reaches < 3 * sigmas)).any():
+        return case.caution(
+            "the window cuts the second derivative's weights short, so the result follows the "
+            "image's brightness; leave truncate and radius at their defaults"
+        )
     if not ((sigmas > 0) & (sigmas < least)).any():
         return None
     cause = "a sigma is too small for the pixels, so SciPy's weights are no longer a derivative's"
@@ -264,8 +303,13 @@ def beyond_the_levels(name: str, effect: str) -> Rule:
     """The rule for a parameter in grey levels that suits 8 bits, but not floats from 0 to 1."""
 
     def rule(case: Situation) -> PixelCheck | None:
-        value = abs(case.arguments[name])
-        if case.dtype.kind != "f" or not value or case.arguments.get("kind") == "salt_and_pepper":
+        value = float(np.abs(case.arguments[name] or 0).min())
+        (parameter,) = (each for each in case.declared.parameters if each.name == name)
+        is_unused = parameter.methods and case.arguments["method"] not in parameter.methods
+        is_percentage = case.arguments.get("kind") == "salt_and_pepper"
+        exceeds_type = case.dtype.kind in "iu" and value >= np.iinfo(case.dtype).max
+        # An integer image may be dim, with hot pixels that a sample would miss.
+        if not value or is_unused or is_percentage or not (case.dtype.kind == "f" or exceeds_type):
             return None
 
         def check(sample: np.ndarray) -> Caution | None:
@@ -316,9 +360,9 @@ def ball_too_sharp(case: Situation) -> PixelCheck | None:
         # The paraboloid of radius r on this image is that of radius r × span / 255 on 8 bits.
         equal = min(radius * 255 / span, MAX_RADIUS)
         return case.caution(
-            "the ball's height counts in grey levels, and this image spans only a few, so the ball "
-            "rolls into the objects and erases them; use method='paraboloid' with a radius of "
-            f"up to {MAX_RADIUS:,}, or top_hat",
+            "the shape's height counts in grey levels, and this image spans only a few, so it "
+            "rises into the objects and erases them; use the paraboloid with a radius of "
+            f"thousands, up to {MAX_RADIUS:,}, or top_hat",
             method="paraboloid",
             radius=float(f"{equal:.1g}"),
         )

@@ -160,6 +160,7 @@ def difference_of_gaussians(
     _CONTRAST,
     float_result=True,
     measures=plans.automatic_contrast,
+    cautions=(cautions.beyond_the_levels("contrast", "no ridge scores"),),
     benchmark=("sigma=2,8", "sigma=2 method=frangi"),
 )
 def ridges(

@@ -68,7 +68,7 @@ def opening(
     purpose=SHAPES,
     cautions=(
         cautions.subtracts_too_much,
-        cautions.labels_by_number,
+        cautions.growing_labels,
     ),
 )
 def closing(

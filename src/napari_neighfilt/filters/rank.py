@@ -115,7 +115,7 @@ def minimum(
     purpose=SHAPES,
     cautions=(
         cautions.subtracts_too_much,
-        cautions.labels_by_number,
+        cautions.growing_labels,
     ),
 )
 def maximum(
@@ -157,7 +157,7 @@ def maximum(
     ignores_flat_axes=True,
     benchmark=("radius=1,7,50 q=25", "radius=15 q=25 footprint=disk"),
     purpose=SHAPES,
-    cautions=(cautions.ends_outweigh,),
+    cautions=(cautions.ends_outweigh, cautions.subtracts_too_much),
 )
 def percentile(
     image: ArrayLike,

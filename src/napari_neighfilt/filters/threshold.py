@@ -81,6 +81,7 @@ _R = Parameter(
     cautions=(
         cautions.ends_outweigh,
         cautions.range_of_the_type,
+        cautions.beyond_the_levels("r", "the mask is full or empty"),
         cautions.beyond_the_levels("offset", "the mask is full or empty"),
     ),
 )

@@ -75,7 +75,9 @@ def _value(parameter: Parameter, value: Any, unit: str) -> str:
     if isinstance(value, list | tuple) and any(isinstance(side, str) for side in value):
         return _sides_with_units(value[::-1])
     if parameter.spans_axes:
-        sizes = "×".join(f"{size:.4g}" for size in np.atleast_1d(value)[::-1])
+        sizes = "×".join(
+            f"{size:.{4 if size < 9999 else 5}g}" for size in np.atleast_1d(value)[::-1]
+        )
         return f"{sizes} {unit}".strip() if parameter.kind == "size" else sizes
     return f"{value:.6g}"
 

@@ -1,10 +1,12 @@
 """Diagnoses a sample's noise: its kind, its strength, and whether to trust error estimates."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy  # loads each of its modules on first use
 
+from ..engine.cautions import hearing
 from ..engine.control import current_monitor
 from ..engine.noise import enlargement
 from ..filters import FILTERS
@@ -171,7 +173,7 @@ def _examine(sample: Excerpt, index: int) -> ChannelNoise:
     """Find one channel's constant areas and impulses, and fit a noise model to the rest."""
     shape = (-1, *sample.pixels.shape[-3:-1])
     pixels = sample.pixels[..., index].reshape(shape)
-    median = FILTERS["median"].function(pixels, 2, axes=(1, 2), mode="mirror", nan_policy="omit")
+    median = _quiet("median")(pixels, 2, axes=(1, 2), mode="mirror", nan_policy="omit")
     planes, median = pixels.astype(np.float64), median.astype(np.float64)
     if sample.rgb and sample.pixels.shape[-1] == 4:
         planes[sample.pixels[..., 3].reshape(shape) == 0] = np.nan
@@ -203,7 +205,7 @@ def _examine(sample: Excerpt, index: int) -> ChannelNoise:
 
 def rough_noise(planes: np.ndarray) -> np.ndarray:
     """image − its 5×5 mean, which in smooth regions is nearly the noise itself."""
-    return planes - FILTERS["mean"].function(planes, 2, axes=(1, 2), mode="mirror")
+    return planes - _quiet("mean")(planes, 2, axes=(1, 2), mode="mirror")
 
 
 def _is_uniform(planes: np.ndarray, model: NoiseModel) -> bool:
@@ -237,7 +239,7 @@ def _masked_areas(planes: np.ndarray) -> np.ndarray:
         return nothing
     known = np.nan_to_num(planes, nan=np.inf)
     window = {"radius": _FLAT_SIDE // 2, "axes": (1, 2), "mode": "nearest"}
-    lowest, highest = (FILTERS[name].function for name in ("minimum", "maximum"))
+    lowest, highest = map(_quiet, ("minimum", "maximum"))
     centres = lowest(known, **window) == highest(known, **window)
     flat = (highest(centres.view(np.uint8), **window) > 0) & ~np.isnan(planes)
     rest = ~flat & ~np.isnan(planes)
@@ -255,3 +257,8 @@ def _contains_a_block(known: np.ndarray) -> bool:
     side = 2 * SIDE - 1 if known.size > 100_000 else SIDE + SIDE // 2 - 1
     inside = scipy.ndimage.minimum_filter(known, (1, side, side), mode="constant")
     return bool(inside.any())
+
+
+def _quiet(name: str) -> Callable[..., np.ndarray]:
+    """A filter's function without its warnings, which would not be about the user's own call."""
+    return hearing()(FILTERS[name].function)

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..engine.arrays import as_image
 from ..engine.boxes import Box, whole
+from ..engine.cautions import hearing
 from ..engine.noise_search import read_regions, varied_regions
 from ..filters import FILTERS
 
@@ -35,7 +36,7 @@ class Excerpt:
 
     def filter(self, pixels: np.ndarray, name: str, arguments: Mapping[str, Any]) -> np.ndarray:
         """Run a filter on `pixels`, which are laid out as this sample's."""
-        function = FILTERS[name].function
+        function = hearing()(FILTERS[name].function)  # a trial's warnings are not the user's
         axes = tuple(range(1, pixels.ndim - 1))
         if self.rgb:
             return function(pixels, axes=axes, rgb=True, **arguments)

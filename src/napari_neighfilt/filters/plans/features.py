@@ -257,12 +257,13 @@ def automatic_contrast(
     noise_gains = np.array([_noise_gain(lines, bank.terms) for (lines,) in bank.lines])
 
     def summarise(block: Block, earlier: Figures) -> _Curvatures:
-        found: list[float] = []
-        workers.in_turn(lambda norm: found.append(_greatest_finite(run(norm, block, kind))), norms)
+        peaks: list[tuple[float, bool]] = []
+        workers.in_turn(lambda norm: peaks.append(_peak(run(norm, block, kind), block)), norms)
         with np.errstate(invalid="ignore", over="ignore"):
             steps = abs(np.diff(block.centre[:, :, ::16].astype(FLOAT64), 2, axis=3))
         steps = steps[np.isfinite(steps)]
-        return _Curvatures(np.array(found), float(steps.sum()), steps.size)
+        greatest = np.array([value for value, _ in peaks])
+        return _Curvatures(greatest, peaks[0][1], float(steps.sum()), steps.size)
 
     def contrasts(found: _Curvatures) -> Figures:
         # White noise of deviation 1 has second differences of √(12/π) on average.
@@ -272,6 +273,11 @@ def automatic_contrast(
                 "ridges: in some plane or volume nothing stands out from the noise, which the "
                 "automatic contrast then scores as highly as ridges; give a contrast, or a "
                 "larger sigma"
+            )
+        elif found.at_hot_pixel and found.greatest[0] > 5 * _NOISE_PEAK * noise * noise_gains[0]:
+            warn(
+                "ridges: a single bright pixel sets the automatic contrast, so that ridges score "
+                "far too low; use remove_outliers first, or give a contrast"
             )
         halves = (found.greatest / 2).tolist()
         return {"contrast": halves if len(halves) > 1 else halves[0]}
@@ -294,12 +300,15 @@ class _Curvatures(NamedTuple):
     """What some pixels tell of Frangi's contrast, and of their noise."""
 
     greatest: np.ndarray  # the Hessian's norm, at each scale
+    at_hot_pixel: bool  # where the first of those lies
     roughness: float  # the sum of `samples` absolute second differences along x
     samples: int
 
     def merged(self, other: "_Curvatures") -> "_Curvatures":
         greatest = np.maximum(self.greatest, other.greatest)
-        return _Curvatures(greatest, self.roughness + other.roughness, self.samples + other.samples)
+        at_hot_pixel = max(self, other, key=lambda each: each.greatest[0]).at_hot_pixel
+        roughness, samples = self.roughness + other.roughness, self.samples + other.samples
+        return _Curvatures(greatest, at_hot_pixel, roughness, samples)
 
 
 def _noise_gain(lines: Sequence[np.ndarray], terms: Sequence[Term]) -> float:
@@ -311,8 +320,14 @@ def _noise_gain(lines: Sequence[np.ndarray], terms: Sequence[Term]) -> float:
     return math.sqrt(total)
 
 
-def _greatest_finite(values: np.ndarray) -> float:
-    greatest = float(values.max())
-    if math.isfinite(greatest):
-        return greatest
-    return float(values.max(where=np.isfinite(values), initial=0))
+def _peak(norms: np.ndarray, block: Block) -> tuple[float, bool]:
+    """The greatest finite norm, and whether its pixel towers over all eight that touch it."""
+    index = norms.argmax()
+    if not math.isfinite(norms.flat[index]):
+        norms = np.where(np.isfinite(norms), norms, 0)
+        index = norms.argmax()
+    plane, z, y, x, colour = (int(each) for each in np.unravel_index(index, norms.shape))
+    pixels = block.centre[plane, z, :, :, colour]
+    around = np.sort(pixels[max(y - 1, 0) : y + 2, max(x - 1, 0) : x + 2], axis=None).tolist()
+    is_hot = len(around) > 3 and float(pixels[y, x]) - around[-2] > 3 * (around[-2] - around[0])
+    return float(norms.flat[index]), is_hot

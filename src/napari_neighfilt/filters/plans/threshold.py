@@ -16,6 +16,7 @@ from ...compute.runtime.stencil import Stencil
 from ...compute.simd import Value, constant, sqrt, where
 from ...engine import noise
 from ...engine.block import Block
+from ...engine.cautions import warn
 from ...engine.execute import run
 from ...engine.measuring import Figures, InputMeasurement, Reduction
 from ...engine.operation import Context, Operation
@@ -216,6 +217,12 @@ def automatic_levels(
         low, high, deviation = found if found[0] <= found[1] else (0, 0, 0)
         contrast = max((high - low) / 255 * _FIJI_CONTRAST, _NOISE_CONTRAST * deviation)
         figures = {"k": low / 2 + high / 2, "r": contrast}
+        if 0 < high - low < contrast and k is None:  # half of the noise would count as an object
+            figures["k"] = high + contrast
+            warn(
+                "local_threshold: nothing stands out from the noise, so Bernsen's mask is empty; "
+                "smooth the image first"
+            )
         # Both are raised by the least step, so that a flat image is background.
         return {name: math.nextafter(figures[name], math.inf) for name in missing}
 

@@ -14,7 +14,7 @@ from .windows import BLANK, Filtering, Lut, MacroImage, Name, Pixels, Windows
 
 _COPY_TITLE = r"-[1-9](\.\w+|\W)?$"  # ImageJ calls a copy of a.tif a-1.tif
 _DRAWING_TITLE = "(Masks?|Drawing) of |^y = "
-_ELSEWHERE = "the filters after it work on another image"
+_ELSEWHERE = "the filters after it work on another image; if it is skipped, all work on the same"
 _REFUSED_CHANGES = {
     Effect.CROP: "it copies only the selection",
     Effect.DRAWING: "the filters after it work on the image that it draws",
@@ -31,7 +31,7 @@ _NOTED_CHANGES = {
 }
 
 
-class Chain:
+class MacroChain:
     """Follows the lines that act on images, and adds what it refuses or notes to `report`."""
 
     def __init__(self, windows: Windows, report: Report) -> None:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from . import effects
-from .chain import Chain
+from .chain import MacroChain
 from .commands import State
 from .effects import Effect
 from .options import OptionString
@@ -17,9 +17,11 @@ _SWITCHING = (Effect.OPEN, Effect.DRAWING, Effect.SELECT, Effect.CLOSE)
 
 
 class Follower:
-    """Reads the arguments of such a line, and tells the `Chain` or the `State`."""
+    """Reads the arguments of such a line, and tells the `MacroChain` or the `State`."""
 
-    def __init__(self, windows: Windows, chain: Chain, variables: Variables, state: State) -> None:
+    def __init__(
+        self, windows: Windows, chain: MacroChain, variables: Variables, state: State
+    ) -> None:
         self._windows, self._chain, self._variables, self._state = windows, chain, variables, state
         self._table_is_in_front = False  # so that the command Close closes that, and no image
         self._loops_over_images: set[Enclosure] = set()

@@ -13,7 +13,7 @@ from ...filters import STEPS
 from ..steps import MAX_STEPS, checked, sizes_with_units
 from . import effects
 from .binary import BINARY_COMMANDS
-from .chain import Chain
+from .chain import MacroChain
 from .commands import FILTER_COMMANDS, Command, State, combination
 from .effects import Effect
 from .flow import Flow
@@ -120,7 +120,7 @@ class _Translator:
         self.report = report = Report()
         self._state, self._windows = State(), Windows()
         self._variables = Variables(self._windows)
-        self._chain = Chain(self._windows, report)
+        self._chain = MacroChain(self._windows, report)
         self._follower = Follower(self._windows, self._chain, self._variables, self._state)
         self._flow = Flow(statements, skip, self._variables)
         self._exit: Enclosure | None = None  # a conditional exit; lines after it may not run

@@ -55,11 +55,20 @@ class CuredControls:
         """Put these cures in place of the former ones. Returns whether a control has changed."""
         self.notice_changes()
         former, self._cured = self._cured, {}
+        # A box stays ticked. Unticking Normalise would invert the picture as a slider moves.
+        cures = {name: True for name, value in former.items() if value is True} | dict(cures)
         if cures != former:
             for name in former.keys() | cures.keys():
                 self._controls[name].value = cures.get(name, self._defaults[name])
         self._cured = {name: self._controls[name].value for name in cures}
         return cures != former
+
+    def clear(self) -> None:
+        """Take back all cures, as for another image."""
+        self.notice_changes()
+        former, self._cured = self._cured, {}
+        for name in former:
+            self._controls[name].value = self._defaults[name]
 
     def reset(self) -> None:
         self._cured, self._taken_over = {}, set()

@@ -1,6 +1,6 @@
 """The controls that say what to compute, and the request that they make for a layer."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Any, ClassVar
 
@@ -111,7 +111,7 @@ class FilterForm:
         self._suit(layer_levels(layer))
 
     def _suit(self, levels: Levels) -> None:
-        self._cures.set({})  # they were for another image
+        self._cures.clear()
         self.levels = levels
         for control in self.controls.values():
             if isinstance(control, NumberControl):
@@ -179,8 +179,11 @@ class FilterForm:
         """What is done, for the result's name."""
         return name_words(self.declaration, values, self.units.value)
 
-    def cure(self, layer: Image) -> bool:
-        """Set untouched controls so as to avoid a warning. Returns whether any changed."""
+    def cure(self, layer: Image, others: Sequence[Image]) -> bool:
+        """Set untouched controls so as to avoid a warning. Returns whether any changed.
+
+        The `others` get the same settings, so the grey levels count only if their type is the same.
+        """
         if not self.declaration.cautions:
             return False
         try:
@@ -189,7 +192,8 @@ class FilterForm:
             call = self._call(layer, Snapshot.of(layer), values)
         except (ValueError, TypeError):  # which `check` will report
             return False
-        return self._cures.set(cures_for(call, self.levels, self._cures.free(values)))
+        levels = self.levels if all(each.dtype == layer.dtype for each in others) else None
+        return self._cures.set(cures_for(call, levels, self._cures.free(values)))
 
     def _call(self, layer: Image, source: Snapshot, values: Mapping[str, Any]) -> Call:
         span, declaration = self.scope.span(layer).decided(), self.chosen_filter()

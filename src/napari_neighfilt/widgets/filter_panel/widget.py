@@ -121,7 +121,7 @@ class FilterWidget(LivePanel):
         self.summary.value = self.form.chosen_filter().summary
         self._region_watch.follow([self.form.region.value])
         rows = self.form.follow(layer)
-        if layer is not None and self.form.cure(layer):
+        if layer is not None and self.form.cure(layer, self._targets()):
             rows = self.form.follow(layer)
         for row, used in rows:
             self.show_row(row, used)
