@@ -11,6 +11,7 @@ import sys
 import numpy as np
 
 from napari_neighfilt.engine.borders import MODES
+from napari_neighfilt.engine.cautions import hearing
 from napari_neighfilt.filters import STEPS
 
 PLANE = (37, 131)  # two of the widest vectors and a tail
@@ -71,12 +72,14 @@ def run(path, every=1):
     sources, results, modes = images(), {}, itertools.cycle(MODES)
     listed = [(STEPS[name], *case) for name in sorted(STEPS) for case in cases(STEPS[name])]
     for (declared, image, arguments), mode in list(zip(listed, modes, strict=False))[::every]:
-        if any(mode in parameter.choices for parameter in declared.border):
+        fits = mode != "copy" or image != "volume"  # a window may be deeper than that
+        if fits and any(mode in parameter.choices for parameter in declared.border):
             arguments = arguments | {"mode": mode}
         shown = (f"{name}={getattr(value, 'shape', value)}" for name, value in arguments.items())
         label = " ".join([declared.name, image, *shown])
         try:
-            results[label] = declared.function(sources[image], **arguments)
+            with hearing():  # many filters find little in noise, and would say so
+                results[label] = declared.function(sources[image], **arguments)
         except Exception as error:
             error.add_note(f"in the case {label}")
             raise
