@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from typing import Any
-from weakref import WeakSet
+from weakref import WeakKeyDictionary, WeakSet
 
 import napari
 from magicgui.widgets import CheckBox, RadioButtons
@@ -20,12 +20,14 @@ from ..docks.buttons import button
 from ..docks.job import soon
 from ..docks.messages import notify_error, plain_label
 from ..docks.panel import BUSY, Panel
+from ..inspecting.fold import Inspector
 from ..layers.headers import headers_are_read
 from ..layers.reading import TEMPORARY
 from ..layers.stacking import stacking_of
 from ..layers.watching import LOOKS, LayerWatch
 from ..preview.live import Preview
-from ..preview.visible_part import AFTER, BEFORE, DIFFERENCE, boxes_read_first
+from ..preview.visible_part import AFTER, DISPLAYS, boxes_read_first
+from .saving import ResultSaver
 
 NO_IMAGE = "Open an image to filter."
 NONE_SELECTED = "Select image layers in the layer list."
@@ -58,7 +60,7 @@ class LivePanel(Panel):
         self._applying: list[Image] = []  # the layers that the running job works on
         self._missing = self._problem = ""  # why Apply is disabled: no layer; bad settings
         self._warnings: list[str] = []  # about the settings
-        self._results: WeakSet[Layer] = WeakSet()  # the layers that this widget made
+        self._results: WeakKeyDictionary[Layer, None] = WeakKeyDictionary()  # its own, in order
         self._checked: WeakSet[Layer] = WeakSet()  # the targets at the last refresh
         self._stacking = stacking_of(self.viewer)
         self.live_preview = Preview(self.viewer, self.native)
@@ -83,7 +85,7 @@ class LivePanel(Panel):
         )
         self.display = _FixedRadioButtons(
             name="display",
-            choices=[AFTER, BEFORE, DIFFERENCE],
+            choices=DISPLAYS,
             orientation="horizontal",
             tooltip="Flip the preview. The difference is orange where the filter brightens the "
             "image and blue where it darkens it.",
@@ -92,6 +94,10 @@ class LivePanel(Panel):
         self.display.native.setStyleSheet("QGroupBox { border: none; margin: 0; padding: 0 }")
         self.display.native.layout().setContentsMargins(0, 0, 0, 0)
         self.apply = button("apply", "Apply", _APPLY, checks_itself=True)
+        self.inspector = Inspector(self, self.live_preview)
+        self.saver = ResultSaver(
+            self, lambda: [each for each in self._results if each in self.viewer.layers]
+        )
         self.hint = plain_label("hint")
         self.warning = plain_label("warning")
         self.warning.native.setStyleSheet(_WARNING_STYLE)
@@ -222,6 +228,7 @@ class LivePanel(Panel):
         self.apply.enabled = bool(targets) and idle and not self._problem
         self.apply.tooltip = missing or escape_tags(self._problem) or _APPLY
         self.preview.enabled = bool(images)
+        self.saver.refresh()
         self._missing = missing
         if idle and self._applying:
             self._applying = []  # do not keep a removed layer alive
@@ -341,5 +348,6 @@ class LivePanel(Panel):
         return Order(layer, request, in_view, self.live_preview.look_of(layer))
 
     def _on_result(self, result: Image, source: Image) -> None:
-        self._results.add(result)
+        self._results.pop(result, None)
+        self._results[result] = None
         self.live_preview.clear(source)

@@ -75,12 +75,12 @@ class FilterWidget(LivePanel):
         self.summary = plain_label("summary")
         main: list[Row] = [self.summary, self.image, self.calibrate, self.selected, *parameters]
         self.arrange(
-            [*main, *self.form.scope_rows()],
+            [*main, *self.form.scope_rows(), self.inspector],
             [*self.form.rare_rows(), self.reset],
             [
                 self.preview,
                 self.display,
-                (self.apply, self.cancel),
+                (self.apply, self.cancel, self.saver.button),
                 (self._export.copy, self._export.save, self.to_recipe),
                 self.progress,
                 self.hint,

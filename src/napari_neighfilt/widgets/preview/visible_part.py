@@ -20,6 +20,7 @@ from ..layers.view import axis_order, position, require_position
 from .layer import Picture
 
 AFTER, BEFORE, DIFFERENCE = "After", "Before", "Difference"
+DISPLAYS = [AFTER, BEFORE, DIFFERENCE]
 WHOLE_PIXELS = 2048 * 2048  # a plane up to this size is filtered whole, so panning costs nothing
 MAX_PIXELS = 8192 * 8192
 _MOST_HELD = 2**29  # bytes, in the intermediate results of one source

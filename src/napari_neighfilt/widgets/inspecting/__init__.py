@@ -1,0 +1,1 @@
+"""Inspect: the figures, histograms and profiles of a preview."""
