@@ -12,6 +12,7 @@ nav:
   - tutorial.md
   - In napari:
       - widgets.md
+      - preview.md
       - recipe-widget.md
       - files.md
       - imagej.md
