@@ -164,6 +164,16 @@ def camera_of(viewer: "napari.viewer.Viewer") -> Any:
     return getattr(viewer, "scene", viewer).camera
 
 
+def canvas_widget(viewer: "napari.viewer.Viewer") -> Any:
+    """The canvas as a Qt widget, to draw over it; None if it cannot be found.
+
+    A Shapes layer could draw lines too, but the mouse reaches it only while it is selected.
+    """
+    with suppress(AttributeError, RuntimeError):
+        return viewer.window._qt_viewer.canvas.native
+    return None
+
+
 def world_units(viewer: "napari.viewer.Viewer") -> Any:
     """The units of the sliders and the camera; None where napari does not convert to any."""
     return getattr(viewer.dims, "units", None)

@@ -11,19 +11,27 @@ from typing import Any
 
 import dask.array as da
 import numpy as np
+from napari.layers import Image
 
-from ...engine.arrays import finite_sample
 from ...engine.boxes import Box
+from ..layers.contrast import Limits, cover, finite_range
+from ..layers.reading import pyramid
 
 Window = tuple[int | range, ...]  # the index or range that a slice takes on each original axis
 _MOST_PIXELS = 8192 * 8192  # in a part that is computed in one piece
 
 
-@dataclass(frozen=True)
+@dataclass
 class _Shortcuts:
     depths: tuple[int, ...]  # of the whole array's blocks, along each axis
     compute: Callable[[Box], np.ndarray] | None
     ready: list[tuple[Box, np.ndarray]] = field(default_factory=list)
+    seen: Limits | None = None  # the range of the values that have been computed
+
+    def note(self, pixels: np.ndarray) -> None:
+        if found := finite_range(pixels):
+            low, high = self.seen or found
+            self.seen = min(low, found[0]), max(high, found[1])
 
     def pixels(self, box: Box) -> np.ndarray | None:
         """The pixels in `box` if they are precomputed, or thinner than a block; else None."""
@@ -70,12 +78,12 @@ class PreparedArray(da.Array):
         else:  # bypass napari's Dask cache, which is not thread-safe
             pixels = self[box].compute(scheduler="threads", callbacks=[])
         self._shortcuts.ready.append((box, pixels))
+        self._shortcuts.note(pixels)
 
-    def range_of_prepared(self) -> tuple[float, float]:
-        """Contrast limits from the precomputed parts, so that napari need not compute more."""
-        values = np.concatenate([finite_sample(pixels) for _, pixels in self._shortcuts.ready])
-        low, high = (float(values.min()), float(values.max())) if values.size else (0, 1)
-        return low, high if high > low else low + max(1, abs(low))
+    @property
+    def range_seen(self) -> Limits | None:
+        """The range of the finite values that have been prepared or shown so far."""
+        return self._shortcuts.seen
 
     def __getitem__(self, key: Any) -> Any:
         part = super().__getitem__(key)
@@ -88,7 +96,25 @@ class PreparedArray(da.Array):
             for side in self._window
         )
         pixels = self._shortcuts.pixels(box) if self.name == self._original_name else None
-        return np.asarray(self.compute() if pixels is None else pixels.reshape(self.shape), dtype)
+        pixels = np.asarray(self.compute() if pixels is None else pixels.reshape(self.shape))
+        self._shortcuts.note(pixels)
+        return np.asarray(pixels, dtype)
+
+
+def cover_values_seen(layer: Image) -> None:
+    """From now on, let a lazy layer's contrast slider grow with the planes that napari shows."""
+    layer.events.set_data.connect(_on_slice)
+    _cover_seen(layer)
+
+
+def _on_slice(event: Any) -> None:
+    _cover_seen(event.source)
+
+
+def _cover_seen(layer: Image) -> None:
+    for array in pyramid(layer):
+        if isinstance(array, PreparedArray) and array.range_seen:
+            cover(layer, array.range_seen)
 
 
 def _narrowed(window: Window, key: Any) -> Window | None:

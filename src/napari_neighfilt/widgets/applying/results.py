@@ -13,15 +13,15 @@ import numpy as np
 import psutil
 from napari.layers import Image, Labels
 
-from ...engine.arrays import finite_sample
 from ...engine.boxes import Box
 from ...engine.control import current_monitor
+from ..layers.contrast import Limits, finite_range
 from ..layers.region_masks import Region
 from .prepared import PreparedArray
 from .request import Level, Placement, Request, as_dask, keep_outside
+from .scales import colours_of, fitted_scale, probe, units_of
 
 _MASK_PIXELS = 2**20  # masked at a time, between checks for Cancel
-_PROBE_SIDE = 256
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +33,7 @@ class Result:
     keywords: dict[str, Any]
     too_large: bool  # left lazy although the source is in memory
     gaps: bool  # it may hold NaN
+    values: Limits | None  # what its contrast slider must cover, as far as that is known
 
 
 def free_memory() -> int:
@@ -63,7 +64,10 @@ def carry_out(request: Request) -> Result:
             PreparedArray.of(_lazy(level, region), partial(part_of, level, region))
             for level in levels
         ]
-        sample = _probe(levels[-1])  # also compiles now, not later on the GUI thread
+        ndim = len(source.shape())
+        spanned = [axis for axis in range(ndim) if axis not in request.plane]
+        level, box = probe(request, len(levels) - 1, tuple(spanned[-2:]))
+        sample = level.filtered(box)  # also compiles now, not later on the GUI thread
     else:
         sample = arrays[-1]
 
@@ -74,32 +78,26 @@ def carry_out(request: Request) -> Result:
         **geometry.keywords(),
         **request.appearance(),
     }
+    lazy, values = sample is not arrays[-1], None
     if source.is_labels:
         keywords["features"] = source.features.copy()
     elif not request.gives_labels:
-        keywords["contrast_limits"] = contrast_limits(request, sample)
+        limits = source.contrast_limits
+        scale = fitted_scale(units_of(request), [colours_of(sample, source.rgb)], limits)
+        keywords["contrast_limits"] = scale.at(limits)
+        values = _range_of_lazy(sample) if lazy else finite_range(arrays[0])
         keywords |= {"rgb": source.rgb, "projection_mode": source.projection_mode}
-    lazy = sample is not arrays[-1]
     gaps = bool(sample.dtype.kind == "f" and (lazy or np.isnan(sample.min())))
     kind = Labels if request.gives_labels else Image
-    return Result(kind, arrays if source.multiscale else arrays[0], keywords, too_large, gaps)
+    data = arrays if source.multiscale else arrays[0]
+    return Result(kind, data, keywords, too_large, gaps, values)
 
 
-def contrast_limits(request: Request, sample: np.ndarray) -> tuple[float, float]:
-    """The source's contrast limits if they fit the result; else limits from its `sample`."""
-    low, high = request.source.contrast_limits
-    if request.keeps_brightness() or request.region is not None:  # outside, nothing has changed
-        return low, high
-    values = finite_sample(sample[..., :3] if request.source.rgb else sample, 65_536)
-    if not values.size:
-        return low, high
-    first, last = np.quantile(values, [0.01, 0.99]).tolist()  # filters spread hot pixels
-    if first == last:
-        first, last = float(values.min()), float(values.max())
-    slack = (high - low) / 20
-    if first >= low - slack and last <= high + slack and last - first >= (high - low) / 2:
-        return low, high
-    return first, last if last > first else first + max(1, abs(first))
+def _range_of_lazy(sample: np.ndarray) -> Limits | None:
+    """All that a small integer type holds. For others a start, which grows with what is seen."""
+    if sample.dtype.kind in "iu" and sample.itemsize <= 2:
+        return np.iinfo(sample.dtype).min, np.iinfo(sample.dtype).max
+    return finite_range(sample)
 
 
 def shares(sizes: Sequence[float]) -> list[tuple[float, float]]:
@@ -176,13 +174,3 @@ def _restricted_block(
     block = filtered.copy()
     keep_outside(block, original, region.mask(placement.grid(box)))
     return block
-
-
-def _probe(level: Level) -> np.ndarray:
-    """The result for a small part of the middle plane."""
-    lengths = [part.stop for part in _whole(level)]
-    box = []
-    for axis, length in enumerate(lengths):
-        side = min(length, _PROBE_SIDE if axis >= len(lengths) - 2 else 1)
-        box.append(slice((length - side) // 2, (length - side) // 2 + side))
-    return level.filtered(tuple(box))

@@ -16,11 +16,12 @@ from ..docks.job import Job
 from ..docks.messages import escape_tags
 from ..docks.panel import Panel
 from ..internals import quiet_selection
+from ..layers.contrast import cover
 from ..layers.geometry import Geometry
 from ..layers.headers import inherit_header
 from ..layers.reading import with_own_colormap
 from ..layers.stacking import stacking_of
-from .prepared import PreparedArray
+from .prepared import PreparedArray, cover_values_seen
 from .request import Request
 from .results import Result, carry_out, shares
 
@@ -82,9 +83,11 @@ def _add_results(
             earlier = order.replaces if order.replaces in layers else None
             if earlier is not None and _can_reuse(earlier, result):
                 layer = _refill(earlier, result.data, keywords)
+                _fit_slider(layer, result)
                 stacking.visibility.mark(layer, gaps=result.gaps)
             else:
                 layer = result.kind(result.data, **keywords)
+                _fit_slider(layer, result)
                 yield
                 if order.layer not in layers:
                     continue
@@ -115,6 +118,13 @@ def _add_results(
         panel.status.value += " Too large for memory, so it is computed as you view it."
     for text in dict.fromkeys(warnings):
         show_warning(escape_tags(f"{text}."))
+
+
+def _fit_slider(layer: Image, result: Result) -> None:
+    if result.values is not None:
+        cover(layer, result.values)
+    if isinstance(layer, Image):
+        cover_values_seen(layer)
 
 
 def _can_reuse(layer: Image, result: Result) -> bool:

@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 from napari.layers import Image
 
-from ...engine.arrays import finite_sample
 from ...tuning.comparison import Comparison, Trial
+from ..applying.scales import fitted_scale
 from ..internals import show_name
+from ..layers.contrast import CHANGE, Scale, finite_range
 from .scene import Scene
 from .stage import Stage
 
-_LOOKS = ("colormap", "gamma", "contrast_limits")
+_LOOKS = ("colormap", "gamma")
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +22,7 @@ class Cell:
     name: str
     data: np.ndarray
     look: dict[str, Any]
+    scale: Scale
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,12 +38,12 @@ class Compared:
         scene = self.scene
         plain, *filtered = sorted(self.trials, key=lambda trial: (bool(trial.steps), trial.error))
         arrays = [self.comparison.residual(t) if residuals else t.result for t in filtered]
-        look = scene.look
+        look, scale = scene.look, Scale()
         if residuals:
-            limits = _limits_round_zero(arrays)
-            look = look | {"colormap": "gray", "gamma": 1, "contrast_limits": limits}
-        return [Cell(plain.title, scene.with_all_axes(plain.result), scene.look)] + [
-            Cell(trial.title + " residual" * residuals, scene.with_all_axes(array), look)
+            scale = fitted_scale(CHANGE, arrays, look["contrast_limits"])
+            look = look | {"colormap": "gray", "gamma": 1}  # mid-grey for no change
+        return [Cell(plain.title, scene.with_all_axes(plain.result), scene.look, Scale())] + [
+            Cell(trial.title + " residual" * residuals, scene.with_all_axes(array), look, scale)
             for trial, array in zip(filtered, arrays, strict=True)
         ]
 
@@ -53,6 +55,10 @@ class Cells:
         self._stage = stage
         self._layers: list[Image] = []
         self._scene: Scene | None = None
+        self._scales: dict[str, Scale] = {}  # by units: the first plane's, which the others keep
+
+    def forget_scales(self) -> None:
+        self._scales = {}
 
     def show(self, scene: Scene, cells: Sequence[Cell]) -> Iterator[None]:
         """Put `cells` on the canvas, yielding between steps so that the window stays responsive."""
@@ -63,6 +69,7 @@ class Cells:
                     layer.name = f"Cell {number + 1}"
             for layer, cell in zip(self._layers, cells, strict=True):
                 _refill(layer, cell, scene)
+                self._set_scale(layer, cell)
                 yield
         else:
             self._stage.empty()
@@ -71,11 +78,16 @@ class Cells:
                 yield
                 keywords = cell.look | scene.geometry.keywords()
                 self._layers.append(self._stage.add(cell.data, cell.name, **keywords))
+                self._set_scale(self._layers[-1], cell)
             yield
         self._stage.spread()
         for layer in self._layers:
             yield
             show_name(layer)
+
+    def _set_scale(self, layer: Image, cell: Cell) -> None:
+        scale = self._scales.setdefault(cell.scale.units, cell.scale)
+        self._stage.set_scale(layer, scale, finite_range(cell.data))
 
     def _can_reuse_layers(self, scene: Scene, cells: Sequence[Cell]) -> bool:
         if self._scene is None or self._layers != self._stage.layers:
@@ -91,10 +103,3 @@ def _refill(layer: Image, cell: Cell, scene: Scene) -> None:
         layer.translate = scene.geometry.translate.copy()
     for name in _LOOKS:
         setattr(layer, name, cell.look[name])
-
-
-def _limits_round_zero(arrays: Sequence[np.ndarray]) -> tuple[float, float]:
-    """One scale for all residuals, with mid-grey for no change."""
-    values = np.abs(np.concatenate([*(finite_sample(each, 20_000) for each in arrays), [0]]))
-    limit = float(np.quantile(values, 0.99) or values.max() or 1)
-    return -limit, limit

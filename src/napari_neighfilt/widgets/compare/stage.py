@@ -9,8 +9,10 @@ from napari.layers import Image, Layer
 from .. import internals, versions
 from ..docks.job import Runner
 from ..layers import collector
+from ..layers.contrast import Contrast, Limits, Scale
 from ..layers.reading import TEMPORARY
 from ..layers.stacking import stacking_of
+from ..layers.status import StatusBar
 
 _SIDE_BY_SIDE = {"stride": 1, "shape": (-1, -1), "spacing": versions.GRID_SPACING, "enabled": True}
 
@@ -26,6 +28,21 @@ class Stage:
         self._hidden: list[Layer] = []
         self._selected: list[Layer] = []
         self._grid: dict[str, Any] | None = None  # as the user had it; None while not in use
+        self._contrast: Contrast | None = None
+        self._status_bar = StatusBar(viewer, self._stand_ins)
+
+    def stand_in_for(self, source: Image | None) -> None:
+        """Let the contrast slider of `source` act on the layers that are given a scale from now."""
+        self._contrast = None if source is None else Contrast(source)
+
+    def set_scale(self, layer: Image, scale: Scale, values: Limits | None = None) -> None:
+        """Show one of the layers on `scale`, with a slider that covers its `values`."""
+        if self._contrast is not None:
+            self._contrast.listen_to(self._selected)
+            self._contrast.attach(layer, scale, values)
+
+    def _stand_ins(self) -> dict[Layer, str | None]:
+        return dict.fromkeys(self.layers)
 
     @property
     def layers(self) -> list[Image]:

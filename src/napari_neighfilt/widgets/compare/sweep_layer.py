@@ -6,13 +6,16 @@ from functools import partial
 from typing import Any
 
 import napari
+import numpy as np
 from napari.layers import Image
 
 from ...engine.boxes import Box
-from ..applying.prepared import PreparedArray
+from ..applying.prepared import PreparedArray, cover_values_seen
 from ..applying.results import free_memory
+from ..applying.scales import SUBTRACTING, fitted_scale
 from ..docks.job import Job, Runner
 from ..internals import show_name
+from ..layers.contrast import SAME, SHIFTED
 from ..layers.geometry import Geometry
 from ..layers.reading import pyramid
 from .scene import Scene
@@ -63,9 +66,14 @@ class SweepLayer:
         self._start(build, place)
 
     def _add(self, sweep: Sweep, results: PreparedArray, keywords: dict[str, Any]) -> Image:
-        if not sweep.declaration.keeps_levels:
-            keywords["contrast_limits"] = results.range_of_prepared()
+        name = sweep.declaration.name
+        units = SAME if sweep.declaration.keeps_levels else SHIFTED if name in SUBTRACTING else name
+        scale = fitted_scale(
+            units, [np.array(results.range_seen or ())], keywords["contrast_limits"]
+        )
         layer = self._stage.add(results, sweep.declaration.title, **keywords)
+        self._stage.set_scale(layer, scale, results.range_seen)
+        cover_values_seen(layer)
         show_name(layer)
         return layer
 

@@ -252,6 +252,7 @@ class CompareWidget(Panel):
 
     def _on_image(self) -> None:
         self._watch.follow([self.image.value])
+        self._stage.stand_in_for(self.image.value)
         self._forget()
         soon(self._leave_if_idle)  # napari may be in the midst of removing the layer
         self._offer_parameters()
@@ -335,6 +336,7 @@ class CompareWidget(Panel):
             best = [comparison.trial(()), *comparison.best_of_each(chosen)]
             return best + [comparison.trial(steps) for steps in kept]
 
+        self._cells.forget_scales()
         self._run_trials(layer, trials, again=False)
 
     def _run_trials(

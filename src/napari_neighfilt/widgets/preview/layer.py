@@ -1,6 +1,6 @@
 """The temporary layer that shows the preview of one source."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import napari
@@ -9,6 +9,7 @@ from napari.layers import Image, Labels
 from napari.utils import DirectLabelColormap
 
 from ..layers import collector
+from ..layers.contrast import Contrast, Limits, Scale
 from ..layers.geometry import Geometry
 from ..layers.reading import TEMPORARY, with_own_colormap
 from ..layers.stacking import stacking_of
@@ -25,6 +26,8 @@ class Picture:
     geometry: Geometry
     look: dict[str, Any]  # properties of the layer
     kind: type[Image | Labels] = Image
+    scale: Scale = field(default_factory=Scale)  # for its contrast limits; labels have none
+    values: Limits | None = None  # the range of `data`
 
 
 class PreviewLayer:
@@ -34,6 +37,7 @@ class PreviewLayer:
         self._viewer, self._stacking, self._source = viewer, stacking_of(viewer), source
         self.layer: Image | None = None
         self._shown: Picture | None = None
+        self.contrast = Contrast(source)
 
     def show(self, picture: Picture) -> None:
         gaps = bool(picture.data.dtype.kind == "f" and np.isnan(picture.data.min()))
@@ -43,15 +47,21 @@ class PreviewLayer:
         else:
             self._stacking.remove(self.release())
             collector.freeze()
+            limits = self.contrast.limits(picture.scale)
             self.layer = picture.kind(
                 picture.data,
-                **({"rgb": picture.rgb} if picture.kind is Image else {}),
+                **(
+                    {"rgb": picture.rgb, "contrast_limits": limits} if picture.kind is Image else {}
+                ),
                 metadata={TEMPORARY: True},
                 projection_mode="none",
                 **picture.geometry.keywords(),
                 **with_own_colormap(picture.look),
             )
             self._stacking.add(self.layer, self._source, gaps)
+            self.contrast.listen_to(self._stacking.families.of(self._source))
+        if isinstance(self.layer, Image):
+            self.contrast.attach(self.layer, picture.scale, picture.values)
         self._shown = picture
 
     def reveal_source(self) -> None:

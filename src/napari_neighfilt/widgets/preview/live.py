@@ -6,18 +6,26 @@ from typing import Any, ClassVar
 from weakref import WeakSet
 
 import napari
-from napari.layers import Image
+from napari.layers import Image, Layer
 from psygnal import Signal
 from qtpy.QtCore import QObject, QTimer
 
 from ..._errors import explain
 from ..applying.request import Request
+from ..applying.scales import units_of
 from ..docks.job import Runner, soon
 from ..docks.progress import PREPARING
+from ..layers.contrast import SAME, SHIFTED
 from ..layers.reading import appearance
 from ..layers.stacking import stacking_of
+from ..layers.status import StatusBar
+from .divider import Divider
 from .layer import Picture, PreviewLayer
-from .visible_part import AFTER, Intermediates, PartWork, VisiblePart, visible_part
+from .legend import Legend
+from .pictures import Painter, Scales
+from .places import Lookup, value_text
+from .visible_part import AFTER, DIFFERENCE, SPLIT, VisiblePart, visible_part
+from .work import Intermediates, PartWork
 
 _POLL_MS = 60  # napari sets the level and the visible corners as it draws, with no event
 _WAIT_S = 0.03  # block this long for a quick filter, so the unfiltered plane never flashes
@@ -31,8 +39,9 @@ class _Channel:
         self.source, self.request = source, request
         self.canvas = PreviewLayer(viewer, source)
         self.work: PartWork | None = None  # the newest, whether shown or under way
-        self.shown: VisiblePart | None = None
+        self.shown: PartWork | None = None
         self.intermediates = Intermediates()
+        self.scales = Scales(request)
 
     def lacks(self, part: VisiblePart) -> bool:
         return self.work is None or not self.work.visible.covers(part)
@@ -49,6 +58,7 @@ class Preview:
 
     ended = Signal()  # by something other than `stop`
     noted = Signal()  # `note` or `warnings` have changed
+    changed = Signal()  # `works` may have changed
 
     _live: ClassVar["WeakSet[Preview]"] = WeakSet()
 
@@ -62,6 +72,9 @@ class Preview:
         self._spent = 0.0
         self.note = ""  # what the user should know about the preview
         self.warnings: list[str] = []  # what the filters have said of the pixels that are shown
+        self.divider = Divider(viewer, self._schedule)
+        self.legend = Legend(viewer)
+        self._status_bar = StatusBar(viewer, self._stand_ins)
         self._timer = QTimer(parent)
         self._timer.timeout.connect(self._poll)
         viewer.layers.events.removed.connect(self._on_removed)
@@ -79,18 +92,29 @@ class Preview:
         return next(iter(self.layers.values()), None)
 
     @property
+    def works(self) -> dict[Image, PartWork | None]:
+        """What each source's picture was made from; None while that is out of date."""
+        return {
+            source: each.shown if each.shown is each.work else None
+            for source, each in self._channels.items()
+        }
+
+    @property
     def settled(self) -> bool:
         """Whether the newest request has been dealt with."""
         return not self._update_scheduled and not self.runner.busy
 
     def look_of(self, source: Image) -> dict[str, Any]:
         """How the filtered `source` looks on the canvas; empty if it is not there."""
-        layer = self.layers.get(source)
-        if layer is None or self._display != AFTER or not self.settled:
+        if (layer := self.layers.get(source)) is None:
             return {}
-        if not isinstance(layer, Image):
-            return appearance(layer)
-        return appearance(layer) | {"contrast_limits": tuple(layer.contrast_limits)}
+        channel = self._channels[source]
+        look = appearance(layer) if self._display in (AFTER, SPLIT) and self.settled else {}
+        contrast, units = channel.canvas.contrast, units_of(channel.request)
+        scale = contrast.chosen(units) or channel.scales.fitted.get(units)
+        if scale is not None and not channel.request.gives_labels:
+            look["contrast_limits"] = contrast.limits(scale)
+        return look
 
     def show(
         self,
@@ -114,6 +138,8 @@ class Preview:
         for source, request in requests.items():
             channel = self._stale.pop(source, None) or _Channel(self.viewer, source, request)
             self._channels[source], channel.request = channel, request
+            if not channel.scales.suit(request):
+                channel.scales = Scales(request)
             if not (same_pixels or same_source):
                 channel.intermediates = Intermediates()
             if same_pixels and channel.work is not None:
@@ -123,10 +149,12 @@ class Preview:
         self._timer.start(_POLL_MS)
         self._spent = spent
         self._schedule()
+        self.changed.emit()
 
     def flip(self, display: str) -> None:
-        """Show the image after the filter, before it, or the difference."""
+        """Show the image after the filter, before it, the difference, or both side by side."""
         self._display = display
+        self.divider.forget()
         self._schedule()
 
     def stop(self, later: bool = False) -> None:
@@ -144,6 +172,7 @@ class Preview:
         self.abandon()
         self._timer.stop()
         self._set_note("", [])
+        self._on_pictures_changed()
 
     def clear(self, source: Image | None = None) -> None:
         """Remove the pictures that are no longer updated, or just that of `source`."""
@@ -158,7 +187,7 @@ class Preview:
         self._live.discard(self)
         self._stale, self._channels = self._stale | self._channels, {}
         for channel in self._stale.values():
-            channel.work, channel.intermediates = None, Intermediates()
+            channel.work, channel.shown, channel.intermediates = None, None, Intermediates()
         self.runner.cancel()
 
     def _schedule(self) -> None:
@@ -222,20 +251,26 @@ class Preview:
 
     def _start(self, parts: Mapping[_Channel, VisiblePart]) -> None:
         works = {channel: channel.work_for(part) for channel, part in parts.items()}
-        display = self._display
+        display, painters = self._display, []
+        for channel, work in works.items():
+            contrast = channel.canvas.contrast
+            side = self.divider.side(channel.source) if display == SPLIT else None
+            painters.append(Painter(work, channel.scales, contrast, side, len(works) > 1))
         self.runner.start(
-            lambda job: [work.picture(display, len(works) > 1) for work in works.values()],
+            lambda job: [painter.picture(display) for painter in painters],
             partial(self._show_pictures, works),
             failed=self._fail,
             avoid_compiling=True,
         )
+        self.changed.emit()
 
     def _await(self) -> None:
         seconds = min(_WAIT_S * max(len(self._channels), 1), _MAX_WAIT_S - self._spent)
         self._spent = 0.0
         self.runner.wait(seconds)
         for channel in self._channels.values() if self.runner.busy else ():
-            if channel.work and channel.shown and channel.shown.plane != channel.work.visible.plane:
+            work, shown = channel.work, channel.shown
+            if work and shown and shown.visible.plane != work.visible.plane:
                 channel.canvas.reveal_source()
 
     def _show_pictures(
@@ -244,9 +279,38 @@ class Preview:
         for (channel, work), picture in zip(works.items(), pictures, strict=True):
             if not channel.canvas.fits(picture):
                 yield  # adding a layer is slow, so let the event loop run first
-            channel.shown = work.visible
+            channel.shown = work
             channel.canvas.show(picture)
         self._set_note("", [text for work in works.values() for text in work.warnings])
+        self._on_pictures_changed()
+
+    def _on_pictures_changed(self) -> None:
+        """Bring what goes with the pictures up to date: the divider, the legend and the figures."""
+        layers = self.layers
+        units = {units_of(each.request) for each in self._channels.values()}
+        own_scale = bool(units - {SAME, SHIFTED}) and isinstance(self.layer, Image)
+        self.divider.show(bool(layers) and self._display == SPLIT, own_scale)
+        self.legend.show(layers if self._display == DIFFERENCE else {})
+        self._status_bar.update()
+        self.changed.emit()
+
+    def _stand_ins(self) -> dict[Layer, str | None]:
+        """The previews that stand in for the selected layers, for the status bar."""
+        found: dict[Layer, str | None] = {}
+        for source, layer in self.layers.items():
+            family = stacking_of(self.viewer).families.of(source)
+            if any(each in self.viewer.layers.selection for each in (*family, layer)):
+                found[layer] = self._both_values(source) if self._display == SPLIT else None
+        return found
+
+    def _both_values(self, source: Image) -> str:
+        """A split picture may hold its Before half rescaled, so its own values would mislead."""
+        work = self._channels[source].shown
+        if work is None or work.before is None or work.after is None:
+            return ""
+        if (index := Lookup(self.viewer, work).under_cursor()) is None:
+            return ""
+        return f"{value_text(work.before[index])} before, {value_text(work.after[index])} after"
 
     def _on_out_of_view(self, error: BaseException) -> None:
         for channel in self._channels.values():
@@ -257,7 +321,10 @@ class Preview:
         self.runner.cancel()
         layers = [layer for each in self._channels.values() for layer in each.canvas.release()]
         stacking_of(self.viewer).remove(layers)
+        for channel in self._channels.values():
+            channel.shown = None
         self._set_note(explain(error), [])
+        self._on_pictures_changed()
 
     def _set_note(self, note: str, warnings: list[str] | None = None) -> None:
         """Without `warnings`, the former ones stay, so that they do not flicker."""
