@@ -1,5 +1,6 @@
 """Which contrast limits suit a result. Those of one source hold for all its planes."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -50,9 +51,11 @@ def fitted_scale(units: str, samples: list[np.ndarray], source: Limits) -> Scale
     ends = np.array([np.quantile(each, [0.01, 0.99]) for each in values])  # without hot pixels
     first, last = float(ends.min()), float(ends.max())
     if units == SHIFTED:
-        # A background that was taken out lies at 0, unless it is a light one.
-        start = min(first, 0) if first <= low else min(max(last - width, low), first)
-        return Scale(units, (start, max(start + width, np.nextafter(start, np.inf))), source)
+        if first < 0:  # room for negative values, but not at the cost of 0 or the positive ones
+            start = max(first, float(np.clip(last, 0, width / 2)) - width)
+        else:  # a background that was taken out lies at 0, unless it is a light one
+            start = 0 if first <= low else min(max(last - width, low), first)
+        return Scale(units, (start, max(start + width, math.nextafter(start, math.inf))), source)
     if first == last:
         first, last = float(min(map(np.min, values))), float(max(map(np.max, values)))
     if first >= low - width / 20 and last <= high + width / 20 and last - first >= width / 2:

@@ -17,18 +17,19 @@ from qtpy.QtWidgets import (
 )
 
 from ..layers.contrast import finite_range
-from ..preview.places import Lookup, value_text
+from ..layers.numbers import value_text
+from ..preview.places import Lookup
 from . import wording
 from .figures import Inspection
 from .plot import COLOURS, Plot
 
 SIDES = "Before", "After"
-_COLUMNS = {
-    "Cursor": "The value of the pixel under the mouse.",
-    "Min": "The least value.",
+_ROWS = {
+    "At the cursor": "The value of the pixel under the mouse.",
+    "Minimum": "The least value.",
     "Mean": "The mean of the values.",
-    "Max": "The greatest value.",
-    "Noise": "The noise's estimated standard deviation. It assumes that neighbouring pixels have "
+    "Maximum": "The greatest value.",
+    "Noise, estimated": "The noise's standard deviation. It assumes that neighbouring pixels have "
     "independent noise, so after smoothing it reads too low.",
 }
 
@@ -46,8 +47,7 @@ class Sheet(QWidget):
     def __init__(self) -> None:
         super().__init__()
         self.covers, self.clipped = _label(wraps=True), _label(wraps=True)
-        self.cells: dict[tuple[str, str], QLabel] = {}  # by side and column
-        self.colours_under_cursor = _label(wraps=True)  # which are too long for a cell
+        self.cells: dict[tuple[str, str], QLabel] = {}  # by side and row
         self.to_float = QPushButton("Use float32")
         self.to_float.setToolTip("Set Output to float32, which keeps the values that are clipped.")
         self.histograms, self.profiles = Plot(), Plot()
@@ -62,7 +62,6 @@ class Sheet(QWidget):
         self.body = QWidget()  # hidden while there is no preview
         inner = _column(self.body)
         inner.addLayout(self._table())
-        inner.addWidget(self.colours_under_cursor)
         inner.addLayout(clipping)
         for each in (self.histograms, self.with_line, self.profiles):
             inner.addWidget(each)
@@ -73,17 +72,18 @@ class Sheet(QWidget):
 
     def _table(self) -> QGridLayout:
         grid = QGridLayout()
-        grid.setSpacing(2)
-        for row, (side, colour) in enumerate(zip(SIDES, COLOURS, strict=True), 1):
-            grid.addWidget(name := QLabel(side), row, 0)
-            name.setStyleSheet(f"border-left: 4px solid {colour}; border-radius: 0")
-        for column, (title, tooltip) in enumerate(_COLUMNS.items(), 1):
-            grid.setColumnStretch(column, 1)
-            for row, side in enumerate(("", *SIDES)):
-                cell = self.cells[side, title] = _label("" if side else title)
+        grid.setSpacing(0)
+        for row, (title, tooltip) in enumerate(_ROWS.items(), 1):
+            grid.addWidget(name := QLabel(title), row, 0)
+            name.setToolTip(tooltip)
+            for column, side in enumerate(SIDES, 1):
+                cell = self.cells[side, title] = _label()
                 cell.setAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
-                cell.setToolTip(tooltip)
                 grid.addWidget(cell, row, column)
+        for column, (side, colour) in enumerate(zip(SIDES, COLOURS, strict=True), 1):
+            heading = QLabel(f'<font color="{colour}">■</font> {side}')  # the plots' key
+            grid.addWidget(heading, 0, column, Qt.AlignmentFlag.AlignRight)
+            grid.setColumnStretch(column, 1)
         return grid
 
     def say(self, text: str) -> None:
@@ -103,12 +103,11 @@ class Sheet(QWidget):
         self.covers.setToolTip("Select another channel's layer for its figures." * among_others)
         for side, each in zip(SIDES, both, strict=True):
             values = each.minimum, each.mean, each.maximum, each.noise
-            for title, value in zip(list(_COLUMNS)[1:], values, strict=True):
+            for title, value in zip(list(_ROWS)[1:], values, strict=True):
                 self.cells[side, title].setText(wording.figure(value))
         self.clipped.setText(text := wording.clipping(found))
         self.clipped.setVisible(bool(text))
         self.to_float.setVisible(bool(found.clipping and found.clipping.count))
-        self.colours_under_cursor.setVisible(source.rgb)
         top = np.log1p(max(1, *(each.counts.max() for each in both)))
         steps = [
             np.repeat(np.log1p(each.counts) / top, 2 if len(each.counts) > 32 else 16)
@@ -125,11 +124,9 @@ class Sheet(QWidget):
 
     def show_cursor(self, found: Inspection, index: tuple[Any, ...] | None) -> None:
         """Show the values of the pixel at `index`, or that there is none."""
-        both, rgb = (found.before, found.after), found.work.request.source.rgb
-        texts = ["–" if index is None else value_text(each.pixels[index]) for each in both]
-        for side, text in zip(SIDES, texts, strict=True):
-            self.cells[side, "Cursor"].setText("–" if rgb else text)
-        self.colours_under_cursor.setText("Cursor: {} before, {} after".format(*texts))
+        for side, each in zip(SIDES, (found.before, found.after), strict=True):
+            text = "–" if index is None else value_text(each.pixels[index])
+            self.cells[side, "At the cursor"].setText(text)
 
     def show_profiles(self, found: Inspection, lookup: Lookup, ends: np.ndarray) -> None:
         index, inside, length = lookup.along(*ends)

@@ -2,7 +2,7 @@
 
 import math
 
-from ..preview.places import value_text
+from ..layers.numbers import value_text
 from .figures import Inspection
 
 
@@ -10,14 +10,14 @@ def coverage(found: Inspection) -> str:
     """Which pixels the figures are of."""
     visible, request = found.work.visible, found.work.request
     source, sides = request.source, visible.ranges
-    shape, labels = source.shape(visible.level), source.geometry.axis_labels
+    shape, labels = source.shape(visible.level), source.measured.axis_labels
     size = " × ".join(str(len(side)) for side in reversed(sides.values()))
     if any(len(side) < shape[axis] for axis, side in sides.items()):
         what = "Only the part in view, with a margin"
     else:
         what = "The whole volume" if len(sides) == 3 else "The whole plane"
     places = [
-        f"{labels[axis]} = {index}" if labels[axis].isalpha() else str(index)
+        f"{labels[axis]} = {index}" if labels[axis].isalpha() else f"index {index}"
         for axis, index in visible.plane.items()
         if source.shape()[axis] > 1
     ]
@@ -49,4 +49,6 @@ def clipping(found: Inspection) -> str:
 
 
 def figure(value: float) -> str:
-    return "–" if math.isnan(value) else value_text(value)
+    if math.isnan(value):
+        return "–"
+    return value_text(int(value) if value.is_integer() and abs(value) < 1e10 else value)

@@ -8,13 +8,14 @@ import napari
 from napari.layers import Layer
 
 from ..internals import camera_of
+from .numbers import value_text
 
 
 class StatusBar:
     """Puts the values of temporary layers in the status bar, while the cursor is on the canvas.
 
     `stand_ins` is a bound method. It gives the layers whose values belong there now, each with the
-    text of its value, or with None for napari's own reading.
+    text of its value, or with None for the layer's own value.
     """
 
     def __init__(
@@ -32,7 +33,7 @@ class StatusBar:
         place, parts = "", []
         for layer, text in stand_ins().items():
             if layer.visible and len(viewer.cursor.position) >= layer.ndim:
-                place, _, value = _reading(viewer, layer).partition(": ")
+                place, value = _reading(viewer, layer)
                 if value := value if text is None else text:
                     parts.append(f"{layer.name}: {value}")
         if place:
@@ -43,14 +44,14 @@ class StatusBar:
                 self._writing = False
 
 
-def _reading(viewer: "napari.viewer.Viewer", layer: Layer) -> str:
-    """The cursor's place and the layer's value, as in "[3 40 52]: 1200"."""
-    dims = viewer.dims
-    direction = camera_of(viewer).calculate_nd_view_direction(dims.ndim, dims.displayed)
-    status = layer.get_status(
-        viewer.cursor.position,
-        view_direction=direction,
-        dims_displayed=list(dims.displayed),
-        world=True,
-    )
-    return str(status["coordinates"])
+def _reading(viewer: "napari.viewer.Viewer", layer: Layer) -> tuple[str, str]:
+    """The cursor's place as napari writes it, and the layer's value, of which it gives 3 digits."""
+    dims, point = viewer.dims, viewer.cursor.position
+    view = {
+        "view_direction": camera_of(viewer).calculate_nd_view_direction(dims.ndim, dims.displayed),
+        "dims_displayed": list(dims.displayed),
+        "world": True,
+    }
+    place = layer.get_status(point, **view)["coordinates"].partition(":")[0]
+    value = layer.get_value(point, **view)
+    return place, "" if value is None else value_text(value)

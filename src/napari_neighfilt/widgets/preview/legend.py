@@ -8,8 +8,8 @@ from napari.layers import Image, Layer
 from qtpy.QtCore import QRectF, Qt
 from qtpy.QtGui import QColor, QLinearGradient, QPainter
 
+from ..layers.numbers import value_text
 from .overlay import Mark, Overlay, draw_plate
-from .places import value_text
 
 _WIDTH, _BAR, _PADDING = 200, 9, 6
 

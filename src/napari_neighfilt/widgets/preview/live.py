@@ -16,6 +16,7 @@ from ..applying.scales import units_of
 from ..docks.job import Runner, soon
 from ..docks.progress import PREPARING
 from ..layers.contrast import SAME, SHIFTED
+from ..layers.numbers import value_text
 from ..layers.reading import appearance
 from ..layers.stacking import stacking_of
 from ..layers.status import StatusBar
@@ -23,7 +24,7 @@ from .divider import Divider
 from .layer import Picture, PreviewLayer
 from .legend import Legend
 from .pictures import Painter, Scales
-from .places import Lookup, value_text
+from .places import Lookup
 from .visible_part import AFTER, DIFFERENCE, SPLIT, VisiblePart, visible_part
 from .work import Intermediates, PartWork
 

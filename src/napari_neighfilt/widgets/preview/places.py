@@ -50,15 +50,3 @@ class Lookup:
         index = np.zeros((self._ndim, len(places)), np.intp)
         index[self._axes] = clipped.T
         return tuple(index), (rounded == clipped).all(1)
-
-
-def value_text(value: Any, digits: int = 5) -> str:
-    """A number in few characters: whole below a million, else to `digits`. A colour is a list."""
-    if np.ndim(value):
-        return " ".join(value_text(each, 3) for each in value)
-    number = float(value)
-    if 10 ** (digits - 1) <= abs(number) < 1e6:
-        text = f"{number:.0f}"
-    else:
-        text = f"{number + 0.0:.{digits if 1e-2 <= abs(number) < 1e6 else 3}g}"
-    return text.replace("e+0", "e").replace("e+", "e").replace("e-0", "e-").replace("-", "−")
