@@ -37,6 +37,7 @@ def main() -> None:
     for name in sys.argv[1:] or THEMES:
         viewer.theme = THEMES.get(name, "dark")
         widget.protocol.value = name
+        widget.implementations.value = ["neighfilt"]  # the same with or without ImageJ
         wait(200)
         viewer.reset_view()
         start = time.monotonic()

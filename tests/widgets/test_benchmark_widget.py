@@ -1,6 +1,7 @@
 """The Benchmark widget, driven with small counts."""
 
 import threading
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -21,6 +22,7 @@ from napari_neighfilt.filters import FILTERS
 def widget(dock):
     widget = dock("Benchmark")
     widget.filters.value = "mean radius=1"
+    widget.implementations.value = ["neighfilt"]
     widget.sizes.value = "100x40, 32x20"
     widget.types.value = ["uint8"]
     widget.warmup.value, widget.runs.value = 1, 3
@@ -38,7 +40,8 @@ def test_presets_fill_the_fields_and_filters_can_be_added(widget):
         widget.protocol.value = name
         preset = benchmark.protocol(name, threads=widget.threads.value)
         read = widget.read_protocol()
-        assert read == benchmark.protocol(name, threads=preset.threads, imagej=read.imagej)
+        timed = preset.implementations + ("imagej",) * (name == "imagej" and bool(read.imagej))
+        assert read == replace(preset, implementations=timed, imagej=read.imagej)
     widget.filters.value = ""
     for name in widget.new_filter.choices[1:]:
         widget.new_filter.value = name

@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 
 PLOT_FORMATS = ("png", "svg")
 MAX_BOX_ROWS = 12
+LEAST_WIDTH = 5.3  # inches; in less, the labels of four panels run into each other
+_MOST_UPRIGHT_LABELS = 12  # of sizes, across all panels; more are turned on their side
 # Mid-tones, which stand out on dark and on light backgrounds.
 _PALETTE = (
     *("#2f8fe0", "#e8743b", "#19a979", "#b565d9", "#c49a00"),
@@ -121,9 +123,12 @@ class _Plot:
             )
             _log_axis(axes[0], "y")
         tick_step = -(-len(sizes) // 6)
+        labels = list(map(str, sizes))[::tick_step]
+        upright = len(labels) * len(self._types) <= _MOST_UPRIGHT_LABELS
+        if upright:
+            labels = [label.replace("×", "\n×") for label in labels]
         for axis in panels[-1]:
-            labels = list(map(str, sizes))[::tick_step]
-            axis.set_xticks(range(0, len(sizes), tick_step), labels, rotation=25, ha="right")
+            axis.set_xticks(range(0, len(sizes), tick_step), labels, rotation=0 if upright else 90)
             axis.set_xlim(-0.6, len(sizes) - 0.4)
         self._legend["mean time"] = panels[0, 0].plot([], [], "D", ms=3, color=self._colours.text)[
             0

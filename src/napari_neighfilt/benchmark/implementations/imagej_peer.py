@@ -24,14 +24,17 @@ def find_jar() -> str | None:
     return os.environ.get("IJ_JAR") or (SYSTEM_JAR if os.path.isfile(SYSTEM_JAR) else None)
 
 
+def find_java() -> str | None:
+    home = os.environ.get("JAVA_HOME")
+    return (home and shutil.which("java", path=Path(home, "bin"))) or shutil.which("java")
+
+
 class ImageJ(Implementation):
     def __init__(self, jar: str | None) -> None:
         jar = jar or find_jar()
         if jar is None or not os.path.isfile(jar):
             raise Absent("give the path of ImageJ's ij.jar, or set IJ_JAR to it")
-        home = os.environ.get("JAVA_HOME")
-        java = (home and shutil.which("java", path=Path(home, "bin"))) or shutil.which("java")
-        if not java:
+        if not (java := find_java()):
             raise Absent("no Java was found; install a JDK, or set JAVA_HOME")
         self._scratch = tempfile.TemporaryDirectory(prefix="neighfilt-")
         self._folder = Path(self._scratch.name)

@@ -1,5 +1,6 @@
 """The fields of a benchmark's protocol."""
 
+import os
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -12,7 +13,7 @@ from ... import kernels, samples
 from ...benchmark import PROTOCOLS, Protocol, protocol
 from ...benchmark.images import NOISY, TYPES, Source
 from ...benchmark.implementations import IMPLEMENTATIONS
-from ...benchmark.implementations.imagej_peer import find_jar
+from ...benchmark.implementations.imagej_peer import find_jar, find_java
 from ...benchmark.protocols import MAX_RUNS
 from ...benchmark.work import line_for
 from ...engine.control import MAX_THREADS, get_threads
@@ -163,7 +164,7 @@ class ProtocolForm:
         if (layer := self.image.value) is not None:
             plane = plane_in_view(self._viewer, layer)
             source = Source(layer.name, plane.data, plane.rgb)
-        jar = self.imagej.line_edit.value.strip().strip('"')
+        jar = self._jar()
         return protocol(
             self.preset.value,
             filters=self.filters.value,
@@ -179,6 +180,9 @@ class ProtocolForm:
             imagej=jar if jar and "imagej" in self.implementations.value else None,
         )
 
+    def _jar(self) -> str:
+        return str(self.imagej.line_edit.value).strip().strip('"')
+
     def _fill(self) -> None:
         texts, preset = PROTOCOLS[self.preset.value], protocol(self.preset.value)
         self.filters.native.setPlainText(texts["filters"])
@@ -186,6 +190,8 @@ class ProtocolForm:
         self.types.value = preset.types
         self.sample.value = preset.source.name
         self.implementations.value = preset.implementations
+        if preset.name == "imagej" and os.path.isfile(self._jar()) and find_java():
+            self.implementations.value += ("imagej",)
         self.warmup.value, self.runs.value = preset.warmup, preset.runs
         self.budget.value, self.limit.value = preset.budget or 0, preset.limit or 0
 

@@ -8,21 +8,24 @@ from typing import Any
 
 from napari.utils.theme import get_theme
 from qtpy.QtCore import QAbstractTableModel, QModelIndex, Qt
+from qtpy.QtGui import QResizeEvent
 from qtpy.QtWidgets import QFrame, QScrollArea, QTableView
 
 from ..._errors import escape_tags
 from ...benchmark import Measurement, summarise
 from ...benchmark.images import Size
-from ...benchmark.plots import Colours, draw
+from ...benchmark.plots import LEAST_WIDTH, Colours, draw
 from ...benchmark.results import HEADINGS, cell_text, cells
 from ...benchmark.work import Work, brief
 
 _ROOT_INDEX = QModelIndex()
 _DPI = 100
+_ALWAYS_IN_VIEW = ("Type", "Size", "Implementation", "Ratio", "Median ms")  # after the filter
+_LEAST_FILTER_WIDTH = 90
 
 
 class PlotView(QScrollArea):
-    """A matplotlib canvas in the theme's colours. It scrolls if the plot needs more height."""
+    """A matplotlib canvas in the theme's colours. It scrolls if the plot needs more room."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -54,7 +57,7 @@ class PlotView(QScrollArea):
         palette = get_theme(theme)
         colours = Colours(palette.background.as_hex(), palette.text.as_hex())
         inches = draw(self.figure, measurements, kind, colours)
-        self._canvas.setMinimumHeight(min(round(inches * _DPI), 16_000))
+        self._canvas.setMinimumSize(round(LEAST_WIDTH * _DPI), min(round(inches * _DPI), 16_000))
         self._canvas.draw()
 
 
@@ -71,14 +74,28 @@ class SummaryView(QTableView):
         top.setResizeContentsPrecision(50)
         side.setDefaultSectionSize(22)
         self._header = top
+        for place, heading in enumerate((*_ALWAYS_IN_VIEW, "Against"), 1):
+            top.moveSection(top.visualIndex(HEADINGS.index(heading)), place)
         top.setSortIndicator(-1, Qt.SortOrder.AscendingOrder)
         self.setSortingEnabled(True)
         self.setWordWrap(False)
+        self.setTextElideMode(Qt.TextElideMode.ElideMiddle)  # settings differ at their ends
 
     def present(self, measurements: Sequence[Measurement]) -> None:
         self._model.rows = [cells(summary) for summary in summarise(measurements)]
         self._model.sort(self._header.sortIndicatorSection(), self._header.sortIndicatorOrder())
         self.resizeColumnsToContents()
+        self._narrow_filter_column()
+
+    def resizeEvent(self, event: QResizeEvent) -> None:
+        super().resizeEvent(event)
+        self._narrow_filter_column()
+
+    def _narrow_filter_column(self) -> None:
+        """Cut long filter lines short, which would push the figures out of view."""
+        others = sum(self.columnWidth(HEADINGS.index(each)) for each in _ALWAYS_IN_VIEW)
+        room = min(self.viewport().width() - others, self.sizeHintForColumn(0) + 1)
+        self.setColumnWidth(0, max(room, _LEAST_FILTER_WIDTH))
 
 
 class _SummaryModel(QAbstractTableModel):

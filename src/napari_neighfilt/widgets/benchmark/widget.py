@@ -135,7 +135,7 @@ class BenchmarkWidget(Panel):
         self.tabs.addTab(self.summary, "Summary")
         self.tabs.addTab(self.log, "Log")
         self.tabs.setMinimumSize(280, 240)
-        self._dock_watch.width_in_front = 580
+        self._dock_watch.width_in_front = 620
         self.tabs.currentChanged.connect(lambda _: self._draw())
         layout.insertWidget(0, self.tabs, 1000)
 
