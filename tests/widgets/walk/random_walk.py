@@ -43,6 +43,7 @@ def warm_up():
     import napari._qt.qt_main_window  # noqa: F401
     import pint
     import walk_recipe  # noqa: F401  (which imports the other actions too)
+    import walk_saving  # noqa: F401
 
     pint.get_application_registry().Unit("µm")
 

@@ -20,6 +20,8 @@ from . import LayerData
 from .shared import lut_of
 
 JOINED_IN_MEMORY = 2**27  # bytes; more are joined block by block
+# In the state of a layer with a channel axis: the names and LUTs of the channels in its file.
+FILE_CHANNELS = "file_channels"
 
 
 class Series(NamedTuple):
@@ -132,6 +134,11 @@ def _image(data: Any, state: dict[str, Any], kind: str, notes: list[str]) -> Ima
             image.channel_names = [
                 entry["name"] if name.startswith(entry.get("layer", "\0")) else name
             ]
+        names, luts = state.get(FILE_CHANNELS, ([], []))
+        if len(names) == channels:
+            image.channel_names = list(names)
+        if len(luts) == channels and colormap.name == "gray":  # unless the user chose a colour
+            image.luts = list(luts)
     return image
 
 

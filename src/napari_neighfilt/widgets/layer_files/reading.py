@@ -83,7 +83,7 @@ def _read(path: Path, numbers: Sequence[int] | None, lazy: bool = False) -> list
             layers = [
                 (data, keywords | {"visible": number == chosen[0]}, kind)
                 for number in chosen
-                for data, keywords, kind in _layers(document, number, lazy)
+                for data, keywords, kind in _layers(path, document, number, lazy)
             ]
     except (OSError, ValueError) as error:
         kind = NoImage if isinstance(error, NoImage) else ValueError
@@ -95,14 +95,14 @@ def _read(path: Path, numbers: Sequence[int] | None, lazy: bool = False) -> list
     return layers
 
 
-def _layers(document: files.Document, number: int, lazy: bool) -> Iterator[LayerData]:
+def _layers(path: Path, document: files.Document, number: int, lazy: bool) -> Iterator[LayerData]:
     """The layers of one image, and then those of its labels."""
     image = document.images[number]
     images = list(document.images)
     images[number] = image = colours.with_plain_alpha(image)
     stem = files.split_name(document.paths[0].name)[0]
     count = image.length("C")
-    part_of: dict[str, Any] = {"series": number}  # lets the writer regroup the layers
+    part_of: dict[str, Any] = {"file": str(path), "series": number}  # to regroup the layers
     if len(images) > 1:
         part_of |= {"image": image.name, "well": list(image.well or ())}
     for channel in range(count):
@@ -138,9 +138,8 @@ def _layer(image: files.Image, channel: int, name: str, lazy: bool) -> LayerData
     data = arrays if len(arrays) > 1 else arrays[0]
 
     names = names_of_channels(image)
-    metadata: dict[str, Any] = {
-        CHANNEL: {"name": names[channel] if names else "", "layer": name, "number": channel + 1}
-    }
+    entry = {"name": names[channel] if names else "", "layer": name, "number": channel + 1}
+    metadata: dict[str, Any] = {CHANNEL: entry | {"channels": image.length("C")}}
     if image.provenance and (history := image.provenance.history(channel)):
         from ...history.chain import metadata_from_file  # which loads all the filters
 

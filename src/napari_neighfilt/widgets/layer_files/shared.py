@@ -28,9 +28,12 @@ def has_user(before_the_loop: bool = False) -> bool:
 
 
 def watch_window() -> None:
-    """Protect the files that the lazy layers of napari's window read, if there is a window."""
+    """If there is a window, protect the files that its lazy layers read, and mend File ▸ Save."""
     if has_user(before_the_loop=True):
+        from .save_menu import take_over_saving  # a script may have no Qt
+
         protect(napari.current_viewer())
+        take_over_saving()
 
 
 def lut_of(colormap: Colormap) -> np.ndarray:

@@ -25,27 +25,36 @@ from . import LayerData
 from .images import images_of
 from .shared import has_user, show_notes, watch_window
 
+CANCELLED = "saving was cancelled, and nothing was written"
 MAX_THREADS = 4  # more would only use memory, since the disk is the bottleneck
 _STORING = 0.95  # of the progress bar; finishing the file gets the rest
 
 
 def write_layers(path: str | os.PathLike[str], layers: Sequence[LayerData], format: str) -> Path:
-    """Save `layers` in a `format` of `files.FORMATS`. Returns the path, with its suffix."""
+    """Save `layers` for napari. Returns the path, with the suffix that some dialogs do not add."""
     require_supported()
     watch_window()
-    target = _target(Path(os.path.abspath(path)), format)
+    target = Path(os.path.abspath(path))
+    if target.suffix.lower() not in ((".zarr",) if "zarr" in format else TIFF_SUFFIXES):
+        target = with_suffix(target, files.SUFFIXES[format])
     if format == "tiff" and files.split_name(target.name)[1].lower().startswith(".ome."):
         format = "ome-tiff"
     try:
-        notes = _save(Path(os.path.realpath(target)), layers, format)
+        save_layers(target, layers, format)
     except Cancelled:
         if not menu_is_saving():
             raise OSError(f"{target.name} was not saved: it was cancelled") from None
-        notes = ["saving was cancelled, and nothing was written"]
+        show_notes(target, [CANCELLED])
+    return target
+
+
+def save_layers(target: Path, layers: Sequence[LayerData], format: str) -> None:
+    """Save `layers` in a `format` of `files.FORMATS`. Raises OSError or Cancelled."""
+    try:
+        notes = _save(Path(os.path.realpath(target)), layers, format)
     except (OSError, ValueError) as error:  # napari takes a ValueError for "no such writer"
         raise OSError(f"{target.name} was not saved: {cause_of(error)}") from error
     show_notes(target, notes)
-    return target
 
 
 def _save(target: Path, layers: Sequence[LayerData], format: str) -> list[str]:
@@ -77,14 +86,9 @@ def _write(target: Path, layers: Sequence[LayerData], format: str) -> list[str]:
     return notes
 
 
-def _target(path: Path, format: str) -> Path:
-    """`path` with the format's suffix, which some systems' dialogs do not add.
-
-    If the added suffix gives an existing file, this raises: the dialog did not ask about that one.
-    """
-    if path.suffix.lower() in ((".zarr",) if "zarr" in format else TIFF_SUFFIXES):
-        return path
-    target = path.with_name(path.name + files.SUFFIXES[format])
+def with_suffix(path: Path, suffix: str) -> Path:
+    """`path` with `suffix` added. Raises if that exists: the dialog did not ask about it."""
+    target = path.with_name(path.name + suffix)
     if os.path.lexists(target):
         remedy = "remove it first" if target.is_dir() else "give its whole name"
         raise FileExistsError(f"{target.name} exists already; to replace it, {remedy}")

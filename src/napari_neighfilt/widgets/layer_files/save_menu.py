@@ -1,0 +1,105 @@
+"""File ▸ Save for our layers, by way of napari's private registry of commands.
+
+napari's dialog cannot be steered by a plugin. It proposes a layer's name without a suffix, so that
+the ".64" of "σ=0.64" is taken for one, and it starts on a type that drops the calibration. So its
+two commands show our dialog instead, if one of the layers is a result or comes from our reader.
+Should the registry move, or the commands be renamed, napari's own dialog appears.
+"""
+
+from concurrent.futures import Future
+from functools import cache, partial, wraps
+from pathlib import Path
+from typing import Any
+
+import napari
+from npe2 import PluginManager
+from qtpy.QtWidgets import QApplication
+
+from ..._errors import explain
+from ...files.formats import TIFF_SUFFIXES
+from ...history.chain import CHAIN
+from ..docks.docking import PLUGIN
+from ..internals import unwrapped
+from ..layers.reading import CHANNEL, TEMPORARY, has_pixels
+from . import LayerData
+from .save_dialog import FileType, ask_and_save
+from .shared import show_notes
+
+_SAVE_ALL = "napari.window.file.save_layers_dialog"
+_SAVE_SELECTED = f"{_SAVE_ALL}.selected"
+
+
+@cache
+def take_over_saving() -> None:
+    """From now on, in every window of this process, File ▸ Save shows our dialog for our layers."""
+    try:
+        from napari._app_model import get_app_model
+    except ImportError:
+        return
+    registry = type(get_app_model().commands)
+    execute = registry.execute_command
+
+    @wraps(execute)
+    def execute_or_save(self: Any, id: str, *arguments: Any, **options: Any) -> Any:
+        if id not in (_SAVE_ALL, _SAVE_SELECTED) or not _offer_to_save(id == _SAVE_SELECTED):
+            return execute(self, id, *arguments, **options)
+        done: Future[None] = Future()
+        done.set_result(None)
+        return done
+
+    registry.execute_command = execute_or_save
+
+
+def _offer_to_save(selected: bool) -> bool:
+    """Show our dialog, unless the layers are none of our business. Returns whether it was shown."""
+    if (viewer := unwrapped(napari.current_viewer())) is None:
+        return False
+    wanted = [each for each in viewer.layers if not selected or each in viewer.layers.selection]
+    layers = [each for each in wanted if TEMPORARY not in each.metadata]
+    ours = [each for each in layers if CHAIN in each.metadata or CHANNEL in each.metadata]
+    if not ours:
+        return False
+    other_types = _other_types([each.as_layer_data_tuple() for each in layers])
+    if not (other_types or all(map(has_pixels, layers))):
+        return False
+    title = f"Save {'selected' if selected else 'all'} layers"
+    named_after = max(ours, key=lambda each: CHAIN in each.metadata)
+    ask_and_save(viewer, QApplication.activeWindow(), title, layers, named_after, other_types)
+    return True
+
+
+def _other_types(layers: list[LayerData]) -> list[FileType]:
+    """The types of napari and of other plugins, as napari's dialog would list them."""
+    plugins = PluginManager.instance()
+    return [
+        FileType(
+            f"{plugins.get_manifest(writer.command).display_name} {writer.display_name}".strip(),
+            writer.filename_extensions,
+            partial(_write_with, writer, layers),
+        )
+        for writer in plugins.iter_compatible_writers([kind for _, _, kind in layers])
+        if writer.plugin_name != PLUGIN
+    ]
+
+
+def _write_with(writer: Any, layers: list[LayerData], path: Path) -> None:
+    """Call another plugin's writer, as napari would."""
+    is_naparis = writer.plugin_name == "napari"
+    if is_naparis and not writer.filename_extensions:  # a folder, with a file named for each layer
+        layers = list(map(_named_as_a_file, layers))
+    takes_one = sum(each.max() for each in writer.layer_type_constraints()) <= 1
+    try:
+        written = writer.exec(args=(str(path), *(layers[0][:2] if takes_one else [layers])))
+    except (OSError, ValueError, TypeError) as error:
+        raise OSError(f"{path.name} was not saved: {explain(error)}") from error
+    if not (written and path.exists()):
+        raise OSError(f"{path.name} was not saved: that type cannot hold these layers")
+    if is_naparis:
+        show_notes(path, ["this type keeps pixels alone, without axes, calibration or history"])
+
+
+def _named_as_a_file(layer: LayerData) -> LayerData:
+    data, state, kind = layer
+    if kind in ("image", "labels") and not state["name"].lower().endswith(TIFF_SUFFIXES):
+        state = state | {"name": f"{state['name'].replace('/', '_')}.tif"}
+    return data, state, kind
