@@ -139,4 +139,4 @@ def _is_same(first: Path, second: Path) -> bool:
 def _write(
     viewer: "napari.viewer.Viewer", layers: Sequence[Layer], format: str, path: Path
 ) -> None:
-    save_layers(to, [completed_from_file(viewer, each) for each in layers], format)
+    save_layers(path, [completed_from_file(viewer, each) for each in layers], format)
