@@ -7,6 +7,7 @@ from shared_viewer import settle
 
 from napari_neighfilt.widgets.internals import unwrapped
 from napari_neighfilt.widgets.layer_files import series, series_list
+from napari_neighfilt.widgets.versions import docked_widgets
 
 PLUGIN = "napari-neighfilt"
 SIZES = {"PhysicalSizeX": 0.5, "PhysicalSizeY": 0.5, "PhysicalSizeZ": 2, "TimeIncrement": 3}
@@ -24,7 +25,7 @@ def show(viewer, tmp_path):
         viewer.open(path, plugin=PLUGIN)
 
     def run(row):
-        choice = viewer.window.dock_widgets[series_list.TITLE]
+        choice = docked_widgets(unwrapped(viewer))[series_list.TITLE]
         choice.rows.setCurrentRow(row)
         choice.open.click()
         settle()
@@ -54,12 +55,12 @@ def test_the_list_goes_with_the_last_layer(viewer, show):
     for is_listed in (True, False):
         unwrapped(viewer).layers.pop(0)
         settle()
-        assert (series_list.TITLE in viewer.window.dock_widgets) == is_listed
+        assert (series_list.TITLE in docked_widgets(unwrapped(viewer))) == is_listed
 
 
 @pytest.mark.own_viewer
 def test_a_widget_that_is_docked_later_gets_the_column(viewer, show, dock, qtbot):
-    choice = viewer.window.dock_widgets[series_list.TITLE]
+    choice = docked_widgets(unwrapped(viewer))[series_list.TITLE]
     choice.window().resize(1366, 768)
     choice.window().show()
     widget = dock("Recipe")

@@ -237,7 +237,7 @@ class _Plot:
         all_ratios = [1.0, *(x for found in points.values() for x, _ in found)]
         low, high = min(all_ratios) / 1.5, max(all_ratios) * 1.5
         axes[0].set_xlim(low, high * (high / low) ** 0.3)  # room for the labels on the right
-        _log_axis(axes[0], "x")
+        _log_axis(axes[0], "x", is_short=len(axes) > 1)
         labels = [textwrap.shorten(brief(label), 50, placeholder="…") for label in rows]
         axes[0].set_yticks(range(len(rows)), labels, parse_math=False)
         axes[0].set_ylim(len(rows) - 0.4, -0.6)
@@ -307,13 +307,14 @@ def _colour(implementation: str) -> str:
     return _PALETTE[known.index(implementation) if implementation in known else -1]
 
 
-def _log_axis(axis: "Axes", which: str) -> None:
+def _log_axis(axis: "Axes", which: str, is_short: bool = False) -> None:
     """A logarithmic scale with plain numbers, at 1, 2 and 5 where there is room."""
     from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
     axis.set(**{f"{which}scale": "log"})
     scale = axis.xaxis if which == "x" else axis.yaxis
     low, high = axis.get_xlim() if which == "x" else axis.get_ylim()
-    scale.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 60 * low else (1,)))
+    has_room = high < (8 if is_short else 60) * low
+    scale.set_major_locator(LogLocator(subs=(1, 2, 5) if has_room else (1,)))
     scale.set_major_formatter(FuncFormatter(lambda value, _: f"{value:.7g}"))
     scale.set_minor_formatter(NullFormatter())

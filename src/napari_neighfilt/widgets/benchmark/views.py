@@ -79,7 +79,6 @@ class SummaryView(QTableView):
         top.setSortIndicator(-1, Qt.SortOrder.AscendingOrder)
         self.setSortingEnabled(True)
         self.setWordWrap(False)
-        self.setTextElideMode(Qt.TextElideMode.ElideMiddle)  # settings differ at their ends
 
     def present(self, measurements: Sequence[Measurement]) -> None:
         self._model.rows = [cells(summary) for summary in summarise(measurements)]
