@@ -29,6 +29,7 @@ def pytest_configure(config):
     config.add_cleanup(folder.cleanup)
     os.environ["NAPARI_CONFIG"] = str(Path(folder.name, "napari.yaml"))
     os.environ["XDG_CONFIG_HOME"] = folder.name
+    os.environ["NEIGHFILT_CONFIG_DIR"] = str(Path(folder.name, "napari-neighfilt"))
     os.environ.setdefault("NEIGHFILT_CACHE_DIR", str(config.rootpath / ".pytest_cache" / "code"))
     os.environ.pop("NEIGHFILT_THREADS", None)
 

@@ -101,9 +101,10 @@ def press(qtbot):
 
 
 @pytest.fixture(autouse=True)
-def nothing_remembered(monkeypatch):
+def nothing_remembered(monkeypatch, tmp_path_factory):
     """Each test's widgets start from their defaults."""
     monkeypatch.setattr("napari_neighfilt.widgets.filter_panel.form.FilterForm._remembered", {})
+    monkeypatch.setenv("NEIGHFILT_CONFIG_DIR", str(tmp_path_factory.mktemp("config")))
 
 
 @pytest.fixture

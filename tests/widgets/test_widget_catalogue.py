@@ -53,8 +53,11 @@ def test_each_widget_previews_and_applies_its_function(viewer, dock, apply, prev
 
         if name == "convolve":
             expected = nf.correlate(image, **nf.kernels.preset("imagej_default"))
+        elif declared.gives_mask:
+            widget.offset.value = 0  # it starts from the noise
+            expected = declared.function(image, dtype="uint8")
         else:
-            expected = declared.function(image, dtype="uint8" if declared.gives_mask else None)
+            expected = declared.function(image)
         widget.preview.value = True
         assert_array_equal(previewed(widget).data[0], expected[viewer.dims.current_step[0]], title)
         result = apply(widget)

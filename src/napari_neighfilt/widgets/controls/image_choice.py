@@ -5,6 +5,7 @@ from typing import Any
 
 import napari
 from napari.layers import Layer
+from psygnal import Signal
 
 from ..docks.job import soon
 from .layer_choice import LayerChoice
@@ -16,6 +17,8 @@ class ImageChoice(LayerChoice):
     napari also activates a layer when one is added or removed. That does not override a value
     that a script has set.
     """
+
+    set_by_script = Signal()  # emitted before the value changes
 
     def __init__(
         self,
@@ -37,12 +40,14 @@ class ImageChoice(LayerChoice):
     def set_value(self, value: Any) -> None:
         # Compared by equality, since a script may give napari's proxy of the layer.
         self._pinned = next((id(layer) for layer in self.choices if layer == value), None)
+        if self._pinned is not None:
+            self.set_by_script.emit()
         super().set_value(value)
 
     def choose(self, layer: Layer) -> None:
         """Change the choice as a user would."""
-        self.value = layer
         self._pinned = None
+        super().set_value(layer)
 
     def is_new(self, layer: Layer) -> bool:
         """Whether `layer` is active only because it was just added."""

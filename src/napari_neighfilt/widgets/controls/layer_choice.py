@@ -6,9 +6,11 @@ from typing import Any
 import napari
 from magicgui.widgets import ComboBox
 from napari.layers import Layer
+from qtpy.QtCore import Qt
 
 from ..layers.reading import is_image
 from ..versions import on_rename
+from .names import ShortenedEntry
 from .parameters import narrow
 
 
@@ -30,6 +32,8 @@ class LayerChoice(ComboBox):
         self._listed: list[tuple[str, Layer | None]] = []
         super().__init__(**kwargs)
         narrow(self)
+        ShortenedEntry(self.native)
+        self.native.view().setTextElideMode(Qt.TextElideMode.ElideLeft)
         self._nullable = True  # so that magicgui also signals a change to None
         events = viewer.layers.events
         for emitter in (events.inserted, events.removed, events.reordered):

@@ -6,9 +6,9 @@ from typing import Any
 
 from magicgui.widgets import Slider, Widget
 from magicgui.widgets.bases import ValuedContainerWidget
-from qtpy.QtCore import QLocale
+from qtpy.QtCore import QLocale, Qt
 from qtpy.QtGui import QValidator
-from qtpy.QtWidgets import QDoubleSpinBox, QSizePolicy
+from qtpy.QtWidgets import QDoubleSpinBox, QSizePolicy, QSlider
 
 _PARTLY_TYPED = re.compile(r"[-+−]?\d*[.,]?\d*([eE][-+]?\d*)?")
 
@@ -77,6 +77,8 @@ class NumberField(ValuedContainerWidget):
             self.box.setMaximumWidth(10_000)
             self.box.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         self.slider.min_width = 50
+        for slider_part in (self.slider.native, *self.slider.native.findChildren(QSlider)):
+            slider_part.setFocusPolicy(Qt.FocusPolicy.ClickFocus)  # Tab goes from box to box
         self.slider.changed.connect(self._on_slider)
         self.box.valueChanged.connect(self._on_box)
 

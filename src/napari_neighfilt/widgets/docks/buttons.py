@@ -5,9 +5,11 @@ from functools import partial
 from weakref import WeakMethod, ref
 
 from magicgui.widgets import PushButton
+from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QPushButton
 
 from .messages import notify_error
+from .style import Weight
 
 
 class Button(PushButton):
@@ -20,8 +22,24 @@ class Button(PushButton):
         super().__init__(name=name, text=text, tooltip=tooltip, gui_only=True)
         self.needs, self.checks_itself = needs, checks_itself
         self.answer_if_disabled: WeakMethod[Callable[[Button], None]] | None = None
+        self.symbol = ""  # of a tool button; its panel draws it
+        # A click must not give it the focus, which would jump on when the button is disabled.
+        self.native.setFocusPolicy(Qt.FocusPolicy.TabFocus)
         for method in ("click", "animateClick"):
             setattr(self.native, method, partial(_click, ref(self), getattr(QPushButton, method)))
+
+    def weigh(self, weight: Weight) -> None:
+        """Make the button stand out more, or less, than a plain one."""
+        self.native.setProperty("weight", weight)
+        self.native.style().unpolish(self.native)  # Qt does not notice a changed property
+
+    def show_as_symbol(self, symbol: str) -> None:
+        """Make it a toolbar's button. Its text moves into the tooltip."""
+        self.symbol, self.tooltip = symbol, f"{self.text}. {self.tooltip}"
+        self.native.setAccessibleName(self.text)
+        self.native.setFixedSize(28, 26)
+        self.text = ""
+        self.weigh("tool")
 
     def if_disabled(self, method: Callable[["Button"], None]) -> None:
         """Let a bound `method` answer a script's click on the disabled button."""
@@ -30,7 +48,7 @@ class Button(PushButton):
     def refuse(self, reason: str = "") -> None:
         """Notify that a click did nothing, giving `reason` or else the button's `needs`."""
         reason = reason or self.needs or "This button is disabled."
-        notify_error(ValueError(reason), self.text.rstrip("…"))
+        notify_error(ValueError(reason), (self.text or self.native.accessibleName()).rstrip("…"))
 
     def click_if_enabled(self) -> None:
         """Click as the mouse would, silently ignored if disabled. For keyboard shortcuts."""

@@ -44,17 +44,24 @@ def limit_height(dock: QDockWidget, height: int) -> None:
 
 
 class DockWatch(QObject):
-    """Calls `hidden` when the widget's dock goes out of sight, and `closed` when it is removed."""
+    """Tells when the widget's dock appears, goes out of sight, and is removed."""
 
     def __init__(
         self,
         viewer: "napari.viewer.Viewer",
         widget: QWidget,
+        *,
+        docked: Callable[[bool], object],
+        summoned: Callable[[], object],
         hidden: Callable[[], object],
         closed: Callable[[], object],
     ) -> None:
+        """`docked` is told whether the menu did it. `summoned` follows it, and each later choice
+        from the menu.
+        """
         super().__init__(widget)
         self._viewer, self._hidden, self._closed = viewer, hidden, closed
+        self._docked, self._summoned = docked, summoned
         self._dock: QDockWidget | None = None
         self._widget = widget
         self.width_in_front = 0  # the dock is widened to this while its tab is in front
@@ -74,6 +81,7 @@ class DockWatch(QObject):
             elif kind != QEvent.Type.ParentChange and menu_is_toggling():
                 # A user who picks a filter from the menu wants to see it, not to toggle it.
                 _later(partial(_bring_forward, watched))
+                _later(self.summon)
         elif kind == QEvent.Type.Hide:
             if not event.spontaneous():  # minimising the window is spontaneous
                 _later(partial(_later, self._check_hidden))  # after a menu's toggle is undone
@@ -82,6 +90,10 @@ class DockWatch(QObject):
         elif kind == QEvent.Type.ParentChange:
             self._on_parent(watched.parent())
         return False
+
+    def summon(self) -> None:
+        """Call `summoned` once Qt has raised the dock."""
+        _later(partial(_later, lambda: self._summoned() if self._dock is not None else None))
 
     def _on_parent(self, parent: QObject | None) -> None:
         if isinstance(parent, QDockWidget):
@@ -105,9 +117,13 @@ class DockWatch(QObject):
         if existing is not None and getattr(existing, "native", self._widget) is not self._widget:
             self._viewer.window.remove_dock_widget(dock)
             _bring_forward(existing.native.parent())
+            for watch in existing.native.findChildren(DockWatch):
+                watch.summon()
         else:
             _join_tabs(dock)
             _fit_title(dock)
+            self._docked(dock.objectName().endswith(f"({_DISPLAY_NAME})"))
+            self.summon()
 
     def _on_visibility(self, visible: bool) -> None:
         if not exiting():
@@ -148,7 +164,7 @@ class DockWatch(QObject):
             self._widget.setParent(window, Qt.WindowType.Window)
 
 
-def _later(call: Callable[[], None]) -> None:
+def _later(call: Callable[[], object]) -> None:
     def unless_deleted() -> None:
         with suppress(RuntimeError):  # raised by Qt's bindings if the window was deleted
             call()

@@ -8,14 +8,12 @@ import napari
 from magicgui.widgets import Container, Widget
 from magicgui.widgets.bases import ButtonWidget
 from psygnal import Signal
-from qtpy.QtCore import QEvent, QObject, QSize, Qt
+from qtpy.QtCore import QEvent, QSize, Qt
 from qtpy.QtWidgets import (
-    QAbstractSpinBox,
     QFrame,
     QGridLayout,
     QHBoxLayout,
     QLabel,
-    QPushButton,
     QScrollArea,
     QSizePolicy,
     QWidget,
@@ -25,9 +23,11 @@ from ..internals import protect, unwrapped
 from ..versions import require_supported
 from .buttons import Button, button
 from .docking import DockWatch
-from .job import Runner, exiting
+from .job import Runner, exiting, soon
+from .keyboard import Keyboard
 from .messages import plain_label
 from .progress import JobProgress
+from .style import style_sheet, symbol
 
 Row = Widget | tuple[Widget, ...]  # side by side, under the first one's label
 BUSY = "The widget is still at work. Wait for it to finish, or press Cancel."
@@ -40,6 +40,8 @@ class Panel(Container):
     A subclass makes its widgets and calls `arrange` once; each is then a child under its name.
     """
 
+    docked = Signal(bool)  # True if the user opened it from the menu
+    summoned = Signal()  # it was docked, or chosen from the menu again
     put_away = Signal()  # the dock was hidden or closed
     closed = Signal()  # the dock was closed; the running job is cancelled
     deleted = Signal()  # Qt is deleting the widgets, as when napari quits: touch none of them
@@ -61,14 +63,30 @@ class Panel(Container):
         self.cancel.changed.connect(self._on_cancel)
         self.runner.busy_changed.connect(self._enable_cancel)
         self._rows: dict[int, list[QWidget]] = {}
-        self._dock_watch = DockWatch(viewer, self.native, self.put_away.emit, self._on_closed)
+        self._keyboard = Keyboard(self.native)
+        self._dock_watch = DockWatch(
+            viewer,
+            self.native,
+            docked=self.docked.emit,
+            summoned=self.summoned.emit,
+            hidden=self.put_away.emit,
+            closed=self._on_closed,
+        )
         handler = weakref.WeakMethod(self._on_destroyed)  # dead if Python discards the panel first
         self.native.destroyed.connect(lambda: not exiting() and (call := handler()) and call())
 
     def arrange(
-        self, main: Sequence[Row], more: Sequence[Row] = (), footer: Sequence[Row] = ()
+        self,
+        main: Sequence[Row],
+        more: Sequence[Row] = (),
+        footer: Sequence[Row] = (),
+        *,
+        footer_at_bottom: bool = False,
     ) -> None:
-        """Lay out `main`, `more` folded away below it, and `footer`, which never scrolls away."""
+        """Lay out `main`, `more` folded away below it, and `footer`, which never scrolls away.
+
+        At the dock's bottom, the footer's last rows stay in place whatever appears above them.
+        """
         if more:
             self.more = button("more", "", "Show or hide the options that are seldom needed.")
             self.more.native.setStyleSheet("text-align: left; background: none; padding-left: 0")
@@ -85,15 +103,19 @@ class Panel(Container):
         form.layout().setRowStretch(len(main) + 1, 1)
         self.native.layout().setContentsMargins(8, 4, 8, 6)
         self.native.layout().addWidget(_Scroller(form), 1000)
+        self.native.layout().addStretch(int(footer_at_bottom))
         self.native.layout().addWidget(self.lay_out(footer))
-        self.native.layout().addStretch(1)
+        self.native.layout().addStretch(int(not footer_at_bottom))
         self.native.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
         if more:
             self.unfold(False)
+        self._follow_theme()
+        self.viewer.events.theme.connect(self._follow_theme)
 
     def press_on_enter(self, default: Button) -> None:
-        """Let Enter in a number box press `default`, as it presses OK in a dialog."""
-        self._enter = _EnterKey(self.native, default.native)
+        """Make `default` the main button: it stands out, and Enter in any control presses it."""
+        default.weigh("main")
+        self._keyboard.default = default.native
 
     def unless_outdated(
         self, title: str, question: Callable[[], object], take: Callable[[Any], None]
@@ -154,7 +176,16 @@ class Panel(Container):
             grid.addWidget(label, index, 0, Qt.AlignmentFlag.AlignTop)
             grid.addWidget(field, index, 1)
             self._rows[id(first)].append(label)
+        self._keyboard.guard_wheel(form)
         return form
+
+    def _follow_theme(self, event: Any = None) -> None:
+        if not self.alive:
+            return
+        self.native.setStyleSheet(style_sheet(self.viewer.theme))
+        for child in self:
+            if isinstance(child, Button) and child.symbol:
+                child.native.setIcon(symbol(child.symbol, self.viewer.theme))
 
     def _refuse(self, clicked: Button) -> None:
         """Tell a script why the button that it clicked is disabled."""
@@ -162,7 +193,13 @@ class Panel(Container):
             clicked.refuse(clicked.needs or (BUSY if self.runner.busy else self.status.value))
 
     def _enable_cancel(self, busy: bool) -> None:
+        if not busy and self.cancel.native.hasFocus():  # it came from the main button
+            soon(self._focus_main_button)
         self.cancel.enabled = busy
+
+    def _focus_main_button(self) -> None:
+        if self.alive and self._keyboard.default is not None:
+            self._keyboard.default.setFocus()
 
     def _on_cancel(self) -> None:
         if self.runner.busy:
@@ -182,28 +219,12 @@ class Panel(Container):
         self.deleted.emit()
 
 
-class _EnterKey(QObject):
-    """Clicks the default button at Enter, after the number box has taken its typed value."""
-
-    def __init__(self, panel: QWidget, default: QWidget) -> None:
-        super().__init__(panel)
-        self._default = default
-        panel.installEventFilter(self)
-
-    def eventFilter(self, watched: QWidget, event: QEvent) -> bool:
-        if event.type() != QEvent.Type.KeyPress or event.isAutoRepeat():
-            return False
-        entered = event.key() in (Qt.Key.Key_Return, Qt.Key.Key_Enter)
-        if entered and isinstance(watched.focusWidget(), QAbstractSpinBox):
-            QPushButton.click(self._default)  # as the mouse would: not if it is disabled
-            return True
-        return False
-
-
 def _side_by_side(widgets: Sequence[Widget]) -> QWidget:
     row = QWidget()
     layout = QHBoxLayout(row)
     layout.setContentsMargins(0, 0, 0, 0)
+    if any(isinstance(each, Button) and each.native.property("weight") for each in widgets[1:]):
+        layout.setSpacing(2)  # buttons without a background need no gap
     for widget in widgets:
         layout.addWidget(widget.native)
     return row
@@ -216,6 +237,7 @@ class _Scroller(QScrollArea):
         super().__init__()
         self.setFrameShape(QFrame.Shape.NoFrame)
         self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.setWidgetResizable(True)
         self.setWidget(content)
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -15,9 +15,6 @@ from ...recipe.steps import Step
 from ..applying.request import Call, Snapshot
 from ..layers.geometry import PIXELS, SCALED, pixel_sizes
 from .scope import Span
-
-if TYPE_CHECKING:
-    from ...engine.task import Task
 
 _TICK_BLEND = "tick “Blend time or channels”, or show two space axes"
 
@@ -129,11 +126,13 @@ def name_words(declaration: Filter, values: Mapping[str, Any], unit: str) -> str
     return describe(declaration, values, brief=True, unit=suffix)
 
 
-def describe_window(declaration: Filter, task: "Task", span: Span) -> str:
+def describe_window(call: Call, span: Span) -> str:
     """The window in pixels, width first."""
-    shape = declaration.window_shape(task)
-    if task.grid and max(shape) == 1:  # no window, yet it depends on other pixels
+    shape = call.declaration.window_shape(call.task)
+    if call.task.grid and max(shape) == 1:  # no window, yet it depends on other pixels
         return "the whole plane"
+    if call.arguments.get("method") == "ball":  # its margins also cover shrinking and smoothing
+        return f"a ball {2 * np.max(call.arguments['radius']):.4g} pixels across"
     if len(span.sides) == 1:
         return f"{shape[span.sides[0]]} frames"
     return " × ".join(str(shape[axis]) for axis in reversed(span.sides)) + " pixels"

@@ -92,6 +92,9 @@ class ConvolveForm(FilterForm):
             controls["absolute"],
         ]
 
+    def main_control(self) -> Widget:
+        return self.preset
+
     def rare_rows(self) -> list[Row]:
         shown = self.parameter_rows()
         return [row for row in super().rare_rows() if not any(row is each for each in shown)]

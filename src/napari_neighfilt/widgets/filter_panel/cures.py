@@ -1,12 +1,21 @@
 """Starting from settings that work: a warning's cure, for controls that the user has not set."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from napari.layers import Image
 
+from ...filters.noise import estimate_noise
 from ..applying.request import Call
 from ..layers.levels import Levels
+from ..layers.reading import is_rgb, layer_levels, pyramid
+
+# The thresholds that lie amid a flat background's noise, so that half of its pixels pass.
+_SPECKLING = ("mean", "gaussian", "median", "midgrey", "niblack")
+_DEVIATIONS = 3  # which about one pixel of noise in 700 exceeds
+_GUESSED_NOISE = 0.005  # of the range, for data that would have to be read from disk
+_MEASURED_SIDE = 1024
 
 
 def cures_for(call: Call, levels: Levels | None, free: Mapping[str, Any]) -> dict[str, Any]:
@@ -19,6 +28,31 @@ def cures_for(call: Call, levels: Levels | None, free: Mapping[str, Any]) -> dic
         cautions += call.task.cautions_for(np.array([levels.low, levels.high]))
     usable = [caution.cure for caution in cautions if caution.cure.keys() <= free.keys()]
     return {name: value for cure in usable for name, value in cure.items()}
+
+
+def offset_above_noise(
+    call: Call, layers: Sequence[Image], free: Mapping[str, Any]
+) -> dict[str, Any]:
+    """The offset at which a local threshold leaves the background of the noisiest layer empty."""
+    speckles = call.declaration.gives_mask and call.arguments.get("method", "mean") in _SPECKLING
+    if not (speckles and "offset" in free):
+        return {}
+    noise = max(map(_noise_of, layers), default=0)
+    return {"offset": -float(f"{_DEVIATIONS * noise:.2g}")} if 0 < noise < 1e300 else {}
+
+
+def _noise_of(layer: Image) -> float:
+    """The noise in the middle of the middle plane, which is quick whatever the layer's size."""
+    data, rgb = pyramid(layer)[0], is_rgb(layer)
+    if type(data) is not np.ndarray:
+        return _GUESSED_NOISE * layer_levels(layer).span
+    *planes, height, width = data.shape[: data.ndim - rgb]
+    starts = (max(side - _MEASURED_SIDE, 0) // 2 for side in (height, width))
+    middle = (*(n // 2 for n in planes), *(slice(at, at + _MEASURED_SIDE) for at in starts))
+    try:
+        return estimate_noise(data[middle], rgb=rgb)
+    except (ValueError, TypeError):  # too small, or not real numbers
+        return 0
 
 
 def at_default(values: Mapping[str, Any], defaults: Mapping[str, Any]) -> dict[str, Any]:
@@ -39,7 +73,7 @@ class CuredControls:
     def __init__(self, controls: Mapping[str, Any], defaults: Mapping[str, Any]) -> None:
         self._controls, self._defaults = controls, defaults
         self._cured: dict[str, Any] = {}  # the values that we have set
-        self._taken_over: set[str] = set()
+        self.taken_over: set[str] = set()
 
     def uncured(self, values: Mapping[str, Any]) -> dict[str, Any]:
         """The controls' `values` as they would be without the cures."""
@@ -49,7 +83,7 @@ class CuredControls:
     def free(self, uncured: Mapping[str, Any]) -> dict[str, Any]:
         """The controls that a cure may set, with their defaults."""
         untouched = at_default(uncured, self._defaults)
-        return {name: each for name, each in untouched.items() if name not in self._taken_over}
+        return {name: each for name, each in untouched.items() if name not in self.taken_over}
 
     def set(self, cures: Mapping[str, Any]) -> bool:
         """Put these cures in place of the former ones. Returns whether a control has changed."""
@@ -71,7 +105,7 @@ class CuredControls:
             self._controls[name].value = self._defaults[name]
 
     def reset(self) -> None:
-        self._cured, self._taken_over = {}, set()
+        self._cured, self.taken_over = {}, set()
 
     def notice_changes(self) -> None:
         """Hand the cured controls over to the user, if they have changed one."""
@@ -79,7 +113,7 @@ class CuredControls:
         if values == self._cured:
             return
         cured, self._cured = self._cured, {}
-        self._taken_over |= cured.keys()
+        self.taken_over |= cured.keys()
         if at_default(values, {name: self._defaults[name] for name in cured}):
             # One was set back, so the cure is refused. The paraboloid's radius suits no ball.
             for name in cured:

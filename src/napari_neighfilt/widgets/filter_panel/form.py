@@ -24,7 +24,7 @@ from ..layers.levels import Levels
 from ..layers.reading import layer_levels, pyramid
 from ..layers.region_masks import is_region, read_region
 from .arguments import describe_window, function_arguments, in_effect, name_words, recipe_step
-from .cures import CuredControls, cures_for
+from .cures import CuredControls, cures_for, offset_above_noise
 from .scope import EVERY_PLANE, TIME, VOLUME, Scope
 
 
@@ -93,6 +93,14 @@ class FilterForm:
         if self.declaration.for_masks:
             rows.append(self.controls[EACH_LABEL.name])
         return rows
+
+    def main_control(self) -> Widget | None:
+        """The control that a user is likeliest to change: the first number, if there is one."""
+        numeric = ("size", "number", "numbers", "integer")
+        names = [
+            p.name for p in self.declaration.parameters if p.kind in numeric and not p.advanced
+        ]
+        return self.controls[names[0]] if names else None
 
     def scope_rows(self) -> list[Row]:
         """The rows that say where the filter applies, and what comes out."""
@@ -179,10 +187,11 @@ class FilterForm:
         """What is done, for the result's name."""
         return name_words(self.declaration, values, self.units.value)
 
-    def cure(self, layer: Image, others: Sequence[Image]) -> bool:
-        """Set untouched controls so as to avoid a warning. Returns whether any changed.
+    def cure(self, layer: Image, targets: Sequence[Image]) -> bool:
+        """Set untouched controls so as to avoid a useless result. Returns whether any changed.
 
-        The `others` get the same settings, so the grey levels count only if their type is the same.
+        `targets` are all the layers that get these settings. The grey levels of `layer` count only
+        if those have its type.
         """
         if not self.declaration.cautions:
             return False
@@ -192,8 +201,10 @@ class FilterForm:
             call = self._call(layer, Snapshot.of(layer), values)
         except (ValueError, TypeError):  # which `check` will report
             return False
-        levels = self.levels if all(each.dtype == layer.dtype for each in others) else None
-        return self._cures.set(cures_for(call, levels, self._cures.free(values)))
+        free = self._cures.free(values)
+        levels = self.levels if all(each.dtype == layer.dtype for each in targets) else None
+        cures = cures_for(call, levels, free) | offset_above_noise(call, targets, free)
+        return self._cures.set(cures)
 
     def _call(self, layer: Image, source: Snapshot, values: Mapping[str, Any]) -> Call:
         span, declaration = self.scope.span(layer).decided(), self.chosen_filter()
@@ -222,9 +233,8 @@ class FilterForm:
         """As `request`, but also show the window that results."""
         self.window.value = "–"
         request = self.request(layer)
-        task = request.calls[0].task
         if self._sizes:
-            self.window.value = describe_window(self.declaration, task, self.scope.span(layer))
+            self.window.value = describe_window(request.calls[0], self.scope.span(layer))
         return request
 
     def set_arguments(self, arguments: Mapping[str, Any]) -> None:
@@ -263,7 +273,8 @@ class FilterForm:
     def state(self) -> dict[str, Any]:
         """The values to remember. Scope and region are left out: they belong to one image."""
         unit = (self.units.value, self.units.pixel)
-        return {"values": self._cures.uncured(self.values()), "unit": unit, "levels": self.levels}
+        values, taken_over = self._cures.uncured(self.values()), sorted(self._cures.taken_over)
+        return {"values": values, "unit": unit, "levels": self.levels, "taken_over": taken_over}
 
     def restore(self, state: Mapping[str, Any]) -> None:
         """Return to a `state`."""
@@ -272,13 +283,15 @@ class FilterForm:
         self.units.restore(*state["unit"])
         for name, value in state["values"].items():
             self.controls[name].value = value
+        self._cures.taken_over = set(state["taken_over"])
 
     def remember(self) -> None:
         """Keep these values for the next widget of this filter, unless they are invalid."""
         with suppress(ValueError):
             self._remembered[self.declaration.name] = self.state()
 
-    def recall(self) -> None:
-        """Take the values that were last remembered."""
+    def recall(self) -> bool:
+        """Take the values that were last remembered. Returns whether there are any."""
         if (state := self._remembered.get(self.declaration.name)) is not None:
             self.restore(state)
+        return state is not None

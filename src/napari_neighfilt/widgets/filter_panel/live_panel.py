@@ -1,7 +1,7 @@
 """What a filter's widget and the Recipe widget share: the image, the preview and Apply."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from typing import Any
@@ -12,15 +12,17 @@ from magicgui.widgets import CheckBox, RadioButtons
 from napari.layers import Image, Layer
 
 from ..._errors import escape_tags, explain
+from ...axes import Channel
 from ..applying.request import Request
 from ..applying.start import Order, start_apply
 from ..controls.calibration import CalibrationOffer
 from ..controls.image_choice import ImageChoice
-from ..docks.buttons import button
+from ..docks.buttons import Button, button
 from ..docks.job import soon
 from ..docks.messages import notify_error, plain_label
-from ..docks.panel import BUSY, Panel
+from ..docks.panel import BUSY, Panel, Row
 from ..inspecting.fold import Inspector
+from ..layers.channels import channels_beside
 from ..layers.headers import headers_are_read
 from ..layers.reading import TEMPORARY
 from ..layers.stacking import stacking_of
@@ -45,7 +47,7 @@ class _FixedRadioButtons(RadioButtons):
 class LivePanel(Panel):
     """Previews and applies the requests that a subclass makes of its controls.
 
-    The subclass arranges the controls made here among its own, and then calls `_start`.
+    The subclass gives its own controls to `_arrange`, and then calls `_start`.
     """
 
     title: str  # for progress and errors
@@ -73,10 +75,13 @@ class LivePanel(Panel):
             "this widget's own results.",
         )
         self.calibrate = CalibrationOffer(self.viewer)
+        self.all_channels = CheckBox(
+            name="all_channels",
+            tooltip="Filter each channel of this image, not just the chosen layer.",
+        )
         self.selected = CheckBox(
             name="selected",
-            tooltip="Filter each image that is selected in the layer list, such as all the "
-            "channels of a file, with these settings.",
+            tooltip="Filter each image that is selected in the layer list, with these settings.",
         )
         self.preview = CheckBox(
             name="preview",
@@ -130,6 +135,27 @@ class LivePanel(Panel):
             raise RuntimeError(f"{self.title} was cancelled, or its layer was removed.")
         return results
 
+    def _arrange(
+        self,
+        main: Sequence[Row],
+        more: Sequence[Row],
+        options: Sequence[Row],
+        exports: tuple[Button, ...],
+        heading: Sequence[Row] = (),
+    ) -> None:
+        """`main` goes below the image's rows, `options` above Apply and `exports` below it."""
+        for each in exports:
+            each.weigh("quiet")
+        image: list[Row] = [self.image, self.calibrate, self.all_channels, self.selected]
+        messages: list[Row] = [self.status, self.hint, self.warning, self.progress]
+        buttons: list[Row] = [(self.apply, self.cancel, self.saver.button), exports]
+        self.arrange(
+            [*heading, *image, *main, self.inspector],
+            more,
+            [*messages, *options, self.display, *buttons],
+            footer_at_bottom=True,
+        )
+
     def _start(self) -> None:
         self.image.changed.connect(self._on_image)
         self.display.changed.connect(self.live_preview.flip)
@@ -144,6 +170,8 @@ class LivePanel(Panel):
         for emitter in (dims.order, dims.ndisplay, dims.axis_labels):
             emitter.connect(self._on_view)
         layers.events.removed.connect(self._on_removed)
+        for emitter in (layers.events.inserted, layers.events.removed):
+            emitter.connect(self._on_layer_list)
         for emitter in (layers.events.inserted, layers.selection.events.changed):
             emitter.connect(self._on_selection)
         self._refresh_paused = False
@@ -223,7 +251,11 @@ class LivePanel(Panel):
         images = [layer for layer in self.viewer.layers if self._accepts(layer)]
         count = len(self._selected_inputs())
         self.selected.text = f"Apply to the selected layers ({count})"
-        self.show_row(self.selected, len(images) > 1 or self.selected.value)
+        channels = len(self._channels())
+        self.all_channels.text = f"All {channels} channels"
+        self.show_row(self.all_channels, channels > 1 and not self.selected.value)
+        takes_all = channels > 1 and self.all_channels.value
+        self.show_row(self.selected, self.selected.value or (len(images) > 1 and not takes_all))
         missing = "" if targets else NONE_SELECTED if images else NO_IMAGE
         self.apply.enabled = bool(targets) and idle and not self._problem
         self.apply.tooltip = missing or escape_tags(self._problem) or _APPLY
@@ -268,6 +300,13 @@ class LivePanel(Panel):
         else:
             self._enable_buttons()
 
+    def _on_layer_list(self, event: Any) -> None:
+        soon(self._on_layers)  # once all the channels of a file are there
+
+    def _on_layers(self) -> None:
+        if self.alive and set(self._targets()) != set(self._checked):
+            self._refresh()
+
     def _on_removed(self, event: Any) -> None:
         if not self.alive:
             return
@@ -287,10 +326,16 @@ class LivePanel(Panel):
 
     # What the buttons do
 
+    def _channels(self) -> dict[Image, Channel]:
+        layer = self.image.value
+        return {} if layer is None else channels_beside(self.viewer, layer)
+
     def _targets(self) -> list[Image]:
-        if not self.selected.value:
-            return [] if self.image.value is None else [self.image.value]
-        return self._selected_inputs()
+        if self.selected.value:
+            return self._selected_inputs()
+        if self.all_channels.value:
+            return list(self._channels())
+        return [] if self.image.value is None else [self.image.value]
 
     def _selected_inputs(self) -> list[Image]:
         layers = self.viewer.layers

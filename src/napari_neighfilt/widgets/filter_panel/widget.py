@@ -1,6 +1,8 @@
 """The widget that every filter shares."""
 
+import os
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any, ClassVar
 from weakref import ref
 
@@ -14,14 +16,16 @@ from ..applying.request import Request
 from ..applying.start import Order
 from ..docks.buttons import button
 from ..docks.docking import open_dock
+from ..docks.keyboard import focus_on
 from ..docks.messages import notify_error, plain_label
-from ..docks.panel import BUSY, Row
+from ..docks.panel import BUSY
 from ..layers.reading import has_pixels, is_image, is_rgb, pyramid
 from ..layers.view import require_position, section
 from ..layers.watching import LOOKS, LayerWatch
 from .exporting import Export, Subject
 from .form import FilterForm
 from .live_panel import NO_IMAGE, LivePanel
+from .my_defaults import MyDefaults
 from .scope import THIS_PLANE
 from .suggest import TOOLTIP, suggest
 
@@ -43,6 +47,7 @@ class FilterWidget(LivePanel):
         self._last_image: Callable[[], Layer | None] = lambda: None  # last non-Labels input
         self.title = self.declaration.title
         self.form = self.form_type(self.viewer, self.declaration)
+        self._my_defaults = MyDefaults(self.form)
         self._region_watch = LayerWatch(
             self.viewer,
             lambda events: self._refresh(same_pixels=events <= LOOKS),
@@ -51,7 +56,9 @@ class FilterWidget(LivePanel):
         self._export = Export(self, self._subjects, _EXPORTED)
         self._build()
         self._connect()
-        self.form.recall()
+        if not self.form.recall():
+            self.status.value = self._my_defaults.load()
+        self._offer_to_forget()
         self._start()
 
     def set_arguments(self, arguments: Mapping[str, Any]) -> None:
@@ -67,26 +74,26 @@ class FilterWidget(LivePanel):
             checks_itself=True,
         )
         self.reset = button("reset", "Reset to defaults", "Forget the values last used.")
+        self.keep_defaults = button(
+            "keep_defaults",
+            "Use as my defaults",
+            "Start this filter, and its new steps in a recipe, with these settings from now on.",
+        )
+        self.forget_defaults = button(
+            "forget_defaults", "Forget my defaults", "Go back to the filter's own defaults."
+        )
         parameters = self.form.parameter_rows()
         if self.declaration.denoises:
             self.suggest = button("suggest", "Suggest settings", TOOLTIP, checks_itself=True)
             self.suggest.changed.connect(self._suggest)
             parameters.append(self.suggest)
         self.summary = plain_label("summary")
-        main: list[Row] = [self.summary, self.image, self.calibrate, self.selected, *parameters]
-        self.arrange(
-            [*main, *self.form.scope_rows(), self.inspector],
-            [*self.form.rare_rows(), self.reset],
-            [
-                self.preview,
-                self.display,
-                (self.apply, self.cancel, self.saver.button),
-                (self._export.copy, self._export.save, self.to_recipe),
-                self.progress,
-                self.hint,
-                self.warning,
-                self.status,
-            ],
+        self._arrange(
+            [*parameters, *self.form.scope_rows()],
+            [*self.form.rare_rows(), (self.reset, self.keep_defaults), self.forget_defaults],
+            [self.preview],
+            (self._export.copy, self._export.save, self.to_recipe),
+            heading=[self.summary],
         )
 
     def _connect(self) -> None:
@@ -95,9 +102,25 @@ class FilterWidget(LivePanel):
             if not child.gui_only and child.name not in ("image", "display"):
                 child.changed.connect(self._refresh)
         self.reset.changed.connect(self._reset)
+        self.keep_defaults.changed.connect(self._keep_defaults)
+        self.forget_defaults.changed.connect(self._forget_defaults)
+        self.docked.connect(self._on_docked)
+        self.summoned.connect(self._take_focus)
+        self.image.set_by_script.connect(self._keep_to_one_layer)
         self.to_recipe.changed.connect(self._add_to_recipe)
         self.closed.connect(self.form.remember)
         self.viewer.dims.events.point.connect(self._on_slider)
+
+    def _on_docked(self, by_menu: bool) -> None:
+        """A user sees the box for all channels. A script counts on one result for its layer."""
+        if by_menu:
+            self.all_channels.value = True
+
+    def _keep_to_one_layer(self) -> None:
+        self.all_channels.value = False
+
+    def _take_focus(self) -> None:
+        focus_on((self.form.main_control() or self.preview).native)
 
     def _suit(self, layer: Image) -> None:
         self.form.suit(layer)
@@ -201,11 +224,38 @@ class FilterWidget(LivePanel):
     def _reset(self) -> None:
         with self._changing():
             self.form.reset()
+            self.status.value = self._my_defaults.load()
+            self._on_image()
         self.form.remember()
+
+    def _keep_defaults(self) -> None:
+        try:
+            self._my_defaults.save()
+        except (ValueError, OSError) as error:
+            notify_error(error, self.keep_defaults.text)
+            return
+        self.status.value = f"{self.title} will start with these settings."
+        self._offer_to_forget()
+
+    def _forget_defaults(self) -> None:
+        try:
+            self._my_defaults.forget()
+        except OSError as error:
+            notify_error(error, self.forget_defaults.text)
+            return
+        self._reset()
+        self._offer_to_forget()
+
+    def _offer_to_forget(self) -> None:
+        self.show_row(self.forget_defaults, os.path.exists(self._my_defaults.path))
 
     def _subjects(self) -> list[Subject]:
         active = self.viewer.layers.selection.active
         is_result = active is not None and has_pixels(active) and CHAIN in active.metadata
+        if not is_result and self.all_channels.value and len(layers := self._targets()) > 1:
+            return [
+                Subject.of(self, None, each, partial(self.form.request, each)) for each in layers
+            ]
         return [Subject.of(self, active if is_result else None, self.image.value, self._request)]
 
     def _request(self) -> Request:

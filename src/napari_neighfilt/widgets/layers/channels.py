@@ -1,5 +1,6 @@
 """Which layers are the channels of one image, and what each is called in a recipe."""
 
+import re
 from collections.abc import Mapping, Sequence
 from itertools import count
 from typing import Any
@@ -14,6 +15,8 @@ from .reading import CHANNEL, has_pixels, pyramid
 from .stacking import stacking_of
 
 _CHANNEL_BLENDINGS = ("additive", "translucent_no_depth")  # napari's, for split channels
+# A name with a suffix, or with the place of a plane as Bio-Formats gives it: "c:1/3".
+_FILE_OR_PLANE = re.compile(r".*\.[a-z][a-z0-9]{2,3}|.*\b[czt]:\d+/\d+.*", re.IGNORECASE)
 _numbered: WeakKeyDictionary[Layer, int] = WeakKeyDictionary()  # numbers not from a file
 
 
@@ -25,6 +28,18 @@ def _channel_metadata(layer: Layer) -> Mapping[str, Any]:
 def stated_name(layer: Layer) -> str:
     """The name of the layer's channel in its file; empty if it has none there."""
     return str(_channel_metadata(layer).get("name") or "")
+
+
+def are_channel_names(names: Sequence[str]) -> bool:
+    """Whether the next file of an experiment is likely to call its channels the same.
+
+    ImageJ's slice labels are often the files that the planes came from. Those have a suffix, or
+    share a word with a digit in it, such as their well.
+    """
+    words = [set(re.findall(r"[^\W_]+", name)) for name in names]
+    shared = set.intersection(*words) if len(words) > 1 else set()
+    is_numbered = re.search(r"\d", "".join(shared))
+    return not (is_numbered or any(map(_FILE_OR_PLANE.fullmatch, names)))
 
 
 def name_when_opened(layer: Layer) -> str:

@@ -10,8 +10,11 @@ from qtpy.QtWidgets import QCheckBox, QGridLayout, QSizePolicy
 from ..._errors import escape_tags
 from ...axes import Channel
 from ...recipe.channels import applies_to
+from ..controls.names import shortened
+from ..layers.channels import are_channel_names
 
 Entry = int | str  # of a step's "channels"
+_LONGEST = 10  # letters beside a box
 
 
 class ChannelChoice(Container):
@@ -29,28 +32,49 @@ class ChannelChoice(Container):
         )
         self.margins = (0, 0, 0, 0)
         self.boxes: list[QCheckBox] = []
-        self._entries: list[Entry] = []
-        self._count = 0  # of the entries that are channels of the image
+        self._channels: Sequence[Channel] = []
+        self._missing: list[Entry] = []  # the step's entries that are no channel of the image
+        self._prefers_position: bool | None = None  # None until the user has said
         self._grid = QGridLayout()
         self.native.layout().addLayout(self._grid)
+        self.by_position = QCheckBox("By position")
+        self.by_position.setToolTip(
+            "Count the channels from 1 instead of naming them, so that the step also fits files "
+            "that call them otherwise."
+        )
+        self.by_position.clicked.connect(self._on_by_position)
+        self.native.layout().addWidget(self.by_position)
 
-    def follow(self, step: Mapping[str, Any], channels: Sequence[Channel], by_name: bool) -> bool:
+    def follow(
+        self, step: Mapping[str, Any], channels: Sequence[Channel], stated: Sequence[str]
+    ) -> bool:
         """Show the choice of `step`. Returns whether there is any to make.
 
-        With `by_name`, for channels that their file names, the step refers to them by name.
+        `stated` are the channels' names in their file, empty where it gives none.
         """
-        missing = [e for e in step.get("channels", ()) if not any(c.is_called(e) for c in channels)]
-        self._entries = [each.name if by_name else each.number for each in channels] + missing
-        self._count = len(channels)
+        entries = step.get("channels", ())
+        missing = [e for e in entries if not any(c.is_called(e) for c in channels)]
+        self._channels, self._missing = channels, missing
+        has_names = all(name.strip() for name in stated) and len(set(stated)) == len(stated)
+        if present := [entry for entry in entries if entry not in missing]:
+            by_position = not any(isinstance(entry, str) for entry in present)
+        elif self._prefers_position is None:
+            by_position = not are_channel_names(stated)
+        else:
+            by_position = self._prefers_position
+        self.by_position.setChecked(by_position or not has_names)
+        self.by_position.setVisible(has_names and bool(entries))
         texts = [each.name or f"Channel {each.number}" for each in channels]
-        texts += [f"{entry} (missing)" for entry in missing]
+        labels = [shortened(text, texts, _fits) for text in texts]
+        labels += [f"no {shortened(str(entry), texts, _fits)}" for entry in missing]
+        texts += [f"{entry}, which this image lacks" for entry in missing]
         ticks = [applies_to(step, each) for each in channels] + [True] * len(missing)
         while len(self.boxes) < len(texts):
             self._add_box()
         for index, box in enumerate(self.boxes):
             box.setVisible(index < len(texts))
-        for box, text, ticked in zip(self.boxes, texts, ticks, strict=False):
-            box.setText(_shortened(text).replace("&", "&&"))
+        for box, label, text, ticked in zip(self.boxes, labels, texts, ticks, strict=False):
+            box.setText(label.replace("&", "&&"))
             box.setToolTip(escape_tags(text))
             box.setChecked(ticked)
         return len(texts) > 1
@@ -62,11 +86,17 @@ class ChannelChoice(Container):
         self._grid.addWidget(box, *divmod(len(self.boxes), 2))
         self.boxes.append(box)
 
+    def _on_by_position(self, ticked: bool) -> None:
+        self._prefers_position = ticked
+        self._on_click()
+
     def _on_click(self) -> None:
-        ticked = [e for e, box in zip(self._entries, self.boxes, strict=False) if box.isChecked()]
-        self.chosen.emit(None if ticked and ticked == self._entries[: self._count] else ticked)
+        by_position = self.by_position.isChecked()
+        every: list[Entry] = [c.number if by_position else c.name for c in self._channels]
+        boxes = zip(every + self._missing, self.boxes, strict=False)
+        ticked = [entry for entry, box in boxes if box.isChecked()]
+        self.chosen.emit(None if ticked and ticked == every else ticked)
 
 
-def _shortened(name: str) -> str:
-    """The end of a long name, which is where the layers of one file differ."""
-    return name if len(name) <= 14 else f"…{name[-13:]}"
+def _fits(text: str) -> bool:
+    return len(text) <= _LONGEST

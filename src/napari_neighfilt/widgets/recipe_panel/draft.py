@@ -57,6 +57,16 @@ class DraftRecipe:
             self._state, self._gesture = _State(self.steps, index), None
             self.reselected.emit()
 
+    def resume(self, other: "DraftRecipe") -> None:
+        """Take over the steps, the selection and the undo history of `other`."""
+        self._undo_stack, self._state, self._redo_stack = other.history()
+        self._gesture = None
+        self.changed.emit()
+
+    def history(self) -> tuple[list[_State], _State, list[_State]]:
+        """The states that can be undone, the present one, and those that can be redone."""
+        return list(self._undo_stack), self._state, list(self._redo_stack)
+
     def replace_all(self, steps: Iterable[Mapping[str, Any]]) -> None:
         self._commit(Recipe(steps).steps, 0)
 

@@ -30,8 +30,10 @@ class Importer:
     ) -> None:
         self._panel, self._set_recipe, self._add_steps = panel, set_recipe, add_steps
         self.dialog: MacroDialog | None = None  # made when first needed
-        self.open = button("open", "Open…", "Open a recipe, or an ImageJ macro's file.")
+        self.open = button("open", "Open recipe…", "Open a recipe, or an ImageJ macro's file.")
         self.paste = button("paste_macro", f"{PASTE}…", "Make steps of a macro's filters.")
+        for each in (self.open, self.paste):
+            each.weigh("quiet")
         self.open.changed.connect(self._open)
         self.paste.changed.connect(self._paste)
         panel.closed.connect(self._close_dialog)

@@ -7,6 +7,7 @@ from napari.layers import Image
 
 from ...axes import Axes, Channel, UnknownAxes
 from ...filters import STEPS
+from ...filters.declaration import BACKGROUND
 from ...filters.wording import describe
 from ...history.chain import is_random
 from ...recipe import Recipe
@@ -15,7 +16,7 @@ from ...recipe.resolving import errors_naming_step, with_type
 from ...recipe.sizes import NotCalibrated
 from ...recipe.steps import Step, is_enabled
 from ..applying.request import Call, Link, Request, Snapshot
-from ..filter_panel.cures import at_default, cures_for
+from ..filter_panel.cures import at_default, cures_for, offset_above_noise
 from ..layers.axes import keywords_for_layer
 from ..layers.reading import layer_levels
 
@@ -49,8 +50,13 @@ def request_for(layer: Image, steps: Sequence[Step], axes: Axes) -> Request:
     return Request(source, tuple(links), {}, None, _name(layer.name, links))
 
 
-def cures_for_last_step(layer: Image, steps: Sequence[Step], axes: Axes) -> Step:
-    """Entries that would spare the last step its warnings, in place of its defaults."""
+def cures_for_last_step(
+    layer: Image, steps: Sequence[Step], axes: Axes, targets: Sequence[Image]
+) -> Step:
+    """Entries that would spare the last step a useless result, in place of its defaults.
+
+    `targets` are all the layers that the steps run on.
+    """
     declaration = STEPS[steps[-1]["filter"]]
     try:
         request = request_for(layer, steps, axes) if declaration.cautions else None
@@ -60,7 +66,16 @@ def cures_for_last_step(layer: Image, steps: Sequence[Step], axes: Axes) -> Step
         return {}
     levels = layer_levels(layer) if request.up_to(len(steps) - 1).keeps_brightness() else None
     defaults = {each.name: each.default for each in declaration.all_parameters} | {"dtype": None}
-    return cures_for(call, levels, at_default(steps[-1], defaults))
+    free = at_default(steps[-1], defaults)
+    noisy = targets if all(map(_keeps_contrast, request.calls[:-1])) else []
+    return cures_for(call, levels, free) | offset_above_noise(call, noisy, free)
+
+
+def _keeps_contrast(call: Call) -> bool:
+    """Whether differences of grey levels, and so the noise, are on the same scale afterwards."""
+    declaration, arguments = call.declaration, call.arguments
+    subtracts = arguments.get("combine") == "subtract" or declaration.purpose == BACKGROUND
+    return subtracts or declaration.keeps_levels_with(arguments)
 
 
 def saved_recipe(steps: Sequence[Step], channels: Sequence[Channel]) -> Recipe:

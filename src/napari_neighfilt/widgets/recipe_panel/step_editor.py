@@ -13,6 +13,7 @@ from ..._errors import explain
 from ...filters import STEPS
 from ...recipe.steps import Step, checked
 from ..applying.request import Call
+from ..docks.keyboard import focus_on
 from ..docks.panel import Panel
 from ..layers.headers import measured
 from .draft import DraftRecipe
@@ -82,6 +83,11 @@ class StepEditor:
             with self._filling_in():
                 self.current.form.set_arguments(arguments)
             self._on_change()
+
+    def take_focus(self) -> None:
+        """Put the focus in the selected step's main number."""
+        if self.current is not None and (control := self.current.form.main_control()) is not None:
+            focus_on(control.native)
 
     def require_valid(self) -> None:
         """Raise a ValueError if the controls' values are not a valid step."""

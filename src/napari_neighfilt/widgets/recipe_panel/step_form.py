@@ -7,7 +7,9 @@ from typing import Any, cast
 import napari
 import numpy as np
 from napari.layers import Image, Labels
+from napari.utils.notifications import show_warning
 
+from ..._errors import escape_tags
 from ...axes.units import quantity
 from ...filters import STEPS
 from ...filters.declaration import Filter
@@ -22,9 +24,10 @@ from ..docks.buttons import button
 from ..docks.messages import plain_label
 from ..docks.panel import Panel, Row
 from ..filter_panel.arguments import describe_window, in_effect, own_arguments, with_unit
+from ..filter_panel.my_defaults import MyDefaults
 from ..filter_panel.scope import EVERY_PLANE, TIME, VOLUME, Scope, Span
 from ..filter_panel.suggest import TOOLTIP
-from ..layers.geometry import PIXELS
+from ..layers.geometry import PIXELS, SCALED
 
 _WINDOWS = {EVERY_PLANE: "YX", VOLUME: "ZYX", TIME: "T"}
 _SCOPE_ENTRIES: dict[str, Step] = {
@@ -93,7 +96,16 @@ class StepForm:
         """The step that the filter's widget would start with on `layer`."""
         self._set_layer(layer, letters)
         self._kept, self.scope.unusual = set(), ""
-        self.form.reset()
+        form = self.form
+        form.reset()
+        if problem := MyDefaults(form).load():
+            show_warning(escape_tags(problem))
+        self._set_layer(layer, letters)  # the defaults may have been stored for other grey levels
+        form.units.keeps_missing_unit = False  # or in a unit that this layer lacks
+        self._follow()
+        form.units.keeps_missing_unit = True
+        if form.units.value == SCALED:
+            form.units.value = PIXELS
         self._follow()
         return self._entries()
 
@@ -151,7 +163,7 @@ class StepForm:
 
     def show_window(self, call: Call | None) -> None:
         span = self.scope.span(None)
-        text = "–" if call is None else describe_window(call.declaration, call.task, span)
+        text = "–" if call is None else describe_window(call, span)
         self.form.window.value = text
 
     def _set_layer(self, layer: Image | None, letters: str) -> None:

@@ -20,7 +20,7 @@ from .draft import DraftRecipe
 
 FULL = f"A recipe holds up to {MAX_STEPS} steps."
 _EMPTY = "There are no steps."
-_FEWEST_ROWS, _MOST_ROWS = 3, 7  # that the list has room for
+_FEWEST_ROWS, _MOST_ROWS = 3, 6  # that the list has room for
 _ROWS = "::item { padding: 2px 0 } ::indicator:unchecked { border: 1px solid gray }"
 _REMOVING = (Qt.Key.Key_Delete, Qt.Key.Key_Backspace)
 
@@ -93,15 +93,15 @@ class StepList(Container):
             "redo": lambda: draft.redo(),
         }
         for name, action in actions.items():
+            self._buttons[name].show_as_symbol(name)
             self._buttons[name].changed.connect(partial(_press, self._buttons[name], action))
         draft.changed.connect(self._follow)
         draft.reselected.connect(self._follow)
         self._follow()
 
     def rows(self, add: PushButton) -> list[Row]:
-        """This list and its buttons, with `add` among them."""
-        duplicate, remove, *others = self._buttons.values()
-        return [self, (add, duplicate, remove), tuple(others)]
+        """A toolbar that starts with `add`, and this list below it."""
+        return [(add, *self._buttons.values()), self]
 
     def bind_keys(self, panel: QWidget) -> None:
         """Let the usual keys undo and redo while the focus is within `panel`."""

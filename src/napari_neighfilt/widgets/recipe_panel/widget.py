@@ -16,14 +16,14 @@ from ..applying.request import Request
 from ..applying.start import Order
 from ..docks.buttons import button
 from ..docks.docking import open_dock
-from ..docks.job import soon
+from ..docks.keyboard import focus_on
 from ..docks.messages import notify_error
 from ..docks.panel import BUSY
 from ..filter_panel.exporting import RecipeExport, Subject
 from ..filter_panel.live_panel import LivePanel
 from ..filter_panel.suggest import Suggestion
 from ..layers.axes import layer_axes
-from ..layers.channels import channels_beside, stated_name
+from ..layers.channels import stated_name
 from ..layers.reading import has_pixels
 from ..layers.view import require_position
 from ..versions import on_rename
@@ -32,6 +32,7 @@ from .channel_choice import ChannelChoice, Entry
 from .draft import DraftRecipe
 from .edited_results import EditedResults
 from .importing import Importer
+from .keeping import KeptWork
 from .macro_dialog import MacroDialog
 from .picker import FilterPicker
 from .reopening import Reopened
@@ -71,6 +72,7 @@ class RecipeWidget(LivePanel):
     def set_recipe(self, recipe: Recipe) -> None:
         """Edit the steps of `recipe` in place of the present ones. Undo brings those back."""
         self._edited.orphans.clear()
+        self._kept.start_another()
         self.draft.replace_all(recipe.steps)
 
     def add_steps(self, steps: Iterable[Mapping[str, Any]], image: Image | None = None) -> None:
@@ -80,11 +82,8 @@ class RecipeWidget(LivePanel):
         self.draft.insert(len(self.draft.steps), steps)
 
     def _build(self) -> None:
-        self.all_channels = CheckBox(
-            name="all_channels",
-            value=True,
-            tooltip="Run the steps on each channel of this image, not just on the chosen layer.",
-        )
+        self.all_channels.value = True
+        self._kept = KeptWork(self, self.draft, self.set_recipe)
         self.axes = AxesChoice(self.viewer)
         self._importer = Importer(self, self.set_recipe, self.add_steps)
         self.edit_steps = button(
@@ -110,33 +109,21 @@ class RecipeWidget(LivePanel):
             "to_batch", "Send to Batch", "Run these steps on a folder of files.", NO_STEPS
         )
         self._export = RecipeExport(self, self._subjects, lambda: self.recipe)
-        self.arrange(
+        self._arrange(
             [
-                self.image,
-                self.calibrate,
-                self.all_channels,
-                self.selected,
                 self.axes,
                 self.edit_steps,
-                (self._importer.open, self._importer.paste),
                 *self.steps.rows(self.add),
+                (self._importer.open, self._kept.recent, self._importer.paste),
+                self._kept.offers,
                 self.editor.everyday,
                 self.channels,
-                self.inspector,
             ],
             [self.editor.rare],
-            [
-                (self.preview, self.up_to_step),
-                self.display,
-                self.replace,
-                (self.apply, self.cancel, self.saver.button),
-                (self._export.copy, self._export.save, self.to_batch),
-                self.progress,
-                self.hint,
-                self.warning,
-                self.status,
-            ],
+            [self.replace, (self.preview, self.up_to_step)],
+            (self._export.copy, self._export.save, self.to_batch),
         )
+        self._kept.show_offers()
         self.steps.bind_keys(self.native)
 
     def _connect(self) -> None:
@@ -151,7 +138,7 @@ class RecipeWidget(LivePanel):
         self.add.changed.connect(self.picker.pop_up)
         self.edit_steps.changed.connect(self._edit_steps)
         self.to_batch.changed.connect(self._send_to_batch)
-        self.viewer.layers.events.inserted.connect(self._on_layer_list)
+        self.summoned.connect(self._take_focus)
         on_rename(self.viewer, self._on_layer_list)
 
     # Keeping up with the steps and the viewer
@@ -165,6 +152,9 @@ class RecipeWidget(LivePanel):
         self.status.value = ""
         self._refresh(same_source=True)
 
+    def _take_focus(self) -> None:
+        focus_on((self.steps if self.draft.steps else self.add).native)
+
     def _on_reselected(self) -> None:
         self._refresh(same_pixels=not self.up_to_step.value, same_source=True)
 
@@ -177,15 +167,6 @@ class RecipeWidget(LivePanel):
         else:
             self._refresh(same_pixels=True)  # re-ticks the box: a step needs a channel
 
-    def _channels(self) -> dict[Image, Channel]:
-        layer = self.image.value
-        return {} if layer is None else channels_beside(self.viewer, layer)
-
-    def _targets(self) -> list[Image]:
-        if len(channels := self._channels()) > 1 and not self.selected.value:
-            return list(channels) if self.all_channels.value else [self.image.value]
-        return super()._targets()
-
     def _input_for(self, layer: Layer) -> Layer | None:
         """Do not follow an active Labels layer: it is usually selected for painting."""
         found = super()._input_for(layer)
@@ -196,9 +177,8 @@ class RecipeWidget(LivePanel):
         self.show_row(self.axes, self.axes.follow(layer))
         self.editor.follow(layer, "" if layer is None else self.axes.letters_of(layer))
         names = [stated_name(each) for each in channels]
-        by_name = all(name.strip() for name in names) and len(set(names)) == len(names)
         self._listed = list(channels.values())
-        chooses = step is not None and self.channels.follow(step, self._listed, by_name)
+        chooses = step is not None and self.channels.follow(step, self._listed, names)
         self.show_row(self.channels, chooses)
         self.show_row(self.more, step is not None)
         self.editor.require_valid()
@@ -224,11 +204,7 @@ class RecipeWidget(LivePanel):
 
     def _enable_buttons(self) -> None:
         super()._enable_buttons()
-        count, has_steps = len(self._channels()), bool(self.draft.steps)
-        self.all_channels.text = f"All {count} channels"
-        self.show_row(self.all_channels, count > 1 and not self.selected.value)
-        if count > 1 and not self.selected.value:
-            self.show_row(self.selected, False)
+        has_steps = bool(self.draft.steps)
         editable = self._edited.selected() is not None
         self.show_row(self.edit_steps, editable)
         self.add.enabled = len(self.draft.steps) < MAX_STEPS
@@ -250,12 +226,13 @@ class RecipeWidget(LivePanel):
             min(self.draft.selected + 1, len(self.draft.steps)),
         )
         self.draft.insert(index, [step | self._cures(step, index)])
+        self.editor.take_focus()
 
     def _cures(self, step: Step, index: int) -> Step:
         if (layer := self.image.value) is None:
             return {}
         axes = layer_axes(self.viewer, layer, self.axes.letters_of(layer))
-        return cures_for_last_step(layer, [*self.draft.steps[:index], step], axes)
+        return cures_for_last_step(layer, [*self.draft.steps[:index], step], axes, self._targets())
 
     def _suggest(self) -> None:
         index = self.draft.selected
@@ -301,6 +278,7 @@ class RecipeWidget(LivePanel):
             )
 
     def _take_steps(self, found: Reopened) -> None:
+        self._kept.start_another()
         with self._changing():
             self.draft.replace_all(found.steps)
             self._take_sources(found)
@@ -322,9 +300,6 @@ class RecipeWidget(LivePanel):
                     self.all_channels.value = len(pairs) > 1
                 self.replace.value = self.preview.value = True
 
-    def _on_layer_list(self, event: Any) -> None:
-        soon(self._on_layers)  # once all the channels of a file are there
-
     def _on_layers(self) -> None:
         if not self.alive:
             return
@@ -332,12 +307,10 @@ class RecipeWidget(LivePanel):
         relisted = list(self._channels().values()) != self._listed
         if orphans and not self._edited.runner.busy:
             self._edited.reopen(orphans[0], self._take_sources, lambda: self.draft.steps)
-        elif relisted or set(self._targets()) != set(self._checked):
+        elif relisted:
             self._refresh()
-
-    def _on_removed(self, event: Any) -> None:
-        super()._on_removed(event)
-        soon(self._on_layers)
+        else:
+            super()._on_layers()
 
     def _order(self, layer: Image) -> Order:
         order = super()._order(layer)
