@@ -3,13 +3,17 @@
 import threading
 from functools import partial
 from pathlib import Path
+from weakref import WeakKeyDictionary
 
+import npe2
 import numpy as np
 import pytest
 from napari.utils._proxies import PublicOnlyProxy
 from shared_viewer import SharedViewer, freeze_survivors, settle
 
 from napari_neighfilt.widgets.docks import job
+from napari_neighfilt.widgets.internals import unwrapped
+from napari_neighfilt.widgets.versions import docked_widgets
 
 PLUGIN = "napari-neighfilt"
 _SHARED = SharedViewer()
@@ -69,8 +73,24 @@ def viewer(qtbot, request, monkeypatch, recwarn):
 
 @pytest.fixture
 def dock(viewer):
-    """Open a widget by its display name, as the menu does."""
+    """Open a widget by its display name, as a script does."""
     return lambda name: viewer.window.add_plugin_dock_widget(PLUGIN, name)[1]
+
+
+@pytest.fixture
+def from_menu(viewer):
+    """Open a widget by its menu entry, as a user does and a script does not."""
+    from napari._app_model import get_app_model
+
+    widgets = npe2.PluginManager.instance().get_manifest(PLUGIN).contributions.widgets
+    commands = {each.display_name: each.command for each in widgets}
+
+    def choose(title):
+        get_app_model().commands.execute_command(commands[title])
+        settle()
+        return docked_widgets(unwrapped(viewer))[f"{title} (Neighbourhood Filters)"]
+
+    return choose
 
 
 @pytest.fixture
@@ -104,6 +124,9 @@ def press(qtbot):
 def nothing_remembered(monkeypatch, tmp_path_factory):
     """Each test's widgets start from their defaults."""
     monkeypatch.setattr("napari_neighfilt.widgets.filter_panel.form.FilterForm._remembered", {})
+    monkeypatch.setattr(
+        "napari_neighfilt.widgets.recipe_panel.keeping._closed", WeakKeyDictionary()
+    )
     monkeypatch.setenv("NEIGHFILT_CONFIG_DIR", str(tmp_path_factory.mktemp("config")))
 
 

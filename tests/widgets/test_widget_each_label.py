@@ -70,7 +70,7 @@ def test_a_threshold_previews_what_it_applies(viewer, dock, apply, previewed, ce
     widget = dock("Local Threshold")
     widget.footprint.value = "disk"  # which the Gaussian sets aside
     widget.method.value, widget.radius.value, widget.preview.value = method, 4, True
-    footprint = "box" if method == "gaussian" else "disk"
-    wanted = nf.local_threshold(image, 4, method=method, footprint=footprint)
+    footprint, offset = ("box", widget.offset.value) if method == "gaussian" else ("disk", 0)
+    wanted = nf.local_threshold(image, 4, method=method, footprint=footprint, offset=offset)
     assert_array_equal(previewed(widget).data[0], wanted[viewer.dims.current_step[0]])
     assert_array_equal(apply(widget).data, wanted)

@@ -136,6 +136,7 @@ def test_a_threshold_gives_labels_over_the_image(
     image = viewer.add_image(da.from_array(pixels, 16) if lazy else pixels, blending="additive")
     widget = dock("Local Threshold")
     widget.radius.value, widget.region.value = 2, viewer.add_labels(cells)
+    widget.offset.value = 0
     mean = ndimage.uniform_filter(pixels.astype(float), (1, 5, 5), mode="nearest")
     expected = ((pixels > mean) & (cells != 0)).astype("uint8")
     widget.preview.value = True

@@ -54,6 +54,7 @@ def walk(seed, scene, options, folder, log):
         for stream in (1, 2):
             os.dup2(log.fileno(), stream)
     os.environ["NAPARI_CONFIG"] = str(folder / "napari.yaml")
+    os.environ["NEIGHFILT_CONFIG_DIR"] = str(folder / "config")
     faulthandler.enable()
     if seed % 4:  # spares napari's collections the imports; the other seeds run as users do
         gc.freeze()

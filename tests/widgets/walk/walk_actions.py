@@ -273,6 +273,40 @@ def toggle_selected(walk):
     walk.mouse.click(walk.front(LivePanel).selected.native)
 
 
+@action(1.5, in_front(LivePanel))
+def toggle_all_channels(walk):
+    walk.mouse.click(walk.front(LivePanel).all_channels.native)
+
+
+@action(1.5, in_front(LivePanel))
+def press_tab(walk):
+    walk.mouse.keys(*[walk.one_of(["Tab", "Tab", "shift+Tab"])] * walk.one_of([1, 2, 3]))
+
+
+@action(1.5, in_front(LivePanel))
+def turn_wheel(walk):
+    """Over a control that lacks the focus, and so must not change."""
+    widget = walk.front(LivePanel)
+    controls = shown(widget, QComboBox) + shown(widget, QAbstractSpinBox)
+
+    def texts():
+        return [c.currentText() if isinstance(c, QComboBox) else c.text() for c in controls]
+
+    place, before = walk.mouse.reach(walk.one_of(c for c in controls if not c.hasFocus())), texts()
+    walk.mouse.send("mousemove", place.x(), place.y(), "click", "--delay", 0, walk.one_of([4, 5]))
+    assert texts() == before
+
+
+@action(1, in_front(FilterWidget))
+def use_defaults(walk):
+    widget = walk.front(FilterWidget)
+    if not widget.reset.native.isVisible():
+        walk.mouse.click(widget.more.native)
+        walk.settle()
+    walk.mouse.click(widget[walk.one_of(["keep_defaults", "forget_defaults", "reset"])].native)
+    assert "not used" not in widget.status.value
+
+
 @action(0.7, in_front(LivePanel))
 def calibrate(walk):
     walk.mouse.click(walk.front(LivePanel).calibrate.native)

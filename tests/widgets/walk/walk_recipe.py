@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.testing import assert_array_equal
 from qtpy.QtCore import QPoint
-from qtpy.QtWidgets import QApplication, QCheckBox
+from qtpy.QtWidgets import QApplication, QCheckBox, QPushButton
 from walk_actions import action, assert_shows, from_menu, has_room, images, in_front, shown
 from walk_mouse import OutOfReach
 from walk_state import check
@@ -71,6 +71,32 @@ def add_step(walk):
     else:
         walk.mouse.click(found.viewport(), found.visualItemRect(found.item(0)))
     assert len(widget.draft.steps) == count + 1
+
+
+@action(1, has_steps)
+def close_and_reopen_recipe(walk):
+    widget = walk.front(RecipeWidget)
+    history = widget.draft.history()
+    walk.mouse.click(widget.native.parent().titleBarWidget().close_button)
+    walk.settle()
+    from_menu(walk, "Recipe")
+    assert walk.front(RecipeWidget).draft.history() == history
+
+
+@action(1.5, recipe_in_front)
+def restore_recent_recipe(walk):
+    widget = walk.front(RecipeWidget)
+    if offers := shown(widget.offers, QPushButton):
+        walk.mouse.click(walk.one_of(offers))
+    else:
+        walk.mouse.click(widget.recent.native)
+        menu = QApplication.activePopupWidget()
+        entry = walk.one_of(menu.actions())
+        if not entry.isEnabled():
+            walk.mouse.keys("Escape")
+            return
+        walk.mouse.click(menu, menu.actionGeometry(entry))
+    assert widget.draft.steps
 
 
 @action(4, has_steps)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from napari.layers import Image
 
+from ...engine.arrays import finite_sample
 from ...filters.noise import estimate_noise
 from ..applying.request import Call
 from ..layers.levels import Levels
@@ -37,20 +38,25 @@ def offset_above_noise(
     speckles = call.declaration.gives_mask and call.arguments.get("method", "mean") in _SPECKLING
     if not (speckles and "offset" in free):
         return {}
-    noise = max(map(_noise_of, layers), default=0)
-    return {"offset": -float(f"{_DEVIATIONS * noise:.2g}")} if 0 < noise < 1e300 else {}
+    height = max(map(_height_of_noise, layers), default=0)
+    return {"offset": -float(f"{height:.2g}")} if 0 < height < 1e300 else {}
 
 
-def _noise_of(layer: Image) -> float:
-    """The noise in the middle of the middle plane, which is quick whatever the layer's size."""
+def _height_of_noise(layer: Image) -> float:
+    """How far noise rises above the background, but not so far that no pixel is left above it.
+
+    It is measured in the middle of the middle plane, which is quick whatever the layer's size.
+    """
     data, rgb = pyramid(layer)[0], is_rgb(layer)
     if type(data) is not np.ndarray:
-        return _GUESSED_NOISE * layer_levels(layer).span
+        return _DEVIATIONS * _GUESSED_NOISE * layer_levels(layer).span
     *planes, height, width = data.shape[: data.ndim - rgb]
     starts = (max(side - _MEASURED_SIDE, 0) // 2 for side in (height, width))
-    middle = (*(n // 2 for n in planes), *(slice(at, at + _MEASURED_SIDE) for at in starts))
+    middle = data[*(n // 2 for n in planes), *(slice(at, at + _MEASURED_SIDE) for at in starts)]
     try:
-        return estimate_noise(data[middle], rgb=rgb)
+        values = finite_sample(middle, 65_536)
+        brightest = float(values.max()) - float(np.median(values))
+        return min(_DEVIATIONS * estimate_noise(middle, rgb=rgb), 0.8 * brightest)
     except (ValueError, TypeError):  # too small, or not real numbers
         return 0
 

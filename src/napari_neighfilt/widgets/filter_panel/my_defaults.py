@@ -67,4 +67,6 @@ class MyDefaults:
         # A later release may have more controls.
         values = of_type(dict, stored["values"])
         known = {name: values[name] for name in self._form.controls if name in values}
-        return {**stored, "values": known, "unit": (of_type(str, unit), pixel), "levels": levels}
+        taken_over = [of_type(str, name) for name in of_type(list, stored["taken_over"])]
+        checked = {"unit": (of_type(str, unit), pixel), "levels": levels, "taken_over": taken_over}
+        return {**stored, **checked, "values": known}

@@ -1,7 +1,10 @@
 """Keeping the Recipe widget's work when it is closed or napari ends, and offering it again."""
 
 from collections.abc import Callable
+from datetime import date
 from functools import partial
+from pathlib import Path
+from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import napari
@@ -21,8 +24,17 @@ from .recent import Recent, keep, new_path, recent_recipes
 
 _PAUSE_MS = 400  # after which a changed setting is written
 _MOST_OFFERS = 4  # beneath an empty list
-_LONGEST_TITLE = 34  # letters
-_closed: "WeakKeyDictionary[napari.viewer.Viewer, DraftRecipe]" = WeakKeyDictionary()
+_LONGEST_TITLE = 28  # letters
+
+
+class _Closed(NamedTuple):
+    """What a closed widget leaves to the next one in its viewer."""
+
+    draft: DraftRecipe
+    path: Path  # of its entry among the recent ones
+
+
+_closed: "WeakKeyDictionary[napari.viewer.Viewer, _Closed]" = WeakKeyDictionary()
 
 
 class KeptWork:
@@ -69,7 +81,7 @@ class KeptWork:
         for index, offer in enumerate(self.offers):
             offer.native.setVisible(index < len(self._offered))
         for offer, each in zip(self.offers, self._offered, strict=False):
-            offer.text, offer.tooltip = f"Restore {_title(each)}", _details(each)
+            offer.text, offer.tooltip = f"Restore {_title(each)} ({_when(each)})", _details(each)
         self._panel.show_row(self.offers, bool(self._offered))
 
     def _on_change(self) -> None:
@@ -94,13 +106,18 @@ class KeptWork:
 
     def _on_closed(self) -> None:
         if self._draft.steps or self._draft.can_undo:
-            kept = _closed[self._panel.viewer] = DraftRecipe()  # with no tie to this widget
-            kept.resume(self._draft)
+            copy = DraftRecipe()  # with no tie to this widget
+            copy.resume(self._draft)
+            _closed[self._panel.viewer] = _Closed(copy, self._path)
 
     def _on_docked(self, by_menu: bool) -> None:
         """A script that docks a Recipe counts on an empty list, so only the menu fills it."""
         if by_menu and not self._draft.steps and self._panel.viewer in _closed:
-            self._draft.resume(_closed.pop(self._panel.viewer))
+            self._resume()
+
+    def _resume(self) -> None:
+        draft, self._path = _closed.pop(self._panel.viewer)
+        self._draft.resume(draft)
 
     def _take_offer(self, index: int, *_: object) -> None:
         if index < len(self._offered):
@@ -109,8 +126,8 @@ class KeptWork:
     def _restore(self, recipe: Recipe, *_: object) -> None:
         closed = _closed.get(self._panel.viewer)
         untouched = not (self._draft.can_undo or self._draft.can_redo or self._draft.steps)
-        if untouched and closed is not None and Recipe(closed.steps) == recipe:
-            self._draft.resume(closed)
+        if untouched and closed is not None and Recipe(closed.draft.steps) == recipe:
+            self._resume()
         else:
             self._set_recipe(recipe)
 
@@ -119,7 +136,7 @@ class KeptWork:
         self.menu.clear()
         for each in recent_recipes():
             if each.recipe != Recipe(self._draft.steps):
-                action = self.menu.addAction(f"{_title(each)}\t{each.edited:%d %b %H:%M}")
+                action = self.menu.addAction(f"{_title(each)}\t{_when(each)}")
                 action.setToolTip(_details(each))
                 action.triggered.connect(partial(self._restore, each.recipe))
         if self.menu.isEmpty():
@@ -134,6 +151,10 @@ def _title(recent: Recent) -> str:
         if len(title := ", ".join(titles[:count]) + more) <= _LONGEST_TITLE:
             break
     return title
+
+
+def _when(recent: Recent) -> str:
+    return f"{recent.edited:{'%H:%M' if recent.edited.date() == date.today() else '%d %b'}}"
 
 
 def _details(recent: Recent) -> str:
