@@ -36,8 +36,8 @@ def test_a_filter_from_the_menu_takes_all_channels(viewer, from_menu, open_well,
     assert_array_equal(list(found["results"].values()), medians(channels))
     assert_array_equal([each.data for each in widget.apply_and_wait()], medians(channels))
     widget.preview.value = True
-    viewer.layers.remove(channels[0])
-    qtbot.waitUntil(lambda: list(widget.live_preview.layers) == channels[1:])
+    others = open_well("B07")
+    qtbot.waitUntil(lambda: list(widget.live_preview.layers) == others)
 
 
 def test_a_script_gets_one_result_unless_it_asks_for_all(viewer, dock, from_menu, open_well):

@@ -93,7 +93,11 @@ class DockWatch(QObject):
 
     def summon(self) -> None:
         """Call `summoned` once Qt has raised the dock."""
-        _later(partial(_later, lambda: self._summoned() if self._dock is not None else None))
+        _later(partial(_later, self._summon_now))
+
+    def _summon_now(self) -> None:
+        if self._dock is not None and not self._dock.isHidden():
+            self._summoned()
 
     def _on_parent(self, parent: QObject | None) -> None:
         if isinstance(parent, QDockWidget):
