@@ -1,4 +1,4 @@
-"""Make docs/images/median.png, or with a folder, a picture of each widget in a 1280×800 window.
+"""Make median.png and inspect.png in docs/images, or with a folder, a picture of each widget.
 
     python scripts/pictures/filter_widgets.py [FOLDER]
 
@@ -11,6 +11,7 @@ from typing import Any
 
 import napari
 import npe2
+import numpy as np
 from PIL import Image
 from qtpy.QtCore import QEventLoop, QTimer
 
@@ -29,7 +30,7 @@ def idle(seconds: float) -> None:
 def shoot(viewer: napari.Viewer, widget: Any, path: Path) -> None:
     if hasattr(widget, "live_preview"):
         widget.preview.value = True
-        while not widget.live_preview.settled:
+        while not (widget.live_preview.settled and widget.inspector.settled):
             idle(0.05)
     viewer.window.resize(1280, 800)
     idle(0.2)
@@ -58,6 +59,22 @@ def for_manual(viewer: napari.Viewer) -> None:
     shoot(viewer, widget, PICTURE)
 
 
+def inspecting(viewer: napari.Viewer) -> None:
+    """A split preview of Subtract Background, with its figures and a line across the image."""
+    (image,) = viewer.open_sample(PLUGIN, "cells")
+    viewer.window.resize(1280, 800)
+    widget = open_filter(viewer, "subtract_background")
+    widget.update(radius=15, preview=True, display="Split")
+    inspector = widget.inspector
+    inspector.unfold()
+    while inspector.found is None:
+        idle(0.05)
+    inspector.sheet.with_line.setChecked(True)
+    ends = np.multiply([(0.3, 0.15), (0.6, 0.85)], image.data.shape)
+    inspector.line.place(np.array([image.data_to_world(each) for each in ends]))
+    shoot(viewer, widget, PICTURE.with_name("inspect.png"))
+
+
 def for_review(viewer: napari.Viewer, folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     viewer.open_sample(PLUGIN, "stack")
@@ -75,4 +92,6 @@ if __name__ == "__main__":
         for_review(window, Path(sys.argv[1]))
     else:
         for_manual(window)
+        window.close()
+        inspecting(window := napari.Viewer())
     window.close()

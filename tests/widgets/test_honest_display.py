@@ -73,6 +73,15 @@ def test_other_units_get_one_scale_that_suits_planes_not_yet_seen(
     assert layer.contrast_limits_range[1] >= layer.data.max()
 
 
+def test_blank_planes_fix_no_scale(viewer, dock, previewed, stack):
+    stack[:3] = 0  # among them the middle one, which is probed
+    viewer.add_image(da.from_array(stack, chunks=(1, 40, 50)), contrast_limits=(0, 9000))
+    widget = previewing(dock, previewed, "Variance")
+    viewer.dims.set_current_step(0, 3)
+    layer = previewed(widget)
+    assert_allclose(layer.contrast_limits, np.percentile(layer.data, (1, 99)))
+
+
 def test_the_selected_layers_slider_acts_on_what_is_seen(viewer, dock, previewed, apply, stack):
     source = viewer.add_image(stack, contrast_limits=(1000, 4000))
     widget = previewing(dock, previewed, "Subtract Background")

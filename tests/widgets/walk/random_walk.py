@@ -6,8 +6,8 @@
 A walk fails on a crash, an uncaught exception, a Qt warning, a changed source, or a preview or
 result unlike the function's. It needs Linux, Xvfb and xdotool, and makes a screen of its own.
 Each walk is a process, forked once the slow imports are done, so that a seed runs alike alone
-and among others, and its exit is a real one. The actions are in walk_actions.py
-and walk_recipe.py.
+and among others, and its exit is a real one. The actions are in the other
+walk_*.py files.
 """
 
 import argparse
@@ -42,6 +42,7 @@ def warm_up():
     """Import, but make no Qt object and no thread, which a fork would not survive."""
     import napari._qt.qt_main_window  # noqa: F401
     import pint
+    import walk_picture  # noqa: F401
     import walk_recipe  # noqa: F401  (which imports the other actions too)
     import walk_saving  # noqa: F401
 

@@ -1,7 +1,8 @@
-"""Fixed walks: the clicks that crash napari if it frees OpenGL objects in the wrong context."""
+"""Fixed walks. Most would crash napari if it freed OpenGL objects in the wrong context."""
 
 from walk_actions import apply, drag_canvas, from_menu, switch_2d_and_3d
 from walk_actions import toggle_preview as preview
+from walk_picture import change_contrast, drag_divider, drag_profile_line, fold_inspect
 
 
 def open_stack(walk):
@@ -31,7 +32,18 @@ def add_to_comparison(walk):
 
 
 LOOK_ROUND = [drag_canvas, switch_2d_and_3d, drag_canvas]  # the crash comes in a later draw
+JUDGE = [drag_profile_line, drag_profile_line, drag_divider, change_contrast]
 SCENES = {
+    "inspect": [
+        open_stack,
+        open_median,
+        preview,
+        fold_inspect,
+        *JUDGE,
+        switch_2d_and_3d,
+        *JUDGE,
+        apply,
+    ],
     "apply-in-3d": [open_stack, open_median, preview, switch_2d_and_3d, apply, *LOOK_ROUND],
     "keep-a-sweep": [open_stack, sweep, add_to_comparison, *LOOK_ROUND],
 }

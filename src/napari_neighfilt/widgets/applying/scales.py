@@ -14,6 +14,7 @@ from .request import Call, Level, Request
 
 # These give the difference of two grey levels, as large as the image's own contrast.
 SUBTRACTING = frozenset({"subtract_background", "top_hat", "morphological_gradient"})
+SAMPLE = 65_536  # the most values of an array that a scale is fitted to
 _PROBE_SIDE = 256
 _MOST_PLANES, _SAMPLES_A_SIDE = 64, 48  # read in search of the plane with the most contrast
 
@@ -40,11 +41,13 @@ def fitted_scale(units: str, samples: list[np.ndarray], source: Limits) -> Scale
     """The scale for values like those in all of `samples`, if the source has these limits."""
     if units == SAME:
         return Scale()
-    values = [each for each in (finite_sample(pixels, 65_536) for pixels in samples) if each.size]
+    values = [each for each in (finite_sample(pixels, SAMPLE) for pixels in samples) if each.size]
     if units == CHANGE:
         sizes = [np.quantile(np.abs(each[each != 0]), 0.99) for each in values if each.any()]
         limit = float(max(sizes, default=1))
         return Scale(units, (-limit, limit), source)
+    if samples[0].dtype == bool:
+        return Scale(units, (0, 1), source)
     if not values:
         return Scale(units, source, source)
     (low, high), width = source, source[1] - source[0]

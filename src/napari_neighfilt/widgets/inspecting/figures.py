@@ -27,7 +27,7 @@ class Figures:
     minimum: float
     mean: float
     maximum: float
-    noise: float  # NaN for labels too
+    noise: float  # NaN for labels and masks too
     left_out: int  # values that are NaN or infinite
     counts: np.ndarray  # the histogram, in equal bins that start at the first of `span`
     span: Limits  # the values that the histogram covers
@@ -64,7 +64,8 @@ def inspect(work: PartWork) -> Inspection:
             strict=True,
         ):
             bins = _bins(both, all(whole)) if same_units else _bins(own, is_whole)
-            noise = math.nan if is_labels or own is None else _noise(pixels, work)
+            has_noise = own is not None and not is_labels and pixels.dtype != bool
+            noise = _noise(pixels, work) if has_noise else math.nan
             sides.append(_figures(pixels, rgb, own, noise, *bins))
         return Inspection(work, sides[0], sides[1], same_units, clipping_of(work, after))
 

@@ -6,8 +6,9 @@ import numpy as np
 from napari.layers import Labels
 from napari.utils import Colormap
 
+from ...engine.arrays import thinned
 from ..applying.request import Request
-from ..applying.scales import colours_of, fitted_scale, probe, probed, units_of
+from ..applying.scales import SAMPLE, colours_of, fitted_scale, probe, probed, units_of
 from ..layers.contrast import CHANGE, SAME, SHIFTED, Contrast, Scale, finite_range, remapped
 from .divider import Side
 from .layer import Picture
@@ -106,10 +107,14 @@ class Painter:
 
     def _scale(self, units: str, seen: np.ndarray) -> Scale:
         """The scale for these units. The first time, it is fitted to `seen` and to a probe."""
-        if units not in self._fitted:
-            samples = [seen] if units == SHIFTED else [seen, *self._unseen(units)]
-            self._fitted[units] = fitted_scale(units, samples, self._first_limits)
-        return self._fitted[units]
+        if units in self._fitted:
+            return self._fitted[units]
+        samples = [seen] if units == SHIFTED else [seen, *self._unseen(units)]
+        scale = fitted_scale(units, samples, self._first_limits)
+        ranges = (finite_range(thinned(each, SAMPLE)) for each in samples)
+        if any(each and each[0] < each[1] for each in ranges):  # blank planes tell nothing
+            self._fitted[units] = scale
+        return scale
 
     def _unseen(self, units: str) -> list[np.ndarray]:
         """A sample of the planes that are out of view, if there are any."""
