@@ -49,6 +49,14 @@ def test_subtracting_keeps_the_width_on_every_plane_and_in_the_file(
         assert (saved.imagej_metadata["min"], saved.imagej_metadata["max"]) == (0, 3000)
 
 
+@pytest.mark.parametrize(("option", "low"), [("background", 1080), ("light", 65535 - 3000)])
+def test_a_background_is_shown_where_it_lies(viewer, dock, previewed, stack, option, low):
+    viewer.add_image(stack[0], contrast_limits=(1080, 4080))
+    widget = previewing(dock, previewed, "Subtract Background")
+    widget[option].value = True
+    assert previewed(widget).contrast_limits == [low, low + 3000]
+
+
 @pytest.mark.parametrize(
     ("name", "shown", "scope"),
     [

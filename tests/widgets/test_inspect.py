@@ -91,7 +91,7 @@ def test_in_a_recipe_the_click_goes_to_the_step_that_clips(viewer, dock, inspect
     widget.add_steps([maximum | {"enabled": False}, subtract, maximum])
     exact = image - ndimage.median_filter(image, 3, mode="nearest").astype(np.float32)
     assert inspected(widget).clipping.count == (exact < 0).sum()
-    assert widget.inspector.sheet.clipped.text().endswith("clipped to 0, first by step 2.")
+    assert widget.inspector.sheet.clipped.text().endswith("clipped to\xa00, first by step 2.")
     widget.inspector.sheet.to_float.click()
     assert [step.get("dtype") for step in widget.draft.steps] == [None, "float32", None]
     assert_describes(inspected(widget).after, ndimage.maximum_filter(exact, 3))

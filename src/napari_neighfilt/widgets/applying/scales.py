@@ -32,7 +32,7 @@ def _units_after(call: Call) -> str:
     plain = replace(call, arguments=call.arguments | {"combine": None})
     if combine == "divide":
         return "ratio"
-    if plain.keeps_brightness():
+    if plain.keeps_brightness() or call.arguments.get("background"):  # Background only
         return SHIFTED if combine else SAME
     return SHIFTED if name in SUBTRACTING else name
 
@@ -56,8 +56,9 @@ def fitted_scale(units: str, samples: list[np.ndarray], source: Limits) -> Scale
     if units == SHIFTED:
         if first < 0:  # room for negative values, but not at the cost of 0 or the positive ones
             start = max(first, float(np.clip(last, 0, width / 2)) - width)
-        else:  # a background that was taken out lies at 0, unless it is a light one
-            start = 0 if first <= low else min(max(last - width, low), first)
+        else:  # a background that was taken out lies at 0, but a light one lies at the top
+            is_light = last > width and np.median(values[0]) > 0.75 * last
+            start = last - width if is_light else 0
         return Scale(units, (start, max(start + width, math.nextafter(start, math.inf))), source)
     if first == last:
         first, last = float(min(map(np.min, values))), float(max(map(np.max, values)))
