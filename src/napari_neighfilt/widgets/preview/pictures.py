@@ -110,9 +110,9 @@ class Painter:
         if units in self._fitted:
             return self._fitted[units]
         samples = [seen] if units == SHIFTED else [seen, *self._unseen(units)]
-        scale = fitted_scale(units, samples, self._first_limits)
-        ranges = (finite_range(thinned(each, SAMPLE)) for each in samples)
-        if any(each and each[0] < each[1] for each in ranges):  # blank planes tell nothing
+        telling = [each for each in samples if not _is_blank(each)]
+        scale = fitted_scale(units, telling or samples, self._first_limits)
+        if telling:
             self._fitted[units] = scale
         return scale
 
@@ -126,6 +126,11 @@ class Painter:
         if units == CHANGE:
             return [_difference(after, np.asarray(level.data[box]), source.rgb)]
         return [colours_of(after, source.rgb)]
+
+
+def _is_blank(pixels: np.ndarray) -> bool:
+    low, high = finite_range(thinned(pixels, SAMPLE)) or (0, 0)
+    return low == high
 
 
 def _label_changes(after: np.ndarray, before: np.ndarray) -> np.ndarray:
