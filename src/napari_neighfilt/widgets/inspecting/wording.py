@@ -42,8 +42,8 @@ def clipping(found: Inspection) -> str:
         return "No pixel is clipped."
     share = 100 * clipped.count / found.work.visible.size
     percent = "under 0.1" if share < 0.1 else f"{share:.1f}"
-    text = f"{clipped.count:,} pixel{'s' * (clipped.count > 1)} ({percent} %) clipped to\N{NO-BREAK SPACE}"
-    text += " or ".join(map(value_text, clipped.ends))
+    text = f"{clipped.count:,} pixel{'s' * (clipped.count > 1)} ({percent} %) clipped"
+    text += " to\N{NO-BREAK SPACE}" + " or ".join(map(value_text, clipped.ends))
     several = len(found.work.request.links) > 1
     return f"{text}, first by step {clipped.step + 1}." if several else f"{text}."
 
