@@ -3,9 +3,8 @@
 import numpy as np
 from numpy.testing import assert_array_equal
 from qtpy.QtCore import QTimer
-from qtpy.QtWidgets import QApplication, QFileDialog, QLineEdit
+from qtpy.QtWidgets import QApplication, QDialogButtonBox, QFileDialog, QLineEdit
 from walk_actions import action, in_front
-from walk_mouse import OutOfReach
 
 from napari_neighfilt import files
 from napari_neighfilt.files.views import loaded
@@ -38,7 +37,7 @@ def save(walk, start):
                 dialog.reject()
             else:
                 dialog.findChild(QLineEdit, "fileNameEdit").setText(str(folder / f"result{suffix}"))
-                dialog.accept()
+                dialog.findChild(QDialogButtonBox).accepted.emit()
 
     timer.timeout.connect(answer)
     timer.start(10)
@@ -47,8 +46,7 @@ def save(walk, start):
     finally:
         timer.stop()
         walk.mouse.focus()
-    if not proposed:
-        raise OutOfReach
+    assert proposed, "no dialog appeared"
     assert files.split_name(proposed[0])[1]
     assert [each.name for each in folder.iterdir()] == [f"result{suffix}"] * bool(suffix)
     if suffix and a_result_is_active(walk):
