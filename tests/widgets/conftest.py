@@ -86,7 +86,8 @@ def from_menu(viewer):
     commands = {each.display_name: each.command for each in widgets}
 
     def choose(title):
-        get_app_model().commands.execute_command(commands[title])
+        registry, older_name = get_app_model().commands, f"{PLUGIN}:{title}"
+        registry.execute_command(older_name if older_name in registry else commands[title])
         settle()
         return docked_widgets(unwrapped(viewer))[f"{title} (Neighbourhood Filters)"]
 

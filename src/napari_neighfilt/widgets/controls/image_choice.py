@@ -6,6 +6,7 @@ from typing import Any
 import napari
 from napari.layers import Layer
 from psygnal import Signal
+from qtpy.compat import isalive
 
 from ..docks.job import soon
 from .layer_choice import LayerChoice
@@ -61,7 +62,7 @@ class ImageChoice(LayerChoice):
         soon(lambda: setattr(self, "_removing", False))
 
     def _on_active(self, event: Any) -> None:
-        if self._viewer is None or (layer := event.value) is None:
+        if not isalive(self.native) or (layer := event.value) is None:
             return
         if not self.is_new(layer):
             self._newest = None

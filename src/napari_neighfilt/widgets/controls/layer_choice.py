@@ -6,6 +6,7 @@ from typing import Any
 import napari
 from magicgui.widgets import ComboBox
 from napari.layers import Layer
+from qtpy.compat import isalive
 from qtpy.QtCore import Qt
 
 from ..layers.reading import is_image
@@ -39,10 +40,9 @@ class LayerChoice(ComboBox):
         for emitter in (events.inserted, events.removed, events.reordered):
             emitter.connect(self.reset_choices)
         on_rename(viewer, self.reset_choices)
-        self.native.destroyed.connect(lambda: setattr(self, "_viewer", None))
 
     def reset_choices(self, *_: Any) -> None:
-        if self._viewer is None:
+        if not isalive(self.native):
             return
         layers = [layer for layer in self._viewer.layers if self._accepts(layer)]
         listed = [(self._none, None)] if self._none else []
