@@ -80,19 +80,18 @@ class Panel(Container):
         main: Sequence[Row],
         more: Sequence[Row] = (),
         footer: Sequence[Row] = (),
-        *,
-        footer_at_bottom: bool = False,
+        pinned: Sequence[Row] = (),
     ) -> None:
         """Lay out `main`, `more` folded away below it, and `footer`, which never scrolls away.
 
-        At the dock's bottom, the footer's last rows stay in place whatever appears above them.
+        `pinned` stays at the dock's bottom whatever appears in the footer, which is just above it.
         """
         if more:
             self.more = button("more", "", "Show or hide the options that are seldom needed.")
             self.more.native.setStyleSheet("text-align: left; background: none; padding-left: 0")
             self.more.changed.connect(self._toggle_fold)
             main = [*main, self.more]
-        for row in (*main, *more, *footer):
+        for row in (*main, *more, *footer, *pinned):
             self.extend(row if isinstance(row, tuple) else [row])
         for child in self:
             if isinstance(child, Button):
@@ -103,9 +102,14 @@ class Panel(Container):
         form.layout().setRowStretch(len(main) + 1, 1)
         self.native.layout().setContentsMargins(8, 4, 8, 6)
         self.native.layout().addWidget(_Scroller(form), 1000)
-        self.native.layout().addStretch(int(footer_at_bottom))
+        self.native.layout().addStretch(1 if pinned else 0)
         self.native.layout().addWidget(self.lay_out(footer))
-        self.native.layout().addStretch(int(not footer_at_bottom))
+        if pinned:
+            bottom = self.lay_out(pinned)
+            bottom.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Fixed)
+            self.native.layout().addWidget(bottom)
+        else:
+            self.native.layout().addStretch(1)
         self.native.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
         if more:
             self.unfold(False)

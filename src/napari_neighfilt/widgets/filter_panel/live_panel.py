@@ -152,8 +152,8 @@ class LivePanel(Panel):
         self.arrange(
             [*heading, *image, *main, self.inspector],
             more,
-            [*messages, *options, self.display, *buttons],
-            footer_at_bottom=True,
+            messages,
+            pinned=[*options, self.display, *buttons],
         )
 
     def _start(self) -> None:
