@@ -16,7 +16,7 @@ from napari_neighfilt.filters import STEPS
 from napari_neighfilt.widgets import versions
 from napari_neighfilt.widgets.filter_panel import exporting
 from napari_neighfilt.widgets.recipe_panel import importing
-from napari_neighfilt.widgets.recipe_panel.picker import matching
+from napari_neighfilt.widgets.recipe_panel.search import search
 
 MEDIAN, BLUR = {"filter": "median", "radius": 1}, {"filter": "gaussian", "sigma": 2}
 MAXIMUM = {"filter": "maximum", "radius": 2}
@@ -24,6 +24,10 @@ MAXIMUM = {"filter": "maximum", "radius": 2}
 
 def names(widget):
     return [step["filter"] for step in widget.recipe.steps]
+
+
+def matching(text):
+    return [found.declaration for found in search(text)]
 
 
 def run_code(viewer):

@@ -55,6 +55,7 @@ _BACKGROUND = Parameter(
     benchmark=("radius=10,50", "radius=50 method=paraboloid"),
     purpose=BACKGROUND,
     cautions=(cautions.ball_too_sharp,),
+    also_called=("Rolling Ball", "Sliding Paraboloid"),
 )
 def subtract_background(
     image: ArrayLike,

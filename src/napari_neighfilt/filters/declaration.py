@@ -70,6 +70,7 @@ class Filter:
     cautions: tuple[Rule, ...] = ()
     passes: int = 1  # how many times in turn it applies its window
     short_title: str = ""  # for a table; by default the title
+    also_called: tuple[str, ...] = ()  # for the search: its names in ImageJ, scikit-image and SciPy
     purpose: str = ""  # one of PURPOSES; by default SMOOTH if it `smooths`, else FEATURES
     shown_in: str = ""  # the filter whose widget serves this one; by default its own
     # Its arguments in the benchmark's `peers` protocol. By default its first size at 1 and at 12.

@@ -62,6 +62,7 @@ _BLUR_METHOD = Parameter(
         cautions.ends_outweigh,
         cautions.beyond_the_levels("threshold", "no pixel is replaced"),
     ),
+    also_called=("Hot Pixels",),
 )
 def remove_outliers(
     image: ArrayLike,
@@ -116,6 +117,7 @@ def remove_outliers(
     benchmark=("sigma=1,8",),
     purpose=FEATURES,
     cautions=(cautions.idle_at_zero("amount"),),
+    also_called=("Sharpen",),
 )
 def unsharp_mask(
     image: ArrayLike,

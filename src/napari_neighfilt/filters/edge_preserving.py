@@ -66,6 +66,7 @@ _THRESHOLD = Parameter(
     short_title="Sigma Filter",
     benchmark=("radius=1,7 sigma=40",),
     cautions=(cautions.idle_at_zero("sigma", whole_levels=True),),
+    also_called=("Sigma Filter Plus",),
 )
 def sigma_filter(
     image: ArrayLike,

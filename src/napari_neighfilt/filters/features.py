@@ -58,7 +58,9 @@ _CONTRAST = Parameter(
 )
 
 
-@declare("Find Edges", plans.find_edges, benchmark=("",))
+@declare(
+    "Find Edges", plans.find_edges, benchmark=("",), also_called=("Sobel", "Gradient Magnitude")
+)
 def find_edges(image: ArrayLike, **options: Unpack[Options]) -> Any:
     """The magnitude of the Sobel gradient, which is high at edges.
 
@@ -86,6 +88,7 @@ def find_edges(image: ArrayLike, **options: Unpack[Options]) -> Any:
     float_result=True,
     benchmark=("sigma=2,8",),
     cautions=(cautions.coarse_derivative,),
+    also_called=("LoG", "Mexican Hat", "Laplace", "gaussian_laplace"),
 )
 def laplacian_of_gaussian(
     image: ArrayLike, sigma: PerAxis = 1.0, *, normalise: bool = False, **options: Unpack[Options]
@@ -121,6 +124,7 @@ def laplacian_of_gaussian(
     float_result=True,
     benchmark=("sigma=2,8",),
     cautions=(cautions.equal_blurs,),
+    also_called=("DoG", "Bandpass"),
 )
 def difference_of_gaussians(
     image: ArrayLike,
@@ -162,6 +166,7 @@ def difference_of_gaussians(
     measures=plans.automatic_contrast,
     cautions=(cautions.beyond_the_levels("contrast", "no ridge scores"),),
     benchmark=("sigma=2,8", "sigma=2 method=frangi"),
+    also_called=("Tubeness", "Frangi", "Vesselness", "Sato", "Hessian"),
 )
 def ridges(
     image: ArrayLike,

@@ -86,6 +86,7 @@ _KERNEL = (
         cautions.ends_outweigh,
         cautions.coarse_derivative,
     ),
+    also_called=("Blur", "Gaussian Blur 3D", "Derivatives"),
 )
 def gaussian(
     image: ArrayLike,
@@ -195,6 +196,7 @@ def correlate(
     *_KERNEL,
     benchmark=("kernel=dense3x3,dense5x5,dense9x9 divisor=auto",),
     cautions=(cautions.kernel_saturates,),
+    also_called=("Correlate", "Kernel", "Shadows", "Emboss", "Prewitt"),
 )
 def convolve(
     image: ArrayLike,

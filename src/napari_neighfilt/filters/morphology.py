@@ -28,6 +28,7 @@ _LIGHT = Parameter(
     passes=2,
     label_plan=labels.opening,
     purpose=SHAPES,
+    also_called=("Open", "binary_opening"),
 )
 def opening(
     image: ArrayLike,
@@ -70,6 +71,7 @@ def opening(
         cautions.subtracts_too_much,
         cautions.growing_labels,
     ),
+    also_called=("Close", "binary_closing"),
 )
 def closing(
     image: ArrayLike,
@@ -99,7 +101,9 @@ def closing(
     return call("closing", image, options, radius=radius, footprint=footprint)
 
 
-@declare("Morphological Gradient", morphology.gradient, RADIUS, FOOTPRINT)
+@declare(
+    "Morphological Gradient", morphology.gradient, RADIUS, FOOTPRINT, also_called=("Gradient",)
+)
 def morphological_gradient(
     image: ArrayLike,
     radius: PerAxis = 1,
@@ -129,7 +133,16 @@ def morphological_gradient(
     return call("morphological_gradient", image, options, radius=radius, footprint=footprint)
 
 
-@declare("Top Hat", morphology.top_hat, RADIUS, FOOTPRINT, _LIGHT, passes=2, purpose=BACKGROUND)
+@declare(
+    "Top Hat",
+    morphology.top_hat,
+    RADIUS,
+    FOOTPRINT,
+    _LIGHT,
+    passes=2,
+    purpose=BACKGROUND,
+    also_called=("white_tophat", "black_tophat", "Bottom Hat"),
+)
 def top_hat(
     image: ArrayLike,
     radius: PerAxis = 10,

@@ -50,6 +50,7 @@ _AMOUNT = Parameter(
         cautions.idle_at_zero("amount"),
         cautions.beyond_the_levels("amount", "the noise drowns it"),
     ),
+    also_called=("Add Specified Noise", "Salt and Pepper", "random_noise"),
 )
 def add_noise(
     image: ArrayLike,

@@ -34,6 +34,7 @@ _Q = Parameter(
     ignores_flat_axes=True,
     benchmark=("radius=1..5,7,15,50", "radius=2..5,7,15,50 footprint=disk"),
     cautions=(cautions.ends_outweigh,),
+    also_called=("Despeckle", "Denoise", "Median 3D"),
 )
 def median(
     image: ArrayLike,
@@ -74,6 +75,7 @@ def median(
     benchmark=("radius=1,12", "radius=5 footprint=disk"),
     label_plan=labels.minimum,
     purpose=SHAPES,
+    also_called=("Erode", "Erosion", "binary_erosion", "Minimum 3D"),
 )
 def minimum(
     image: ArrayLike,
@@ -117,6 +119,7 @@ def minimum(
         cautions.subtracts_too_much,
         cautions.growing_labels,
     ),
+    also_called=("Dilate", "Dilation", "binary_dilation", "expand_labels", "Maximum 3D"),
 )
 def maximum(
     image: ArrayLike,
@@ -158,6 +161,7 @@ def maximum(
     benchmark=("radius=1,7,50 q=25", "radius=15 q=25 footprint=disk"),
     purpose=SHAPES,
     cautions=(cautions.ends_outweigh, cautions.subtracts_too_much),
+    also_called=("Rank", "Quantile"),
 )
 def percentile(
     image: ArrayLike,

@@ -23,6 +23,7 @@ _RADIUS = replace(RADIUS, usual=(0, 10))
     for_labels=True,
     benchmark=("radius=1,2",),
     purpose=SHAPES,
+    also_called=("Modal", "Mode"),
 )
 def majority(
     image: ArrayLike,
@@ -61,6 +62,7 @@ def majority(
     without=("nan_policy",),
     smooths=True,
     benchmark=("radius=2,7 footprint=disk",),
+    also_called=("Remove NaNs",),
 )
 def fill_nan(
     image: ArrayLike,

@@ -21,6 +21,7 @@ from .shared_options import Options
     denoises=True,
     benchmark=("radius=1,12", "radius=5 footprint=disk"),
     cautions=(cautions.ends_outweigh,),
+    also_called=("Smooth", "Average", "Box Blur", "uniform_filter", "Mean 3D"),
 )
 def mean(
     image: ArrayLike,
@@ -51,7 +52,14 @@ def mean(
     return call("mean", image, options, radius=radius, footprint=footprint)
 
 
-@declare("Variance", statistics.variance, RADIUS, FOOTPRINT, float_result=True)
+@declare(
+    "Variance",
+    statistics.variance,
+    RADIUS,
+    FOOTPRINT,
+    float_result=True,
+    also_called=("Variance 3D",),
+)
 def variance(
     image: ArrayLike,
     radius: PerAxis = 1,

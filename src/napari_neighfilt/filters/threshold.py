@@ -84,6 +84,13 @@ _R = Parameter(
         cautions.beyond_the_levels("r", "the mask is full or empty"),
         cautions.beyond_the_levels("offset", "the mask is full or empty"),
     ),
+    also_called=(
+        "Auto Local Threshold",
+        "threshold_local",
+        "threshold_sauvola",
+        "threshold_niblack",
+        "Adaptive Threshold",
+    ),
 )
 def local_threshold(
     image: ArrayLike,

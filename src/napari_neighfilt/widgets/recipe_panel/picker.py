@@ -6,43 +6,20 @@ from qtpy.QtCore import QPoint, Qt
 from qtpy.QtGui import QKeyEvent
 from qtpy.QtWidgets import QFrame, QLineEdit, QListWidget, QListWidgetItem, QVBoxLayout, QWidget
 
-from ...filters import STEPS
-from ...filters.declaration import Filter
+from .search import Match, search
 
 _ARROWS = {Qt.Key.Key_Up: -1, Qt.Key.Key_Down: 1}
 
 
-def matching(text: str) -> list[Filter]:
-    """The filters that have every word of `text` in their title, or failing that in their help."""
-    words = text.casefold().split()
-
-    def has_words(*texts: str) -> bool:
-        return all(word in " ".join(texts).casefold() for word in words)
-
-    def description(each: Filter) -> str:  # what its docstring says before the parameters
-        return (each.function.__doc__ or "").partition("Parameters\n")[0]
-
-    offered = [each for name, each in STEPS.items() if each.shown_in == name]
-    found = [each for each in offered if has_words(each.title, each.name, description(each))]
-    return sorted(
-        found,
-        key=lambda each: (
-            not each.title.casefold().startswith(" ".join(words)),
-            not has_words(each.title),
-            each.title,
-        ),
-    )
-
-
 class FilterPicker(QFrame):
-    """Pops up under a button. Typing narrows the list; Enter or a click calls ``picked(name)``."""
+    """Pops up under a button. Typing narrows the list; Enter or a click calls `picked`."""
 
-    def __init__(self, button: QWidget, picked: Callable[[str], None]) -> None:
+    def __init__(self, button: QWidget, picked: Callable[[Match], None]) -> None:
         super().__init__(button, Qt.WindowType.Popup)
         self._button, self._picked = button, picked
-        self._found: list[Filter] = []
+        self._found: list[Match] = []
         self.search, self.list = QLineEdit(), QListWidget()
-        self.search.setPlaceholderText("Search, such as “background”")
+        self.search.setPlaceholderText("Search, such as “despeckle”")
         self.list.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.setFrameShape(QFrame.Shape.Box)
         layout = QVBoxLayout(self)
@@ -76,13 +53,14 @@ class FilterPicker(QFrame):
             self.hide()
 
     def _filter_list(self, text: str) -> None:
-        self._found = matching(text)
+        self._found = search(text)
         self.list.clear()
         for each in self._found:
-            QListWidgetItem(each.title, self.list).setToolTip(each.summary)
+            title = each.declaration.title + (f"  ({each.name})" if each.name else "")
+            QListWidgetItem(title, self.list).setToolTip(each.declaration.summary)
         self.list.setCurrentRow(0)
 
     def _pick(self, *_: object) -> None:
         if (row := self.list.currentRow()) >= 0:
             self.hide()
-            self._picked(self._found[row].name)
+            self._picked(self._found[row])

@@ -71,11 +71,11 @@ class StepEditor:
                     self.current.show(step, layer, letters)
         self.show_window(None)
 
-    def new_step(self, name: str) -> Step:
-        """A step of the filter `name`, with defaults that suit the image."""
+    def new_step(self, name: str, method: str = "") -> Step:
+        """A step of the filter `name`, with defaults that suit the image, and any `method`."""
         self._shown = None
         with self._filling_in():
-            return self._form(name).new_step(self._layer(), self._letters)
+            return self._form(name).new_step(self._layer(), self._letters, method)
 
     def set_arguments(self, arguments: Mapping[str, Any]) -> None:
         """Change the selected step by the function's arguments, with sizes in pixels."""

@@ -92,14 +92,16 @@ class StepForm:
                 if not control.gui_only:
                     cast(Any, control).changed.connect(changed)
 
-    def new_step(self, layer: Image | None, letters: str) -> Step:
-        """The step that the filter's widget would start with on `layer`."""
+    def new_step(self, layer: Image | None, letters: str, method: str) -> Step:
+        """The step that the filter's widget would start with on `layer`, but for a `method`."""
         self._set_layer(layer, letters)
         self._kept, self.scope.unusual = set(), ""
         form = self.form
         form.reset()
         if problem := MyDefaults(form).load():
             show_warning(escape_tags(problem))
+        if method:
+            form.controls["method"].value = method
         self._set_layer(layer, letters)  # the defaults may have been stored for other grey levels
         form.units.keeps_missing_unit = False  # or in a unit that this layer lacks
         self._follow()

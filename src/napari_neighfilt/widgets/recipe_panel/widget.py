@@ -37,6 +37,7 @@ from .macro_dialog import MacroDialog
 from .picker import FilterPicker
 from .reopening import Reopened
 from .requests import cures_for_last_step, request_for, saved_recipe
+from .search import Match
 from .step_editor import StepEditor
 from .step_list import FULL, StepList
 from .suggesting import spanned_by, suggest_for_step
@@ -220,11 +221,9 @@ class RecipeWidget(LivePanel):
 
     # Where steps come from
 
-    def _add_filter(self, name: str) -> None:
-        step, index = (
-            self.editor.new_step(name),
-            min(self.draft.selected + 1, len(self.draft.steps)),
-        )
+    def _add_filter(self, found: Match) -> None:
+        step = self.editor.new_step(found.declaration.name, found.method)
+        index = min(self.draft.selected + 1, len(self.draft.steps))
         self.draft.insert(index, [step | self._cures(step, index)])
         self.editor.take_focus()
 
