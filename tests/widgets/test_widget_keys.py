@@ -65,11 +65,13 @@ def test_a_filter_is_used_by_keyboard_alone(active, from_menu, qtbot):
     assert all(f"{name} median r=2 disk" in active.layers for name in "abc")
     tab_to(widget.save_result)
 
-    from_menu("Mean")
+    mean = from_menu("Mean")
     from_menu("Median")
     qtbot.waitUntil(widget.radius.field.box.hasFocus)
     turn_wheel(widget.radius.field.box, 1)
     assert widget.radius.value > 2
+    mean.native.parent().raise_()  # as a click on its tab does
+    qtbot.waitUntil(lambda: not widget.radius.field.box.hasFocus())
 
 
 @pytest.mark.own_viewer

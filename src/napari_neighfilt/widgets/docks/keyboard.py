@@ -51,6 +51,12 @@ class Keyboard(QObject):
                     control.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
                 control.installEventFilter(self._wheel_guard)
 
+    def release(self) -> None:
+        """Give up the focus. Behind another tab, the panel would go on taking keys unseen."""
+        focused = QApplication.focusWidget()
+        if focused is not None and self.parent().isAncestorOf(focused):
+            focused.clearFocus()
+
     def eventFilter(self, panel: QWidget, event: QEvent) -> bool:
         if event.type() == QEvent.Type.Enter:  # the pointer: there may be new controls
             self.guard_wheel(panel)
@@ -81,9 +87,8 @@ class Keyboard(QObject):
 
 def focus_on(part: QWidget) -> None:
     """Give the focus to the first control of `part` that is in use, with its number selected."""
-    if isinstance(QApplication.focusWidget(), QTextEdit | QPlainTextEdit) and not (
-        QApplication.focusWidget().tabChangesFocus()
-    ):
+    former = QApplication.focusWidget()
+    if isinstance(former, QTextEdit | QPlainTextEdit) and not former.tabChangesFocus():
         return  # napari's console, in which the user is still typing
     usable = (each for each in _controls(part) if each.isEnabled() and _is_shown(each))
     if (control := next(usable, None)) is not None:

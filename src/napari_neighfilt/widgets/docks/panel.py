@@ -72,6 +72,7 @@ class Panel(Container):
             hidden=self.put_away.emit,
             closed=self._on_closed,
         )
+        self.put_away.connect(self._release_keyboard)
         handler = weakref.WeakMethod(self._on_destroyed)  # dead if Python discards the panel first
         self.native.destroyed.connect(lambda: not exiting() and (call := handler()) and call())
 
@@ -204,6 +205,10 @@ class Panel(Container):
     def _focus_main_button(self) -> None:
         if self.alive and self._keyboard.default is not None:
             self._keyboard.default.setFocus()
+
+    def _release_keyboard(self) -> None:
+        if self.alive:
+            self._keyboard.release()
 
     def _on_cancel(self) -> None:
         if self.runner.busy:
