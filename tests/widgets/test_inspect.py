@@ -62,7 +62,7 @@ def test_figures_are_numpys_on_the_applied_result(
     result = apply(widget).data[2]
     assert_describes(found.before, image[2])
     assert_describes(found.after, result)
-    assert written == pytest.approx(np.nanmean(result), rel=5e-3)
+    assert written == pytest.approx(np.nanmean(result), rel=1e-4)
     assert sheet.covers.text() == NO_PREVIEW
 
 

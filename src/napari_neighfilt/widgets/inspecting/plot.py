@@ -23,7 +23,7 @@ class Plot(QWidget):
     def show_curves(
         self, curves: Sequence[np.ndarray], captions: Sequence[tuple[str, str, str]]
     ) -> None:
-        """A caption has a left, a middle and a right. If there are two, each is one curve's."""
+        """A caption has a left, a middle and a right. Each curve may have its own."""
         self.curves, self.captions = curves, captions
         self.setFixedHeight(_HEIGHT + 2 + len(captions) * self.fontMetrics().height())
         self.update()
@@ -37,9 +37,9 @@ class Plot(QWidget):
             painter.setPen(QPen(QColor(colour), 1))  # Qt is slow at wider lines with many corners
             for run in _runs(heights, area.adjusted(1, 2, -1, -1)):
                 painter.drawPolyline(run)
-        align = Qt.AlignmentFlag
+        align, own_captions = Qt.AlignmentFlag, len(self.captions) == len(self.curves)
         for row, caption in enumerate(self.captions):
-            painter.setPen(ink if len(self.captions) == 1 else QColor(COLOURS[row]))
+            painter.setPen(QColor(COLOURS[row]) if own_captions else ink)
             box = QRectF(0, _HEIGHT + 1 + row * line, self.width(), line)
             sides = align.AlignLeft, align.AlignHCenter, align.AlignRight
             for text, side in zip(caption, sides, strict=True):

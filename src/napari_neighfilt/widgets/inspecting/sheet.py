@@ -155,7 +155,8 @@ class Sheet(QWidget):
         self.profiles.show_curves(curves, captions)
 
     def hint_at_line(self, text: str) -> None:
-        self.profiles.show_curves((), [("", text, "")])
+        """Show `text` in place of the profiles, and keep the room for their captions."""
+        self.profiles.show_curves((), [("", text, ""), ("", "", "")])
 
 
 def _column(widget: QWidget) -> QVBoxLayout:

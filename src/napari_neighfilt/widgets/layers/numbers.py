@@ -15,5 +15,5 @@ def value_text(value: Any, digits: int = 5) -> str:
     elif 10 ** (digits - 1) <= abs(number) < 1e6:
         text = f"{number:.0f}"
     else:
-        text = f"{number + 0.0:.{digits if 1e-2 <= abs(number) < 1e6 else 3}g}"
+        text = f"{number + 0.0:.{digits}g}"
     return text.replace("e+0", "e").replace("e+", "e").replace("e-0", "e-").replace("-", "−")
