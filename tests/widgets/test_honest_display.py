@@ -198,4 +198,5 @@ def test_in_compare_any_slider_moves_all_cells(viewer, dock, press, stack):
     cells[1].contrast_limits = 1030, 1070
     press(widget, "run")
     assert [each.contrast_limits for each in cells] == [[1030, 1070]] * 2
-    assert f"{cells[0].name}: {stack[0, 4, 5]}" in hover(viewer, 4, 5)
+    point = cells[0].data_to_world((4, 5))  # napari's oldest grid moves the layers apart
+    assert f"{cells[0].name}: {stack[0, 4, 5]}" in hover(viewer, *point)
