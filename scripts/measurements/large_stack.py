@@ -66,7 +66,7 @@ def measure(source: Path, suffix: str, median: bool) -> str:
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
         peak *= 1 if sys.platform == "darwin" else 1024
         for saved, layer in zip(viewer.open(path, plugin=PLUGIN), layers, strict=True):
-            assert np.array_equal(saved.data[-1].compute(), layer.data[-1].compute())
+            assert np.array_equal(saved.data[-1], layer.data[-1])
         viewer.close()
     return (
         f"{suffix}: shown in {shown[0]:.2f} s, then {shown[1]:.2f} s; saved in {seconds:.1f} s; "
