@@ -9,8 +9,8 @@ from pathlib import Path
 
 import napari
 import tifffile
-from make_screenshots import idle
 from PIL import Image
+from posing import empty_config, idle
 
 import napari_neighfilt as nf
 from napari_neighfilt import samples
@@ -22,7 +22,8 @@ STEPS = [
     {"filter": "gaussian", "sigma": 1.5},
 ]
 
-if __name__ == "__main__":
+
+def main() -> None:
     viewer = napari.Viewer()
     viewer.window.resize(1280, 800)
     _, widget = viewer.window.add_plugin_dock_widget(PLUGIN, "Batch")
@@ -42,3 +43,8 @@ if __name__ == "__main__":
     picture = Image.open(PICTURE).convert("RGB")
     picture.crop((0, 0, picture.width, bottom)).quantize(64).save(PICTURE, optimize=True)
     viewer.close()
+
+
+if __name__ == "__main__":
+    with empty_config():
+        main()

@@ -1,10 +1,14 @@
-"""Make docs/images/compare.png. Without a screen, run it under xvfb-run."""
+"""Make docs/images/compare.png.
+
+On Linux with no screen, put ``xvfb-run -a -s "-screen 0 1920x1080x24"`` in front.
+"""
 
 import time
 from pathlib import Path
 
 import napari
 from PIL import Image
+from posing import arrange, empty_config
 from qtpy.QtWidgets import QApplication
 
 PLUGIN = "napari-neighfilt"
@@ -22,9 +26,9 @@ def settle(widget: object) -> None:
 
 def main() -> None:
     viewer = napari.Viewer()
-    viewer.window.resize(1280, 800)
     viewer.open_sample(PLUGIN, "cells")
     _, compare = viewer.window.add_plugin_dock_widget(PLUGIN, "Compare")
+    arrange(compare.native, 1760, 900, dock_width=440)
     compare.run.native.click()
     settle(compare)
     viewer.scene.camera.zoom *= 3
@@ -35,4 +39,5 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    with empty_config():
+        main()

@@ -2,7 +2,7 @@
 
     python scripts/pictures/filter_widgets.py [FOLDER]
 
-On Linux with no screen, put ``xvfb-run -a -s "-screen 0 1280x800x24"`` in front.
+On Linux with no screen, put ``xvfb-run -a -s "-screen 0 1920x1080x24"`` in front.
 """
 
 import sys
@@ -13,27 +13,19 @@ import napari
 import npe2
 import numpy as np
 from PIL import Image
-from qtpy.QtCore import QEventLoop, QTimer
+from posing import arrange, empty_config, idle
 
 from napari_neighfilt.widgets.catalogue import PLUGIN, open_filter
 
 PICTURE = Path(__file__).resolve().parents[2] / "docs" / "images" / "median.png"
 
 
-def idle(seconds: float) -> None:
-    """Let napari run."""
-    loop = QEventLoop()
-    QTimer.singleShot(round(1000 * seconds), loop.quit)
-    loop.exec()
-
-
-def shoot(viewer: napari.Viewer, widget: Any, path: Path) -> None:
+def shoot(viewer: napari.Viewer, widget: Any, path: Path, height: int = 800) -> None:
     if hasattr(widget, "live_preview"):
         widget.preview.value = True
         while not (widget.live_preview.settled and widget.inspector.settled):
             idle(0.05)
-    viewer.window.resize(1280, 800)
-    idle(0.2)
+    arrange(widget.native, height=height)
     viewer.reset_view()
     idle(0.2)
     picture = Image.fromarray(viewer.window.screenshot(flash=False)).convert("RGB")
@@ -62,7 +54,6 @@ def for_manual(viewer: napari.Viewer) -> None:
 def inspecting(viewer: napari.Viewer) -> None:
     """A split preview of Subtract Background, with its figures and a line across the image."""
     (image,) = viewer.open_sample(PLUGIN, "cells")
-    viewer.window.resize(1280, 800)
     widget = open_filter(viewer, "subtract_background")
     widget.update(radius=15, preview=True, display="Split")
     inspector = widget.inspector
@@ -72,7 +63,7 @@ def inspecting(viewer: napari.Viewer) -> None:
     inspector.sheet.with_line.setChecked(True)
     ends = np.multiply([(0.3, 0.15), (0.6, 0.85)], image.data.shape)
     inspector.line.place(np.array([image.data_to_world(each) for each in ends]))
-    shoot(viewer, widget, PICTURE.with_name("inspect.png"))
+    shoot(viewer, widget, PICTURE.with_name("inspect.png"), height=1000)
 
 
 def for_review(viewer: napari.Viewer, folder: Path) -> None:
@@ -86,7 +77,7 @@ def for_review(viewer: napari.Viewer, folder: Path) -> None:
         viewer.window.remove_dock_widget(dock)
 
 
-if __name__ == "__main__":
+def main() -> None:
     window = napari.Viewer()
     if len(sys.argv) > 1:
         for_review(window, Path(sys.argv[1]))
@@ -95,3 +86,8 @@ if __name__ == "__main__":
         window.close()
         inspecting(window := napari.Viewer())
     window.close()
+
+
+if __name__ == "__main__":
+    with empty_config():
+        main()

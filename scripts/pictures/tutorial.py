@@ -1,6 +1,6 @@
 """Follow docs/tutorial.md, and make its pictures.
 
-On Linux with no screen, put ``xvfb-run -a -s "-screen 0 1280x800x24"`` in front.
+On Linux with no screen, put ``xvfb-run -a -s "-screen 0 1920x1080x24"`` in front.
 """
 
 import contextlib
@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any
 
 import napari
-from filter_widgets import idle
 from PIL import Image
+from posing import arrange, empty_config, idle
 from qtpy.QtWidgets import QApplication, QWidget
 
 from napari_neighfilt.widgets.docks import job
@@ -43,8 +43,7 @@ def shoot(name: str, viewer: napari.Viewer, part: QWidget | None = None) -> None
     else:
         part.grab().save(str(path))
         picture = Image.open(path)
-    method = Image.Quantize.MEDIANCUT if part else Image.Quantize.FASTOCTREE
-    picture.convert("RGB").quantize(256, method, dither=Image.Dither.NONE).save(path, optimize=True)
+    picture.convert("RGB").save(path, optimize=True)  # 256 colours would band the two channels
 
 
 def add(widget: Any, search: str, **values: Any) -> None:
@@ -58,10 +57,9 @@ def add(widget: Any, search: str, **values: Any) -> None:
 def main() -> None:
     exec(block("python"), {})
     viewer = napari.Viewer()
-    viewer.open("raw/well1.ome.tif", plugin=PLUGIN)
+    channels = viewer.open("raw/well1.ome.tif", plugin=PLUGIN)
     widget = open_dock(viewer, "Recipe")
-    idle(0.3)
-    viewer.window.resize(1280, 800)
+    arrange(widget.native, dock_width=440)
     add(widget, "outl", radius=1, threshold=300)
     widget.display.value = "Difference"
     shoot("tutorial-difference", viewer)
@@ -69,7 +67,9 @@ def main() -> None:
     add(widget, "gauss", units="µm", sigma=0.5, scope="3D")
     add(widget, "backg", units="µm", radius=10)
     widget.channels.boxes[0].click()
-    widget.draft.select(1)
+    for channel in channels:  # without their hot pixels they look dim
+        low, high = channel.contrast_limits
+        channel.contrast_limits = low, (low + high) / 2
     shoot("napari", viewer)
 
     QApplication.clipboard().setText(block("text"))
@@ -90,5 +90,5 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+    with empty_config(), tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         main()
