@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import ndimage
 
 import napari_neighfilt as nf
+from napari_neighfilt import samples
 from napari_neighfilt.widgets.inspecting.fold import NO_PREVIEW
 from napari_neighfilt.widgets.preview import visible_part
 
@@ -159,3 +160,11 @@ def test_closed_it_reads_nothing_and_open_it_reads_in_the_background(
     assert widget.inspector.sheet.covers.text() == "Measuring…"
     data.gate.set()
     assert_describes(inspected(widget).before, data.array)
+
+
+def test_a_blur_is_never_said_to_add_noise(viewer, dock, inspected):
+    viewer.add_image(samples.load("stack")[9, 1])
+    widget = dock("Gaussian Blur")
+    widget.sigma.value = 1.25
+    found = inspected(widget)
+    assert found.before.noise > 5 and not found.after.noise > found.before.noise

@@ -3,7 +3,8 @@
 Each function falls back to doing less, rather than failing, if a name has changed.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
 from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
 from functools import cache, partial, wraps
@@ -17,6 +18,7 @@ from .. import in_use
 T = TypeVar("T")
 _guarded: "WeakSet[napari.viewer.Viewer]" = WeakSet()
 _running_command = ContextVar("running_command", default="")  # its id in napari's registry
+_replacements: dict[str, Callable[[], bool]] = {}  # by that id
 
 
 def unwrapped(thing: T) -> T:
@@ -125,6 +127,12 @@ def menu_is_saving() -> bool:
     return _running_command.get().startswith("napari.window.file.save_layers")
 
 
+def replace_command(id: str, action: Callable[[], bool]) -> None:
+    """Call `action` for one of napari's menu commands. If it returns False, that runs after all."""
+    _replacements[id] = action
+    _follow_commands()
+
+
 @cache
 def _follow_commands() -> None:
     """From now on, track which menu or palette command is running; napari has no event for it."""
@@ -139,6 +147,10 @@ def _follow_commands() -> None:
     def execute_and_note(self: Any, id: str, *arguments: Any, **options: Any) -> Any:
         token = _running_command.set(id)
         try:
+            if id in _replacements and _replacements[id]():
+                done: Future[None] = Future()
+                done.set_result(None)
+                return done
             return execute(self, id, *arguments, **options)
         finally:
             _running_command.reset(token)

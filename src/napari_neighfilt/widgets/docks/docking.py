@@ -30,19 +30,6 @@ def open_dock(viewer: "napari.viewer.Viewer", title: str) -> Any:
     return widget
 
 
-def limit_height(dock: QDockWidget, height: int) -> None:
-    """Give a new dock just `height`. napari would give it most of the room of those above it."""
-
-    def resize() -> None:
-        if isinstance(window := dock.parent(), QMainWindow):
-            area = window.dockWidgetArea(dock)
-            above = [each for each in _our_docks(window) if window.dockWidgetArea(each) == area]
-            heights = [window.centralWidget().height() - height] * len(above)
-            window.resizeDocks([*above, dock], [*heights, height], Qt.Orientation.Vertical)
-
-    _later(resize)
-
-
 class DockWatch(QObject):
     """Tells when the widget's dock appears, goes out of sight, and is removed."""
 

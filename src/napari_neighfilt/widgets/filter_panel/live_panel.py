@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any
 from weakref import WeakKeyDictionary, WeakSet
@@ -372,6 +372,8 @@ class LivePanel(Panel):
         was_paused, self._refresh_paused = self._refresh_paused, True
         try:
             self._follow(self.image.value)  # a script's last change may not be signalled yet
+            with suppress(ValueError, TypeError):  # the orders below raise what matters
+                self._check(self.image.value)  # which shows the window again
         finally:
             self._refresh_paused = was_paused
         return [self._order(layer) for layer in layers]

@@ -58,6 +58,7 @@ class ResultSaver:
 
     def _save(self) -> None:
         if (result := self._result()) is None:
+            self.button.refuse()
             return
         panel = self._panel
         panel.status.value = ""

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...engine.cautions import hearing
 from ...engine.control import current_monitor
+from ...engine.noise import enlargement
 from ...filters.noise import estimate_noise
 from ..applying.results import part_of
 from ..applying.scales import colours_of, units_of
@@ -55,7 +56,7 @@ def inspect(work: PartWork) -> Inspection:
         ranges = [finite_range(colours_of(each, rgb)) for each in (before, after)]
         both = finite_range(np.array([each for each in ranges if each]))
         whole = [each.dtype.kind != "f" for each in (before, after)]
-        sides = []
+        sides: list[Figures] = []
         for pixels, own, is_whole, is_labels in zip(
             (before, after),
             ranges,
@@ -66,6 +67,8 @@ def inspect(work: PartWork) -> Inspection:
             bins = _bins(both, all(whole)) if same_units else _bins(own, is_whole)
             has_noise = own is not None and not is_labels and pixels.dtype != bool
             noise = _noise(pixels, work) if has_noise else math.nan
+            if sides and noise > sides[0].noise and _seems_enlarged(pixels, before, work):
+                noise = math.nan
             sides.append(_figures(pixels, rgb, own, noise, *bins))
         return Inspection(work, sides[0], sides[1], same_units, clipping_of(work, after))
 
@@ -106,6 +109,19 @@ def _finite_strips(pixels: np.ndarray) -> Iterator[np.ndarray]:
         current_monitor().check()
         strip = flat[start : start + _STRIP].astype(np.float64)
         yield strip[np.isfinite(strip)] if pixels.dtype.kind == "f" else strip
+
+
+def _seems_enlarged(after: np.ndarray, before: np.ndarray, work: PartWork) -> bool:
+    """Whether `estimate_noise` takes a blur for an enlargement, and so the scene for noise."""
+
+    def factor(pixels: np.ndarray) -> int:
+        planes = pixels[..., 0] if work.request.source.rgb else pixels
+        planes = planes.squeeze(tuple(work.visible.plane))
+        plane = planes[len(planes) // 2] if planes.ndim == 3 else planes
+        middle = tuple(slice(max(n // 2 - 256, 0), n // 2 + 256) for n in plane.shape)
+        return enlargement(plane[middle][np.newaxis].astype(np.float64))
+
+    return factor(after) > factor(before)
 
 
 def _noise(pixels: np.ndarray, work: PartWork) -> float:

@@ -1,4 +1,4 @@
-"""File ▸ Save for our layers, by way of napari's private registry of commands.
+"""File ▸ Save for our layers.
 
 napari's dialog cannot be steered by a plugin. It proposes a layer's name without a suffix, so that
 the ".64" of "σ=0.64" is taken for one, and it starts on a type that drops the calibration. So its
@@ -6,8 +6,7 @@ two commands show our dialog instead, if one of the layers is a result or comes 
 Should the registry move, or the commands be renamed, napari's own dialog appears.
 """
 
-from concurrent.futures import Future
-from functools import cache, partial, wraps
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +18,7 @@ from ..._errors import explain
 from ...files.formats import TIFF_SUFFIXES
 from ...history.chain import CHAIN
 from ..docks.docking import PLUGIN
-from ..internals import unwrapped
+from ..internals import replace_command, unwrapped
 from ..layers.reading import CHANNEL, TEMPORARY, has_pixels
 from . import LayerData
 from .save_dialog import FileType, ask_and_save
@@ -29,25 +28,10 @@ _SAVE_ALL = "napari.window.file.save_layers_dialog"
 _SAVE_SELECTED = f"{_SAVE_ALL}.selected"
 
 
-@cache
 def take_over_saving() -> None:
     """From now on, in every window of this process, File ▸ Save shows our dialog for our layers."""
-    try:
-        from napari._app_model import get_app_model
-    except ImportError:
-        return
-    registry = type(get_app_model().commands)
-    execute = registry.execute_command
-
-    @wraps(execute)
-    def execute_or_save(self: Any, id: str, *arguments: Any, **options: Any) -> Any:
-        if id not in (_SAVE_ALL, _SAVE_SELECTED) or not _offer_to_save(id == _SAVE_SELECTED):
-            return execute(self, id, *arguments, **options)
-        done: Future[None] = Future()
-        done.set_result(None)
-        return done
-
-    registry.execute_command = execute_or_save
+    replace_command(_SAVE_ALL, partial(_offer_to_save, selected=False))
+    replace_command(_SAVE_SELECTED, partial(_offer_to_save, selected=True))
 
 
 def _offer_to_save(selected: bool) -> bool:

@@ -111,4 +111,5 @@ def _are_of_one_image(first: Layer, second: Layer) -> bool:
 def _origin(layer: Layer) -> tuple[Any, ...]:
     source, shape = layer.source, tuple(pyramid(layer)[0].shape)
     place = tuple(layer.scale), tuple(layer.translate)
-    return source.path, source.sample, _channel_metadata(layer).get("series"), shape, place
+    stated = _channel_metadata(layer)
+    return source.path, source.sample, stated.get("file"), stated.get("series"), shape, place

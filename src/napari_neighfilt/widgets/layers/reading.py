@@ -13,7 +13,7 @@ from .levels import Levels, levels_of
 
 TEMPORARY = "neighfilt_temporary"  # a metadata key: such layers are never offered as input
 # In a layer's metadata, and so in its results': the channel's "name" in its file, which "series"
-# of the file it is from, and the name that its "layer" was given.
+# of which "file" it is from, that image's "channels", and the name that its "layer" was given.
 CHANNEL = "neighfilt_channel"
 APPEARANCE = (
     "colormap",
