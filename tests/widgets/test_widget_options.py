@@ -19,7 +19,7 @@ def test_a_moving_median_is_subtracted_along_time(viewer, dock, apply, previewed
     widget = dock("Median")
     widget.scope.value, widget.combine.value = "along time", "subtract"
     size = [3 if label[0] == "t" else 1 for label in labels]
-    expected = (movie.astype(int) - ndimage.median_filter(movie, size, mode="nearest")).clip(0)
+    expected = (movie.astype(int) - ndimage.median_filter(movie, size, mode="mirror")).clip(0)
     widget.preview.value = True
     assert_array_equal(previewed(widget).data[0, 0], expected[viewer.dims.current_step[:2]])
     assert widget.window.value == "3 frames"

@@ -7,6 +7,7 @@ from numpy.testing import assert_array_equal
 
 from napari_neighfilt import samples
 from napari_neighfilt.filters import STEPS
+from napari_neighfilt.widgets.recipe_panel.search import Match
 
 CAMERA = samples.load("cells")[30:190, 150:330]
 UNIT = (CAMERA / np.float32(4095)).astype(np.float32)
@@ -26,7 +27,7 @@ def test_no_new_step_warns_on_camera_or_float_data(viewer, dock, previewed):
         widget.image.value = viewer.add_image(image)
         for name in sorted({each.shown_in for each in STEPS.values()}):
             widget.draft.replace_all([])
-            widget._add_filter(name)
+            widget._add_filter(Match(STEPS[name]))
             assert np.ptp(previewed(widget).data) > 0, name
             assert not widget.warning.value, name
 
