@@ -10,7 +10,7 @@ import lazy_loader
 
 from .engine import cores as _cores  # noqa: F401  (it notes OMP_NUM_THREADS before Dask changes it)
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 # napari imports every plugin's package at start-up, so each name in __init__.pyi is loaded on
 # first use.

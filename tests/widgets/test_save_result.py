@@ -124,11 +124,11 @@ def test_channels_of_another_file_are_never_taken(viewer, source, filtered, dial
     assert "1 of 3 channels is left out" in filtered.widget.status.value
 
 
-def test_channels_without_a_file(viewer, tmp_path, filtered, dialog, press, previewed):
+def test_channels_without_a_file(viewer, dock, tmp_path, filtered, dialog, press, previewed):
     update_save_history(str(tmp_path / "earlier.tif"))
     filtered(viewer.add_image(STACK[0], channel_axis=0, name=["a/b", "c", "d"])[0])
-    filtered.widget.preview.value = True
-    previewed(filtered.widget)
+    (other := dock("Mean")).preview.value = True
+    previewed(other)
     press(filtered.widget, "save_result")
     assert dialog.start == tmp_path / "a_b median r=1.tif"
     assert_array_equal(tifffile.imread(dialog.start), [median(STACK[0, 0]), *STACK[0, 1:]])
@@ -209,3 +209,23 @@ def test_the_menu_saves_a_result_calibrated(viewer, source, dock, apply, dialog,
     viewer.layers.selection.active, dialog.name, dialog.type = layer, "", None
     choose(SAVE_SELECTED)  # not ours, so napari's own dialog
     assert "builtins" in dialog.types[0]
+
+
+def test_a_previewed_result_is_applied_and_saved(viewer, source, dock, dialog, previewed):
+    viewer.open(source, plugin=PLUGIN)
+    widget = dock("Median")
+    widget.all_channels.value = widget.preview.value = True
+    previewed(widget)
+    widget.save_result.native.click()
+    assert_array_equal(calibrated_pixels(dialog.start), median(STACK))
+
+
+def test_a_failing_writer_of_naparis_spares_the_earlier_file(viewer, source, dock, dialog, notices):
+    layers = viewer.open(source, plugin=PLUGIN)
+    viewer.layers.selection.active = layers[0]
+    dock("Median")
+    (earlier := source.with_name("figure.jpg")).write_bytes(b"an earlier figure")
+    dialog.name = earlier.name
+    get_app_model().commands.execute_command(SAVE_SELECTED)
+    assert earlier.read_bytes() == b"an earlier figure" and "was not saved" in notices[-1]
+    assert sorted(source.parent.iterdir()) == [source, earlier]

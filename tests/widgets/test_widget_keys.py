@@ -7,7 +7,6 @@ from qtpy.QtWidgets import (
     QAbstractSpinBox,
     QApplication,
     QComboBox,
-    QFrame,
     QSlider,
     QWidget,
 )
@@ -42,7 +41,7 @@ def test_a_filter_is_used_by_keyboard_alone(active, from_menu, qtbot):
             former = QApplication.focusWidget()
             qtbot.keyClick(former, Qt.Key.Key_Tab)
             focused = QApplication.focusWidget()
-            rings = widget.native.findChildren(QFrame, FOCUS_RING)
+            rings = widget.native.findChildren(QWidget, FOCUS_RING)
             assert [ring.parent() for ring in rings if ring.isVisible()] == [focused]
             above, below = (
                 each.mapToGlobal(each.rect().center()).y() for each in (former, focused)

@@ -27,7 +27,7 @@ def test_no_new_step_warns_on_camera_or_float_data(viewer, dock, previewed):
         widget.image.value = viewer.add_image(image)
         for name in sorted({each.shown_in for each in STEPS.values()}):
             widget.draft.replace_all([])
-            widget._add_filter(Match(STEPS[name]))
+            widget._add_filter(Match(STEPS[name], "", ""))
             assert np.ptp(previewed(widget).data) > 0, name
             assert not widget.warning.value, name
 

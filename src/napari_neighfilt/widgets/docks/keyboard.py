@@ -10,7 +10,6 @@ from qtpy.QtWidgets import (
     QAbstractSpinBox,
     QApplication,
     QComboBox,
-    QFrame,
     QLayout,
     QLineEdit,
     QPlainTextEdit,
@@ -125,12 +124,14 @@ class _WheelGuard(QObject):
         return False
 
 
-class _FocusRing(QFrame):
+class _FocusRing(QWidget):
     """An outline on a control until that loses the focus. napari's styles draw none."""
 
     def __init__(self, control: QWidget) -> None:
         super().__init__(control)
         self.setObjectName(FOCUS_RING)
+        # Not a QFrame, which style sheets pass over inside a drop-down list.
+        self.setAttribute(Qt.WidgetAttribute.WA_StyledBackground)
         self.setAttribute(Qt.WidgetAttribute.WA_TransparentForMouseEvents)
         self.setGeometry(control.rect())
         control.installEventFilter(self)

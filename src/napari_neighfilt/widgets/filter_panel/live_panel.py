@@ -10,6 +10,7 @@ from weakref import WeakKeyDictionary, WeakSet
 import napari
 from magicgui.widgets import CheckBox, RadioButtons
 from napari.layers import Image, Layer
+from qtpy.QtWidgets import QApplication
 
 from ..._errors import escape_tags, explain
 from ...axes import Channel
@@ -231,7 +232,7 @@ class LivePanel(Panel):
             self._refresh_paused = False
         self._warnings = [text for request in requests.values() for text in request.warnings]
         self.show_row(self.calibrate, self.calibrate.follow(layer))
-        self.display.enabled = self.preview.value
+        self._enable_display(self.preview.value)
         if self.preview.value and requests:
             ordered = {each: requests[each] for each in targets}
             self.live_preview.show(ordered, same_pixels, same_source, time.monotonic() - start)
@@ -322,7 +323,12 @@ class LivePanel(Panel):
     def _on_preview_ended(self) -> None:
         with self.preview.changed.blocked():
             self.preview.value = False
-        self.display.enabled = False
+        self._enable_display(False)
+
+    def _enable_display(self, enabled: bool) -> None:
+        if not enabled and self.display.native.isAncestorOf(QApplication.focusWidget()):
+            self.preview.native.setFocus()  # or the keys would go nowhere
+        self.display.enabled = enabled
 
     # What the buttons do
 

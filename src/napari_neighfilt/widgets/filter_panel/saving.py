@@ -1,6 +1,7 @@
 """The button that saves a widget's result."""
 
 from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING
 
 from napari.layers import Layer
 from qtpy.QtCore import Qt
@@ -9,11 +10,14 @@ from qtpy.QtWidgets import QShortcut
 
 from ..._errors import escape_tags
 from ..docks.buttons import button
-from ..docks.panel import Panel
+from ..docks.messages import notify_error
 from ..layer_files.save_dialog import ask_and_save
 from ..layer_files.save_menu import take_over_saving
 from ..layer_files.sources import is_result, source_file, with_all_channels
 from ..layers.reading import TEMPORARY
+
+if TYPE_CHECKING:
+    from .live_panel import LivePanel
 
 _KEYS = "Ctrl+Shift+S"
 _NO_RESULT = "There is no result to save yet. Press Apply first."
@@ -22,7 +26,7 @@ _NO_RESULT = "There is no result to save yet. Press Apply first."
 class ResultSaver:
     """Saves the selected result, or else the newest, with the other channels of its image."""
 
-    def __init__(self, panel: Panel, results: Callable[[], list[Layer]]) -> None:
+    def __init__(self, panel: "LivePanel", results: Callable[[], list[Layer]]) -> None:
         """`results` gives the widget's results that are still open, newest last."""
         self._panel, self._results = panel, results
         self.button = button("save_result", "Save result…", _NO_RESULT)
@@ -37,7 +41,10 @@ class ResultSaver:
         for each in self._results():
             source_file(self._panel.viewer, each)  # while its source layer is still there
         result = self._result()
-        self.button.enabled = result is not None and not self._panel.runner.busy
+        self.button.enabled = not self._panel.runner.busy and (result is not None or self._previews)
+        if self._previews:
+            self.button.tooltip, self.button.needs = "Apply, and save the result as a file.", ""
+            return
         if result is None:
             self.button.tooltip = self.button.needs = _NO_RESULT
             return
@@ -46,6 +53,11 @@ class ResultSaver:
         self.button.tooltip = escape_tags(
             f"Save “{result.name}” with all its channels and its calibration ({keys})."
         )
+
+    @property
+    def _previews(self) -> bool:
+        """Whether the user is looking at a preview, which is then what they mean to save."""
+        return bool(self._panel.preview.value and self._panel.apply.enabled)
 
     def _selected(self) -> list[Layer]:
         viewer = self._panel.viewer
@@ -57,6 +69,13 @@ class ResultSaver:
         return results[-1] if results else None
 
     def _save(self) -> None:
+        if self._previews:
+            try:
+                self._panel.apply_and_wait()
+            except Exception as error:
+                if not isinstance(error, RuntimeError):  # else it was cancelled
+                    notify_error(error, self._panel.title)
+                return
         if (result := self._result()) is None:
             self.button.refuse()
             return

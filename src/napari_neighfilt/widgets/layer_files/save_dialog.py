@@ -11,9 +11,11 @@ from typing import NamedTuple
 import napari
 from napari.layers import Layer
 from napari.utils.history import get_save_history, update_save_history
+from napari.utils.notifications import show_info
 from qtpy.QtWidgets import QFileDialog, QWidget
 
 from ... import files
+from ..._errors import escape_tags
 from ...engine.control import Cancelled
 from ...files.dispatch import files_of
 from ...files.formats import TIFF_SUFFIXES, is_zarr_folder
@@ -78,6 +80,8 @@ def ask_and_save(
     except OSError as error:
         notify_error(error)
         return None
+    if path.name != Path(name).name:
+        show_info(escape_tags(f"Saved as {path.name}, to suit the type {chosen.title}."))
     update_save_history(str(path))
     return path
 

@@ -6,6 +6,8 @@ two commands show our dialog instead, if one of the layers is a result or comes 
 Should the registry move, or the commands be renamed, napari's own dialog appears.
 """
 
+import os
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -15,8 +17,10 @@ from npe2 import PluginManager
 from qtpy.QtWidgets import QApplication
 
 from ..._errors import explain
+from ...batch.staging import staging_folder
 from ...files.formats import TIFF_SUFFIXES
 from ...history.chain import CHAIN
+from ...in_use import check_unused
 from ..docks.docking import PLUGIN
 from ..internals import replace_command, unwrapped
 from ..layers.reading import CHANNEL, TEMPORARY, has_pixels
@@ -67,19 +71,39 @@ def _other_types(layers: list[LayerData]) -> list[FileType]:
 
 
 def _write_with(writer: Any, layers: list[LayerData], path: Path) -> None:
-    """Call another plugin's writer, as napari would."""
+    """Call another plugin's writer. One that fails leaves an earlier file as it was."""
     is_naparis = writer.plugin_name == "napari"
     if is_naparis and not writer.filename_extensions:  # a folder, with a file named for each layer
         layers = list(map(_named_as_a_file, layers))
     takes_one = sum(each.max() for each in writer.layer_type_constraints()) <= 1
+
+    def write(target: Path) -> None:
+        written = writer.exec(args=(str(target), *(layers[0][:2] if takes_one else [layers])))
+        if not (written and target.exists()):
+            raise ValueError("that type cannot hold these layers")
+
     try:
-        written = writer.exec(args=(str(path), *(layers[0][:2] if takes_one else [layers])))
-    except (OSError, ValueError, TypeError) as error:
-        raise OSError(f"{path.name} was not saved: {explain(error)}") from error
-    if not (written and path.exists()):
-        raise OSError(f"{path.name} was not saved: that type cannot hold these layers")
+        if path.is_dir() or not writer.filename_extensions:
+            write(path)
+        else:
+            check_unused(path)
+            _through_a_draft(write, Path(os.path.realpath(path)), path.name)
+    except Exception as error:  # another's writer can raise anything
+        cause = explain(error)
+        if not isinstance(error, OSError | ValueError):
+            cause = f"that type cannot hold these layers ({cause})"
+        raise OSError(f"{path.name} was not saved: {cause}") from error
     if is_naparis:
         show_notes(path, ["this type keeps pixels alone, without axes, calibration or history"])
+
+
+def _through_a_draft(write: Callable[[Path], None], path: Path, name: str) -> None:
+    """Write a hidden file called `name`, whose suffix tells the format, and move it to `path`."""
+    with staging_folder(path.parent) as staging:
+        (folder := staging / "draft").mkdir()
+        write(folder / name)
+        for made in list(folder.iterdir()):  # some formats have a second file beside the first
+            os.replace(made, path if made.name == name else path.with_name(made.name))
 
 
 def _named_as_a_file(layer: LayerData) -> LayerData:

@@ -1,6 +1,7 @@
 """Marks that are drawn over the canvas and dragged with the mouse, whichever layer is selected."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 from weakref import ref
 
@@ -54,6 +55,11 @@ class Overlay(QWidget):
         self._usual_cursor: Any = None  # napari's, while a mark's is shown
         self.setAttribute(Qt.WidgetAttribute.WA_TransparentForMouseEvents)
         self.setStyleSheet("background: transparent")
+        grid_of(viewer).events.enabled.connect(self._on_grid)
+
+    def _on_grid(self, event: Any) -> None:
+        with suppress(RuntimeError):  # Qt has deleted the canvas
+            self.update()
 
     @property
     def marks(self) -> list[Mark]:
