@@ -9,7 +9,7 @@ import warnings
 import numpy as np
 import pytest
 from napari.utils import progress
-from qtpy.QtWidgets import QApplication, QProgressBar, QPushButton
+from qtpy.QtWidgets import QProgressBar, QPushButton, QWidget
 from shared_viewer import settle
 
 from napari_neighfilt._errors import escape_tags
@@ -17,6 +17,7 @@ from napari_neighfilt.engine import stencil_run
 from napari_neighfilt.engine.control import Cancelled, current_monitor
 from napari_neighfilt.widgets.applying import start as applying
 from napari_neighfilt.widgets.docks.job import Runner
+from napari_neighfilt.widgets.internals import unwrapped
 
 
 @pytest.fixture
@@ -43,10 +44,11 @@ def held(viewer, dock, noise, monkeypatch, qtbot):
     go.set()
 
 
-def napari_bars():
+def napari_bars(viewer):
+    """Those of this viewer: each window that is still alive shows every bar."""
     return [
         each
-        for each in QApplication.allWidgets()
+        for each in unwrapped(viewer).window._qt_window.findChildren(QWidget)
         if isinstance(getattr(each, "progress", None), progress) and not each.progress.disable
     ]
 
@@ -54,20 +56,20 @@ def napari_bars():
 def test_napari_shows_progress_and_preparing_and_can_cancel(held, viewer, qtbot):
     assert held.cancel.enabled and not held.apply.enabled
     held.job.monitor.preparing(True)
-    qtbot.waitUntil(lambda: any("Preparing Median" in b.progress.desc for b in napari_bars()))
+    qtbot.waitUntil(lambda: any("Preparing Median" in b.progress.desc for b in napari_bars(viewer)))
     assert "Preparing" in held.progress.native.text()
     held.job.monitor.preparing(False)
     held.job.monitor.report(0.4)
-    (bar,) = napari_bars()
+    (bar,) = napari_bars(viewer)
     qtbot.waitUntil(lambda: bar.findChild(QProgressBar).value() == held.progress.value == 40)
     bar.findChild(QPushButton).click()
-    qtbot.waitUntil(lambda: held.apply.enabled and not napari_bars())
+    qtbot.waitUntil(lambda: held.apply.enabled and not napari_bars(viewer))
     assert held.job.monitor.cancelled
 
 
 @pytest.mark.parametrize("event", ["cancel", "remove the layer", "close the dock"])
 def test_an_interrupted_run_adds_nothing(held, viewer, notices, qtbot, event):
-    qtbot.waitUntil(lambda: bool(napari_bars()))
+    qtbot.waitUntil(lambda: bool(napari_bars(viewer)))
     if event == "cancel":
         held.cancel.native.click()
     elif event == "remove the layer":
@@ -79,7 +81,7 @@ def test_an_interrupted_run_adds_nothing(held, viewer, notices, qtbot, event):
     held.job.thread.join(30)
     settle()
     assert len(viewer.layers) == (event != "remove the layer")
-    assert not notices and not napari_bars()
+    assert not notices and not napari_bars(viewer)
 
 
 def test_cancel_stops_the_work_inside_one_plane(viewer, dock, noise, qtbot, monkeypatch):

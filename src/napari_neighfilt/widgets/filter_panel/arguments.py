@@ -131,9 +131,10 @@ def describe_window(call: Call, span: Span) -> str:
     shape = call.declaration.window_shape(call.task)
     if call.task.grid and max(shape) == 1:  # no window, yet it depends on other pixels
         return "the whole plane"
-    if call.declaration.check(call.arguments).get("method") == "ball":
-        # Its margins also cover shrinking and smoothing.
-        return f"a ball {2 * np.max(call.arguments['radius']):.4g} pixels across"
+    defaults = {each.name: each.default for each in call.declaration.parameters}
+    arguments = defaults | call.arguments
+    if arguments.get("method") == "ball":  # its margins also cover shrinking and smoothing
+        return f"a ball {2 * np.max(arguments['radius']):.4g} pixels across"
     if len(span.sides) == 1:
         return f"{shape[span.sides[0]]} frames"
     return " × ".join(str(shape[axis]) for axis in reversed(span.sides)) + " pixels"
