@@ -5,6 +5,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
+ZARR_MARKERS = ("zarr.json", ".zgroup", ".zarray")  # a folder with one of these is a Zarr
+
 
 class Location:
     """A path, looked up on disk once so that it can be sought in many `Places`."""

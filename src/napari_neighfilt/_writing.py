@@ -7,6 +7,12 @@ from contextlib import contextmanager
 from pathlib import Path
 
 
+def flush_to_disk(file: Path) -> None:
+    """Wait until `file` would survive a power cut."""
+    with open(file, "rb+") as stream:  # Windows flushes only what is open for writing
+        os.fsync(stream.fileno())
+
+
 @contextmanager
 def whole_file(path: str | os.PathLike[str]) -> Iterator[Path]:
     """Yield a temporary path beside `path` to write to.
@@ -19,8 +25,7 @@ def whole_file(path: str | os.PathLike[str]) -> Iterator[Path]:
     try:
         draft.touch(exist_ok=False)
         yield draft
-        with open(draft, "rb+") as written:
-            os.fsync(written.fileno())
+        flush_to_disk(draft)
         os.replace(draft, target)
     except OSError as error:
         if error.filename == str(draft):  # name the file that the user asked for

@@ -1,6 +1,5 @@
 """Running the recipe on one file, and writing the result as a draft."""
 
-import os
 import re
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -10,6 +9,7 @@ import numpy as np
 
 from .. import files
 from .._errors import explain
+from .._writing import flush_to_disk
 from ..axes import UnknownAxes
 from ..axes.letters import UNKNOWN, checked_letters
 from ..engine.arrays import as_image
@@ -162,8 +162,7 @@ def make_draft(
     if check is not None:
         check = fill_in_check(path, check, written, blocks.tallier(path) if blocks else tally_here)
     if path.is_file():
-        with open(path, "rb+") as stream:
-            os.fsync(stream.fileno())
+        flush_to_disk(path)
     return Draft(path, tuple(dict.fromkeys(document.notes)), check)
 
 

@@ -4,6 +4,8 @@ import os
 from importlib.util import find_spec
 from pathlib import Path
 
+from .._paths import ZARR_MARKERS
+
 FORMATS = {
     "same": "Same as the input",
     "tiff": "TIFF for ImageJ",
@@ -43,7 +45,7 @@ _TIFF_SIGNATURES = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 
 def is_zarr_folder(path: str | os.PathLike[str]) -> bool:
     """Whether `path` is the folder of a Zarr array or group."""
-    return any(Path(path, name).is_file() for name in ("zarr.json", ".zgroup", ".zarray"))
+    return any(Path(path, name).is_file() for name in ZARR_MARKERS)
 
 
 def format_of(path: str | os.PathLike[str]) -> str | None:

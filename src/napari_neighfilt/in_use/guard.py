@@ -18,7 +18,7 @@ from pathlib import Path
 from typing import Any
 
 from .._errors import escape_tags
-from .._paths import Location, Places
+from .._paths import ZARR_MARKERS, Location, Places
 from .layers import all_layers, layers_in_windows, removed
 from .reading import is_lazy, levels_of, reading_of
 
@@ -100,8 +100,8 @@ def check_unused(path: Path, also: Iterable[tuple[str, Any]] = (), editing: bool
 def _zarr_around(path: Path) -> Path | None:
     """The outermost Zarr in which `path` lies, if any."""
     folders = reversed(Path(os.path.realpath(path)).parents)
-    names = ("zarr.json", ".zgroup", ".zarray")
-    return next((each for each in folders if any(os.path.isfile(each / n) for n in names)), None)
+    zarrs = (each for each in folders if any(os.path.isfile(each / n) for n in ZARR_MARKERS))
+    return next(zarrs, None)
 
 
 def _is_ever_watched(location: Location) -> bool:

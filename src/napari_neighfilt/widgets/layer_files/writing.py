@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ... import files
+from ..._writing import flush_to_disk
 from ...batch.blockwise import for_each_block
 from ...batch.job import cause_of
 from ...batch.staging import check_replaceable, publish, staging_folder
@@ -79,8 +80,7 @@ def _write(target: Path, layers: Sequence[LayerData], format: str) -> list[str]:
         document = files.Document(images, "layers", notes, {LOCAL: True})
         files.write(document, draft, format, _Store(images))
         if draft.is_file():
-            with open(draft, "rb+") as written:
-                os.fsync(written.fileno())
+            flush_to_disk(draft)
         current_monitor().check()
         publish(draft, target, overwrite=True)
     return notes
