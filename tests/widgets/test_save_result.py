@@ -229,3 +229,15 @@ def test_a_failing_writer_of_naparis_spares_the_earlier_file(viewer, source, doc
     get_app_model().commands.execute_command(SAVE_SELECTED)
     assert earlier.read_bytes() == b"an earlier figure" and "was not saved" in notices[-1]
     assert sorted(source.parent.iterdir()) == [source, earlier]
+
+
+def test_a_run_that_fails_before_the_save_says_why(viewer, dock, dialog, notices, monkeypatch):
+    def fail(request):
+        raise RuntimeError("the codec gave up")
+
+    monkeypatch.setattr("napari_neighfilt.widgets.applying.start.carry_out", fail)
+    viewer.add_image(STACK[0, 0])
+    widget = dock("Median")
+    widget.preview.value = True
+    widget.save_result.native.click()
+    assert "the codec gave up" in notices[-1] and not hasattr(dialog, "start")

@@ -73,6 +73,10 @@ def soon(call: Callable[[], None]) -> None:
             _gui_thread_caller().posted.emit(call)
 
 
+class Stopped(RuntimeError):
+    """A job that was being waited for was cancelled."""
+
+
 class Job:
     """One piece of work. Its function gets the job, for `monitor` and `post`."""
 

@@ -19,7 +19,7 @@ from ..applying.start import Order, start_apply
 from ..controls.calibration import CalibrationOffer
 from ..controls.image_choice import ImageChoice
 from ..docks.buttons import Button, button
-from ..docks.job import soon
+from ..docks.job import Stopped, soon
 from ..docks.messages import notify_error, plain_label
 from ..docks.panel import BUSY, Panel, Row
 from ..inspecting.fold import Inspector
@@ -133,7 +133,7 @@ class LivePanel(Panel):
         if errors:
             raise errors[0]
         if len(results) < len(orders):
-            raise RuntimeError(f"{self.title} was cancelled, or its layer was removed.")
+            raise Stopped(f"{self.title} was cancelled, or its layer was removed.")
         return results
 
     def _arrange(

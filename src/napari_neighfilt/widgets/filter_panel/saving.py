@@ -10,6 +10,7 @@ from qtpy.QtWidgets import QShortcut
 
 from ..._errors import escape_tags
 from ..docks.buttons import button
+from ..docks.job import Stopped
 from ..docks.messages import notify_error
 from ..layer_files.save_dialog import ask_and_save
 from ..layer_files.save_menu import take_over_saving
@@ -72,9 +73,10 @@ class ResultSaver:
         if self._previews:
             try:
                 self._panel.apply_and_wait()
+            except Stopped:
+                return
             except Exception as error:
-                if not isinstance(error, RuntimeError):  # else it was cancelled
-                    notify_error(error, self._panel.title)
+                notify_error(error, self._panel.title)
                 return
         if (result := self._result()) is None:
             self.button.refuse()
