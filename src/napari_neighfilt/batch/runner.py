@@ -3,67 +3,42 @@
 import os
 import secrets
 import shutil
-from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from dask import task_spec
 
-from .._paths import Location, Places
+from .._paths import Location
 from ..engine.control import Cancelled, current_monitor, get_threads
-from ..files.formats import READ_NAMES
 from ..in_use import check_unused
 from . import job
 from .blockwise import Blockwise
 from .identity import CHANGED, state
-from .inputs import Inputs, find_inputs
 from .job import Draft, Outcome, Settings
-from .naming import name_outputs
+from .plan import Plan
 from .reruns import check_existing_result
 from .staging import check_replaceable, publish, remove, restore_replaced, staging_folder
 from .tally import DAMAGED_DRAFT
 from .workers import ClusterLost, Workers, workers_at
 
 
-def run(
+def carry_out(
+    plan: Plan,
     settings: Settings,
-    inputs: str | os.PathLike[str] | Iterable[str | os.PathLike[str]],
-    output: str | os.PathLike[str],
-    *,
-    scheduler: str | None = None,
-    report: Callable[[Outcome], None] = lambda outcome: None,
-    say: Callable[[str], None] = lambda text: None,
+    scheduler: str | None,
+    report: Callable[[Outcome], None],
+    say: Callable[[str], None],
 ) -> list[Outcome]:
-    """Filter files, and the files in folders, into the folder `output`.
-
-    `report` is called with each input's outcome, and `say` with messages on what the run skips or
-    waits for. The current `Monitor` gets the progress and can cancel. One file's failure does not
-    stop the others.
-    """
-    folder = Path(os.path.abspath(output))
-    found = find_inputs([inputs] if isinstance(inputs, str | os.PathLike) else inputs, folder)
-    if not found.places:
-        if found.unreadable:
-            raise next(iter(found.unreadable.values()))
-        raise ValueError(f"found no {READ_NAMES}, among the inputs")
-    protected = Places(part for parts in found.parts.values() for part in parts)
-    if protected.covers(Location(folder)):
-        raise ValueError(f"the output folder {folder} is an input, or lies inside one")
-    if folder.exists() and not folder.is_dir():
-        raise ValueError(f"the output {folder} is a file; give a folder")
-    names = name_outputs(found.places, settings.format)
-    targets = {source: folder / name for source, name in names.items()}
-    for remark in found.remarks():
-        say(remark)
-    for parent in {target.parent for target in targets.values()}:
+    """Make the results that `plan` names. The other arguments are those of `run`."""
+    for parent in {target.parent for target in plan.targets.values()}:
         restore_replaced(parent)
 
-    with workers_at(scheduler, say) as workers, staging_folder(folder) as staging:
-        progress = _Run(settings, found, protected, targets, staging, workers, report)
-        for path, error in found.unreadable.items():
-            progress.record(Outcome(path, folder, "failed", (job.cause_of(error),)))
-        waiting = list(filter(progress.needs_work, targets))
+    with workers_at(scheduler, say) as workers, staging_folder(plan.folder) as staging:
+        progress = _Run(settings, plan, staging, workers, report)
+        for path, error in plan.unreadable.items():
+            progress.record(Outcome(path, plan.folder, "failed", (job.cause_of(error),)))
+        waiting = list(filter(progress.needs_work, plan.targets))
         threads = 1 if scheduler else max(1, get_threads() // max(1, len(waiting)))
         for source in progress.do_small(waiting, threads):
             say(f"Filtering {source.name}")
@@ -71,56 +46,59 @@ def run(
     return progress.outcomes
 
 
-def summary(outcomes: Sequence[Outcome]) -> str:
-    """The counts, such as "3 written, 1 failed"."""
-    counts = Counter(outcome.status for outcome in outcomes)
-    others = [f"{counts[status]} {status}" for status in ("kept", "failed") if counts[status]]
-    return ", ".join([f"{counts['written']} written", *others])
+def is_done(plan: Plan, settings: Settings, source: Path) -> bool:
+    """Whether the result of `source` exists and is to be kept. This changes no file.
+
+    Raises ValueError or OSError if the result can be neither kept nor written.
+    """
+    target = plan.targets[source]
+    source.stat()
+    _check_target(plan, target)
+    if os.path.lexists(target) and not settings.overwrite:
+        check_existing_result(target, plan.parts[source], settings.recipe, settings.axes)
+        return True
+    check_unused(target)  # fail now, not after the work is done
+    return False
+
+
+def _check_target(plan: Plan, target: Path) -> None:
+    location = Location(target)
+    if plan.protected.covers(location) or plan.protected.lies_in(location):
+        raise ValueError(f"its result would replace the input {target}; choose another folder")
+    check_replaceable(target)
 
 
 class _Run:
     def __init__(
         self,
         settings: Settings,
-        inputs: Inputs,
-        protected: Places,
-        targets: dict[Path, Path],
+        plan: Plan,
         staging: Path,
         workers: Workers,
         report: Callable[[Outcome], None],
     ) -> None:
-        self.settings, self.targets, self.staging = settings, targets, staging
-        self.inputs, self.workers, self.report = inputs, workers, report
-        self.protected, self.monitor = protected, current_monitor()
+        self.settings, self.targets, self.staging = settings, plan.targets, staging
+        self.plan, self.workers, self.report = plan, workers, report
+        self.monitor = current_monitor()
         self.outcomes: list[Outcome] = []
         self._states: dict[Path, str] = {}  # of each input that needs work, before it is read
 
     def needs_work(self, source: Path) -> bool:
         self.monitor.check()
         try:
-            source.stat()
-            self._check_target(source)
-            if os.path.lexists(self.targets[source]) and not self.settings.overwrite:
-                outcome = self._kept(source)
+            if is_done(self.plan, self.settings, source):
+                outcome = Outcome(source, self.targets[source], "kept")
             else:
-                check_unused(self.targets[source])  # fail now, not after the work is done
-                self._states[source] = state(self.inputs.parts[source])
+                self._states[source] = state(self.plan.parts[source])
                 return True
         except (OSError, ValueError) as error:
             outcome = self._failed(source, error)
         self.record(outcome)
         return False
 
-    def _check_target(self, source: Path) -> None:
-        target = self.targets[source]
-        location = Location(target)
-        if self.protected.covers(location) or self.protected.lies_in(location):
-            raise ValueError(f"its result would replace the input {target}; choose another folder")
-        check_replaceable(target)
-
     def _kept(self, source: Path) -> Outcome:
         """The outcome if the result exists. ValueError if it is broken, or from another job."""
-        target, parts = self.targets[source], self.inputs.parts[source]
+        target, parts = self.targets[source], self.plan.parts[source]
         check_existing_result(target, parts, self.settings.recipe, self.settings.axes)
         return Outcome(source, target, "kept")
 
@@ -179,7 +157,7 @@ class _Run:
         def last_check() -> None:
             draft.confirm(draft.path)
             self._check_unchanged(source)
-            self._check_target(source)  # again, since an input may have been moved there
+            _check_target(self.plan, target)  # again, since an input may have been moved there
 
         try:
             draft_status = draft.path.stat()
@@ -197,7 +175,7 @@ class _Run:
 
     def _check_unchanged(self, source: Path) -> None:
         try:
-            if state(self.inputs.parts[source]) != self._states[source]:
+            if state(self.plan.parts[source]) != self._states[source]:
                 raise ValueError(CHANGED)
         except (FileNotFoundError, NotADirectoryError):
             raise ValueError(CHANGED) from None
@@ -213,5 +191,5 @@ class _Run:
 
     def _advance(self, share: float) -> None:
         """Report the progress, with the fraction `share` of the current file done."""
-        total = len(self.targets) + len(self.inputs.unreadable)
+        total = len(self.targets) + len(self.plan.unreadable)
         self.monitor.report((len(self.outcomes) + share) / total)
