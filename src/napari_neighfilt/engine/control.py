@@ -7,8 +7,12 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
+from typing import TYPE_CHECKING
 
 from .cores import allowed_threads
+
+if TYPE_CHECKING:
+    from .measuring import Listener
 
 MAX_THREADS = 1024
 
@@ -89,6 +93,7 @@ class Monitor:
         self.preparing = preparing
         self.avoid_compiling = avoid_compiling
         self.hear: Callable[[str], object] | None = None  # gets warnings; see cautions.py
+        self.learn: Listener | None = None  # gets measured figures; see measuring.py
         self.flag = ctypes.c_int64(0)  # compiled code reads it row by row
         self.flag_address = ctypes.addressof(self.flag)
 
@@ -119,7 +124,8 @@ class Monitor:
             self.preparing,
             self.avoid_compiling,
         )
-        step.flag, step.flag_address, step.hear = self.flag, self.flag_address, self.hear
+        step.flag, step.flag_address = self.flag, self.flag_address
+        step.hear, step.learn = self.hear, self.learn
         return step
 
     @contextmanager

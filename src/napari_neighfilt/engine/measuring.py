@@ -8,7 +8,8 @@ needs a whole group in memory.
 
 import math
 import threading
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import product
 from typing import TYPE_CHECKING, Any
@@ -18,6 +19,7 @@ import numpy as np
 from . import boxes, workers
 from .block import Block
 from .boxes import Box, Runs
+from .control import current_monitor
 from .layout import Layout
 
 if TYPE_CHECKING:
@@ -27,9 +29,28 @@ Figures = Mapping[str, Any]  # values for some of the filter's parameters, by na
 Group = tuple[int | None, ...]  # its index along each axis of the image; None where it spans that
 FiguresByGroup = Mapping[Group, Figures]
 Summaries = dict[Group, Any]  # what is known of each group from some of its pixels
+Listener = Callable[["Task", FiguresByGroup], object]  # may be called on any thread
 
 _PART_PIXELS = 1 << 22  # about so many are reduced at once
 _COLOURS = slice(0, 3)  # without alpha
+
+
+@contextmanager
+def learning(listener: Listener | None) -> Iterator[None]:
+    """Give `listener` the figures that the filters called in this block measure.
+
+    Those of a lazy result come when it is computed, if that happens in this process.
+    """
+    monitor = current_monitor().part(0, 1)
+    monitor.learn = listener
+    with monitor.watching():
+        yield
+
+
+def announce(task: "Task", figures: FiguresByGroup) -> None:
+    """Pass on figures that have just been measured."""
+    if listener := task.listener or current_monitor().learn:
+        listener(task, figures)
 
 
 def groups_in(box: Box, spanned: Iterable[int]) -> list[Group]:
@@ -60,6 +81,9 @@ class InputMeasurement:
     # Any valid figures, with which the filter is planned to learn its window before any pixel is
     # read. So the window must not depend on the figures.
     placeholder: Figures
+    # Names what is summarised: with the same input and groups, equal keys give equal summaries,
+    # whatever the other arguments. `Measured` can then keep them for the next task.
+    key: Hashable = None
 
     @property
     def whole_axes(self) -> tuple[int, ...]:
@@ -195,11 +219,12 @@ class Reduction(InputMeasurement):
 class Measured:
     """A task's figures for one source. Each group is measured once, when it is first asked for.
 
-    Keep it for as long as the source's pixels stay the same.
+    Keep it for as long as the source's pixels stay the same. Tasks on one source that are given the
+    same dictionary as `kept` share what their measurements' `key`s allow. It holds no pixels.
     """
 
-    def __init__(self, task: "Task", source: Any) -> None:
-        self._task, self._source = task, source
+    def __init__(self, task: "Task", source: Any, kept: dict[Hashable, Any] | None = None) -> None:
+        self._task, self._source, self._kept = task, source, kept
         self._known: dict[Group, Figures] = {}
 
     def lacks(self, box: Box) -> list[Group]:
@@ -223,8 +248,18 @@ class Measured:
 
         def take(one_pass: InputMeasurement) -> None:
             nonlocal figures
-            summaries = one_pass.summaries(self._task, self._source, box, figures)
-            figures = one_pass.conclusions([summaries])
+            figures = one_pass.conclusions([self._summaries(one_pass, box, figures)])
 
         workers.in_turn(take, measurement.passes)
+        announce(self._task, figures)
         return figures
+
+    def _summaries(
+        self, one_pass: InputMeasurement, box: Box, earlier: FiguresByGroup
+    ) -> Summaries:
+        if self._kept is None or one_pass.key is None:
+            return one_pass.summaries(self._task, self._source, box, earlier)
+        kept, groups = self._kept.setdefault(one_pass.key, {}), one_pass.groups(box)
+        if not all(group in kept for group in groups):
+            kept.update(one_pass.summaries(self._task, self._source, box, earlier))
+        return {group: kept[group] for group in groups}

@@ -27,6 +27,7 @@ from .measuring import (
     FiguresByGroup,
     Group,
     InputMeasurement,
+    Listener,
     Measured,
     Reduction,
     group_index,
@@ -116,6 +117,7 @@ class Task:
         self.cautions: list[Caution] = []
         self.pixel_checks: list[PixelCheck] = []
         self.result_check: ResultCheck | None = None
+        self.listener: Listener | None = None  # gets its figures, in place of who is `learning`
         self._everything = layout.spatial_part(boxes.whole(self.shape), _ONE)
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..engine.arrays import as_image, in_memory, is_lazy
 from ..engine.cautions import warn
+from ..engine.control import current_monitor
 from ..engine.dtypes import real_dtype
 from ..engine.task import Task
 from .declaration import STEPS
@@ -49,6 +50,7 @@ def _lazily(name: str, image: Any, arguments: dict[str, Any], out: Any) -> Any:
     task.layout.warn_of_guess(image.dtype, stacklevel=4)
     for caution in task.cautions:
         warn(caution.text)
+    task.listener = current_monitor().learn
     return filter_lazily(task, image)
 
 

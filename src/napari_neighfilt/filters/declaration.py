@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from ..axes import Axes
-from ..engine.measuring import InputMeasurement
+from ..engine.measuring import Figures, InputMeasurement
 from ..engine.operation import Operation
 from ..engine.task import Task
 from .cautions import Rule
@@ -55,6 +55,8 @@ class Filter:
     # (Context, **its own parameters) -> what to measure before filtering, or None if they need
     # nothing. The figures replace the arguments of the same names.
     measures: Callable[..., InputMeasurement | None] | None = None
+    # One group's figures in a line for the user. By default their names and values.
+    words_figures: Callable[[Figures], str] | None = None
     each_plane: bool = False  # its plan is called for every plane, with `Context.plane`
     keeps_levels: bool = False  # the source's contrast limits fit the result; by default `smooths`
     removes_impulses: bool = False  # it takes out hot pixels, and salt and pepper

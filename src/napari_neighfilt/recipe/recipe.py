@@ -139,7 +139,7 @@ class Recipe:
             return recipe_call(self._steps, source, known)
         calls = [
             {"filter": step["filter"]} | {k: v for k, v in keywords.items() if v is not None}
-            for _, step, keywords in fit(self._steps, Axes(labels, known_spacing))[0]
+            for _, step, keywords, _ in fit(self._steps, Axes(labels, known_spacing))[0]
         ]
         return plain_calls(calls, source)
 

@@ -7,8 +7,10 @@ from typing import Any, NamedTuple
 from ..axes import Axes
 from ..engine.cautions import hearing
 from ..engine.control import current_monitor
+from ..engine.measuring import learning
 from ..filters import STEPS
 from .channels import join_channels, require_channels, split_channels
+from .figures import FigureLog
 from .resolving import errors_naming_step, resolve, with_type
 from .steps import Step, arguments, is_enabled, needs
 
@@ -19,6 +21,7 @@ class FittedStep(NamedTuple):
     number: int  # counted from 1
     step: Step
     keywords: dict[str, Any]
+    axes: Axes | None = None  # of its input, if they are known
 
 
 def run_as_plain_calls(steps: Sequence[Step], image: Any, layout: Mapping[str, Any]) -> Any:
@@ -39,16 +42,19 @@ def fit(steps: Sequence[Step], axes: Axes) -> tuple[list[FittedStep], Axes]:
     for number, step in enumerate(steps, 1):
         with errors_naming_step(number, step):
             if keywords := resolve(step, axes):
-                calls.append(FittedStep(number, step, keywords))
+                calls.append(FittedStep(number, step, keywords, axes))
                 axes = STEPS[step["filter"]].axes_after(axes, keywords)
     return calls, axes
 
 
-def run_fitted(steps: Sequence[Step], image: Any, axes: Axes) -> tuple[Any, Axes]:
+def run_fitted(
+    steps: Sequence[Step], image: Any, axes: Axes, log: FigureLog | None = None
+) -> tuple[Any, Axes]:
     """The result and its axes. All steps are fitted first, so that errors come before any work.
 
     If a step chooses channels, each channel goes through all its steps alone and in its own type,
     as it does in napari, where it is a layer. They are joined only at the end.
+    `log` is given the figures that the steps measure.
     """
     selects_channels = False
     for number, step in enumerate(steps, 1):
@@ -58,7 +64,7 @@ def run_fitted(steps: Sequence[Step], image: Any, axes: Axes) -> tuple[Any, Axes
                 require_channels(step, axes.channels)
     if not (selects_channels and "C" in axes.letters):
         calls, after = fit(steps, axes.only(axes.channels[0]) if selects_channels else axes)
-        return _run(calls, image) if calls else _copy(image), after
+        return _run(calls, image, log) if calls else _copy(image), after
 
     chains = [fit(steps, axes.only(channel)) for channel in axes.channels]
     monitor, total = current_monitor(), sum(len(calls) for calls, _ in chains)
@@ -67,17 +73,19 @@ def run_fitted(steps: Sequence[Step], image: Any, axes: Axes) -> tuple[Any, Axes
         chains, split_channels(image, axes.letters.index("C")), strict=True
     ):
         with monitor.part(done / total, (done + len(calls)) / total).watching():
-            results.append(_run(calls, pixels))
+            results.append(_run(calls, pixels, log))
         done += len(calls)
     after = replace(chains[0][1], channel=None)
     return join_channels(results, after.letters.index("C")), after
 
 
-def _run(calls: Sequence[FittedStep], image: Any) -> Any:
+def _run(calls: Sequence[FittedStep], image: Any, log: FigureLog | None = None) -> Any:
     monitor = current_monitor()
-    for index, (number, step, keywords) in enumerate(calls):
+    for index, call in enumerate(calls):
+        number, step, keywords, _ = call
+        listener = log.listener(call) if log else monitor.learn
         part = monitor.part(index / len(calls), (index + 1) / len(calls))
-        with errors_naming_step(number, step), part.watching():
+        with errors_naming_step(number, step), part.watching(), learning(listener):
             image = STEPS[step["filter"]].function(image, **with_type(keywords, image.dtype))
     return image
 

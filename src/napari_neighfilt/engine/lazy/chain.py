@@ -21,7 +21,15 @@ import numpy as np
 from ..arrays import checked_chunk
 from ..boxes import Box, Runs, read, shape_of
 from ..control import current_monitor, using_threads
-from ..measuring import Figures, FiguresByGroup, Group, InputMeasurement, Reduction, Summaries
+from ..measuring import (
+    Figures,
+    FiguresByGroup,
+    Group,
+    InputMeasurement,
+    Reduction,
+    Summaries,
+    announce,
+)
 from .blocks import Grid, Index, choose_blocks, cut, within
 
 if TYPE_CHECKING:
@@ -212,7 +220,13 @@ class Chain:
             cell = self._checked(index, values[0]) if values else np.asarray(self.store[box])
             return [(face, cell[within(face, box)].copy()) for face in self._faces(index)]
         if kind.role == "figures":
-            return self._measurement(kind.number).conclusions(values)
+            figures, step = (
+                self._measurement(kind.number).conclusions(values),
+                self.passes[kind.number].step,
+            )
+            if kind.number == self._last_pass[step]:
+                announce(self.tasks[step], figures)
+            return figures
         with _one_thread():
             if kind.role == "summary":
                 return self._summaries(kind.number, box, given)
