@@ -1,7 +1,8 @@
 """Running the recipe on one file, and writing the result as a draft."""
 
+import math
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal
 
@@ -64,12 +65,18 @@ class Settings:
 
 @dataclass(frozen=True)
 class Outcome:
-    """What became of one input. `notes` are remarks, or the cause of a failure."""
+    """What became of one input. `notes` are remarks, or the cause of a failure.
+
+    `seconds` is how long the work on it took, and `figures` has a line for each thing that a step
+    measured in it.
+    """
 
     source: Path
     target: Path
     status: Literal["written", "kept", "failed"]
     notes: tuple[str, ...] = ()
+    seconds: float = field(default=0.0, compare=False)
+    figures: tuple[str, ...] = ()
 
     def __str__(self) -> str:
         if self.status == "failed":
@@ -126,6 +133,31 @@ def cause_of(error: BaseException) -> str:
             folder = str(path).partition(".neighfilt-")[0]
             text = text.replace(str(path), f"the draft in {folder}")
     return " ".join(text.splitlines())
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """What a run would make of one input."""
+
+    contents: str  # the result's axes, shape and type
+    bytes: int  # of its pixels before any compression, with coarser levels and labels
+    compressed: bool
+    scratch_bytes: int  # needed beside it, while it is written
+    notes: tuple[str, ...]
+
+
+def forecast(settings: Settings, source: Path) -> Forecast:
+    """Plan the job without running it. Raises whatever a step would refuse."""
+    with files.read(source) as document, hearing(document.notes.append):
+        document.images = [_filtered(i, settings, document.notes, True) for i in document.images]
+    size = sum(
+        math.prod(shape) * each.pixels.dtype.itemsize
+        for image in document.images
+        for each in (image, *image.labels)
+        for shape in (each.pixels.shape, *each.levels)
+    )
+    compressed = any(image.compressed for image in document.images)
+    return Forecast(document.contents(), size, compressed, 0, tuple(dict.fromkeys(document.notes)))
 
 
 def make_draft(
