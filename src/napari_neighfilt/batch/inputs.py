@@ -7,40 +7,47 @@ from pathlib import Path
 
 from .. import files
 from ..engine.control import current_monitor
+from ..files.addresses import Address, Source
 from ..files.dispatch import files_of
 from ..files.formats import is_unread_image
-from .earlier import earlier_results
+from ..recipe import Recipe
+from .earlier import earlier_results, recorded_run
+from .patterns import Patterns
 
-SKIPPED = "Skipped as"  # starts each remark
 _SYSTEM_FILES = ("Thumbs.db", "desktop.ini")
 
 
 @dataclass
 class Inputs:
-    places: dict[Path, Path] = field(default_factory=dict)  # each image's path under the output
-    parts: dict[Path, list[Path]] = field(default_factory=dict)  # all the files of each
+    places: dict[Source, Path] = field(default_factory=dict)  # each image's path under the output
+    parts: dict[Source, list[Source]] = field(default_factory=dict)  # all the files of each
+    unwanted: set[Source] = field(default_factory=set)  # those that the patterns leave out
     passed_over: list[Path] = field(default_factory=list)  # files that are not images
     # Earlier results, and their relative paths.
     results: dict[Path, Path] = field(default_factory=dict)
     unreadable: dict[Path, OSError] = field(default_factory=dict)  # what could not be searched
 
-    def remarks(self) -> Iterator[str]:
-        """A line on each kind of file that was passed over."""
-        kinds = {
+    def skipped(self) -> dict[str, list[str]]:
+        """The names of the files that get no result, by the reason."""
+        return {
             "no images": [path.name for path in self.passed_over],
             "earlier results of these inputs": list(map(str, self.results.values())),
+            "left out by the patterns": [
+                str(place) for source, place in self.places.items() if source in self.unwanted
+            ],
         }
-        for kind, names in kinds.items():
-            if names:
-                more = f" and {len(names) - 5} more" if len(names) > 5 else ""
-                yield f"{SKIPPED} {kind}: {', '.join(names[:5])}{more}"
+
+    def add(self, parts: list[Source], place: Path, patterns: Patterns) -> None:
+        self.parts[parts[0]], self.places[parts[0]] = parts, place
+        if not patterns.chooses([place.with_name(part.name) for part in parts]):
+            self.unwanted.add(parts[0])
 
 
-def find_inputs(given: Iterable[str | os.PathLike[str]], output: Path) -> Inputs:
+def find_inputs(given: list[Source], output: Path, recipe: Recipe, patterns: Patterns) -> Inputs:
     """Search folders to any depth. An image that is spread over several files is found once."""
     inputs, seen = Inputs(), set[str]()
     paths, folders = [], []
-    for path in dict.fromkeys(Path(os.path.abspath(path)) for path in given):
+    for path in dict.fromkeys(each for each in given if isinstance(each, Path)):
         try:
             is_image = files.is_image(path)
         except OSError as error:
@@ -48,6 +55,13 @@ def find_inputs(given: Iterable[str | os.PathLike[str]], output: Path) -> Inputs
             continue
         paths.append(path)
         folders += [path] if os.path.isdir(path) and not is_image else []
+
+    # A wildcard such as plate/* also catches what an earlier run or another shard has written.
+    made = [p for p in paths if len(given) > 1 and _is_own_work(p, p in folders, output, recipe)]
+    if len(made) < len(set(given)):
+        inputs.results = {path: Path(path.name) for path in made}
+        paths = [path for path in paths if path not in inputs.results]
+        folders = [path for path in folders if path not in inputs.results]
 
     for path in sorted(paths):
         base = path if folders == [path] else path.parent
@@ -59,10 +73,44 @@ def find_inputs(given: Iterable[str | os.PathLike[str]], output: Path) -> Inputs
                 inputs.results[found] = place
             elif os.path.realpath(found) not in seen:
                 seen.update(map(os.path.realpath, parts))
-                inputs.parts[parts[0]], inputs.places[parts[0]] = parts, place
+                inputs.add([*parts], place, patterns)
+        for lost in [each for each in inputs.unreadable if each.is_relative_to(path)]:
+            if patterns.excludes(lost.relative_to(base)):
+                del inputs.unreadable[lost]
+    for address in _distinct(each for each in given if isinstance(each, Address)):
+        inputs.add([address], Path(address.name), patterns)
     inputs.passed_over = [path for path in inputs.passed_over if os.path.realpath(path) not in seen]
     inputs.results = {k: v for k, v in inputs.results.items() if os.path.realpath(k) not in seen}
     return inputs
+
+
+def overlap(path: Path, other: Path) -> bool:
+    """Whether the two are the same, or one lies inside the other."""
+    return _lies_in(path, other) or _lies_in(other, path)
+
+
+def _lies_in(path: Path, folder: Path) -> bool:
+    return Path(os.path.realpath(path)).is_relative_to(os.path.realpath(folder))
+
+
+def _is_own_work(path: Path, is_folder: bool, output: Path, recipe: Recipe) -> bool:
+    """Whether `path` holds nothing but the output folder, or results of `recipe` in it."""
+    if not overlap(path, output):
+        return False
+    search, steps = Inputs(), recipe.to_dict()["steps"]
+    for image in _images_in(path, output, search) if is_folder else [path]:
+        run = recorded_run(image) if _lies_in(image, output) else None
+        if run is None or run["recipe"]["steps"] != steps:
+            return False
+    return not search.unreadable
+
+
+def _distinct(addresses: Iterable[Address]) -> list[Address]:
+    by_url: dict[str, Address] = {}
+    for address in addresses:
+        if by_url.setdefault(address.url, address) != address:  # their results would have one name
+            raise ValueError(f"{address} is given twice, with another login or query; give it once")
+    return [by_url[url] for url in sorted(by_url)]
 
 
 def _grouped_by_image(paths: Iterable[Path]) -> dict[Path, list[Path]]:

@@ -1,16 +1,19 @@
 """What a run is to do: its inputs, and where each result goes. Planning changes no file."""
 
+import hashlib
 import os
-from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
+from .. import files
 from .._paths import Location, Places
+from ..files.addresses import Address, Source
 from ..files.formats import READ_NAMES
-from .inputs import find_inputs
+from .inputs import Inputs, find_inputs, overlap
 from .job import Settings
 from .naming import name_outputs
+from .patterns import Patterns
 
 
 class Shard(NamedTuple):
@@ -27,28 +30,66 @@ class Shard(NamedTuple):
 @dataclass(frozen=True)
 class Plan:
     folder: Path  # for the results
-    targets: dict[Path, Path]  # each input that this run does, and its result
-    parts: dict[Path, list[Path]]  # all the files of each input
+    targets: dict[Source, Path]  # each input that this run does, and its result
+    parts: dict[Source, list[Source]]  # all the files of each input
     protected: Places  # the files that no result may replace
     unreadable: dict[Path, OSError]  # what could not be searched
-    remarks: list[str]  # on what is passed over
+    skipped: dict[str, list[str]]  # the names of the files that get no result, by the reason
+    remarks: list[str]
     shard: Shard | None = None
 
 
 def make_plan(
-    settings: Settings, inputs: Iterable[str | os.PathLike[str]], output: str | os.PathLike[str]
+    settings: Settings, given: list[Source], folder: Path, patterns: Patterns, shard: Shard | None
 ) -> Plan:
-    folder = Path(os.path.abspath(output))
-    found = find_inputs(inputs, folder)
-    if not found.places:
-        if found.unreadable:
-            raise next(iter(found.unreadable.values()))
-        raise ValueError(f"found no {READ_NAMES}, among the inputs")
-    protected = Places(part for parts in found.parts.values() for part in parts)
+    """Results are named before patterns and shards are applied, so neither changes a name."""
+    found = find_inputs(given, folder, settings.recipe, patterns)
+    if shard and any(overlap(path, folder) for path in given if isinstance(path, Path)):
+        # A result that another shard replaces while it is examined would pass for an input.
+        for _ in range(3):
+            former, found = found, find_inputs(given, folder, settings.recipe, patterns)
+            if found.places == former.places:
+                break
+    _check_something_is_left(found, patterns)
+    protected = Places(p for parts in found.parts.values() for p in parts if isinstance(p, Path))
     if protected.covers(Location(folder)):
         raise ValueError(f"the output folder {folder} is an input, or lies inside one")
     if folder.exists() and not folder.is_dir():
         raise ValueError(f"the output {folder} is a file; give a folder")
     names = name_outputs(found.places, settings.format)
-    targets = {source: folder / name for source, name in names.items()}
-    return Plan(folder, targets, found.parts, protected, found.unreadable, list(found.remarks()))
+    targets = {each: folder / name for each, name in names.items() if each not in found.unwanted}
+    remarks = [f"Note: {remark}" for remark in patterns.remarks()]
+    plan = Plan(folder, targets, found.parts, protected, found.unreadable, found.skipped(), remarks)
+    return plan if shard is None else _share_of(plan, shard)
+
+
+def _check_something_is_left(found: Inputs, patterns: Patterns) -> None:
+    if len(found.unwanted) < len(found.places):
+        return
+    if found.unreadable:
+        raise next(iter(found.unreadable.values()))
+    if not found.places:
+        raise ValueError(f"found no {READ_NAMES}, among the inputs")
+    example = next(iter(found.places.values())).as_posix()
+    problem = f"the patterns leave none of the {len(found.places)} inputs, such as {example}"
+    raise ValueError("; ".join([problem, *patterns.remarks()]))
+
+
+def _share_of(plan: Plan, shard: Shard) -> Plan:
+    """Deal out the images in the order of their results' names.
+
+    Other files, which only fail, go to the first shard: a wildcard may catch logs that come and go.
+    """
+    names = {
+        source: target.relative_to(plan.folder).as_posix()
+        for source, target in plan.targets.items()
+        if isinstance(source, Address) or files.is_image(source)
+    }
+    turns = {source: turn for turn, source in enumerate(sorted(names, key=names.__getitem__))}
+    targets = {s: target for s, target in plan.targets.items() if shard.takes(turns.get(s, 0))}
+    code = hashlib.sha256(os.fsencode("\0".join(sorted(names.values())))).hexdigest()[:8]
+    remark = (
+        f"Shard {shard.number}/{shard.total} takes {len(targets)} of {len(plan.targets)} inputs "
+        f"(list {code})"
+    )
+    return replace(plan, targets=targets, remarks=[*plan.remarks, remark], shard=shard)

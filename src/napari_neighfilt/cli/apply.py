@@ -4,6 +4,8 @@ import argparse
 import re
 from collections.abc import Sequence
 
+from .parsing import Parser
+
 # The keys of `files.FORMATS`. Importing that package would load NumPy.
 FORMATS = ("same", "tiff", "ome-tiff", "ome-zarr", "ome-zarr-0.4", "png")
 
@@ -17,7 +19,7 @@ def main(argv: Sequence[str]) -> int:
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
+    parser = Parser(
         prog="neighfilt apply",
         description="Run a recipe on TIFF, OME-Zarr, PNG, JPEG, CZI, ND2, LIF and MRC files.",
         epilog="Exit status: 0 all done, 1 some file failed or its result is broken or in "
@@ -25,7 +27,12 @@ def _parser() -> argparse.ArgumentParser:
     )
     add = parser.add_argument
     add("recipe", metavar="RECIPE.json", help="a recipe, or an ImageJ macro that ends in .ijm")
-    add("inputs", metavar="INPUT", nargs="+", help="an image, or a folder to search for images")
+    add(
+        "inputs",
+        metavar="INPUT",
+        nargs="+",
+        help="an image, a folder to search for images, or the HTTP address of an OME-Zarr",
+    )
     add("-o", "--output", metavar="DIR", required=True, help="the folder for the results")
     add(
         "--format",
@@ -40,6 +47,33 @@ def _parser() -> argparse.ArgumentParser:
         help="without loss (default: if the input is, unless the format is tiff)",
     )
     add("--overwrite", action="store_true", help="replace existing results; never inputs")
+    add(
+        "--include",
+        metavar="PATTERN",
+        action="append",
+        default=[],
+        help='only inputs whose name, or a folder\'s, matches: such as "*.tif" or "day1/*_GFP*". '
+        "Case is ignored. May be repeated",
+    )
+    add(
+        "--exclude",
+        metavar="PATTERN",
+        action="append",
+        default=[],
+        help="not these inputs, even if they are included. May be repeated",
+    )
+    add(
+        "--dry-run",
+        action="store_true",
+        help="change nothing; say what would be done or refused, and the disk space needed",
+    )
+    add("--report", metavar="FILE.csv", help="a row for each input: outcome, time, figures, notes")
+    add(
+        "--shard",
+        metavar="I/N",
+        type=_shard,
+        help="do one of N shares, from 1/N to N/N, as one job of an array",
+    )
     add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster, not on local threads")
     add(
         "--skip-lines",
@@ -50,6 +84,12 @@ def _parser() -> argparse.ArgumentParser:
         help="of a macro, to be left out: such as 3,7-9",
     )
     return parser
+
+
+def _shard(text: str) -> tuple[int, int]:
+    if not (found := re.fullmatch(r"\s*([0-9]{1,9})/([0-9]{1,9})\s*", text)):
+        raise argparse.ArgumentTypeError(f"give two numbers such as 1/8, got {text!r}")
+    return int(found[1]), int(found[2])
 
 
 def _line_ranges(text: str) -> list[range]:

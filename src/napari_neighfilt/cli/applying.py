@@ -5,20 +5,18 @@ import glob
 import logging
 import os
 import signal
-import sys
 import threading
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import chain
-
-from tqdm import tqdm
 
 from .. import batch
 from .._errors import explain
 from ..engine.control import Cancelled, Monitor
+from ..files.addresses import is_address
 from ..recipe import Recipe, describe_step
-from ..recipe.imagej import translate_file
+from .console import Console
 
 FAILED, REFUSED, CANCELLED = 1, 2, 130
 
@@ -26,50 +24,57 @@ FAILED, REFUSED, CANCELLED = 1, 2, 130
 def apply(options: argparse.Namespace) -> int:
     """Returns the exit status."""
     outcomes: list[batch.Outcome] = []
-    bar_format = "{percentage:3.0f}%|{bar}| {elapsed}<{remaining} {desc}"
-    with tqdm(total=1.0, bar_format=bar_format, leave=False, disable=None, smoothing=0) as bar:
+    console = Console(lambda: batch.summary(outcomes[:]))
+    show, monitor = console.show, Monitor(console.progress)
 
-        def report(outcome: batch.Outcome) -> None:
-            outcomes.append(outcome)
-            bar.set_description_str(batch.summary(outcomes), refresh=False)
-            _show(str(outcome), error=outcome.status == "failed")
+    def report(outcome: batch.Outcome) -> None:
+        outcomes.append(outcome)
+        show(str(outcome), error=outcome.status == "failed")
 
-        monitor = Monitor(lambda share: bar.update(share - bar.n))
-        try:
-            with _cancelled_by_signals(monitor), _quiet_libraries(), monitor.watching():
-                settings = batch.Settings(
-                    _recipe(options.recipe, options.skip_lines),
-                    options.format,
-                    options.axes,
-                    options.compress,
-                    options.overwrite,
-                )
-                batch.run(
-                    settings,
-                    _expanded(options.inputs),
-                    options.output,
-                    scheduler=options.scheduler,
-                    report=report,
-                    say=_show,
-                )
-        except Cancelled:
-            _show(f"Cancelled: {batch.summary(outcomes)}. Run again to finish.", error=True)
-            return CANCELLED
-        except (OSError, ValueError) as error:
-            _show(f"neighfilt apply: {explain(error)}", error=True)
-            return REFUSED
+    try:
+        with console, _cancelled_by_signals(monitor), _quiet_libraries(console), monitor.watching():
+            settings = batch.Settings(
+                _recipe(options.recipe, options.skip_lines, show),
+                options.format,
+                options.axes,
+                options.compress,
+                options.overwrite,
+            )
+            batch.run(
+                settings,
+                _expanded(options.inputs),
+                options.output,
+                scheduler=options.scheduler,
+                report=report,
+                say=show,
+                include=options.include,
+                exclude=options.exclude,
+                shard=options.shard,
+                dry_run=options.dry_run,
+                report_file=options.report,
+            )
+    except Cancelled:
+        show(f"Cancelled: {batch.summary(outcomes)}. Run again to finish.", error=True)
+        return CANCELLED
+    except (OSError, ValueError) as error:
+        show(f"neighfilt apply: {explain(error)}", error=True)
+        return REFUSED
     statuses = {outcome.status for outcome in outcomes}
     hint = " (--overwrite replaces existing results)" if "kept" in statuses else ""
-    _show(batch.summary(outcomes) + hint)
+    show(("Dry run: " if options.dry_run else "") + batch.summary(outcomes) + hint)
     return FAILED if "failed" in statuses else 0
 
 
-def _recipe(path: str, skipped: Sequence[range]) -> Recipe:
+def _recipe(path: str, skipped: Sequence[range], show: Callable[[str], None]) -> Recipe:
     """Load a recipe or translate a macro. For a macro, print its steps and how they differ."""
+    if is_address(path):
+        raise ValueError("the first argument must be a recipe's file, not an address")
     if not path.lower().endswith(".ijm"):
         if skipped:
             raise ValueError(f"--skip-lines is for an ImageJ macro (.ijm), which {path} is not")
         return Recipe.load(path)
+    from ..recipe.imagej import translate_file
+
     report = translate_file(path, chain.from_iterable(skipped))
     already_skipped = [
         f"{lines[0]}-{lines[-1]}" if lines[1:] else f"{lines[0]}" for lines in skipped
@@ -78,34 +83,28 @@ def _recipe(path: str, skipped: Sequence[range]) -> Recipe:
     if problem := report.problem(advice):
         raise ValueError(f"{path}: {problem}")
     for step, line in zip(report.steps, report.sources, strict=True):
-        _show(f"line {line.number}: {describe_step(step)}")
+        show(f"line {line.number}: {describe_step(step)}")
     for remark in report.remarks():
-        _show(f"note: {remark}")
+        show(f"note: {remark}")
     return Recipe(report.steps)
 
 
 def _expanded(words: Sequence[str]) -> Iterator[str]:
     """Expand wildcards in the paths, since Windows shells do not."""
     for word in words:
-        yield from [word] if os.path.lexists(word) else sorted(glob.glob(word)) or [word]
-
-
-def _show(text: str, error: bool = False) -> None:
-    stream = sys.stderr if error else sys.stdout
-    encoding = stream.encoding or "utf-8"
-    tqdm.write(text.encode(encoding, "backslashreplace").decode(encoding), stream)
-    stream.flush()
+        is_literal = is_address(word) or os.path.lexists(word)
+        yield from [word] if is_literal else sorted(glob.glob(word)) or [word]
 
 
 @contextmanager
-def _quiet_libraries() -> Iterator[None]:
+def _quiet_libraries(console: Console) -> Iterator[None]:
     """Show each warning once, in one line, and no traceback beside a failure that we report."""
     seen: set[str] = set()
 
     def show(message: Warning | str, *_: object) -> None:
         if (text := " ".join(str(message).split())) not in seen:
             seen.add(text)
-            _show(f"warning: {text}", error=True)
+            console.show(f"warning: {text}", error=True)
 
     def has_no_traceback(record: logging.LogRecord) -> bool:
         return not record.exc_info

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from importlib.util import find_spec
 
 from .. import __version__
+from .parsing import Parser
 
 _QT_BINDINGS = ("PyQt6", "PySide6", "PyQt5")
 _COMMANDS = """other commands:
@@ -18,13 +19,18 @@ Each has its own --help."""
 
 def main(argv: Sequence[str]) -> int:
     """Open napari and return the exit status once it is closed."""
-    parser = argparse.ArgumentParser(
+    parser = Parser(
         prog="neighfilt",
         description="Open napari with a filter docked. All filters are under Layers > Filter.",
         epilog=_COMMANDS,
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
-    parser.add_argument("files", nargs="*", metavar="FILE", help="images; by default a sample")
+    parser.add_argument(
+        "files",
+        nargs="*",
+        metavar="FILE",
+        help="images, or HTTP addresses of OME-Zarrs; by default a sample",
+    )
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
     files = parser.parse_args(argv).files
     for file in files:

@@ -2,7 +2,7 @@
 
 import os
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from urllib.parse import quote, unquote, urlsplit
 
@@ -29,7 +29,7 @@ class Address:
         if parts.scheme not in ("http", "https"):
             raise ValueError(f"only http and https addresses are read, not {parts.scheme}")
         # An unescaped / ? or # in a password ends the host early, and the rest would be shown.
-        cut_login = ":" in host and "@" in parts.path + parts.query + parts.fragment
+        cut_login = ":" in parts.netloc and "@" in parts.path + parts.query + parts.fragment
         if not parts.hostname or cut_login:
             raise ValueError(
                 "an address is malformed; write it as https://host/image.ome.zarr, "
@@ -49,6 +49,10 @@ class Address:
         """The last part of its path, as a file name that ends in .zarr."""
         name = self.as_path().name
         return name if name.lower().endswith(".zarr") else f"{name}.zarr"
+
+    @property
+    def parent(self) -> "Address":
+        return replace(self, url=self.url.rpartition("/")[0])
 
     def as_path(self) -> Path:
         """Its host and path as a relative path, of names that are valid on every system."""

@@ -9,6 +9,8 @@ from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 
+from ..engine.control import Cancelled
+from .addresses import Address, as_source, is_address
 from .formats import READ_NAMES, SHARED_SUFFIX, format_of
 from .image import Document, Image, Store, store_now
 from .views import as_array
@@ -25,19 +27,17 @@ def files_of(path: Path) -> list[Path]:
 
 
 @contextmanager
-def read(path: str | os.PathLike[str]) -> Iterator[Document]:
-    """Open an image file. Its pixels are read when indexed, until the block ends."""
-    path = Path(path)
-    path.stat()
-    kind = format_of(path)
-    if kind is None and path.suffix.lower() == SHARED_SUFFIX:
-        raise ValueError("it is no MRC map, but another kind of file with the same suffix")
-    if kind is None or not (path.is_file() or path.is_dir()):
-        raise ValueError(f"it is not a {READ_NAMES}; convert it to OME-TIFF or OME-Zarr first")
+def read(path: str | os.PathLike[str] | Address) -> Iterator[Document]:
+    """Open an image file, or an OME-Zarr at an HTTP address.
+
+    Its pixels are read when indexed, until the block ends.
+    """
+    path = as_source(path) if isinstance(path, Address) or is_address(path) else Path(path)
+    kind = "zarr" if isinstance(path, Address) else _readable_format(path)
     reader = import_module(f".{_READERS.get(kind, f'vendor.{kind}')}", __package__)
     try:
         document: Document = reader.read(path)
-    except (ValueError, MemoryError):
+    except (ValueError, MemoryError, Cancelled):
         raise
     except Exception as error:  # a damaged header can make a library raise anything
         if isinstance(error, OSError) and error.errno not in (None, errno.EINVAL):
@@ -51,6 +51,16 @@ def read(path: str | os.PathLike[str]) -> Iterator[Document]:
     finally:
         if document.handles is not None:
             document.handles.close()
+
+
+def _readable_format(path: Path) -> str:
+    path.stat()
+    kind = format_of(path)
+    if kind is None and path.suffix.lower() == SHARED_SUFFIX:
+        raise ValueError("it is no MRC map, but another kind of file with the same suffix")
+    if kind is None or not (path.is_file() or path.is_dir()):
+        raise ValueError(f"it is not a {READ_NAMES}; convert it to OME-TIFF or OME-Zarr first")
+    return kind
 
 
 def write(

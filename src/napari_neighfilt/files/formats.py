@@ -5,6 +5,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from .._paths import ZARR_MARKERS
+from .addresses import Address, Source
 
 FORMATS = {
     "same": "Same as the input",
@@ -48,8 +49,10 @@ def is_zarr_folder(path: str | os.PathLike[str]) -> bool:
     return any(Path(path, name).is_file() for name in ZARR_MARKERS)
 
 
-def format_of(path: str | os.PathLike[str]) -> str | None:
+def format_of(path: str | os.PathLike[str] | Address) -> str | None:
     """One of "tiff", "png", "zarr", "jpeg", "czi", "nd2", "lif" and "mrc", or else None."""
+    if isinstance(path, Address):
+        return "zarr"
     path = Path(path)
     kind = READ_SUFFIXES.get(_suffix(path.name).lower())
     if path.is_dir():
@@ -110,7 +113,9 @@ def split_name(name: str | os.PathLike[str]) -> tuple[str, str]:
     return name[: -len(suffix)], suffix
 
 
-def result_format(source: Path, format: str) -> str:
+def result_format(source: Source, format: str) -> str:
     """`format`, except that "same" becomes OME-TIFF if we cannot write the source's format."""
+    if isinstance(source, Address):
+        return format
     written = source.suffix.lower() in (*TIFF_SUFFIXES, ".png") or format_of(source) == "zarr"
     return "ome-tiff" if format == "same" and not written else format

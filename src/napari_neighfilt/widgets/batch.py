@@ -1,7 +1,6 @@
 """The Batch widget: a recipe run on files."""
 
 import os
-from pathlib import Path
 
 import napari
 from magicgui.widgets import CheckBox, ComboBox, LineEdit, TextEdit
@@ -12,7 +11,8 @@ from qtpy.QtWidgets import QTextEdit
 
 from .. import batch, files
 from .._errors import explain
-from ..batch.inputs import SKIPPED
+from ..batch.entry import LASTING
+from ..files.addresses import is_address
 from ..files.formats import READ_SUFFIXES
 from ..filters import STEPS
 from ..filters.wording import describe
@@ -42,7 +42,8 @@ class BatchWidget(Panel):
         super().__init__(napari_viewer)
         self.recipe: Recipe | None = None
         self.outcomes: list[batch.Outcome] = []
-        self._skipped: list[str] = []
+        self._remarks: list[str] = []  # on the run as a whole
+        self._is_dry = False
 
         self.layer = LayerChoice(
             self.viewer,
@@ -55,7 +56,9 @@ class BatchWidget(Panel):
         self.open = button("open", "Open recipe…", "Use the steps in a recipe file.")
         self.save = button("save", "Save recipe…", "Keep these steps, for neighfilt apply too.")
         self.steps = plain_label("steps", tooltip="The steps that each file goes through.")
-        self.inputs = _text_box("inputs", "Inputs", "Files or folders, one a line.", 70)
+        self.inputs = _text_box(
+            "inputs", "Inputs", "Files, folders, or HTTP addresses of OME-Zarrs, one a line.", 70
+        )
         self.inputs.native.setPlaceholderText("Files or folders, one a line")
         self.add_files = button("add_files", "Add files…", "Add image files.")
         self.add_folder = button(
@@ -75,13 +78,13 @@ class BatchWidget(Panel):
             tooltip="Otherwise they are kept, so that a second run finishes the rest. "
             "Inputs are never replaced.",
         )
-        self.axes = LineEdit(
-            name="axes",
-            label="Axes",
-            tooltip="For files that lack or misstate their axes: a letter each of T, C, Z, Y, X, "
+        self.axes = _line(
+            "axes",
+            "Axes",
+            "From each file",
+            "For files that lack or misstate their axes: a letter each of T, C, Z, Y, X, "
             "and S for RGB colours, such as ZYX.",
         )
-        self.axes.native.setPlaceholderText("From each file")
         self.compress = ComboBox(
             name="compress",
             label="Compression",
@@ -89,16 +92,38 @@ class BatchWidget(Panel):
             tooltip="Compressed results are smaller, and slower to write. Automatic does as the "
             "input does, but leaves TIFF for ImageJ uncompressed.",
         )
-        self.scheduler = LineEdit(
-            name="scheduler",
-            label="Scheduler",
-            tooltip="The address of a Dask cluster whose workers see these files at these paths.",
+        self.scheduler = _line(
+            "scheduler",
+            "Scheduler",
+            "None: use this computer",
+            "The address of a Dask cluster whose workers see these files at these paths.",
         )
-        self.scheduler.native.setPlaceholderText("None: use this computer")
+        self.include = _line(
+            "include",
+            "Include",
+            "All images",
+            "Only inputs whose name, or a folder's, matches one of these patterns, "
+            "such as *.tif; day1/*_GFP*. Case is ignored.",
+        )
+        self.exclude = _line(
+            "exclude", "Exclude", "Such as *_preview*; bad", "Not the inputs that match a pattern."
+        )
+        self.report = _line(
+            "report",
+            "Report",
+            "Such as report.csv",
+            "A CSV file with each input's outcome, time, measured figures and notes. "
+            "A plain name goes into the output folder.",
+        )
         self.log = _text_box("log", "", "What became of each file.", 130)
         self.log.read_only = True
         self.log.native.setLineWrapMode(QTextEdit.LineWrapMode.WidgetWidth)
         self.run = button("run", "Run", "Filter the files in the background.")
+        self.dry_run = button(
+            "dry_run",
+            "Dry run",
+            "Change nothing: say what would be done or refused, and the disk space needed.",
+        )
         narrow(self.format)
         narrow(self.compress)
         self.arrange(
@@ -112,8 +137,8 @@ class BatchWidget(Panel):
                 self.format,
                 self.overwrite,
             ],
-            [self.axes, self.compress, self.scheduler],
-            [self.progress, (self.run, self.cancel), self.status, self.log],
+            [self.include, self.exclude, self.report, self.axes, self.compress, self.scheduler],
+            [self.progress, (self.run, self.dry_run, self.cancel), self.status, self.log],
         )
         self.show_row(self.log, False)
 
@@ -123,7 +148,8 @@ class BatchWidget(Panel):
         self.add_files.changed.connect(self._add_files)
         self.add_folder.changed.connect(self._add_folder)
         self.browse.changed.connect(self._choose_output)
-        self.run.changed.connect(self._start)
+        self.run.changed.connect(self._run)
+        self.dry_run.changed.connect(self._run_dry)
         self.inputs.native.textChanged.connect(self._refresh)  # magicgui drops this signal
         self.output.changed.connect(self._refresh)
         self.runner.busy_changed.connect(self._enable_run)
@@ -204,14 +230,20 @@ class BatchWidget(Panel):
         return "" if self.output.value.strip() else "Choose a folder for the results."
 
     def _enable_run(self) -> None:
-        self.run.enabled = not (self.runner.busy or self._missing())
+        self.run.enabled = self.dry_run.enabled = not (self.runner.busy or self._missing())
 
     def _refresh(self) -> None:
         self._enable_run()
         if not self.runner.busy:
             self.status.value = self._missing()
 
-    def _start(self) -> None:
+    def _run(self) -> None:
+        self._start(is_dry=False)
+
+    def _run_dry(self) -> None:
+        self._start(is_dry=True)
+
+    def _start(self, is_dry: bool) -> None:
         if self.recipe is None:
             return
         try:
@@ -227,18 +259,25 @@ class BatchWidget(Panel):
             return
         inputs = [line for line in self.inputs.value.splitlines() if line.strip()]
         output, scheduler = self.output.value, self.scheduler.value.strip() or None
+        include, exclude = _patterns(self.include.value), _patterns(self.exclude.value)
+        table = self.report.value.strip()
 
         def work(job: Job) -> list[batch.Outcome]:
+            folder = _typed_path(output)
             return batch.run(
                 settings,
                 map(_typed_path, inputs),
-                _typed_path(output),
+                folder,
                 scheduler=scheduler,
                 report=lambda outcome: job.post(self._report, outcome),
                 say=lambda text: job.post(self._on_message, text),
+                include=include,
+                exclude=exclude,
+                dry_run=is_dry,
+                report_file=_inside(folder, _typed_path(table)) if table else None,
             )
 
-        self.outcomes, self._skipped = [], []
+        self.outcomes, self._remarks, self._is_dry = [], [], is_dry
         self.log.native.clear()
         self.show_row(self.log, True)
         self.status.value = "Starting…"
@@ -246,23 +285,31 @@ class BatchWidget(Panel):
 
     def _on_message(self, text: str) -> None:
         self.status.value = text
-        if text.startswith(SKIPPED):
-            self._skipped.append(text)
-            self.log.native.setPlainText("".join(f"{line}\n" for line in self._skipped))
+        if text.startswith(LASTING):
+            self._remarks.append(text)
+            self._log(text)
 
     def _report(self, outcome: batch.Outcome) -> None:
         self.outcomes.append(outcome)
-        cursor = self.log.native.textCursor()
-        cursor.movePosition(cursor.MoveOperation.End)
-        cursor.insertText(f"{outcome}\n")  # as plain text, never HTML
-        self.log.native.setTextCursor(cursor)
+        self._log(str(outcome))
         self.status.value = f"{batch.summary(self.outcomes)} so far"
 
+    def _log(self, text: str) -> None:
+        cursor = self.log.native.textCursor()
+        cursor.movePosition(cursor.MoveOperation.End)
+        cursor.insertText(f"{text}\n")  # as plain text, never HTML
+        self.log.native.setTextCursor(cursor)
+
     def _done(self, outcomes: list[batch.Outcome]) -> None:
-        self.status.value = f"Done: {batch.summary(outcomes)}."
-        if failures := [outcome for outcome in outcomes if outcome.status == "failed"]:
+        failures = [outcome for outcome in outcomes if outcome.status == "failed"]
+        if failures:
             others = [outcome for outcome in outcomes if outcome.status != "failed"]
-            self.log.native.setPlainText("\n".join(map(str, [*failures, *self._skipped, *others])))
+            self.log.native.setPlainText("\n".join(map(str, [*failures, *self._remarks, *others])))
+        if self._is_dry:  # whose last remark is on the disk space
+            self.status.value = f"Dry run: {batch.summary(outcomes)}. {self._remarks[-1]}."
+            return
+        self.status.value = f"Done: {batch.summary(outcomes)}."
+        if failures:
             show_warning(f"Batch: {batch.summary(outcomes)}. Its log names the files.")
 
     def _failed(self, error: BaseException) -> None:
@@ -283,7 +330,22 @@ def _text_box(name: str, label: str, tooltip: str, height: int) -> TextEdit:
     return box
 
 
-def _typed_path(text: str) -> Path:
-    """A path as typed, pasted in quotes, or dropped from a file manager."""
+def _line(name: str, label: str, placeholder: str, tooltip: str) -> LineEdit:
+    line = LineEdit(name=name, label=label, tooltip=tooltip)
+    line.native.setPlaceholderText(placeholder)
+    return line
+
+
+def _patterns(text: str) -> list[str]:
+    return [pattern for part in text.split(";") if (pattern := part.strip().strip('"'))]
+
+
+def _typed_path(text: str) -> str:
+    """A path or address as typed, pasted in quotes, or dropped from a file manager."""
     text = text.strip().strip('"')
-    return Path(QUrl(text).toLocalFile() if text.startswith("file:") else os.path.expanduser(text))
+    return str(QUrl(text).toLocalFile()) if text.startswith("file:") else os.path.expanduser(text)
+
+
+def _inside(folder: str, path: str) -> str:
+    """`path`, taken from `folder` if it is relative."""
+    return path if is_address(path) else os.path.join(folder, path)

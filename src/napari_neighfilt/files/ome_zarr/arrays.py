@@ -7,8 +7,9 @@ from typing import Any
 
 import zarr
 
+from ...engine.control import Cancelled
 from ...engine.lazy.raw import direct
-from ..complaints import decoding
+from ..complaints import Changed, decoding
 from ..handles import Stamp
 
 MAX_CHUNKS_ALONG_AXIS = 10**7  # Dask keeps a tuple of the chunk sizes along each axis
@@ -24,19 +25,19 @@ class CheckedArray(zarr.Array):
 
     def __init__(self, array: Any) -> None:
         _check_chunks(array.shape, array.chunks, array.shards)
+        self._is_served = not hasattr(array.store, "root")
+        if self._is_served:
+            array = array.store.guarded(array)
         vars(self).update(vars(array))
-        root = Path(array.store.root)
-        folder = root / array.path
-        # A folder is deleted in the order of its listing, so watching the first chunk detects a
-        # deletion that has not yet reached the metadata file.
-        watched = (folder / _METADATA[array.metadata.zarr_format], _first_chunk(folder))
-        self._stamps = [Stamp(path, root.name) for path in watched if path is not None]
+        self._stamps = [] if self._is_served else _stamps_of(array)
         self._plain, self._direct = array, direct(array)
         self.reads_parts = getattr(self._direct, "reads_parts", False)
 
     def __getitem__(self, selection: Any) -> Any:
         self._check_unchanged()
         try:
+            if self._is_served:
+                return self._fetched(selection)
             with decoding(except_for=IndexError):
                 if _is_box(selection, self.shape):
                     return self._direct[selection].astype(self.dtype, copy=False)
@@ -44,9 +45,29 @@ class CheckedArray(zarr.Array):
         finally:
             self._check_unchanged()
 
+    def _fetched(self, selection: Any) -> Any:
+        from ..fetching import requests_together
+
+        try:
+            with decoding(except_for=IndexError), requests_together():
+                return self._plain[selection]
+        except ValueError as error:
+            if isinstance(error.__cause__, Cancelled | Changed):  # and so no damage
+                raise error.__cause__ from None
+            raise
+
     def _check_unchanged(self) -> None:
         for stamp in self._stamps:
             stamp.check()
+
+
+def _stamps_of(array: Any) -> list[Stamp]:
+    root = Path(array.store.root)
+    folder = root / array.path
+    # A folder is deleted in the order of its listing, so watching the first chunk detects a
+    # deletion that has not yet reached the metadata file.
+    watched = (folder / _METADATA[array.metadata.zarr_format], _first_chunk(folder))
+    return [Stamp(path, root.name) for path in watched if path is not None]
 
 
 def _check_chunks(shape: tuple[int, ...], chunks: tuple[int, ...], shards: Any) -> None:

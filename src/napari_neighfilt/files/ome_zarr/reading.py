@@ -11,16 +11,18 @@ import numpy as np
 
 from ...axes.units import unit_named
 from .. import colours, ome_xml, record
+from ..addresses import Address, Source
 from ..complaints import NoImage
 from ..formats import is_zarr_folder
 from ..image import Document, Image, import_zarr, unknown_axes
+from . import served
 from .attributes import AXIS_TYPES, XML, attributes_of, type_range
 
 MAX_CHANNELS = 10**6
 _HUGE_CHUNK = 2**27  # pixels
 
 
-def read(path: Path) -> Document:
+def read(path: Source) -> Document:
     try:
         return _read(path)
     except JSONDecodeError as error:
@@ -29,51 +31,80 @@ def read(path: Path) -> Document:
         raise ValueError("its Zarr metadata is damaged: it gives chunks of size 0") from None
 
 
-def _read(path: Path) -> Document:
-    zarr = import_zarr("Reading Zarr")
-    root = zarr.open(path.absolute(), mode="r")
+def _open(path: Source) -> Any:
+    if isinstance(path, Address):
+        return served.open_root(path)
+    return import_zarr("Reading Zarr").open(path.absolute(), mode="r")
+
+
+def _read(path: Source) -> Document:
+    root = _open(path)
     notes: list[str] = []
-    if isinstance(root, zarr.Array):
+    if not hasattr(root, "group_keys"):
         image = record.restored(_bare_image(root), root.attrs.get(record.KEY), notes)
         return Document([image], "zarr", notes)
 
     document = Document([], "ome-zarr" if root.metadata.zarr_format == 3 else "ome-zarr-0.4", notes)
-    groups = document.native["groups"] = {}
-    for group, attributes in _groups(root, set()):
-        if "multiscales" not in attributes:
-            groups[group.path] = attributes
-            continue
-        try:
-            image = _image(group, attributes, notes)
-            image.is_labels |= path.absolute().parent.name == "labels" and _is_listed_as_labels(
-                path, zarr
-            )
-            if "labels" in group:
-                _read_labels(image, group["labels"], notes)
-            elif (path / group.path / "labels").is_dir():
-                notes.append("its labels were left out, since their folder's metadata is missing")
-        except (KeyError, IndexError, TypeError) as error:
-            raise ValueError(f"its OME-Zarr metadata or arrays are incomplete: {error}") from None
-        document.images.append(image)
-    if not document.images:
+    groups = _groups(root)
+    with_image = [group for group in groups if "multiscales" in group[1]]
+    document.native["groups"] = {
+        group.path: attributes for group, attributes in groups if "multiscales" not in attributes
+    }
+    if not with_image:
         raise NoImage("the Zarr group holds no OME-Zarr image; name one of its arrays instead")
-    _name_images(document, path)
+    is_labels = _is_listed_as_labels(path)
+    for_each: Any = served.in_parallel if isinstance(path, Address) else map
+    for image, its_notes in for_each(_image_with_labels, with_image):
+        image.is_labels |= is_labels
+        document.images.append(image)
+        notes += its_notes
+    _name_images(document, _xml_of(root))
     _note_missing(document)
+    if isinstance(path, Address):
+        root.store.confirm(root)  # or all that was absent may be so because the dataset is
+        for row, _ in filter(None, (image.well for image in document.images)):
+            document.native["groups"].setdefault(row, {})  # which some writers leave out
     return document
 
 
-def _is_listed_as_labels(path: Path, zarr: Any) -> bool:
-    """Whether the parent group lists `path` as labels, which may then lack "image-label"."""
+def _folder_of(group: Any) -> Path | None:
+    """None for a group on a server."""
+    return Path(group.store.root, group.path) if hasattr(group.store, "root") else None
+
+
+def _image_with_labels(found: served.Group) -> tuple[Image, list[str]]:
+    """The image in a group, and the notes on it."""
+    (group, attributes), notes = found, list[str]()
     try:
-        return (
-            path.name in attributes_of(zarr.open_group(path.absolute().parent, mode="r"))["labels"]
-        )
-    except (KeyError, OSError, ValueError):
+        image = _image(group, attributes, notes)
+        if (labels := group.get("labels")) is not None:
+            _read_labels(image, labels, notes)
+        elif (folder := _folder_of(group)) and (folder / "labels").is_dir():
+            notes.append("its labels were left out, since their folder's metadata is missing")
+    except (KeyError, IndexError, TypeError) as error:
+        raise ValueError(f"its OME-Zarr metadata or arrays are incomplete: {error}") from None
+    return image, notes
+
+
+def _is_listed_as_labels(path: Source) -> bool:
+    """Whether the parent group lists `path` as labels, which may then lack "image-label"."""
+    full = path.as_path() if isinstance(path, Address) else path.absolute()
+    if full.parent.name != "labels":
+        return False
+    parent = path.parent if isinstance(path, Address) else full.parent
+    try:
+        return full.name in attributes_of(_open(parent))["labels"]
+    except (KeyError, FileNotFoundError, PermissionError, ValueError):
         return False
 
 
-def _groups(group: Any, seen: set[Path]) -> Iterator[tuple[Any, dict[str, Any]]]:
-    """Each group down to the images, with its attributes. `seen` collects the visited folders."""
+def _groups(top: Any) -> list[served.Group]:
+    """Each group down to the images, with its attributes."""
+    return list(_groups_on_disk(top, set())) if _folder_of(top) else served.listed_groups(top)
+
+
+def _groups_on_disk(group: Any, seen: set[Path]) -> Iterator[served.Group]:
+    """`seen` collects the visited folders."""
     attributes = attributes_of(group)
     yield group, attributes
     if "multiscales" in attributes:
@@ -85,13 +116,20 @@ def _groups(group: Any, seen: set[Path]) -> Iterator[tuple[Any, dict[str, Any]]]
     names = [path.name for path in folder.iterdir() if is_zarr_folder(path)]
     for name in sorted(names, key=lambda name: (len(name), name)):
         if hasattr(member := group[name], "group_keys"):
-            yield from _groups(member, seen)
+            yield from _groups_on_disk(member, seen)
 
 
-def _name_images(document: Document, path: Path) -> None:
+def _xml_of(root: Any) -> bytes | None:
+    if (folder := _folder_of(root)) is None:
+        xml: bytes | None = root.store.read(XML)
+        return xml
+    return (folder / XML).read_bytes() if (folder / XML).is_file() else None
+
+
+def _name_images(document: Document, xml: bytes | None) -> None:
     groups, described = document.native["groups"], {}
-    if (path / XML).is_file():
-        document.native["xml"] = xml = (path / XML).read_bytes()
+    if xml is not None:
+        document.native["xml"] = xml
         try:
             names = [each.get("Name", "") for each in ome_xml.parse(xml).findall("{*}Image")]
         except ValueError:
@@ -201,7 +239,7 @@ def _read_labels(image: Image, folder: Any, notes: list[str]) -> None:
     listed = attributes_of(folder).get("labels", [])
     found = {
         group.path.removeprefix(f"{folder.path}/"): _image(group, attributes, notes)
-        for group, attributes in _groups(folder, set())
+        for group, attributes in _groups(folder)
         if "multiscales" in attributes
     }
     for name in dict.fromkeys([*listed, *found]):
