@@ -143,7 +143,7 @@ def test_environment(binding="pyqt6"):
     """The environment for tests and checks. Each Qt binding has its own, as two can clash."""
     groups = tomllib.loads(_project_text())["dependency-groups"]
     requirements = [f"napari[{binding}]", *groups["test"], *groups["check"]]
-    return environment(f"test-{binding}", "zarr,vendor,cluster", requirements, peers())
+    return environment(f"test-{binding}", "http,vendor,cluster", requirements, peers())
 
 
 def peers():

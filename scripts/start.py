@@ -10,7 +10,7 @@ from _setup import activated, environment, has_display, peers, prepare_linux, ru
 
 def main(arguments):
     prepare_linux()
-    scripts = environment("app", "all,zarr,vendor,cluster", optional=peers())
+    scripts = environment("app", "all,http,vendor,cluster", optional=peers())
     windowless = arguments[:1] in (["bench"], ["apply"], ["-h"], ["--help"], ["--version"])
     if not windowless and not has_display():
         return f"Installed, but there is no display for napari. On one, run {scripts / 'neighfilt'}"

@@ -25,7 +25,7 @@ def earlier_results(images: Mapping[Path, list[Path]], folder: Path) -> set[Path
     changed, or a large one that was copied; those are matched by name, if the result lies where a
     run on `folder` would have put it.
     """
-    made_from = {path: recorded for path in images if (recorded := _input_of(path))}
+    made_from = {path: run["input"] for path in images if (run := recorded_run(path))}
     if not made_from:
         return set()
     by_size, by_name = defaultdict(list), defaultdict(list)
@@ -55,14 +55,14 @@ def earlier_results(images: Mapping[Path, list[Path]], folder: Path) -> set[Path
     }
 
 
-def _input_of(path: Path) -> dict[str, Any] | None:
-    """The identity of the input from which a batch run made `path`, if one did."""
+def recorded_run(path: Path) -> dict[str, Any] | None:
+    """The record of the batch run that made `path`, if one did."""
     current_monitor().check()
     with suppress(Exception):  # the run itself reports unreadable files
         if _may_have_record(path):
             with files.read(path) as document:
                 provenance = document.images[0].provenance
-            return provenance.run["input"] if provenance and provenance.run else None
+            return provenance.run if provenance else None
     return None
 
 

@@ -6,18 +6,24 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+from ..files.addresses import Address, Source
+
 HASHED_BYTES = 64 * 2**20  # of a larger image, only samples are hashed
 SAMPLES, SAMPLE_BYTES = 64, 2**14
 CHANGED = "it was changed, moved or removed during the run, so no result was written"
 
 
-def identity(paths: Sequence[Path]) -> dict[str, Any]:
+def identity(sources: Sequence[Source]) -> dict[str, Any]:
     """The input's name, size and "digest", which identify it even after it is moved.
 
     Up to `HASHED_BYTES`, the digest covers all its bytes. Reading more would take as long as
     filtering, so beyond that it covers each file's size and modification time, and samples of the
-    large files.
+    large files. An address has a fingerprint.
     """
+    if isinstance(sources[0], Address):
+        sampled, code = _fingerprint(sources[0])
+        return {"name": sources[0].name, "bytes": sampled, "digest": code}
+    paths = [path for path in sources if isinstance(path, Path)]
     found = [(file, file.stat()) for path in paths for file in files_in(path)]
     size = sum(status.st_size for _, status in found)
     digest = hashlib.sha256()
@@ -37,7 +43,7 @@ def identity(paths: Sequence[Path]) -> dict[str, Any]:
     return {"name": paths[0].name, "bytes": size, "digest": digest.hexdigest()}
 
 
-def state(paths: Sequence[Path]) -> str:
+def state(paths: Sequence[Source]) -> str:
     """A hash that changes when anything in `paths` is written, replaced, removed or renamed.
 
     Even a rename that was undone shows, in the file's ctime or, inside a Zarr, in the folder's
@@ -45,10 +51,18 @@ def state(paths: Sequence[Path]) -> str:
     """
     digest = hashlib.sha256()
     for path in paths:
+        if isinstance(path, Address):
+            return _fingerprint(path)[1]
         for place, status in [(path, path.lstat()), *((p, p.stat()) for p in _tree(path))]:
             facts = (status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino)
             digest.update(os.fsencode(f"{place} {facts};"))
     return digest.hexdigest()
+
+
+def _fingerprint(address: Address) -> tuple[int, str]:
+    from ..files.ome_zarr.served import fingerprint  # which a run on TIFFs need not load
+
+    return fingerprint(address)
 
 
 def files_in(path: Path) -> Iterator[Path]:

@@ -18,6 +18,7 @@ from ..engine.cautions import hearing
 from ..engine.control import Cancelled, current_monitor, using_threads
 from ..engine.lazy import lazy_view
 from ..files import colours
+from ..files.addresses import Source
 from ..files.formats import result_format
 from ..files.image import axes_of, with_result
 from ..files.names import image_title
@@ -71,7 +72,7 @@ class Outcome:
     measured in it.
     """
 
-    source: Path
+    source: Source
     target: Path
     status: Literal["written", "kept", "failed"]
     notes: tuple[str, ...] = ()
@@ -80,15 +81,17 @@ class Outcome:
 
     def __str__(self) -> str:
         if self.status == "failed":
-            return f"FAILED {_short_path(self.source)}: {'; '.join(self.notes)}"
+            return f"FAILED {short_path(self.source)}: {'; '.join(self.notes)}"
         if self.status == "kept":
-            line = f"kept {_short_path(self.target)}, which exists already"
+            line = f"kept {short_path(self.target)}, which exists already"
         else:
-            line = f"wrote {_short_path(self.target)}"
+            line = f"wrote {short_path(self.target)}"
         return "\n  note: ".join([line, *self.notes])
 
 
-def _short_path(path: Path) -> Path:
+def short_path(path: Source) -> Source:
+    if not isinstance(path, Path):
+        return path
     here = Path.cwd()
     return path.relative_to(here) if here in path.parents and here.parent != here else path
 
@@ -108,7 +111,7 @@ class Draft:
 
 
 def attempt(
-    settings: Settings, source: Path, staging: Path, limit: int, threads: int
+    settings: Settings, source: Source, staging: Path, limit: int, threads: int
 ) -> Draft | str | None:
     """A worker's task: the draft, the cause of failure, or None if the file exceeds `limit`."""
     if not staging.is_dir():
@@ -146,7 +149,7 @@ class Forecast:
     notes: tuple[str, ...]
 
 
-def forecast(settings: Settings, source: Path) -> Forecast:
+def forecast(settings: Settings, source: Source) -> Forecast:
     """Plan the job without running it. Raises whatever a step would refuse."""
     with files.read(source) as document, hearing(document.notes.append):
         document.images = [_filtered(i, settings, document.notes, True) for i in document.images]
@@ -161,7 +164,7 @@ def forecast(settings: Settings, source: Path) -> Forecast:
 
 
 def make_draft(
-    settings: Settings, source: Path, staging: Path, blocks: Blockwise | None, limit: int = 0
+    settings: Settings, source: Source, staging: Path, blocks: Blockwise | None, limit: int = 0
 ) -> Draft | None:
     """Filter `source` into a new folder of `staging`: by `blocks`, or else in memory."""
     with files.read(source) as document, hearing(document.notes.append):

@@ -8,6 +8,7 @@ from typing import Any
 from .. import files
 from .._errors import explain
 from ..engine.control import Cancelled
+from ..files.addresses import Source
 from ..files.names import layer_name
 from ..files.views import bytes_in
 from ..history.provenance import Provenance, continued
@@ -40,7 +41,7 @@ def provenances(document: files.Document, recipe: Recipe, axes: str | None) -> l
 
 
 def check_existing_result(
-    target: Path, source: Sequence[Path], recipe: Recipe, axes: str | None
+    target: Path, source: Sequence[Source], recipe: Recipe, axes: str | None
 ) -> None:
     """Raise ValueError if `target` is broken, or was made from another input, recipe or axes.
 

@@ -11,6 +11,7 @@ from dask import task_spec
 
 from .._paths import Location
 from ..engine.control import Cancelled, current_monitor, get_threads
+from ..files.addresses import Source
 from ..in_use import check_unused
 from . import job
 from .blockwise import Blockwise
@@ -46,13 +47,14 @@ def carry_out(
     return progress.outcomes
 
 
-def is_done(plan: Plan, settings: Settings, source: Path) -> bool:
+def is_done(plan: Plan, settings: Settings, source: Source) -> bool:
     """Whether the result of `source` exists and is to be kept. This changes no file.
 
     Raises ValueError or OSError if the result can be neither kept nor written.
     """
     target = plan.targets[source]
-    source.stat()
+    if isinstance(source, Path):
+        source.stat()
     _check_target(plan, target)
     if os.path.lexists(target) and not settings.overwrite:
         check_existing_result(target, plan.parts[source], settings.recipe, settings.axes)
@@ -81,9 +83,9 @@ class _Run:
         self.plan, self.workers, self.report = plan, workers, report
         self.monitor = current_monitor()
         self.outcomes: list[Outcome] = []
-        self._states: dict[Path, str] = {}  # of each input that needs work, before it is read
+        self._states: dict[Source, str] = {}  # of each input that needs work, before it is read
 
-    def needs_work(self, source: Path) -> bool:
+    def needs_work(self, source: Source) -> bool:
         self.monitor.check()
         try:
             if is_done(self.plan, self.settings, source):
@@ -96,13 +98,13 @@ class _Run:
         self.record(outcome)
         return False
 
-    def _kept(self, source: Path) -> Outcome:
+    def _kept(self, source: Source) -> Outcome:
         """The outcome if the result exists. ValueError if it is broken, or from another job."""
         target, parts = self.targets[source], self.plan.parts[source]
         check_existing_result(target, parts, self.settings.recipe, self.settings.axes)
         return Outcome(source, target, "kept")
 
-    def do_small(self, sources: list[Path], threads: int) -> list[Path]:
+    def do_small(self, sources: list[Source], threads: int) -> list[Source]:
         """Give each file to one worker. Returns those that proved too large for that."""
         name = f"neighfilt-file-{secrets.token_hex(8)}"
         settings = task_spec.DataNode(f"{name}-settings", self.settings)
@@ -121,9 +123,9 @@ class _Run:
 
         if keys:
             self.workers(graph, keys, finished)
-        return sorted(large)
+        return sorted(large, key=str)
 
-    def do_large(self, source: Path) -> None:
+    def do_large(self, source: Source) -> None:
         before = set(self.staging.glob("*"))
         try:
             self._check_unchanged(source)  # fail now, not after hours of work
@@ -137,7 +139,7 @@ class _Run:
                 shutil.rmtree(folder, ignore_errors=True)
         self._finish(source, result)
 
-    def _finish(self, source: Path, result: Draft | BaseException | str) -> None:
+    def _finish(self, source: Source, result: Draft | BaseException | str) -> None:
         try:
             if isinstance(result, Draft):
                 outcome = self._published(source, result)
@@ -151,7 +153,7 @@ class _Run:
                 shutil.rmtree(result.path.parent, ignore_errors=True)
         self.record(outcome)
 
-    def _published(self, source: Path, draft: Draft) -> Outcome:
+    def _published(self, source: Source, draft: Draft) -> Outcome:
         target = self.targets[source]
 
         def last_check() -> None:
@@ -173,14 +175,14 @@ class _Run:
             raise
         return Outcome(source, target, "written", draft.notes)
 
-    def _check_unchanged(self, source: Path) -> None:
+    def _check_unchanged(self, source: Source) -> None:
         try:
             if state(self.plan.parts[source]) != self._states[source]:
                 raise ValueError(CHANGED)
         except (FileNotFoundError, NotADirectoryError):
             raise ValueError(CHANGED) from None
 
-    def _failed(self, source: Path, error: BaseException | str) -> Outcome:
+    def _failed(self, source: Source, error: BaseException | str) -> Outcome:
         cause = error if isinstance(error, str) else job.cause_of(error)
         return Outcome(source, self.targets[source], "failed", (cause,))
 

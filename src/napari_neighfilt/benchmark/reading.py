@@ -11,11 +11,12 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import cache
 
+from .._csv import looks_like_formula
 from .._text import read_guessing
 from .images import Size
 from .results import Case, Measurement
 from .work import Work
-from .writing import CASE_COLUMNS, looks_like_formula
+from .writing import CASE_COLUMNS
 
 MAX_BYTES = 200_000_000
 _REQUIRED = (*CASE_COLUMNS[1:], "time_ms")

@@ -6,7 +6,6 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from importlib import import_module
 from itertools import product
-from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
@@ -16,6 +15,7 @@ from ..axes import Axes
 from ..axes.description import numbered_channels
 from ..engine.boxes import whole
 from ..history.provenance import Provenance
+from .addresses import Source
 from .handles import Handles
 from .views import picked, transposed
 
@@ -97,7 +97,7 @@ class Document:
     format: str
     notes: list[str] = field(default_factory=list)
     native: dict[str, Any] = field(default_factory=dict)
-    paths: list[Path] = field(default_factory=list)  # several, if it is spread over files
+    paths: Sequence[Source] = field(default_factory=list)  # several, if it is spread over files
     handles: Handles | None = None  # to be closed when its pixels have been read
 
     def contents(self) -> str:

@@ -14,6 +14,7 @@ from ..._errors import explain
 from ...axes.units import UNITS, convert
 from ...engine.lazy import lazy_view
 from ...files import colours
+from ...files.addresses import Address, Source
 from ...files.complaints import NoImage
 from ...files.dispatch import files_of
 from ...files.formats import is_unread_image
@@ -29,13 +30,15 @@ READ_AT_ONCE = 2**28  # bytes; more than this is opened lazily
 
 
 def read_layers(
-    path: str | os.PathLike[str] | list[str], numbers: Sequence[int] | None = None
+    path: str | os.PathLike[str] | list[str] | Address, numbers: Sequence[int] | None = None
 ) -> list[LayerData]:
     """The layers of a file, or of the images in it with these `numbers`.
 
     A list of files, or a folder of them, is stacked if they are alike.
     """
     require_supported()
+    if isinstance(path, Address):
+        return _read(path, numbers)
     paths = _distinct(path)
     if len(paths) > 1:
         return _stacked([_read(each, numbers, lazy=True) for each in paths], paths[0].parent.name)
@@ -73,12 +76,13 @@ def _natural_order(path: Path) -> str:
     return re.sub(r"\d+", lambda digits: digits[0].zfill(12), path.name)
 
 
-def _read(path: Path, numbers: Sequence[int] | None, lazy: bool = False) -> list[LayerData]:
+def _read(path: Source, numbers: Sequence[int] | None, lazy: bool = False) -> list[LayerData]:
     try:
         with files.read(path) as document:
             count = len(document.images)
             offered = numbers is None and count > 1 and not lazy and series.can_offer()
             chosen = [0] if offered else range(count) if numbers is None else numbers
+            lazy = lazy or isinstance(path, Address)
             lazy = lazy or sum(bytes_in(document.images[n].pixels) for n in chosen) > READ_AT_ONCE
             layers = [
                 (data, keywords | {"visible": number == chosen[0]}, kind)
@@ -95,7 +99,7 @@ def _read(path: Path, numbers: Sequence[int] | None, lazy: bool = False) -> list
     return layers
 
 
-def _layers(path: Path, document: files.Document, number: int, lazy: bool) -> Iterator[LayerData]:
+def _layers(path: Source, document: files.Document, number: int, lazy: bool) -> Iterator[LayerData]:
     """The layers of one image, and then those of its labels."""
     image = document.images[number]
     images = list(document.images)

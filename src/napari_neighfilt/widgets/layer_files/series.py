@@ -7,11 +7,11 @@ Neither is blocked by a dialog.
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
-from pathlib import Path
 
 import napari
 
 from ...files import Image
+from ...files.addresses import Source
 from ...files.names import image_title
 from . import LayerData
 from .shared import has_user
@@ -35,7 +35,7 @@ def can_offer() -> bool:
 
 
 def offer(
-    path: Path, images: list[Image], read: Callable[[Path, Sequence[int]], list[LayerData]]
+    path: Source, images: list[Image], read: Callable[[Source, Sequence[int]], list[LayerData]]
 ) -> None:
     from .series_list import dock_list
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from pathlib import Path
 from typing import Any
 from weakref import ref
 
@@ -11,6 +10,7 @@ from napari.layers import Image, Layer
 from qtpy.QtWidgets import QAbstractItemView, QGridLayout, QListWidget, QPushButton, QWidget
 
 from ..._errors import escape_tags
+from ...files.addresses import Source
 from ..docks.job import soon
 from ..docks.messages import notify_error, plain_label
 from ..internals import unwrapped
@@ -23,7 +23,7 @@ from .sources import channel_entry, is_result
 TITLE = "Images in the file"
 _MOST_ROWS = 5  # in view while it is docked
 _ANY_HEIGHT = 2**24 - 1  # Qt's QWIDGETSIZE_MAX
-Reader = Callable[[Path, Sequence[int]], list[LayerData]]
+Reader = Callable[[Source, Sequence[int]], list[LayerData]]
 
 
 class SeriesList(QWidget):
@@ -50,7 +50,7 @@ class SeriesList(QWidget):
         self.open.clicked.connect(self._open_selected)
         viewer.layers.events.removed.connect(self._on_removed)
 
-    def show_file(self, path: Path, rows: list[str], read: Reader) -> None:
+    def show_file(self, path: Source, rows: list[str], read: Reader) -> None:
         self._path, self._read = path, read
         self.heading.value = f"{len(rows)} in {path.name}"
         self.heading.tooltip = escape_tags(str(path))
@@ -146,7 +146,7 @@ def _units_clash(first: Layer, second: Layer) -> bool:
     return any(one.dimensionality != other.dimensionality for one, other in pairs)
 
 
-def dock_list(viewer: Any, path: Path, rows: list[str], read: Reader) -> None:
+def dock_list(viewer: Any, path: Source, rows: list[str], read: Reader) -> None:
     viewer = unwrapped(viewer)
     widget = docked_widgets(viewer).get(TITLE)
     if widget is None:

@@ -4,7 +4,6 @@ import sys
 import threading
 import zlib
 from collections.abc import Iterable
-from pathlib import Path
 
 import napari
 import numpy as np
@@ -13,6 +12,7 @@ from napari.utils.notifications import show_warning
 
 from ..._errors import escape_tags
 from ...files import colours
+from ...files.addresses import Source
 from ..internals import protect
 
 
@@ -50,7 +50,7 @@ def colormap_of(lut: np.ndarray) -> str | Colormap:
     return Colormap(lut.T / 255, name=f"LUT {zlib.crc32(lut.tobytes()):08x}")
 
 
-def show_notes(path: Path, notes: Iterable[str]) -> None:
+def show_notes(path: Source, notes: Iterable[str]) -> None:
     """Show what was lost or guessed. napari's Save dialog would swallow a Python warning."""
     if text := "; ".join(dict.fromkeys(notes)):
         show_warning(escape_tags(f"{path.name}: {text}."))
