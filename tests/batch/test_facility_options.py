@@ -158,7 +158,10 @@ def results(outcomes):
 
 @pytest.mark.parametrize(
     ("inputs", "output"),
-    [("in", "out"), ("in", "in/out"), ("in", "in"), ("in/*", "in/new/out"), ("in/*", "in")],
+    [
+        *(("in", output) for output in ("out", "in/out", "in")),
+        *(("in/*", output) for output in ("in/new/out", "in", "in/a")),
+    ],
 )
 def test_shards_that_start_in_turn_give_the_files_of_one_run(inputs, output):
     settings = batch.Settings(RECIPE, "ome-zarr-0.4")

@@ -104,3 +104,19 @@ def test_run_follows_inputs_that_are_given_last(dock, qtbot, folder):
     assert widget.run.enabled
     widget.inputs.native.clear()
     assert not widget.run.enabled
+
+
+def test_a_dry_run_patterns_and_a_report(dock, press, folder):
+    for name in ("b_preview.tif", "c.tiff"):
+        tifffile.imwrite(folder / "in" / name, STACK[0, 0, 0])
+    widget = dock("Batch")
+    widget.set_recipe(nf.Recipe([{"filter": "median"}]))
+    widget.inputs.value, widget.output.value = str(folder / "in"), str(folder / "out")
+    widget.include.value, widget.exclude.value = "*.tif; *.png;", "*_preview*"
+    widget.report.value = "report.csv"
+    press(widget, "dry_run")
+    assert widget.status.value.startswith("Dry run: 1 to write. Disk space: about 11.5 kB needed")
+    assert "*.png matches no input" in widget.log.value and not (folder / "out").exists()
+    press(widget, "run")
+    assert widget.status.value == "Done: 1 written."
+    assert sorted(os.listdir(folder / "out")) == ["a.tif", "report.csv"]

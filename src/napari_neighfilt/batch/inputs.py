@@ -1,8 +1,9 @@
 """Which files a run reads."""
 
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 
 from .. import files
@@ -57,8 +58,11 @@ def find_inputs(given: list[Source], output: Path, recipe: Recipe, patterns: Pat
         folders += [path] if os.path.isdir(path) and not is_image else []
 
     # A wildcard such as plate/* also catches what an earlier run or another shard has written.
-    made = [p for p in paths if len(given) > 1 and _is_own_work(p, p in folders, output, recipe)]
-    if len(made) < len(set(given)):
+    is_ours = partial(_is_own_result, output, recipe.to_dict()["steps"])
+    several = len(set(given)) > 1
+    made = [p for p in paths if several and _holds_only(is_ours, p, p in folders, output)]
+    has_other_inputs = several and len(made) < len(set(given))
+    if has_other_inputs:
         inputs.results = {path: Path(path.name) for path in made}
         paths = [path for path in paths if path not in inputs.results]
         folders = [path for path in folders if path not in inputs.results]
@@ -67,6 +71,8 @@ def find_inputs(given: list[Source], output: Path, recipe: Recipe, patterns: Pat
         base = path if folders == [path] else path.parent
         images = _grouped_by_image(_images_in(path, output, inputs) if path in folders else [path])
         results = earlier_results(images, path) if path in folders else set()
+        if has_other_inputs and path in folders and _lies_in(path, output):
+            results.update(filter(is_ours, images))  # their results may have been put here too
         for found, parts in images.items():
             place = found.relative_to(base).with_name(parts[0].name)
             if found in results:
@@ -93,16 +99,19 @@ def _lies_in(path: Path, folder: Path) -> bool:
     return Path(os.path.realpath(path)).is_relative_to(os.path.realpath(folder))
 
 
-def _is_own_work(path: Path, is_folder: bool, output: Path, recipe: Recipe) -> bool:
-    """Whether `path` holds nothing but the output folder, or results of `recipe` in it."""
-    if not overlap(path, output):
-        return False
-    search, steps = Inputs(), recipe.to_dict()["steps"]
-    for image in _images_in(path, output, search) if is_folder else [path]:
-        run = recorded_run(image) if _lies_in(image, output) else None
-        if run is None or run["recipe"]["steps"] != steps:
-            return False
-    return not search.unreadable
+def _is_own_result(output: Path, steps: object, image: Path) -> bool:
+    """Whether `image` lies in the output folder, and was made by a run with these `steps`."""
+    run = recorded_run(image) if _lies_in(image, output) else None
+    return run is not None and run["recipe"]["steps"] == steps
+
+
+def _holds_only(is_ours: Callable[[Path], bool], path: Path, is_folder: bool, output: Path) -> bool:
+    """Whether `path` is a result of ours, or a folder of nothing but those and the output."""
+    if not is_folder:
+        return is_ours(path)
+    search = Inputs()
+    images = _images_in(path, output, search)
+    return overlap(path, output) and all(map(is_ours, images)) and not search.unreadable
 
 
 def _distinct(addresses: Iterable[Address]) -> list[Address]:
