@@ -212,6 +212,7 @@ def test_secrets_are_sent_and_never_shown(server, capsys, caplog):
         [secret.replace("hush2%2F", "12/hush"), "-o", "out"],
         [secret.replace("http", "ftp"), "-o", "out"],
         [secret, secret.replace("x=1", "x=2"), "-o", "out"],
+        [str(Path(secret)), "-o", "out"],
         [secret, "-o", secret],
         [secret, "-o", "out", "--report", secret],
     ):
@@ -224,6 +225,17 @@ def test_secrets_are_sent_and_never_shown(server, capsys, caplog):
     shown = "".join([*capsys.readouterr(), caplog.text, repr(Address.parse(secret))])
     assert b"hush" not in written and "hush" not in shown
     assert f"FAILED {server.url}/a.zarr" in shown and "401 Unauthorized" in shown
+
+
+@pytest.mark.parametrize(
+    "text", ["<html>Log in</html>", "[1]", '{"attributes": {"plate": {"wells": 3}}}']
+)
+def test_what_is_no_metadata_fails_that_input_alone(server, text):
+    image("local.zarr")
+    Path("www/a.zarr").mkdir(parents=True)
+    Path("www/a.zarr/zarr.json").write_text(text)
+    outcomes = batch.run(batch.Settings(RECIPE), [f"{server.url}/a.zarr", "local.zarr"], "out")
+    assert batch.summary(outcomes) == "1 written, 1 failed"
 
 
 def test_no_zarr_and_no_extra_are_told_apart(server, monkeypatch, capsys):

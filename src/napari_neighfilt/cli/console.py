@@ -18,7 +18,7 @@ class Console:
         self._counts, self._share, self._started = counts, 0.0, time.monotonic()
         self._bar: Any = None
         self._counted_at = 0.0
-        self._writing, self._ended = threading.Lock(), threading.Event()
+        self._writing, self._ended = threading.RLock(), threading.Event()
         # A thread, so that the lines go on while one long step is silent.
         self._lines = threading.Thread(target=self._show_lines, daemon=True)
 

@@ -72,7 +72,11 @@ def as_source(given: str | os.PathLike[str] | Address) -> Source:
     """An address, or else an absolute path."""
     if isinstance(given, Address):
         return given
-    return Address.parse(str(given)) if is_address(given) else Path(os.path.abspath(given))
+    if is_address(given):
+        return Address.parse(str(given))
+    if re.match(r"https?:[/\\]", os.fspath(given), re.IGNORECASE):  # as `Path` leaves an address
+        raise ValueError("give an address as text, with two slashes after http: or https:")
+    return Path(os.path.abspath(given))
 
 
 def _encoded(text: str) -> str:
