@@ -288,16 +288,18 @@ def test_a_continued_run_keeps_the_figures_in_a_saved_report():
 
 def test_text_in_a_report_stays_text(monkeypatch):
     make("a.tif")
-    notes = ('=1+1,"x";y', "caf\udce9 \ud800\0\r µ")
+    notes = ('=1+1,"x";=y', "caf\udce9 \ud800\0\r µ")
+    figures = ("@x", "-1", "9" * 40_000)
 
     def carry_out(plan, settings, scheduler, report, say):
-        report(batch.Outcome(*next(iter(plan.targets.items())), "written", notes, 1.5, ("\t@x",)))
+        report(batch.Outcome(*next(iter(plan.targets.items())), "written", notes, 1.5, figures))
 
     monkeypatch.setattr(batch.entry, "carry_out", carry_out)
     batch.run(SETTINGS, "a.tif", "out", report_file="r.csv")
     (row,) = rows("r.csv")
-    assert row["notes"] == "'" + notes[0] + "\ncaf\\xe9 \\ud800\\x00\\x0d µ"
-    assert (row["figures"], row["seconds"]) == ("'\t@x", "1.500")
+    assert row["notes"] == """'=1+1,"x";'=y""" + "\ncaf\\xe9 \\ud800\\x00\\x0d µ"
+    assert row["figures"].startswith("'@x\n'-1\n99") and len(row["figures"]) < 32_767
+    assert row["seconds"] == "1.500"
 
 
 @pytest.mark.parametrize(

@@ -18,6 +18,9 @@ VERSION = 1
 COLUMNS = ("report_version", "input", "result", "outcome", "seconds", "figures", "notes")
 NOT_DONE = "not done"  # the outcome of an input that a stopped run did not finish
 _UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f\ud800-\udfff]")
+# A spreadsheet that expects semicolons or tabs ignores our quotes, and starts new cells here.
+_INNER_FORMULA = re.compile(r'(?<=[;\t\n])(?=[ "]*[=+\-@])')
+_LONGEST_CELL = 32_000  # characters; Excel's cells hold 32,767
 
 
 def report_path(wanted: Path, plan: Plan) -> Path:
@@ -50,11 +53,11 @@ def write_report(path: Path, plan: Plan, outcomes: Sequence[Outcome]) -> None:
     by_source, earlier = {each.source: each for each in outcomes}, _earlier_rows(path)
     rows: list[tuple[object, ...]] = []
     for source in [*plan.unreadable, *plan.targets]:
-        names = _printable(str(source)), _printable(str(plan.targets.get(source, "")))
+        names = _as_cell(str(source)), _as_cell(str(plan.targets.get(source, "")))
         if (outcome := by_source.get(source)) is None:
             rows.append((VERSION, *names, NOT_DONE, "", "", ""))
             continue
-        texts = [_printable("\n".join(lines)) for lines in (outcome.figures, outcome.notes)]
+        texts = [_as_cell("\n".join(lines)) for lines in (outcome.figures, outcome.notes)]
         if outcome.status == "kept" and names in earlier and _is_older(outcome.target, path):
             texts = earlier[names]  # so a run that was continued still has all its figures
         rows.append((VERSION, *names, outcome.status, Decimal(f"{outcome.seconds:.3f}"), *texts))
@@ -82,12 +85,16 @@ def _is_older(result: Path, report: Path) -> bool:
     return False
 
 
-def _printable(text: str) -> str:
-    r"""`text` with control characters, and a name's bytes that are not UTF-8, as in ``\xe9``."""
+def _as_cell(text: str) -> str:
+    """`text` as a spreadsheet can take it. `write_table` guards its start."""
+    text = _INNER_FORMULA.sub("'", _UNPRINTABLE.sub(_escaped, text))
+    if len(text) > _LONGEST_CELL:
+        text = f"{text[:_LONGEST_CELL]}... ({len(text) - _LONGEST_CELL} more characters)"
+    return text
 
-    def escaped(found: re.Match[str]) -> str:
-        code = ord(found[0])
-        is_byte = code < 0x80 or 0xDC80 <= code <= 0xDCFF  # as Python decodes a file's name
-        return f"\\x{code & 0xFF:02x}" if is_byte else f"\\u{code:04x}"
 
-    return _UNPRINTABLE.sub(escaped, text)
+def _escaped(found: re.Match[str]) -> str:
+    r"""A control character, or a name's byte that is not UTF-8, as in ``\xe9``."""
+    code = ord(found[0])
+    is_byte = code < 0x80 or 0xDC80 <= code <= 0xDCFF  # as Python decodes a file's name
+    return f"\\x{code & 0xFF:02x}" if is_byte else f"\\u{code:04x}"
