@@ -62,11 +62,6 @@ def peer(request):
         yield request.param.removeprefix("neighfilt-"), opened
 
 
-@pytest.fixture(autouse=True)
-def always_in_bands(monkeypatch):
-    monkeypatch.setattr(library, "MIN_BANDED_WORK", 0)
-
-
 def differences(opened, work, kind, size=PLANE):
     workload = Workload(work, make_image(None, size, kind), kind == "rgb", 2)
     workload.image.flags.writeable = kind != "float32"
@@ -114,6 +109,30 @@ def test_same_result_in_a_volume(peer):
         assert all(each <= levels for each in found.values()), (line, found)
 
 
+@pytest.mark.parametrize("threads", [1, 2, 5])
+def test_every_peer_also_runs_in_bands_with_the_same_result(peer, threads):
+    name, opened = peer
+    lines = "subtract_background radius=4,12,40" if name == "imagej" else "median radius=2"
+    for work in parse(lines) if name in PEERS else ():
+        workload = Workload(work, make_image(None, Size(37, 403), "uint8"), False, threads)
+        routes = opened.routes(workload)
+        assert sum(r.name.endswith("in bands") for r in routes) == len(routes) / 2 * (threads > 1)
+        for route in routes:
+            np.testing.assert_array_equal(route.result(workload.image), workload.expected)
+
+
+def test_opencv_has_its_own_threads_except_in_bands(monkeypatch):
+    cv2 = pytest.importorskip("cv2")
+    before, seen = cv2.getNumThreads(), []
+    monkeypatch.setattr(cv2, "medianBlur", lambda a, ksize: seen.append(cv2.getNumThreads()) or a)
+    workload = Workload(*parse("median"), make_image(None, PLANE, "uint8"), False, 3)
+    with closing(open_one("opencv", benchmark.protocol("peers"))) as opened:
+        for route in opened.routes(workload):
+            route.time(workload.image, lambda: 0)
+    assert seen == [3, 1, 1, 1]
+    assert cv2.getNumThreads() == before
+
+
 def test_majority_and_fill_nan_differ_only_in_ties(peer):
     name, opened = peer
     labels = np.kron(np.arange(24, dtype=np.uint8).reshape(4, 6), np.ones((6, 6), np.uint8))
@@ -125,8 +144,8 @@ def test_majority_and_fill_nan_differ_only_in_ties(peer):
         image[3::6, 3::6] = stray
         if name == having:
             workload = Workload(*parse(line), image, False, 2)
-            (route,) = opened.routes(workload)
-            np.testing.assert_array_equal(route.result(image), workload.expected)
+            for route in opened.routes(workload):
+                np.testing.assert_array_equal(route.result(image), workload.expected)
 
 
 def run_one(name, line="mean", **changes):

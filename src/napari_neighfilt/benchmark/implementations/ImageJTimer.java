@@ -16,7 +16,8 @@ import java.lang.management.ManagementFactory;
 import java.nio.ByteBuffer;
 import java.nio.ByteOrder;
 import java.nio.file.*;
-import java.util.Arrays;
+import java.util.*;
+import java.util.concurrent.*;
 
 /**
  * Times ImageJ's filters for imagej_peer.py. It answers each line of input with "@ok ..." or
@@ -28,9 +29,13 @@ import java.util.Arrays;
  * time THREADS OPERATION NUMBER...    answers with the nanoseconds of one call
  * result THREADS OPERATION NUMBER...  lets the JIT compiler finish, and writes the file "result"
  * </pre>
+ *
+ * "bands ROWS" before an OPERATION runs it on a thread for each band. ROWS has four numbers for
+ * each, all joined by commas: where the rows that it reads start and stop, and those that it fills.
  */
 public class ImageJTimer {
     private static final long MAX_SETTLING_NS = 500_000_000L;
+    private static final ExecutorService THREADS = Executors.newCachedThreadPool();
     private static Path folder;
     private static ImageStack source;
 
@@ -57,11 +62,11 @@ public class ImageJTimer {
             return "";
         }
         Prefs.setThreads(Integer.parseInt(words[1]));
-        double[] values = numbers(words, 3);
+        Filter filter = filterOf(Arrays.copyOfRange(words, 2, words.length));
         if (words[0].equals("time")) {
             ImageStack copy = source.duplicate(); // ImageJ filters in place
             long start = System.nanoTime();
-            filter(copy, words[2], values);
+            filter.apply(copy);
             return Long.toString(System.nanoTime() - start);
         }
         CompilationMXBean compiler = ManagementFactory.getCompilationMXBean();
@@ -70,10 +75,45 @@ public class ImageJTimer {
         long compiled;
         do {
             compiled = compiler.getTotalCompilationTime();
-            result = filter(source.duplicate(), words[2], values);
+            result = filter.apply(source.duplicate());
         } while (compiler.getTotalCompilationTime() > compiled && System.nanoTime() < deadline);
         write(result);
         return "";
+    }
+
+    private interface Filter {
+        ImageStack apply(ImageStack stack) throws Exception;
+    }
+
+    private static Filter filterOf(String[] words) {
+        if (words[0].equals("bands")) {
+            int[] rows = Arrays.stream(words[1].split(",")).mapToInt(Integer::parseInt).toArray();
+            Filter each = filterOf(Arrays.copyOfRange(words, 2, words.length));
+            return stack -> inBands(stack, rows, each);
+        }
+        double[] values = numbers(words, 1);
+        return stack -> filter(stack, words[0], values);
+    }
+
+    private static ImageStack inBands(ImageStack stack, int[] rows, Filter filter)
+            throws Exception {
+        int width = stack.getWidth();
+        ImageStack result = ImageStack.create(width, stack.getHeight(), 1, stack.getBitDepth());
+        List<Callable<Void>> bands = new ArrayList<>();
+        for (int i = 0; i < rows.length; i += 4) {
+            int first = rows[i], read = rows[i + 1] - first;
+            int top = rows[i + 2], filled = rows[i + 3] - top;
+            bands.add(() -> {
+                ImageStack band = ImageStack.create(width, read, 1, stack.getBitDepth());
+                System.arraycopy(stack.getPixels(1), first * width, band.getPixels(1), 0, read * width);
+                Object pixels = filter.apply(band).getPixels(1);
+                System.arraycopy(
+                        pixels, (top - first) * width, result.getPixels(1), top * width, filled * width);
+                return null;
+            });
+        }
+        for (Future<Void> band : THREADS.invokeAll(bands)) band.get();
+        return result;
     }
 
     private static double[] numbers(String[] words, int first) {

@@ -156,8 +156,6 @@ class Workload:
 class Route:
     """One way in which an implementation can do a workload, such as one library function."""
 
-    possible = True  # False if it turns out to lack the workload's border mode
-
     def __init__(self, name: str, function: ImageFunction) -> None:
         self.name = name
         self.function = function

@@ -7,8 +7,8 @@ from typing import Any
 import diplib as dip
 import numpy as np
 
-from .base import Route, Workload
-from .library import Library, Routes, border, finished
+from .base import Workload
+from .library import Library, Way, Ways, border, finished
 
 BORDERS = {"nearest": "zero order", "mirror": "mirror", "wrap": "periodic"}
 
@@ -21,15 +21,15 @@ class DIPlib(Library):
         self._threads_before = dip.GetNumberOfThreads()
 
     def close(self) -> None:
-        dip.SetNumberOfThreads(self._threads_before)
+        super().close()
+        self.set_threads(self._threads_before)
 
-    def routes(self, workload: Workload) -> list[Route]:
-        dip.SetNumberOfThreads(workload.threads)
-        return super().routes(workload)
+    def set_threads(self, count: int) -> None:
+        dip.SetNumberOfThreads(count)
 
-    def _direct_route(
+    def _direct_way(
         self, workload: Workload, function: Callable[..., Any], note: str = "", **given: Any
-    ) -> Route:
+    ) -> Way:
         bound = partial(function, **given, boundaryCondition=[BORDERS[border(workload, BORDERS)]])
         needs_post_processing = bool(
             workload.values.get("offset") or workload.values.get("absolute")
@@ -50,7 +50,7 @@ class DIPlib(Library):
                 bound(dip.Image(source, colour_axis), out=out)
             return finished(workload, result) if needs_post_processing else result
 
-        return self.route(workload, f"dip.{function.__name__}{note}", call, BORDERS)
+        return Way(f"dip.{function.__name__}{note}", call, BORDERS)
 
     def _window(self, workload: Workload, kind: Any = dip.Kernel) -> Any:
         if workload.is_box:
@@ -62,49 +62,47 @@ class DIPlib(Library):
         truncation = (max(workload.reach) - 1e-6) / (max(workload.sigmas) or 1)
         return {"sigmas": _in_diplib_order(workload.sigmas), "truncation": truncation}
 
-    def mean(self, workload: Workload) -> Routes:
-        yield self._direct_route(workload, dip.Uniform, kernel=self._window(workload))
+    def mean(self, workload: Workload) -> Ways:
+        yield self._direct_way(workload, dip.Uniform, kernel=self._window(workload))
 
-    def gaussian(self, workload: Workload) -> Routes:
-        yield self._direct_route(
-            workload, dip.Gauss, " (FIR)", method="FIR", **self._gauss(workload)
-        )
+    def gaussian(self, workload: Workload) -> Ways:
+        yield self._direct_way(workload, dip.Gauss, " (FIR)", method="FIR", **self._gauss(workload))
 
-    def recursive_gaussian(self, workload: Workload) -> Routes:
-        yield self._direct_route(workload, dip.GaussIIR, sigmas=_in_diplib_order(workload.sigmas))
+    def recursive_gaussian(self, workload: Workload) -> Ways:
+        yield self._direct_way(workload, dip.GaussIIR, sigmas=_in_diplib_order(workload.sigmas))
 
-    def correlate(self, workload: Workload) -> Routes:
+    def correlate(self, workload: Workload) -> Ways:
         kernel = dip.Image(np.flip(workload.weights).astype(np.float32), None)
         methods = ["direct"] + ["separable"] * (workload.factors is not None)
         for method in methods + ["fourier"] * (
             workload.weights.size >= 25 and max(workload.sides) <= min(workload.shape)
         ):
-            yield self._direct_route(
+            yield self._direct_way(
                 workload, dip.Convolution, f" ({method})", filter=kernel, method=method
             )
 
-    def median(self, workload: Workload) -> Routes:
-        yield self._direct_route(workload, dip.MedianFilter, kernel=self._window(workload))
+    def median(self, workload: Workload) -> Ways:
+        yield self._direct_way(workload, dip.MedianFilter, kernel=self._window(workload))
 
-    def percentile(self, workload: Workload) -> Routes:
+    def percentile(self, workload: Workload) -> Ways:
         same_rank = 100 * workload.rank / max(1, workload.count - 1)
-        yield self._direct_route(
+        yield self._direct_way(
             workload, dip.PercentileFilter, percentile=same_rank, kernel=self._window(workload)
         )
 
-    def minimum(self, workload: Workload) -> Routes:
-        yield self._direct_route(workload, dip.Erosion, se=self._window(workload, dip.SE))
+    def minimum(self, workload: Workload) -> Ways:
+        yield self._direct_way(workload, dip.Erosion, se=self._window(workload, dip.SE))
 
-    def maximum(self, workload: Workload) -> Routes:
-        yield self._direct_route(workload, dip.Dilation, se=self._window(workload, dip.SE))
+    def maximum(self, workload: Workload) -> Ways:
+        yield self._direct_way(workload, dip.Dilation, se=self._window(workload, dip.SE))
 
-    def top_hat(self, workload: Workload) -> Routes:
-        yield self._direct_route(workload, dip.Tophat, se=self._window(workload, dip.SE))
+    def top_hat(self, workload: Workload) -> Ways:
+        yield self._direct_way(workload, dip.Tophat, se=self._window(workload, dip.SE))
 
-    def variance(self, workload: Workload) -> Routes:
-        yield self._direct_route(workload, dip.VarianceFilter, kernel=self._window(workload))
+    def variance(self, workload: Workload) -> Ways:
+        yield self._direct_way(workload, dip.VarianceFilter, kernel=self._window(workload))
 
-    def kuwahara(self, workload: Workload) -> Routes:
+    def kuwahara(self, workload: Workload) -> Ways:
         """DIPlib picks among all quadrant-sized boxes that hold the pixel, so results differ."""
         quadrant = dip.Kernel(
             _in_diplib_order([reach + 1 for reach in workload.reach]), "rectangular"
@@ -116,9 +114,9 @@ class DIPlib(Library):
             return np.asarray(result).astype(image.dtype, copy=False)
 
         if workload.values["measure"] == "variance" and not workload.rgb:
-            yield self.route(workload, "dip.Kuwahara (chooses among more boxes)", kuwahara, BORDERS)
+            yield Way("dip.Kuwahara (chooses among more boxes)", kuwahara, BORDERS)
 
-    def unsharp_mask(self, workload: Workload) -> Routes:
+    def unsharp_mask(self, workload: Workload) -> Ways:
         """dip.UnsharpMask subtracts a Laplacian, which is another filter."""
         blur = partial(
             dip.Gauss,
@@ -134,16 +132,16 @@ class DIPlib(Library):
             result.Convert(source.DataType())
             return np.asarray(result)
 
-        yield self.route(workload, "dip.Gauss and LinearCombination", sharpen, BORDERS)
+        yield Way("dip.Gauss and LinearCombination", sharpen, BORDERS)
 
-    def laplacian_of_gaussian(self, workload: Workload) -> Routes:
+    def laplacian_of_gaussian(self, workload: Workload) -> Ways:
         """DIPlib corrects its weights to sum to 0, so its result differs a little."""
         if not workload.values["normalise"] and not workload.rgb:
-            yield self._direct_route(
+            yield self._direct_way(
                 workload, dip.Laplace, method="gaussFIR", **self._gauss(workload)
             )
 
-    def ridges(self, workload: Workload) -> Routes:
+    def ridges(self, workload: Workload) -> Ways:
         """DIPlib uses a fixed contrast c and no scale normalisation, so its result differs."""
         values, boundary = workload.values, [BORDERS[border(workload, BORDERS)]]
         sigmas = [
@@ -161,7 +159,7 @@ class DIPlib(Library):
             return reduce(np.maximum, found)
 
         if values["method"] == "frangi" and not workload.rgb:
-            yield self.route(workload, "dip.FrangiVesselness (another c)", frangi, BORDERS)
+            yield Way("dip.FrangiVesselness (another c)", frangi, BORDERS)
 
 
 def _in_diplib_order(values: Any) -> list[float]:

@@ -1,22 +1,27 @@
 """Real ImageJ, in a Java process that runs ImageJTimer.java and times each call itself."""
 
+import math
 import os
 import shutil
 import subprocess
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from .bands import IN_BANDS, Band, cut, rows_read
 from .base import Absent, Clock, Implementation, Route, Unsupported, Workload
 
 SYSTEM_JAR = "/usr/share/java/ij.jar"  # Debian's and Ubuntu's libij-java
 _SOURCE = Path(__file__).with_name("ImageJTimer.java")
 _NO_WINDOW = getattr(subprocess, "CREATE_NO_WINDOW", 0)
 _RANK_FILTERS = ("mean", "median", "minimum", "maximum", "variance")
+# The routines that use one thread for a plane. The others share its rows among threads themselves.
+_ONE_THREAD = ("BackgroundSubtracter", "ImageProcessor.findEdges", "ImageProcessor.convolve3x3")
+_BALL_GRID = 8  # the ball rolls on an image that is shrunk by up to this factor
 
 
 def find_jar() -> str | None:
@@ -112,9 +117,12 @@ class ImageJ(Implementation):
         operations = (
             _operations_3d(workload) if len(workload.shape) == 3 else _operations_2d(workload)
         )
+        # The paraboloid's reach has no limit, so no band would give its result.
+        has_bands = workload.threads > 1 and workload.values.get("method") != "paraboloid"
         routes: list[Route] = [
-            _JavaRoute(self, workload, name, " ".join(map(str, words)))
+            _JavaRoute(self, workload, name, " ".join(map(str, words)), banded)
             for name, *words in operations
+            for banded in ((False, True) if has_bands and name in _ONE_THREAD else (False,))
         ]
         if not routes:
             raise Unsupported(f"it has no {workload.work.filter} for this window, type and border")
@@ -122,16 +130,35 @@ class ImageJ(Implementation):
 
 
 class _JavaRoute(Route):
-    def __init__(self, imagej: ImageJ, workload: Workload, name: str, operation: str) -> None:
-        super().__init__(name, self.result)
+    def __init__(
+        self, imagej: ImageJ, workload: Workload, name: str, operation: str, banded: bool
+    ) -> None:
+        super().__init__(f"{name}, {IN_BANDS}" if banded else name, self.result)
         self._imagej, self._workload, self._operation = imagej, workload, operation
+        self._banded = banded
+
+    def _bands(self, rows: int) -> list[Band]:
+        workload = self._workload
+        grid = _BALL_GRID if workload.work.filter == "subtract_background" else 1
+        return cut(rows, workload.threads, workload.reach[0], grid)
+
+    def _command(self, verb: str, image: np.ndarray) -> str:
+        operation = self._operation
+        if self._banded:
+            ends = [(rows.start, rows.stop) for band in self._bands(len(image)) for rows in band]
+            operation = f"bands {','.join(map(str, np.ravel(ends)))} {operation}"
+        return self._imagej.command(verb, self._workload, image, operation)
 
     def result(self, image: np.ndarray) -> np.ndarray:
-        self._imagej.command("result", self._workload, image, self._operation)
+        self._command("result", image)
         return self._imagej.read_result(np.dtype(self._workload.task.dtype)).reshape(image.shape)
 
     def time(self, image: np.ndarray, clock: Clock) -> float:
-        return int(self._imagej.command("time", self._workload, image, self._operation)) / 1e6
+        return int(self._command("time", image)) / 1e6
+
+    def pixels(self, shape: Sequence[int]) -> int:
+        rows = rows_read(self._bands(shape[0])) if self._banded else shape[0]
+        return rows * math.prod(shape[1:])
 
 
 def _operations_2d(workload: Workload) -> Iterator[tuple[Any, ...]]:

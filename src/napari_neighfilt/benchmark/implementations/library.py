@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Collection, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from .base import ImageFunction, Implementation, Route, Unsupported, Workload
+from .bands import IN_BANDS, BandThreads, cut, rows_read
+from .base import Clock, ImageFunction, Implementation, Route, Unsupported, Workload
 
 _PADDING = {
     "nearest": "edge",
@@ -15,18 +17,35 @@ _PADDING = {
     "wrap": "wrap",
     "constant": "constant",
 }
-MIN_BANDED_WORK = 200_000  # image pixels × window pixels; below this, threads are slower
 
-Routes = Iterator[Route]
+
+class Way(NamedTuple):
+    """A library's function for a workload, and the border modes that it has."""
+
+    name: str
+    function: ImageFunction
+    modes: Collection[str]
+
+
+Ways = Iterator[Way]
 
 
 class Library(Implementation):
-    """A peer with one method for each filter that it has, named after it, yielding routes."""
+    """A peer with one method for each filter that it has, named after it, yielding its ways.
 
-    threaded = True  # if it has no threads of its own, we run it on bands of rows in parallel
+    Each way gives two routes: a plain call with the library's own threads, if any, and bands.
+    """
 
     def __init__(self) -> None:
-        self._pool: ThreadPoolExecutor | None = None
+        self._band_threads: dict[int, BandThreads] = {}
+
+    def set_threads(self, count: int) -> None:
+        """Tell the library how many threads of its own a call from this thread may use."""
+
+    def band_threads(self, count: int) -> BandThreads:
+        if count not in self._band_threads:
+            self._band_threads[count] = BandThreads(count, partial(self.set_threads, 1))
+        return self._band_threads[count]
 
     def routes(self, workload: Workload) -> list[Route]:
         name = "correlate" if workload.work.filter == "convolve" else workload.work.filter
@@ -36,54 +55,46 @@ class Library(Implementation):
             name = "recursive_gaussian"
         if workload.values.get("each_label"):
             name += "_of_each_label"
-        routes = list(getattr(self, name)(workload)) if hasattr(self, name) else []
-        routes = [route for route in routes if route.possible]
-        if not routes:
+        ways = list(getattr(self, name)(workload)) if hasattr(self, name) else []
+        if workload.values["mode"] == "shrink":  # no padding can supply it
+            ways = [way for way in ways if "shrink" in way.modes]
+        if not ways:
             raise Unsupported(f"it has no {workload.work.filter} for this window, type and border")
-        return routes
-
-    def route(
-        self, workload: Workload, name: str, function: ImageFunction, modes: Collection[str]
-    ) -> Route:
-        """A route that runs `function`, which supports the border `modes`, padded or in bands."""
-        if not self.threaded and workload.threads > 1 and self._pool is None:
-            self._pool = ThreadPoolExecutor(workload.threads - 1, "neighfilt-peer")
-        return _AdaptedRoute(name, function, workload, modes, self._pool)
+        choices = (False, True) if workload.threads > 1 else (False,)
+        return [_LibraryRoute(self, way, workload, banded) for way in ways for banded in choices]
 
     def close(self) -> None:
-        if self._pool is not None:
-            self._pool.shutdown()
+        for threads in self._band_threads.values():
+            threads.close()
 
 
-class _AdaptedRoute(Route):
+class _LibraryRoute(Route):
     """Adds what a user would: padding for an unsupported border mode, and bands for threads."""
 
-    def __init__(
-        self,
-        name: str,
-        function: ImageFunction,
-        workload: Workload,
-        modes: Collection[str],
-        pool: ThreadPoolExecutor | None,
-    ) -> None:
-        self._call, self._workload, self._pool = function, workload, pool
+    def __init__(self, library: Library, way: Way, workload: Workload, banded: bool) -> None:
+        self._library, self._workload, self._call = library, workload, way.function
         self._mode, self._reach = workload.values["mode"], workload.reach
-        self._window = math.prod(workload.sides)
-        banded = self._bands(workload.shape) > 1
+        self._bands, self._own_threads = (workload.threads, 1) if banded else (1, workload.threads)
+        if banded:
+            threads, dtype = library.band_threads(workload.threads), np.dtype(workload.task.dtype)
+            self._call = partial(threads.filter, way.function, reach=self._reach[0], dtype=dtype)
         # A band cannot see the image's far edge, so it cannot wrap by itself.
-        native = self._mode in modes and not (self._mode == "wrap" and pool is not None)
+        native = self._mode in way.modes and not (self._mode == "wrap" and banded)
         self._padded = not native and self._mode in _PADDING
-        self.possible = native or self._mode != "shrink"
-        extras = ["padded"] * self._padded + ["in bands"] * banded
-        plain = native and pool is None
-        super().__init__(", ".join([name, *extras]), function if plain else self._with_border)
+        name = ", ".join([way.name] + ["padded"] * self._padded + [IN_BANDS] * banded)
+        super().__init__(name, self._call if native else self._with_border)
+
+    def result(self, image: np.ndarray) -> np.ndarray:
+        self._library.set_threads(self._own_threads)
+        return super().result(image)
+
+    def time(self, image: np.ndarray, clock: Clock) -> float:
+        self._library.set_threads(self._own_threads)
+        return super().time(image, clock)
 
     def pixels(self, shape: Sequence[int]) -> int:
-        grown = [n + 2 * r * self._padded for n, r in zip(shape, self._reach, strict=True)]
-        bands = self._slices(grown[0], self._bands(grown))
-        return sum(with_halo.stop - with_halo.start for with_halo, _ in bands) * math.prod(
-            grown[1:]
-        )
+        rows, *rest = (n + 2 * r * self._padded for n, r in zip(shape, self._reach, strict=True))
+        return rows_read(cut(rows, self._bands, self._reach[0])) * math.prod(rest)
 
     def _with_border(self, image: np.ndarray) -> np.ndarray:
         margins = [(r, r) for r in self._reach] + [(0, 0)] * self._workload.rgb
@@ -91,43 +102,14 @@ class _AdaptedRoute(Route):
         if self._padded:
             mode = _PADDING[self._mode]
             value = {"constant_values": self._workload.values["cval"]} if mode == "constant" else {}
-            return self._banded(np.pad(image, margins, mode, **value))[inner]  # type: ignore[call-overload]
-        result = self._banded(image)
+            return self._call(np.pad(image, margins, mode, **value))[inner]  # type: ignore[call-overload]
+        result = self._call(image)
         if self._mode == "copy" and result[inner].size:
             return np.pad(result[inner], margins, "edge")
         if self._mode == "keep":
             kept = image.astype(result.dtype)
             kept[inner] = result[inner]
             return kept
-        return result
-
-    def _bands(self, shape: Sequence[int]) -> int:
-        if self._pool is None or math.prod(shape) * self._window < MIN_BANDED_WORK:
-            return 1
-        return min(self._workload.threads, shape[0])
-
-    def _slices(self, rows: int, count: int) -> list[tuple[slice, slice]]:
-        """The rows that each band reads, and those that it fills."""
-        reach = self._reach[0]
-        own = [slice(rows * i // count, rows * (i + 1) // count) for i in range(count)]
-        return [(slice(max(0, s.start - reach), min(rows, s.stop + reach)), s) for s in own]
-
-    def _banded(self, image: np.ndarray) -> np.ndarray:
-        count = self._bands(image.shape[: len(self._reach)])
-        if count == 1 or self._pool is None:
-            return self._call(image)
-        result = np.empty(image.shape, self._workload.task.dtype)
-
-        def fill(with_halo: slice, own: slice) -> None:
-            result[own] = self._call(image[with_halo])[
-                own.start - with_halo.start : own.stop - with_halo.start
-            ]
-
-        first, *others = self._slices(len(image), count)
-        waiting = [self._pool.submit(fill, *band) for band in others]
-        fill(*first)
-        for band in waiting:
-            band.result()
         return result
 
 

@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 
 from .base import Route, Unsupported, Workload
-from .library import Library, Routes, border, finished
+from .library import Library, Way, Ways, border, finished
 
 BORDERS = {
     "nearest": cv2.BORDER_REPLICATE,
@@ -25,22 +25,26 @@ class OpenCV(Library):
         self._threads_before = cv2.getNumThreads()
 
     def close(self) -> None:
-        cv2.setNumThreads(self._threads_before)
+        super().close()
+        self.set_threads(self._threads_before)
+
+    def set_threads(self, count: int) -> None:
+        if cv2.getNumThreads() != count:  # setting it may end OpenCV's threads
+            cv2.setNumThreads(count)
 
     def routes(self, workload: Workload) -> list[Route]:
         if len(workload.shape) == 3:
             raise Unsupported("it has no 3D windows")
-        cv2.setNumThreads(workload.threads)
         return super().routes(workload)
 
     def _bound(self, workload: Workload, function: Callable[..., Any], **arguments: Any) -> Any:
         return partial(function, **arguments, borderType=BORDERS[border(workload, BORDERS)])
 
-    def _direct_route(
+    def _direct_way(
         self, workload: Workload, function: Callable[..., Any], **arguments: Any
-    ) -> Route:
+    ) -> Way:
         bound = self._bound(workload, function, **arguments)
-        return self.route(workload, f"cv2.{function.__name__}", bound, BORDERS)
+        return Way(f"cv2.{function.__name__}", bound, BORDERS)
 
     def _blurs(self, workload: Workload) -> dict[str, Any]:
         """Both ways to blur.
@@ -65,17 +69,17 @@ class OpenCV(Library):
             ),
         }
 
-    def mean(self, workload: Workload) -> Routes:
+    def mean(self, workload: Workload) -> Ways:
         if workload.is_box:
-            yield self._direct_route(workload, cv2.blur, ksize=workload.sides[::-1])
+            yield self._direct_way(workload, cv2.blur, ksize=workload.sides[::-1])
         else:
             yield from self.correlate(workload)
 
-    def gaussian(self, workload: Workload) -> Routes:
+    def gaussian(self, workload: Workload) -> Ways:
         for name, blur in self._blurs(workload).items():
-            yield self.route(workload, name, blur, BORDERS)
+            yield Way(name, blur, BORDERS)
 
-    def correlate(self, workload: Workload) -> Routes:
+    def correlate(self, workload: Workload) -> Ways:
         ways: dict[Any, dict[str, np.ndarray]] = {
             cv2.filter2D: {"kernel": workload.weights.astype(np.float32)}
         }
@@ -86,28 +90,28 @@ class OpenCV(Library):
             if workload.values.get("absolute"):
                 sums = self._bound(workload, function, ddepth=cv2.CV_32F, **kernel)
                 complete = partial(lambda sums, image: finished(workload, sums(image)), sums)
-                yield self.route(workload, f"cv2.{function.__name__}", complete, BORDERS)
+                yield Way(f"cv2.{function.__name__}", complete, BORDERS)
             else:
                 offset = workload.values.get("offset", 0)
-                yield self._direct_route(workload, function, ddepth=-1, delta=offset, **kernel)
+                yield self._direct_way(workload, function, ddepth=-1, delta=offset, **kernel)
 
-    def median(self, workload: Workload) -> Routes:
+    def median(self, workload: Workload) -> Ways:
         height, width = workload.sides
         if workload.is_box and height == width <= (255 if workload.image.dtype == np.uint8 else 5):
             median = partial(cv2.medianBlur, ksize=width)
-            yield self.route(workload, "cv2.medianBlur", median, ("nearest",))
+            yield Way("cv2.medianBlur", median, ("nearest",))
 
-    def minimum(self, workload: Workload) -> Routes:
-        yield self._direct_route(workload, cv2.erode, kernel=workload.footprint.astype(np.uint8))
+    def minimum(self, workload: Workload) -> Ways:
+        yield self._direct_way(workload, cv2.erode, kernel=workload.footprint.astype(np.uint8))
 
-    def maximum(self, workload: Workload) -> Routes:
-        yield self._direct_route(workload, cv2.dilate, kernel=workload.footprint.astype(np.uint8))
+    def maximum(self, workload: Workload) -> Ways:
+        yield self._direct_way(workload, cv2.dilate, kernel=workload.footprint.astype(np.uint8))
 
-    def top_hat(self, workload: Workload) -> Routes:
+    def top_hat(self, workload: Workload) -> Ways:
         kernel = workload.footprint.astype(np.uint8)
-        yield self._direct_route(workload, cv2.morphologyEx, op=cv2.MORPH_TOPHAT, kernel=kernel)
+        yield self._direct_way(workload, cv2.morphologyEx, op=cv2.MORPH_TOPHAT, kernel=kernel)
 
-    def variance(self, workload: Workload) -> Routes:
+    def variance(self, workload: Workload) -> Ways:
         box = {"ddepth": cv2.CV_32F, "ksize": workload.sides[::-1]}
         mean = self._bound(workload, cv2.boxFilter, **box)
         squares = self._bound(workload, cv2.sqrBoxFilter, **box)
@@ -117,18 +121,18 @@ class OpenCV(Library):
             return cv2.subtract(squares(image), cv2.multiply(means, means))
 
         if workload.is_box:
-            yield self.route(workload, "cv2.sqrBoxFilter and boxFilter", variance, BORDERS)
+            yield Way("cv2.sqrBoxFilter and boxFilter", variance, BORDERS)
 
-    def unsharp_mask(self, workload: Workload) -> Routes:
+    def unsharp_mask(self, workload: Workload) -> Ways:
         amount = workload.values["amount"]
 
         def sharpen(blur: Any, image: np.ndarray) -> np.ndarray:
             return cv2.addWeighted(image, 1 + amount, blur(image), -amount, 0)
 
         for name, blur in self._blurs(workload).items():
-            yield self.route(workload, f"{name} and addWeighted", partial(sharpen, blur), BORDERS)
+            yield Way(f"{name} and addWeighted", partial(sharpen, blur), BORDERS)
 
-    def find_edges(self, workload: Workload) -> Routes:
+    def find_edges(self, workload: Workload) -> Ways:
         sobel = self._bound(workload, cv2.Sobel, ddepth=cv2.CV_32F)
         depth = {"uint8": cv2.CV_8U, "uint16": cv2.CV_16U}.get(workload.image.dtype.name)
 
@@ -136,9 +140,9 @@ class OpenCV(Library):
             lengths = cv2.magnitude(sobel(image, dx=1, dy=0), sobel(image, dx=0, dy=1))
             return lengths if depth is None else cv2.add(lengths, (0, 0, 0, 0), dtype=depth)  # type: ignore[call-overload]
 
-        yield self.route(workload, "cv2.Sobel and magnitude", edges, BORDERS)
+        yield Way("cv2.Sobel and magnitude", edges, BORDERS)
 
-    def difference_of_gaussians(self, workload: Workload) -> Routes:
+    def difference_of_gaussians(self, workload: Workload) -> Ways:
         def blur(sigmas: tuple[float, ...]) -> Any:
             (y, x), sides = sigmas, [2 * int(4 * sigma + 0.5) + 1 for sigma in sigmas[::-1]]
             return self._bound(workload, cv2.GaussianBlur, ksize=sides, sigmaX=x, sigmaY=y)
@@ -149,10 +153,10 @@ class OpenCV(Library):
             floats = image.astype(np.float32, copy=False)
             return cv2.subtract(narrow(floats), wide(floats))
 
-        yield self.route(workload, "cv2.GaussianBlur twice, in float32", difference, BORDERS)
+        yield Way("cv2.GaussianBlur twice, in float32", difference, BORDERS)
 
-    def local_threshold(self, workload: Workload) -> Routes:
+    def local_threshold(self, workload: Workload) -> Ways:
         mean = self._bound(workload, cv2.boxFilter, ddepth=cv2.CV_32F, ksize=workload.sides[::-1])
         offset = workload.values["offset"]
         if workload.values["method"] == "mean" and workload.is_box:
-            yield self.route(workload, "cv2.boxFilter", lambda a: a > mean(a) - offset, BORDERS)
+            yield Way("cv2.boxFilter", lambda a: a > mean(a) - offset, BORDERS)

@@ -12,36 +12,33 @@ from skimage import filters, morphology, segmentation
 from skimage.filters import rank
 
 from .base import Workload
-from .library import Library, Routes, border, converted, each_channel
+from .library import Library, Way, Ways, border, converted, each_channel
 from .scipy_peer import MODES, table_fits
 
 
 class ScikitImage(Library):
     version = f"scikit-image {metadata.version('scikit-image')}"
-    threaded = False
 
     def _histogram(
         self, workload: Workload, function: Callable[..., Any], **arguments: Any
-    ) -> Routes:
+    ) -> Ways:
         if workload.image.dtype.kind == "u":
             # scikit-image warns so for 16-bit images, and napari would show it at each call.
             warnings.filterwarnings("ignore", "Bad rank filter performance")
             bound = partial(function, footprint=np.array(workload.footprint), **arguments)
             name = f"filters.rank.{function.__name__}"
-            yield self.route(workload, name, each_channel(workload, bound), ("shrink",))
+            yield Way(name, each_channel(workload, bound), ("shrink",))
 
-    def _wrapper(self, workload: Workload, function: Callable[..., Any], module: str) -> Routes:
+    def _wrapper(self, workload: Workload, function: Callable[..., Any], module: str) -> Ways:
         if (workload.is_box and module == "morphology") or table_fits(workload, workload.count):
             mode, cval = border(workload, MODES), workload.values["cval"]
             bound = partial(function, footprint=np.array(workload.footprint), mode=mode, cval=cval)
-            yield self.route(
-                workload, f"{module}.{function.__name__}", each_channel(workload, bound), MODES
-            )
+            yield Way(f"{module}.{function.__name__}", each_channel(workload, bound), MODES)
 
-    def mean(self, workload: Workload) -> Routes:
+    def mean(self, workload: Workload) -> Ways:
         return self._histogram(workload, rank.mean)
 
-    def gaussian(self, workload: Workload) -> Routes:
+    def gaussian(self, workload: Workload) -> Ways:
         truncate = max(workload.reach) / (max(workload.sigmas) or 1)
         blur = partial(
             filters.gaussian,
@@ -56,27 +53,27 @@ class ScikitImage(Library):
         def gaussian(image: np.ndarray) -> np.ndarray:
             return converted(blur(image.astype(np.float32, copy=False)), image.dtype)
 
-        yield self.route(workload, "filters.gaussian", gaussian, MODES)
+        yield Way("filters.gaussian", gaussian, MODES)
 
-    def median(self, workload: Workload) -> Routes:
+    def median(self, workload: Workload) -> Ways:
         yield from self._wrapper(workload, filters.median, "filters")
         yield from self._histogram(workload, rank.median)
 
-    def percentile(self, workload: Workload) -> Routes:
+    def percentile(self, workload: Workload) -> Ways:
         if len(workload.shape) == 2:
             yield from self._histogram(
                 workload, rank.percentile, p0=(workload.rank + 0.5) / workload.count
             )
 
-    def minimum(self, workload: Workload) -> Routes:
+    def minimum(self, workload: Workload) -> Ways:
         yield from self._wrapper(workload, morphology.erosion, "morphology")
         yield from self._histogram(workload, rank.minimum)
 
-    def maximum(self, workload: Workload) -> Routes:
+    def maximum(self, workload: Workload) -> Ways:
         yield from self._wrapper(workload, morphology.dilation, "morphology")
         yield from self._histogram(workload, rank.maximum)
 
-    def maximum_of_each_label(self, workload: Workload) -> Routes:
+    def maximum_of_each_label(self, workload: Workload) -> Ways:
         """scikit-image breaks ties otherwise, so its result may differ."""
         radii = np.broadcast_to(workload.values["radius"], len(workload.shape))
         if np.array_equal(workload.values["footprint"], "ellipsoid") and radii.all():
@@ -84,19 +81,19 @@ class ScikitImage(Library):
             grow = partial(segmentation.expand_labels, distance=distance, spacing=distance / radii)
             # A mirrored label is never nearer than the label itself.
             modes = ("nearest", "reflect", "mirror", "constant", "shrink")
-            yield self.route(workload, "segmentation.expand_labels", grow, modes)
+            yield Way("segmentation.expand_labels", grow, modes)
 
-    def top_hat(self, workload: Workload) -> Routes:
+    def top_hat(self, workload: Workload) -> Ways:
         return self._wrapper(workload, morphology.white_tophat, "morphology")
 
-    def sigma_filter(self, workload: Workload) -> Routes:
+    def sigma_filter(self, workload: Workload) -> Ways:
         sigma = workload.values["sigma"]
         if sigma is not None and not workload.values["min_count"] and len(workload.shape) == 2:
             # mean_bilateral excludes the interval's ends.
             beyond = math.floor(min(sigma, 65535)) + 1
             yield from self._histogram(workload, rank.mean_bilateral, s0=beyond, s1=beyond)
 
-    def unsharp_mask(self, workload: Workload) -> Routes:
+    def unsharp_mask(self, workload: Workload) -> Ways:
         sharpen = partial(
             filters.unsharp_mask,
             radius=workload.sigmas,
@@ -107,15 +104,13 @@ class ScikitImage(Library):
         def unsharp(image: np.ndarray) -> np.ndarray:
             return converted(sharpen(image.astype(np.float32, copy=False)), image.dtype)
 
-        yield self.route(
-            workload, "filters.unsharp_mask", each_channel(workload, unsharp), ("reflect",)
-        )
+        yield Way("filters.unsharp_mask", each_channel(workload, unsharp), ("reflect",))
 
-    def majority(self, workload: Workload) -> Routes:
+    def majority(self, workload: Workload) -> Ways:
         """scikit-image always gives ties to the lowest value, so its result may differ."""
         return self._histogram(workload, rank.majority)
 
-    def local_threshold(self, workload: Workload) -> Routes:
+    def local_threshold(self, workload: Workload) -> Ways:
         values, dtype = workload.values, workload.image.dtype
         method, k = values["method"], values["k"]
         sides, name = workload.sides, f"filters.threshold_{method}"
@@ -138,4 +133,4 @@ class ScikitImage(Library):
             levels = level(image, sides)
             return image > (levels - values["offset"] if values["offset"] else levels)
 
-        yield self.route(workload, name, each_channel(workload, mask), ("mirror",))
+        yield Way(name, each_channel(workload, mask), ("mirror",))
