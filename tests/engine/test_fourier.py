@@ -16,7 +16,7 @@ def sums(image, kernel, pad="edge"):
     return signal.fftconvolve(padded, kernel[::-1, ::-1], "valid")
 
 
-@pytest.mark.parametrize("sides", [(21, 33), (1, 161), (163, 5), (3, 643)])
+@pytest.mark.parametrize("sides", [(21, 33), (1, 125), (163, 5), (3, 323), (3, 643)])
 def test_whole_kernels_give_exact_integers(sides):
     image = RANDOM.integers(0, 65536, (1030, 1100), np.uint16)
     kernel = RANDOM.integers(0, 9, sides)

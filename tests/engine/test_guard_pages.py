@@ -20,6 +20,7 @@ KERNEL = np.random.default_rng(0).random((11, 5))
 CALLS = {
     "small box": lambda a, **k: nf.mean(a, 1, **k),
     "sliding box": lambda a, **k: nf.minimum(a, 9, **k),
+    "small box twice": lambda a, **k: nf.top_hat(a, (1, 2), **k),
     "even boxes": lambda a, **k: nf.top_hat(a, size=(2, 4), **k),
     "even sliding boxes": lambda a, **k: nf.opening(a, size=(6, 10), combine="subtract", **k),
     "runs": lambda a, **k: nf.variance(a, 6, footprint="disk", dtype=a.dtype, **k),
@@ -30,6 +31,8 @@ CALLS = {
     "fourier": lambda a, **k: nf.correlate(a, KERNEL, method="fft", **k),
     "network": lambda a, **k: nf.remove_outliers(a, 2, **k),
     "presorted": lambda a, **k: nf.median(a, 9, footprint="disk", **k),
+    "histogram": lambda a, **k: nf.percentile(a, size=(18, 21), q=30, **k),
+    "sliding sums": lambda a, **k: nf.mean(a, size=(6, 158), **k),
     "network with gaps": lambda a, **k: nf.median(a, 1, **k | {"mode": "shrink"}),
     "line rank": lambda a, **k: nf.median(a, (0, 70), **k),
     "weighted": lambda a, **k: nf.gaussian(a, 1, nan_policy="omit", **k),
@@ -52,6 +55,7 @@ CALLS = {
 DEEP = {
     "small box": lambda a, **k: nf.maximum(a, (1, 1, 1), **k),
     "sliding box": lambda a, **k: nf.mean(a, (2, 3, 4), **k),
+    "small box twice": lambda a, **k: nf.closing(a, (1, 1, 1), **k),
     "even boxes": lambda a, **k: nf.closing(a, size=(4, 6, 2), **k),
     "separable": lambda a, **k: nf.gaussian(a, (1, 2, 1), **k),
     "recursive": lambda a, **k: nf.gaussian(a, (3, 0, 0), method="recursive", **k),

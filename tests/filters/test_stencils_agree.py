@@ -13,8 +13,11 @@ import napari_neighfilt as nf
 SHAPE = (13, 131)  # two of the widest vectors and a tail
 OTHER_ALGORITHMS = [
     ("mean", 9, {}),
+    ("mean", (1, 70), {}),
+    ("variance", (1, 30), {}),
     ("mean", 2, {"footprint": "disk", "mode": "shrink"}),
     ("correlate", 2, {"method": "fft"}),
+    ("correlate", (1, 20), {"method": "fft"}),
     ("median", 9, {}),
     ("median", 2, {"footprint": "disk", "mode": "shrink"}),
     ("maximum", 9, {}),

@@ -2,8 +2,8 @@
 
 A tile is covered by two overlapping n×n squares, which become the real and imaginary parts of one
 complex array. The kernel is real, so the two results come back unmixed. Each vector lane holds a
-separate 1D radix-4 transform, so lanes never exchange values. The spectrum is left in
-digit-reversed order, and the kernel's spectrum is stored in that order too.
+separate 1D radix-4 transform, so lanes never exchange values; a radix-2 step comes first if n is no
+power of 4. The spectrum is left in digit-reversed order, and the kernel's is stored in that order.
 
 All arithmetic is float64. The rounding error is relative to the tile's largest pixel and so depends
 on where tiles are cut, which is why the stencil is `rigid`.
@@ -33,11 +33,13 @@ from ..simd import (
 )
 
 Complex = tuple[Value, Value]
-_SIDES = {256: 161, 1024: 641}  # a square's side, and the widest kernel for which it is best
+# A square's side -> the widest kernel for which it is best, and the relative cost of its pixels,
+# which rises as it outgrows the caches.
+_SIDES = {128: (33, 0.8), 256: (125, 1.0), 512: (321, 1.4), 1024: (641, 2.0)}
 
 
 def _side(shape: tuple[int, ...]) -> int | None:
-    fitting = [n for n, widest in _SIDES.items() if max(shape) <= widest]
+    fitting = [n for n, (widest, _) in _SIDES.items() if max(shape) <= widest]
     return fitting[0] if fitting and shape[0] == 1 else None
 
 
@@ -48,10 +50,10 @@ def tile_for(shape: tuple[int, ...]) -> Triple | None:
 
 
 def effort(shape: tuple[int, ...]) -> float:
-    """Relative cost: pixels transformed per result, doubled for the large, slower squares."""
+    """Relative cost: pixels transformed per result, times the cost of each."""
     n, tile = _side(shape), tile_for(shape)
     assert n and tile
-    return 2 * n * n / (tile[1] * tile[2]) * (1 if n == 256 else 2)
+    return 2 * n * n / (tile[1] * tile[2]) * _SIDES[n][1]
 
 
 def stencil(kernel: np.ndarray, least_share: float, whole: bool) -> Stencil:
@@ -62,12 +64,14 @@ def stencil(kernel: np.ndarray, least_share: float, whole: bool) -> Stencil:
     """
     n, tile, lanes = _side(kernel.shape), tile_for(kernel.shape), lanes_of(FLOAT64)
     assert n and tile
-    order = np.arange(n).reshape([4] * (n.bit_length() // 2)).T.ravel()
+    fours, twos = divmod(n.bit_length() - 1, 2)
+    order = np.arange(n).reshape([4] * fours + [2] * twos).T.ravel()
     spectrum = np.fft.fft2(kernel[0], (n, n)).conj()[np.ix_(order, order)] / (n * n)
     # Stored in the order of reading: strip of rows, column, real or imaginary part, lane.
     strips = np.stack([spectrum.real, spectrum.imag]).reshape(2, -1, lanes, n).transpose(1, 3, 0, 2)
     dynamic: Dynamic = {
         "n": n,
+        "radix_4_length": 4**fours,
         "step": tile[2] // 2,
         "roots_of_unity": np.exp(-2j * np.pi * np.arange(n) / n).view(np.float64),
         "spectrum": np.ascontiguousarray(strips),
@@ -83,31 +87,43 @@ def _multiply(a: Complex, b: Complex) -> Complex:
     return fma(a[0], b[0], -(a[1] * b[1])), fma(a[0], b[1], a[1] * b[0])
 
 
+def _sum_and_difference(a: Complex, b: Complex) -> tuple[Complex, Complex]:
+    return (a[0] + b[0], a[1] + b[1]), (a[0] - b[0], a[1] - b[1])
+
+
 def _butterfly(v: list[Complex], inverse: bool) -> list[Complex]:
     """The discrete Fourier transform of four complex numbers."""
-
-    def sum_and_difference(a: Complex, b: Complex) -> tuple[Complex, Complex]:
-        return (a[0] + b[0], a[1] + b[1]), (a[0] - b[0], a[1] - b[1])
-
-    (even, first), (odd, second) = sum_and_difference(v[0], v[2]), sum_and_difference(v[1], v[3])
-    y0, y2 = sum_and_difference(even, odd)
-    y1, y3 = sum_and_difference(first, (second[1], -second[0]))
+    (even, first), (odd, second) = _sum_and_difference(v[0], v[2]), _sum_and_difference(v[1], v[3])
+    y0, y2 = _sum_and_difference(even, odd)
+    y1, y3 = _sum_and_difference(first, (second[1], -second[0]))
     return [y0, y3, y2, y1] if inverse else [y0, y1, y2, y3]
 
 
 def _transform(tile: Tile, re: Pointer, im: Pointer, pitch: Operand, inverse: bool) -> None:
     """The FFT of n vectors that lie `pitch` apart, in place. The inverse is not normalised."""
     n, roots_of_unity, lanes = tile.dynamic.n, tile.dynamic.roots_of_unity, lanes_of(FLOAT64)
-    gap = Var(constant(1) if inverse else n >> 2)
-    with while_(lambda: (gap.value > 0) & (gap.value < n)):
+    length = tile.dynamic.radix_4_length
+
+    def twiddle(i: Value) -> Complex:
+        imaginary = roots_of_unity[2 * i + 1]
+        return roots_of_unity[2 * i], -imaginary if inverse else imaginary
+
+    def radix_2_step() -> None:
+        for i in span(n - length):  # which is 0 or n / 2
+            at = [i * pitch, (i + length) * pitch]
+            low, high = ((re.load(a, lanes), im.load(a, lanes)) for a in at)
+            low, high = _sum_and_difference(low, _multiply(high, twiddle(i)) if inverse else high)
+            re[at[0]], im[at[0]] = low
+            re[at[1]], im[at[1]] = high if inverse else _multiply(high, twiddle(i))
+
+    if not inverse:
+        radix_2_step()
+    gap = Var(constant(1) if inverse else length >> 2)
+    with while_(lambda: (gap.value > 0) & (gap.value < length)):
         q = gap.value
         stride = n // (4 * q)
         for j in span(q):
-            places = [2 * m * j * stride for m in (1, 2, 3)]
-            twiddles = [
-                (roots_of_unity[i], -roots_of_unity[i + 1] if inverse else roots_of_unity[i + 1])
-                for i in places
-            ]
+            twiddles = [twiddle(m * j * stride) for m in (1, 2, 3)]
             for i in span(j, n, 4 * q):
                 at = [(i + m * q) * pitch for m in range(4)]
                 v = [(re.load(a, lanes), im.load(a, lanes)) for a in at]
@@ -116,6 +132,8 @@ def _transform(tile: Tile, re: Pointer, im: Pointer, pitch: Operand, inverse: bo
                 for a, value in zip(at, _butterfly(v, inverse) if inverse else v, strict=True):
                     re[a], im[a] = value
         gap.value = q << 2 if inverse else q >> 2
+    if inverse:
+        radix_2_step()
 
 
 def _load_squares(

@@ -6,14 +6,15 @@ The cost does not depend on the radius. After Kuwahara, Hachimura, Eiho and Kino
 of RI-angiocardiographic images" (1976).
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ..folding.box import slide, sliding_tile, way_across
+from ..folding.box import slide, sliding_tile
 from ..folding.folds import Fold, Moments, State
+from ..folding.streams import Row
 from ..runtime.numbers import convert, round_up, stored_as
 from ..runtime.stencil import Stencil, Triple
 from ..runtime.tile import Tile
@@ -101,7 +102,7 @@ def _body(tile: Tile, fold: Fold, is_3d: bool) -> None:
             for write, value in zip(writers, best, strict=True):
                 write(x, value)
 
-    def store_quadrants(z: Value, y: Value, read: Callable[[Value, int], State]) -> None:
+    def store_quadrants(z: Value, y: Value, read: Row) -> None:
         row, lanes = row_at(z, y), lanes_of(fold.dtype)
         for x in span(0, tile.width + rx, lanes):
             *values, spreads[row + x] = fold.result(read(x, lanes), tile.dynamic)
@@ -110,4 +111,4 @@ def _body(tile: Tile, fold: Fold, is_3d: bool) -> None:
         with when((z >= rz) & (y >= ry)):
             choose(z - rz, y - ry)
 
-    slide(tile, fold, [r + 1 for r in tile.reach], is_3d, way_across(fold, 0), store_quadrants)
+    slide(tile, fold, [r + 1 for r in tile.reach], is_3d, store_quadrants)

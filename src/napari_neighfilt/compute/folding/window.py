@@ -82,14 +82,14 @@ class Window:
         return self.pattern is not None or max(self.reach) <= (100 if self.reach[0] else 1024)
 
     def stencil(
-        self, fold: Fold, dynamic: Mapping[str, Any] | None = None, columns: np.dtype | None = None
+        self, fold: Fold, dynamic: Mapping[str, Any] | None = None, pixels: np.dtype | None = None
     ) -> Stencil:
-        """See `box.sliding` for `columns`."""
+        """See `box.sliding` for `pixels`."""
         if self.pattern is not None:
             return runs.stencil(fold, self.pattern, dynamic or {})
         if self.is_small_box:
             return box.small(fold, self.reach, self.trim, dynamic or {})
-        return box.sliding(fold, self.reach, self.trim, dynamic or {}, columns)
+        return box.sliding(fold, self.reach, self.trim, dynamic or {}, pixels)
 
     def passes(self, fold: Fold) -> list[tuple[Stencil, int]]:
         """Stencils that together give a sum or an extreme, from code that serves any size.

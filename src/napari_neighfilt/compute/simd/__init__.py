@@ -17,7 +17,7 @@ from .fingerprints import fingerprint
 from .flow import Exit, Var, span, spin, when, while_
 from .jit import Compiled, compile_function
 from .memory import Pointer
-from .shuffles import deinterleave, interleave, last_lane, running_sum, split, transpose
+from .shuffles import deinterleave, interleave, last_lane, running_sum, shifted, split, transpose
 from .target import has_many_registers, lanes_of
 from .values import (
     Operand,
@@ -63,6 +63,7 @@ __all__ = [
     "nth_bit",
     "running_sum",
     "saturating_add",
+    "shifted",
     "span",
     "spin",
     "split",

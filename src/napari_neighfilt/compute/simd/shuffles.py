@@ -24,6 +24,11 @@ def split(vector: Value, lanes: int) -> list[Value]:
     return [_shuffle(vector, vector, everything[i : i + lanes]) for i in everything[::lanes]]
 
 
+def shifted(vector: Value, following: Value, by: int) -> Value:
+    """``np.concatenate([vector, following])[by : by + lanes]``."""
+    return _shuffle(vector, following, range(by, by + vector.lanes))
+
+
 def running_sum(vector: Value) -> Value:
     """``np.cumsum(vector)``."""
     n = vector.lanes

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...compute.algorithms import line_rank, network, network_with_gaps, presorted
+from ...compute.algorithms import histogram, line_rank, network, network_with_gaps, presorted
 from ...compute.folding.folds import Extreme, ExtremeOfNumbers
 from ...compute.folding.window import Window
 from ...compute.runtime.numbers import FLOAT64, limits
@@ -21,6 +21,8 @@ from ..footprints import window_of
 # little faster than the window's area, and the presorted method's hardly at all. With 16 lanes or
 # fewer the limit is where the two cost the same. With more, it is where compiling takes a second.
 _LARGEST_NETWORK = {2: 27, 4: 50, 8: 130, 16: 225, 32: 289, 64: 289}
+# The same for a 2D box of 8-bit pixels, where the limit is the cost of `histogram`.
+_LARGEST_8_BIT_BOX = {16: 150, 32: 200, 64: 260}
 # The same for a window of one row. Rows then share no sorting, and `line_rank` soon is quicker.
 _LONGEST_ROW = {2: 15, 4: 25, 8: 41, 16: 61, 32: 75, 64: 125}
 
@@ -31,7 +33,7 @@ def _select(window: Window, rank: int, dtype: np.dtype) -> Stencil:
     """The quickest stencil that finds one rank in whole windows."""
     if rank in (0, window.size - 1):
         return window.stencil(Extreme(dtype, largest=rank > 0))
-    any_size = cache(lambda: presorted.stencil(window.footprint, rank, dtype))
+    any_size = cache(lambda: _for_any_size(window, rank, dtype))
     if _suits_a_network(window, dtype):
         return network.stencil(window.footprint, (rank, rank), dtype, any_size)
     if _is_row(window):
@@ -39,13 +41,28 @@ def _select(window: Window, rank: int, dtype: np.dtype) -> Stencil:
     return any_size()
 
 
+def _for_any_size(window: Window, rank: int | None, dtype: np.dtype) -> Stencil:
+    """A stencil whose code serves windows of any size. With no `rank`, each pixel has its own."""
+    if _suits_histograms(window, dtype):
+        return histogram.stencil(window.reach, window.trim, rank, dtype)
+    return presorted.stencil(window.footprint, rank, dtype)
+
+
+def _suits_histograms(window: Window, dtype: np.dtype) -> bool:
+    return dtype.itemsize == 1 and window.pattern is None
+
+
 def _is_row(window: Window) -> bool:
     return window.pattern is None and window.sides[2] == window.size
 
 
 def _suits_a_network(window: Window, dtype: np.dtype) -> bool:
-    lanes = lanes_of(dtype)
-    return window.size <= (_LONGEST_ROW if _is_row(window) else _LARGEST_NETWORK)[lanes]
+    largest = _LARGEST_NETWORK
+    if _is_row(window):
+        largest = _LONGEST_ROW
+    elif _suits_histograms(window, dtype) and window.reach[0] == 0:
+        largest = _LARGEST_8_BIT_BOX
+    return window.size <= largest[lanes_of(dtype)]
 
 
 def _with_gaps(context: Context, window: Window, ranks: Ranks) -> Stencil | None:
@@ -61,7 +78,7 @@ def _ranked(context: Context, window: Window, ranks: Ranks) -> Operation:
     """The operation that gives the mean of two ranks, which may be the same."""
     dtype = context.dtype
     for_whole_windows = {rank: _select(window, int(rank), dtype) for rank in ranks(window.size)}
-    for_any_rank = cache(lambda: presorted.stencil(window.footprint, None, dtype))
+    for_any_rank = cache(lambda: _for_any_size(window, None, dtype))
 
     def general(block: Block) -> np.ndarray:
         if not block.lacks_pixels:

@@ -76,9 +76,10 @@ def _mean_stencil(context: Context, window: Window) -> Stencil:
     if window.is_small_box and dtype == context.result == FLOAT32:  # few sums, so little error
         sums = division = FLOAT32
     fits = dtype == context.result and dtype in (np.uint8, np.uint16)
-    columns_fit_uint16 = dtype == np.uint8 and sums.kind != "f" and window.sides[1] * 255 < 2**16
+    rows_fit_uint16 = dtype == np.uint8 and sums.kind != "f" and window.sides[2] * 255 < 2**16
+    pixels = np.dtype(np.uint16) if rows_fit_uint16 else FLOAT32 if dtype == FLOAT32 else None
     fold, dynamic = Mean(sums, division, dtype if fits else None), {"count": float(n), "bias": bias}
-    stencil = window.stencil(fold, dynamic, np.dtype(np.uint16) if columns_fit_uint16 else None)
+    stencil = window.stencil(fold, dynamic, pixels)
     return stencil.then(settled) if sums == dtype and dtype.kind == "f" else stencil
 
 
