@@ -4,7 +4,7 @@
                                                                ImageJ and a display
     python scripts/measurements/analysis_speed.py ball ridges  only these rows
 
-Times are taken as in speed.py, but never on crops. The exit status is 1 if a target is missed.
+Times are taken as in comparing.py, but never on crops. The exit status is 1 if a target is missed.
 """
 
 import argparse
@@ -15,7 +15,8 @@ from contextlib import ExitStack
 from functools import partial
 
 import numpy as np
-from speed import Bench, Line, against, at_most, cases, image_of, print_table
+from comparing import Bench, image_of
+from speed import Line, against, at_most, cases, print_table
 
 from napari_neighfilt.benchmark import machine
 from napari_neighfilt.benchmark.images import Size

@@ -15,13 +15,58 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from comparing import markdown
 from scipy import ndimage
 
 import napari_neighfilt as nf
+from napari_neighfilt.benchmark.implementations.bands import BandThreads
+from napari_neighfilt.engine.control import get_threads
 from napari_neighfilt.filters import FILTERS
 
 LIMIT = 3
 Call = Callable[[], Any]
+# What `search` has found, for the manual: the input, its label in `variants`, filters, and why.
+KNOWN = [
+    (
+        "float16",
+        "float16",
+        "mean median gaussian",
+        "It mostly uses slower, general code. Convert to float32 first.",
+    ),
+    ("int64", "int64", "mean median gaussian", "The same. Convert to int32 first."),
+    (
+        "NaN with `omit`",
+        "NaN, omit",
+        "variance find_edges ridges jitter majority",
+        "Blocks that hold a NaN use the general code. Run `fill_nan` first.",
+    ),
+    ("NaN", "NaN", "median minimum opening", "A second pass marks the windows that hold one."),
+    (
+        "A window that leaves out the axis that is last in memory",
+        "axes=(0, 1) of a stack",
+        "mean median gaussian",
+        "The planes are copied out and back.",
+    ),
+    (
+        "`shrink`",
+        "mode=shrink",
+        "mean convolve find_edges",
+        "The border uses the general code. It matters less in a larger image.",
+    ),
+    (
+        "`combine`",
+        "combine",
+        "mean median",
+        "Values pass through floats, so as to be rounded once.",
+    ),
+    ("RGBA", "RGBA", "mean kuwahara remove_outliers top_hat", "Alpha needs extra passes."),
+    (
+        "A mirrored view",
+        "mirrored",
+        "mean minimum",
+        "Rows are read pixel by pixel, as are those of any view with gaps.",
+    ),
+]
 
 
 def least_ms(*calls: Call) -> list[float]:
@@ -138,18 +183,33 @@ def search(names: list[str]) -> None:
         print(f"| {name} | {'; '.join(found)} |", flush=True)
 
 
+def known() -> str:
+    """The table of `KNOWN`."""
+    rows = []
+    for title, label, names, reason in KNOWN:
+        ratios = {}
+        for name in names.split():
+            ms, twin_ms = least_ms(*next(calls for each, *calls in variants(name) if each == label))
+            ratios[name] = ms / twin_ms
+        listed = (f"`{name}` {ratios[name]:.0f}" for name in sorted(ratios, key=ratios.get))
+        rows.append([title, ", ".join(listed), reason])
+    return markdown(["Input", "Times as long", "Why, and what helps"], rows)
+
+
 def traces() -> None:
-    print("| Window | float64 | float32 | uint16 |\n|---|--:|--:|--:|")
+    rows, threads = [], BandThreads(max(2, get_threads()), lambda: None)
     for size in (11, 31, 101, 1001, 10_001):
-        cells = []
+        rows.append([size])
         for dtype in ("float64", "float32", "uint16"):
             trace = np.random.default_rng(0).normal(1000, 100, 200_000).astype(dtype)
-            ours, theirs = least_ms(
-                partial(nf.percentile, trace, size=size, q=20),
-                partial(ndimage.percentile_filter, trace, 20, size, mode="nearest"),
-            )
-            cells.append(f"{theirs / ours:.1f}×")
-        print(f"| {size} | {' | '.join(cells)} |", flush=True)
+            ours = partial(nf.percentile, trace, size=size, q=20)
+            scipy = partial(ndimage.percentile_filter, percentile=20, size=size, mode="nearest")
+            banded = partial(threads.filter, scipy, trace, size // 2, trace.dtype)
+            np.testing.assert_array_equal(banded(), ours())
+            our_ms, *theirs = least_ms(ours, partial(scipy, trace), banded)
+            rows[-1].append(f"{min(theirs) / our_ms:.1f}×")
+    threads.close()
+    print(markdown(["Window", "float64", "float32", "uint16"], rows))
 
 
 def main(words: list[str]) -> None:

@@ -2,32 +2,29 @@
 
     python scripts/measurements/image_sizes.py [--cases] [SIZE...]
 
-Each of the 33 cases is timed in two ways. "In turn" alternates our call with OpenCV's, so that
-neither finds its threads awake or its code in the caches. "In a loop" repeats each on its own.
+Each of the 33 cases is timed in two ways. One alternates our call with OpenCV's, so that neither
+finds its threads awake or its code in the caches. The other repeats each in a loop.
 """
 
 import argparse
 import statistics
 import time
+from contextlib import closing
 from itertools import product
 
 import numpy as np
+from comparing import TYPES, calls, check, image_of, markdown
+from speed import AGAINST_OPENCV
 
-from napari_neighfilt.benchmark.images import make_image, parse_sizes
+from napari_neighfilt.benchmark.images import parse_sizes
 from napari_neighfilt.benchmark.implementations.base import Route, Workload
 from napari_neighfilt.benchmark.implementations.opencv_peer import OpenCV
-from napari_neighfilt.benchmark.work import parse
+from napari_neighfilt.benchmark.timing import keep_freed_memory
+from napari_neighfilt.benchmark.work import brief, parse
 from napari_neighfilt.engine.control import get_threads
 
-SIZES = "128x128,256x256,512x512,1024x1024,1392x1040,1999x1111,1920x1200,2048x2048,4096x4096"
-TYPES = ("uint8", "uint16", "float32")
-WORK = """mean radius=1,12
-    minimum radius=1,12
-    gaussian sigma=1,2,8
-    convolve kernel=dense3x3,dense9x9 divisor=auto
-    median radius=1,2"""
+SIZES = "128x128,256x256,512x512,1024x1024,2048x2048,4096x4096"
 BUDGET_MS = 20  # for each way of timing one case
-WAYS = ("in turn", "in a loop")
 
 
 def medians(image: np.ndarray, *routes: Route) -> list[float]:
@@ -38,48 +35,47 @@ def medians(image: np.ndarray, *routes: Route) -> list[float]:
     return [statistics.median(times) for times in zip(*rounds, strict=True)]
 
 
-def measure(workload: Workload, opencv: OpenCV) -> dict[str, tuple[float, float]]:
+def measure(workload: Workload, opencv: OpenCV) -> list[tuple[float, float]]:
     """Our time and that of OpenCV's fastest route, in ms, for each way of timing."""
     work, image = workload.work, workload.image
     ours, routes = Route("", workload.ours(work.filter, work.arguments)), opencv.routes(workload)
     ours.result(image)
-    theirs = routes[0]
-    if len(routes) > 1:
-        theirs = min(
-            routes, key=lambda r: min(r.time(image, time.perf_counter_ns) for _ in range(3))
-        )
+    theirs = min(routes, key=lambda route: min(calls(route, image, 3, BUDGET_MS / 5)))
+    check(theirs, workload)
     first, second = medians(image, ours, theirs)
     (their_loop,) = medians(image, theirs)
     time.sleep(0.002)  # OpenCV's idle threads spin for a while
     (our_loop,) = medians(image, ours)
-    return dict(zip(WAYS, [(first, second), (our_loop, their_loop)], strict=True))
+    return [(first, second), (our_loop, their_loop)]
+
+
+def table(sizes: str = SIZES, listing: bool = False) -> str:
+    """With `listing`, each case is also printed as it is measured."""
+    keep_freed_memory()
+    rows = []
+    with closing(OpenCV()) as opencv:
+        for size in parse_sizes(sizes):
+            ratios: dict[str, list[float]] = {}
+            for work, dtype in product(parse(AGAINST_OPENCV), TYPES):
+                times = measure(Workload(work, image_of(size, dtype), False, get_threads()), opencv)
+                case = f"{brief(str(work))}, {dtype}"
+                ratios[case] = [theirs / ours for ours, theirs in times]
+                if listing:
+                    print(size, case, *(f"{1000 * a:.0f} µs, {b / a:.2f}×;" for a, b in times))
+            cells = [size]
+            for way in zip(*ratios.values(), strict=True):
+                cells += [f"{statistics.geometric_mean(way):.1f}×", sum(r < 1 for r in way)]
+            worst = min(ratios, key=lambda case: min(ratios[case]))
+            rows.append([*cells, f"{min(ratios[worst]):.1f}×: {worst}"])
+    return markdown(["Size", "Alternating", "Cases lost", "In a loop", "Cases lost", "Worst"], rows)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sizes", nargs="*", default=[SIZES])
-    parser.add_argument("--cases", action="store_true", help="print every case, not only the lost")
-    options, opencv = parser.parse_args(), OpenCV()
-    rows = []
-    for size in parse_sizes(",".join(options.sizes)):
-        images = {dtype: make_image(None, size, dtype) for dtype in TYPES}
-        ratios: dict[str, list[float]] = {way: [] for way in WAYS}
-        for work, dtype in product(parse(WORK), TYPES):
-            times = measure(Workload(work, images[dtype], False, get_threads()), opencv)
-            for way, (ours, theirs) in times.items():
-                ratios[way].append(theirs / ours)
-            if options.cases or any(ours > theirs for ours, theirs in times.values()):
-                shown = (f"{way} {a * 1000:.0f} µs, {b / a:.2f}×" for way, (a, b) in times.items())
-                print(f"{size} {work} {dtype}: {'; '.join(shown)}", flush=True)
-        cells = (
-            f"{statistics.geometric_mean(each):.1f} | {sum(r < 1 for r in each)}"
-            for each in ratios.values()
-        )
-        rows.append(f"| {size} | {' | '.join(cells)} |")
-    print(
-        "\n| Size | In turn: times as fast | Cases lost | In a loop: times as fast | Cases lost |"
-    )
-    print("|---|--:|--:|--:|--:|", *rows, sep="\n")
+    parser.add_argument("--cases", action="store_true", help="also print every case")
+    options = parser.parse_args()
+    print(table(",".join(options.sizes), options.cases))
 
 
 if __name__ == "__main__":

@@ -4,15 +4,13 @@
     python scripts/measurements/speed.py geomean copy     only these rows
     python scripts/measurements/speed.py --size 96x64     a quick check of the script itself
 
-Times are medians of calls to the public functions, on the benchmark's noisy image. A peer
-that is too slow for the whole image is timed on a crop and compared per pixel; the tables
-name the crop. The exit status is 1 if a target is missed. The memory row needs Linux or macOS.
+Times are taken as comparing.py says. The exit status is 1 if a target is missed. The memory row
+needs Linux or macOS. For the manual's tables, see performance.py.
 """
 
 import argparse
 import atexit
 import json
-import math
 import multiprocessing
 import os
 import shutil
@@ -22,37 +20,24 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import ExitStack, closing, suppress
+from contextlib import ExitStack
 from functools import cache
 from itertools import pairwise, product
 from typing import Any, NamedTuple
 
 import numpy as np
+from comparing import COPY, TYPES, Bench, image_of, in_turns, median_ms
 
 from napari_neighfilt import benchmark, set_threads
 from napari_neighfilt.benchmark import machine
-from napari_neighfilt.benchmark.images import Size, input_for, make_image, parse_sizes
+from napari_neighfilt.benchmark.images import Size, make_image, parse_sizes
 from napari_neighfilt.benchmark.implementations import PEERS
-from napari_neighfilt.benchmark.implementations.base import (
-    Absent,
-    Implementation,
-    Route,
-    Unsupported,
-    Workload,
-)
 from napari_neighfilt.benchmark.results import rounded
-from napari_neighfilt.benchmark.timing import REST_SECONDS, fastest, open_one
 from napari_neighfilt.benchmark.work import Work, parse
 from napari_neighfilt.engine.control import get_threads, using_threads
 from napari_neighfilt.filters import FILTERS
 
-TYPES = ("uint8", "uint16", "float32")
 WIDE_TYPES = TYPES[1:]
-BUDGET_MS = 60  # for the test runs of one time
-WHOLE_IMAGE_MS = 300  # a slower peer is timed on a crop
-CROP_MS = 150  # which takes at least this long
-SCREENING_MS = 4  # the crops that tell which peers are worth timing
-
 AVX2_ONLY = {
     "NUMBA_CPU_NAME": "haswell",
     "NUMBA_CPU_FEATURES": "+avx2,+avx,+fma,+f16c,+bmi,+bmi2,+lzcnt,+movbe,+popcnt,+sse4.2",
@@ -64,112 +49,6 @@ AGAINST_OPENCV = """mean radius=1,12
     gaussian sigma=1,2,8
     convolve kernel=dense3x3,dense9x9 divisor=auto
     median radius=1,2"""
-
-COPY = Route("", np.ndarray.copy)
-
-image_of = cache(lambda size, dtype: make_image(None, size, dtype))
-
-
-class Timed(NamedTuple):
-    ms: float
-    by: str
-    route: Route
-
-
-def calls(route: Route, image: np.ndarray, least: int, budget: float) -> list[float]:
-    times: list[float] = []
-    spent = 0.0
-    while len(times) < least or spent < budget:
-        times.append(route.time(image, time.perf_counter_ns))
-        spent += times[-1]
-    return times
-
-
-def median_ms(route: Route, image: np.ndarray) -> float:
-    """After one call that may compile and a short warm-up, the median of 3 or more calls."""
-    route.result(image)
-    warm_up = calls(route, image, 1, BUDGET_MS / 4)
-    if warm_up[0] > BUDGET_MS:
-        return statistics.median(warm_up + calls(route, image, 2, 0))
-    return statistics.median(calls(route, image, 3, BUDGET_MS))
-
-
-def in_turns(image: np.ndarray, *routes: Route) -> list[float]:
-    """Each route's median over short turns, so that a drift in the machine's speed hits all."""
-    for route in routes:
-        route.result(image)
-
-    def turn(route: Route) -> float:
-        time.sleep(REST_SECONDS)
-        return statistics.median(calls(route, image, 1, BUDGET_MS / 5))
-
-    turns = [[turn(route) for route in routes] for _ in range(5)]
-    return [statistics.median(times) for times in zip(*turns, strict=True)]
-
-
-class Bench:
-    """Times us and the peers. A slow peer is timed only once, however many rows need it."""
-
-    def __init__(self, size: Size, stack: ExitStack, crops: bool = True) -> None:
-        self.size, self._crops = size, crops
-        self.volume = Size(
-            *(max(8, n) for n in (size.width // 6, size.height // 6, size.width // 60))
-        )
-        self.large = Size(*(round(side * math.sqrt(10)) for side in size[:2]))
-        self._stack = stack
-        self.opened: dict[str, Implementation | None] = {}
-        self.ours = cache(self._ours)
-        self.peer = cache(self._peer)
-
-    def workload(self, work: Work, dtype: str, size: Size | None = None) -> Workload:
-        image = input_for(work, image_of(size or self.size, dtype))
-        return Workload(work, image, False, get_threads())
-
-    def route(self, work: Work, dtype: str, size: Size | None = None) -> Route:
-        return Route("", self.workload(work, dtype, size).ours(work.filter, work.arguments))
-
-    def _ours(self, work: Work, dtype: str, size: Size | None = None) -> float:
-        return median_ms(self.route(work, dtype, size), image_of(size or self.size, dtype))
-
-    def both(self, dtype: str, *works: Work) -> list[float]:
-        return in_turns(image_of(self.size, dtype), *(self.route(work, dtype) for work in works))
-
-    def _peer(
-        self, work: Work, dtype: str, names: tuple[str, ...] = PEERS, size: Size | None = None
-    ) -> Timed | None:
-        """The fastest of the peers `names`, or None if none has the case."""
-        workload = self.workload(work, dtype, size)
-        guesses = {}
-        for name in names:
-            with suppress(Unsupported):
-                if (library := self._library(name)) is not None:
-                    for route in library.routes(workload):
-                        guesses[name, route] = fastest([route], workload, trial_ms=SCREENING_MS).ms
-        found = []
-        for (name, route), guess in guesses.items():
-            if guess > 2 * min(guesses.values()):
-                continue
-            if guess <= WHOLE_IMAGE_MS or not self._crops:
-                found.append(Timed(median_ms(route, workload.image), name, route))
-            else:
-                _, ms, crop, _ = fastest([route], workload, trial_ms=CROP_MS)
-                part = f", per pixel on {Size(*crop[::-1])}" if crop != workload.shape else ""
-                found.append(Timed(ms, name + part, route))
-        return min(found, key=lambda timed: timed.ms, default=None)
-
-    def _library(self, name: str) -> Implementation | None:
-        if name not in self.opened:
-            try:
-                library = open_one(name, benchmark.protocol("peers"))
-                self.opened[name] = self._stack.enter_context(closing(library))
-            except Absent as reason:
-                print(f"{name} is absent: {reason}", file=sys.stderr)
-                self.opened[name] = None
-        return self.opened[name]
-
-    @property
-    def versions(self) -> str:
-        return ", ".join(library.version for library in self.opened.values() if library)
 
 
 class Line(NamedTuple):
@@ -203,20 +82,14 @@ def against(
 ) -> Iterator[Line]:
     """How many times as fast as the fastest of `names` we are. A `needed` peer must exist."""
     for work, dtype in chosen:
-        peer = bench.peer(work, dtype, names, size)
-        if peer is None and not needed:
+        if not needed and bench.peer(work, dtype, names, size) is None:
             continue
-        if peer is not None and peer.ms < BUDGET_MS:
-            image = image_of(size or bench.size, dtype)
-            ours, theirs = in_turns(image, bench.route(work, dtype, size), peer.route)
-            peer = peer._replace(ms=theirs)
-        else:
-            ours = bench.ours(work, dtype, size)
+        ours, peer = bench.compare(work, dtype, names, size)
         cells: dict[str, Any] = {"Case": work, "Type": dtype, "Ours, ms": ours}
         if peer is None:
             yield Line(cells | {"Peer": "absent"}, "needs a peer", False)
             continue
-        cells |= {"Peer, ms": peer.ms, "Peer": peer.by, "Ratio": peer.ms / ours}
+        cells |= {"Peer, ms": peer.ms, "Peer": peer.label, "Ratio": peer.ms / ours}
         yield Line(cells) if least is None else Line(cells, f"≥ {least}", peer.ms / ours >= least)
 
 
@@ -263,6 +136,13 @@ def avx2(bench: Bench) -> Iterator[Line]:
     command = [sys.executable, __file__, *options]
     lines = json.loads(subprocess.check_output(command, env=os.environ | AVX2_ONLY))
     return (Line(*line) for line in lines)
+
+
+@row
+def level(bench: Bench) -> Iterable[Line]:
+    """Large boxes against OpenCV, whose methods for them cost the same at any radius"""
+    medians = cases("median radius=3,5,7..9,15,30,50,100,127", ["uint8"])
+    return against(bench, [*medians, *cases("mean radius=3,5,12")], 1.5, ("opencv",))
 
 
 @row
@@ -438,11 +318,22 @@ def extra_megabytes(work: Work, dtype: str, size: Size, threads: int) -> float:
     FILTERS["mean"].function(np.zeros((8, 8), dtype))  # loads LLVM
     image = np.empty(size.shape, dtype)
     tile = make_image(None, Size(size.width, 41), dtype)
-    for y, line in enumerate(image):  # row by row, so that making it leaves no higher peak
+    # Row by row, so that making it leaves no higher peak.
+    for y, line in enumerate(image.reshape(-1, size.width)):
         line[:] = tile[y % len(tile)]
     before = peak()
     result = FILTERS[work.filter].function(image, **work.arguments)
     return max(0, peak() - before - result.nbytes) / 1e6 / threads
+
+
+def megabytes_a_thread(work: Work, dtype: str, size: Size) -> float:
+    context = multiprocessing.get_context("forkserver")  # its children start with a low peak
+    context.set_forkserver_preload(["__main__", "llvmlite.binding"])
+    # Compiling here leaves the child only a file to load.
+    small = Size(128, 128, min(size.depth, 4))
+    FILTERS[work.filter].function(image_of(small, dtype), **work.arguments)
+    with context.Pool(1) as pool:
+        return pool.apply(extra_megabytes, (work, dtype, size, get_threads()))
 
 
 @row
@@ -459,13 +350,8 @@ def memory(bench: Bench) -> Iterator[Line]:
     jobs = [(*case, bench.size) for case in cases("\n".join(wide), ["float32"])]
     jobs += [(*case, bench.size) for case in cases("median radius=50\nmean radius=50", TYPES[:2])]
     jobs += [(*case, bench.large) for case in cases("\n".join(FILTERS), ["uint16"])]
-    context = multiprocessing.get_context("forkserver")  # its children start with a low peak
-    context.set_forkserver_preload(["__main__", "llvmlite.binding"])
     for work, dtype, size in jobs:
-        # Compiling here leaves the child only a file to load.
-        FILTERS[work.filter].function(image_of(Size(128, 128), dtype), **work.arguments)
-        with context.Pool(1) as pool:
-            extra = pool.apply(extra_megabytes, (work, dtype, size, get_threads()))
+        extra = megabytes_a_thread(work, dtype, size)
         yield at_most({"Case": work, "Type": dtype, "Size": size}, extra, 64, "MB a thread")
 
 

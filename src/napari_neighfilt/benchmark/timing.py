@@ -96,6 +96,7 @@ class Benchmark:
             raise RuntimeError("this Benchmark has run; make another for a new run")
         self._started = time.monotonic()
         protocol = self.protocol
+        keep_freed_memory()
         plane = protocol.source.plane()
         setting = (self._threads, protocol.source.name, machine.cpu())
         with ExitStack() as stack:
@@ -206,6 +207,15 @@ class Benchmark:
 def run(protocol: Protocol) -> list[Measurement]:
     """Run a protocol to its end."""
     return list(Benchmark(protocol))
+
+
+def keep_freed_memory() -> None:
+    """Spare every implementation the cost of fresh pages from the system at each call.
+
+    glibc keeps freed memory for reuse, up to twice the largest block that it has freed so far,
+    counting only blocks below 32 MB. So times would else depend on what ran before.
+    """
+    np.empty(31 << 20, np.uint8)
 
 
 def open_one(name: str, protocol: Protocol) -> Implementation:
