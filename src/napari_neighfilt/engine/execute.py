@@ -57,6 +57,8 @@ def tuned_stencil(operation: Operation, frame: Frame, result: np.dtype) -> Stenc
 
 def tuned_border(operation: Operation, frame: Frame) -> tuple[str, float] | None:
     """The mode and constant with which the stencil is right up to the edges, if there are any."""
+    if operation.reflects and frame.mode in ("nearest", "shrink"):
+        return "reflect", 0
     if frame.mode == "shrink":
         return None if operation.absent is None else ("constant", operation.absent)
     if frame.mode == "constant" and _unusual_constant(frame):

@@ -61,6 +61,7 @@ class Operation:
     composed: bool = False  # `general` is given NaN as it is, as when it runs other operations
     takes_unusual: bool = False  # the stencil is right near NaN and infinities too
     lean: bool = False  # `general` needs little memory a pixel, so its blocks can be large
+    reflects: bool = False  # the stencil needs the border "reflect" for "nearest" and "shrink"
     # Results depend on the block, so blocks are the cells of this grid over the whole image.
     grid: Triple | None = None
     # With RGBA: "filter" alpha like a colour; "keep" it; keep it and "hide" transparent pixels;
