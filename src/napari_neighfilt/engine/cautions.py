@@ -13,6 +13,8 @@ import numpy as np
 
 from .control import current_monitor
 
+SAMPLE = 16_384  # pixels, by which an image is judged
+
 
 class FilterWarning(UserWarning):
     """A filter's settings do not suit the image. The message names the cause and the cure."""
@@ -32,11 +34,11 @@ ResultCheck = Callable[[np.ndarray, np.ndarray], Caution | None]
 
 
 def may_be_erased(result: np.ndarray) -> bool:
-    """Whether three pixels are all 0, or one is NaN. This costs far less than a sample."""
+    """Whether three pixels are all alike, or one is NaN. This costs far less than a sample."""
     item, size = result.item, result.size
     first, second, third = item(size * 31 // 100), item(size * 53 // 100), item(size * 77 // 100)
     total = first + second + third
-    return bool(total != total or not (first or second or third))
+    return bool(total != total or first == second == third)
 
 
 def warn(text: str) -> None:

@@ -11,11 +11,11 @@ import numpy as np
 
 from . import boxes, workers
 from .alpha import with_alpha
-from .arrays import finite_sample, may_be_the_same_memory, thinned
+from .arrays import finite_sample, may_be_the_same_memory
 from .block import Block, Frame
 from .borders import cut, nearest_fitting
 from .boxes import Box
-from .cautions import Caution, PixelCheck, ResultCheck, may_be_erased, warn
+from .cautions import SAMPLE, Caution, PixelCheck, ResultCheck, may_be_erased, warn
 from .colours import colour_by_colour, on_painted_border
 from .combining import Filtering, combined
 from .control import current_monitor
@@ -41,7 +41,6 @@ from .tiling import ArrayFacts
 
 _ONE = slice(0, 1)
 _MOST_RERUNS = 8
-_SAMPLE = 16_384  # pixels, by which the input is judged
 _BORDERS: dict[str, Filtering] = {"keep": keeping_border, "copy": copying_border}
 
 
@@ -77,6 +76,8 @@ class Task:
     ) -> None:
         self.layout = layout = context.layout
         self.shape, self.axes, self.colour_axis = layout.shape, layout.axes, layout.colour_axis
+        self.result_shape = self.shape
+        self.dropped_axis: int | None = None  # see `Projection`
         self.dtype, self.measurement = dtype, measurement
         self._context, self._build, self._remake = context, build, remake
         self._border_colour = border_colour
@@ -128,7 +129,7 @@ class Task:
         if not self.pixel_checks:
             return []
         sample = finite_sample(
-            pixels[..., :3] if self._rgba and pixels.ndim > 1 else pixels, _SAMPLE
+            pixels[..., :3] if self._rgba and pixels.ndim > 1 else pixels, SAMPLE
         )
         if not sample.size or sample.min() == sample.max():  # an empty plane tells nothing
             return []
@@ -138,7 +139,7 @@ class Task:
         """Warn of what the checks find in some or all of the input, and the result there."""
         found = self.cautions_for(pixels)
         if not found and self.result_check and result.size and may_be_erased(result):
-            erased = self.result_check(thinned(pixels, _SAMPLE), thinned(result, _SAMPLE))
+            erased = self.result_check(pixels, result)
             found = [erased] if erased else []
         for caution in found:
             warn(caution.text)

@@ -15,6 +15,7 @@ from ..axes import Axes
 from ..axes.description import numbered_channels
 from ..engine.boxes import whole
 from ..history.provenance import Provenance
+from . import reducing
 from .addresses import Source
 from .handles import Handles
 from .views import picked, transposed
@@ -114,28 +115,16 @@ def axes_of(image: Image) -> Axes:
 
 
 def with_result(image: Image, pixels: Any, axes: Axes) -> Image:
-    """`image` with filtered `pixels`, which have those of its axes that are left in `axes`."""
-    pairs = zip(image.axes, axes_of(image).letters, strict=True)
-    kept = [number for number, (_, letter) in enumerate(pairs) if letter in axes.letters]
-    if len(kept) == len(image.axes):
+    """`image` with filtered `pixels`, which have those of its axes and channels that `axes` has."""
+    if tuple(pixels.shape) == tuple(image.pixels.shape):
         return replace(image, pixels=pixels)
-    letters = "".join(image.axes[number] for number in kept)
-
-    def for_kept_axes(by_letter: Mapping[str, Any]) -> dict[str, Any]:
-        return {letter: value for letter, value in by_letter.items() if letter in letters}
-
-    return replace(
-        image,
-        pixels=pixels,
-        axes=letters,
-        scale=for_kept_axes(image.scale),
-        units=for_kept_axes(image.units),
-        origin=for_kept_axes(image.origin),
-        levels=[tuple(shape[number] for number in kept) for shape in image.levels],
-        coarser=[],
-        chunks=None,
-        shards=None,
-    )
+    pairs = list(zip(image.axes, axes_of(image).letters, strict=True))
+    if len(axes.channels) < image.length("C"):
+        image = reducing.with_channels(image, [channel.number - 1 for channel in axes.channels])
+    for letter, seen_as in pairs:
+        if seen_as not in axes.letters:
+            image = reducing.without_axis(image, letter)
+    return reducing.with_pixels(image, pixels)
 
 
 def names_of_channels(image: Image) -> list[str] | None:

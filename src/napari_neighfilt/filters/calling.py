@@ -29,8 +29,11 @@ def call(name: str, image: Any, options: Mapping[str, Any], **arguments: Any) ->
             return _lazily(name, image, arguments, out)
         image = in_memory(image)
     if out is not None:
-        arguments["dtype"] = _result_type(out, image, arguments.get("dtype"))
+        arguments["dtype"] = _result_type(out, arguments.get("dtype"))
     task = _task_for(name, image, arguments)
+    if out is not None and out.shape != task.result_shape:
+        whose = "image" if task.dropped_axis is None else "result"
+        raise ValueError(f"out must have the {whose}'s shape {task.result_shape}, got {out.shape}")
     if task.layout.guessed:
         task.layout.warn_of_guess(image.dtype, stacklevel=3)
     for caution in task.cautions:
@@ -89,12 +92,10 @@ def _as_key(value: Any) -> Any:
     raise _NoKey
 
 
-def _result_type(out: Any, image: np.ndarray, dtype: Any) -> np.dtype:
+def _result_type(out: Any, dtype: Any) -> np.dtype:
     if not isinstance(out, np.ndarray):
         hint = "; the result's type goes in dtype" * isinstance(out, type | np.dtype | str)
         raise TypeError(f"out must be a NumPy array, got {type(out).__name__}{hint}")
-    if out.shape != image.shape:
-        raise ValueError(f"out must have the image's shape {image.shape}, got {out.shape}")
     if not out.flags.writeable:
         raise ValueError("out is read-only; give a writeable array")
     kind = real_dtype(out.dtype, "out's dtype")

@@ -14,7 +14,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..engine.cautions import Caution, PixelCheck
+from ..engine.arrays import thinned
+from ..engine.cautions import SAMPLE, Caution, PixelCheck
 from ..engine.task import Task
 from .parameters import MAX_RADIUS
 
@@ -64,6 +65,8 @@ def add_cautions(case: Situation) -> None:
             case.task.pixel_checks.append(found)
     if case.declared.has_window and not case.task.cautions:
         case.task.result_check = partial(_erased, case)
+    elif case.task.dropped_axis is None and not case.task.cautions:
+        case.task.result_check = partial(_flattened, case)
 
 
 # For every filter
@@ -122,7 +125,8 @@ def _type_too_narrow(case: Situation) -> PixelCheck | None:
         else:
             return None
         return case.caution(
-            f"values are never rescaled, so in {result.name} {fate}; keep the image's type"
+            f"values are never rescaled, so in {result.name} {fate}; keep the image's type, "
+            "or use rescale"
         )
 
     return check
@@ -141,6 +145,7 @@ def _block_too_large(case: Situation) -> Caution | None:
 
 def _erased(case: Situation, before: np.ndarray, after: np.ndarray) -> Caution | None:
     """Scattered NaN can spread over all of an image, and sparse photons can vanish."""
+    before, after = thinned(before, SAMPLE), thinned(after, SAMPLE)
     if after.size < _FEWEST_TO_JUDGE:
         return None
     if after.dtype.kind == "f" and (lost := np.count_nonzero(np.isnan(after))) > after.size / 2:
@@ -167,6 +172,24 @@ def _erased(case: Situation, before: np.ndarray, after: np.ndarray) -> Caution |
     else:  # an erosion is meant to remove thin objects
         return None
     return case.caution(f"nearly all of the result is 0, since {cause}")
+
+
+def _flattened(case: Situation, before: np.ndarray, after: np.ndarray) -> Caution | None:
+    """A step without a window may make all pixels alike. In a part of an image that is ordinary."""
+    if after.shape != case.task.shape or after.size < _FEWEST_TO_JUDGE:
+        return None
+    value, middle = after.item(0), after[tuple(n // 2 for n in after.shape[:-1])]
+    is_flat = (middle == value).all() and (after == value).all() if value else not after.any()
+    if not is_flat or not np.fmin.reduce(before, None) < np.fmax.reduce(before, None):
+        return None
+    if case.declared.gives_mask:
+        fate, cure = (
+            f"the mask is {'full' if value else 'empty'}",
+            "use other limits or another method",
+        )
+    else:
+        fate, cure = f"every pixel becomes {value:g}", "use other values or another type"
+    return case.caution(f"{fate}; {cure}")
 
 
 _FOR_EVERY_FILTER: tuple[Rule, ...] = (

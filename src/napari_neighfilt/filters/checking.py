@@ -26,7 +26,16 @@ def checked_arguments(declared: "Filter", arguments: Mapping[str, Any]) -> dict[
         _check_that_only_size_sets_the_window(declared, checked)
     if option := label_option(checked):
         _check_that_labels_are_kept(option, checked)
+    if declared.checks:
+        declared.checks(checked)
     return checked
+
+
+def check_limits(checked: Mapping[str, Any]) -> None:
+    """For a step with the parameters `low` and `high`."""
+    low, high = checked["low"], checked["high"]
+    if low is not None and high is not None and low > high:
+        raise ValueError(f"low must not be above high, got {low} and {high}")
 
 
 def label_option(arguments: Mapping[str, Any]) -> str | None:

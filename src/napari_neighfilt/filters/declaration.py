@@ -34,7 +34,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # What filters are for. Each is a submenu in napari.
 SMOOTH, BACKGROUND, FEATURES = "Smooth and Denoise", "Remove Background", "Edges and Features"
 SHAPES, DEGRADE = "Morphology and Masks", "Noise and Distortion"
-PURPOSES = (SMOOTH, BACKGROUND, FEATURES, SHAPES, DEGRADE)
+ADJUST = "Adjust and Project"
+PURPOSES = (SMOOTH, BACKGROUND, FEATURES, SHAPES, ADJUST, DEGRADE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +53,9 @@ class Filter:
     denoises: bool = False  # worth trying against noise
     float_result: bool = False  # integer images give float32 by default
     float_with: str = ""  # names a parameter that makes the result float unless it is 0
+    float_methods: tuple[str, ...] = ()  # the values of `method` that make the result float
+    # Refuses checked arguments that do not go together, whatever the image.
+    checks: Callable[[Mapping[str, Any]], None] | None = None
     # (Context, **its own parameters) -> what to measure before filtering, or None if they need
     # nothing. The figures replace the arguments of the same names.
     measures: Callable[..., InputMeasurement | None] | None = None
@@ -59,6 +63,11 @@ class Filter:
     words_figures: Callable[[Figures], str] | None = None
     each_plane: bool = False  # its plan is called for every plane, with `Context.plane`
     keeps_levels: bool = False  # the source's contrast limits fit the result; by default `smooths`
+    keeps_levels_if: Callable[[Mapping[str, Any]], bool] | None = None  # if its arguments decide
+    subtracts: bool = (
+        False  # it gives a difference of grey levels, as large as the image's contrast
+    )
+    tells_bright_from_dark: bool = False  # so an inverting LUT reverses ImageJ's command for it
     removes_impulses: bool = False  # it takes out hot pixels, and salt and pepper
     planar: bool = False  # always 2D: it takes a stack plane by plane
     for_labels: bool = False  # it invents no value, and is meant for label images
@@ -66,6 +75,8 @@ class Filter:
     gives_mask: bool = False  # its result is boolean by default
     # An axis along which its window is one pixel long may be left out of `axes`, which is quicker.
     ignores_flat_axes: bool = False
+    projects: bool = False  # its task is a `Projection`, by its `axis` and `method`
+    is_function: bool = True  # else it is a step of recipes only, without an export or a widget
     # What it makes of an image's axes, given its keywords. By default they stay as they are.
     axes_after: Callable[[Axes, Mapping[str, Any]], Axes] = lambda axes, keywords: axes
     # Its own reasons to warn, beside those that cautions.py checks for all filters.
@@ -94,16 +105,20 @@ class Filter:
 
     @property
     def has_window(self) -> bool:
-        """True if a result depends on neighbours: for every step but add_noise."""
+        """True if a result depends on neighbours: for every one of `FILTERS`."""
         return self.name in FILTERS
 
     def gives_floats(self, arguments: Mapping[str, Any]) -> bool:
         """Whether an integer image gives float32 with these arguments, unless told otherwise."""
         is_derivative = self.float_with and np.any(arguments.get(self.float_with))
-        return bool(self.float_result or is_derivative or arguments.get("combine") == "divide")
+        is_fraction = arguments.get("combine") == "divide"
+        is_fraction |= arguments.get("method") in self.float_methods
+        return bool(self.float_result or is_derivative or is_fraction)
 
     def keeps_levels_with(self, arguments: Mapping[str, Any]) -> bool:
         """Whether the source's contrast limits fit the result of these arguments."""
+        if self.keeps_levels_if:
+            return self.keeps_levels_if(arguments)
         changed = self.gives_floats(arguments) or arguments.get("combine")
         return self.keeps_levels and not changed
 
@@ -125,7 +140,7 @@ class Filter:
 
 
 FILTERS: dict[str, Filter] = {}  # the neighbourhood filters
-STEPS: dict[str, Filter] = {}  # all that a recipe may name: those and add_noise
+STEPS: dict[str, Filter] = {}  # all that a recipe may name: those, and the steps without a window
 
 
 def _declared_as(name: str) -> Filter:

@@ -202,6 +202,13 @@ _SYNONYMS = {
     "dilation": "maximum",
     "rolling_ball": "subtract_background",
     "sobel": "find_edges",
+    "average": "mean",
+    "avg": "mean",
+    "sd": "std",
+    "max": "maximum",
+    "min": "minimum",
+    "maximum": "max",
+    "minimum": "min",
 }
 
 
@@ -218,6 +225,11 @@ def nearest(name: object, known: Iterable[str]) -> str:
     """A hint at the name that was `meant`, to end an error message with; or ""."""
     close = meant(name, known)
     return f"; did you mean {close!r}?" if close else ""
+
+
+def level(name: str, help: str, advanced: bool = False) -> Parameter:
+    """A grey level that may be left out."""
+    return Parameter(name, name.title(), "number", help, "levels", optional=True, advanced=advanced)
 
 
 RADIUS = Parameter(
@@ -315,6 +327,12 @@ AS_MASK = Parameter(
     "into one gap, the higher number wins.",
     advanced=True,
     default=False,
+)
+PER_PLANE = Parameter(
+    "per_plane",
+    "Each plane alone",
+    "flag",
+    "Measure each plane by itself, rather than the channel's whole stack.",
 )
 SEED = Parameter(
     "seed",

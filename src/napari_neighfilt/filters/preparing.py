@@ -14,6 +14,7 @@ from ..engine.layout import Layout
 from ..engine.masks import unsigned
 from ..engine.measuring import Figures
 from ..engine.operation import Context, Operation
+from ..engine.projecting import Projection
 from ..engine.task import Task
 from .cautions import Situation, add_cautions
 from .checking import label_option
@@ -31,6 +32,8 @@ def prepare(
     per_axis = [p for p in parameters if p.spans_axes]
     checked = window_axes_only(declared.check(arguments), per_axis, shape)
     axes = checked["axes"], checked["channel_axis"], checked["rgb"]
+    if declared.projects:
+        axes = _projected_axis(checked, len(shape)), *axes[1:]
     layout = Layout(shape, *axes, spanned_axes(checked, parameters), declared.each_plane)
     remake = prepare, (declared, layout.shape, image, checked)
     if declared.ignores_flat_axes:
@@ -43,7 +46,7 @@ def prepare(
     def build(figures: Figures, plane: tuple[int, ...]) -> Operation:
         return plan(replace(context, plane=plane), **{**own, **figures})
 
-    task = Task(
+    task = (Projection if declared.projects else Task)(
         context,
         result,
         build,
@@ -55,8 +58,17 @@ def prepare(
         as_mask=bool(checked.get("as_mask")),
         remake=remake,
     )
+    if isinstance(task, Projection):
+        task.along(layout.axes[0], checked["method"])
     add_cautions(Situation(declared, checked, image, task))
     return task
+
+
+def _projected_axis(checked: Mapping[str, Any], ndim: int) -> int:
+    axis = checked["axis"]
+    if ndim and not -ndim <= axis < ndim:
+        raise ValueError(f"axis must be from {-ndim} to {ndim - 1} for this image, got {axis}")
+    return axis
 
 
 def _result_type(declared: "Filter", image: np.dtype, checked: Mapping[str, Any]) -> np.dtype:

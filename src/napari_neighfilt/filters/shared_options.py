@@ -34,6 +34,8 @@ def signature_with_options(declared: "Filter") -> inspect.Signature:
     named = [p for p in signature.parameters.values() if p.kind is not p.VAR_KEYWORD]
     options = {p.name: p.default for p in declared.border + declared.shared}
     options |= dict.fromkeys(["axes", "channel_axis", "rgb", "dtype", "out"])
+    if declared.projects:
+        options = dict.fromkeys(["dtype", "out"])
     keyword = inspect.Parameter.KEYWORD_ONLY
     named += [inspect.Parameter(name, keyword, default=value) for name, value in options.items()]
     return signature.replace(parameters=named)

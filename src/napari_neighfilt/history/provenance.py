@@ -36,11 +36,20 @@ def continued(
     history: FileHistory | None, recipe: dict[str, Any], source: str
 ) -> FileHistory | None:
     """The history of a channel called `source` after `recipe`, given the `history` it had."""
-    if history is None:
+    # Channels that were left out shift the numbers of the rest, so such steps cannot be joined.
+    if history is None or (_dropped_channels(history) and _has_channels(recipe)):
         return {"recipe": recipe, "source": source} if recipe["steps"] else None
     former = history["recipe"]
     version = max(former["version"], recipe["version"])
     return history | {"recipe": {"version": version, "steps": former["steps"] + recipe["steps"]}}
+
+
+def _dropped_channels(history: FileHistory) -> bool:
+    return any(step["filter"] == "keep_channels" for step in history["recipe"]["steps"])
+
+
+def _has_channels(recipe: dict[str, Any]) -> bool:
+    return any("channels" in step for step in recipe["steps"])
 
 
 def checked_histories(histories: object) -> list[FileHistory | None]:

@@ -1,4 +1,4 @@
-"""Steps limited to some channels: matching the channels, and splitting and joining the image."""
+"""Steps that choose channels: matching and keeping them, and splitting and joining the image."""
 
 import numbers
 import reprlib
@@ -7,9 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from ..axes import Axes
 from ..axes.description import Channel, visible_text
 from ..engine.arrays import in_memory, is_lazy
 from ..filters.parameters import nearest
+from .errors import errors_naming_step
+
+KEEP = "keep_channels"  # the step that drops all channels but its own
 
 
 def checked_entries(value: Any) -> list[int | str]:
@@ -47,6 +51,29 @@ def require_channels(step: Mapping[str, Any], channels: Sequence[Channel]) -> No
         listed = ", ".join(map(str, channels[:12])) + ", …" * (len(channels) > 12)
         hint = nearest(entry, names) if isinstance(entry, str) else ""
         raise ValueError(f"the image has no channel {entry!r} (it has {listed}){hint}")
+
+
+def kept_channels(steps: Sequence[Mapping[str, Any]], axes: Axes) -> tuple[Channel, ...]:
+    """The channels that the steps leave, with their own numbers. Refuses a step for any other."""
+    kept, dropped_by = axes.channels, 0
+    for number, step in enumerate(steps, 1):
+        if not step.get("enabled", True):
+            continue
+        with errors_naming_step(number, step):
+            require_channels(step, axes.channels)
+            for entry in step.get("channels", ()):
+                if not any(channel.is_called(entry) for channel in kept):
+                    raise ValueError(
+                        f"step {dropped_by} has left out the channel {entry!r}; the others "
+                        f"({', '.join(map(str, kept))}) keep their numbers"
+                    )
+        if drops_channels(step):
+            kept, dropped_by = tuple(each for each in kept if applies_to(step, each)), number
+    return kept
+
+
+def drops_channels(step: Mapping[str, Any]) -> bool:
+    return step["filter"] == KEEP and "channels" in step and step.get("enabled", True)
 
 
 def split_channels(image: Any, axis: int) -> list[Any]:

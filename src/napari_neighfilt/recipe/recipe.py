@@ -14,11 +14,12 @@ from ..axes import Axes, Spacing
 from ..axes.description import checked_spacing, numbered_channels
 from ..axes.letters import checked_letters, guessed_letters
 from ..engine.arrays import as_image
+from ..filters import STEPS
 from .code import plain_calls, recipe_call
 from .running import fit, run_as_plain_calls, run_fitted
-from .steps import MAX_STEPS, Step, beyond_version_1, checked, needs, unknown
+from .steps import MAX_STEPS, Step, checked, is_enabled, needs, oldest_version, unknown
 
-VERSIONS = (1, 2)
+VERSIONS = (1, 2, 3)
 MAX_BYTES = 128 * 2**20  # room for the largest kernel
 _EXAMPLE = '{"version": 1, "steps": [{"filter": "median", "radius": 2}]}'
 
@@ -32,6 +33,7 @@ class Recipe:
         Each names its function under ``"filter"``; the other entries are its arguments.
         A size may have a unit, as in ``"0.5 µm"``. A step may also have ``"channels"``, a list of
         names or of numbers from 1, ``"time": True`` and ``"enabled": False``.
+        The step ``"keep_channels"`` drops all channels but its own.
 
     Examples
     --------
@@ -103,12 +105,25 @@ class Recipe:
         if labels is None and not described and len(shape) == 2 and chosen == {1}:
             labels = "YX"  # a plane is its own first channel
         if labels is None:
+            self._require_plain_stack(shape, described)
             return run_as_plain_calls(self._steps, image, layout if described else {})
 
         labels = checked_letters(labels, shape)
         count = shape[labels.index("C")] if "C" in labels else 1
         image_axes = Axes(labels, known_spacing, numbered_channels(count, channel_names))
         return run_fitted(self._steps, image, image_axes)[0]
+
+    def _require_plain_stack(self, shape: tuple[int, ...], has_axes: bool) -> None:
+        """Without labels, a projection can tell Z only in an array of three axes."""
+        is_stack = len(shape) == 3 and shape[-1] not in (3, 4)
+        for number, step in enumerate(self._steps, 1):
+            if not (is_enabled(step) and STEPS[step["filter"]].projects):
+                continue
+            if has_axes or not (is_stack or "axis" in step or needs(step)):
+                raise ValueError(
+                    f"step {number} ({step['filter']}): it must know which axis of the shape "
+                    f'{shape} is Z; give labels, such as "CZYX"{", in place of axes" * has_axes}'
+                )
 
     def _needs_labels(self) -> bool:
         return any(map(needs, self._steps))
@@ -146,7 +161,7 @@ class Recipe:
     @property
     def _version(self) -> int:
         """The oldest file version that can hold the steps, so that old releases can read it."""
-        return 2 if any(map(beyond_version_1, self._steps)) else 1
+        return max((oldest_version(step)[0] for step in self._steps), default=1)
 
     def to_dict(self) -> dict[str, Any]:
         """The recipe as its JSON object."""
@@ -159,10 +174,10 @@ class Recipe:
             raise ValueError(f"a recipe looks like {_EXAMPLE}, got {reprlib.repr(data)}")
         version = data.get("version", 1)
         if isinstance(version, bool | str):
-            raise ValueError(f"version must be the number 1 or 2, got {reprlib.repr(version)}")
+            raise ValueError(f"version must be the number 1, 2 or 3, got {reprlib.repr(version)}")
         if version not in VERSIONS:
             raise ValueError(
-                f"unknown version {reprlib.repr(version)}; this release reads versions 1 and 2"
+                f"unknown version {reprlib.repr(version)}; this release reads versions 1 to 3"
             )
         for key in data:
             if key not in ("version", "steps"):
@@ -172,8 +187,9 @@ class Recipe:
                 raise ValueError(f'"{key}" is missing; a recipe looks like {_EXAMPLE}')
         recipe = cls(data["steps"])
         for number, step in enumerate(recipe._steps, 1):
-            if version == 1 and (newer := beyond_version_1(step)):
-                raise ValueError(f'step {number}: {newer} needs "version": 2')
+            oldest, reason = oldest_version(step)
+            if version < oldest:
+                raise ValueError(f'step {number}: {reason} needs "version": {oldest}')
         return recipe
 
     @classmethod

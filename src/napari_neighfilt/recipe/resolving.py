@@ -1,7 +1,6 @@
 """From a step, and what is known of an image, to the plain arguments of the step's function."""
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -11,9 +10,16 @@ from ..axes import Axes
 from ..axes.units import Quantity
 from ..filters import STEPS
 from ..filters.window_axes import window_axes_only
-from .channels import applies_to
+from .channels import KEEP, applies_to
+from .errors import errors_naming_step as errors_naming_step
 from .sizes import in_pixels
-from .step_axes import find_axis, has_size_for_every_axis, require_allowed_axes, window_letters
+from .step_axes import (
+    find_axis,
+    has_size_for_every_axis,
+    projected_letter,
+    require_allowed_axes,
+    window_letters,
+)
 from .steps import SAME_TYPE, Step, arguments, is_enabled, sizes_with_units
 
 
@@ -30,11 +36,19 @@ def resolve(step: Step, axes: Axes) -> dict[str, Any] | None:
     the C axis. A step that cannot run on this image raises a ValueError.
     """
     labels, spacing, channel = axes.letters, axes.spacing, axes.channel
-    if not is_enabled(step) or (channel and not applies_to(step, channel)):
+    if (
+        not is_enabled(step)
+        or step["filter"] == KEEP
+        or (channel and not applies_to(step, channel))
+    ):
         return None
     if channel is None and "channels" in step:
         raise ValueError("it is for some channels only, so the image's channels must be known")
 
+    letters = labels.replace("C", "") if channel else labels
+    if STEPS[step["filter"]].projects:
+        own = {k: v for k, v in arguments(step).items() if k not in ("rgb", "channel_axis")}
+        return own | {"axis": letters.index(projected_letter(step, labels))}
     if has_size_for_every_axis(step, labels):
         keywords = _for_window_axes(step, _with_pixels(step, labels, spacing), labels)
         window = "".join(labels[axis] for axis in keywords["axes"])
@@ -46,7 +60,6 @@ def resolve(step: Step, axes: Axes) -> dict[str, Any] | None:
         keywords = _with_pixels(step, window, spacing)
 
     colours_as_channels = axes.is_rgb and step.get("channel_axis") in (-1, len(labels) - 1)
-    letters = labels.replace("C", "") if channel else labels
     keywords["rgb"] = axes.is_rgb and not colours_as_channels
     keywords["channel_axis"] = (
         len(letters) - 1 if colours_as_channels else letters.index("C") if "C" in letters else None
@@ -77,13 +90,3 @@ def _for_window_axes(step: Step, keywords: dict[str, Any], labels: str) -> dict[
     cut = window_axes_only(declared.check(keywords | others), along_axes, [1] * len(labels))
     names = [parameter.name for parameter in along_axes if parameter.name in keywords]
     return keywords | {name: cut[name] for name in [*names, "axes"]}
-
-
-@contextmanager
-def errors_naming_step(number: int, step: Mapping[str, Any]) -> Iterator[None]:
-    """Prefix errors raised in the block with the step's number and filter."""
-    try:
-        yield
-    except (TypeError, ValueError) as error:
-        error.args = (f"step {number} ({step['filter']}): {error}",)
-        raise

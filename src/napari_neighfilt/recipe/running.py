@@ -5,13 +5,13 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from ..axes import Axes
-from ..engine.cautions import hearing
 from ..engine.control import current_monitor
 from ..engine.measuring import learning
 from ..filters import STEPS
-from .channels import join_channels, require_channels, split_channels
+from .channels import KEEP, drops_channels, join_channels, kept_channels, split_channels
+from .errors import errors_naming_step
 from .figures import FigureLog
-from .resolving import errors_naming_step, resolve, with_type
+from .resolving import resolve, with_type
 from .steps import Step, arguments, is_enabled, needs
 
 
@@ -56,26 +56,30 @@ def run_fitted(
     as it does in napari, where it is a layer. They are joined only at the end.
     `log` is given the figures that the steps measure.
     """
-    selects_channels = False
-    for number, step in enumerate(steps, 1):
-        if is_enabled(step) and "channels" in step:
-            selects_channels = True
-            with errors_naming_step(number, step):
-                require_channels(step, axes.channels)
+    kept = kept_channels(steps, axes)
+    selects_channels = any(is_enabled(step) and "channels" in step for step in steps)
     if not (selects_channels and "C" in axes.letters):
         calls, after = fit(steps, axes.only(axes.channels[0]) if selects_channels else axes)
         return _run(calls, image, log) if calls else _copy(image), after
 
-    chains = [fit(steps, axes.only(channel)) for channel in axes.channels]
-    monitor, total = current_monitor(), sum(len(calls) for calls, _ in chains)
+    chains = [fit(steps, axes.only(channel)) for channel in kept]
+    if len({after.letters for _, after in chains}) > 1:
+        raise ValueError(
+            "only some channels are projected, so they would not make one image; "
+            "project all, or keep only those with keep_channels"
+        )
+    after = replace(chains[0][1], channels=kept, channel=None)
+    channels = split_channels(image, axes.letters.index("C"))
+    if len(kept) == 1 and any(map(drops_channels, steps)):
+        calls, pixels = chains[0][0], channels[axes.channels.index(kept[0])]
+        return _run(calls, pixels, log) if calls else _copy(pixels), after.without("C")
+
+    monitor, total = current_monitor(), max(1, sum(len(calls) for calls, _ in chains))
     results, done = [], 0
-    for (calls, _), pixels in zip(
-        chains, split_channels(image, axes.letters.index("C")), strict=True
-    ):
+    for (calls, _), channel in zip(chains, kept, strict=True):
         with monitor.part(done / total, (done + len(calls)) / total).watching():
-            results.append(_run(calls, pixels, log))
+            results.append(_run(calls, channels[axes.channels.index(channel)], log))
         done += len(calls)
-    after = replace(chains[0][1], channel=None)
     return join_channels(results, after.letters.index("C")), after
 
 
@@ -92,5 +96,4 @@ def _run(calls: Sequence[FittedStep], image: Any, log: FigureLog | None = None) 
 
 def _copy(image: Any) -> Any:
     """A copy, which is lazy if the image is."""
-    with hearing():  # it would warn that nothing changes
-        return STEPS["minimum"].function(image, 0, rgb=False)
+    return STEPS[KEEP].function(image, rgb=False)

@@ -41,6 +41,32 @@ def window_letters(step: Step, labels: str) -> str:
     return _space_letters(step, axes, labels)
 
 
+def projected_letter(step: Step, labels: str) -> str:
+    """The letter of the axis that a projection drops: Z, or T if the step says "time"."""
+    letter = "T" if step.get("time") else "Z"
+    if letter not in labels and "Q" in labels:
+        raise UnknownAxes(
+            f"it projects {letter}, but the image does not say what its axes are ({labels}): "
+            "the unknown one could be depth, time or channels"
+        )
+    if letter not in labels:
+        hint = '; to project T, the step says "time": true' * ("T" in labels)
+        raise ValueError(f"it projects {letter}, but the image's axes are {labels}{hint}")
+    if letter == "Z" and "axis" in step and not _means_z(step, labels):
+        raise ValueError(
+            f"axis {step['axis']} is not Z of this {labels} image; leave it out, since a recipe "
+            'projects Z, or T with "time": true'
+        )
+    return letter
+
+
+def _means_z(step: Step, labels: str) -> bool:
+    try:
+        return _space_letters(step, [step["axis"]], labels) == "Z"
+    except ValueError:
+        return False
+
+
 def _space_letters(step: Step, axes: list[int], labels: str) -> str:
     # Negative axes count from the end of the image that the step was made on, so its colour and
     # channel axes must be skipped.

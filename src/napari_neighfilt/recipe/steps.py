@@ -24,6 +24,22 @@ _NOT_FINITE = ("nan", "inf", "-inf")  # JSON has no such numbers, so they are st
 _LAYER_ONLY = {"plane": "one plane", "region": "a region"}
 _SCOPE = ("channels", "time", "enabled")  # entries that say where a step runs; not arguments
 _ANY_SIZE = 3  # replaces a size with a unit during validation only
+_BEFORE_VERSION_3 = frozenset(
+    {
+        *(
+            "adaptive_blur",
+            "add_noise",
+            "closing",
+            "convolve",
+            "correlate",
+            "difference_of_gaussians",
+        ),
+        *("fill_nan", "find_edges", "gaussian", "jitter", "kuwahara", "laplacian_of_gaussian"),
+        *("local_threshold", "majority", "maximum", "mean", "median", "minimum"),
+        *("morphological_gradient", "opening", "percentile", "remove_outliers", "ridges"),
+        *("sigma_filter", "snn", "subtract_background", "top_hat", "unsharp_mask", "variance"),
+    }
+)
 
 
 def unknown(what: str, name: object, known: Iterable[str]) -> ValueError:
@@ -98,7 +114,8 @@ def _scope(step: Mapping[str, Any]) -> Step:
 
 def _check_time(step: Step) -> None:
     name, along_time = step["filter"], step.get("time", False)
-    if along_time and (name not in FILTERS or STEPS[name].planar):
+    spans_planes = STEPS[name].projects or (name in FILTERS and not STEPS[name].planar)
+    if along_time and not spans_planes:
         raise ValueError(f"{name} works on each plane alone, so it cannot run along time")
     for parameter in sizes_with_units(step):
         value = step[parameter.name]
@@ -129,7 +146,9 @@ def is_enabled(step: Mapping[str, Any]) -> bool:
 def needs(step: Step) -> list[str]:
     """The keywords of `Recipe.__call__` that the step needs to be told about the image."""
     with_units = bool(sizes_with_units(step))
-    lacks_time = "time" in step and step.get("axes") is None  # else `axes` locate the time axis
+    lacks_time = (
+        "time" in step and step.get("axes", step.get("axis")) is None
+    )  # else they locate it
     needed = {
         "labels": with_units or "channels" in step or lacks_time,
         "spacing": with_units,
@@ -138,11 +157,14 @@ def needs(step: Step) -> list[str]:
     return [name for name, is_needed in needed.items() if is_needed and is_enabled(step)]
 
 
-def beyond_version_1(step: Step) -> str:
-    """The first thing in the step that version 1 of the file cannot hold, or ""."""
+def oldest_version(step: Step) -> tuple[int, str]:
+    """The oldest version of the file that can hold the step, and what in the step demands that."""
+    if step["filter"] not in _BEFORE_VERSION_3:
+        return 3, f"the filter {step['filter']}"
     found = [f"{p.name} with a unit" for p in sizes_with_units(step)]
     found += [f'"dtype": "{SAME_TYPE}"'] * (step.get("dtype") == SAME_TYPE)
-    return next(iter(found + [f'"{key}"' for key in _SCOPE if key in step]), "")
+    found += [f'"{key}"' for key in _SCOPE if key in step]
+    return (2, found[0]) if found else (1, "")
 
 
 def describe_step(step: Mapping[str, Any]) -> str:

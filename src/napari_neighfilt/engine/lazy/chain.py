@@ -227,7 +227,7 @@ class Chain:
             if kind.number == self._last_pass[step]:
                 announce(self.tasks[step], figures)
             return figures
-        with _one_thread():
+        with one_thread():
             if kind.role == "summary":
                 return self._summaries(kind.number, box, given)
             return self._image(len(self.tasks), given)[box]
@@ -239,7 +239,7 @@ class Chain:
 
     def __getitem__(self, box: Box) -> np.ndarray:
         """A chain that needs no other task can be the store of another."""
-        with _one_thread():
+        with one_thread():
             return self._image(len(self.tasks), {})[box]
 
     def _checked(self, index: Index, chunk: Any) -> np.ndarray:
@@ -346,7 +346,7 @@ def _holds(outer: Box, box: Box) -> bool:
 
 
 @contextmanager
-def _one_thread() -> Iterator[None]:
+def one_thread() -> Iterator[None]:
     """Dask already runs a task on every core, and a block's progress is not the whole's."""
     with using_threads(1), current_monitor().part().watching():
         yield

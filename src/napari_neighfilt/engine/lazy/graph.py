@@ -13,8 +13,10 @@ from dask.base import tokenize
 from dask.highlevelgraph import HighLevelGraph, Layer, MaterializedLayer
 
 from ...in_use import watch_array
+from ..projecting import Projection
 from .blocks import Grid, Index
 from .chain import Chain, Kind
+from .projected import project_lazily
 from .raw import direct, is_zarr
 
 if TYPE_CHECKING:
@@ -25,6 +27,8 @@ def filter_lazily(task: "Task", array: Any) -> da.Array:
     """The result of `task` on a Dask, Zarr or NumPy array, as a Dask array. Reads no pixel."""
     if not isinstance(array, da.Array):
         array = lazy_view(array)
+    if isinstance(task, Projection):
+        return project_lazily(task, array)
     token = tokenize(array.name, array.chunks, task)
     layer = array.dask.layers.get(array.name)
     old = layer.chain if isinstance(layer, _Blocks) else None
