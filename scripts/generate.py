@@ -34,6 +34,8 @@ def stub(text):
     old = re.findall(r"^from .*\n", text, re.MULTILINE)
     lines = set(filter(still_exists, old))
     for name, declared in STEPS.items():
+        if not declared.is_function:
+            continue
         module = declared.function.__module__.removeprefix("napari_neighfilt")
         lines.add(f"from {module} import {name} as {name}\n")
     return text.replace("".join(old), "".join(sorted(lines)))
@@ -44,7 +46,11 @@ def manifest(text):
     from napari_neighfilt.filters import STEPS
     from napari_neighfilt.filters.declaration import PURPOSES
 
-    shown = sorted((each.title, name) for name, each in STEPS.items() if each.shown_in == name)
+    shown = sorted(
+        (each.title, name)
+        for name, each in STEPS.items()
+        if each.shown_in == name and each.is_function
+    )
     menus = {each: f"{PLUGIN}/{each.lower().replace(' ', '-')}" for each in PURPOSES}
     widgets = "napari_neighfilt.widgets.catalogue"
 

@@ -43,7 +43,7 @@ def cases(declared):
 
     def window(reach, ndim=2):
         if sized is None:
-            return {}
+            return {"operation": "multiply", "value": 1.5} if "operation" in own else {}
         if sized.kind == "size":
             return {sized.name: reach}
         ramp = np.arange(2.0 * reach + 1) + 1  # this kernel factors
@@ -61,7 +61,7 @@ def cases(declared):
                 if choice != parameter.default:
                     yield "float32", window(3) | {parameter.name: choice}
     yield "gaps", window(1) | ({"nan_policy": "omit"} if "nan_policy" in own else {})
-    if not declared.planar:
+    if not (declared.planar or declared.projects):
         yield "volume", window(1, 3) | {"axes": (0, 1, 2)}
     if declared.denoises:
         yield "float64", window(1)

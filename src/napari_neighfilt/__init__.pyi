@@ -19,6 +19,9 @@ from .filters.features import difference_of_gaussians as difference_of_gaussians
 from .filters.features import find_edges as find_edges
 from .filters.features import laplacian_of_gaussian as laplacian_of_gaussian
 from .filters.features import ridges as ridges
+from .filters.global_threshold import threshold as threshold
+from .filters.intensity import arithmetic as arithmetic
+from .filters.intensity import rescale as rescale
 from .filters.linear import convolve as convolve
 from .filters.linear import correlate as correlate
 from .filters.linear import gaussian as gaussian
@@ -29,6 +32,7 @@ from .filters.morphology import top_hat as top_hat
 from .filters.noise import add_noise as add_noise
 from .filters.noise import estimate_noise as estimate_noise
 from .filters.noise import jitter as jitter
+from .filters.projection import project as project
 from .filters.rank import maximum as maximum
 from .filters.rank import median as median
 from .filters.rank import minimum as minimum

@@ -10,6 +10,9 @@ contributions:
     - id: napari-neighfilt.add_noise
       title: Add Noise
       python_name: napari_neighfilt.widgets.catalogue:add_noise
+    - id: napari-neighfilt.arithmetic
+      title: Arithmetic
+      python_name: napari_neighfilt.widgets.catalogue:arithmetic
     - id: napari-neighfilt.closing
       title: Closing
       python_name: napari_neighfilt.widgets.catalogue:closing
@@ -64,9 +67,15 @@ contributions:
     - id: napari-neighfilt.percentile
       title: Percentile
       python_name: napari_neighfilt.widgets.catalogue:percentile
+    - id: napari-neighfilt.project
+      title: Project
+      python_name: napari_neighfilt.widgets.catalogue:project
     - id: napari-neighfilt.remove_outliers
       title: Remove Outliers
       python_name: napari_neighfilt.widgets.catalogue:remove_outliers
+    - id: napari-neighfilt.rescale
+      title: Rescale
+      python_name: napari_neighfilt.widgets.catalogue:rescale
     - id: napari-neighfilt.ridges
       title: Ridges
       python_name: napari_neighfilt.widgets.catalogue:ridges
@@ -79,6 +88,9 @@ contributions:
     - id: napari-neighfilt.snn
       title: Symmetric Nearest Neighbour
       python_name: napari_neighfilt.widgets.catalogue:snn
+    - id: napari-neighfilt.threshold
+      title: Threshold
+      python_name: napari_neighfilt.widgets.catalogue:threshold
     - id: napari-neighfilt.top_hat
       title: Top Hat
       python_name: napari_neighfilt.widgets.catalogue:top_hat
@@ -172,6 +184,8 @@ contributions:
       display_name: Adaptive Blur
     - command: napari-neighfilt.add_noise
       display_name: Add Noise
+    - command: napari-neighfilt.arithmetic
+      display_name: Arithmetic
     - command: napari-neighfilt.closing
       display_name: Closing
     - command: napari-neighfilt.convolve
@@ -208,8 +222,12 @@ contributions:
       display_name: Opening
     - command: napari-neighfilt.percentile
       display_name: Percentile
+    - command: napari-neighfilt.project
+      display_name: Project
     - command: napari-neighfilt.remove_outliers
       display_name: Remove Outliers
+    - command: napari-neighfilt.rescale
+      display_name: Rescale
     - command: napari-neighfilt.ridges
       display_name: Ridges
     - command: napari-neighfilt.sigma_filter
@@ -218,6 +236,8 @@ contributions:
       display_name: Subtract Background
     - command: napari-neighfilt.snn
       display_name: Symmetric Nearest Neighbour
+    - command: napari-neighfilt.threshold
+      display_name: Threshold
     - command: napari-neighfilt.top_hat
       display_name: Top Hat
     - command: napari-neighfilt.unsharp_mask
@@ -243,6 +263,8 @@ contributions:
       label: Edges and Features
     - id: napari-neighfilt/morphology-and-masks
       label: Morphology and Masks
+    - id: napari-neighfilt/adjust-and-project
+      label: Adjust and Project
     - id: napari-neighfilt/noise-and-distortion
       label: Noise and Distortion
     # end
@@ -278,6 +300,11 @@ contributions:
       - command: napari-neighfilt.minimum
       - command: napari-neighfilt.opening
       - command: napari-neighfilt.percentile
+      - command: napari-neighfilt.threshold
+    napari-neighfilt/adjust-and-project:
+      - command: napari-neighfilt.arithmetic
+      - command: napari-neighfilt.project
+      - command: napari-neighfilt.rescale
     napari-neighfilt/noise-and-distortion:
       - command: napari-neighfilt.add_noise
       - command: napari-neighfilt.jitter
@@ -288,6 +315,7 @@ contributions:
       - submenu: napari-neighfilt/remove-background
       - submenu: napari-neighfilt/edges-and-features
       - submenu: napari-neighfilt/morphology-and-masks
+      - submenu: napari-neighfilt/adjust-and-project
       - submenu: napari-neighfilt/noise-and-distortion
       # end
       - command: napari-neighfilt.recipe

@@ -24,6 +24,7 @@ ARGUMENTS = {
     name: {"kernel": np.arange(15.0).reshape(3, 5) / 99} for name in ("correlate", "convolve")
 }
 ARGUMENTS["top_hat"] = {"radius": 2}
+ARGUMENTS["arithmetic"] = {"operation": "gamma", "value": 0.5}
 
 
 def noisy(*shape, dtype=np.uint16):

@@ -123,7 +123,7 @@ def test_any_record_opens_and_runs(format, place, value):
     ("place", "value"),
     [
         (("histories", 0, "recipe", "version"), "2"),
-        (("histories", 0, "recipe", "version"), 3),
+        (("histories", 0, "recipe", "version"), 99),
         (("histories", 0, "recipe", "steps", 0, "filter"), "of a later release"),
         (("histories", 0, "recipe", "steps"), [1, "median"]),
     ],

@@ -56,6 +56,8 @@ _BACKGROUND = Parameter(
     purpose=BACKGROUND,
     cautions=(cautions.ball_too_sharp,),
     also_called=("Rolling Ball", "Sliding Paraboloid"),
+    subtracts=True,
+    tells_bright_from_dark=True,
 )
 def subtract_background(
     image: ArrayLike,

@@ -63,6 +63,7 @@ _BLUR_METHOD = Parameter(
         cautions.beyond_the_levels("threshold", "no pixel is replaced"),
     ),
     also_called=("Hot Pixels",),
+    tells_bright_from_dark=True,
 )
 def remove_outliers(
     image: ArrayLike,

@@ -29,6 +29,7 @@ _LIGHT = Parameter(
     label_plan=labels.opening,
     purpose=SHAPES,
     also_called=("Open", "binary_opening"),
+    tells_bright_from_dark=True,
 )
 def opening(
     image: ArrayLike,
@@ -72,6 +73,7 @@ def opening(
         cautions.growing_labels,
     ),
     also_called=("Close", "binary_closing"),
+    tells_bright_from_dark=True,
 )
 def closing(
     image: ArrayLike,
@@ -102,7 +104,12 @@ def closing(
 
 
 @declare(
-    "Morphological Gradient", morphology.gradient, RADIUS, FOOTPRINT, also_called=("Gradient",)
+    "Morphological Gradient",
+    morphology.gradient,
+    RADIUS,
+    FOOTPRINT,
+    also_called=("Gradient",),
+    subtracts=True,
 )
 def morphological_gradient(
     image: ArrayLike,
@@ -142,6 +149,8 @@ def morphological_gradient(
     passes=2,
     purpose=BACKGROUND,
     also_called=("white_tophat", "black_tophat", "Bottom Hat"),
+    subtracts=True,
+    tells_bright_from_dark=True,
 )
 def top_hat(
     image: ArrayLike,

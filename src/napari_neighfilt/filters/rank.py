@@ -76,6 +76,7 @@ def median(
     label_plan=labels.minimum,
     purpose=SHAPES,
     also_called=("Erode", "Erosion", "binary_erosion", "Minimum 3D"),
+    tells_bright_from_dark=True,
 )
 def minimum(
     image: ArrayLike,
@@ -120,6 +121,7 @@ def minimum(
         cautions.growing_labels,
     ),
     also_called=("Dilate", "Dilation", "binary_dilation", "expand_labels", "Maximum 3D"),
+    tells_bright_from_dark=True,
 )
 def maximum(
     image: ArrayLike,
