@@ -44,7 +44,7 @@ def measurement(layout: Layout, figures: Callable[[float], Figures]) -> FixedSam
         placeholder=figures(1.0),
         runs=runs,
         figures=of_plane,
-        searches=_can_search(layout),
+        searches=can_search(layout),
     )
 
 
@@ -62,7 +62,7 @@ def stack_measurement(layout: Layout) -> FixedSample:
         placeholder={"noise": 1.0},
         runs=runs,
         figures=of_stack,
-        searches=_can_search(layout),
+        searches=can_search(layout),
     )
 
 
@@ -72,23 +72,25 @@ def sample_runs(layout: Layout, leading_too: bool = False) -> tuple[tuple[slice,
     thinned = [*layout.spatial[:-2], *(layout.leading if leading_too else ())]
     patches = 4 if any(shape[axis] > 1 for axis in thinned) else 8
 
-    def spread(length: int, count: int, size: int) -> tuple[slice, ...]:
-        if length <= count * size:
-            return (slice(0, length),)
-        starts = [(2 * i + 1) * (length - size) // (2 * count) for i in range(count)]
-        return tuple(slice(start, start + size) for start in starts)
-
     return tuple(
-        spread(n, patches, _PATCH)
+        spread_runs(n, patches, _PATCH)
         if axis in flat
-        else spread(n, 4, 1)
+        else spread_runs(n, 4, 1)
         if axis in thinned
         else (slice(0, n),)
         for axis, n in enumerate(shape)
     )
 
 
-def _can_search(layout: Layout) -> bool:
+def spread_runs(length: int, count: int, size: int) -> tuple[slice, ...]:
+    """`count` runs of `size` spread along an axis, or the whole axis if they would fill it."""
+    if length <= count * size:
+        return (slice(0, length),)
+    starts = [(2 * i + 1) * (length - size) // (2 * count) for i in range(count)]
+    return tuple(slice(start, start + size) for start in starts)
+
+
+def can_search(layout: Layout) -> bool:
     """Whether `deviation` may read all of a plane, or of a volume for a 3D window."""
     inner = (n for a, n in enumerate(layout.shape) if a in (*layout.spatial, layout.colour_axis))
     return math.prod(inner) <= LARGEST_PLANE
@@ -102,7 +104,7 @@ def deviation(layout: Layout, view: np.ndarray, runs: Runs, source: Any, box: Bo
     joined = layout.spatial_part([len(along) > 1 for along in runs], False)
     blank = view.min() == view.max()
     found = 0.0 if blank else _patches_of(layout, view, joined[1:]).deviation(least=0.01)
-    if found or not _can_search(layout):
+    if found or not can_search(layout):
         return found
     flat = layout.spatial[-2:]
     tile = [

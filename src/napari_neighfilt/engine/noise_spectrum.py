@@ -7,6 +7,7 @@ low frequencies, where the scene is too. The spectrum is taken to be a product o
 one along x.
 """
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -40,6 +41,27 @@ def spectrum(correlation: Correlation) -> np.ndarray:
     )
     # The floor keeps a poor fit from claiming that some frequency has no noise.
     return np.outer(np.maximum(along_y, 0.05), np.maximum(along_x, 0.05))
+
+
+def covariances(lags: tuple[float, ...]) -> np.ndarray:
+    """Along one axis, for noise of variance 1: the covariance at each distance from −64 to 64."""
+    # What is still there at the longest distance that a block shows is an offset of whole lines.
+    beyond = max(min(lags[-3:]), 0) if len(lags) == SIDE - 1 else 0
+    onwards = np.concatenate([lags, np.full(64 - len(lags), beyond)])
+    return np.concatenate([onwards[::-1], [1], onwards])
+
+
+def variance_after(plus: np.ndarray, minus: np.ndarray, *along: np.ndarray) -> float:
+    """The variance of one separable filter's result less another's.
+
+    Each has the same weights along y and x. `along` are the noise's `covariances` for the two.
+    """
+
+    def covariance(a: np.ndarray, b: np.ndarray) -> float:
+        near = slice(65 - len(a), 64 + len(a))
+        return math.prod(float(np.correlate(a, b, "full") @ each[near]) for each in along)
+
+    return covariance(plus, plus) + covariance(minus, minus) - 2 * covariance(plus, minus)
 
 
 def of_enlarged(factor: int) -> Correlation:
@@ -95,14 +117,11 @@ def _strong_correlation(power: np.ndarray) -> Correlation | None:
     if is_smooth_scene or not at_edges[:, 0].min() > _STRONG:
         return None
     basis = _RESPONSE[:, :4]  # two distances are too few, and more would follow the scene
-    weight = (FREQUENCY > 2) / (power + 0.3)
-    along = [np.ones(SIDE), np.ones(SIDE)]
-    fits = [np.zeros(4), np.zeros(4)]
+    used = FREQUENCY > 2
+    fits = [np.eye(4)[0]] * 2
     for axis in (0, 1) * 3:  # least squares for each axis in turn, with the other held
-        wanted, weights = (power, weight) if axis == 0 else (power.T, weight.T)
-        design = (weights * along[1 - axis])[..., np.newaxis] * basis[:, np.newaxis]
-        fits[axis] = np.linalg.lstsq(design.reshape(-1, 4), (weights * wanted).ravel(), None)[0]
-        along[axis] = basis @ fits[axis]
+        design = basis[:, np.newaxis] * (basis @ fits[1 - axis])[:, np.newaxis]
+        fits[axis] = np.linalg.lstsq(design[used], (power.T if axis else power)[used], None)[0]
     along_y, along_x = (tuple((fit[1:] / fit[0]).clip(-0.3, 0.9).round(3).tolist()) for fit in fits)
     return along_y, along_x
 
