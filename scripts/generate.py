@@ -56,6 +56,7 @@ def manifest(text):
 
     def entries(purpose):
         names = [name for _, name in shown if STEPS[name].purpose == purpose]
+        names.sort(key=lambda name: not STEPS[name].leads_menu)
         return "".join(f"  - command: {PLUGIN}.{name}\n" for name in names)
 
     blocks = {

@@ -9,6 +9,7 @@ from . import tuning as tuning
 from .engine.cautions import FilterWarning as FilterWarning
 from .engine.control import set_threads as set_threads
 from .filters.background import subtract_background as subtract_background
+from .filters.denoising import denoise as denoise
 from .filters.derived import remove_outliers as remove_outliers
 from .filters.derived import unsharp_mask as unsharp_mask
 from .filters.edge_preserving import adaptive_blur as adaptive_blur

@@ -19,6 +19,9 @@ contributions:
     - id: napari-neighfilt.convolve
       title: Convolve
       python_name: napari_neighfilt.widgets.catalogue:convolve
+    - id: napari-neighfilt.denoise
+      title: Denoise
+      python_name: napari_neighfilt.widgets.catalogue:denoise
     - id: napari-neighfilt.difference_of_gaussians
       title: Difference of Gaussians
       python_name: napari_neighfilt.widgets.catalogue:difference_of_gaussians
@@ -190,6 +193,8 @@ contributions:
       display_name: Closing
     - command: napari-neighfilt.convolve
       display_name: Convolve
+    - command: napari-neighfilt.denoise
+      display_name: Denoise
     - command: napari-neighfilt.difference_of_gaussians
       display_name: Difference of Gaussians
     - command: napari-neighfilt.fill_nan
@@ -271,6 +276,7 @@ contributions:
   menus:
     # The filters' entries, from scripts/generate.py
     napari-neighfilt/smooth-and-denoise:
+      - command: napari-neighfilt.denoise
       - command: napari-neighfilt.adaptive_blur
       - command: napari-neighfilt.fill_nan
       - command: napari-neighfilt.gaussian

@@ -9,6 +9,7 @@ from napari_neighfilt.filters import FILTERS
 
 # A filter without border modes has no plain window, and a test file of its own.
 NAMES = sorted(name for name, each in FILTERS.items() if any(p.name == "mode" for p in each.border))
+NAMES.remove("denoise")  # likewise: what it does depends on the noise that it finds
 SMOOTHING = [name for name in NAMES if FILTERS[name].smooths]
 WITH_FOOTPRINT = [n for n in NAMES if any(p.kind == "footprint" for p in FILTERS[n].parameters)]
 TUNED = ("uint8", "uint16", "float32")

@@ -4,6 +4,7 @@
 
 from . import (
     background,
+    denoising,
     derived,
     edge_preserving,
     features,

@@ -85,6 +85,7 @@ class Filter:
     short_title: str = ""  # for a table; by default the title
     also_called: tuple[str, ...] = ()  # for the search: its names in ImageJ, scikit-image and SciPy
     purpose: str = ""  # one of PURPOSES; by default SMOOTH if it `smooths`, else FEATURES
+    leads_menu: bool = False  # it stands first in its submenu, whose others go by title
     shown_in: str = ""  # the filter whose widget serves this one; by default its own
     # Its arguments in the benchmark's `peers` protocol. By default its first size at 1 and at 12.
     benchmark: tuple[str, ...] = ()
@@ -152,13 +153,14 @@ def declare(
     build: Callable[..., Operation],
     *parameters: Parameter,
     mode: str | None = "nearest",
+    nan_policy: str = NAN_POLICY.default,
     without: tuple[str, ...] = (),
     **traits: Any,
 ) -> Callable[[Function], Function]:
     """Register a public function, whose signature gives the defaults.
 
     `mode` is its default border, or None if it has no window. `traits` are fields of `Filter`.
-    `without` names those of mode, cval and nan_policy that mean nothing to it.
+    `without` names those of mode, cval and nan_policy that mean nothing to it, or single modes.
     The docstring needs an Examples section, before which the shared options are put in.
     """
 
@@ -167,8 +169,10 @@ def declare(
         defaults = {p.name: p.default for p in named if p.default is not p.empty}
         own = tuple(replace(p, default=defaults.get(p.name)) for p in parameters)
         # The border "keep" copies the image's grey levels, which would frame a mask with True.
-        modes = tuple(m for m in MODE.choices if not (m == "keep" and traits.get("gives_mask")))
-        offered = (replace(MODE, default=mode, choices=modes), CVAL, NAN_POLICY) if mode else ()
+        unfit = (*without, "keep") if traits.get("gives_mask") else without
+        modes = tuple(m for m in MODE.choices if m not in unfit)
+        for_nan = replace(NAN_POLICY, default=nan_policy)
+        offered = (replace(MODE, default=mode, choices=modes), CVAL, for_nan) if mode else ()
         border = tuple(p for p in offered if p.name not in without)
         # `combine` subtracts or divides, which means nothing for a mask or for labels.
         combines = mode is not None and not (traits.get("gives_mask") or traits.get("for_labels"))

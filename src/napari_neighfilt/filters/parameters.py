@@ -11,6 +11,7 @@ from typing import Any, Literal
 import numpy as np
 
 from ..engine.borders import MODES
+from ..engine.noise_model import NoiseModel
 
 MAX_RADIUS = 10_000
 MAX_SIGMA = 2_500
@@ -19,7 +20,9 @@ MAX_WINDOW = 4_200_000  # pixels in a kernel, or in a window that is not summed 
 
 _MOST_AXES = 64  # NumPy's limit
 ROUND = ("disk", "ellipsoid")  # the footprints whose radius may be a fraction
-Kind = Literal["size", "number", "numbers", "integer", "choice", "flag", "footprint", "kernel"]
+Kind = Literal[
+    "size", "number", "numbers", "integer", "choice", "flag", "footprint", "kernel", "noise"
+]
 Unit = Literal["", "pixels", "levels", "levels²", "percent"]
 
 
@@ -30,7 +33,7 @@ class Parameter:
     A "size" is one number or one per axis, a "footprint" one of `choices` or a boolean array,
     and a "kernel" an array of weights. A "number" also accepts the words in `choices`.
     "numbers" are a list of one or more, which has nothing to do with axes.
-    The unit "levels" is the image's grey levels.
+    "noise" is a `NoiseModel` as a dictionary. The unit "levels" is the image's grey levels.
     """
 
     name: str
@@ -65,6 +68,8 @@ class Parameter:
             if not isinstance(value, bool | np.bool_):
                 raise TypeError(f"{self.name} must be True or False, got {reprlib.repr(value)}")
             return bool(value)
+        if self.kind == "noise":
+            return NoiseModel.from_dict(value).to_dict()
         if self.kind in ("footprint", "kernel"):
             return self._array(value)
         is_list = isinstance(value, list | tuple) or getattr(value, "ndim", 0) > 0

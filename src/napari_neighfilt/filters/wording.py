@@ -68,6 +68,8 @@ def _value(parameter: Parameter, value: Any, unit: str) -> str:
     """The value as text. Sizes and shapes are written width first."""
     if isinstance(value, str | bool):
         return str(value).replace("_", " ")
+    if parameter.kind == "noise":
+        return "fixed"
     if parameter.kind in ("kernel", "footprint"):
         return "×".join(map(str, np.shape(value)[::-1]))
     if not parameter.spans_axes and np.ndim(value):
