@@ -29,7 +29,7 @@ def uneven(*shape, dtype=np.float32):
 
 @pytest.fixture
 def small_parts(monkeypatch):
-    monkeypatch.setattr(measuring, "_PART_PIXELS", 1)
+    monkeypatch.setattr(measuring, "PART_PIXELS", 1)
     for name in ("SMALL_BYTES", "GOOD_BYTES", "LARGE_BYTES"):
         monkeypatch.setattr(blocks, name, 0)
 

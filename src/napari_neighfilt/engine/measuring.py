@@ -31,7 +31,8 @@ FiguresByGroup = Mapping[Group, Figures]
 Summaries = dict[Group, Any]  # what is known of each group from some of its pixels
 Listener = Callable[["Task", FiguresByGroup], object]  # may be called on any thread
 
-_PART_PIXELS = 1 << 22  # about so many are reduced at once
+PART_PIXELS = 1 << 22  # about so many are reduced at once
+_GROUPS_AT_ONCE = 256  # a histogram of 16 bits takes half a megabyte
 _COLOURS = slice(0, 3)  # without alpha
 
 
@@ -210,10 +211,23 @@ class Reduction(InputMeasurement):
         usual = layout.per_axis((64, 256, 256) if is_deep else (1, 2048, 2048), 1, shape[-1])
         sides = [min(n, max(side, 4 * r)) for n, side, r in zip(shape, usual, reach, strict=True)]
         for axis in reversed(range(len(shape))):
-            sides[axis] = min(shape[axis], sides[axis] * max(1, _PART_PIXELS // math.prod(sides)))
+            sides[axis] = min(shape[axis], sides[axis] * max(1, PART_PIXELS // math.prod(sides)))
         back_to_image = [-start for start in boxes.corner_of(box)]
         for cell in boxes.cells(boxes.whole(shape), sides, shape):
             yield boxes.relative(cell, back_to_image)
+
+
+def _batches(measurement: InputMeasurement, box: Box) -> Iterator[Box]:
+    """Boxes of whole groups that cover `box`, so that few summaries are in memory at once."""
+    shape, room = boxes.shape_of(box), _GROUPS_AT_ONCE
+    sides = list(shape)
+    for axis in reversed(range(len(shape))):
+        if axis not in measurement.whole_axes:
+            sides[axis] = min(shape[axis], room)
+            room //= sides[axis]
+    back_to_image = [-start for start in boxes.corner_of(box)]
+    for cell in boxes.cells(boxes.whole(shape), sides, shape):
+        yield boxes.relative(cell, back_to_image)
 
 
 class Measured:
@@ -240,7 +254,11 @@ class Measured:
         if missing := self.lacks(box):
             corners = np.array([[i or 0 for i in group] for group in missing])
             around = tuple(map(slice, corners.min(0).tolist(), (corners.max(0) + 1).tolist()))
-            self._known.update(self._measure(measurement, measurement.widened(around)))
+
+            def measure(batch: Box) -> None:
+                self._known.update(self._measure(measurement, batch))
+
+            workers.in_turn(measure, list(_batches(measurement, measurement.widened(around))))
         return {group: self._known[group] for group in measurement.groups(box)}
 
     def _measure(self, measurement: InputMeasurement, box: Box) -> FiguresByGroup:

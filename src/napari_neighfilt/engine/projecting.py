@@ -25,7 +25,7 @@ from .task import Piece, Task
 
 HELD_BYTES = 64 * 2**20  # about so much of the source is in memory at once
 _TILE_BYTES = 4 * 2**20  # of all planes, in one call of the compiled code
-_SHARED_FROM = 2 * 2**20  # bytes; for less, waking a thread takes longer than it saves
+_SHARED_FROM = 8 * 2**20  # bytes; for less, waking a thread takes longer than it saves
 _ALL = slice(None)
 
 

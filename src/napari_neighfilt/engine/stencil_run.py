@@ -118,24 +118,27 @@ class Rerun:
         self._program: Any = stencil.programs.get(tiling.storages)
         self._too_small_to_share = tiling.threads == 1 < self._threads
         self._in_one_step = tiling.threads == 1 and tiling.quota > tiling.tiles
-        self._dynamic = stencil.packed[1]
 
     def is_usable(self) -> bool:
         """Whether the code was compiled, and the number of threads still suits."""
         suits = self._too_small_to_share or self._threads == get_threads()
         return suits and self._program is not None
 
-    def __call__(self, image: np.ndarray, out: np.ndarray) -> bool:
-        """As `run_stencil`, for arrays that start where the five-dimensional views would."""
+    def __call__(self, image: np.ndarray, out: np.ndarray, stencil: Stencil | None = None) -> bool:
+        """As `run_stencil`, for arrays that start where the five-dimensional views would.
+
+        Another `stencil` may differ from the first in its dynamic arguments only.
+        """
+        stencil = stencil or self._stencil
         address, tiling, monitor = address_of(image), self._tiling, current_monitor()
         job = _Job(address, address, address_of(out), monitor.flag_address, _COUNTER_ADDRESS)
         try:
             if self._in_one_step and monitor.progress is None:
-                arguments = tiling.geometry, self._dynamic, addressof(job), _scratch.address
+                arguments = tiling.geometry, stencil.packed[1], addressof(job), _scratch.address
                 if self._program(*arguments, tiling.quota, True) == driver.FINISHED:
                     return bool(job[driver.SAW_UNUSUAL])
             # If that call ran out of scratch memory this carries on, and if cancelled it raises.
-            _Running(self._program, tiling, self._stencil, job, monitor, (image, out)).lead()
+            _Running(self._program, tiling, stencil, job, monitor, (image, out)).lead()
         except BaseException:
             _scratch.release()  # a tile that it holds must not pass to this thread's next job
             raise

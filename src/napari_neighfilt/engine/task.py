@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -20,6 +20,7 @@ from .colours import colour_by_colour, on_painted_border
 from .combining import Filtering, combined
 from .control import current_monitor
 from .execute import execute, redo_unusual, tuned_border, tuned_stencil
+from .group_by_group import GroupByGroup
 from .keep_and_copy import copying_border, keeping_border
 from .masks import keeping_labels
 from .measuring import (
@@ -179,6 +180,8 @@ class Task:
         everything, corner = self._everything, (0,) * image.ndim
         if self.measurement is None:
             self._fill(image, everything, corner, result, {})
+        elif self._short_way and self._short_way.takes(image, result):
+            self._short_way.fill(image, result)
         else:
             with self._measuring(Measured(self, image), boxes.whole(self.shape)) as figures:
                 self._fill(image, everything, corner, result, figures)
@@ -187,6 +190,13 @@ class Task:
         elif not direct:
             out[...] = result
         return result if out is None else out
+
+    @cached_property
+    def _short_way(self) -> GroupByGroup | None:
+        is_plain = self._filtering is execute and self._operation.takes_unusual and not self.grid
+        if not (is_plain and GroupByGroup.suits(self)):
+            return None
+        return GroupByGroup(self, self._context.dtype, self._build)
 
     def _prepare_rerun(self, image: np.ndarray, result: np.ndarray) -> None:
         """If one run of the stencil did the whole image, keep it for the next such image."""

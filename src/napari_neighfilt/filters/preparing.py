@@ -44,7 +44,7 @@ def prepare(
     plan = (checked.get("each_label") and declared.label_plan) or declared.build
 
     def build(figures: Figures, plane: tuple[int, ...]) -> Operation:
-        return plan(replace(context, plane=plane), **{**own, **figures})
+        return plan(replace(context, plane=plane) if plane else context, **{**own, **figures})
 
     task = (Projection if declared.projects else Task)(
         context,

@@ -17,6 +17,7 @@ from ..simd import (
     any_lane,
     compile_function,
     constant,
+    maximum,
     minimum,
     span,
     when,
@@ -40,7 +41,7 @@ def by_range(pixels: Value, arguments: Pointer) -> Value:
     """(pixel − start) × scale + shift, truncated, at most 255. The arguments are floats' bits."""
     start, scale, shift = (arguments.view(FLOAT64)[i] for i in range(3))
     values = pixels.astype(FLOAT64)
-    bins = minimum((values - start) * scale + shift, 255)
+    bins = maximum(minimum((values - start) * scale + shift, 255), 0)
     return where(abs(values) < np.inf, bins, NOT_COUNTED).astype(np.int32)
 
 
@@ -67,7 +68,7 @@ def sorting_bits(pixels: Value) -> Value:
 
 
 def count(pixels: np.ndarray, binning: Binning, arguments: Sequence, bins: int) -> np.ndarray:
-    """The histogram of fewer than 2**32 contiguous pixels, which must all fall within it."""
+    """The histogram of fewer than 2**32 contiguous pixels."""
     copies = _COPIES if bins <= _MOST_BINS_TO_COPY else 1
     counts = np.zeros((copies, 1 + bins), np.uint32)  # the first is for those not counted
     # The arguments, and after them room for one vector of bins.
@@ -75,14 +76,14 @@ def count(pixels: np.ndarray, binning: Binning, arguments: Sequence, bins: int) 
     words[: len(arguments)] = arguments
     pitch = (1 + bins) * (copies > 1)
     addresses = (each.ctypes.data for each in (pixels, words, counts))
-    _compiled(pixels.dtype, binning)(*addresses, pixels.size, pitch)
+    _compiled(pixels.dtype, binning)(*addresses, pixels.size, pitch, bins)
     return counts[:, 1:].sum(0, np.int64) if copies > 1 else counts[0, 1:]
 
 
 @cache
 def _compiled(dtype: np.dtype, binning: Binning) -> Compiled:
     key = f"count {dtype} {binning.__name__}"
-    function = compile_function(key, 5, partial(_count, dtype, binning))
+    function = compile_function(key, 6, partial(_count, dtype, binning))
     assert function is not None
     return function
 
@@ -95,16 +96,23 @@ def _count(
     target: Value,
     size: Value,
     pitch: Value,
+    length: Value,
 ) -> Value:
     pixels, arguments = Pointer.at(source, dtype), Pointer.at(words, np.int64)
     tables = [Pointer.at(target, np.uint32) + (1 + pitch * copy) for copy in range(_COPIES)]
     bins, whole = (arguments + _MOST_ARGUMENTS).view(np.int32), size & -_LANES
+
+    def bins_of(values: Value) -> Value:
+        """Pixels that have changed since their range was measured must not write elsewhere."""
+        found = binning(values, arguments)
+        return where(found.view(np.uint32) < length.astype(np.uint32), found, NOT_COUNTED)
+
     for x in span(0, whole, _LANES):
-        bins[0] = found = binning(pixels.load(x, _LANES), arguments)
+        bins[0] = found = bins_of(pixels.load(x, _LANES))
         with when(any_lane(found != NOT_COUNTED)):
             for first in span(0, _LANES, 2 * _COPIES):
                 for i, table in enumerate(2 * tables):
                     table[bins[first + i]] += 1
     for x in span(whole, size):
-        tables[0][binning(pixels[x], arguments)] += 1
+        tables[0][bins_of(pixels[x])] += 1
     return constant(0)

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..runtime.stencil import Stencil
 from ..runtime.tile import Tile
-from ..simd import lanes_of, maximum, minimum, span, sqrt, where
+from ..simd import Value, lanes_of, maximum, minimum, span, sqrt, where
 from .powers import log, power
 
 # (pixels, constants, functions) -> results. The same formula serves vectors and NumPy's arrays.
@@ -21,9 +21,12 @@ _FUNCTIONS = SimpleNamespace(
 )
 
 
-def stencil(formula: Formula, work: np.dtype, constants: dict[str, float], cost: float) -> Stencil:
-    """The formula on pixels and constants of the type `work`, at `cost` nanoseconds a pixel."""
-    dynamic = {name: float(value) for name, value in constants.items()}
+def stencil(formula: Formula, work: np.dtype, constants: dict[str, Any], cost: float) -> Stencil:
+    """The formula on pixels and constants of the type `work`, at `cost` nanoseconds a pixel.
+
+    A constant may also be an array of that type.
+    """
+    dynamic = {k: v if isinstance(v, np.ndarray) else float(v) for k, v in constants.items()}
     made = Stencil(_body, work, (0, 0, 0), (1, 32, 4096), cost, {"formula": formula}, dynamic)
     # Measured constants differ from plane to plane. Finding the code anew for each would take
     # longer than running it.
@@ -38,7 +41,10 @@ def _programs(*all_that_shapes_the_code: Any) -> dict[Any, Any]:
 
 def _body(tile: Tile, formula: Formula) -> None:
     work, lanes = tile.dtype, lanes_of(tile.dtype, 4)
-    constants = SimpleNamespace(**{k: v.astype(work) for k, v in vars(tile.dynamic).items()})
+    given = vars(tile.dynamic).items()
+    constants = SimpleNamespace(
+        **{k: v.astype(work) if isinstance(v, Value) else v for k, v in given}
+    )
     for z, y in tile.rows():
         pixels, write = tile.centres(z, y, 0, tile.channel), tile.writer(z, y)
         for x in span(0, tile.width, lanes):

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from ..simd import Value, constant, fma, maximum, minimum, where
+from ..simd import Value, Var, any_lane, constant, fma, maximum, minimum, when, where
 from .elementary import polynomial
 
 _LN2 = math.log(2)
@@ -16,9 +16,15 @@ _LN2 = math.log(2)
 
 def log(x: Value) -> Value:
     """The natural logarithm: −∞ at 0, and NaN below."""
-    exponent, log_of_rest = _split(x)
-    special = where(x == 0, -math.inf, where(x < 0, math.nan, x))
-    return where((x > 0) & (x < math.inf), fma(exponent, _LN2, log_of_rest), special)
+    integer, info = np.dtype(f"u{x.dtype.itemsize}"), np.finfo(x.dtype)
+    tiny, infinite = np.array([info.tiny, math.inf], x.dtype).view(integer).tolist()
+    exponent, log_of_rest = _split_normal(x)
+    result = Var(fma(exponent, _LN2, log_of_rest))
+    with when(any_lane(x.view(integer) - tiny >= infinite - tiny)):  # not normal, or not positive
+        exponent, log_of_rest = _split(x)
+        special = where(x == 0, -math.inf, where(x < 0, math.nan, x))
+        result.value = where((x > 0) & (x < math.inf), fma(exponent, _LN2, log_of_rest), special)
+    return result.value
 
 
 def power(x: Value, y: Value) -> Value:
@@ -44,13 +50,18 @@ def power(x: Value, y: Value) -> Value:
 
 def _split(x: Value) -> tuple[Value, Value]:
     """e and ln m, for a finite x above 0."""
-    integer, info = np.dtype(f"i{x.dtype.itemsize}"), np.finfo(x.dtype)
+    info = np.finfo(x.dtype)
     is_subnormal = x < float(info.tiny)
-    bits = where(is_subnormal, x * 2.0**info.nmant, x).view(integer)
+    exponent, log_of_rest = _split_normal(where(is_subnormal, x * 2.0**info.nmant, x))
+    return where(is_subnormal, exponent - info.nmant, exponent), log_of_rest
+
+
+def _split_normal(x: Value) -> tuple[Value, Value]:
+    integer, info = np.dtype(f"i{x.dtype.itemsize}"), np.finfo(x.dtype)
+    bits = x.view(integer)
     exponent = (bits - int(np.array(math.sqrt(0.5), x.dtype).view(integer))) >> info.nmant
     rest = (bits - (exponent << info.nmant)).view(x.dtype)
     ratio = (rest - 1) / (rest + 1)
     terms = 5 if x.dtype.itemsize == 4 else 11
     series = polynomial(ratio * ratio, [2 / (2 * k + 1) for k in range(terms)])
-    exponent = where(is_subnormal, exponent - info.nmant, exponent)
     return exponent.astype(np.int32).astype(x.dtype), ratio * series

@@ -13,6 +13,7 @@ import numpy as np
 
 from ...compute.algorithms import counting
 from ...compute.algorithms.counting import DIGIT_BITS
+from ...compute.algorithms.extremes import extremes
 from ...engine import workers
 from ...engine.block import Block
 from ...engine.control import get_threads
@@ -58,12 +59,12 @@ class Groups(NamedTuple):
         return layout.spatial if self.per_plane else layout.stack_axes
 
     def reduction(self, name: Any, summarise: Callable[..., Any], **fields: Any) -> Reduction:
-        """`summarise` gets the pixels and the earlier figures. `name` tells it from all others."""
+        """`summarise` gets a row of pixels and the earlier figures. `name` must be unique."""
         layout = self.context.layout
         colours = slice(3 if self.context.colour else None)
 
         def of_block(block: Block, earlier: Figures) -> Any:
-            return summarise(block.centre[..., colours], earlier)
+            return summarise(block.centre[..., colours].ravel(), earlier)
 
         return Reduction(
             layout=layout,
@@ -80,28 +81,33 @@ def of_range(groups: Groups, figures: Callable[[Range], Figures]) -> Reduction:
     return groups.reduction(
         "range",
         lambda pixels, earlier: _range(pixels),
-        merge=lambda a, b: (min(a[0], b[0]), max(a[1], b[1])),
+        merge=_both_ranges,
         figures=lambda found: figures((0, 0) if found == _NOTHING else found),
         placeholder=figures((0, 1)),
     )
 
 
 def _range(pixels: np.ndarray) -> Range:
-    low, high = np.fmin.reduce(pixels, None).item(), np.fmax.reduce(pixels, None).item()
-    if math.isfinite(low) and math.isfinite(high):
-        return low, high
-    finite = pixels[np.isfinite(pixels)]
-    return _range(finite) if finite.size else _NOTHING
+    return _shared_out(extremes, _both_ranges, pixels, 8 * _SHARED_FROM // pixels.itemsize)
+
+
+def _both_ranges(a: Range, b: Range) -> Range:
+    return min(a[0], b[0]), max(a[1], b[1])
 
 
 def _counted(pixels: np.ndarray, binning: Any, arguments: Sequence, bins: int) -> np.ndarray:
-    flat = np.ascontiguousarray(pixels).reshape(-1)
-    if flat.size < _SHARED_FROM or get_threads() == 1:
-        return counting.count(flat, binning, arguments, bins)
-    found: list[np.ndarray] = []
-    parts = np.array_split(flat, 2 * min(get_threads(), 8))
-    workers.each(lambda part: found.append(counting.count(part, binning, arguments, bins)), parts)
-    return reduce(np.add, found)
+    count = partial(counting.count, binning=binning, arguments=arguments, bins=bins)
+    return _shared_out(count, np.add, pixels, _SHARED_FROM)
+
+
+def _shared_out(function: Any, merge: Any, pixels: np.ndarray, fewest: int) -> Any:
+    """`function` of the pixels, in parts on several threads if there are at least `fewest`."""
+    if len(pixels) < fewest or get_threads() == 1:
+        return function(pixels)
+    found: list[Any] = []
+    parts = np.array_split(pixels, 2 * get_threads())
+    workers.each(lambda part: found.append(function(part)), parts)
+    return reduce(merge, found)
 
 
 def _has_few_values(dtype: np.dtype) -> bool:

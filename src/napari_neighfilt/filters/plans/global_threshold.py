@@ -41,7 +41,7 @@ def automatic_level(
     if low is not None or high is not None:
         return None
     layout, dtype, name = context.layout, context.dtype, "high" if dark else "low"
-    groups = Groups(context, per_plane, each_colour=True)
+    groups = Groups(context, per_plane, each_colour=context.colour)
     is_stack = sum(layout.shape[axis] > 1 for axis in groups.axes) > 2
 
     def binning(found: Range) -> tuple[float, float, float]:

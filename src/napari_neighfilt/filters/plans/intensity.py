@@ -13,7 +13,7 @@ from ...engine.measuring import Figures, InputMeasurement
 from ...engine.operation import Context, Operation
 from . import distribution
 from .distribution import Groups, Range
-from .pointwise import WHOLE_NUMBERS, by_formula, unchanged
+from .pointwise import WHOLE_NUMBERS, by_formula, by_table, unchanged
 
 _SLOW = 1.0  # nanoseconds a pixel, for a logarithm or a power
 
@@ -177,11 +177,21 @@ def arithmetic(
     elif ends:
         formula = _scaled_log
         constants = {"scale": ends[1] / math.log(ends[1]) if ends[1] > 1 else 1}
+    if operation in ("gamma", "log") and _table_pays(context):
+        return by_table(context, formula, **constants)
     work = _type_to_work_in(context, operation, list(constants.values()))
     if work.kind != "f":
         constants = {name: int(each) for name, each in constants.items()}
     cost = _SLOW if operation in ("gamma", "log") else 0.025 * max(work.itemsize, 4)
     return by_formula(context, formula, work, cost=cost, **constants)
+
+
+def _table_pays(context: Context) -> bool:
+    """Whether both types are short integers, and the image has many more pixels than values."""
+    types = context.dtype, context.result
+    if any(each.kind == "f" or each.itemsize > 2 for each in types):
+        return False
+    return math.prod(context.layout.shape) > 4 * 256**context.dtype.itemsize
 
 
 def _type_to_work_in(context: Context, operation: str, constants: list[float]) -> np.dtype:
@@ -197,6 +207,8 @@ def _type_to_work_in(context: Context, operation: str, constants: list[float]) -
         for work in (np.dtype(np.int16), np.dtype(np.int32)):
             if largest <= limits(work)[1]:
                 return work
+        if operation == "square" and result.kind != "f" and result.itemsize <= 2:
+            return FLOAT32  # which is exact until the result saturates
         return (
             FLOAT64 if largest < 2**53 or result.itemsize < 8 > source.itemsize else WHOLE_NUMBERS
         )
