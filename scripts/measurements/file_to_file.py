@@ -148,6 +148,10 @@ def run(program: str, folder: Path) -> tuple[float, float]:
     shutil.rmtree(folder / "out", ignore_errors=True)
     (folder / "out").mkdir()
     os.sync()
+    for file in filter(Path.is_file, (folder / "in").rglob("*")):  # into the file cache
+        with open(file, "rb") as stream:
+            while stream.read(2**20):
+                pass
     words = ["apply", "median.json", "in", "-o", "out"] if program == OURS else ["in", "out"]
     command = [sys.executable, "-c", LAUNCHER, program, *words]
     seconds, peak = subprocess.check_output(command, cwd=folder).split()

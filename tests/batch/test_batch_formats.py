@@ -16,7 +16,8 @@ from scipy import ndimage
 
 import napari_neighfilt as nf
 from napari_neighfilt import batch
-from napari_neighfilt.engine.lazy import blocks, raw
+from napari_neighfilt.engine.lazy import blocks
+from napari_neighfilt.files import chunk_files, file_cache
 from napari_neighfilt.files.tiff import pixels as tiff_pixels
 from napari_neighfilt.files.tiff import writing
 
@@ -48,8 +49,8 @@ def size(request, monkeypatch):
     """Take tiny files down the path of large ones too."""
     if request.param == "large":
         monkeypatch.setattr(batch.job, "IN_MEMORY_BYTES", 0)
-        monkeypatch.setattr(raw, "STREAMED_BYTES", 0)
-        monkeypatch.setattr(raw, "_CACHED_BYTES", 4096)
+        monkeypatch.setattr(chunk_files, "CACHED_BYTES", 0)
+        monkeypatch.setattr(file_cache, "SMALL_BYTES", 0)
         for name in ("SMALL_BYTES", "GOOD_BYTES", "LARGE_BYTES"):
             monkeypatch.setattr(blocks, name, 8192)
 

@@ -20,8 +20,10 @@ from scipy import ndimage
 
 import napari_neighfilt as nf
 from napari_neighfilt import batch, cli, files
-from napari_neighfilt.batch import checksums, identity, staging, tally
+from napari_neighfilt.batch import checksums, identity, staging
+from napari_neighfilt.batch.drafts import Draft
 from napari_neighfilt.engine.lazy import blocks
+from napari_neighfilt.files.storing import Storer
 
 PIXELS = np.random.default_rng(0).integers(1, 60000, (32, 48), np.uint16)
 EXPECTED = ndimage.median_filter(PIXELS, 3, mode="nearest")
@@ -180,7 +182,8 @@ def test_a_copy_is_kept_but_no_altered_pixel(monkeypatch, name, inner, hashed):
     assert apply("in", "-o", "copy") == 0
     flip(Path("copy", name, inner))
     assert apply("in", "-o", "copy") == 1
-    monkeypatch.setattr(checksums, "tallies_in", None)  # an untouched result's pixels are not read
+    # An untouched large result is not read.
+    monkeypatch.setattr(checksums, "contents_of", checksums.contents_of if hashed else None)
     assert apply("in", "-o", "out") == 0
 
 
@@ -216,27 +219,31 @@ def test_a_damaged_draft_is_not_published(either_path, monkeypatch, capsys, harm
     assert "draft" in capsys.readouterr().err and os.listdir("out") == []
 
 
+def draft_of(pixels, path):
+    store = Storer()
+    files.write(files.Document([files.Image(pixels, "YX")], "layers"), path, "ome-zarr", store)
+    return Draft(path, store.receipt)
+
+
 def test_a_draft_that_dask_stores_can_be_confirmed():
-    document = files.Document([files.Image(da.from_array(PIXELS, 16), "YX")], "layers")
-    store = tally.tallying(lambda array, target: da.store(array, target, lock=False))
-    written = tally.write_tallied(document, Path("draft"), "ome-zarr", store)
-    assert tally.confirm(Path("draft"), written) == [tally.Tally.of(PIXELS)]
+    draft = draft_of(da.from_array(PIXELS, 16), Path("draft"))
+    draft.confirm()
+    np.testing.assert_array_equal(zarr.open_array("draft/0"), PIXELS)
     flip("draft/0/c/1/1")
     with pytest.raises(ValueError, match="damaged"):
-        tally.confirm(Path("draft"), written)
+        draft.confirm()
 
 
-@pytest.mark.parametrize("lost", ["", "r/c/0/0", "r/zarr.json"])
-def test_publish_alone_refuses_a_draft_that_lost_files(lost):
+@pytest.mark.parametrize("lost", ["", "r/0/c/0/0", "r/zarr.json", "r/0/zarr.json"])
+def test_publish_refuses_a_draft_that_lost_files(lost):
     with staging.staging_folder(Path("out")) as folder:
         if not lost:
-            shutil.rmtree(folder)  # and Zarr makes it anew
-        make(f"{folder}/r.zarr")
-        os.rename(folder / "r.zarr", folder / "r")
+            shutil.rmtree(folder)  # and the writer makes it anew
+        draft = draft_of(PIXELS, folder / "r")
         if lost:
             os.unlink(folder / lost)
         with pytest.raises(ValueError, match="damaged"):
-            staging.publish(folder / "r", Path("out/a.zarr"), True)
+            staging.publish(draft.path, Path("out/a.zarr"), True, draft.confirm)
     assert os.listdir("out") == []
 
 

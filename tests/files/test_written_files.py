@@ -12,7 +12,6 @@ from numpy.testing import assert_array_equal
 
 import napari_neighfilt as nf
 from napari_neighfilt import benchmark, files
-from napari_neighfilt.files.image import LOCAL
 from napari_neighfilt.files.tiff.look import RECORD_TAG
 
 LENGTHS = {"Q": 5, "C": 2, "Z": 5, "Y": 45, "X": 58, "S": 3}
@@ -24,7 +23,7 @@ def pyramid(noise, axes, dtype, factors, **more):
 
 
 def write(image, path, format):
-    document = files.Document([image], "layers", native={LOCAL: True})
+    document = files.Document([image], "layers")
     files.write(document, path, format)
     return document.notes
 

@@ -1,37 +1,46 @@
-"""The checksums in a result's record, by which a later run sees that the file is unchanged.
+"""The "check" in a result's record, by which a later run sees that the result is unchanged.
 
-The record's "check" has three CRC-32 sums, of eight hex digits each:
+It holds the two sums of the result's `Receipt`, in hex. The sum of dates is 0 for a small result,
+which is quickly read, so that every run on the same input gives the same bytes.
 
-- of the files' names, sizes and bytes; in a large result only of samples of the bytes;
-- of the files' modification times, in a large result;
-- of all pixels, which are read again only if those times differ, as in a copy.
-
-The sums are stored in the file that they describe. So the record is written with a placeholder of
-their length, which is filled in afterwards and skipped whenever the bytes are summed.
+The sums are stored in the files that they describe. So the record is written with a placeholder of
+their length, which is filled in afterwards and stands in for them whenever the bytes are summed.
 """
 
 import os
-import zlib
+import re
 from collections.abc import Iterator
-from dataclasses import astuple
 from pathlib import Path
 from typing import Any
 
 import tifffile
 
 from .. import files
+from .._writing import flush_to_disk
+from ..files import file_cache
+from ..files.parallel import waiting_for_disk
+from ..files.receipts import (
+    DAMAGED_DRAFT,
+    DIGITS,
+    Blank,
+    Place,
+    Receipt,
+    contents_of,
+    dates_of,
+    files_in,
+    read_checksum,
+    set_date,
+)
 from ..files.tiff.look import RECORD_TAG
 from ..history.provenance import CHECK_DIGITS, CHECK_VERSION
 from . import identity
-from .tally import DAMAGED_DRAFT, Tallier, Tally, confirm, tallies_in
 
+Check = dict[str, Any]
 _PLACEHOLDER = b"-" * CHECK_DIGITS
-_OF_BYTES, _OF_TIMES, _OF_PIXELS = slice(0, 8), slice(8, 16), slice(16, 24)  # the three sums
-_ZARR_ATTRIBUTES = ("zarr.json", ".zattrs")
 
 
-def blank_check(document: files.Document) -> dict[str, Any]:
-    """The check for the first image's record, with placeholders for its sums.
+def blank_check(document: files.Document) -> Check:
+    """The check for the first image's record, with a placeholder for its sums.
 
     Its entry "labels" says whether the result has labels of its own, which the sums then cover.
     """
@@ -39,103 +48,94 @@ def blank_check(document: files.Document) -> dict[str, Any]:
     return {"version": CHECK_VERSION, "labels": labels, "sums": _PLACEHOLDER.decode()}
 
 
-def fill_in_check(
-    draft: Path, check: dict[str, Any], written: list[Tally], tallier: Tallier
-) -> dict[str, Any]:
-    """Confirm that `draft` holds what was `written`, and fill in its blank `check`."""
+def fill_in_check(draft: Path, check: Check | None, receipt: Receipt) -> Check | None:
+    """Finish `draft`: fill in its blank `check`, if it has one, and flush and read back a file."""
     try:
-        # The bytes are summed before the pixels are verified. In the other order, a change between
-        # the two would go unnoticed.
-        offsets = _locate_sums(draft, _PLACEHOLDER)
-        of_files = _sums_of_files(draft, check, offsets)
-    except (FileNotFoundError, ValueError) as error:
+        blanks = {}
+        if check is not None:
+            dates = receipt.dates if _is_large(draft) else 0
+            check = check | {"sums": f"{receipt.contents:0{DIGITS}x}{dates:0{DIGITS}x}"}
+            blanks = _replace_placeholder(draft, check["sums"].encode())
+        if draft.is_file():
+            with waiting_for_disk():
+                flush_to_disk(draft)
+            if contents_of(Place(str(draft)), blanks=blanks) != receipt.contents:
+                raise ValueError(DAMAGED_DRAFT)
+            file_cache.release(draft)
+    except (FileNotFoundError, NotADirectoryError, ValueError) as error:
         raise ValueError(DAMAGED_DRAFT) from error
-    sums = of_files + _sum_of_pixels(confirm(draft, written, tallier))
-    for file, offset in offsets.items():
-        before = file.stat()
-        with open(file, "rb+") as stream:
-            stream.seek(offset)
-            stream.write(sums.encode())
-        os.utime(file, ns=(before.st_atime_ns, before.st_mtime_ns))
-    return check | {"sums": sums}
+    return check
 
 
-def is_as_written(path: Path, check: dict[str, Any]) -> bool:
-    """Whether the result or draft at `path` still matches the `check` in its record."""
-    sums = check["sums"]
+def _is_large(draft: Path) -> bool:
+    size = 0
+    return any(
+        (size := size + status.st_size) > identity.HASHED_BYTES
+        for _, status in files_in(Place(str(draft)))
+    )
+
+
+def _replace_placeholder(draft: Path, sums: bytes) -> dict[str, Blank]:
+    """The file keeps its date. That could hide another change, so it is read back."""
+    file, offset = locate_sums(draft, _PLACEHOLDER)
+    blank = Blank(offset, sums, _PLACEHOLDER)
+    before = read_checksum(file, 2**16) if draft.is_dir() else None
+    status = os.stat(file)
+    with open(file, "rb+") as stream:
+        stream.seek(offset)
+        stream.write(sums)
+    set_date(file, status.st_mtime_ns)
+    if before is not None and read_checksum(file, 2**16, blank) != before:
+        raise ValueError(DAMAGED_DRAFT)
+    return {file: blank}
+
+
+def is_as_written(path: Path, check: Check | None, receipt: Receipt | None = None) -> bool:
+    """Whether a result matches the `check` in its record, or a draft its `receipt`."""
+    top, choices = Place(str(path)), [set[str]()]
+    if receipt is None:
+        assert check is not None
+        receipt = Receipt(int(check["sums"][:DIGITS], 16), int(check["sums"][DIGITS:], 16))
+        if path.is_dir():  # others add these to a Zarr, but our own groups may be called so too
+            choices.insert(0, {"tables"} if check["labels"] else {"tables", "labels"})
     try:
-        now = _sums_of_files(path, check, _locate_sums(path, sums.encode()))
-        if now[_OF_BYTES] != sums[_OF_BYTES]:
-            return False
-        if now[_OF_TIMES] == sums[_OF_TIMES]:
+        if receipt.dates and any(dates_of(top, skipped) == receipt.dates for skipped in choices):
             return True
-        with files.read(path) as document:  # it was touched or copied, so read every pixel
-            if not check["labels"]:  # any that it has now were added by another program
-                for image in document.images:
-                    image.labels.clear()
-            return bool(_sum_of_pixels(tallies_in(document)) == sums[_OF_PIXELS])
-    except (FileNotFoundError, ValueError, RuntimeError):
+        blanks = {}
+        if check is not None:
+            file, offset = locate_sums(path, sums := check["sums"].encode())
+            blanks[file] = Blank(offset, sums, _PLACEHOLDER)
+        return any(contents_of(top, skipped, blanks) == receipt.contents for skipped in choices)
+    except (FileNotFoundError, NotADirectoryError, ValueError):
         return False
 
 
-def _locate_sums(path: Path, sums: bytes) -> dict[Path, int]:
+def locate_sums(path: Path, sums: bytes) -> tuple[str, int]:
     """The file and offset at which `sums` are stored. ValueError if they are not found."""
     if path.is_dir():
-        for file in identity.files_in(path):
-            text = file.read_bytes() if file.name in _ZARR_ATTRIBUTES else b""
+        for file, text in attributes_of_arrays(path):
             if (offset := text.find(b'"%s"' % sums)) >= 0:
-                return {file: offset + 1}
+                return str(file), offset + 1
         raise ValueError("it has no check")
     try:
         with tifffile.TiffFile(path) as tiff:
             tag = tiff.pages.first.tags[RECORD_TAG]
             tiff.filehandle.seek(tag.valueoffset)
-            return {path: tag.valueoffset + tiff.filehandle.read(tag.count).rindex(sums)}
+            return str(path), tag.valueoffset + tiff.filehandle.read(tag.count).rindex(sums)
     except OSError:
         raise
     except Exception as error:  # a damaged header can make tifffile raise anything
         raise ValueError("it has no check") from error
 
 
-def _sums_of_files(path: Path, check: dict[str, Any], offsets: dict[Path, int]) -> str:
-    # Other programs add labels and tables to a Zarr, which leaves its images as they were.
-    skipped = {"tables"} if check["labels"] else {"tables", "labels"}
-    found = [
-        (file, file.stat())
-        for file in identity.files_in(path)
-        if skipped.isdisjoint(file.relative_to(path).parts[:-1])
-    ]
-    size = sum(status.st_size for _, status in found)
-    of_bytes = of_times = 0
-    for file, status in found:
-        name = file.relative_to(path).as_posix()
-        of_bytes = zlib.crc32(os.fsencode(f"{name} {status.st_size};"), of_bytes)
-        spans = [(start, 2**22) for start in range(0, status.st_size, 2**22)]
-        if size > identity.HASHED_BYTES:
-            of_times = zlib.crc32(b"%d;" % status.st_mtime_ns, of_times)
-            if file == path:
-                starts = (size * n // identity.SAMPLES for n in range(identity.SAMPLES))
-                last = max(0, size - identity.SAMPLE_BYTES)
-                spans = [(start, identity.SAMPLE_BYTES) for start in (*starts, last)]
-            elif not file.name.startswith(("zarr.json", ".z")):  # a chunk
-                continue
-        for piece in _pieces(file, spans, offsets.get(file)):
-            of_bytes = zlib.crc32(piece, of_bytes)
-    return f"{of_bytes:08x}{of_times:08x}"
-
-
-def _pieces(file: Path, spans: list[tuple[int, int]], sums_offset: int | None) -> Iterator[bytes]:
-    """The bytes of each (start, length) span, skipping the sums stored at `sums_offset`."""
-    with open(file, "rb") as stream:
-        for start, length in spans:
-            stream.seek(start)
-            piece = stream.read(length)
-            if sums_offset is None:
-                yield piece
-            else:
-                yield piece[: max(0, sums_offset - start)]
-                yield piece[max(0, sums_offset + CHECK_DIGITS - start) :]
-
-
-def _sum_of_pixels(tallies: list[Tally]) -> str:
-    return f"{zlib.crc32(repr(list(map(astuple, tallies))).encode()):08x}"
+def attributes_of_arrays(folder: Path) -> Iterator[tuple[Path, bytes]]:
+    """The file that may hold the record, and its text, for each array of a Zarr."""
+    for name in ("zarr.json", ".zattrs"):
+        text = file.read_bytes() if (file := folder / name).is_file() else b""
+        if text and ((folder / ".zarray").is_file() or re.search(rb'"node_type":\s*"array"', text)):
+            yield file, text
+            return
+    if not (folder / ".zarray").is_file():
+        for inner in sorted(folder.iterdir()):
+            if inner.is_dir() and not inner.is_symlink():
+                yield from attributes_of_arrays(inner)

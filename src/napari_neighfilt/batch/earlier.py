@@ -1,9 +1,11 @@
 """Which of a folder's images are results of the others, and so must not be filtered again."""
 
+import re
 from collections import defaultdict
 from collections.abc import Mapping
 from contextlib import suppress
 from functools import cache
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +15,8 @@ from .. import files
 from ..engine.control import current_monitor
 from ..files.complaints import capturing_logs
 from ..files.tiff.look import RECORD_TAG
-from .identity import files_in, identity
+from .checksums import attributes_of_arrays
+from .identity import identity, state
 
 _PNG_HEAD_BYTES = 2**22  # its record comes before its pixels, after at most a colour profile
 
@@ -31,8 +34,7 @@ def earlier_results(images: Mapping[Path, list[Path]], folder: Path) -> set[Path
     by_size, by_name = defaultdict(list), defaultdict(list)
     for path, parts in images.items():
         with suppress(OSError):
-            size = sum(file.stat().st_size for part in parts for file in files_in(part))
-            by_size[size].append(path)
+            by_size[state(parts).bytes].append(path)
         if path not in made_from:
             by_name[parts[0].name].append(path)
 
@@ -75,4 +77,5 @@ def _may_have_record(path: Path) -> bool:
     if kind == "png" and path.is_file():
         with open(path, "rb") as stream:
             return b"nfLT" in stream.read(_PNG_HEAD_BYTES)
-    return kind == "zarr"
+    arrays = attributes_of_arrays(path) if kind == "zarr" else ()
+    return any(re.search(rb'"run":\s*\{', text) for _, text in islice(arrays, 1))

@@ -2,15 +2,20 @@
 
 import hashlib
 import os
+import stat
+import time
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..files.addresses import Address, Source
+from ..files.receipts import Place, entries_in, files_in
 
 HASHED_BYTES = 64 * 2**20  # of a larger image, only samples are hashed
 SAMPLES, SAMPLE_BYTES = 64, 2**14
 CHANGED = "it was changed, moved or removed during the run, so no result was written"
+_CLOCK_TICK_NS = 10**8  # two changes closer than this may get the same time
+_COARSE_NS = 10**7  # as on FAT and exFAT, whose ctime is no time of change
 
 
 def identity(sources: Sequence[Source]) -> dict[str, Any]:
@@ -23,57 +28,86 @@ def identity(sources: Sequence[Source]) -> dict[str, Any]:
     if isinstance(sources[0], Address):
         sampled, code = _fingerprint(sources[0])
         return {"name": sources[0].name, "bytes": sampled, "digest": code}
-    paths = [path for path in sources if isinstance(path, Path)]
-    found = [(file, file.stat()) for path in paths for file in files_in(path)]
-    size = sum(status.st_size for _, status in found)
-    digest = hashlib.sha256()
-    for file, status in found:
-        place = file.relative_to(paths[0]).as_posix() if paths[0] in file.parents else ""
-        digest.update(os.fsencode(f"{place} {status.st_size};"))
-        if size <= HASHED_BYTES:
-            with open(file, "rb") as stream:
-                digest.update(hashlib.file_digest(stream, "sha256").digest())
-            continue
-        digest.update(b"%d;" % (status.st_mtime_ns // 10**6))
-        if status.st_size > size // SAMPLES:
-            with open(file, "rb") as stream:
-                for sample in range(SAMPLES):
-                    stream.seek(status.st_size * sample // SAMPLES)
-                    digest.update(stream.read(SAMPLE_BYTES))
-    return {"name": paths[0].name, "bytes": size, "digest": digest.hexdigest()}
+    size, small, listing, large = 0, [], bytearray(), []
+    for number, path in enumerate(sources):
+        for file, status in files_in(Place(str(path))):
+            entry = os.fsencode(f"{'' if number else file.name} {status.st_size};")
+            size += status.st_size
+            listing += entry + b"%d;" % (status.st_mtime_ns // 10**6)
+            if size <= HASHED_BYTES:
+                small.append((entry, file.path))
+            if status.st_size > size // SAMPLES:  # perhaps; the size is not yet known
+                large.append((len(listing), file.path, status.st_size))
+    digest, done = hashlib.sha256(), 0
+    if size <= HASHED_BYTES:
+        for entry, name in small:
+            with open(name, "rb", buffering=0) as stream:
+                digest.update(entry + hashlib.file_digest(stream, "sha256").digest())
+    else:
+        for end, name, length in (each for each in large if each[2] > size // SAMPLES):
+            digest.update(listing[done:end] + _samples(name, length))
+            done = end
+        digest.update(listing[done:])
+    return {"name": sources[0].name, "bytes": size, "digest": digest.hexdigest()}
 
 
-def state(paths: Sequence[Source]) -> str:
-    """A hash that changes when anything in `paths` is written, replaced, removed or renamed.
+def _samples(name: str, size: int) -> bytes:
+    samples = b""
+    with open(name, "rb") as stream:
+        for sample in range(SAMPLES):
+            stream.seek(size * sample // SAMPLES)
+            samples += stream.read(SAMPLE_BYTES)
+    return samples
 
-    Even a rename that was undone shows, in the file's ctime or, inside a Zarr, in the folder's
-    mtime. These hashes can be compared only on the computer that made them.
+
+class State(NamedTuple):
+    """An input's files at one moment. States can be compared only on the computer that took them.
+
+    `digest` changes when anything is written, replaced, removed or renamed. Even a rename that was
+    undone shows, in the file's ctime or, inside a Zarr, in the folder's mtime.
     """
-    digest = hashlib.sha256()
-    for path in paths:
-        if isinstance(path, Address):
-            return _fingerprint(path)[1]
-        for place, status in [(path, path.lstat()), *((p, p.stat()) for p in _tree(path))]:
+
+    digest: str
+    bytes: int  # on disk
+    shows_all: bool  # False if a file could be written without a change in its ctime
+
+    def check(self, sources: Sequence[Source]) -> None:
+        """Refuse an input that is no longer in this state."""
+        try:
+            if state(sources).digest != self.digest:
+                raise ValueError(CHANGED)
+        except (FileNotFoundError, NotADirectoryError):
+            raise ValueError(CHANGED) from None
+
+    def check_contents(self, sources: Sequence[Source], digest: str) -> None:
+        """Refuse an input whose `identity` has another digest now, if `check` could miss it."""
+        if not self.shows_all and identity(sources)["digest"] != digest:
+            raise ValueError(CHANGED)
+
+
+def state(sources: Sequence[Source]) -> State:
+    digest, size, recent = hashlib.sha256(), 0, time.time_ns() - _CLOCK_TICK_NS
+    shows_all = os.name != "nt"  # its ctime is the time of creation
+    for source in sources:
+        if isinstance(source, Address):
+            return State(_fingerprint(source)[1], 0, shows_all=True)
+        for name, status in _statuses(source):
             facts = (status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino)
-            digest.update(os.fsencode(f"{place} {facts};"))
-    return digest.hexdigest()
+            digest.update(os.fsencode(f"{name} {facts};"))
+            size += status.st_size * stat.S_ISREG(status.st_mode)
+            shows_all &= status.st_ctime_ns < recent and status.st_ctime_ns % _COARSE_NS > 0
+    return State(digest.hexdigest(), size, shows_all)
+
+
+def _statuses(path: Path) -> Iterator[tuple[str, os.stat_result]]:
+    if path.is_symlink():
+        yield "link", path.lstat()
+    yield str(path), (status := path.stat())
+    if stat.S_ISDIR(status.st_mode):
+        yield from ((place.name, status) for place, status in entries_in(Place(str(path))))
 
 
 def _fingerprint(address: Address) -> tuple[int, str]:
     from ..files.ome_zarr.served import fingerprint  # which a run on TIFFs need not load
 
     return fingerprint(address)
-
-
-def files_in(path: Path) -> Iterator[Path]:
-    """The file `path`, or those below it, in a fixed order."""
-    return (each for each in _tree(path) if not each.is_dir())
-
-
-def _tree(path: Path) -> Iterator[Path]:
-    """`path` and everything below it, except file managers' files such as .DS_Store."""
-    yield path
-    if path.is_dir():
-        for inner in sorted(path.iterdir(), key=lambda each: each.name):
-            if inner.name not in (".DS_Store", "Thumbs.db") and not inner.name.startswith("._"):
-                yield from _tree(inner)

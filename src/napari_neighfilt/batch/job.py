@@ -1,46 +1,39 @@
 """Running the recipe on one file, and writing the result as a draft."""
 
+import json
 import math
-import re
+import time
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, Literal
-
-import numpy as np
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 from .. import files
-from .._errors import explain
-from .._writing import flush_to_disk
-from ..axes import UnknownAxes
-from ..axes.letters import UNKNOWN, checked_letters
-from ..engine.arrays import as_image
+from ..axes.letters import checked_letters
 from ..engine.cautions import hearing
-from ..engine.control import Cancelled, current_monitor, using_threads
-from ..engine.lazy import lazy_view
-from ..files import colours
+from ..engine.control import Cancelled
 from ..files.addresses import Source
+from ..files.dispatch import writer_for
 from ..files.formats import result_format
-from ..files.image import axes_of, with_result
-from ..files.names import image_title
-from ..files.views import bytes_in, loaded
-from ..filters import STEPS
-from ..filters.checking import label_option
+from ..files.image import axes_of
+from ..files.parallel import Workers
+from ..files.receipts import Receipt
+from ..files.storing import Storer
+from ..files.views import bytes_in
 from ..recipe import Recipe
-from ..recipe.running import run_fitted
-from ..recipe.steps import is_enabled
-from .blockwise import Blockwise
-from .checksums import blank_check, fill_in_check, is_as_written
-from .identity import CHANGED, identity
+from ..recipe.figures import FigureLog
+from .checksums import Check, blank_check, fill_in_check
+from .drafts import Draft
+from .filtering import filter_images, title_of
+from .identity import State
+from .plates import Field, Plate
 from .reruns import provenances
-from .staging import new_draft
-from .tally import DAMAGED_DRAFT, confirm, tally_here, tallying, write_tallied
+from .staging import cause_of, new_draft
 
-IN_MEMORY_BYTES = 64 * 2**20  # larger files are filtered block by block
-# The filters that stand for ImageJ's commands which an inverting LUT reverses.
-_FOR_BRIGHT_OR_DARK = (
-    *("minimum", "maximum", "opening", "closing"),
-    *("top_hat", "subtract_background", "remove_outliers"),
-)
+if TYPE_CHECKING:
+    from .plan import Shard
+
+IN_MEMORY_BYTES = 64 * 2**20  # larger images are filtered block by block
 
 
 @dataclass(frozen=True)
@@ -69,12 +62,12 @@ class Outcome:
     """What became of one input. `notes` are remarks, or the cause of a failure.
 
     `seconds` is how long the work on it took, and `figures` has a line for each thing that a step
-    measured in it.
+    measured in it. The status "shared" is for a shard's part of a plate that is not yet finished.
     """
 
     source: Source
     target: Path
-    status: Literal["written", "kept", "failed"]
+    status: Literal["written", "kept", "failed", "shared"]
     notes: tuple[str, ...] = ()
     seconds: float = field(default=0.0, compare=False)
     figures: tuple[str, ...] = ()
@@ -84,6 +77,8 @@ class Outcome:
             return f"FAILED {short_path(self.source)}: {'; '.join(self.notes)}"
         if self.status == "kept":
             line = f"kept {short_path(self.target)}, which exists already"
+        elif self.status == "shared":
+            line = f"left {short_path(self.target)} for the last shard to finish"
         else:
             line = f"wrote {short_path(self.target)}"
         return "\n  note: ".join([line, *self.notes])
@@ -97,48 +92,6 @@ def short_path(path: Source) -> Source:
 
 
 @dataclass(frozen=True)
-class Draft:
-    path: Path
-    notes: tuple[str, ...]
-    check: dict[str, Any] | None  # as in its record; None for a PNG
-
-    def confirm(self, path: Path) -> None:
-        """Refuse the draft, which now lies at `path`, if it has changed since it was finished."""
-        if self.check is None:
-            confirm(path, [])
-        elif not is_as_written(path, self.check):
-            raise ValueError(DAMAGED_DRAFT)
-
-
-def attempt(
-    settings: Settings, source: Source, staging: Path, limit: int, threads: int
-) -> Draft | str | None:
-    """A worker's task: the draft, the cause of failure, or None if the file exceeds `limit`."""
-    if not staging.is_dir():
-        return (
-            f"the folder for drafts in {staging.parent} was removed, or a worker cannot see it; "
-            "workers need the same paths as this computer"
-        )
-    try:
-        with using_threads(threads):
-            return make_draft(settings, source, staging, None, limit)
-    except Cancelled:
-        raise
-    except Exception as error:  # a damaged file can make a decoder raise anything
-        return cause_of(error)
-
-
-def cause_of(error: BaseException) -> str:
-    """`error` in one line, without the path of a draft, which would mean nothing to the user."""
-    text = explain(error)
-    for path in (getattr(error, "filename2", None), getattr(error, "filename", None)):
-        if re.search(r"\.neighfilt-\w+\.(part|lock|run|old)", str(path)):
-            folder = str(path).partition(".neighfilt-")[0]
-            text = text.replace(str(path), f"the draft in {folder}")
-    return " ".join(text.splitlines())
-
-
-@dataclass(frozen=True)
 class Forecast:
     """What a run would make of one input."""
 
@@ -149,130 +102,133 @@ class Forecast:
     notes: tuple[str, ...]
 
 
-def forecast(settings: Settings, source: Source) -> Forecast:
-    """Plan the job without running it. Raises whatever a step would refuse."""
+def forecast(settings: Settings, source: Source, is_local: bool = True) -> Forecast:
+    """Plan the job without running it. Raises whatever a step or the format would refuse."""
     with files.read(source) as document, hearing(document.notes.append):
-        document.images = [_filtered(i, settings, document.notes, True) for i in document.images]
+        format = _format_for(document, source, settings)
+        filter_images(document, settings, math.inf if format == "png" else IN_MEMORY_BYTES)
+        writer = writer_for(document, format)
     size = sum(
-        math.prod(shape) * each.pixels.dtype.itemsize
-        for image in document.images
-        for each in (image, *image.labels)
-        for shape in (each.pixels.shape, *each.levels)
+        math.prod(shape) * image.pixels.dtype.itemsize
+        for image in writer.images
+        for shape in (image.pixels.shape, *image.levels)
     )
-    compressed = any(image.compressed for image in document.images)
-    return Forecast(document.contents(), size, compressed, 0, tuple(dict.fromkeys(document.notes)))
+    compressed = format == "png" or any(image.compressed for image in writer.images)
+    notes = tuple(dict.fromkeys(document.notes))
+    return Forecast(document.contents(), size, compressed, writer.scratch_bytes(is_local), notes)
+
+
+class Job(NamedTuple):
+    """An input that needs work, and the state of its files before anything was read."""
+
+    source: Source
+    state: State
+
+
+class Spread(NamedTuple):
+    """For an input that is too large for one worker."""
+
+    workers: Workers
+    plate_folder: Path  # where its images gather, if it has several and becomes a Zarr
+    shard: "Shard | None"
+
+
+def attempt(
+    settings: Settings, staging: Path, limit: int, job: Job
+) -> tuple[Draft | str | None, float]:
+    """A worker's task, and its seconds: the draft, the cause of failure, or None if too large."""
+    start = time.perf_counter()
+    result: Draft | str | None = (
+        f"the folder for drafts in {staging.parent} was removed, or a worker cannot see it; "
+        "workers need the same paths as this computer"
+    )
+    try:
+        if staging.is_dir():
+            result = make_draft(settings, job, staging, limit)
+    except Cancelled:
+        raise
+    except Exception as error:  # a damaged file can make a decoder raise anything
+        result = cause_of(error)
+    return result, time.perf_counter() - start
 
 
 def make_draft(
-    settings: Settings, source: Source, staging: Path, blocks: Blockwise | None, limit: int = 0
+    settings: Settings, job: Job, staging: Path, limit: int, spread: Spread | None = None
 ) -> Draft | None:
-    """Filter `source` into a new folder of `staging`: by `blocks`, or else in memory."""
-    with files.read(source) as document, hearing(document.notes.append):
-        size = sum(bytes_in(i.pixels) for image in document.images for i in (image, *image.labels))
-        if blocks is None and size > limit and "png" not in (settings.format, document.format):
+    """Filter an input into `staging`. None if it exceeds `limit` and is not `spread`."""
+    with files.read(job.source) as document, hearing(document.notes.append):
+        format, inputs = _format_for(document, job.source, settings), list(document.images)
+        size = sum(bytes_in(each.pixels) for image in inputs for each in (image, *image.labels))
+        in_one_piece = "png" in (format, document.format)
+        if spread is None and size > limit and not in_one_piece:
             return None
-        per_image = provenances(document, settings.recipe, settings.axes)
-        for number, (image, provenance) in enumerate(zip(document.images, per_image, strict=True)):
-            try:
-                result = _filtered(image, settings, document.notes, blocks is not None)
-            except ValueError as error:
-                if len(per_image) > 1:  # its images may differ in axes, channels and calibration
-                    error.args = (f"{image_title(image, number)}: {error}",)
-                raise
-            document.images[number] = replace(result, provenance=provenance)
-        path = new_draft(staging)  # a new one each time, since a cluster may run a task twice
-        format = result_format(source, settings.format)
-        run, check = per_image[0].run or {}, None
-        if (document.format if format == "same" else format) == "png":
-            path = path.with_suffix(".png")  # so that it is recognised when it is read back
+        made = provenances(document, settings.recipe, settings.axes)
+        document.images = [replace(i, provenance=p) for i, p in zip(inputs, made, strict=True)]
+        logs = filter_images(document, settings, math.inf if in_one_piece else limit)
+        check = None if format == "png" else _add_blank_check(document)  # PNG has its own sums
+        if spread and "zarr" in format and len(inputs) > 1:
+            plate = Plate(spread.plate_folder, staging, _settings_text(settings, format))
+            path, receipt, figures = _write_plate(document, inputs, logs, format, plate, spread)
         else:
-            check = blank_check(document)
-            document.images[0].provenance = replace(per_image[0], run=run | {"check": check})
-        store = blocks.store if blocks else tallying(files.store_now)
-        written = write_tallied(document, path, format, store)
-    if identity(document.paths) != run["input"]:
-        raise ValueError(CHANGED)
-    for leftover in path.rglob("*.partial"):  # Zarr's, from a worker that died
-        leftover.unlink()
-    if check is not None:
-        check = fill_in_check(path, check, written, blocks.tallier(path) if blocks else tally_here)
-    if path.is_file():
-        flush_to_disk(path)
-    return Draft(path, tuple(dict.fromkeys(document.notes)), check)
+            path = new_draft(staging)  # a new one each time, since a cluster may run a task twice
+            store = Storer(spread and spread.workers)
+            files.write(document, path, format, store)
+            receipt, figures = store.receipt, [log.lines() for log in logs]
+    job.state.check_contents(document.paths, _input_digest(document))
+    check = fill_in_check(path, check, receipt)
+    lines = (title_of(document, n) + line for n, own in enumerate(figures) for line in own)
+    return Draft(path, receipt, check, tuple(dict.fromkeys(document.notes)), tuple(lines))
 
 
-def _filtered(image: files.Image, settings: Settings, notes: list[str], lazy: bool) -> files.Image:
-    image = _with_axes(image, settings.axes, notes)
-    if not lazy:
-        image = replace(image, pixels=loaded(image.pixels))
-    image = image.ordered(lambda letter: letter == "S")
-    former_type = np.dtype(image.pixels.dtype)
-    image = _apply(settings.recipe, image, lazy_view(image.pixels) if lazy else image.pixels)
-    lengths = zip(image.axes, image.pixels.shape, strict=True)
-    if any(letter == UNKNOWN and length > 1 for letter, length in lengths):
-        notes.append(f"the file does not name all its axes ({image.axes}); filtered plane by plane")
-    if image.is_labels:
-        steps = [step for step in settings.recipe.steps if is_enabled(step)]
-        names = [step["filter"] for step in steps if not label_option(step)]
-        if unfit := [name for name in names if not STEPS[name].for_labels]:
-            notes.append(f"it holds labels, for which {unfit[0]} is not meant")
-    if note := _inverting_lut_note(image, settings.recipe):
-        notes.append(note)
-    if image.labels and settings.format == "tiff":
-        notes.append("ImageJ's TIFF cannot hold its labels")
-        image = replace(image, labels=[])
-    if image.pixels.dtype.name != former_type.name:
-        image = _for_new_dtype(image, image.pixels.dtype)
-    compressed = settings.compress
-    if compressed is None:  # ImageJ ignores the slice labels of a compressed stack
-        compressed = image.compressed and settings.format != "tiff"
-    return replace(image, compressed=compressed)
+def _format_for(document: files.Document, source: Source, settings: Settings) -> str:
+    format = result_format(source, settings.format)
+    return document.format if format == "same" else format
 
 
-def _inverting_lut_note(image: files.Image, recipe: Recipe) -> str:
-    """A note if the image shows 0 as white, and a step tells objects from background; or ""."""
-    names = [step["filter"] for step in recipe.steps if is_enabled(step)]
-    name = next((name for name in names if name in _FOR_BRIGHT_OR_DARK), None)
-    if name is None or not any(colours.alike(lut, colours.INVERTED) for lut in image.luts):
-        return ""
-    return (
-        f"its LUT is inverting, so high values look dark; {name} goes by the values, while "
-        "ImageJ's binary and background commands go by the look"
-    )
+def _input_digest(document: files.Document) -> str:
+    provenance = document.images[0].provenance
+    assert provenance is not None and provenance.run is not None
+    return str(provenance.run["input"]["digest"])
 
 
-def _apply(recipe: Recipe, image: files.Image, pixels: Any) -> files.Image:
-    """`image` after `recipe` has run on `pixels`, which are its own or a lazy view of them."""
-    axes = axes_of(image)
-    checked_letters(axes.letters, pixels.shape)
-    with current_monitor().part().watching():
-        try:
-            return with_result(image, *run_fitted(recipe.steps, as_image(pixels), axes))
-        except UnknownAxes as error:
-            hint = "give them, such as ZYX, with --axes or in the Axes field"
-            raise ValueError(f"{error}; {hint}") from None
+def _add_blank_check(document: files.Document) -> Check:
+    check, first = blank_check(document), document.images[0]
+    assert first.provenance is not None
+    run = (first.provenance.run or {}) | {"check": check}
+    first.provenance = replace(first.provenance, run=run)
+    return check
 
 
-def _for_new_dtype(image: files.Image, dtype: np.dtype) -> files.Image:
-    """`image` without the display ranges and value calibration that do not fit a new `dtype`."""
-    imagej = image.native.get("imagej", {})
-    imagej = {k: v for k, v in imagej.items() if not re.fullmatch(r"cf|c\d|vunit|zeroclip", k)}
-    native = image.native | {"bits": None, "imagej": imagej}
-    return replace(
-        image, ranges=[], native=native, is_labels=image.is_labels and dtype.kind in "iu"
-    )
+def _settings_text(settings: Settings, format: str) -> str:
+    return json.dumps([settings.recipe.to_dict(), format, settings.axes, settings.compress])
 
 
-def _with_axes(image: files.Image, axes: str | None, notes: list[str]) -> files.Image:
-    if axes is None or axes == image.axes:
-        return image
-    if len(axes) != len(image.axes):
-        if "Q" in image.axes:
-            raise ValueError(f"the axes {axes} do not fit its shape {image.pixels.shape}")
-        notes.append(f"the axes {axes} do not fit, so its own were used ({image.axes})")
-        return image
-    if "Q" not in image.axes:
-        notes.append(f"its axes {image.axes} were taken as {axes}")
-    if image.axes.find("C") == axes.find("C"):
-        return replace(image, axes=axes)
-    return replace(image, axes=axes, channel_names=[], luts=[], ranges=[])
+def _write_plate(
+    document: files.Document,
+    inputs: list[files.Image],
+    logs: list[FigureLog],
+    format: str,
+    plate: Plate,
+    spread: Spread,
+) -> tuple[Path, Receipt, Sequence[Sequence[str]]]:
+    """The draft, its receipt, and the figures of each field."""
+    writer: Any = writer_for(document, format)
+    source, fields = document.paths[0], []
+    digest = _input_digest(document)
+    for number, (image, part, log) in enumerate(zip(inputs, writer.parts, logs, strict=True)):
+        has_folder = isinstance(source, Path) and "group" in image.native
+        folder = Path(str(source), image.native["group"]) if has_folder else None
+        # Without a folder of its own, a field depends on the whole input.
+        whole = None if has_folder else digest
+        made_with = repr([whole, axes_of(image), image.is_labels, part.layout()])
+        is_large = max(part.pyramids[0][0].pixels.numblocks) > 1
+        title = title_of(document, number)
+        fields.append(Field(number, title, part, log, folder, made_with, is_large))
+    path, done = plate.finish(fields, spread.workers, spread.shard)
+    receipt = writer.write_metadata(path)
+    for each in done:
+        receipt ^= each.receipt
+        document.notes += each.notes
+    if spread.shard is None and (found := sum(not each.is_new for each in done)):
+        document.notes.append(f"{found} of its {len(done)} fields were made by an earlier run")
+    return path, receipt, [each.figures for each in done]

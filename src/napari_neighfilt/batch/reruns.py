@@ -1,6 +1,5 @@
 """The provenance that a batch result records, and how a rerun recognises its results by it."""
 
-import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -10,15 +9,10 @@ from .._errors import explain
 from ..engine.control import Cancelled
 from ..files.addresses import Source
 from ..files.names import layer_name
-from ..files.views import bytes_in
 from ..history.provenance import Provenance, continued
 from ..recipe import Recipe
 from . import identity
 from .checksums import is_as_written
-from .chunks import check_chunks
-from .tally import tallies_in
-
-_LOSS = re.compile("damaged|missing|faulty|lost|no pixels|not account")  # in a reader's note
 
 
 def provenances(document: files.Document, recipe: Recipe, axes: str | None) -> list[Provenance]:
@@ -73,18 +67,13 @@ def _provenance_if_intact(target: Path) -> Provenance | None:
     """The provenance of `target`. Raises an error if any part of the file is lost."""
     with files.read(target) as document:
         provenance = document.images[0].provenance
-        if provenance and provenance.run and (check := provenance.run.get("check")):
-            if not is_as_written(target, check):
-                raise ValueError("it is damaged, or was changed after it was written")
-            return provenance
-        # A PNG has checksums of its own. The TIFFs and Zarrs of earlier releases have none.
-        if loss := next(filter(_LOSS.search, document.notes), None):
-            raise ValueError(loss)
-        if target.is_dir():
-            check_chunks(target, skipped=("labels", "tables"))  # other programs add these
-            for labels in (each for image in document.images for each in image.labels):
-                if labels.provenance is not None:
-                    check_chunks(target / labels.native["group"])
-        if sum(bytes_in(image.pixels) for image in document.images) <= identity.HASHED_BYTES:
-            tallies_in(document)  # which decodes every pixel
+        check = provenance.run.get("check") if provenance and provenance.run else None
+        if check is None or check["version"] == 1:
+            from .older_results import is_intact
+
+            intact = is_intact(target, document, check)
+        else:
+            intact = is_as_written(target, check)
+    if not intact:
+        raise ValueError("it is damaged, or was changed after it was written")
     return provenance

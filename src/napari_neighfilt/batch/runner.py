@@ -1,27 +1,38 @@
 """A batch run: small files in parallel, then each large one spread over all workers."""
 
 import os
-import secrets
 import shutil
+import time
 from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import Any
-
-from dask import task_spec
 
 from .._paths import Location
-from ..engine.control import Cancelled, current_monitor, get_threads
+from ..engine.control import Cancelled, current_monitor
 from ..files.addresses import Source
+from ..files.parallel import Workers
+from ..files.receipts import DAMAGED_DRAFT
 from ..in_use import check_unused
 from . import job
-from .blockwise import Blockwise
-from .identity import CHANGED, state
-from .job import Draft, Outcome, Settings
+from .drafts import Draft
+from .identity import state
+from .job import Job, Outcome, Settings
 from .plan import Plan
+from .plates import Unfinished, is_plate
 from .reruns import check_existing_result
-from .staging import check_replaceable, publish, remove, restore_replaced, staging_folder
-from .tally import DAMAGED_DRAFT
-from .workers import ClusterLost, Workers, workers_at
+from .staging import (
+    cause_of,
+    check_replaceable,
+    plate_folder,
+    publish,
+    remove,
+    restore_replaced,
+    staging_folder,
+)
+from .workers import ClusterLost, workers_at
+
+_FRESH_SECONDS = 60  # an input's state is not compared again before work that starts so soon
 
 
 def carry_out(
@@ -38,12 +49,11 @@ def carry_out(
     with workers_at(scheduler, say) as workers, staging_folder(plan.folder) as staging:
         progress = _Run(settings, plan, staging, workers, report)
         for path, error in plan.unreadable.items():
-            progress.record(Outcome(path, plan.folder, "failed", (job.cause_of(error),)))
-        waiting = list(filter(progress.needs_work, plan.targets))
-        threads = 1 if scheduler else max(1, get_threads() // max(1, len(waiting)))
-        for source in progress.do_small(waiting, threads):
-            say(f"Filtering {source.name}")
-            progress.do_large(source)
+            progress.record(Outcome(path, plan.folder, "failed", (cause_of(error),)))
+        jobs = [each for source in plan.targets if (each := progress.job_for(source))]
+        for each in progress.do_small(jobs):
+            say(f"Filtering {each.source.name}")
+            progress.do_large(each)
     return progress.outcomes
 
 
@@ -83,20 +93,20 @@ class _Run:
         self.plan, self.workers, self.report = plan, workers, report
         self.monitor = current_monitor()
         self.outcomes: list[Outcome] = []
-        self._states: dict[Source, str] = {}  # of each input that needs work, before it is read
+        self._start = time.monotonic()
 
-    def needs_work(self, source: Source) -> bool:
+    def job_for(self, source: Source) -> Job | None:
+        """None if the input needs no work, in which case its outcome is recorded."""
         self.monitor.check()
+        start = time.perf_counter()
         try:
-            if is_done(self.plan, self.settings, source):
-                outcome = Outcome(source, self.targets[source], "kept")
-            else:
-                self._states[source] = state(self.plan.parts[source])
-                return True
+            if not is_done(self.plan, self.settings, source):
+                return Job(source, state(self.plan.parts[source]))
+            outcome = Outcome(source, self.targets[source], "kept")
         except (OSError, ValueError) as error:
             outcome = self._failed(source, error)
-        self.record(outcome)
-        return False
+        self.record(replace(outcome, seconds=time.perf_counter() - start))
+        return None
 
     def _kept(self, source: Source) -> Outcome:
         """The outcome if the result exists. ValueError if it is broken, or from another job."""
@@ -104,61 +114,73 @@ class _Run:
         check_existing_result(target, parts, self.settings.recipe, self.settings.axes)
         return Outcome(source, target, "kept")
 
-    def do_small(self, sources: list[Source], threads: int) -> list[Source]:
-        """Give each file to one worker. Returns those that proved too large for that."""
-        name = f"neighfilt-file-{secrets.token_hex(8)}"
-        settings = task_spec.DataNode(f"{name}-settings", self.settings)
-        graph: dict[Any, Any] = {settings.key: settings}
-        keys = [(name, number) for number in range(len(sources))]
-        for key, source in zip(keys, sources, strict=True):
-            given = (settings.ref(), source, self.staging, job.IN_MEMORY_BYTES, threads)
-            graph[key] = task_spec.Task(key, job.attempt, *given)
-        large = []
+    def do_small(self, jobs: list[Job]) -> list[Job]:
+        """Give each file to one worker. Returns those that are too large for that."""
+        small, large = list[Job](), list[Job]()
+        for each in jobs:  # those that are surely large are opened only once
+            is_large = each.state.bytes > job.IN_MEMORY_BYTES or not isinstance(each.source, Path)
+            (large if is_large or is_plate(each.source, self.settings.format) else small).append(
+                each
+            )
 
-        def finished(key: Any, result: Any) -> None:
-            if result is None:
-                large.append(sources[key[1]])
+        def finished(each: Job, result: tuple[Draft | str | None, float]) -> None:
+            if result[0] is None:
+                large.append(each)
             else:
-                self._finish(sources[key[1]], result)
+                self._finish(each, result[0], result[1])
 
-        if keys:
-            self.workers(graph, keys, finished)
-        return sorted(large, key=str)
+        attempt = partial(job.attempt, self.settings, self.staging, job.IN_MEMORY_BYTES)
+        self.workers.each(attempt, small, finished, self._finish)
+        return sorted(large, key=lambda each: str(each.source))
 
-    def do_large(self, source: Source) -> None:
-        before = set(self.staging.glob("*"))
+    def do_large(self, each: Job) -> None:
+        before, start = set(self.staging.glob("*")), time.perf_counter()
+        folder = plate_folder(self.plan.folder, self.targets[each.source])
+        shard = self.plan.shard if is_plate(each.source, self.settings.format) else None
+        result: Draft | BaseException | None
         try:
-            self._check_unchanged(source)  # fail now, not after hours of work
-            blocks = Blockwise(self.workers, self._advance)
-            result: Any = job.make_draft(self.settings, source, self.staging, blocks)
+            if time.monotonic() > self._start + _FRESH_SECONDS:  # fail now, not after hours of work
+                each.state.check(self.plan.parts[each.source])
+            with self.monitor.part(self._share(0), self._share(1)).watching():
+                spread = job.Spread(self.workers, folder, shard)
+                result = job.make_draft(
+                    self.settings, each, self.staging, job.IN_MEMORY_BYTES, spread
+                )
         except (Cancelled, ClusterLost):
             raise
         except Exception as error:
             result = error
-            for folder in set(self.staging.glob("*")) - before:
-                shutil.rmtree(folder, ignore_errors=True)
-        self._finish(source, result)
+            for made in set(self.staging.glob("*")) - before - {self.staging / folder.name}:
+                shutil.rmtree(made, ignore_errors=True)
+        assert result is not None
+        self._finish(each, result, time.perf_counter() - start)
 
-    def _finish(self, source: Source, result: Draft | BaseException | str) -> None:
+    def _finish(self, each: Job, result: Draft | BaseException | str, seconds: float = 0) -> None:
+        source, target, start = each.source, self.targets[each.source], time.perf_counter()
         try:
             if isinstance(result, Draft):
-                outcome = self._published(source, result)
+                outcome = self._published(each, result)
+            elif os.path.lexists(target) and not self.settings.overwrite:
+                outcome = self._kept(source)  # another run has made it meanwhile
+            elif isinstance(result, Unfinished):
+                outcome = Outcome(source, target, "shared", (str(result),))
             else:
-                self._check_unchanged(source)  # if it changed, report that as the cause
+                each.state.check(self.plan.parts[source])  # if it changed, that is the cause
                 outcome = self._failed(source, result)
         except (OSError, ValueError) as error:
             outcome = self._failed(source, error)
-        finally:
-            if isinstance(result, Draft):
+        if isinstance(result, Draft):
+            is_sound = outcome.status == "failed" and outcome.notes != (DAMAGED_DRAFT,)
+            if not (is_sound and result.path.parent.suffix == ".plate"):  # else a rerun can use it
                 shutil.rmtree(result.path.parent, ignore_errors=True)
-        self.record(outcome)
+        self.record(replace(outcome, seconds=seconds + time.perf_counter() - start))
 
-    def _published(self, source: Source, draft: Draft) -> Outcome:
-        target = self.targets[source]
+    def _published(self, each: Job, draft: Draft) -> Outcome:
+        source, target = each.source, self.targets[each.source]
 
         def last_check() -> None:
-            draft.confirm(draft.path)
-            self._check_unchanged(source)
+            each.state.check(self.plan.parts[source])
+            draft.confirm()
             _check_target(self.plan, target)  # again, since an input may have been moved there
 
         try:
@@ -173,25 +195,19 @@ class _Run:
             if os.path.samestat(draft_status, target.stat()):  # else another run has replaced it
                 remove(target)
             raise
-        return Outcome(source, target, "written", draft.notes)
-
-    def _check_unchanged(self, source: Source) -> None:
-        try:
-            if state(self.plan.parts[source]) != self._states[source]:
-                raise ValueError(CHANGED)
-        except (FileNotFoundError, NotADirectoryError):
-            raise ValueError(CHANGED) from None
+        return Outcome(source, target, "written", draft.notes, figures=draft.figures)
 
     def _failed(self, source: Source, error: BaseException | str) -> Outcome:
-        cause = error if isinstance(error, str) else job.cause_of(error)
+        cause = error if isinstance(error, str) else cause_of(error)
         return Outcome(source, self.targets[source], "failed", (cause,))
 
     def record(self, outcome: Outcome) -> None:
+        if outcome.status in ("written", "kept") and outcome.target.is_dir():
+            shutil.rmtree(plate_folder(self.plan.folder, outcome.target), ignore_errors=True)
         self.outcomes.append(outcome)
         self.report(outcome)
-        self._advance(0)
+        self.monitor.report(self._share(0))
 
-    def _advance(self, share: float) -> None:
-        """Report the progress, with the fraction `share` of the current file done."""
-        total = len(self.targets) + len(self.plan.unreadable)
-        self.monitor.report((len(self.outcomes) + share) / total)
+    def _share(self, of_next: float) -> float:
+        """How much of the run is done, with that fraction of the next input."""
+        return (len(self.outcomes) + of_next) / (len(self.targets) + len(self.plan.unreadable))

@@ -6,9 +6,12 @@ The names in it are short, since Windows by default refuses a path of 260 charac
 - ``.neighfilt-….run`` says which process owns them.
 - ``.neighfilt-….lock`` keeps earlier releases, which only test the lock, from removing the drafts.
 - ``.neighfilt-….old`` holds a Zarr while it is being replaced.
+- ``.neighfilt-….plate`` holds the finished fields of a plate, for as many runs as that takes.
 """
 
+import hashlib
 import os
+import re
 import secrets
 import shutil
 from collections.abc import Callable, Iterator
@@ -18,9 +21,9 @@ from pathlib import Path
 from filelock import FileLock
 
 from .. import files
+from .._errors import explain
+from ..files.receipts import DAMAGED_DRAFT
 from . import owners
-from .chunks import check_chunks
-from .tally import DAMAGED_DRAFT
 
 _MARKER = "drafts"  # an empty file; missing if the folder was deleted and Zarr recreated it
 
@@ -42,6 +45,7 @@ def staging_folder(output: Path) -> Iterator[Path]:
         (folder / _MARKER).touch()
         yield folder
     finally:
+        _give_back_plates(folder)
         shutil.rmtree(folder, ignore_errors=True)
         with suppress(OSError):
             lock.release()
@@ -59,7 +63,20 @@ def _remove_abandoned(output: Path) -> None:
                     remove(folder)
                 _remove_staging(folder)
             elif owners.has_ended(claim):
+                _give_back_plates(folder)
                 _remove_staging(folder)
+
+
+def plate_folder(output: Path, target: Path) -> Path:
+    name = os.fsencode(target.relative_to(output).as_posix())
+    return output / f".neighfilt-{hashlib.sha256(name).hexdigest()[:10]}.plate"
+
+
+def _give_back_plates(staging: Path) -> None:
+    """A run takes a plate's folder to finish it. If it got no further, the next run goes on."""
+    with suppress(OSError):
+        for taken in list(staging.glob(".neighfilt-*.plate")):
+            _move_if_free(taken, staging.parent / taken.name)
 
 
 def _remove_staging(folder: Path) -> None:
@@ -83,12 +100,22 @@ def new_draft(staging: Path) -> Path:
             return folder / "r"
 
 
+def cause_of(error: BaseException) -> str:
+    """`error` in one line, without the path of a draft, which would mean nothing to the user."""
+    text = explain(error)
+    for path in (getattr(error, "filename2", None), getattr(error, "filename", None)):
+        if re.search(r"\.neighfilt-\w+\.(part|plate|lock|run|old)", str(path)):
+            folder = str(path).partition(".neighfilt-")[0]
+            text = text.replace(str(path), f"the draft in {folder}")
+    return " ".join(text.splitlines())
+
+
 def publish(
     draft: Path, target: Path, overwrite: bool, last_check: Callable[[], None] = lambda: None
 ) -> bool:
     """Move `draft` to `target`. False if `target` exists and is not to be overwritten.
 
-    ValueError if the draft's folder was removed at some time, or if it is a Zarr that lacks files.
+    ValueError if the draft's folder was removed at some time.
     `last_check` is called just before the move, and may raise too.
     """
     _check_draft(draft)
@@ -110,11 +137,6 @@ def _check_draft(draft: Path) -> None:
     staging = [folder for folder in draft.parents[:2] if folder.match(".neighfilt-*.part")]
     if not all(path.exists() for path in (draft, *(folder / _MARKER for folder in staging))):
         raise ValueError(DAMAGED_DRAFT)
-    if draft.is_dir():
-        try:
-            check_chunks(draft)
-        except (FileNotFoundError, ValueError) as error:
-            raise ValueError(DAMAGED_DRAFT) from error
 
 
 def _move_if_free(source: Path, target: Path) -> bool:

@@ -1,38 +1,27 @@
-"""Where a run's tasks are computed: on Dask's local threads or on a cluster."""
+"""Where a run's work is done: on this computer's threads, or on a Dask cluster."""
 
 import itertools
+import math
 import queue
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from functools import partial
-from importlib import metadata
-from typing import Any, Protocol
-
-import dask.threaded
+from typing import Any
 
 from .. import __version__
-from ..engine.control import current_monitor, get_threads
+from ..engine.cautions import hearing, warn
+from ..engine.control import current_monitor, using_threads
+from ..files.parallel import Done, Threads, Workers
 
 CONNECT_SECONDS = 10
-
-
-class Workers(Protocol):
-    def __call__(
-        self, graph: Mapping[Any, Any], keys: Sequence[Any], finished: Callable[[Any, Any], None]
-    ) -> None:
-        """Compute `keys`, and call `finished(key, result)` for each on the calling thread.
-
-        The result of a task that fails on a cluster is its exception; local threads raise it.
-        """
+_WAITING_TASKS = 4  # for each of the workers' threads
 
 
 @contextmanager
 def workers_at(scheduler: str | None, say: Callable[[str], None]) -> Iterator[Workers]:
     """The cluster at that address, or local threads for None."""
     if scheduler is None:
-        yield on_threads
+        yield Threads()
         return
     try:
         from distributed import Client
@@ -46,7 +35,7 @@ def workers_at(scheduler: str | None, say: Callable[[str], None]) -> Iterator[Wo
     try:
         _await_worker(client, say)
         _check_versions(client)
-        yield partial(_on_cluster, client, say)
+        yield _Cluster(client, say)
     finally:
         client.close()
 
@@ -64,6 +53,8 @@ def _await_worker(client: Any, say: Callable[[str], None]) -> None:
 
 def _check_versions(client: Any) -> None:
     """Refuse workers with another version: one that cannot unpickle a task quits the cluster."""
+    from importlib import metadata
+
     package = "napari-neighfilt"
     found = client.run(metadata.version, package, on_error="return")
     for address, version in found.items():
@@ -72,60 +63,76 @@ def _check_versions(client: Any) -> None:
             raise ValueError(f"the worker {address} needs {package} {__version__}, and has {has}")
 
 
-class _Pool(ThreadPoolExecutor):
-    """A thread pool whose tasks stop when the caller's monitor is cancelled."""
+class _Cluster:
+    """The `Workers` of a cluster. The scheduler knows only of the next few tasks."""
 
-    def __init__(self) -> None:
-        super().__init__(get_threads(), thread_name_prefix="neighfilt-batch")
-        self._monitor = current_monitor().part()
+    def __init__(self, client: Any, say: Callable[[str], None]) -> None:
+        self._client, self._say = client, say
+        self._count, self._counted = 1, -math.inf
 
-    def submit(self, function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future:
-        def watched() -> Any:
-            with self._monitor.watching():
-                return function(*args, **kwargs)
-
-        return super().submit(watched)
-
-
-def on_threads(
-    graph: Mapping[Any, Any], keys: Sequence[Any], finished: Callable[[Any, Any], None]
-) -> None:
-    wanted = set(keys)
-
-    def after_task(key: Any, result: Any, *_: Any) -> None:
-        if key in wanted:
-            finished(key, result)
-        current_monitor().check()
-
-    with _Pool() as pool:  # waits on exit, so that no task is still writing
-        hooks = (None, None, None, after_task, None)
-        dask.threaded.get(graph, list(keys), pool=pool, callbacks=[hooks])
-
-
-def _on_cluster(
-    client: Any,
-    say: Callable[[str], None],
-    graph: Mapping[Any, Any],
-    keys: Sequence[Any],
-    finished: Callable[[Any, Any], None],
-) -> None:
-    futures = client.get(graph, list(keys), sync=False)
-    done: queue.SimpleQueue[Any] = queue.SimpleQueue()
-    for future in futures:
-        future.add_done_callback(done.put)
-    try:
-        for _ in futures:
-            future = _next(done, client, say)
+    def count(self) -> int:
+        if time.monotonic() > self._counted + 5:  # workers come and go
             try:
-                result = future.result()
-            except Exception as error:
-                _check_connected(client)
-                result = error
-            finished(future.key, result)
-            future.release()  # or a lost worker's finished tasks would run again
-    finally:
-        if client.status == "running":
-            client.cancel(futures)
+                self._count = max(1, sum(self._client.nthreads().values()))
+            except OSError:
+                raise ClusterLost from None
+            self._counted = time.monotonic()
+        return self._count
+
+    def each(
+        self,
+        function: Callable[[Any], Any],
+        items: Iterable[Any],
+        done: Done,
+        lost: Done | None = None,
+    ) -> None:
+        client, rest, started = self._client, iter(items), dict[Any, Any]()
+        ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        shared = client.submit(_same, _Opaque(function), pure=False)  # each worker gets it once
+        try:
+            while True:
+                room = max(0, _WAITING_TASKS * self.count() - len(started))
+                for item in itertools.islice(rest, room):
+                    future = client.submit(_call, shared, _Opaque(item), pure=False)
+                    started[future] = item
+                    future.add_done_callback(ended.put)
+                if not started:
+                    return
+                future = _next(ended, client, self._say)
+                item = started.pop(future)
+                try:
+                    result, heard = future.result()
+                except Exception as error:
+                    _check_connected(client)
+                    if lost is None:
+                        raise
+                    lost(item, error)
+                else:
+                    for text in heard:
+                        warn(text)
+                    done(item, result)
+                future.release()  # or a lost worker's finished tasks would run again
+        finally:
+            if client.status == "running":
+                client.cancel([*started, shared])
+
+
+class _Opaque:
+    """Keeps Dask from searching a value for tasks and futures."""
+
+    def __init__(self, value: Any) -> None:
+        self.value = value
+
+
+def _same(value: _Opaque) -> _Opaque:
+    return value
+
+
+def _call(function: _Opaque, item: _Opaque) -> tuple[Any, list[str]]:
+    """The result, and the filters' warnings."""
+    heard: list[str] = []
+    with using_threads(1), hearing(heard.append):
+        return function.value(item.value), heard
 
 
 def _next(done: queue.SimpleQueue[Any], client: Any, say: Callable[[str], None]) -> Any:

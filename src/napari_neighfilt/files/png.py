@@ -15,6 +15,8 @@ from ..axes.units import convert, from_dots_per_inch
 from . import colours, record
 from .complaints import decoding
 from .image import Document, Image
+from .receipts import Place, Receipt, write_file
+from .storing import Storer
 
 _SIGNATURE_BYTES, _HEADER_BYTES = 8, 33  # the latter with the IHDR chunk
 _COLOUR_TYPE, _PALETTE = 9, 3  # the index of a byte in IHDR, and its value for a palette
@@ -62,7 +64,22 @@ def _orientation(exif: bytes | None) -> int:
     return int(tags.get(Base.Orientation, 1))
 
 
-def write(document: Document, path: Path) -> None:
+class PngWriter:
+    def __init__(self, document: Document) -> None:
+        self.document, self.images = document, [_fitted_to_format(document)]
+
+    def scratch_bytes(self, is_local: bool) -> int:
+        return 0
+
+    def write(self, path: Path, store: Storer) -> Receipt:
+        (image,) = self.images
+        with store.ready(image.pixels) as ready:
+            pixels = np.ascontiguousarray(ready, image.pixels.dtype.name)
+        plane = pixels.reshape(pixels.shape[image.axes.index("Y") :] if "Y" in image.axes else ())
+        return write_file(Place(str(path)), _encoded(self.document, image, plane))
+
+
+def _fitted_to_format(document: Document) -> Image:
     image = document.images[0]
     if document.format != "png":  # a PNG's own grey with alpha is written back as two channels
         image = colours.with_plain_alpha(image)
@@ -77,9 +94,11 @@ def write(document: Document, path: Path) -> None:
         raise ValueError(f"PNG holds uint8 or uint16, not {dtype.name}; choose TIFF or OME-Zarr")
     if image.labels:
         document.notes.append("PNG cannot hold its labels")
-    pixels = np.ascontiguousarray(image.pixels, dtype.name).reshape(plane)
-    pixels, lut = _as_shown(image, pixels, document.notes)
+    return replace(image, levels=[], labels=[])
 
+
+def _encoded(document: Document, image: Image, pixels: np.ndarray) -> bytes:
+    pixels, lut = _as_shown(image, pixels, document.notes)
     data = bytes(imagecodecs.png_encode(pixels))
     header = bytearray(data[_SIGNATURE_BYTES + 8 : _HEADER_BYTES - 4])
     chunks = [_pixel_size(document, image)]
@@ -91,7 +110,7 @@ def write(document: Document, path: Path) -> None:
     our_record = record.record_of(replace(image, luts=[]))
     chunks.append(_chunk(_RECORD, record.to_text(our_record).encode()))
     start = data[:_SIGNATURE_BYTES] + _chunk(b"IHDR", bytes(header))
-    path.write_bytes(b"".join([start, *chunks, data[_HEADER_BYTES:]]))
+    return b"".join([start, *chunks, data[_HEADER_BYTES:]])
 
 
 def _as_shown(

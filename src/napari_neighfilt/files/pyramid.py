@@ -3,25 +3,26 @@
 For labels it is the first of them, since a mean could be a label that does not exist.
 """
 
+import math
 from typing import Any
 
 import numpy as np
 
-from ..engine.boxes import Box, whole
-from ..engine.lazy import lazy_view
+from ..engine.boxes import Box
+from ..engine.lazy.deferred import deferred
 
 
 def coarser(
-    finer: Any, shape: tuple[int, ...], lazy: bool, labels: bool, chunks: Any = None
+    finer: Any, shape: tuple[int, ...], labels: bool, chunk: tuple[int, ...] | None = None
 ) -> Any:
-    """`finer` shrunk to `shape`, as a NumPy array or, if `lazy`, a Dask array."""
-    shrunk = _Shrunk(finer, shape, labels, chunks)
-    return lazy_view(shrunk) if lazy else shrunk[whole(shape)]
+    """`finer` shrunk to `shape`: in memory if that is, or else a `Deferred` of whole chunks."""
+    shrunk = deferred(_Shrunk(finer, shape, labels), chunk)
+    return shrunk.gathered() if isinstance(finer, np.ndarray) else shrunk
 
 
 class _Shrunk:
-    def __init__(self, finer: Any, shape: tuple[int, ...], labels: bool, chunks: Any) -> None:
-        self.finer, self.shape, self.labels, self.chunks = finer, shape, labels, chunks
+    def __init__(self, finer: Any, shape: tuple[int, ...], labels: bool) -> None:
+        self.finer, self.shape, self.labels = finer, shape, labels
         self.dtype = np.dtype(finer.dtype).newbyteorder("=")
 
     def __getitem__(self, box: Box) -> np.ndarray:
@@ -32,20 +33,42 @@ class _Shrunk:
         total = np.asarray(
             self.finer[tuple(slice(int(c.min()), int(c.max()) + 1) for c in covered)]
         )
-        if self.labels:
-            return total[np.ix_(*(indices[0] - indices.min() for indices in covered))]
-        count = 1
+        counts = [1 if self.labels else len(indices) for indices in covered]
+        count = math.prod(counts)
+        wide = self._type_of_sums(count)
         for axis, indices in enumerate(covered):
-            first, *rest = indices - indices.min()
-            summed = total.take(first, axis).astype(np.float64) if rest else total.take(first, axis)
-            for other in rest:
-                summed += total.take(other, axis)
-            total, count = summed, count * len(indices)
+            first, *rest = (_taken(total, row, axis) for row in indices - indices.min())
+            total = first if counts[axis] == 1 else np.add(first, rest[0], dtype=wide)
+            for other in rest[1 : counts[axis] - 1]:
+                total += other
+        return np.array(total, self.dtype) if count == 1 else self._mean(total, count)
+
+    def _type_of_sums(self, count: int) -> type:
+        """Integers where they cannot overflow, since they are exact and several times as fast."""
+        bits = 8 * self.dtype.itemsize + count.bit_length()
+        if self.dtype.kind not in "biu" or bits > 63:
+            return np.float64
+        return np.int16 if bits < 16 else np.int32 if bits < 32 else np.int64
+
+    def _mean(self, total: np.ndarray, count: int) -> np.ndarray:
+        """Integers and masks are rounded half up."""
+        if total.dtype.kind == "i":
+            total += count // 2
+            total //= count
+            return total.astype(self.dtype)
         mean = total / count
         if self.dtype.kind in "iu":  # the largest 64-bit integers round up past their type
-            mean = np.minimum(mean + 0.5, np.nextafter(np.iinfo(self.dtype).max + 1.0, 0))
-            return np.floor(mean).astype(self.dtype)
-        return mean >= 0.5 if self.dtype.kind == "b" else mean.astype(self.dtype)
+            highest = np.nextafter(np.iinfo(self.dtype).max + 1.0, 0)
+            mean = np.floor(np.minimum(mean + 0.5, highest))
+        return mean.astype(self.dtype)
+
+
+def _taken(pixels: np.ndarray, indices: np.ndarray, axis: int) -> np.ndarray:
+    """As `take`, but a view if the indices are evenly spaced."""
+    step = int(indices[1] - indices[0]) if len(indices) > 1 else 1
+    if step < 1 or (np.diff(indices) != step).any():
+        return pixels.take(indices, axis)
+    return pixels[(slice(None),) * axis + (slice(indices[0], indices[-1] + 1, step),)]
 
 
 def _covered(side: slice, fine: int, coarse: int) -> np.ndarray:

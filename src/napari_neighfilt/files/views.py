@@ -1,19 +1,19 @@
 """Lazy views of pixels: transposed, flipped, converted or indexed without being read.
 
 Each function takes a NumPy array, or anything with a shape and a dtype that gives one for a slice
-per axis. `converted` and `transposed` also take a Dask array.
+per axis. A view of a `Deferred` is one too. `converted`, `transposed` and `with_new_axis` also take
+a Dask array.
 """
 
 import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-import dask.array as da
 import numpy as np
 
 from ..engine.boxes import Box, whole
-from ..engine.lazy import lazy_view
-from ..engine.lazy.graph import default_chunk
+from ..engine.lazy.blocks import default_chunk
+from ..engine.lazy.deferred import Deferred, deferred, of_chain, stacked
 from ..engine.lazy.raw import direct
 
 Conversion = Callable[[np.ndarray], np.ndarray]
@@ -24,9 +24,28 @@ def loaded(pixels: Any) -> np.ndarray:
     return np.asarray(pixels[whole(pixels.shape)])
 
 
+def _is_dask(pixels: Any) -> bool:
+    return hasattr(pixels, "dask")
+
+
 def as_array(pixels: Any) -> Any:
     """A NumPy or Dask array as it is, and anything else as a Dask array."""
-    return pixels if isinstance(pixels, np.ndarray | da.Array) else lazy_view(pixels)
+    if isinstance(pixels, np.ndarray) or _is_dask(pixels):
+        return pixels
+    from ..engine.lazy import lazy_view
+
+    return lazy_view(pixels)
+
+
+def as_blocks(pixels: Any) -> Any:
+    """A NumPy array as it is, and all else as a `Deferred`, unless only Dask can compute it."""
+    if isinstance(pixels, np.ndarray | Deferred):
+        return pixels
+    if not _is_dask(pixels):
+        return deferred(pixels)
+    from ..engine.lazy.graph import chain_of
+
+    return ((chain := chain_of(pixels)) and of_chain(chain)) or pixels
 
 
 def bytes_in(pixels: Any) -> int:
@@ -34,18 +53,29 @@ def bytes_in(pixels: Any) -> int:
 
 
 def transposed(pixels: Any, order: Sequence[int]) -> Any:
-    return pixels.transpose(order) if hasattr(pixels, "transpose") else _Transposed(pixels, order)
+    if hasattr(pixels, "transpose"):
+        return pixels.transpose(order)
+    return _Transposed(pixels, order).like_source()
+
+
+def with_new_axis(pixels: Any, axis: int) -> Any:
+    """`pixels`, as `as_blocks` gives them, with an axis of length 1."""
+    if isinstance(pixels, Deferred):
+        return stacked([pixels], axis, pixels.dtype)
+    return pixels[(slice(None),) * axis + (None,)]
 
 
 def picked(pixels: Any, indices: Mapping[int, int]) -> Any:
     """`pixels` at one index along some axes, which are dropped."""
     if isinstance(pixels, np.ndarray):
         return pixels[tuple(indices.get(axis, slice(None)) for axis in range(pixels.ndim))]
-    return _Picked(pixels, indices)
+    return _Picked(pixels, indices).like_source()
 
 
 def flipped(pixels: Any, axes: Sequence[int]) -> Any:
-    return np.flip(pixels, (*axes,)) if isinstance(pixels, np.ndarray) else _Flipped(pixels, axes)
+    if isinstance(pixels, np.ndarray):
+        return np.flip(pixels, (*axes,))
+    return _Flipped(pixels, axes).like_source()
 
 
 def converted(pixels: Any, conversion: Conversion, across_last_axis: bool = False) -> Any:
@@ -56,8 +86,8 @@ def converted(pixels: Any, conversion: Conversion, across_last_axis: bool = Fals
     if isinstance(pixels, np.ndarray):
         return conversion(pixels)
     view = _Converted(pixels, conversion, across_last_axis)
-    if not isinstance(pixels, da.Array):
-        return view
+    if not _is_dask(pixels):
+        return view.like_source()
     pixels = pixels.rechunk({-1: -1}) if across_last_axis else pixels
     chunks = (*pixels.chunks[: view.kept], *((count,) for count in view.shape[view.kept :]))
     meta = np.empty((0,) * len(chunks), view.dtype)
@@ -71,6 +101,10 @@ class _View:
         self.shape, self.dtype = tuple(pixels.shape), np.dtype(pixels.dtype)
         self.chunks = tuple(getattr(pixels, "chunks", None) or default_chunk(self.shape))
         self.reads_parts = getattr(self.pixels, "reads_parts", False)
+
+    def like_source(self) -> Any:
+        is_deferred = isinstance(self.pixels, Deferred)
+        return Deferred(self, self.chunks, [self.pixels]) if is_deferred else self
 
     def _keep(self, axes: Sequence[int]) -> None:
         self.shape = tuple(self.shape[axis] for axis in axes)

@@ -1,81 +1,149 @@
-"""Writing a Zarr. One that was read from a Zarr keeps its groups and their attributes."""
+"""Writing a Zarr. One that was read from a Zarr keeps its groups and their attributes.
 
-import asyncio
+All pixels are written before any metadata, and the top folder's comes last. So no program takes an
+unfinished Zarr for one.
+"""
+
 import copy
 import re
-import time
+import shutil
 from collections import Counter
-from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ...engine.lazy.graph import default_chunk
-from ...engine.lazy.raw import direct
 from .. import colours, ome_xml, record
-from ..image import Document, Image, Store, import_zarr
+from ..image import Document, Image, import_zarr
 from ..pyramid import coarser
-from ..views import as_array
+from ..receipts import Place, Receipt, write_file
+from ..storing import Storer
+from ..views import as_blocks, converted
 from .attributes import VERSIONS, XML, describe, versioned, window
+from .nodes import Array, arrays_for, group_files
 
 Groups = dict[str, dict[str, Any]]  # attributes by path
 _RGBA = {"Red": "red", "Green": "green", "Blue": "blue", "Alpha": "gray"}
 
 
-def write(document: Document, path: Path, format: str, store: Store) -> None:
-    zarr = import_zarr("Writing Zarr")
-    try:
-        _write(zarr, document, path, format, store)
-    except BaseException:
-        _await_writes(zarr)
-        raise
+@dataclass
+class Part:
+    """The pixels of one image and its labels, such as a plate's field. They fill one folder."""
+
+    place: str  # of that folder, within the Zarr
+    pyramids: list[tuple[Image, list[Array]]]
+
+    def layout(self) -> list[Any]:
+        """How its chunks are cut and stored."""
+        return [replace(array, attributes={}) for _, arrays in self.pyramids for array in arrays]
+
+    def write(self, folder: Path, store: Storer) -> Receipt:
+        """Write the chunks, but no metadata. `folder` may be moved to its `place` later."""
+        receipt, top = Receipt(), Place(str(folder), self.place)
+        for image, arrays in self.pyramids:
+            with store.ready(image.pixels) as pixels:
+                for level, array in enumerate(arrays):
+                    is_shrunk = len(image.coarser) <= level < len(image.levels)
+                    in_memory = isinstance(pixels, np.ndarray)
+                    target = array.target(top, keep_cached=is_shrunk and not in_memory)
+                    receipt ^= store.store(pixels, target) or Receipt()
+                    if is_shrunk:
+                        finer, cell = (
+                            pixels if in_memory else target.written(),
+                            arrays[level + 1].cell,
+                        )
+                        pixels = coarser(finer, image.levels[level], image.is_labels, cell)
+                    elif level < len(image.coarser):
+                        pixels = image.coarser[level]
+        return receipt
 
 
-def _await_writes(zarr: Any) -> None:
-    """Wait for the writes that Zarr continues after a failure: they would recreate the draft."""
-    with suppress(AttributeError, RuntimeError):  # Zarr's event loop is not public API
-        pending, end = asyncio.all_tasks(zarr.core.sync.loop[0]), time.monotonic() + 10
-        while time.monotonic() < end and not all(task.done() for task in pending):
-            time.sleep(0.01)
+class ZarrWriter:
+    def __init__(self, document: Document, format: str) -> None:
+        import_zarr("Writing Zarr")  # without which we could not check the result later
+        self.parts: list[Part] = []  # one for each image
+        self._groups: Groups = {}
+        self._xml: bytes | None = None
+        if format == "zarr":
+            self._add_bare_array(document.images[0])
+        else:
+            self._version = VERSIONS[format]
+            self._zarr_format = 3 if self._version == "0.5" else 2
+            self._groups, places = _structure(document)
+            images = [_fitted_to_format(image) for image in document.images]
+            for image, place in zip(images, places, strict=True):
+                self._add_image(image, place)
+                if any(lut is not None and not _can_store_lut(lut) for lut in image.luts):
+                    document.notes.append("other programs see one colour for each colour table")
+            self._xml = _xml(document, images)
+        self.images = [replace(image, labels=[]) for p in self.parts for image, _ in p.pyramids]
 
+    def _add_bare_array(self, image: Image) -> None:
+        image, about = replace(image, levels=[]), image.native["array"]
+        (array,) = arrays_for(image, [""], image.native["zarr_format"], about["dimension_names"])
+        array.attributes = about["attributes"] | {record.KEY: record.record_of(image)}
+        array.separator = "." if array.zarr_format == 2 else "/"
+        self.parts.append(Part("", [(image, [array])]))
 
-def _write(zarr: Any, document: Document, path: Path, format: str, store: Store) -> None:
-    if format == "zarr":
-        image = document.images[0]
-        options = {"zarr_format": image.native["zarr_format"], **image.native["array"]}
-        options["attributes"] = options["attributes"] | {record.KEY: record.record_of(image)}
-        store(image.pixels, _create(zarr, path, image, image.pixels, options))
-        return
-
-    version = VERSIONS[format]
-    zarr_format = 3 if version == "0.5" else 2
-    groups, places = _structure(document)
-    images = [_fitted_to_format(image) for image in document.images]
-    for image, place in zip(images, places, strict=True):
-        groups[place] = _write_image(zarr, path / place, image, zarr_format, store)
+    def _add_image(self, image: Image, place: str) -> None:
+        self.parts.append(part := Part(place, []))
         # That source image is not in this file.
-        groups[place].get("image-label", {}).pop("source", None)
+        self._add_pyramid(part, "", image).get("image-label", {}).pop("source", None)
         names = _folder_names(image.labels)
         for labels, name in zip(image.labels, names, strict=True):
-            inner = f"{place}/labels/{name}".lstrip("/")
             labels = _with_levels_of(image, _fitted_to_format(labels))
-            groups[inner] = _write_image(zarr, path / inner, labels, zarr_format, store)
+            attributes = self._add_pyramid(part, f"labels/{name}", labels)
             source = {"image": "../" * (2 + name.count("/"))}
-            groups[inner].setdefault("image-label", {}).setdefault("source", source)
+            attributes.setdefault("image-label", {}).setdefault("source", source)
             for between in list(Path(name).parents)[:-1]:
-                groups[f"{place}/labels/{between.as_posix()}".lstrip("/")] = {}
+                self._groups[_joined(place, "labels", between.as_posix())] = {}
         if names:
-            groups[f"{place}/labels".lstrip("/")] = {"labels": names}
-        if any(lut is not None and not _can_store_lut(lut) for lut in image.luts):
-            document.notes.append("other programs see one colour for each colour table")
-    for place, attributes in groups.items():
-        group = zarr.open_group(path / place, mode="a", zarr_format=zarr_format)
-        group.attrs.put(versioned(attributes, version))
-    if xml := _xml(document, images):
-        (path / XML).parent.mkdir(exist_ok=True)
-        (path / XML).write_bytes(xml)
+            self._groups[_joined(place, "labels")] = {"labels": names}
+
+    def _add_pyramid(self, part: Part, inner: str, image: Image) -> dict[str, Any]:
+        """Returns the attributes of its group, which lies at `inner` within the part."""
+        attributes = _attributes(image)
+        multiscale = attributes["multiscales"][0]
+        image = replace(image, coarser=list(map(as_blocks, image.coarser)))
+        places = [_joined(inner, dataset["path"]) for dataset in multiscale["datasets"]]
+        names = [axis["name"] for axis in multiscale["axes"]]
+        arrays = arrays_for(image, places, self._zarr_format, names)
+        arrays[0].attributes = {record.KEY: record.record_of(image)}
+        part.pyramids.append((image, arrays))
+        self._groups[_joined(part.place, inner)] = attributes
+        return attributes
+
+    def scratch_bytes(self, is_local: bool) -> int:
+        return 0
+
+    def write(self, path: Path, store: Storer) -> Receipt:
+        receipt = Receipt()
+        for part in self.parts:
+            for array in (array for _, arrays in part.pyramids for array in arrays):
+                if (former := path / part.place / array.place).is_dir():
+                    shutil.rmtree(former)
+            (path / part.place).mkdir(parents=True, exist_ok=True)
+            receipt ^= part.write(path / part.place, store)
+        return receipt ^ self.write_metadata(path)
+
+    def write_metadata(self, path: Path) -> Receipt:
+        receipt, top = Receipt(), Place(str(path))
+        if self._xml:
+            receipt ^= write_file(top / XML, self._xml)
+        for part in self.parts:
+            for array in (array for _, arrays in part.pyramids for array in arrays):
+                for name, data in array.files().items():
+                    receipt ^= write_file(top / part.place / array.place / name, data)
+        for place in sorted(self._groups, key=len, reverse=True):
+            attributes = versioned(self._groups[place], self._version)
+            for name, data in group_files(attributes, self._zarr_format).items():
+                receipt ^= write_file(top / place / name, data)
+        return receipt
+
+
+def _joined(*places: str) -> str:
+    return "/".join(filter(None, places))
 
 
 def _can_store_lut(lut: np.ndarray) -> bool:
@@ -130,14 +198,20 @@ def _folder_names(labels: list[Image]) -> list[str]:
 
 
 def _xml(document: Document, images: list[Image]) -> bytes | None:
-    """The input's OME-XML with the result's types, or a new one for a series of images."""
+    """The input's OME-XML with the result's types, or a new one for a series or another shape."""
     types = [ome_xml.TYPES.get(image.pixels.dtype.name) for image in images]
     if "xml" not in document.native:
         series = len(images) > 1 and "groups" not in document.native and not images[0].well
         return ome_xml.describe(images, in_tiff=False) if series and all(types) else None
-    if all(image.pixels.dtype.name == image.native.get("dtype") for image in images):
+    is_reshaped = any(image.native.get("axes") is None for image in images)
+    if is_reshaped and all(types):
+        return ome_xml.describe(images, in_tiff=False)
+    if (
+        all(image.pixels.dtype.name == image.native.get("dtype") for image in images)
+        and not is_reshaped
+    ):
         return bytes(document.native["xml"])
-    if len(set(types)) > 1 or types[0] is None:
+    if is_reshaped or len(set(types)) > 1 or types[0] is None:
         document.notes.append(f"its {XML} cannot describe the result's type, and was left out")
         return None
 
@@ -170,8 +244,12 @@ def _fitted_to_format(image: Image) -> Image:
             ranges=[None] * len(names),
         )
     if image.is_labels and image.pixels.dtype == bool:  # labels must be integers
-        image = replace(image, pixels=image.pixels.astype(np.uint8))
+        image = replace(image, pixels=converted(image.pixels, _as_bytes))
     return replace(image.ordered("TCZYX".index), native=image.native | {"axes": None})
+
+
+def _as_bytes(mask: np.ndarray) -> np.ndarray:
+    return mask.astype(np.uint8)
 
 
 def _with_levels_of(image: Image, labels: Image) -> Image:
@@ -188,33 +266,17 @@ def _with_levels_of(image: Image, labels: Image) -> Image:
     return replace(labels, levels=levels, coarser=[], native=labels.native | {"axes": None})
 
 
-def _write_image(
-    zarr: Any, path: Path, image: Image, zarr_format: int, store: Store
-) -> dict[str, Any]:
-    """Write the arrays of all levels. Returns the attributes of their group."""
+def _attributes(image: Image) -> dict[str, Any]:
+    """Those of the image's group."""
     attributes = _kept_attributes(image) if image.native.get("axes") else describe(image)
     if image.is_labels:  # their colours and properties stay valid even if the levels changed
         attributes["image-label"] = copy.deepcopy(
             image.native.get("attributes", {}).get("image-label", {})
         )
     multiscale = attributes["multiscales"][0]
-    options: dict[str, Any] = {"zarr_format": zarr_format}
-    if zarr_format == 3:
-        options["dimension_names"] = [axis["name"] for axis in multiscale["axes"]]
-    else:
-        options["chunk_key_encoding"] = {"name": "v2", "separator": "/"}
-
-    pixels, lazy = image.pixels, not isinstance(image.pixels, np.ndarray)
+    del multiscale["datasets"][1 + len(image.levels) :]
     for level, dataset in enumerate(multiscale["datasets"]):
         dataset["path"] = str(level)
-        ours = {} if level else {"attributes": {record.KEY: record.record_of(image)}}
-        written = _create(zarr, path / str(level), image, pixels, options | ours)
-        store(pixels, written)
-        if level < len(image.coarser):
-            pixels = as_array(image.coarser[level])
-        elif level < len(image.levels):
-            finer, chunks = written if lazy else pixels, image.shards or image.chunks
-            pixels = coarser(finer, image.levels[level], lazy, image.is_labels, chunks)
     if image.levels and not image.coarser:
         multiscale.pop("metadata", None)
         multiscale["type"] = "nearest" if image.is_labels else "mean"
@@ -231,33 +293,3 @@ def _kept_attributes(image: Image) -> dict[str, Any]:
         for number, channel in enumerate(channels):
             channel["window"] = window(image, number)
     return attributes
-
-
-def _create(zarr: Any, path: Path, image: Image, pixels: Any, options: dict[str, Any]) -> Any:
-    """An empty Zarr array for `pixels`, chunked so that no two Dask blocks write to one file."""
-    blocks = getattr(pixels, "chunksize", pixels.shape)
-
-    def fits(sizes: tuple[int, ...]) -> list[bool]:
-        return [b == n or b % s == 0 for s, b, n in zip(sizes, blocks, pixels.shape, strict=True)]
-
-    wanted = image.chunks or default_chunk(pixels.shape)
-    chunks = tuple(s if ok else b for s, b, ok in zip(wanted, blocks, fits(wanted), strict=True))
-    sharded = options["zarr_format"] == 3 and image.shards and all(fits(image.shards))
-    codec: Any = None
-    if image.compressed and options["zarr_format"] == 3:
-        codec = zarr.codecs.BloscCodec(cname="zstd", clevel=1, shuffle="shuffle")
-    elif image.compressed:
-        codec = {"id": "blosc", "cname": "zstd", "clevel": 1, "shuffle": 1}
-    array = zarr.create_array(
-        path,
-        shape=pixels.shape,
-        dtype=np.dtype(pixels.dtype).name,
-        chunks=chunks,
-        shards=image.shards if sharded else None,
-        compressors=codec,
-        fill_value=0,
-        overwrite=True,
-        config={"write_empty_chunks": True},  # looking for empty ones costs more than it saves
-        **options,
-    )
-    return direct(array)

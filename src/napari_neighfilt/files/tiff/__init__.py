@@ -1,6 +1,5 @@
 """TIFF, through tifffile: plain, ImageJ's hyperstacks, OME-TIFF and those of instruments."""
 
 from .reading import read
-from .writing import write
 
-__all__ = ["read", "write"]
+__all__ = ["read"]

@@ -1,7 +1,6 @@
 """Calibration, channel names and colours as ImageJ keeps them in a TIFF."""
 
 import re
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -117,12 +116,13 @@ def _display(image: Image) -> dict[str, Any]:
     return metadata
 
 
-def keep_hyperstack(path: Path) -> None:
+def keep_hyperstack(stream: Any) -> None:
     """Mark the file as a hyperstack, so that ImageJ shows a slider for each axis.
 
     tifffile writes hyperstack=false for any stack with a colour map.
     """
-    with tifffile.TiffFile(path, mode="r+") as file:
+    stream.seek(0)
+    with tifffile.TiffFile(stream, mode="r+") as file:
         tag = file.pages.first.tags["ImageDescription"]
         tag.overwrite(re.sub("hyperstack=false", "hyperstack=true", tag.value, flags=re.IGNORECASE))
 

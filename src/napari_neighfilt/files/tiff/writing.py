@@ -1,25 +1,31 @@
-"""Writing a TIFF plane by plane, or tile by tile."""
+"""Writing a TIFF. Its pixels take one of three ways into the file:
+
+- *in place*, if they are uncompressed: each block is written as soon as it is computed;
+- *streamed*, if the blocks come in the file's order: threads compute and compress the next ones;
+- else through *scratch* files, from which they are streamed. So do a cluster's.
+"""
 
 import math
 import shutil
-from collections.abc import Iterator
+from contextlib import closing
 from dataclasses import replace
-from itertools import product
 from pathlib import Path
 from typing import Any
 
-import dask
 import numpy as np
 import tifffile
 
 from ...axes.units import convert
-from ...engine.control import current_monitor, get_threads
-from ...engine.lazy.blocks import Index
-from ...engine.lazy.raw import RawChunks
+from ...engine.lazy.deferred import Deferred
 from .. import colours, ome_xml, record
-from ..image import LOCAL, Document, Image, Store
+from ..chunk_files import ChunkFiles
+from ..image import Document, Image
 from ..pyramid import coarser
+from ..receipts import Place, Receipt, ReceiptedFile, confirm
+from ..storing import Storer
+from ..views import with_new_axis
 from . import imagej, in_place, look
+from .segments import PREDICTED, Segments
 
 TILE = 512
 MAX_PLANE_BYTES = 256 * 2**20  # larger planes are written in tiles
@@ -27,35 +33,51 @@ _FOR_IMAGEJ = "for imagej"  # in `Image.native`: write strips, since ImageJ read
 CLASSIC_BYTES = 2**32 - 2**27  # what fits under TIFF's 4 GB, with room for tags
 
 
-def write(document: Document, path: Path, format: str, store: Store) -> None:
-    images = [each for image in document.images for each in (image, *image.labels)]
-    document = replace(document, images=[_fitted_to_format(image, format) for image in images])
-    kind = _choose_kind(document, format)
-    images = [_in_order(image, kind) for image in document.images]
-    for image, before in zip(images, document.images, strict=True):
-        if image.axes.strip("S") != before.axes.strip("S") and format == document.format:
-            document.notes.append(f"its axes are now in the order {image.axes}")
-    big = sum(map(_max_file_bytes, images)) > CLASSIC_BYTES
-    if format == "tiff" and kind != "tiff":
-        document.notes.extend(_limits_in_imagej(images, big))
-    reserved = []
-    with tifffile.TiffWriter(
-        path, bigtiff=big and kind != "tiff", imagej=kind == "tiff", ome=False
-    ) as writer:
-        for number, image in enumerate(images):
-            options = _options(image, kind)
-            if kind == "ome-tiff" and not number:
-                options["description"] = ome_xml.describe(images, in_tiff=True)
-            if kind == "tiff" and big:  # ImageJ's own way: one directory, then all the planes
-                options["truncate"] = True
-            if document.native.get(LOCAL) and _goes_in_place(image):
-                reserved.append((image.pixels, _reserve_space(writer, image, options, path)))
-            else:
-                _write_levels(writer, image, options, path.with_name(f"scratch-{number}"), store)
-    for pixels, space in reserved:
-        store(pixels, space)
-    if kind == "tiff" and "colormap" in options:
-        imagej.keep_hyperstack(path)
+class TiffWriter:
+    def __init__(self, document: Document, format: str) -> None:
+        images = [each for image in document.images for each in (image, *image.labels)]
+        fitted = [replace(_fitted_to_format(image, format), labels=[]) for image in images]
+        self._kind = kind = _choose_kind(replace(document, images=fitted), format)
+        self.images = [_in_order(image, kind) for image in fitted]
+        for image, before in zip(self.images, fitted, strict=True):
+            if image.axes.strip("S") != before.axes.strip("S") and format == document.format:
+                document.notes.append(f"its axes are now in the order {image.axes}")
+        self._big = sum(map(_max_file_bytes, self.images)) > CLASSIC_BYTES
+        if format == "tiff" and kind != "tiff":
+            document.notes.extend(_limits_in_imagej(self.images, self._big))
+
+    def scratch_bytes(self, is_local: bool) -> int:
+        def needed(image: Image) -> int:
+            pixels = image.pixels
+            if is_local and (_is_one_block(pixels) or _goes_in_place(image, pixels)):
+                return 0
+            if is_local and not image.levels and _segments(image, pixels).can_stream(pixels):
+                return 0
+            sizes = map(math.prod, (pixels.shape, *image.levels))
+            return sum(sizes) * pixels.dtype.itemsize
+
+        return max(map(needed, self.images))
+
+    def write(self, path: Path, store: Storer) -> Receipt:
+        for_imagej = self._kind == "tiff"
+        with ReceiptedFile(path) as file:
+            kind: Any = {"bigtiff": self._big and not for_imagej, "imagej": for_imagej}
+            with tifffile.TiffWriter(file, ome=False, **kind) as writer:  # type: ignore[arg-type]
+                for number, image in enumerate(self.images):
+                    options = _options(image, self._kind)
+                    if self._kind == "ome-tiff" and not number:
+                        options["description"] = ome_xml.describe(self.images, in_tiff=True)
+                    if for_imagej and self._big:  # its own way: one directory, then all the planes
+                        options["truncate"] = True
+                    with store.ready(image.pixels) as pixels:
+                        if store.is_local and _goes_in_place(image, pixels):
+                            _write_in_place(writer, file, image, options, store)
+                        else:
+                            scratch = path.with_name(f"scratch-{number}")
+                            _write_levels(writer, image, pixels, options, scratch, store)
+            if for_imagej and "colormap" in options:
+                imagej.keep_hyperstack(file)
+            return file.receipt()
 
 
 def _limits_in_imagej(images: list[Image], big: bool) -> list[str]:
@@ -71,36 +93,75 @@ def _limits_in_imagej(images: list[Image], big: bool) -> list[str]:
     return []
 
 
-def _goes_in_place(image: Image) -> bool:
-    plain = not (isinstance(image.pixels, np.ndarray) or image.compressed or _is_tiled(image))
-    return plain and not image.levels and in_place.suits(image.pixels, image.axes)
+def _is_one_block(pixels: Any) -> bool:
+    return isinstance(pixels, np.ndarray) or (
+        isinstance(pixels, Deferred) and max(pixels.numblocks) == 1
+    )
 
 
-def _reserve_space(
-    writer: tifffile.TiffWriter, image: Image, options: dict[str, Any], path: Path
-) -> in_place.InPlace:
+def _goes_in_place(image: Image, pixels: Any) -> bool:
+    plain = not (isinstance(pixels, np.ndarray) or image.compressed or _is_tiled(image))
+    return plain and not image.levels and in_place.suits(pixels, image.axes)
+
+
+def _write_in_place(
+    writer: tifffile.TiffWriter,
+    file: ReceiptedFile,
+    image: Image,
+    options: dict[str, Any],
+    store: Storer,
+) -> None:
     shape, dtype = image.pixels.shape, np.dtype(image.pixels.dtype.name)
     space: Any = writer.write(shape=shape, dtype=dtype, returnoffset=True, **options)
-    return in_place.InPlace(path, space[0], shape, dtype, image.axes.index("Y"))
+    position = file.tell()
+    store.store(image.pixels, in_place.InPlace(file, space[0], shape, dtype, image.axes.index("X")))
+    file.seek(position)
 
 
 def _write_levels(
-    writer: tifffile.TiffWriter, image: Image, options: dict[str, Any], scratch: Path, store: Store
+    writer: tifffile.TiffWriter,
+    image: Image,
+    pixels: Any,
+    options: dict[str, Any],
+    scratch: Path,
+    store: Storer,
 ) -> None:
-    pixels, lazy = image.pixels, not isinstance(image.pixels, np.ndarray)
-    shaped = options["metadata"] is not None
+    shaped, receipts = options["metadata"] is not None, []
     for level in range(1 + len(image.levels)):
         if level:
-            pixels = coarser(pixels, image.levels[level - 1], lazy, image.is_labels)
+            pixels = coarser(pixels, image.levels[level - 1], image.is_labels)
             dropped = ("metadata", "description", "subifds", "resolution", "resolutionunit")
             options = options | dict.fromkeys(dropped) | {"subfiletype": 1, "extratags": []}
             if shaped:  # tifffile needs its "shaped" description on every level
                 options["metadata"] = {"axes": image.axes}
-        if lazy:
-            pixels = _to_scratch(pixels, scratch / str(level), store)
-        parts = _pages_or_tiles(pixels, image.axes, "tile" in options)
-        writer.write(parts, shape=pixels.shape, dtype=pixels.dtype.name, **options)
-    shutil.rmtree(scratch, ignore_errors=True)
+        segments, advance = _segments(image, pixels), store.advance
+        is_last = level == len(image.levels)  # else the next level needs these pixels again
+        streams = store.is_local and is_last and segments.can_stream(pixels)
+        if not (streams or isinstance(pixels, np.ndarray)):
+            key = ".".join(["{}"] * len(pixels.shape))
+            place = Place(str(scratch / str(level)))
+            (scratch / str(level)).mkdir(parents=True, exist_ok=True)
+            chunks = ChunkFiles(place, key, pixels, pixels.chunksize, keep_cached=True)
+            receipts.append((place, store.store(pixels, chunks)))
+            pixels, advance = chunks.written(), lambda box: None
+        layout = {"shape": pixels.shape, "dtype": pixels.dtype.name} | segments.options()
+        with closing(segments.encoded(pixels, advance)) as encoded:
+            writer.write(encoded, **layout, **options)
+    for place, receipt in receipts:
+        if receipt is not None:
+            confirm(place, receipt)
+    if receipts:
+        shutil.rmtree(scratch, ignore_errors=True)
+
+
+def _segments(image: Image, pixels: Any) -> Segments:
+    """ImageJ ignores Deflate's predictor without a word, and so shows wrong values.
+
+    So that is used only in tiles, which ImageJ refuses, or if the input had it too.
+    """
+    tiled = _is_tiled(image)
+    may_predict = tiled or (image.native.get(PREDICTED) and not image.native[_FOR_IMAGEJ])
+    return Segments(pixels, image.axes, TILE * tiled, image.compressed, bool(may_predict))
 
 
 def _fitted_to_format(image: Image, format: str) -> Image:
@@ -109,7 +170,7 @@ def _fitted_to_format(image: Image, format: str) -> Image:
         axis = image.axes.index("X")
         image = replace(
             record.marked(image, **{"added axis": "Y"}),
-            pixels=image.pixels[(slice(None),) * axis + (None,)],
+            pixels=with_new_axis(image.pixels, axis),
             axes=image.axes.replace("X", "YX"),
             levels=[],
         )
@@ -136,11 +197,21 @@ def _narrowed(image: Image, format: str) -> Image:
     for_imagej = format == "tiff"
     if image.pixels.dtype.kind not in "iu" or (imagej if for_imagej else ome_xml).holds(image):
         return image
-    low, high = dask.compute(image.pixels.min(), image.pixels.max())
+    low, high = _extremes(image.pixels)
     limits = {"uint16": (0, 2**16 - 1), "float32": (-(2**24), 2**24)} if for_imagej else {}
     limits |= {"uint32": (0, 2**32 - 1), "int32": (-(2**31), 2**31 - 1)}
     fitting = (name for name, (least, most) in limits.items() if least <= low and high <= most)
     return record.stored_as(image, dtype) if (dtype := next(fitting, None)) else image
+
+
+def _extremes(pixels: Any) -> tuple[int, int]:
+    if isinstance(pixels, Deferred):
+        ends = [
+            end for block in map(pixels.__getitem__, pixels.blocks()) for end in _extremes(block)
+        ]
+        return min(ends), max(ends)
+    low, high = np.asarray(np.stack([pixels.min(), pixels.max()]))  # for Dask, in one pass
+    return int(low), int(high)
 
 
 def _in_order(image: Image, kind: str) -> Image:
@@ -194,16 +265,10 @@ def _is_tiled(image: Image) -> bool:
 
 def _options(image: Image, kind: str) -> dict[str, Any]:
     options = look.options(image, kind == "tiff")
-    options["maxworkers"] = get_threads()
     our_record = record.record_of(image) | {"channel_names": image.channel_names}
     if kind != "tiff":
         our_record |= {"ranges": image.ranges, "scale": image.scale, "origin": image.origin}
     options["extratags"].append((look.RECORD_TAG, "s", 0, record.to_text(our_record), True))
-    if image.compressed:
-        # Higher levels take three times as long, and save only a few per cent of a noisy image.
-        options |= {"compression": "zlib", "compressionargs": {"level": 1}, "buffersize": 2**25}
-    if _is_tiled(image):
-        options["tile"] = (TILE, TILE)
     if image.levels:
         options["subifds"] = len(image.levels)
     if kind == "tiff":
@@ -217,31 +282,3 @@ def _options(image: Image, kind: str) -> dict[str, Any]:
         return options | {"metadata": None}
     described = {key: getattr(image, key) for key in ("scale", "units", "channel_names", "name")}
     return options | {"metadata": {"neighfilt": described, "axes": image.axes}}
-
-
-def _to_scratch(pixels: Any, folder: Path, store: Store) -> RawChunks:
-    """Store `pixels` in scratch files: blocks finish in any order, but a TIFF is sequential."""
-    scratch = RawChunks(str(folder), _chunk_name, pixels.shape, pixels.chunksize, pixels.dtype)
-    store(pixels, scratch)
-    return scratch
-
-
-def _chunk_name(index: Index) -> str:
-    return ".".join(map(str, index))
-
-
-def _pages_or_tiles(pixels: Any, axes: str, tiled: bool) -> Iterator[np.ndarray]:
-    """The pages or tiles, in the file's order."""
-    first = min(axes.index(letter) for letter in "YS" if letter in axes)
-    steps = [1] * first + [
-        TILE if tiled and letter in "YX" else length
-        for letter, length in zip(axes[first:], pixels.shape[first:], strict=True)
-    ]
-    sides = [
-        [slice(start, min(start + step, length)) for start in range(0, length, step)]
-        for step, length in zip(steps, pixels.shape, strict=True)
-    ]
-    for box in product(*sides):
-        current_monitor().check()
-        part = pixels[box]
-        yield np.ascontiguousarray(part, part.dtype.name).reshape(part.shape[first:])

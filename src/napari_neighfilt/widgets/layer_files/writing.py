@@ -1,24 +1,18 @@
 """Saving layers, whole or not at all."""
 
-import math
 import os
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
-
-import numpy as np
 
 from ... import files
-from ..._writing import flush_to_disk
-from ...batch.blockwise import for_each_block
-from ...batch.job import cause_of
-from ...batch.staging import check_replaceable, publish, staging_folder
-from ...batch.workers import on_threads
+from ...batch.checksums import fill_in_check
+from ...batch.drafts import Draft
+from ...batch.staging import cause_of, check_replaceable, publish, staging_folder
 from ...engine.control import Cancelled, current_monitor, get_threads, using_threads
 from ...files.formats import TIFF_SUFFIXES
-from ...files.image import LOCAL
+from ...files.storing import Storer
 from ...in_use import check_unused
 from ..internals import menu_is_saving
 from ..versions import require_supported
@@ -28,7 +22,6 @@ from .shared import has_user, show_notes, watch_window
 
 CANCELLED = "saving was cancelled, and nothing was written"
 MAX_THREADS = 4  # more would only use memory, since the disk is the bottleneck
-_STORING = 0.95  # of the progress bar; finishing the file gets the rest
 
 
 def write_layers(path: str | os.PathLike[str], layers: Sequence[LayerData], format: str) -> Path:
@@ -76,13 +69,12 @@ def _write(target: Path, layers: Sequence[LayerData], format: str) -> list[str]:
     images = [replace(image, compressed=compressed) for image in images]
 
     with staging_folder(target.parent) as staging:
-        draft = staging / "result"
-        document = files.Document(images, "layers", notes, {LOCAL: True})
-        files.write(document, draft, format, _Store(images))
-        if draft.is_file():
-            flush_to_disk(draft)
+        path, store = staging / "result", Storer()
+        with using_threads(min(get_threads(), MAX_THREADS)):
+            files.write(files.Document(images, "layers", notes), path, format, store)
+        fill_in_check(path, None, store.receipt)
         current_monitor().check()
-        publish(draft, target, overwrite=True)
+        publish(path, target, True, Draft(path, store.receipt).confirm)
     return notes
 
 
@@ -93,27 +85,3 @@ def with_suffix(path: Path, suffix: str) -> Path:
         remedy = "remove it first" if target.is_dir() else "give its whole name"
         raise FileExistsError(f"{target.name} exists already; to replace it, {remedy}")
     return target
-
-
-class _Store:
-    """The `files.Store` for the arrays of `images`. It reports to the current monitor."""
-
-    def __init__(self, images: Sequence[files.Image]) -> None:
-        parts = [each for image in images for each in (image, *image.labels)]
-        shapes = [shape for each in parts for shape in (each.pixels.shape, *each.levels)]
-        self._total, self._stored = sum(map(math.prod, shapes)), 0  # in pixels
-
-    def __call__(self, array: Any, target: Any) -> None:
-        self._report(0)
-        if isinstance(array, np.ndarray):
-            files.store_now(array, target)
-        else:
-            with using_threads(min(get_threads(), MAX_THREADS)):
-                for_each_block(
-                    on_threads, array, target, lambda share: self._report(array.size * share)
-                )
-        self._stored += array.size
-
-    def _report(self, pixels: float) -> None:
-        share = min((self._stored + pixels) / self._total, 1)
-        current_monitor().report(_STORING * share)
