@@ -167,7 +167,7 @@ def test_chunks_of_a_dataset_that_vanished_are_not_empty(server, lost):
 def test_a_mishap_in_mid_run_gives_no_result(server, monkeypatch, mishap):
     image("www/a.zarr")
     image("local.zarr")
-    median_filter = batch.job.run_fitted
+    median_filter = batch.filtering.run_fitted
 
     def then_filter(*arguments):
         if mishap == "changes":
@@ -176,7 +176,7 @@ def test_a_mishap_in_mid_run_gives_no_result(server, monkeypatch, mishap):
             server.fault = lambda path: 404 if mishap == "vanishes" else 502
         return median_filter(*arguments)
 
-    monkeypatch.setattr(batch.job, "run_fitted", then_filter)
+    monkeypatch.setattr(batch.filtering, "run_fitted", then_filter)
     monkeypatch.setattr(batch.job, "IN_MEMORY_BYTES", 0)
     assert apply(f"{server.url}/a.zarr", "local.zarr", "-o", "out") == 1
     assert [name for name in os.listdir("out") if name[0] != "."] == ["local.zarr"]

@@ -10,10 +10,11 @@ from pathlib import Path
 from ..engine.control import Cancelled, current_monitor
 from ..files.addresses import Source
 from . import job
-from .identity import files_in
+from .identity import state
 from .job import Outcome, Settings
 from .plan import Plan
 from .runner import is_done
+from .staging import cause_of
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,7 @@ def dry_run(
     disk, monitor = _Disk(writable_folder(plan.folder)), current_monitor()
     outcomes: list[Outcome] = []
     for path, error in plan.unreadable.items():
-        outcomes.append(Expected(path, plan.folder, "failed", (job.cause_of(error),)))
+        outcomes.append(Expected(path, plan.folder, "failed", (cause_of(error),)))
         report(outcomes[-1])
     for done, (source, target) in enumerate(plan.targets.items()):
         monitor.report(done / len(plan.targets))
@@ -49,7 +50,7 @@ def dry_run(
         except Cancelled:
             raise
         except Exception as error:  # a damaged file can make a decoder raise anything
-            outcomes.append(Expected(source, target, "failed", (job.cause_of(error),)))
+            outcomes.append(Expected(source, target, "failed", (cause_of(error),)))
         report(outcomes[-1])
     say(str(disk))
     return outcomes
@@ -62,7 +63,7 @@ def _expected(plan: Plan, settings: Settings, source: Source, disk: "_Disk") -> 
     result = job.forecast(settings, source)
     writable_folder(target.parent)
     replaces = os.path.lexists(target)
-    freed = sum(file.lstat().st_size for file in files_in(target)) if replaces else 0
+    freed = state([target]).bytes if replaces and target.exists() else 0
     if not disk.take(result, freed):
         raise OSError(f"there would be no room left on the disk for its {_size(result.bytes)}")
     size = f"{_size(result.bytes)}{' before compression' if result.compressed else ''}"

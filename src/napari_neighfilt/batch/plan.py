@@ -14,6 +14,7 @@ from .inputs import Inputs, find_inputs, overlap
 from .job import Settings
 from .naming import name_outputs
 from .patterns import Patterns
+from .plates import is_plate
 
 
 class Shard(NamedTuple):
@@ -60,7 +61,7 @@ def make_plan(
     targets = {each: folder / name for each, name in names.items() if each not in found.unwanted}
     remarks = [f"Note: {remark}" for remark in patterns.remarks()]
     plan = Plan(folder, targets, found.parts, protected, found.unreadable, found.skipped(), remarks)
-    return plan if shard is None else _share_of(plan, shard)
+    return plan if shard is None else _share_of(plan, shard, settings.format)
 
 
 def _check_something_is_left(found: Inputs, patterns: Patterns) -> None:
@@ -75,8 +76,8 @@ def _check_something_is_left(found: Inputs, patterns: Patterns) -> None:
     raise ValueError("; ".join([problem, *patterns.remarks()]))
 
 
-def _share_of(plan: Plan, shard: Shard) -> Plan:
-    """Deal out the images in the order of their results' names.
+def _share_of(plan: Plan, shard: Shard, format: str) -> Plan:
+    """Deal out the images in the order of their results' names. Each shard gets every plate.
 
     Other files, which only fail, go to the first shard: a wildcard may catch logs that come and go.
     """
@@ -85,8 +86,9 @@ def _share_of(plan: Plan, shard: Shard) -> Plan:
         for source, target in plan.targets.items()
         if isinstance(source, Address) or files.is_image(source)
     }
-    turns = {source: turn for turn, source in enumerate(sorted(names, key=names.__getitem__))}
-    targets = {s: target for s, target in plan.targets.items() if shard.takes(turns.get(s, 0))}
+    plates = {source for source in names if is_plate(source, format)}
+    turns = {s: turn for turn, s in enumerate(sorted(names.keys() - plates, key=names.__getitem__))}
+    targets = {s: t for s, t in plan.targets.items() if s in plates or shard.takes(turns.get(s, 0))}
     code = hashlib.sha256(os.fsencode("\0".join(sorted(names.values())))).hexdigest()[:8]
     remark = (
         f"Shard {shard.number}/{shard.total} takes {len(targets)} of {len(plan.targets)} inputs "

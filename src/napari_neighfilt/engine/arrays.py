@@ -15,11 +15,17 @@ _HINTS = {
 
 
 def is_lazy(array: Any) -> bool:
-    """Whether this is a Dask or Zarr array, without importing either."""
+    """Whether this is a Dask or Zarr array, without importing either, or a `Deferred`."""
     if isinstance(array, np.ndarray):
         return False
+    if is_deferred(array):
+        return True
     packages = {kind.__module__.partition(".")[0] for kind in type(array).__mro__}
     return bool(packages & {"dask", "zarr"}) and hasattr(array, "chunks")
+
+
+def is_deferred(array: Any) -> bool:
+    return hasattr(type(array), "is_deferred")
 
 
 def as_image(image: Any) -> Any:

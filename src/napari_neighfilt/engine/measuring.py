@@ -187,7 +187,7 @@ class Reduction(InputMeasurement):
                 for block in task.blocks(data, piece, group):
                     summary = self.summarise(block, earlier.get(group, {}))
                     with merging:
-                        self._merge_into(found, {group: summary})
+                        self.merge_into(found, {group: summary})
 
             workers.each(summarise_group, self.groups(part))
 
@@ -197,10 +197,10 @@ class Reduction(InputMeasurement):
     def conclusions(self, parts: Iterable[Summaries]) -> FiguresByGroup:
         merged: Summaries = {}
         for part in parts:
-            self._merge_into(merged, part)
+            self.merge_into(merged, part)
         return {group: self.figures(summary) for group, summary in merged.items()}
 
-    def _merge_into(self, known: Summaries, more: Summaries) -> None:
+    def merge_into(self, known: Summaries, more: Summaries) -> None:
         for group, summary in more.items():
             known[group] = self.merge(known[group], summary) if group in known else summary
 

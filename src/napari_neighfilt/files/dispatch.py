@@ -13,7 +13,8 @@ from ..engine.control import Cancelled
 from .addresses import Address, as_source, is_address
 from .formats import READ_NAMES, SHARED_SUFFIX, format_of
 from .image import Document, Image, Store, store_now
-from .views import as_array
+from .storing import CallersStorer, Storer, Writer
+from .views import as_blocks
 
 # The rest are in vendor/.
 _READERS = {"tiff": "tiff", "png": "png", "zarr": "ome_zarr", "jpeg": "jpeg"}
@@ -64,34 +65,48 @@ def _readable_format(path: Path) -> str:
 
 
 def write(
-    document: Document, path: str | os.PathLike[str], format: str = "same", store: Store = store_now
+    document: Document,
+    path: str | os.PathLike[str],
+    format: str = "same",
+    store: Store | Storer = store_now,
 ) -> None:
     """Write `document` to `path`, a draft in a folder that may also be used for scratch.
 
     What the format cannot hold is refused, or added to the document's notes.
     """
-    from . import ome_zarr, png, tiff
+    if not isinstance(store, Storer):
+        store = Storer() if store is store_now else CallersStorer(store)
+    writer = writer_for(document, format)
+    store.expect(writer.images)
+    store.receipt = writer.write(Path(path), store)
 
-    path = Path(path)
+
+def writer_for(document: Document, format: str) -> Writer:
+    """All of `write` that comes before any file is touched: it refuses, and adds to the notes."""
     format = document.format if format == "same" else format
     document = replace(document, images=list(map(_prepared_for_writing, document.images)))
     if format == "png":
-        png.write(document, path)
-    elif "zarr" in format:
-        ome_zarr.write(document, path, format, store)
-    else:
-        tiff.write(document, path, format if "tiff" in format else "ome-tiff", store)
+        from .png import PngWriter
+
+        return PngWriter(document)
+    if "zarr" in format:
+        from .ome_zarr.writing import ZarrWriter
+
+        return ZarrWriter(document, format)
+    from .tiff.writing import TiffWriter
+
+    return TiffWriter(document, format if "tiff" in format else "ome-tiff")
 
 
 def _prepared_for_writing(image: Image) -> Image:
-    """`image` as writers expect it: NumPy or Dask pixels, and a LUT and range entry a channel."""
+    """`image` as writers expect it: pixels in blocks, and a LUT and range entry a channel."""
     count, shape = image.length("C"), tuple(image.pixels.shape)
     for level in image.levels:
         if len(level) != len(shape) or not 0 < math.prod(level) <= math.prod(shape):
             raise ValueError(f"its pyramid is damaged: {level} is no coarser level of {shape}")
     return replace(
         image,
-        pixels=as_array(image.pixels),
+        pixels=as_blocks(image.pixels),
         luts=image.luts if len(image.luts) == count else [None] * count,
         ranges=image.ranges if len(image.ranges) == count else [None] * count,
         coarser=[],  # they may predate the filtering of `pixels`

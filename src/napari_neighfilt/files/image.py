@@ -22,7 +22,6 @@ from .views import picked, transposed
 
 _OLDEST_ZARR = (3, 1, 3)  # as in pyproject.toml
 Store = Callable[[Any, Any], None]  # (a NumPy or Dask array, where to put it)
-LOCAL = "local"  # key in `Document.native`: True if its `Store` runs on this computer alone
 
 
 @dataclass

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..engine.boxes import Box, shape_of
-from ..engine.lazy.graph import default_chunk
+from ..engine.lazy.blocks import default_chunk
 from .complaints import decoding
 from .handles import Handles
 

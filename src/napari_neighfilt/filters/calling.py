@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..engine.arrays import as_image, in_memory, is_lazy
+from ..engine.arrays import as_image, in_memory, is_deferred, is_lazy
 from ..engine.cautions import warn
 from ..engine.control import current_monitor
 from ..engine.dtypes import real_dtype
@@ -47,13 +47,15 @@ def call(name: str, image: Any, options: Mapping[str, Any], **arguments: Any) ->
 def _lazily(name: str, image: Any, arguments: dict[str, Any], out: Any) -> Any:
     if out is not None:
         raise TypeError("out cannot be used with a Dask or Zarr image; store the lazy result")
-    from ..engine.lazy import filter_lazily
-
     task = STEPS[name].prepare(image.shape, image.dtype, **arguments)
     task.layout.warn_of_guess(image.dtype, stacklevel=4)
     for caution in task.cautions:
         warn(caution.text)
     task.listener = current_monitor().learn
+    if is_deferred(image):
+        return image.filtered(task)
+    from ..engine.lazy import filter_lazily
+
     return filter_lazily(task, image)
 
 

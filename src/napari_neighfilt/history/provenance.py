@@ -7,7 +7,7 @@ from typing import Any
 
 from .._json import of_type
 
-CHECK_VERSION, CHECK_DIGITS = 1, 24  # of a run's "check"
+CHECK_VERSION, CHECK_DIGITS = 2, 24  # of a run's "check"; earlier versions are still read
 # One channel's history: its "recipe" (the JSON object, of any version) and its "source" name.
 FileHistory = dict[str, Any]
 
@@ -109,7 +109,7 @@ def checked_run(run: object) -> dict[str, Any]:
     }
     of_type(list, found["recipe"]["steps"])
     check = entries.get("check")
-    if check is not None and of_type(int, of_type(dict, check)["version"]) == CHECK_VERSION:
+    if check is not None and 1 <= of_type(int, of_type(dict, check)["version"]) <= CHECK_VERSION:
         sums = of_type(str, check["sums"])
         if len(sums) != CHECK_DIGITS or not set(sums) <= set("0123456789abcdef-"):
             raise ValueError(f"{reprlib.repr(sums)} is no checksum")

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..axes import Axes
 from ..axes.description import Channel, visible_text
-from ..engine.arrays import in_memory, is_lazy
+from ..engine.arrays import in_memory, is_deferred, is_lazy
 from ..filters.parameters import nearest
 from .errors import errors_naming_step
 
@@ -78,6 +78,8 @@ def drops_channels(step: Mapping[str, Any]) -> bool:
 
 def split_channels(image: Any, axis: int) -> list[Any]:
     """`image` split along `axis` into channels: views, or lazy Dask arrays."""
+    if is_deferred(image):
+        return [image.picked(axis, index) for index in range(image.shape[axis])]
     if not is_lazy(image):
         image = in_memory(image)
     elif not hasattr(image, "dask"):
@@ -90,6 +92,10 @@ def split_channels(image: Any, axis: int) -> list[Any]:
 def join_channels(channels: Sequence[Any], axis: int) -> Any:
     """One image of the `channels`, in the smallest type that holds the values of all."""
     dtype = np.result_type(*(channel.dtype for channel in channels))
+    if is_deferred(channels[0]):
+        from ..engine.lazy.deferred import stacked
+
+        return stacked(channels, axis, dtype)
     if is_lazy(channels[0]):
         import dask.array as da
 

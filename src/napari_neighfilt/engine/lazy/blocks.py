@@ -4,6 +4,9 @@ import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterator, Sequence
 from itertools import accumulate, pairwise, product
+from typing import Any
+
+import numpy as np
 
 from ..boxes import Box, Runs, corner_of, relative
 
@@ -56,6 +59,22 @@ def cut(length: int, size: int) -> tuple[int, ...]:
 def within(box: Box, outer: Box) -> Box:
     """`box`, counted from the corner of `outer`."""
     return relative(box, corner_of(outer))
+
+
+def default_chunk(shape: tuple[int, ...]) -> tuple[int, ...]:
+    """A tile of one plane, with all its colours."""
+    colours = shape[-1:] if len(shape) > 2 and shape[-1] <= 4 else ()
+    rest = shape[: len(shape) - len(colours)]
+    tile = tuple(min(length, 512) for length in rest[-2:])
+    return (1,) * (len(rest) - len(tile)) + tile + colours
+
+
+def natural_chunk(store: Any) -> tuple[int, ...]:
+    """What is best read together of anything with a shape and a dtype."""
+    shards = getattr(store, "shards", None)
+    if shards and math.prod(shards) * np.dtype(store.dtype).itemsize <= 2**27:
+        return tuple(shards)
+    return tuple(getattr(store, "chunks", None) or default_chunk(tuple(store.shape)))
 
 
 def choose_blocks(

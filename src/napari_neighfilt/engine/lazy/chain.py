@@ -84,6 +84,17 @@ class Chain:
         self._last_pass = {each.step: number for number, each in enumerate(self.passes)}
         self.grids = dict(self._choose_grids())  # each kind of task has one for each cell
 
+    def takes(self, task: "Task") -> bool:
+        """Whether `task` can be this chain's next step.
+
+        Not after one that computes whole cells of a grid: for the new step's halo, each block would
+        then compute all the cells around it too.
+        """
+        return not (any(task.reach) and any(earlier.grid for earlier in self.tasks))
+
+    def then(self, task: "Task") -> "Chain":
+        return Chain(self.store, self.chunks, self.dtype, (*self.tasks, task), self.enlarge)
+
     def _choose_passes(self) -> Iterator[Pass]:
         """A step needs none if every block holds whole groups, and so can measure them itself."""
         for step, task in enumerate(self.tasks):
@@ -227,10 +238,23 @@ class Chain:
             if kind.number == self._last_pass[step]:
                 announce(self.tasks[step], figures)
             return figures
-        with one_thread():
-            if kind.role == "summary":
-                return self._summaries(kind.number, box, given)
-            return self._image(len(self.tasks), given)[box]
+        if kind.role == "summary":
+            return self._summaries(kind.number, box, given)
+        return self.region(box, given)
+
+    def needs_of_region(self, box: Box) -> list[Need]:
+        return self._image_needs(len(self.tasks), [[side] for side in box], Kind("rim"))
+
+    def region(self, box: Box, given: dict[Need, Any]) -> np.ndarray:
+        """Any part of the result. What it needs of rims is read from the store, if not `given`."""
+        return self._image(len(self.tasks), given)[box]
+
+    def merge(self, number: int, known: Summaries, more: Summaries) -> None:
+        """Add `more` of a pass's summaries to the `known` ones."""
+        if isinstance(measurement := self._measurement(number), Reduction):
+            measurement.merge_into(known, more)
+        else:
+            known.update(more)
 
     def _summaries(self, number: int, box: Box, given: dict[Need, Any]) -> Summaries:
         (step, turn), measurement = self.passes[number], self._measurement(number)
@@ -239,8 +263,7 @@ class Chain:
 
     def __getitem__(self, box: Box) -> np.ndarray:
         """A chain that needs no other task can be the store of another."""
-        with one_thread():
-            return self._image(len(self.tasks), {})[box]
+        return self.region(box, {})
 
     def _checked(self, index: Index, chunk: Any) -> np.ndarray:
         pixels, shape = checked_chunk(chunk, self.dtype), shape_of(self.cells.box(index))

@@ -14,8 +14,8 @@ from dask.highlevelgraph import HighLevelGraph, Layer, MaterializedLayer
 
 from ...in_use import watch_array
 from ..projecting import Projection
-from .blocks import Grid, Index
-from .chain import Chain, Kind
+from .blocks import Grid, Index, natural_chunk
+from .chain import Chain, Kind, one_thread
 from .projected import project_lazily
 from .raw import direct, is_zarr
 
@@ -32,11 +32,8 @@ def filter_lazily(task: "Task", array: Any) -> da.Array:
     token = tokenize(array.name, array.chunks, task)
     layer = array.dask.layers.get(array.name)
     old = layer.chain if isinstance(layer, _Blocks) else None
-    # Join the chain that made `array`, unless a step of it computes whole cells of a grid: for the
-    # new step's halo, each block would then compute all the cells around it too.
-    if old and not (any(task.reach) and any(earlier.grid for earlier in old.tasks)):
-        source = layer.source
-        chain = Chain(old.store, old.chunks, old.dtype, (*old.tasks, task), old.enlarge)
+    if old and old.takes(task):
+        source, chain = layer.source, old.then(task)
     elif old and old.store is not None and not old.passes:
         source, chain = None, Chain(old, old.blocks, array.dtype, [task], old.enlarge)
     else:
@@ -52,22 +49,16 @@ def lazy_view(store: Any, token: str | None = None) -> da.Array:
     Filters on it read `store` directly. Its `chunks`, if any, say what is best read together.
     """
     shape, dtype = tuple(store.shape), np.dtype(store.dtype)
-    chunk = getattr(store, "chunks", None) or default_chunk(shape)
-    shards = getattr(store, "shards", None)
-    if shards and math.prod(shards) * dtype.itemsize <= 2**27:
-        chunk = shards
     if token is None:  # an array in memory would have to be read to be named
         token = tokenize(store) if is_zarr(store) else uuid.uuid4().hex
-    chain = Chain(direct(store), Grid.regular(shape, chunk), dtype, [], enlarge=True)
+    chain = Chain(direct(store), Grid.regular(shape, natural_chunk(store)), dtype, [], enlarge=True)
     return _as_array(chain, token, None, dtype)
 
 
-def default_chunk(shape: tuple[int, ...]) -> tuple[int, ...]:
-    """A tile of one plane, with all its colours."""
-    colours = shape[-1:] if len(shape) > 2 and shape[-1] <= 4 else ()
-    rest = shape[: len(shape) - len(colours)]
-    tile = tuple(min(length, 512) for length in rest[-2:])
-    return (1,) * (len(rest) - len(tile)) + tile + colours
+def chain_of(array: da.Array) -> Chain | None:
+    """The chain whose result `array` is, if it is one."""
+    layer = array.dask.layers.get(array.name)
+    return layer.chain if isinstance(layer, _Blocks) else None
 
 
 def _zarr_behind(array: da.Array) -> Any:
@@ -89,6 +80,11 @@ def _as_array(chain: Chain, token: str, source: da.Array | None, dtype: np.dtype
     if chain.tasks:
         watch_array(array)
     return array
+
+
+def _compute(chain: Chain, *arguments: Any) -> Any:
+    with one_thread():
+        return chain.compute(*arguments)
 
 
 class _Blocks(Layer):
@@ -116,7 +112,7 @@ class _Blocks(Layer):
         kind, index = self._kinds[key[0]], tuple(map(int, key[1:]))
         needs, chain = self.chain.needs(kind, index), task_spec.TaskRef(self._chain_key)
         inputs = [task_spec.TaskRef((self._names[other], *place)) for other, place in needs]
-        return task_spec.Task(key, Chain.compute, chain, kind, index, needs, *inputs)
+        return task_spec.Task(key, _compute, chain, kind, index, needs, *inputs)
 
     def __contains__(self, key: Any) -> bool:
         if not isinstance(key, tuple):

@@ -1,16 +1,16 @@
-"""Direct access to uncompressed chunk files.
+"""Direct access to the chunk files of a Zarr array.
 
-The Zarr library reads a whole chunk for any part of it, and copies it more than once. A halo
-is a sliver of up to 26 chunks, so mapping their files is many times faster.
+The Zarr library reads a whole chunk for any part of it, copies it more than once, and passes it
+through one event loop for all threads. A halo is a sliver of up to 26 chunks, so mapping
+uncompressed files is many times faster. Blosc and Zstandard are decoded on the calling thread.
 """
 
 import math
 import mmap
 import os
-from collections import deque
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -18,8 +18,8 @@ import numpy as np
 from ..boxes import Box, shape_of
 from .blocks import Grid, Index, within
 
-STREAMED_BYTES = 2**30  # larger arrays are written past the system's file cache
-_CACHED_BYTES = 2**28  # how much of such an array stays cached while the disk catches up
+Decoder = Callable[[bytes, int], Any]  # (a file's bytes, how many they should give) -> a buffer
+_BLOSC_HEADER, _BLOSC_SIZE = 16, slice(12, 16)  # where a Blosc chunk states its own length
 
 
 @dataclass
@@ -32,84 +32,88 @@ class RawChunks:
     chunks: tuple[int, ...]
     dtype: np.dtype
     fill: Any = 0
-    reads_parts = True
+    decode: Decoder | None = None
 
-    def __post_init__(self) -> None:
-        self._grid = Grid.regular(self.shape, self.chunks)
-        self._cached: deque[str] = deque()
+    @property
+    def reads_parts(self) -> bool:
+        return self.decode is None
+
+    @cached_property
+    def _grid(self) -> Grid:
+        return Grid.regular(self.shape, self.chunks)
 
     def __getitem__(self, box: Box) -> np.ndarray:
         result = np.empty(shape_of(box), self.dtype)
         for index, part in self._grid.touched([[side] for side in box]):
-            chunk = self._mapped(index)
+            chunk = self._chunk(index)
+            if self.decode and chunk is not None and part == box and result.shape == self.chunks:
+                return chunk
             inside = within(part, self._grid.box(index))
             result[within(part, box)] = self.fill if chunk is None else chunk[inside]
         return result
 
-    def __setitem__(self, box: Box, pixels: np.ndarray) -> None:
-        """Write whole chunks. Not atomic, so only for files that are renamed when complete."""
-        buffer = np.empty(self.chunks, self.dtype)
-        for index, part in self._grid.touched([[side] for side in box]):
-            if part != self._grid.box(index):
-                raise ValueError(f"{box} does not consist of whole chunks of {self.chunks}")
-            chunk = pixels[within(part, box)]
-            if not (chunk.shape == self.chunks and chunk.flags.c_contiguous):
-                if chunk.shape != self.chunks:
-                    buffer.fill(self.fill)
-                buffer[within(part, part)] = chunk
-                chunk = buffer
-            path = os.path.join(self.folder, self.name_of(index))
-            os.makedirs(os.path.dirname(path), exist_ok=True)
-            with open(path, "wb") as file:
-                file.write(chunk.astype(self.dtype, copy=False).data)
-            if math.prod(self.shape) * self.dtype.itemsize > STREAMED_BYTES:
-                self._drop_from_cache(path, buffer.nbytes)
-
-    def _drop_from_cache(self, path: str, size: int) -> None:
-        """Keep few written chunks in the file cache. That is quicker, and evicts no input."""
-        _advise_unneeded(path)  # this starts writing it out
-        self._cached.append(path)
-        if len(self._cached) * size > _CACHED_BYTES:
-            with suppress(IndexError):  # another thread took the last
-                _advise_unneeded(self._cached.popleft())  # and this frees it, once written
-
-    def _mapped(self, index: Index) -> np.ndarray | None:
+    def _chunk(self, index: Index) -> np.ndarray | None:
         path = os.path.join(self.folder, self.name_of(index))
         expected = math.prod(self.chunks) * self.dtype.itemsize
         try:
             with open(path, "rb", buffering=0) as file:
-                size = os.fstat(file.fileno()).st_size
+                data = self.decode(file.read(), expected) if self.decode else None
+                size = os.fstat(file.fileno()).st_size if data is None else len(data)
                 if size != expected:
                     raise ValueError(f"the chunk {path} has {size} bytes instead of {expected}")
-                mapping = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+                if data is None:
+                    data = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
         except FileNotFoundError:
             return None
-        return np.frombuffer(mapping, self.dtype).reshape(self.chunks)
+        return np.frombuffer(data, self.dtype).reshape(self.chunks)
 
 
-def _advise_unneeded(path: str) -> None:
-    if hasattr(os, "posix_fadvise"):
-        with suppress(OSError), open(path, "rb", buffering=0) as file:
-            os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+def blosc_is_whole(start: bytes, size: int) -> bool:
+    """Whether a Blosc chunk that begins with `start` is all there in `size` bytes."""
+    return _BLOSC_HEADER <= size == int.from_bytes(start[_BLOSC_SIZE], "little")
+
+
+def from_blosc(data: bytes, size: int) -> Any:
+    import imagecodecs
+
+    if not blosc_is_whole(data, len(data)):  # Blosc itself would read past the end
+        raise ValueError("a chunk is cut short, or not compressed with Blosc")
+    return imagecodecs.blosc_decode(data, numthreads=1, out=np.empty(size, np.uint8).data)
+
+
+def _from_zstd(data: bytes, size: int) -> Any:
+    import imagecodecs
+
+    return imagecodecs.zstd_decode(data, out=np.empty(size, np.uint8).data)
+
+
+_DECODERS: dict[tuple[str, ...], Decoder | None] = {
+    (): None,
+    ("blosc",): from_blosc,
+    ("zstd",): _from_zstd,
+}
 
 
 def direct(array: Any) -> Any:
-    """`RawChunks` for an uncompressed Zarr array on disk; any other array as it is."""
+    """`RawChunks` for a Zarr array on disk whose codecs it knows; any other array as it is."""
     if not is_zarr(array) or type(getattr(array, "store", None)).__name__ != "LocalStore":
         return array
     metadata, dtype = array.metadata, np.dtype(array.dtype)
     if metadata.zarr_format == 2:
-        if metadata.compressor or metadata.filters or metadata.order != "C":
-            return array
+        is_plain = not metadata.filters and metadata.order == "C"
+        compressors = (metadata.compressor.codec_id,) if metadata.compressor else ()
     else:
-        codecs = [codec.to_dict() for codec in metadata.codecs]
-        if [codec["name"] for codec in codecs] != ["bytes"] or metadata.storage_transformers:
-            return array
-        big = codecs[0].get("configuration", {}).get("endian") == "big"
+        first, *rest = (codec.to_dict() for codec in metadata.codecs)
+        is_plain = first["name"] == "bytes" and not metadata.storage_transformers
+        compressors = tuple(codec["name"] for codec in rest)
+        big = first.get("configuration", {}).get("endian") == "big"
         dtype = dtype.newbyteorder(">" if big else "<")
+    if not is_plain or compressors not in _DECODERS:
+        return array
     folder = os.path.abspath(os.path.join(array.store.root, array.path))
     fill = 0 if array.fill_value is None else array.fill_value
-    return RawChunks(folder, metadata.encode_chunk_key, array.shape, array.chunks, dtype, fill)
+    layout = (array.shape, array.chunks, dtype, fill, _DECODERS[compressors])
+    return RawChunks(folder, metadata.encode_chunk_key, *layout)
 
 
 def is_zarr(array: Any) -> bool:
