@@ -103,6 +103,26 @@ def test_a_plate_is_found_without_listings(server, version):
     assert_array_equal(zarr.open_array("out/p.zarr/A/2/1/0"), median(pixels[1]))
 
 
+def test_shards_share_a_plate_and_none_misses_that_the_server_is_down(server):
+    group("www/p.zarr", plate={"wells": [{"path": "A/1"}]})
+    group("www/p.zarr/A/1", well={"images": [{"path": "0"}, {"path": "1"}]})
+    pixels = [image(f"www/p.zarr/A/1/{n}", n) for n in range(2)]
+
+    def shard(number):
+        (outcome,) = batch.run(
+            batch.Settings(RECIPE), f"{server.url}/p.zarr", "out", shard=(number, 2)
+        )
+        return outcome.status
+
+    assert shard(1) == "shared" and not Path("out/p.zarr").exists()
+    server.fault = lambda path: 503
+    assert shard(2) == "failed"
+    server.fault = lambda path: None
+    assert shard(2) == "written"
+    for number in range(2):
+        assert_array_equal(zarr.open_array(f"out/p.zarr/A/1/{number}/0"), median(pixels[number]))
+
+
 @pytest.mark.parametrize("series", [None, ["0", "2"]])
 def test_series_are_listed_or_counted(server, series):
     group("www/s.zarr", **{"bioformats2raw.layout": 3})

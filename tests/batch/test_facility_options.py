@@ -16,6 +16,7 @@ import PIL.Image
 import pytest
 import tifffile
 import zarr
+from skimage.filters import threshold_otsu
 
 import napari_neighfilt as nf
 from napari_neighfilt import batch, cli, files
@@ -258,6 +259,24 @@ def test_a_report_has_a_row_for_each_input():
     )
     assert "TIFF" in failed["notes"] and written["report_version"] == "1"
     assert list(written) == list(rows(SAVED_REPORT)[0])
+
+
+def test_a_report_has_times_and_measured_figures():
+    make("a.tif")
+    nf.Recipe([{"filter": "threshold"}]).save("r.json")
+    assert apply("a.tif", "-o", "out", "--report", "r.csv") == 0
+    (row,) = rows("r.csv")
+    assert float(row["seconds"]) > 0
+    assert f"{threshold_otsu(tifffile.imread('a.tif')) + 1} and above" in row["figures"]
+
+
+def test_a_dry_run_names_what_the_format_refuses(capsys):
+    tifffile.imwrite("a.tif", np.zeros((5, 8, 9), np.float32), metadata=None)
+    for format in ("png", "ome-zarr"):
+        assert apply("a.tif", "-o", "out", "--format", format, "--dry-run") == 1
+        foretold = capsys.readouterr().err.removeprefix("WOULD FAIL")
+        assert apply("a.tif", "-o", "out", "--format", format) == 1
+        assert capsys.readouterr().err.removeprefix("FAILED") == foretold
 
 
 def test_a_cancelled_run_has_a_whole_report():

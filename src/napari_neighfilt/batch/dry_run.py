@@ -35,7 +35,11 @@ class Expected(Outcome):
 
 
 def dry_run(
-    plan: Plan, settings: Settings, report: Callable[[Outcome], None], say: Callable[[str], None]
+    plan: Plan,
+    settings: Settings,
+    scheduler: str | None,
+    report: Callable[[Outcome], None],
+    say: Callable[[str], None],
 ) -> list[Outcome]:
     """The outcomes that `carry_out` would give, as far as the files' headers tell."""
     disk, monitor = _Disk(writable_folder(plan.folder)), current_monitor()
@@ -46,7 +50,7 @@ def dry_run(
     for done, (source, target) in enumerate(plan.targets.items()):
         monitor.report(done / len(plan.targets))
         try:
-            outcomes.append(_expected(plan, settings, source, disk))
+            outcomes.append(_expected(plan, settings, source, disk, is_local=scheduler is None))
         except Cancelled:
             raise
         except Exception as error:  # a damaged file can make a decoder raise anything
@@ -56,11 +60,13 @@ def dry_run(
     return outcomes
 
 
-def _expected(plan: Plan, settings: Settings, source: Source, disk: "_Disk") -> Expected:
+def _expected(
+    plan: Plan, settings: Settings, source: Source, disk: "_Disk", is_local: bool
+) -> Expected:
     target = plan.targets[source]
     if is_done(plan, settings, source):
         return Expected(source, target, "kept")
-    result = job.forecast(settings, source)
+    result = job.forecast(settings, source, is_local)
     writable_folder(target.parent)
     replaces = os.path.lexists(target)
     freed = state([target]).bytes if replaces and target.exists() else 0

@@ -59,7 +59,7 @@ def run(
     if dry_run:
         if table:
             say(f"The report would be {table}")
-        return dry.dry_run(plan, settings, report, say)
+        return dry.dry_run(plan, settings, scheduler, report, say)
     if table is None:
         return carry_out(plan, settings, scheduler, report, say)
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from .. import files
 from .._paths import Location, Places
+from ..engine.control import Cancelled
 from ..files.addresses import Address, Source
 from ..files.formats import READ_NAMES
 from .inputs import Inputs, find_inputs, overlap
@@ -38,6 +39,7 @@ class Plan:
     skipped: dict[str, list[str]]  # the names of the files that get no result, by the reason
     remarks: list[str]
     shard: Shard | None = None
+    plates: frozenset[Source] = frozenset()  # the inputs whose fields the shards share
 
 
 def make_plan(
@@ -88,10 +90,28 @@ def _share_of(plan: Plan, shard: Shard, format: str) -> Plan:
     }
     plates = {source for source in names if is_plate(source, format)}
     turns = {s: turn for turn, s in enumerate(sorted(names.keys() - plates, key=names.__getitem__))}
+    # These keep their turns, so that a request that fails in one shard shifts no other input.
+    plates |= {s for s in names if isinstance(s, Address) and _may_be_plate(s, format)}
     targets = {s: t for s, t in plan.targets.items() if s in plates or shard.takes(turns.get(s, 0))}
     code = hashlib.sha256(os.fsencode("\0".join(sorted(names.values())))).hexdigest()[:8]
     remark = (
         f"Shard {shard.number}/{shard.total} takes {len(targets)} of {len(plan.targets)} inputs "
         f"(list {code})"
     )
-    return replace(plan, targets=targets, remarks=[*plan.remarks, remark], shard=shard)
+    remarks = [*plan.remarks, remark]
+    return replace(plan, targets=targets, remarks=remarks, shard=shard, plates=frozenset(plates))
+
+
+def _may_be_plate(address: Address, format: str) -> bool:
+    """As `is_plate`. True if the server does not tell, so that the run itself asks again."""
+    from ..files.ome_zarr.attributes import attributes_of
+    from ..files.ome_zarr.served import open_root
+
+    if not (format == "same" or "zarr" in format):
+        return False
+    try:
+        return "plate" in attributes_of(open_root(address))
+    except Cancelled:
+        raise
+    except Exception:  # a server can send anything
+        return True
