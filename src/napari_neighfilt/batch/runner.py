@@ -136,7 +136,7 @@ class _Run:
     def do_large(self, each: Job) -> None:
         before, start = set(self.staging.glob("*")), time.perf_counter()
         folder = plate_folder(self.plan.folder, self.targets[each.source])
-        shard = self.plan.shard if is_plate(each.source, self.settings.format) else None
+        shard = self.plan.shard if each.source in self.plan.plates else None
         result: Draft | BaseException | None
         try:
             if time.monotonic() > self._start + _FRESH_SECONDS:  # fail now, not after hours of work
