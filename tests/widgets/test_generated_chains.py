@@ -18,7 +18,7 @@ from napari_neighfilt import batch, files
 from napari_neighfilt.engine.borders import MODES
 from napari_neighfilt.files.views import loaded
 from napari_neighfilt.filters import STEPS
-from napari_neighfilt.widgets.applying.stages import staged
+from napari_neighfilt.widgets.applying.stages import Stage, StepStage
 from napari_neighfilt.widgets.filter_panel import exporting
 
 CHAINS = int(os.environ.get("NEIGHFILT_CHAINS", "5"))
@@ -34,6 +34,13 @@ def drawn_step(draw, plain=False):
         step |= {"kernel": [[draw.randint(0, 3) for _ in range(3)], [1, 2, 1]], "divisor": "auto"}
     if size:
         step[size.name] = draw.choice([1, 2])
+    if "operation" in by_name:
+        step |= {"operation": draw.choice(by_name["operation"].choices), "value": 2}
+    if declared.projects:
+        step["method"] = draw.choice(by_name["method"].choices)
+        return step | ({"time": True} if not plain and draw.random() < 0.3 else {})
+    if not declared.is_function:
+        return step if plain else step | {"channels": [draw.choice([*CHANNELS, 1, 2])]}
     if "mode" in by_name and draw.random() < 0.4:
         step["mode"] = draw.choice([mode for mode in MODES if mode != "copy"])
     if "combine" in by_name and draw.random() < 0.1:
@@ -71,6 +78,8 @@ def test_all_four_ways_agree(viewer, dock, press, previewed, tmp_path, monkeypat
         steps = [drawn_step(draw) for _ in range(draw.randint(1, 4))]
         if done == 0:
             steps = [{"filter": "jitter"}, {"filter": "sigma_filter"}]  # they go by the whole image
+        if done == 1:
+            steps = [*steps[:1], {"filter": "project"}, {"filter": "rescale"}, *steps[1:]]
         print(steps)
         widget.set_recipe(nf.Recipe(steps))
         if not widget.apply.enabled:  # such as a filter that has no 1D form; a batch refuses too
@@ -88,12 +97,18 @@ def test_all_four_ways_agree(viewer, dock, press, previewed, tmp_path, monkeypat
         (outcome,) = batch.run(batch.Settings(saved), [path], out)
         assert outcome.status != "failed", outcome
         with files.read(out / path.name) as document:
-            written = loaded(document.images[0].ordered("CTZYX".index).pixels)
+            image = document.images[0].ordered("CTZYX".index)
+            written = loaded(image.pixels).reshape([image.length(letter) for letter in "CTZYX"])
         press(widget, "apply")
         for index, source in enumerate(widget._targets()):
             applied = np.asarray(widget._edited.result_of(source).data)
-            assert_array_equal(previews[index][0, 0], applied[t, z], strict=True)
-            assert_array_equal(np.asarray(copied["results"][source.name]), applied, strict=True)
+            code = np.asarray(
+                copied["results"][source.name] if len(previews) > 1 else copied["result"]
+            )
+            assert_array_equal(code.squeeze(), applied.squeeze(), strict=True)
+            applied = applied.reshape(written[index].shape)
+            in_view = np.broadcast_to(applied, source.data.shape)[t, z]
+            assert_array_equal(previews[index][0, 0], in_view, strict=True)
             assert_array_equal(written[index], applied)
         done += 1
 
@@ -103,12 +118,11 @@ def test_any_part_of_a_chain_is_that_of_the_whole(seed):
     """As when the preview is zoomed in, and then panned, on an image too large to filter whole."""
     draw = random.Random(seed)
     image = whole = np.random.default_rng(seed).poisson(90, (2, 70, 80)).astype("uint8")
-    tasks = []
+    last = Stage(image)
     for step in nf.Recipe([drawn_step(draw, plain=True) for _ in range(3)]).steps:
         declared = STEPS[step.pop("filter")]
-        tasks.append(declared.prepare(whole.shape, whole.dtype, **step))
+        last = StepStage(last, declared.prepare(whole.shape, whole.dtype, **step), None)
         whole = declared.function(whole, **step)
-    last = staged(image, tasks)[-1]
     for _ in range(6):
-        box = tuple(slice(*sorted(draw.sample(range(n + 1), 2))) for n in image.shape)
+        box = tuple(slice(*sorted(draw.sample(range(n + 1), 2))) for n in whole.shape)
         assert_array_equal(last.part(box, draw.choice([0, 2**20])), whole[box], strict=True)

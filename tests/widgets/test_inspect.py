@@ -146,9 +146,9 @@ def test_it_says_when_it_covers_only_a_part(viewer, dock, inspected, noise, monk
 def test_closed_it_reads_nothing_and_open_it_reads_in_the_background(
     viewer, dock, previewed, inspected, noise, store, qtbot
 ):
-    data = store(noise(20, 30))
+    data = store(noise(3, 20, 30))
     viewer.add_image(data, contrast_limits=(0, 65535))
-    widget = dock("Median")
+    widget = dock("Project")  # which keeps none of the planes that it reads
     widget.preview.value = True
     previewed(widget)
     assert widget.inspector.sheet is None and widget.inspector.settled
@@ -159,7 +159,7 @@ def test_closed_it_reads_nothing_and_open_it_reads_in_the_background(
     qtbot.waitUntil(data.waiting.is_set)
     assert widget.inspector.sheet.covers.text() == "Measuring…"
     data.gate.set()
-    assert_describes(inspected(widget).before, data.array)
+    assert_describes(inspected(widget).before, data.array[1])
 
 
 def test_a_blur_is_never_said_to_add_noise(viewer, dock, inspected):

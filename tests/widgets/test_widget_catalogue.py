@@ -12,7 +12,7 @@ from napari_neighfilt import samples
 from napari_neighfilt.filters import STEPS
 from napari_neighfilt.widgets.catalogue import open_filter
 
-TITLES = {name: each.title for name, each in STEPS.items() if name != "correlate"}
+TITLES = {n: each.title for n, each in STEPS.items() if each.shown_in == n and each.is_function}
 
 
 def test_the_manifest_lists_every_filter_tool_and_sample():
@@ -53,13 +53,17 @@ def test_each_widget_previews_and_applies_its_function(viewer, dock, apply, prev
 
         if name == "convolve":
             expected = nf.correlate(image, **nf.kernels.preset("imagej_default"))
+        elif name == "arithmetic":
+            expected = nf.arithmetic(image, "add", 10)
         elif declared.gives_mask:
-            widget.offset.value = 0  # it starts from the noise
+            if name == "local_threshold":
+                widget.offset.value = 0  # it starts from the noise
             expected = declared.function(image, dtype="uint8")
         else:
             expected = declared.function(image)
         widget.preview.value = True
-        assert_array_equal(previewed(widget).data[0], expected[viewer.dims.current_step[0]], title)
+        in_view = np.broadcast_to(expected, image.shape)[viewer.dims.current_step[0]]
+        assert_array_equal(previewed(widget).data[0], in_view, title)
         result = apply(widget)
         assert_array_equal(result.data, expected, title, strict=True)
         viewer.layers.remove(result)

@@ -7,12 +7,24 @@ import napari
 from ..filters import STEPS
 from .docks.docking import PLUGIN as PLUGIN
 from .docks.docking import open_dock
+from .filter_panel.arithmetic import ArithmeticForm
 from .filter_panel.convolve import ConvolveForm
+from .filter_panel.denoising import DenoiseForm
 from .filter_panel.form import FilterForm
+from .filter_panel.limits import RescaleForm, ThresholdForm
 from .filter_panel.noise import NoiseForm
+from .filter_panel.projection import ProjectionForm
 from .filter_panel.widget import FilterWidget
 
-_FORMS: dict[str, type[FilterForm]] = {"convolve": ConvolveForm, "add_noise": NoiseForm}
+_FORMS: dict[str, type[FilterForm]] = {
+    "add_noise": NoiseForm,
+    "arithmetic": ArithmeticForm,
+    "convolve": ConvolveForm,
+    "denoise": DenoiseForm,
+    "project": ProjectionForm,
+    "rescale": RescaleForm,
+    "threshold": ThresholdForm,
+}
 
 
 def form_type(name: str) -> type[FilterForm]:

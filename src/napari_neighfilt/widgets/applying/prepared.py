@@ -23,8 +23,10 @@ _MOST_PIXELS = 8192 * 8192  # in a part that is computed in one piece
 
 @dataclass
 class _Shortcuts:
-    depths: tuple[int, ...]  # of the whole array's blocks, along each axis
+    shape: tuple[int, ...]  # of the whole array
+    depths: tuple[int, ...]  # of its blocks, along each axis
     compute: Callable[[Box], np.ndarray] | None
+    always: bool  # `compute` is quicker even for whole blocks
     ready: list[tuple[Box, np.ndarray]] = field(default_factory=list)
     seen: Limits | None = None  # the range of the values that have been computed
 
@@ -43,7 +45,11 @@ class _Shortcuts:
                 ].copy()
         lengths = [side.stop - side.start for side in box]
         thin = any(n == 1 < depth for n, depth in zip(lengths, self.depths, strict=True))
-        if self.compute is not None and thin and 0 < math.prod(lengths) <= _MOST_PIXELS:
+        if (
+            self.compute is not None
+            and (thin or self.always)
+            and 0 < math.prod(lengths) <= _MOST_PIXELS
+        ):
             return self.compute(box)
         return None
 
@@ -57,10 +63,16 @@ class PreparedArray(da.Array):
 
     @classmethod
     def of(
-        cls, array: da.Array, compute: Callable[[Box], np.ndarray] | None = None
+        cls,
+        array: da.Array,
+        compute: Callable[[Box], np.ndarray] | None = None,
+        measures: bool = False,
     ) -> "PreparedArray":
-        """Wrap `array`. `compute(box)` must give its pixels without computing whole blocks."""
-        shortcuts = _Shortcuts(tuple(map(int, array.chunksize)), compute)
+        """Wrap `array`. `compute(box)` must give its pixels without computing whole blocks.
+
+        `measures` says that the graph would take figures again that `compute` already has.
+        """
+        shortcuts = _Shortcuts(array.shape, tuple(map(int, array.chunksize)), compute, measures)
         return cls._wrap(array, shortcuts, tuple(map(range, array.shape)))
 
     @classmethod
@@ -71,8 +83,8 @@ class PreparedArray(da.Array):
         return wrapped
 
     def prepare(self, box: Box) -> None:
-        """Compute `box` now, and keep it. Axes that it leaves out are taken whole."""
-        box = (*box, *(slice(0, n) for n in self.shape[len(box) :]))
+        """Compute `box` of the whole array now, and keep it. It may leave out the last axes."""
+        box = (*box, *(slice(0, n) for n in self._shortcuts.shape[len(box) :]))
         if self._shortcuts.compute is not None:
             pixels = self._shortcuts.compute(box)
         else:  # bypass napari's Dask cache, which is not thread-safe

@@ -1,16 +1,13 @@
 """A chain of steps on one layer. The preview and Apply both compute from it, so they agree."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import lru_cache
+from dataclasses import dataclass, field, replace
+from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from napari.layers import Image, Labels
 
-from ...engine.boxes import Box
-from ...engine.control import current_monitor
-from ...engine.lazy import filter_lazily, lazy_view
 from ...filters.declaration import Filter
 from ...filters.plans.linear import sum_of_weights
 from ...history import fingerprints
@@ -18,9 +15,12 @@ from ...history.chain import History, StepInput
 from ...recipe.sizes import scaled_sizes
 from ..layers.geometry import Geometry
 from ..layers.headers import measured
+from ..layers.masks import mask_look
+from ..layers.projections import Projection
 from ..layers.reading import appearance, display_range, is_rgb, pyramid
 from ..layers.region_masks import Region
-from .stages import ChainStage, staged
+from .findings import Findings, Notes
+from .level import Level, Placement, as_dask
 
 if TYPE_CHECKING:
     from ...engine.task import Task
@@ -75,21 +75,6 @@ class Snapshot:
         return min(round(index / self.factors(level)[axis]), self.shape(level)[axis] - 1)
 
 
-@dataclass(frozen=True, eq=False)
-class Placement:
-    """Where an array's pixels lie in the source: pixel i at ``start + i * step``."""
-
-    start: np.ndarray
-    step: np.ndarray
-
-    def grid(self, box: Box) -> list[np.ndarray]:
-        """The positions of the pixels in `box`, per axis."""
-        return [
-            start + step * np.arange(part.start, part.stop)
-            for start, step, part in zip(self.start, self.step, box, strict=True)
-        ]
-
-
 def keep_outside(filtered: np.ndarray, original: Any, inside: np.ndarray) -> None:
     """Give `filtered` its original values where the mask `inside` is False."""
     outside = ~inside.reshape(inside.shape + (1,) * (filtered.ndim - inside.ndim))
@@ -117,12 +102,21 @@ class Call:
         cls, declaration: Filter, arguments: dict[str, Any], shape: Sequence[int], dtype: np.dtype
     ) -> "Call":
         """Raises a ValueError or a TypeError if the arguments do not suit such an image."""
-        if any(isinstance(value, np.ndarray | list) for value in arguments.values()):
+        if any(isinstance(value, np.ndarray | list | dict) for value in arguments.values()):
             return cls(declaration, arguments, declaration.prepare(shape, dtype, **arguments))
         return cls(declaration, arguments, _task(declaration, tuple(shape), dtype, **arguments))
 
     def as_step(self) -> dict[str, Any]:
         return {"filter": self.declaration.name, **self.arguments}
+
+    @cached_property
+    def fingerprint(self) -> str:
+        return fingerprints.of_values(self.as_step())
+
+    @property
+    def shows_input(self) -> bool:
+        """Whether its widget shows what it is given: as a histogram, or under its mask."""
+        return self.declaration.gives_mask or self.declaration.name == "rescale"
 
     def has_same_effect(self, other: "Call") -> bool:
         """Whether both calls have the same filter and arguments."""
@@ -142,6 +136,8 @@ class Call:
     def keeps_labels(self) -> bool:
         """True if labels or a mask as input give labels or a mask as output."""
         suited = self.declaration.for_labels or self.declaration.for_masks
+        if self.declaration.projects:
+            return self.arguments.get("method", "max") in ("max", "min")
         return suited and not self.arguments.get("combine")
 
     def keeps_brightness(self) -> bool:
@@ -165,46 +161,6 @@ class Link:
 
 
 @dataclass(frozen=True, eq=False)
-class Level:
-    """A request's work on one level of the source."""
-
-    data: Any
-    tasks: tuple["Task", ...]
-    placement: Placement
-    outside: Any  # the result outside a region: the data, or 0 for a mask
-
-    @property
-    def dtype(self) -> np.dtype:
-        """The result's type."""
-        return np.dtype(self.tasks[-1].dtype if self.tasks else self.data.dtype)
-
-    def filtered(
-        self, box: Box, stages: Sequence[ChainStage] = (), most_held: float = 0
-    ) -> np.ndarray:
-        """The result in `box`.
-
-        A caller that caches intermediate results passes its `stages`, and in `most_held` the bytes
-        that each may keep.
-        """
-        box += tuple(slice(0, n) for n in self.data.shape[len(box) :])
-        if not self.tasks:
-            return np.array(self.data[box])
-        stages = staged(self.data, self.tasks, stages)
-        pixels = stages[-1].part(box, most_held)
-        if (hear := current_monitor().hear) is not None:  # nobody is, while napari scrolls a layer
-            for text in (text for stage in stages for text in sorted(stage.warnings)):
-                hear(text)
-        return pixels
-
-    def lazily(self) -> Any:
-        """The whole result as a Dask array."""
-        result = self.data
-        for task in self.tasks:
-            result = filter_lazily(task, result)
-        return as_dask(result)
-
-
-@dataclass(frozen=True, eq=False)
 class Request:
     """Steps to run on a layer or one plane of it, perhaps only within a region."""
 
@@ -213,6 +169,7 @@ class Request:
     plane: Mapping[int, int]  # the index on each fixed axis; empty for the whole layer
     region: Region | None
     name: str  # of the result
+    findings: Findings = field(default_factory=Findings)  # what the steps have measured so far
 
     @property
     def gives_labels(self) -> bool:
@@ -223,13 +180,34 @@ class Request:
         whole = not self.calls or self.calls[-1].task.dtype.kind in "iu"
         return self.source.is_labels or (labels and whole and not self.source.rgb)
 
-    def appearance(self) -> dict[str, Any]:
-        """The result looks like its source, unless it is a mask made from an image."""
-        return self.source.appearance if self.gives_labels == self.source.is_labels else {}
+    @property
+    def gives_mask(self) -> bool:
+        """Whether the result is a Labels layer that is drawn over its source, an image."""
+        return self.gives_labels and not self.source.is_labels
+
+    def appearance(self, outline: bool = False) -> dict[str, Any]:
+        """The result looks like its source, unless it is a mask, which may be an `outline`."""
+        look = self.source.appearance
+        return mask_look(look["colormap"], outline) if self.gives_mask else look
 
     @property
     def calls(self) -> list[Call]:
         return [link.call for link in self.links if link.call is not None]
+
+    @property
+    def projection(self) -> Projection:
+        """What becomes of the source's axes."""
+        kept, dropped = list(range(len(self.source.arrays[0].shape))), []
+        for call in self.calls:
+            if call.task.dropped_axis is not None:
+                dropped.append(kept.pop(call.task.dropped_axis))
+        return Projection.of(self.source.shape(), self.source.metadata, sorted(dropped))
+
+    def call_index(self, step: int) -> int | None:
+        """Where the step of this index is among `calls`; None if it does not run."""
+        if not (0 <= step < len(self.links)) or self.links[step].call is None:
+            return None
+        return len(self.up_to(step).calls)
 
     @property
     def warnings(self) -> list[str]:
@@ -244,10 +222,19 @@ class Request:
         if not level:
             return tuple(call.task for call in self.calls)
         tasks: list[Task] = []
+        shape, dtype, factors = list(data.shape), data.dtype, self.source.factors(level)
         for call in self.calls:
-            dtype = tasks[-1].dtype if tasks else data.dtype
-            tasks.append(call.coarser(data.shape, dtype, self.source.factors(level)))
+            tasks.append(task := call.coarser(shape, dtype, factors))
+            dtype = task.dtype
+            if task.dropped_axis is not None:
+                del shape[task.dropped_axis]
+                factors = np.delete(factors, task.dropped_axis)
         return tuple(tasks)
+
+    def _notes(self, level: int, index: int) -> tuple[Notes, str]:
+        """The notes on the input of call `index` at a level, and what stands for that call."""
+        *earlier, own = (call.fingerprint for call in self.calls[: index + 1])
+        return self.findings.on((level, *self.plane.items(), *earlier)), own
 
     def level(self, level: int) -> Level:
         """The work on a level. Reads no pixel."""
@@ -261,7 +248,10 @@ class Request:
             data = (data if isinstance(data, np.ndarray) else as_dask(data))[tuple(crop)]
         masks = any(call.declaration.gives_mask for call in self.calls)
         outside = np.broadcast_to(False, data.shape) if masks else data
-        return Level(data, self._tasks(level, data), Placement(start, step), outside)
+        tasks = self._tasks(level, data)
+        notes = {n: self._notes(level, n) for n, task in enumerate(tasks) if task.measurement}
+        finest = self.level(0) if level else None
+        return Level(data, tasks, notes, Placement(start, step), outside, finest)
 
     def history(self) -> History:
         """The history that the result will have. This hashes the source's pixels."""
@@ -287,8 +277,3 @@ class Request:
     def keeps_brightness(self) -> bool:
         """Whether a flat area keeps its value, so that the source's contrast limits still fit."""
         return all(call.keeps_brightness() for call in self.calls)
-
-
-def as_dask(array: Any) -> Any:
-    """`array` as a Dask array, unread and uncopied."""
-    return array if hasattr(array, "dask") else lazy_view(array)

@@ -17,9 +17,10 @@ from ...engine.boxes import Box
 from ...engine.control import current_monitor
 from ..layers.contrast import Limits, finite_range
 from ..layers.region_masks import Region
-from .prepared import PreparedArray
-from .request import Level, Placement, Request, as_dask, keep_outside
-from .scales import colours_of, fitted_scale, probe, units_of
+from .level import Level, Placement, as_dask
+from .request import Request, keep_outside
+from .scales import colours_of, fitted_scale, probe, probed, units_of
+from .stages import Stage
 
 _MASK_PIXELS = 2**20  # masked at a time, between checks for Cancel
 
@@ -31,6 +32,7 @@ class Result:
     kind: type[Image | Labels]
     data: Any
     keywords: dict[str, Any]
+    lazy: bool
     too_large: bool  # left lazy although the source is in memory
     gaps: bool  # it may hold NaN
     values: Limits | None  # what its contrast slider must cover, as far as that is known
@@ -51,34 +53,31 @@ def carry_out(request: Request) -> Result:
     source = request.source
     levels = [request.level(index) for index in range(len(source.arrays))]
     region = None if request.region is None else request.region.fixed()
-    history, geometry = request.history(), source.geometry.part(levels[0].placement.start)
+    history, projection = request.history(), request.projection
+    geometry = projection.geometry(source.geometry.part(levels[0].placement.start))
     in_memory = all(isinstance(level.data, np.ndarray) for level in levels)
-    size = sum(math.prod(level.data.shape) * level.dtype.itemsize for level in levels)
-    size *= min(max(len(request.calls), 1), 2)  # a step's input is held until it is done
+    fits = in_memory and sum(map(_bytes_needed, levels)) <= free_memory() / 2
 
-    arrays: list[Any] | None
-    arrays = _computed(levels, region) if in_memory and size <= free_memory() / 2 else None
-    too_large = in_memory and arrays is None
+    arrays: list[Any] | None = _computed(levels, region) if fits else None
+    lazy = arrays is None
     if arrays is None:
-        arrays = [
-            PreparedArray.of(_lazy(level, region), partial(part_of, level, region))
-            for level in levels
-        ]
+        arrays = _prepared(levels, region)
         ndim = len(source.shape())
-        spanned = [axis for axis in range(ndim) if axis not in request.plane]
-        level, box = probe(request, len(levels) - 1, tuple(spanned[-2:]))
-        sample = level.filtered(box)  # also compiles now, not later on the GUI thread
+        spanned = [a for a in range(ndim) if a not in (*request.plane, *projection.projected)]
+        sample = probed(*probe(request, len(levels) - 1, tuple(spanned[-2:])))  # compiles too
     else:
         sample = arrays[-1]
+    arrays = [projection.data(each) for each in arrays]
 
     keywords = {
         "name": request.name,
         "multiscale": source.multiscale,
-        "metadata": source.metadata | history.metadata(arrays, geometry.fingerprint()),
+        "metadata": projection.metadata(source.metadata)
+        | history.metadata(arrays, geometry.fingerprint()),
         **geometry.keywords(),
         **request.appearance(),
     }
-    lazy, values = sample is not arrays[-1], None
+    values = None
     if source.is_labels:
         keywords["features"] = source.features.copy()
     elif not request.gives_labels:
@@ -90,7 +89,25 @@ def carry_out(request: Request) -> Result:
     gaps = bool(sample.dtype.kind == "f" and (lazy or np.isnan(sample.min())))
     kind = Labels if request.gives_labels else Image
     data = arrays if source.multiscale else arrays[0]
-    return Result(kind, data, keywords, too_large, gaps, values)
+    return Result(kind, data, keywords, lazy, lazy and in_memory, gaps, values)
+
+
+def _bytes_needed(level: Level) -> int:
+    """To compute a level in one piece. A step's input is held until that step is done."""
+    sizes = [0] + [math.prod(each.shape) * each.dtype.itemsize for each in level.stages()[1:]]
+    return max(map(sum, itertools.pairwise(sizes)), default=level.data.nbytes)
+
+
+def _prepared(levels: Sequence[Level], region: Region | None) -> list[Any]:
+    """A lazy array for each level. What they must measure in whole stacks is measured now."""
+    from .prepared import PreparedArray  # Dask's arrays take long to import
+
+    with current_monitor().part(0, 0.9 * levels[0].measures).watching():
+        levels[0].measure_stacks()
+    return [
+        PreparedArray.of(_lazy(level, region), partial(part_of, level, region), level.measures)
+        for level in levels
+    ]
 
 
 def _range_of_lazy(sample: np.ndarray) -> Limits | None:
@@ -107,7 +124,7 @@ def shares(sizes: Sequence[float]) -> list[tuple[float, float]]:
 
 
 def _whole(level: Level) -> Box:
-    return tuple(slice(0, n) for n in level.data.shape[: len(level.placement.start)])
+    return tuple(slice(0, n) for n in level.shape[: len(level.placement.start)])
 
 
 def _computed(levels: Sequence[Level], region: Region | None) -> list[np.ndarray] | None:
@@ -122,11 +139,14 @@ def _computed(levels: Sequence[Level], region: Region | None) -> list[np.ndarray
     return arrays
 
 
-def part_of(level: Level, region: Region | None, box: Box) -> np.ndarray:
-    """The level's result in `box`, which may leave out the axis of colours."""
+def part_of(
+    level: Level, region: Region | None, box: Box, ready: Sequence[Stage] = (), most_held: float = 0
+) -> np.ndarray:
+    """The level's result in `box`, which may leave out the colours; see `Level.filtered`."""
     spatial, colours = box[: len(level.placement.start)], box[len(level.placement.start) :]
-    filtered = level.filtered(spatial)
+    filtered = level.filtered(spatial, ready, most_held)
     if region is not None:
+        filtered = filtered.copy() if ready else filtered  # those hold it for later
         _restrict(filtered, level, spatial, region)
     return filtered[..., colours[0]] if colours else filtered
 

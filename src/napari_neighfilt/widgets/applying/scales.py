@@ -10,11 +10,11 @@ from ...engine.boxes import Box
 from ...engine.cautions import hearing
 from ...engine.control import current_monitor
 from ..layers.contrast import CHANGE, SAME, SHIFTED, Limits, Scale
-from .request import Call, Level, Request
+from .level import Level
+from .request import Call, Request
 
-# These give the difference of two grey levels, as large as the image's own contrast.
-SUBTRACTING = frozenset({"subtract_background", "top_hat", "morphological_gradient"})
 SAMPLE = 65_536  # the most values of an array that a scale is fitted to
+_WHOLE_RANGE = "all of "  # and a type's name: the units of a rescaled image
 _PROBE_SIDE = 256
 _MOST_PLANES, _SAMPLES_A_SIDE = 64, 48  # read in search of the plane with the most contrast
 
@@ -24,6 +24,8 @@ def units_of(request: Request) -> str:
     if request.region is not None:  # outside it, nothing has changed
         return SAME
     kinds = [kind for kind in map(_units_after, request.calls) if kind != SAME]
+    rescaled = [index for index, kind in enumerate(kinds) if kind.startswith(_WHOLE_RANGE)]
+    kinds = kinds[max(rescaled, default=0) :]  # which leaves no trace of earlier units
     return " ".join(kind for kind in kinds if kind != SHIFTED) or (SHIFTED if kinds else SAME)
 
 
@@ -32,15 +34,30 @@ def _units_after(call: Call) -> str:
     plain = replace(call, arguments=call.arguments | {"combine": None})
     if combine == "divide":
         return "ratio"
+    if name == "rescale":
+        limits = call.task.measurement or call.arguments.get("high") is not None
+        return _WHOLE_RANGE + call.task.dtype.name if limits else SAME
+    if name == "arithmetic" and (units := _units_of_arithmetic(call)):
+        return units
     if plain.keeps_brightness() or call.arguments.get("background"):  # Background only
         return SHIFTED if combine else SAME
-    return SHIFTED if name in SUBTRACTING else name
+    return SHIFTED if call.declaration.subtracts else name
+
+
+def _units_of_arithmetic(call: Call) -> str:
+    """Empty for a scale of its own, on which every value would look the same."""
+    operation, value = call.arguments["operation"], call.arguments.get("value")
+    is_mild = operation in ("multiply", "divide") and 1 / 4 <= (value or 0) <= 4
+    return SHIFTED if operation == "subtract" else SAME * (is_mild or operation in ("add", "abs"))
 
 
 def fitted_scale(units: str, samples: list[np.ndarray], source: Limits) -> Scale:
     """The scale for values like those in all of `samples`, if the source has these limits."""
     if units == SAME:
         return Scale()
+    if units.startswith(_WHOLE_RANGE) and " " not in (name := units.removeprefix(_WHOLE_RANGE)):
+        info = np.iinfo(name) if "int" in name else None
+        return Scale(units, (0, 1) if info is None else (info.min, info.max), source)
     values = [each for each in (finite_sample(pixels, SAMPLE) for pixels in samples) if each.size]
     if units == CHANGE:
         sizes = [np.quantile(np.abs(each[each != 0]), 0.99) for each in values if each.any()]

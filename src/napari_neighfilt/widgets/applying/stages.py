@@ -1,5 +1,6 @@
 """Computing a part of a chain's result, from just the parts of earlier steps that it needs."""
 
+import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -9,68 +10,129 @@ from ...engine import boxes
 from ...engine.boxes import Box
 from ...engine.cautions import hearing
 from ...engine.control import current_monitor
-from ...engine.measuring import Measured
+from .findings import Remembered
 
 if TYPE_CHECKING:
     from ...engine.task import Task
 
 
-class ChainStage:
-    """The result of one step, as an array that computes what is sliced from it.
+class Stage:
+    """The image on its way through a chain, as an array that works out what is sliced from it.
 
-    `source` is the image or the previous stage. The last result of `part` is cached in `held`, so
-    that a change to a later step finds its input ready.
+    This class is the image before the first step. The last result of `part` is cached in `held`,
+    so that a change to a later step finds its input ready.
     """
 
-    def __init__(self, source: Any, task: "Task") -> None:
-        self.source, self.task = source, task
-        self.shape, self.dtype, self.ndim = task.shape, task.dtype, len(task.shape)
-        self.measured = Measured(task, source)
-        self.warnings: set[str] = set()  # about its input's pixels, so far
-        self.depth: int = source.depth + 1 if isinstance(source, ChainStage) else 1
+    def __init__(self, image: Any) -> None:
+        self._image = image
+        self.shape, self.dtype = tuple(image.shape), np.dtype(image.dtype)
+        self.axes = tuple(range(len(self.shape)))  # those of the image that it still has
+        self.depth = 0  # the number of steps
+        self.measured: Remembered | None = None  # the figures of its step, if that measures
         self.held: tuple[Box, np.ndarray] | None = None
+
+    @property
+    def ndim(self) -> int:
+        return len(self.shape)
+
+    @property
+    def array(self) -> Any:
+        """What to read large or scattered parts from."""
+        return self._image
+
+    @property
+    def warnings(self) -> list[str]:
+        """What its step has said of its input's pixels, so far."""
+        return []
 
     def __getitem__(self, key: Sequence[slice]) -> np.ndarray:
         """Any slice, such as the next step's samples of noise. It does not replace the cache."""
         box = tuple(slice(*part.indices(n)[:2]) for part, n in zip(key, self.shape, strict=True))
-        if (pixels := self._from_held(box)) is None:
-            with current_monitor().part().watching(), hearing(self.warnings.add):
-                pixels = self.task.region(self.source, box, self.measured)
+        if (pixels := self.cached(box)) is None:
+            pixels = self._in_passing(box)
         return pixels[tuple(slice(None, None, part.step) for part in key)]
 
     def part(self, box: Box, most_held: float = 0) -> np.ndarray:
         """The pixels in `box`. Earlier stages keep their caches, up to `most_held` bytes each."""
-        if (pixels := self._from_held(box)) is not None:
-            return pixels
-        monitor, earlier = current_monitor(), 1 - 1 / self.depth
-        before = self.source if isinstance(self.source, ChainStage) else None
-        if before is not None:
-            runs = self.task.piece(box).runs
-            if all(len(each) == 1 for each in runs):  # else it wraps round the image's edge
-                with monitor.part(0, earlier).watching():
-                    before.part(tuple(each[0] for each in runs), most_held)
-        with monitor.part(earlier, 1).watching(), hearing(self.warnings.add):
-            pixels = self.task.region(self.source, box, self.measured, warns=True)
-        if before is not None and before.held and before.held[1].nbytes > most_held:
-            before.held = None
-        self.held = box, pixels
+        if (pixels := self.cached(box)) is None:
+            pixels = self._work_out(box, most_held)
+            self.held = box, pixels
         return pixels
 
-    def _from_held(self, box: Box) -> np.ndarray | None:
-        if self.held is None:
+    def cached(self, box: Box) -> np.ndarray | None:
+        """The pixels in `box`, if they are at hand."""
+        if (held := self.held) is None:
             return None
-        held, pixels = self.held
-        if box == held:
+        if box == held[0]:
+            return held[1]
+        covered = boxes.overlap(box, held[0]) == box
+        return held[1][boxes.relative(box, boxes.corner_of(held[0]))] if covered else None
+
+    def own_box(self, box: Box) -> Box:
+        """The part of this stage that lies at `box` of the image."""
+        return tuple(box[axis] for axis in self.axes)
+
+    def spread(self, pixels: np.ndarray, box: Box) -> np.ndarray:
+        """The pixels of `own_box(box)` in the shape of `box`: a projection fills all its planes."""
+        if len(box) == self.ndim:
             return pixels
-        covered = boxes.overlap(box, held) == box
-        return pixels[boxes.relative(box, boxes.corner_of(held))] if covered else None
+        shape = boxes.shape_of(box)
+        flat = pixels.reshape([n if axis in self.axes else 1 for axis, n in enumerate(shape)])
+        return flat if flat.shape == shape else np.broadcast_to(flat, shape)
+
+    def _in_passing(self, box: Box) -> np.ndarray:
+        return boxes.read(self._image, [[side] for side in box])
+
+    def _work_out(self, box: Box, most_held: float) -> np.ndarray:
+        return self._in_passing(box)
 
 
-def staged(
-    image: Any, tasks: Sequence["Task"], ready: Sequence[ChainStage] = ()
-) -> list[ChainStage]:
-    """A stage for each task. `ready` are existing stages to reuse for the first tasks."""
-    stages = list(ready)
-    for task in tasks[len(stages) :]:
-        stages.append(ChainStage(stages[-1] if stages else image, task))
-    return stages
+class StepStage(Stage):
+    """The result of one step on the stage `before`."""
+
+    def __init__(self, before: Stage, task: "Task", measured: Remembered | None) -> None:
+        self.before, self.task, self.measured = before, task, measured
+        kept = [axis for axis in range(before.ndim) if axis != task.dropped_axis]
+        self.shape, self.dtype = tuple(before.shape[axis] for axis in kept), task.dtype
+        self.axes = tuple(before.axes[axis] for axis in kept)
+        self.depth, self.held = before.depth + 1, None
+        self._heard: set[str] = set()
+
+    @property
+    def array(self) -> Any:
+        return self
+
+    @property
+    def warnings(self) -> list[str]:
+        return sorted(self._heard.union(self.measured.warnings if self.measured else ()))
+
+    def _in_passing(self, box: Box) -> np.ndarray:
+        with current_monitor().part().watching(), hearing(self._heard.add):
+            return self.task.region(self.before.array, box, self.measured)
+
+    def _work_out(self, box: Box, most_held: float) -> np.ndarray:
+        monitor, before = current_monitor(), self.before
+        needed = self._input_to_hold(box, most_held)
+        earlier = 0 if needed is None else 1 - 1 / self.depth
+        if needed is not None:
+            with monitor.part(0, earlier).watching():
+                before.part(needed, most_held)
+        with monitor.part(earlier, 1).watching(), hearing(self._heard.add):
+            source = before.array if needed is None else before
+            pixels = self.task.region(source, box, self.measured, warns=True)
+        if before.held and before.held[1].nbytes > most_held:
+            before.held = None
+        return pixels
+
+    def _input_to_hold(self, box: Box, most_held: float) -> Box | None:
+        """What to take of the stage before in one piece. None if the task is to read it itself."""
+        before, axis = self.before, self.task.dropped_axis
+        if not before.depth and (type(before.array) is np.ndarray or not most_held):
+            return None
+        if axis is not None:  # a projection streams all that would not be kept anyway
+            column = (*box[:axis], slice(0, before.shape[axis]), *box[axis:])
+            fits = math.prod(boxes.shape_of(column)) * before.dtype.itemsize <= most_held
+            return column if fits and before.depth else None
+        runs = self.task.piece(box).runs
+        wraps = any(len(each) > 1 for each in runs)  # round the image's edge
+        return None if wraps else tuple(each[0] for each in runs)

@@ -19,9 +19,8 @@ from ..internals import quiet_selection
 from ..layers.contrast import cover
 from ..layers.geometry import Geometry
 from ..layers.headers import inherit_header
-from ..layers.reading import with_own_colormap
+from ..layers.reading import new_layer
 from ..layers.stacking import stacking_of
-from .prepared import PreparedArray, cover_values_seen
 from .request import Request
 from .results import Result, carry_out, shares
 
@@ -35,6 +34,7 @@ class Order:
     in_view: Mapping[int, Box] = field(default_factory=dict)  # of the result, by level
     look: Mapping[str, Any] = field(default_factory=dict)  # of the preview, if there is one
     replaces: Image | None = None  # an earlier result that this one replaces
+    left_out: Sequence[Image] = ()  # the channels that the steps do not keep
 
 
 def start_apply(
@@ -56,9 +56,8 @@ def _carry_out_all(orders: Sequence[Order], warnings: list[str], job: Job) -> li
         with job.monitor.part(*share).watching(), hearing(warnings.append):
             results.append(result := carry_out(order.request))
             levels = result.data if order.request.source.multiscale else [result.data]
-            for level, box in order.in_view.items():
-                if isinstance(levels[level], PreparedArray):
-                    levels[level].prepare(box)
+            for level, box in order.in_view.items() if result.lazy else ():
+                levels[level].prepare(box)
     return results
 
 
@@ -79,14 +78,14 @@ def _add_results(
     stacking = stacking_of(panel.viewer)
     for order, result in zip(orders, results, strict=True):
         try:
-            keywords = with_own_colormap(result.keywords | dict(order.look))
+            keywords = result.keywords | dict(order.look)
             earlier = order.replaces if order.replaces in layers else None
             if earlier is not None and _can_reuse(earlier, result):
                 layer = _refill(earlier, result.data, keywords)
                 _fit_slider(layer, result)
                 stacking.visibility.mark(layer, gaps=result.gaps)
             else:
-                layer = result.kind(result.data, **keywords)
+                layer = new_layer(result.kind, result.data, keywords)
                 _fit_slider(layer, result)
                 yield
                 if order.layer not in layers:
@@ -99,6 +98,7 @@ def _add_results(
         except Exception as error:  # napari reads a lazy result as it adds it
             failed(error)
             return
+        stacking.visibility.leave_out(layer, order.left_out)
         added.append(layer)
         has_more = order is not orders[-1]
         if has_more:
@@ -123,7 +123,9 @@ def _add_results(
 def _fit_slider(layer: Image, result: Result) -> None:
     if result.values is not None:
         cover(layer, result.values)
-    if isinstance(layer, Image):
+    if result.lazy and isinstance(layer, Image):
+        from .prepared import cover_values_seen  # which needs Dask's arrays
+
         cover_values_seen(layer)
 
 

@@ -3,6 +3,7 @@
 from weakref import ref
 
 import napari
+import numpy as np
 from magicgui.widgets import PushButton
 from napari.layers import Image
 
@@ -48,11 +49,11 @@ class CalibrationOffer(PushButton):
     def _calibrate(self) -> None:
         if self._layer is None or (layer := self._layer()) is None:
             return
-        viewer, missing = self._viewer, missing_calibration(layer)
+        viewer = self._viewer
         plane = position(viewer, layer, axis_order(viewer, layer)[-viewer.dims.ndisplay :]) or {}
         for each in stacking_of(viewer).families.with_masks(layer):
-            if TEMPORARY not in each.metadata and (each == layer or missing_calibration(each)):
-                _calibrate(each, missing)
+            if TEMPORARY not in each.metadata:
+                _calibrate(each)
         # The layer has moved in world coordinates, so move the sliders and the camera with it.
         indices = [plane.get(axis, 0) for axis in range(layer.ndim)]
         point = Geometry.of(layer).matrix(world_units(viewer)) @ [*indices, 1]
@@ -61,8 +62,9 @@ class CalibrationOffer(PushButton):
         viewer.reset_view()
 
 
-def _calibrate(layer: Image, properties: dict[str, tuple]) -> None:
-    for name, value in properties.items():
+def _calibrate(layer: Image) -> None:
+    scale = np.array(layer.scale)
+    for name, value in missing_calibration(layer).items():
         setattr(layer, name, value)
-    if "scale" in properties and layer.translate.any():  # a result of one plane lies on that plane
-        layer.translate = layer.translate * properties["scale"]
+    if layer.translate.any():  # a result of one plane lies on that plane
+        layer.translate = layer.translate * (layer.scale / scale)

@@ -43,13 +43,17 @@ class ShortenedEntry(QObject):
         combo.initStyleOption(option)
         field = QStyle.SubControl.SC_ComboBoxEditField
         room = combo.style().subControlRect(whole, option, field, combo).width()
-        option.currentText = shortened(
-            combo.currentText(),
-            [combo.itemText(row) for row in range(combo.count())],
-            lambda text: combo.fontMetrics().horizontalAdvance(text) <= room,
-        )
-        painter = QStylePainter(combo)
-        painter.drawComplexControl(whole, option)
-        painter.drawControl(QStyle.ControlElement.CE_ComboBoxLabel, option)
-        painter.end()
+        names = [combo.itemText(row) for row in range(combo.count())]
+        width = combo.fontMetrics().horizontalAdvance
+        draw_with_text(combo, shortened(combo.currentText(), names, lambda t: width(t) <= room))
         return True
+
+
+def draw_with_text(combo: QComboBox, text: str) -> None:
+    """Paint a closed drop-down list with `text` in place of its chosen entry."""
+    option, painter = QStyleOptionComboBox(), QStylePainter(combo)
+    combo.initStyleOption(option)
+    option.currentText = text
+    painter.drawComplexControl(QStyle.ComplexControl.CC_ComboBox, option)
+    painter.drawControl(QStyle.ControlElement.CE_ComboBoxLabel, option)
+    painter.end()

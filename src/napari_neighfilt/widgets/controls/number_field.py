@@ -19,7 +19,7 @@ def round_step(rough: float) -> float:
     return max((n * power for n in (2, 5) if n * power <= rough * (1 + 1e-9)), default=power)
 
 
-def _parse_number(text: str) -> float | None:
+def parse_number(text: str) -> float | None:
     try:
         return float(text.replace(",", ".").replace("−", "-"))
     except ValueError:
@@ -29,7 +29,7 @@ def _parse_number(text: str) -> float | None:
 class _SpinBox(QDoubleSpinBox):
     """Shows 65535 and 2e-05 alike without padding, and reads a decimal comma or point."""
 
-    blank = False
+    stand_in = ""  # shown in place of the number
 
     def __init__(self) -> None:
         super().__init__()
@@ -38,18 +38,18 @@ class _SpinBox(QDoubleSpinBox):
         self.setFixedWidth(96)
 
     def textFromValue(self, value: float) -> str:
-        if self.blank:
-            return "–"
+        if self.stand_in:
+            return self.stand_in
         return f"{value:.0f}" if value == round(value) and abs(value) < 1e10 else f"{value:.5g}"
 
     def valueFromText(self, text: str) -> float:
         # Qt reads the text back when the focus leaves; that must not round the value.
         if text == self.textFromValue(self.value()):
             return float(self.value())
-        return _parse_number(text) or 0.0
+        return parse_number(text) or 0.0
 
     def validate(self, text: str, position: int) -> tuple[QValidator.State, str, int]:
-        number = _parse_number(text)
+        number = parse_number(text)
         if number is not None and self.minimum() <= number <= self.maximum():
             return QValidator.State.Acceptable, text, position
         if _PARTLY_TYPED.fullmatch(text):
@@ -90,11 +90,11 @@ class NumberField(ValuedContainerWidget):
             self.slider.range = (math.ceil(low / step - 1e-9), math.ceil(high / step - 1e-9))
         self._place_slider()
 
-    def show_as_automatic(self, is_open: bool) -> None:
-        """Disable the field and show no number, while the filter chooses the value itself."""
-        self.enabled = not is_open
-        if is_open != self.box.blank:
-            self.box.blank = is_open
+    def show_instead(self, text: str) -> None:
+        """Disable the field and show `text`, while its own number is not used. "" ends that."""
+        self.enabled = not text
+        if text != self.box.stand_in:
+            self.box.stand_in = text
             self.box.setPrefix("")  # makes Qt write the text again
 
     def get_value(self) -> float:

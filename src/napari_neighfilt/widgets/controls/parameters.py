@@ -10,12 +10,16 @@ from magicgui.widgets import CheckBox, ComboBox, Container, Widget
 from magicgui.widgets.bases import ValuedContainerWidget
 from qtpy.QtWidgets import QComboBox, QLabel
 
+from ...filters.declaration import ADJUST, Filter
 from ...filters.parameters import COMBINE, SIZE, Parameter
 from ..layers.levels import Levels
+from ..layers.numbers import value_text
+from .held import HeldValue
 from .number_field import NumberField, round_step
 from .number_list import NumberListControl
 
 SIDES = ("Depth", "Height", "Width")
+_UNUSED = "–"
 _UNITS = {"levels": "In grey levels.", "levels²": "In grey levels squared.", "percent": "In %."}
 _COMBINATIONS = [
     ("filtered", None),
@@ -49,7 +53,7 @@ def control_for(parameter: Parameter) -> Any:
     if parameter.kind in ("choice", "footprint"):
         choices = [(choice.replace("_", " "), choice) for choice in parameter.choices]
         return narrow(ComboBox(choices=choices, value=parameter.default, **common))
-    raise ValueError(f"{parameter.name} is a {parameter.kind}, which has no plain control")
+    return HeldValue(parameter, **common)
 
 
 def narrow(combo: ComboBox) -> ComboBox:
@@ -76,6 +80,20 @@ class RelabelledChoice(ComboBox):
         super().reset_choices()
         if name:
             self.rename_first(name)
+
+
+def output_choice(declaration: Filter) -> ComboBox:
+    """The list of the result's types. Steps that adjust values offer the usual integers too."""
+    named = ["uint8", "uint16"] * (declaration.purpose == ADJUST) + ["float32"]
+    choices = [("floating point", "float")] * declaration.float_result + [("same type", "same")]
+    tooltip = (
+        "The result's type. The limits become its least and greatest value, or 0 and 1."
+        if declaration.name == "rescale"
+        else "The result's type. Integers are rounded and clipped; float32 keeps fractions and "
+        "negative values. Values are never rescaled."
+    )
+    choices += [(name, name) for name in named]
+    return narrow(RelabelledChoice(name="dtype", label="Output", choices=choices, tooltip=tooltip))
 
 
 def _row(*widgets: Widget) -> Container:
@@ -117,27 +135,48 @@ class NumberControl(_Control):
         self.field = NumberField(
             parameter.limits, parameter.kind == "integer", ranged and not parameter.advanced
         )
+        self._measured: float | None = None  # what Auto has come to
+        self._several: list[float] = []  # in place of the number, one for each scale
         super().__init__(parameter, [self.field, *self._make_auto(parameter)], **kwargs)
+        self.auto.native.pressed.connect(self._start_from_measured)
         self.levels: Levels | None = None
         self.field.changed.connect(self._on_edit)
         self.reset()
 
-    def get_value(self) -> float | str | None:
-        return self._auto_value if self.auto.value else self.field.value
+    def get_value(self) -> float | list[float] | str | None:
+        return self._auto_value if self.auto.value else self._several or self.field.value
 
     def set_value(self, value: Any) -> None:
         value = self.parameter.check(value)
+        if isinstance(value, list) and len(value) == 1:
+            (value,) = value
         with self.changed.blocked():
             self.auto.value = value is None or isinstance(value, str)
-            if not self.auto.value:
+            self._several = value if isinstance(value, list) else []
+            if not (self.auto.value or self._several):
                 self.field.value = value
         self._on_edit()
+
+    def show_measured(self, value: Any) -> None:
+        """Show this figure while the control is at Auto, if it is one number."""
+        measured = np.ravel(value)[0].item() if value is not None and np.size(value) == 1 else None
+        if measured != self._measured:
+            self._measured = measured
+            self._update_parts()
+
+    def _start_from_measured(self) -> None:
+        """The user is about to click Auto. Unticking it keeps the figure that it had come to."""
+        if self.auto.value:
+            self._several = []
+            if self._measured is not None:
+                with self.changed.blocked():
+                    self.field.value = self._measured
 
     def reset(self) -> None:
         """Return to the default, scaled to the image's levels."""
         self._fit_slider()
         with self.changed.blocked():
-            self.field.value = self._scaled_default()
+            self.field.value, self._several = self._scaled_default(), []
             default = self.parameter.default
             self.auto.value = default is None or isinstance(default, str)
         self._on_edit()
@@ -178,7 +217,8 @@ class NumberControl(_Control):
         self.field.set_usual(low, high, max(step, 1) if whole else step)
 
     def _update_parts(self) -> None:
-        self.field.show_as_automatic(self.auto.value)
+        measured = _UNUSED if self._measured is None else value_text(self._measured, 4)
+        self.field.show_instead(measured if self.auto.value else "by scale" * bool(self._several))
 
 
 class SizeControl(_Control):
@@ -282,5 +322,5 @@ class SizeControl(_Control):
         for index, field in enumerate(self.sides):
             field.visible = self._is_split() and index >= 3 - self._count
         for field in (self.field, *self.sides):
-            field.show_as_automatic(self.auto.value)
+            field.show_instead(_UNUSED * self.auto.value)
         self.per_axis.enabled = not self.auto.value

@@ -16,6 +16,7 @@ from ..applying.request import Call, Snapshot
 from ..layers.geometry import PIXELS, SCALED, pixel_sizes
 from .scope import Span
 
+NAMED_TYPES = ("uint8", "uint16", "float32")  # that Output may offer
 _TICK_BLEND = "tick “Blend time or channels”, or show two space axes"
 
 
@@ -56,15 +57,19 @@ def function_arguments(
 ) -> dict[str, Any]:
     """The arguments for `source`. Sizes and kernels in `values` are in the screen's axis order."""
     arguments = own_arguments(declaration, values, source.is_labels)
-    if values.get("dtype") == "float32":
-        arguments["dtype"] = "float32"
+    if values.get("dtype") in NAMED_TYPES:
+        arguments["dtype"] = values["dtype"]
     elif values.get("dtype") == "same" and declaration.float_result:
         arguments["dtype"] = np.dtype(source.arrays[0].dtype).name
     elif declaration.gives_mask and not source.rgb:
         arguments["dtype"] = "uint8"  # napari's labels are whole numbers
     if declaration.has_window:
         arguments = _along_axes(declaration, arguments, source, span, unit)
-        arguments["axes"] = tuple(axis - len(source.arrays[0].shape) for axis in span.axes)
+    from_end = tuple(axis - len(source.arrays[0].shape) for axis in span.axes)
+    if declaration.projects:
+        (arguments["axis"],) = from_end
+    elif declaration.has_window or (arguments.get("per_plane") and from_end):
+        arguments["axes"] = from_end
     return arguments | {"rgb": source.rgb}
 
 
@@ -100,7 +105,7 @@ def with_unit(size: Any, unit: str) -> Any:
 def recipe_step(call: Call, values: Mapping[str, Any], span: Span, unit: str) -> Step:
     """`call` as a recipe's step for any image. Sizes stay in `unit`, if recipes support it."""
     step = call.as_step() | ({"time": True} if span.along_time else {})
-    if set(span.non_spatial) & set(span.axes[span.along_time :]):
+    if "axes" in step and set(span.non_spatial) & set(span.axes[span.along_time :]):
         step["axes"] = span.axes  # negative axes would be read as Z, Y and X
     blends = len(span.axes) > 1 and set(span.non_spatial) & set(span.axes)  # no unit suits both
     if unit_named(unit) in UNITS and not blends:

@@ -15,6 +15,7 @@ from ...filters.parameters import Parameter
 from ..controls.kernel_editor import KernelEditor
 from ..controls.parameters import control_for, narrow
 from ..docks.panel import Row
+from ..layers.levels import Levels
 from ..layers.reading import pyramid
 from .form import FilterForm
 
@@ -99,8 +100,8 @@ class ConvolveForm(FilterForm):
         shown = self.parameter_rows()
         return [row for row in super().rare_rows() if not any(row is each for each in shown)]
 
-    def suit(self, layer: Image) -> None:
-        super().suit(layer)
+    def suit(self, layer: Image, levels: Levels | None = None) -> None:
+        super().suit(layer, levels)
         self._layer = layer
         if self.preset.value != CUSTOM and kernels.PRESETS[self.preset.value].centred:
             self.controls["offset"].value = self._mid_grey()

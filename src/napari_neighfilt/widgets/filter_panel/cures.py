@@ -1,22 +1,22 @@
 """Starting from settings that work: a warning's cure, for controls that the user has not set."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from napari.layers import Image
 
 from ...engine.arrays import finite_sample
 from ...filters.noise import estimate_noise
+from ...history import fingerprints
 from ..applying.request import Call
-from ..layers.levels import Levels
-from ..layers.reading import is_rgb, layer_levels, pyramid
+from ..layers.levels import GreyImage, Levels
 
 # The thresholds that lie amid a flat background's noise, so that half of its pixels pass.
 _SPECKLING = ("mean", "gaussian", "median", "midgrey", "niblack")
 _DEVIATIONS = 3  # which about one pixel of noise in 700 exceeds
 _GUESSED_NOISE = 0.005  # of the range, for data that would have to be read from disk
-_MEASURED_SIDE = 1024
+_MEASURED_SIDE, _MOST_KEPT = 1024, 64
+_heights: dict[Hashable, float] = {}  # of the noise, by a fingerprint of the pixels
 
 
 def cures_for(call: Call, levels: Levels | None, free: Mapping[str, Any]) -> dict[str, Any]:
@@ -32,27 +32,37 @@ def cures_for(call: Call, levels: Levels | None, free: Mapping[str, Any]) -> dic
 
 
 def offset_above_noise(
-    call: Call, layers: Sequence[Image], free: Mapping[str, Any]
+    call: Call, images: Sequence[GreyImage], free: Mapping[str, Any]
 ) -> dict[str, Any]:
-    """The offset at which a local threshold leaves the background of the noisiest layer empty."""
+    """The offset at which a local threshold leaves the background of the noisiest image empty."""
     speckles = call.declaration.gives_mask and call.arguments.get("method", "mean") in _SPECKLING
     if not (speckles and "offset" in free):
         return {}
-    height = max(map(_height_of_noise, layers), default=0)
+    height = max(map(_height_of_noise, images), default=0)
     return {"offset": -float(f"{height:.2g}")} if 0 < height < 1e300 else {}
 
 
-def _height_of_noise(layer: Image) -> float:
+def _height_of_noise(image: GreyImage) -> float:
     """How far noise rises above the background, but not so far that no pixel is left above it.
 
-    It is measured in the middle of the middle plane, which is quick whatever the layer's size.
+    It is measured in the middle of the middle plane, which is quick whatever the image's size,
+    and only again if some of the rows there have changed.
     """
-    data, rgb = pyramid(layer)[0], is_rgb(layer)
+    data, rgb = image.pixels, image.rgb
     if type(data) is not np.ndarray:
-        return _DEVIATIONS * _GUESSED_NOISE * layer_levels(layer).span
+        return _DEVIATIONS * _GUESSED_NOISE * image.levels.span
     *planes, height, width = data.shape[: data.ndim - rgb]
     starts = (max(side - _MEASURED_SIDE, 0) // 2 for side in (height, width))
     middle = data[*(n // 2 for n in planes), *(slice(at, at + _MEASURED_SIDE) for at in starts)]
+    key = fingerprints.of_pixels(middle[:: -(-len(middle) // 64)]), middle.shape, rgb
+    if key not in _heights:
+        if len(_heights) >= _MOST_KEPT:
+            _heights.clear()
+        _heights[key] = _height_in(middle, rgb)
+    return _heights[key]
+
+
+def _height_in(middle: np.ndarray, rgb: bool) -> float:
     try:
         values = finite_sample(middle, 65_536)
         brightest = float(values.max()) - float(np.median(values))

@@ -90,7 +90,7 @@ class Export:
         if not self.copy.enabled:
             self.copy.refuse()
             return
-        subjects, writer = self._subjects(), CodeWriter(self._panel.viewer.layers)
+        subjects, writer = self._subjects(), CodeWriter(self._panel.viewer)
 
         def work() -> tuple[str, str]:
             codes, notes, what = {}, [], ""

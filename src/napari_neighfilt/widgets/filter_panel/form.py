@@ -11,49 +11,44 @@ from napari.layers import Image, Labels, Shapes
 
 from ...filters.declaration import Filter
 from ...filters.parameters import EACH_LABEL, Parameter
+from ...recipe.steps import Step
 from ..applying.request import Call, Link, Request, Snapshot
 from ..controls.layer_choice import LayerChoice
-from ..controls.parameters import NumberControl, RelabelledChoice, SizeControl, control_for, narrow
+from ..controls.parameters import NumberControl, SizeControl, control_for, output_choice
 from ..controls.units import UnitChoice
 from ..docks.messages import plain_label
 from ..docks.panel import Row
-from ..layers.axes import axis_name
+from ..layers.axes import axis_letter, axis_name
 from ..layers.geometry import PIXELS
 from ..layers.headers import measured
 from ..layers.levels import Levels
-from ..layers.reading import layer_levels, pyramid
+from ..layers.reading import grey_image, layer_levels, pyramid
 from ..layers.region_masks import is_region, read_region
 from .arguments import describe_window, function_arguments, in_effect, name_words, recipe_step
 from .cures import CuredControls, cures_for, offset_above_noise
-from .scope import EVERY_PLANE, TIME, VOLUME, Scope
+from .figures_line import FiguresLine
+from .readings import Reading
+from .scope import EVERY_PLANE, TIME, VOLUME, WITH_TIME, Scope
 
 
 class FilterForm:
     """A control for each parameter that a filter declares, and for where it applies."""
 
     _remembered: ClassVar[dict[str, dict[str, Any]]] = {}  # by filter, until napari quits
+    scope_type: ClassVar[type[Scope]] = Scope
+    has_region: ClassVar[bool] = True
+    previews_at_once: ClassVar[bool] = False  # as soon as the menu opens its widget
+    suits_all_channels: ClassVar[bool] = True  # the menu opens its widget with that ticked
 
     def __init__(self, viewer: "napari.viewer.Viewer", declaration: Filter) -> None:
         self.viewer, self.declaration = viewer, declaration
         self.levels: Levels | None = None
         self._hidden: set[str] = set()  # controls that have ever been hidden
-        self._parameters = declaration.all_parameters
+        self._parameters = list(filter(None, map(self.offered, declaration.all_parameters)))
         self.controls: dict[str, Any] = {
             parameter.name: self.make_control(parameter) for parameter in self._parameters
         }
-        self.controls["dtype"] = narrow(
-            RelabelledChoice(
-                name="dtype",
-                label="Output",
-                choices=[
-                    *[("floating point", "float")] * declaration.float_result,
-                    ("same type", "same"),
-                    ("float32", "float32"),
-                ],
-                tooltip="The result's type. Integers are rounded and clipped; float32 keeps "
-                "fractions and negative values. Values are never rescaled.",
-            )
-        )
+        self.controls["dtype"] = output_choice(declaration)
         defaults = {each.name: each.default for each in self._parameters}
         self._cures = CuredControls(self.controls, defaults | {"dtype": "same"})
         self._per_axis = [each for each in self.controls.values() if isinstance(each, SizeControl)]
@@ -61,7 +56,9 @@ class FilterForm:
         self.units = UnitChoice(self._sizes)
         self.window = plain_label("window", tooltip="The window's width × height (× depth).")
         self.window.label = "Window"
-        self.scope = Scope(viewer, declaration)
+        self.figures = FiguresLine()
+        self.has_figures = declaration.measures is not None
+        self.scope = self.scope_type(viewer, declaration)
         self.region = LayerChoice(
             viewer,
             is_region,
@@ -78,6 +75,19 @@ class FilterForm:
             "that it was drawn on.",
         )
 
+    def offered(self, parameter: Parameter) -> Parameter | None:
+        """The parameter as its control is to have it; None if it gets no control."""
+        return parameter
+
+    def unused(self) -> set[str]:
+        """The parameters that play no part, for reasons that the declaration does not state."""
+        return set()
+
+    def in_effect(self, values: Mapping[str, Any], labels: bool) -> dict[str, Any]:
+        """Those of the controls' `values` that are to become arguments."""
+        found, unused = in_effect(self.declaration, values, labels), self.unused()
+        return {name: value for name, value in found.items() if name not in unused}
+
     def make_control(self, parameter: Parameter) -> Any:
         """The control for one parameter."""
         return control_for(parameter)
@@ -86,13 +96,13 @@ class FilterForm:
         """The rows of the filter's everyday parameters."""
         rows: list[Row] = []
         for parameter in self.declaration.parameters:
-            if not parameter.advanced:
+            if not parameter.advanced and parameter.name in self.controls:
                 rows.append(self.controls[parameter.name])
                 if self._sizes and rows[-1] is self._sizes[0]:
                     rows += [self.units, self.window]
         if self.declaration.for_masks:
             rows.append(self.controls[EACH_LABEL.name])
-        return rows
+        return rows + [self.figures] * self.has_figures
 
     def main_control(self) -> Widget | None:
         """The control that a user is likeliest to change: the first number, if there is one."""
@@ -104,19 +114,20 @@ class FilterForm:
 
     def scope_rows(self) -> list[Row]:
         """The rows that say where the filter applies, and what comes out."""
-        scope = self.scope
-        rows = [scope.choice, scope.depth, scope.time, scope.blend, self.region, self.region_spread]
-        return rows + [
-            self.controls[name] for name in ("combine", "dtype") if name in self.controls
-        ]
+        return [*self.scope.rows(), *self.result_rows()]
+
+    def result_rows(self) -> list[Row]:
+        """The region, and the kind of result."""
+        regions: list[Row] = [self.region, self.region_spread] if self.has_region else []
+        return regions + [self.controls[n] for n in ("combine", "dtype") if n in self.controls]
 
     def rare_rows(self) -> list[Row]:
         """The rows that fold away."""
         return [self.controls[each.name] for each in self._parameters if each.advanced]
 
-    def suit(self, layer: Image) -> None:
-        """Fit defaults and ranges to the grey levels of `layer`."""
-        self._suit(layer_levels(layer))
+    def suit(self, layer: Image, levels: Levels | None = None) -> None:
+        """Fit defaults and ranges to the grey levels of `layer`, or to what steps made of them."""
+        self._suit(levels or layer_levels(layer))
 
     def _suit(self, levels: Levels) -> None:
         self._cures.clear()
@@ -128,7 +139,7 @@ class FilterForm:
     def follow(self, layer: Image | None) -> list[tuple[Widget, bool]]:
         """Adapt to `layer` as it is now shown. Returns whether to show each optional row."""
         scope, region = self.scope, self.region.value
-        span, stack, floats = None, False, False
+        stack, floats = False, False
         if layer is not None:
             scope.follow(layer)
             span, stack = scope.span(layer), layer.ndim > 2
@@ -142,19 +153,16 @@ class FilterForm:
             step = fine if control.parameter.takes_fractions(footprint) else 1
             control.set_pixel(self.units.pixel[-1], step)
 
-        used: list[tuple[Widget, bool]] = [
-            (scope.choice, stack or scope.choice.value == TIME),
-            (scope.depth, stack and scope.choice.value == VOLUME and len(scope.depth) > 0),
-            (scope.time, scope.choice.value == TIME and len(scope.time) > 1),
-            (scope.blend, bool(span and span.non_spatial and self.declaration.has_window)),
-            (self.region_spread, stack and isinstance(region, Shapes) and region.ndim > 2),
-        ]
+        used = scope.rows_in_use(layer)
+        if self.has_region:
+            spreads = stack and isinstance(region, Shapes) and region.ndim > 2
+            used.append((self.region_spread, spreads))
         # These controls decide which of the others apply. Reading them never raises.
         deciding = ("method", "size", "combine", "each_label", self.declaration.float_with)
         values = {
             name: each.value if name in deciding else None for name, each in self.controls.items()
         }
-        applicable = in_effect(self.declaration, values, isinstance(layer, Labels))
+        applicable = self.in_effect(values, isinstance(layer, Labels))
         optional = {name: False for name in self.controls if name not in applicable}
         if "cval" in applicable:
             optional["cval"] = self.controls["mode"].value == "constant"
@@ -170,7 +178,21 @@ class FilterForm:
         first = "floating point" if self.declaration.gives_floats(applicable) else "same type"
         self.controls["dtype"].rename_first(first)
         self.units.rename_first("frames" if scope.choice.value == TIME else PIXELS)
-        return used
+        return used + [(self.figures, self.figures.applies)] * self.has_figures
+
+    def show_reading(self, reading: Reading) -> None:
+        """Show what the step has measured: in its line, and in the controls that are at Auto."""
+        self.figures.show_reading(reading)
+        if reading.groups or not reading.previewed:
+            figures = reading.groups[0] if len(reading.groups) == 1 else {}
+            for name, control in self.controls.items():
+                if isinstance(control, NumberControl):
+                    control.show_measured(figures.get(name))
+
+    def set_figures(self, arguments: Mapping[str, Any]) -> None:
+        """Fix measured figures in the controls, or with None leave them to be measured."""
+        for name, value in arguments.items():
+            self.controls[name].value = value
 
     def values(self) -> dict[str, Any]:
         """The value of each control. ValueError if one holds invalid input."""
@@ -203,31 +225,49 @@ class FilterForm:
             return False
         free = self._cures.free(values)
         levels = self.levels if all(each.dtype == layer.dtype for each in targets) else None
-        cures = cures_for(call, levels, free) | offset_above_noise(call, targets, free)
+        cures = cures_for(call, levels, free) | offset_above_noise(
+            call, list(map(grey_image, targets)), free
+        )
         return self._cures.set(cures)
 
     def _call(self, layer: Image, source: Snapshot, values: Mapping[str, Any]) -> Call:
         span, declaration = self.scope.span(layer).decided(), self.chosen_filter()
-        values = in_effect(self.declaration, values, source.is_labels)
+        values = self.in_effect(values, source.is_labels)
         arguments = function_arguments(declaration, values, source, span, self.units.value)
         plane, array = self.scope.plane(layer), source.arrays[0]
+        if declaration.measures:  # each channel has figures of its own
+            for axis in set(range(layer.ndim)) - set(span.sides):
+                if axis_letter(self.viewer, layer, axis) == "C":
+                    arguments["channel_axis"] = axis - len(array.shape)
         shape = [1 if axis in plane else n for axis, n in enumerate(array.shape)]
         return Call.of(declaration, arguments, shape, array.dtype)
 
     def request(self, layer: Image) -> Request:
         """What Apply would do to `layer`. Raises ValueError or TypeError if it cannot be done."""
         source, span = Snapshot.of(layer), self.scope.span(layer).decided()
-        values = in_effect(self.declaration, self.values(), source.is_labels)
+        values = self.in_effect(self.values(), source.is_labels)
         call, plane = self._call(layer, source, values), self.scope.plane(layer)
-        words = [layer.name, self.describe(values), *["3D"] * (len(span.axes) == 3)]
-        words += [TIME] * (self.scope.choice.value == TIME)
+        words = [
+            layer.name,
+            self.describe(values),
+        ]
+        if call.declaration.projects:
+            words.append(f"along {axis_name(self.viewer, layer, span.axes[0])}")
+        elif self.scope.choice.value in (TIME, WITH_TIME):
+            words.append(self.scope.choice.value)
+        elif len(span.axes) == 3:
+            words.append("3D")
         words += [f"{axis_name(self.viewer, layer, axis)}={at}" for axis, at in plane.items()]
         region = None
         if self.region.value is not None:
             region = read_region(self.region.value, layer, self.region_spread.value)
             words.append(f"in {region.source.name}")
-        link = Link(recipe_step(call, values, span, self.units.value), call, in_pixels=True)
+        link = Link(self.as_step(call, values, layer), call, in_pixels=True)
         return Request(source, (link,), plane, region, " ".join(words))
+
+    def as_step(self, call: Call, values: Mapping[str, Any], layer: Image) -> Step:
+        """`call`, which the controls' `values` make for `layer`, as a recipe's step."""
+        return recipe_step(call, values, self.scope.span(layer), self.units.value)
 
     def check(self, layer: Image) -> Request:
         """As `request`, but also show the window that results."""
@@ -249,8 +289,9 @@ class FilterForm:
         if VOLUME in self.scope.choice.choices and any(np.size(each) == 3 for each in per_axis):
             self.scope.choice.value = VOLUME
         if "dtype" in own:
-            float32 = own["dtype"] is not None and np.dtype(own["dtype"]) == np.float32
-            own["dtype"] = "float32" if float32 else self.controls["dtype"].choices[0]
+            offered = self.controls["dtype"].choices
+            name = None if own["dtype"] is None else np.dtype(own["dtype"]).name
+            own["dtype"] = name if name in offered else offered[0]
         for name, control in self.controls.items():
             if name in own:
                 control.value = own[name]

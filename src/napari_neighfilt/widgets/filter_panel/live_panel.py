@@ -8,41 +8,31 @@ from typing import Any
 from weakref import WeakKeyDictionary, WeakSet
 
 import napari
-from magicgui.widgets import CheckBox, RadioButtons
+from magicgui.widgets import Widget
 from napari.layers import Image, Layer
-from qtpy.QtWidgets import QApplication
 
 from ..._errors import escape_tags, explain
-from ...axes import Channel
 from ..applying.request import Request
 from ..applying.start import Order, start_apply
 from ..controls.calibration import CalibrationOffer
-from ..controls.image_choice import ImageChoice
 from ..docks.buttons import Button, button
 from ..docks.job import Stopped, soon
 from ..docks.messages import notify_error, plain_label
 from ..docks.panel import BUSY, Panel, Row
 from ..inspecting.fold import Inspector
-from ..layers.channels import channels_beside
 from ..layers.headers import headers_are_read
 from ..layers.reading import TEMPORARY
 from ..layers.stacking import stacking_of
-from ..layers.watching import LOOKS, LayerWatch
+from ..layers.watching import EDITS, LOOKS, LayerWatch
 from ..preview.live import Preview
-from ..preview.visible_part import AFTER, DISPLAYS, boxes_read_first
+from ..preview.visible_part import boxes_read_first
+from .preview_controls import PreviewControls
+from .readings import Readings
 from .saving import ResultSaver
+from .targets import NO_IMAGE, Targets
 
-NO_IMAGE = "Open an image to filter."
-NONE_SELECTED = "Select image layers in the layer list."
 _WARNING_STYLE = "border-left: 3px solid #e3b617; padding-left: 4px"  # napari's warning colour
 _APPLY = "Filter the image into a new layer."
-
-
-class _FixedRadioButtons(RadioButtons):
-    def reset_choices(self, *_: Any) -> None:
-        """Keep the buttons. magicgui would recreate them at docking, each flashing as a window."""
-        if not self.choices:
-            super().reset_choices()
 
 
 class LivePanel(Panel):
@@ -58,47 +48,23 @@ class LivePanel(Panel):
     ) -> None:
         """`accepts` says which layers can be filtered."""
         super().__init__(napari_viewer)
-        self._accepts = accepts
         self._refresh_paused = True  # True during a batch of changes, which refresh once at the end
         self._applying: list[Image] = []  # the layers that the running job works on
         self._missing = self._problem = ""  # why Apply is disabled: no layer; bad settings
         self._warnings: list[str] = []  # about the settings
         self._results: WeakKeyDictionary[Layer, None] = WeakKeyDictionary()  # its own, in order
         self._checked: WeakSet[Layer] = WeakSet()  # the targets at the last refresh
+        self._requests: WeakKeyDictionary[Image, Request] = WeakKeyDictionary()  # made at that
         self._stacking = stacking_of(self.viewer)
         self.live_preview = Preview(self.viewer, self.native)
         self._image_watch = LayerWatch(self.viewer, self._on_image_event, self._clear_stale_problem)
-        self.image = ImageChoice(
-            self.viewer,
-            self._input_for,
-            accepts=accepts,
-            tooltip="The layer to filter and preview. It follows the active layer, but not onto "
-            "this widget's own results.",
-        )
+        self.targets = Targets(self, accepts, self._input_for)
+        self.image, self.selected = self.targets.image, self.targets.selected
+        self.all_channels = self.targets.all_channels
         self.calibrate = CalibrationOffer(self.viewer)
-        self.all_channels = CheckBox(
-            name="all_channels",
-            tooltip="Filter each channel of this image, not just the chosen layer.",
-        )
-        self.selected = CheckBox(
-            name="selected",
-            tooltip="Filter each image that is selected in the layer list, with these settings.",
-        )
-        self.preview = CheckBox(
-            name="preview",
-            text="Preview",
-            tooltip="Show the result for what is in view, in a temporary layer.",
-        )
-        self.display = _FixedRadioButtons(
-            name="display",
-            choices=DISPLAYS,
-            orientation="horizontal",
-            tooltip="Flip the preview. The difference is orange where the filter brightens the "
-            "image and blue where it darkens it.",
-        )
-        self.display.label, self.display.value = "", AFTER
-        self.display.native.setStyleSheet("QGroupBox { border: none; margin: 0; padding: 0 }")
-        self.display.native.layout().setContentsMargins(0, 0, 0, 0)
+        self._preview_controls = PreviewControls(self.live_preview)
+        self.preview, self.display = self._preview_controls.box, self._preview_controls.display
+        self._readings = Readings(self.viewer, self.live_preview)
         self.apply = button("apply", "Apply", _APPLY, checks_itself=True)
         self.inspector = Inspector(self, self.live_preview)
         self.saver = ResultSaver(
@@ -140,36 +106,40 @@ class LivePanel(Panel):
         self,
         main: Sequence[Row],
         more: Sequence[Row],
-        options: Sequence[Row],
         exports: tuple[Button, ...],
         heading: Sequence[Row] = (),
+        options: Sequence[Row] = (),
+        beside_preview: Sequence[Widget] = (),
     ) -> None:
-        """`main` goes below the image's rows, `options` above Apply and `exports` below it."""
+        """`main` goes below the image's rows, `options` above Preview and `exports` last."""
         for each in exports:
             each.weigh("quiet")
         image: list[Row] = [self.image, self.calibrate, self.all_channels, self.selected]
-        messages: list[Row] = [self.status, self.hint, self.warning, self.progress]
+        previewing = self._preview_controls
+        messages: list[Row] = [self.status, self.hint, self.warning]
+        messages += [self.progress, previewing.progress]
+        preview = self.preview, *beside_preview, previewing.outline
         buttons: list[Row] = [(self.apply, self.cancel, self.saver.button), exports]
         self.arrange(
             [*heading, *image, *main, self.inspector],
             more,
             messages,
-            pinned=[*options, self.display, *buttons],
+            pinned=[*options, preview, self.display, *buttons],
         )
 
     def _start(self) -> None:
         self.image.changed.connect(self._on_image)
-        self.display.changed.connect(self.live_preview.flip)
         self.apply.changed.connect(self._apply)
         self.press_on_enter(self.apply)
         self.runner.busy_changed.connect(self._enable_buttons)
-        self.live_preview.ended.connect(self._on_preview_ended)
+        self.live_preview.changed.connect(self._on_figures)
         self.live_preview.noted.connect(self._update_hint)
         self.put_away.connect(self._end_preview)
         self.deleted.connect(self.live_preview.abandon)
         dims, layers = self.viewer.dims.events, self.viewer.layers
         for emitter in (dims.order, dims.ndisplay, dims.axis_labels):
             emitter.connect(self._on_view)
+        dims.point.connect(self._on_figures)
         layers.events.removed.connect(self._on_removed)
         for emitter in (layers.events.inserted, layers.events.removed):
             emitter.connect(self._on_layer_list)
@@ -195,7 +165,19 @@ class LivePanel(Panel):
         """As `_request_for`, but for the preview. It also shows the window that results."""
         raise NotImplementedError
 
+    def _show_figures(self) -> None:
+        """Show what is known of the figures that the step at hand measures."""
+        raise NotImplementedError
+
+    def _left_out(self, previewing: bool = False) -> list[Image]:
+        """The chosen layers of which the steps make nothing, in Apply or in the preview."""
+        return []
+
     # Keeping up with the controls and the viewer
+
+    def _targets(self, previewing: bool = False) -> list[Image]:
+        left_out = self._left_out(previewing)
+        return [layer for layer in self.targets.layers() if layer not in left_out]
 
     @contextmanager
     def _changing(self) -> Iterator[None]:
@@ -209,7 +191,7 @@ class LivePanel(Panel):
     def _refresh(self, *, same_pixels: bool = False, same_source: bool = False) -> None:
         if self._refresh_paused or not self.alive:
             return
-        layer, targets = self.image.value, self._targets()
+        layer, targets = self.image.value, self.targets.layers()
         if layer is not None and layer not in self.viewer.layers:
             return  # the image list has not yet seen the removal
         shown = [] if layer is None else [layer]
@@ -224,21 +206,22 @@ class LivePanel(Panel):
         try:
             self._follow(layer)
             # The image last, so that the window described is its own.
-            for each in sorted(targets, key=lambda each: each == layer):
-                requests[each] = self._check(each)
+            for each in sorted(self._targets(previewing=True), key=lambda each: each == layer):
+                requests[each] = self._readings.informed(each, self._check(each))
         except (ValueError, TypeError) as error:
             requests, self._problem = {}, explain(error)
         finally:
             self._refresh_paused = False
         self._warnings = [text for request in requests.values() for text in request.warnings]
         self.show_row(self.calibrate, self.calibrate.follow(layer))
-        self._enable_display(self.preview.value)
+        self._preview_controls.follow(any(each.gives_mask for each in requests.values()))
+        self._checked, self._requests = WeakSet(targets), WeakKeyDictionary(requests)
         if self.preview.value and requests:
-            ordered = {each: requests[each] for each in targets}
-            self.live_preview.show(ordered, same_pixels, same_source, time.monotonic() - start)
+            ordered = {each: requests[each] for each in targets if each in requests}
+            left_out, spent = set(targets) - set(ordered), time.monotonic() - start
+            self.live_preview.show(ordered, same_pixels, same_source, spent, left_out)
         else:
             self.live_preview.stop(later=self.preview.value)
-        self._checked = WeakSet(targets)
         self._enable_buttons()
 
     def _clear_stale_problem(self) -> None:
@@ -248,21 +231,13 @@ class LivePanel(Panel):
             self._enable_buttons()
 
     def _enable_buttons(self) -> None:
-        targets, idle = self._targets(), not self.runner.busy
-        images = [layer for layer in self.viewer.layers if self._accepts(layer)]
-        count = len(self._selected_inputs())
-        self.selected.text = f"Apply to the selected layers ({count})"
-        channels = len(self._channels())
-        self.all_channels.text = f"All {channels} channels"
-        self.show_row(self.all_channels, channels > 1 and not self.selected.value)
-        takes_all = channels > 1 and self.all_channels.value
-        self.show_row(self.selected, self.selected.value or (len(images) > 1 and not takes_all))
-        missing = "" if targets else NONE_SELECTED if images else NO_IMAGE
-        self.apply.enabled = bool(targets) and idle and not self._problem
-        self.apply.tooltip = missing or escape_tags(self._problem) or _APPLY
-        self.preview.enabled = bool(images)
+        self._missing, idle = self.targets.missing(), not self.runner.busy
+        self.targets.show_choices()
+        self.apply.enabled = idle and not (self._missing or self._problem)
+        self.apply.tooltip = self._missing or escape_tags(self._problem) or _APPLY
+        self.preview.enabled = bool(self.targets.candidates())
         self.saver.refresh()
-        self._missing = missing
+        self._on_figures()
         if idle and self._applying:
             self._applying = []  # do not keep a removed layer alive
             soon(self._clear_preview)
@@ -278,6 +253,17 @@ class LivePanel(Panel):
         texts = dict.fromkeys(self._warnings + self.live_preview.warnings)
         self.warning.value = "\n".join(f"{text}." for text in texts)
         self.show_row(self.warning, bool(texts))
+        self.cancel.enabled = self.runner.busy or self.live_preview.progress is not None
+
+    def _on_figures(self, event: Any = None) -> None:
+        if self.alive and not self._refresh_paused:
+            self._show_figures()
+
+    def _on_cancel(self) -> None:
+        if not self.runner.busy and self.live_preview.progress is not None:
+            self._end_preview()
+            self.status.value = "The preview was cancelled."
+        super()._on_cancel()
 
     def _on_image(self) -> None:
         with self._changing():
@@ -285,6 +271,8 @@ class LivePanel(Panel):
                 self._suit(self.image.value)
 
     def _on_image_event(self, events: set[str]) -> None:
+        if events & EDITS:
+            self._readings.forget(self._checked)
         if "data" in events and self.alive:
             self._on_image()
         else:
@@ -296,7 +284,7 @@ class LivePanel(Panel):
     def _on_selection(self, event: Any) -> None:
         if not self.alive:
             return
-        if self.selected.value and set(self._targets()) != set(self._checked):
+        if self.selected.value and set(self.targets.layers()) != set(self._checked):
             self._refresh()
         else:
             self._enable_buttons()
@@ -305,7 +293,7 @@ class LivePanel(Panel):
         soon(self._on_layers)  # once all the channels of a file are there
 
     def _on_layers(self) -> None:
-        if self.alive and set(self._targets()) != set(self._checked):
+        if self.alive and set(self.targets.layers()) != set(self._checked):
             self._refresh()
 
     def _on_removed(self, event: Any) -> None:
@@ -320,33 +308,7 @@ class LivePanel(Panel):
         self.preview.value = False
         self.live_preview.clear()
 
-    def _on_preview_ended(self) -> None:
-        with self.preview.changed.blocked():
-            self.preview.value = False
-        self._enable_display(False)
-
-    def _enable_display(self, enabled: bool) -> None:
-        if not enabled and self.display.native.isAncestorOf(QApplication.focusWidget()):
-            self.preview.native.setFocus()  # or the keys would go nowhere
-        self.display.enabled = enabled
-
     # What the buttons do
-
-    def _channels(self) -> dict[Image, Channel]:
-        layer = self.image.value
-        return {} if layer is None else channels_beside(self.viewer, layer)
-
-    def _targets(self) -> list[Image]:
-        if self.selected.value:
-            return self._selected_inputs()
-        if self.all_channels.value:
-            return list(self._channels())
-        return [] if self.image.value is None else [self.image.value]
-
-    def _selected_inputs(self) -> list[Image]:
-        layers = self.viewer.layers
-        inputs = [self._input_for(layer) for layer in layers.selection]
-        return [layer for layer in layers if layer in inputs and self._accepts(layer)]
 
     def _input_for(self, layer: Layer) -> Layer | None:
         """The layer to filter for `layer`: its source, if it is a preview or our own result."""
@@ -391,14 +353,17 @@ class LivePanel(Panel):
         failed: Callable[[BaseException], None],
     ) -> None:
         self.live_preview.hold()  # each preview stays until its result replaces it
-        self._on_preview_ended()
+        self._preview_controls.untick()
         self._applying, self.status.value = [order.layer for order in orders], ""
         start_apply(self, self.title, orders, added, failed)
 
     def _order(self, layer: Image) -> Order:
-        request = self._request_for(layer)
-        in_view = boxes_read_first(self.viewer, layer, request)
-        return Order(layer, request, in_view, self.live_preview.look_of(layer))
+        request = self._readings.for_apply(layer, self._request_for(layer))
+        in_view, look = (
+            boxes_read_first(self.viewer, layer, request),
+            self.live_preview.look_of(layer),
+        )
+        return Order(layer, request, in_view, look, left_out=self._left_out())
 
     def _on_result(self, result: Image, source: Image) -> None:
         self._results.pop(result, None)

@@ -9,10 +9,11 @@ from qtpy.QtGui import QKeySequence
 from qtpy.QtWidgets import QShortcut
 
 from ..._errors import escape_tags
+from ...history.chain import CHAIN
+from ...recipe.channels import drops_channels
 from ..docks.buttons import button
 from ..docks.job import Stopped
 from ..docks.messages import notify_error
-from ..layer_files.save_dialog import ask_and_save
 from ..layer_files.save_menu import take_over_saving
 from ..layer_files.sources import is_result, source_file, with_all_channels
 from ..layers.reading import TEMPORARY
@@ -81,9 +82,14 @@ class ResultSaver:
         if (result := self._result()) is None:
             self.button.refuse()
             return
+        from ..layer_files.save_dialog import ask_and_save  # the writers take long to import
+
         panel = self._panel
         panel.status.value = ""
         layers, left_out = with_all_channels(panel.viewer, result)
+        if any(map(drops_channels, result.metadata.get(CHAIN, {}).get("steps", ()))):
+            chain = result.metadata[CHAIN]  # the other channels are left out on purpose
+            layers, left_out = [each for each in layers if each.metadata.get(CHAIN) == chain], 0
         remarks = self._remarks(layers, left_out)
         title = f"Save result. {' '.join(remarks)}" if remarks else "Save result"
         path = ask_and_save(panel.viewer, panel.native, title, layers, result)

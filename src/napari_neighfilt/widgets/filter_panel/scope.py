@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import napari
-from magicgui.widgets import CheckBox, ComboBox
+from magicgui.widgets import CheckBox, ComboBox, Widget
 from napari.layers import Image
 
 from ...filters.declaration import Filter
@@ -14,6 +14,7 @@ from ..layers.reading import pyramid
 from ..layers.view import axis_order, require_position
 
 THIS_PLANE, EVERY_PLANE, VOLUME, TIME = "this plane", "every plane", "3D", "along time"
+WITH_TIME = "with time"  # the plane, and the frames before and after it
 _NOT_SPACE = ("T", "C")
 _UNCHOSEN = 0  # real choices are negative axes, which suit layers of any ndim
 
@@ -35,7 +36,7 @@ class Span:
         return self
 
 
-class _AxisChoice(ComboBox):
+class AxisChoice(ComboBox):
     """A list of a layer's axes, the likeliest first, or headed by "Choose…" if that is a guess."""
 
     def __init__(self, viewer: "napari.viewer.Viewer", **kwargs: Any) -> None:
@@ -60,40 +61,46 @@ class _AxisChoice(ComboBox):
         return self.value + layer.ndim if self.native.currentIndex() > 0 else None
 
 
+Choices = list[tuple[str, str]]  # of the scope: each one's text and value
+
+
+def usual_choices(declaration: Filter) -> Choices:
+    """The scopes of a filter, but for the single plane."""
+    if not declaration.has_window:
+        return [("all planes", EVERY_PLANE)]
+    kinds = {parameter.kind for parameter in declaration.parameters}
+    volumes = not declaration.planar and "kernel" not in kinds
+    scopes = [EVERY_PLANE, *[VOLUME] * volumes, *[TIME] * (volumes and "size" in kinds)]
+    return [(each, each) for each in scopes]
+
+
 class Scope:
     """The controls that choose a `Span`, and a plane if only one is wanted."""
 
     def __init__(
-        self, viewer: "napari.viewer.Viewer", declaration: Filter, one_plane: bool = True
+        self, viewer: "napari.viewer.Viewer", declaration: Filter, choices: Choices | None = None
     ) -> None:
-        self._viewer = viewer
-        kinds = {parameter.kind for parameter in declaration.parameters}
-        volumes = declaration.has_window and not declaration.planar and "kernel" not in kinds
-        times = volumes and "size" in kinds
-        tooltip = f"Filter {'only the plane in view, or ' * one_plane}every plane on its own."
-        tooltip += " A 3D window reaches into neighbouring planes." * volumes
-        tooltip += " Along time, a pixel's neighbours are itself in other frames." * times
+        self._viewer, self._has_window = viewer, declaration.has_window
+        choices = choices or [(THIS_PLANE, THIS_PLANE), *usual_choices(declaration)]
+        offered = [value for _, value in choices]
+        tooltip = f"Filter {'only the plane in view, or ' * (THIS_PLANE in offered)}every plane"
+        tooltip += " on its own." if declaration.has_window else "."
+        tooltip += " A 3D window reaches into neighbouring planes." * (VOLUME in offered)
+        tooltip += " Along time, a pixel's neighbours are itself in other frames." * (
+            TIME in offered
+        )
         self.choice = narrow(
             ComboBox(
-                name="scope",
-                label="Scope",
-                choices=[
-                    *[THIS_PLANE] * one_plane,
-                    EVERY_PLANE,
-                    *[VOLUME] * volumes,
-                    *[TIME] * times,
-                ],
-                value=EVERY_PLANE,
-                tooltip=tooltip,
+                name="scope", label="Scope", choices=choices, value=EVERY_PLANE, tooltip=tooltip
             )
         )
-        self.depth = _AxisChoice(
+        self.depth = AxisChoice(
             viewer,
             name="depth_axis",
             label="Depth axis",
             tooltip="The third axis of the window, beside the two on screen.",
         )
-        self.time = _AxisChoice(
+        self.time = AxisChoice(
             viewer, name="time_axis", label="Time axis", tooltip="The axis of the frames."
         )
         self.blend = CheckBox(
@@ -102,6 +109,23 @@ class Scope:
             tooltip="The window lies along a time or channel axis. That axis is left alone "
             "unless you tick this.",
         )
+
+    def rows(self) -> list[Widget]:
+        return [self.choice, self.depth, self.time, self.blend]
+
+    def rows_in_use(self, layer: Image | None) -> list[tuple[Widget, bool]]:
+        """Whether to show each of the `rows`."""
+        stack, choice = layer is not None and layer.ndim > 2, self.choice.value
+        timed, blends = (
+            choice in (TIME, WITH_TIME),
+            layer is not None and self.span(layer).non_spatial,
+        )
+        return [
+            (self.choice, stack or timed),
+            (self.depth, stack and choice == VOLUME and len(self.depth) > 0),
+            (self.time, timed and len(self.time) > 1),
+            (self.blend, bool(blends and self._has_window)),
+        ]
 
     def follow(self, layer: Image) -> None:
         """Offer the axes of `layer` that could be its depth, and its time."""
@@ -115,6 +139,12 @@ class Scope:
             return self._time_span(layer)
         viewer, question = self._viewer, ""
         sides = axis_order(viewer, layer)[-2:]
+        if self.choice.value == WITH_TIME:
+            time = self._time_span(layer)
+            if time.axes[0] in sides or time.axes[0] > min(sides):
+                question = time.question or "To use time, show the two space axes of the image."
+                return Span(sides, (), tuple(sorted(sides)), False, question)
+            return Span(time.axes + sides, (), (*time.axes, *sorted(sides)), True, time.question)
         if self.choice.value == VOLUME and (depths := self._depth_axes(layer)):
             chosen = self.depth.chosen(layer)
             if chosen is None or chosen not in depths:

@@ -24,12 +24,14 @@ from ..layers.view import require_position, section
 from ..layers.watching import LOOKS, LayerWatch
 from .exporting import Export, Subject
 from .form import FilterForm
-from .live_panel import NO_IMAGE, LivePanel
+from .live_panel import LivePanel
 from .my_defaults import MyDefaults
 from .scope import THIS_PLANE
 from .suggest import TOOLTIP, suggest
+from .targets import NO_IMAGE
 
 _EXPORTED = "the selected result layer or, if none is selected, the settings above"
+_ONE_CHANNEL = "Fixed for this channel. The Recipe widget can fix the figures of each."
 
 
 class FilterWidget(LivePanel):
@@ -91,7 +93,6 @@ class FilterWidget(LivePanel):
         self._arrange(
             [*parameters, *self.form.scope_rows()],
             [*self.form.rare_rows(), (self.reset, self.keep_defaults), self.forget_defaults],
-            [self.preview],
             (self._export.copy, self._export.save, self.to_recipe),
             heading=[self.summary],
         )
@@ -100,7 +101,9 @@ class FilterWidget(LivePanel):
         self.form.region.changed.connect(self._on_region)
         for child in self:
             if not child.gui_only and child.name not in ("image", "display"):
-                child.changed.connect(self._refresh)
+                child.changed.connect(self._on_control)
+        self.form.figures.fixed.connect(self._fix)
+        self.form.figures.released.connect(self._release)
         self.reset.changed.connect(self._reset)
         self.keep_defaults.changed.connect(self._keep_defaults)
         self.forget_defaults.changed.connect(self._forget_defaults)
@@ -114,7 +117,31 @@ class FilterWidget(LivePanel):
     def _on_docked(self, by_menu: bool) -> None:
         """A user sees the box for all channels. A script counts on one result for its layer."""
         if by_menu:
-            self.all_channels.value = True
+            with self._changing():
+                self.all_channels.value = self.form.suits_all_channels
+                self.preview.value = self.form.previews_at_once and self.preview.enabled
+
+    def _on_control(self) -> None:
+        self._refresh(same_source=True)
+
+    def _show_figures(self) -> None:
+        if self.form.has_figures:
+            self.form.show_reading(self._readings.main(self.image.value, self._requests, 0))
+            self.show_row(self.form.figures, self.form.figures.applies)
+
+    def _fix(self, arguments: Mapping[str, Any]) -> None:
+        """Each channel has figures of its own, and the controls hold only one set."""
+        has_others = len(self._targets()) > 1 and not self.selected.value
+        with self._changing():
+            self.form.set_figures(arguments)
+            if has_others:
+                self.all_channels.value = False
+        self.status.value = _ONE_CHANNEL * has_others
+
+    def _release(self, arguments: Mapping[str, Any]) -> None:
+        self.status.value = ""
+        with self._changing():
+            self.form.set_figures(arguments)
 
     def _keep_to_one_layer(self) -> None:
         self.all_channels.value = False
@@ -157,7 +184,7 @@ class FilterWidget(LivePanel):
 
     def _enable_buttons(self) -> None:
         super()._enable_buttons()
-        has_images = any(map(self._accepts, self.viewer.layers))
+        has_images = bool(self.targets.candidates())
         for each in (self._export.copy, self._export.save):
             each.enabled = has_images
         self.to_recipe.enabled = self.image.value is not None and not self._problem

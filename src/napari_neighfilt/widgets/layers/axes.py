@@ -11,6 +11,7 @@ from napari.layers import Layer
 
 from ...axes import Axes
 from ...axes.letters import UNKNOWN, completed, letter_of
+from ...filters import STEPS
 from ...recipe.resolving import resolve
 from ...recipe.steps import checked, is_enabled
 from .channels import channels_beside
@@ -88,6 +89,14 @@ def keywords_for_layer(step: Mapping[str, Any], axes: Axes) -> dict[str, Any] | 
         axes = replace(axes, channel=None)
     if (keywords := resolve(checked(step), axes)) is None:
         return None
-    if keywords["channel_axis"] is None:
+    if keywords.get("channel_axis", 0) is None:
         del keywords["channel_axis"]
-    return keywords | {"axes": tuple(axis - len(axes.letters) for axis in keywords["axes"])}
+    if "axes" in keywords:  # a projection has one `axis` instead
+        keywords["axes"] = tuple(axis - len(axes.letters) for axis in keywords["axes"])
+    return keywords
+
+
+def axes_after(step: Mapping[str, Any], keywords: Mapping[str, Any], axes: Axes) -> Axes:
+    """What is left of a layer's `axes` after a step with these keywords."""
+    after = STEPS[step["filter"]].axes_after(replace(axes, channel=None), keywords)
+    return replace(after, channel=axes.channel)

@@ -1,28 +1,33 @@
 """Python code that reproduces a layer's pixels from the layers now in the viewer."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-from napari.layers import Layer
+import napari
 
 from ...axes import Axes
 from ...filters import STEPS
-from ...history.chain import History, is_random, without_plane_or_region
+from ...history.chain import CHAIN, History, is_random, without_plane_or_region
 from ...recipe import python_call
-from ...recipe.resolving import errors_naming_step
+from ...recipe.channels import drops_channels
+from ...recipe.errors import errors_naming_step
 from ...recipe.steps import is_enabled, needs
-from .axes import keywords_for_layer
+from .axes import axes_after, keywords_for_layer, layer_axes
 from .origins import Origins
+from .reading import has_pixels
 from .region_masks import RegionSource, is_region
 
 _STORED = "stored as"  # a step's extra key: the dtype in which a file stored its result
+_SHAPED = "shaped as"  # another: the shape of its input, a layer that kept a projected axis
 
 
 class CodeWriter:
     """Create it on the GUI thread. `write` hashes pixels, so call that on a worker."""
 
-    def __init__(self, layers: Iterable[Layer]) -> None:
-        layers = list(layers)
+    def __init__(self, viewer: "napari.viewer.Viewer") -> None:
+        layers = list(viewer.layers)
+        raw = (each for each in layers if has_pixels(each) and CHAIN not in each.metadata)
+        self._axes = {each.name: layer_axes(viewer, each) for each in raw}
         self._names = {layer.name for layer in layers}
         self._origins = Origins(layers)
         self._regions = [RegionSource.of(layer) for layer in layers if is_region(layer)]
@@ -33,10 +38,12 @@ class CodeWriter:
         It starts from the earliest layer that is unchanged. ValueError if it would give other
         pixels. `axes` are the result's; they are needed for steps that were read from a file.
         """
+        from_file = history.inputs[0].is_from_file
+        if from_file and any(map(_changes_axes, history.steps)):
+            axes = self._axes_of_source(history)
         calls = _plain_calls(history, axes)
         steps = [self._with_present_region(call, history, n) for n, call in enumerate(calls)]
         usable = max((n + 1 for n, step in enumerate(steps) if step is None), default=0)
-        from_file = history.inputs[0].is_from_file
         if (start := self._origins.earliest(history, usable)) is not None:
             note = ""
             if start.first:
@@ -64,6 +71,15 @@ class CodeWriter:
         note = f"It needs “{history.origin}”, which is not in the viewer: open that first."
         return _code(history.origin, None, [step for step in steps if step], note), note
 
+    def _axes_of_source(self, history: History) -> Axes:
+        start = self._origins.earliest(history)
+        if start is None or start.name not in self._axes:
+            raise ValueError(
+                f"Its steps changed its axes, so the code needs those of “{history.origin}”. Open "
+                "that file too."
+            )
+        return self._axes[start.name]
+
     def _with_present_region(
         self, step: dict[str, Any], history: History, index: int
     ) -> dict[str, Any] | None:
@@ -77,13 +93,17 @@ class CodeWriter:
         return None
 
 
+def _changes_axes(step: Mapping[str, Any]) -> bool:
+    return drops_channels(step) or (is_enabled(step) and STEPS[step["filter"]].projects)
+
+
 def _plain_calls(history: History, axes: Axes) -> list[dict[str, Any]]:
     """Each step as its function's call on this layer; empty if it was skipped."""
     pairs = list(zip(history.steps, history.inputs, strict=True))
     from_file_steps = [step for step, given in pairs if given.is_from_file and is_enabled(step)]
     per_channel = any("channels" in step for step in from_file_steps)
     is_only_channel = [channel.number for channel in axes.channels] == [1]
-    calls = []
+    calls, projected = [], False
     for number, (step, given) in enumerate(pairs, 1):
         call = step if given.call is None else given.call
         if given.is_from_file and without_plane_or_region(step) == step:
@@ -91,6 +111,12 @@ def _plain_calls(history: History, axes: Axes) -> list[dict[str, Any]]:
                 call = _fitted(step, axes)
                 if call and is_random(step) and not (per_channel or is_only_channel):
                     raise ValueError("its random numbers may have been drawn for all channels")
+                axes = axes_after(step, call, axes) if call else axes
+        projects = bool(call) and STEPS[call["filter"]].projects
+        if projected and given.pixels:  # it was given a projection's layer
+            shape, projected = tuple(map(int, given.pixels.split()[1].split("x"))), False
+            call = call | {_SHAPED: shape} if 1 in shape else call
+        projected |= projects
         # A file gives all its channels one type.
         calls.append(call | {_STORED: given.stored} if given.stored and per_channel else call)
     return calls
@@ -132,11 +158,16 @@ def _code(name: str, multiscale: bool | None, steps: Sequence[Mapping[str, Any]]
         lines.append("image = layer.data[0] if layer.multiscale else layer.data")
         image = "image"
     for step in steps:
+        if _SHAPED in step and image == "result":
+            lines.append(f"result = result.reshape{step[_SHAPED]}  # as in its layer")
+            crops = ""
         if "plane" in step:
             crop = ", ".join(":" if i is None else f"{i:d}:{i + 1:d}" for i in step["plane"])
             image, crops = f"{image}[{crop}]", f"{crops}[{crop}]"
         plain = {
-            key: value for key, value in without_plane_or_region(step).items() if key != _STORED
+            key: value
+            for key, value in without_plane_or_region(step).items()
+            if key not in (_STORED, _SHAPED)
         }
         call = python_call(plain, image) if plain else image
         if _STORED in step:

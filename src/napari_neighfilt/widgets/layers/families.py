@@ -4,9 +4,9 @@ A source with its previews and results is a family. The masks made from an image
 rather than in its place, so they are a family of their own.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
-from weakref import WeakKeyDictionary, ref
+from weakref import WeakKeyDictionary, WeakSet, ref
 
 import napari
 from napari.layers import Image, Labels, Layer
@@ -19,6 +19,7 @@ class Derived:
     source: "ref[Layer]"
     gaps: bool  # it may hold NaN, which is drawn transparent
     lagging: bool = False  # a preview that has yet to reach the plane in view
+    left_out: "WeakSet[Layer]" = field(default_factory=WeakSet)  # channels that its steps drop
 
 
 class Families:

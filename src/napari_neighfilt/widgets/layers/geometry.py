@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pint
 from napari.layers import Layer
-from napari.utils.transforms import CompositeAffine
+from napari.utils.transforms import Affine, CompositeAffine
 from numpy.typing import ArrayLike
 
 from ...history import fingerprints
@@ -71,6 +71,22 @@ class Geometry:
         """The geometry of an array whose pixel i lies on this one's ``start + i * step``."""
         corner = self._before_affine() @ np.append(start, 1)
         return replace(self, translate=corner[:-1], scale=self.scale * np.asarray(step))
+
+    def without_first(self, count: int) -> "Geometry":
+        """The geometry of the other axes, as they lie at pixel 0 of the first `count`."""
+        if not count:
+            return self
+        rest, ndim = slice(count, None), len(self.scale) - count
+        scale, rotate, shear = self.scale[rest], np.eye(ndim), np.zeros(ndim * (ndim - 1) // 2)
+        linear, affine = self._before_affine()[count:-1, count:-1], self.affine[rest, rest]
+        # A layer that is turned so that it is seen edge-on has no such geometry, and is left plain.
+        if not np.allclose(linear, np.diag(scale)) and np.linalg.matrix_rank(linear) == ndim:
+            parts = Affine(linear_matrix=linear)
+            scale, rotate, shear = map(np.array, (parts.scale, parts.rotate, parts.shear))
+        if np.linalg.matrix_rank(affine) <= ndim:
+            affine = np.eye(ndim + 1)
+        units, labels = self.units[rest], self.axis_labels[rest]
+        return Geometry(scale, self.translate[rest], rotate, shear, affine, units, labels)
 
 
 def _unit(symbol: str) -> Any:

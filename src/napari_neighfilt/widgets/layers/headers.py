@@ -20,6 +20,7 @@ from ... import files
 from ...axes.units import UNITS
 from ..docks.job import soon
 from .geometry import Geometry
+from .projections import flat_axes
 from .reading import pyramid
 
 _LABELS = {"T": "t", "C": "c", "S": "c", "Z": "z", "Y": "y", "X": "x"}
@@ -92,8 +93,12 @@ def headers_are_read(layers: Iterable[Layer], then: Callable[[], None]) -> bool:
 
 
 def inherit_header(result: Layer, source: Layer) -> None:
-    """A filter's result has the axes of its source."""
-    _headers[result] = _header_future(source)
+    """A filter's result has the axes of its source, or after a projection the last of them."""
+    future = _header_future(source)
+    if result.ndim < source.ndim and (header := future.result()) is not None:
+        future = Future()
+        future.set_result(Header(*(each[-result.ndim :] for each in vars(header).values())))
+    _headers[result] = future
 
 
 def _header(layer: Layer) -> Header | None:
@@ -121,10 +126,12 @@ def measured(layer: Layer) -> Geometry:
     pairs = zip(geometry.axis_labels, header.labels, strict=True)
     labels = tuple(own if is_named(own) else stated or own for own, stated in pairs)
     geometry = replace(geometry, axis_labels=labels)
-    if np.any(geometry.scale != 1) or any(str(unit) != "pixel" for unit in geometry.units):
+    flat = flat_axes(layer.metadata, pyramid(layer)[0].shape[: layer.ndim])  # as thick as a stack
+    is_scaled = np.any(np.delete(geometry.scale, flat) != 1)
+    if is_scaled or any(str(unit) != "pixel" for unit in geometry.units):
         return geometry
     units = tuple(map(pint.get_application_registry().Unit, header.units))
-    return replace(geometry, scale=np.array(header.scale), units=units)
+    return replace(geometry, scale=geometry.scale * header.scale, units=units)
 
 
 def missing_calibration(layer: Layer) -> dict[str, tuple]:

@@ -1,6 +1,7 @@
 """The grey levels that an image uses, from which defaults and slider ranges follow."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -40,3 +41,16 @@ def levels_of(data: Any, contrast_limits: tuple[float, float]) -> Levels:
     if not 1e-40 < high - low < 1e100:
         low, high = 0, 1
     return Levels(float(low), float(high), dtype.kind in "biu")
+
+
+@dataclass(frozen=True, eq=False)
+class GreyImage:
+    """Pixels to take defaults from: those of a layer, or a part of a step's input."""
+
+    pixels: Any
+    rgb: bool
+    contrast_limits: tuple[float, float]  # which stand in for lazy pixels
+
+    @cached_property
+    def levels(self) -> Levels:
+        return levels_of(self.pixels, self.contrast_limits)

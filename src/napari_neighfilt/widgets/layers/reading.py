@@ -9,7 +9,7 @@ import numpy as np
 from napari.layers import Image, Labels, Layer
 from napari.utils import CyclicLabelColormap, DirectLabelColormap
 
-from .levels import Levels, levels_of
+from .levels import GreyImage, Levels, levels_of
 
 TEMPORARY = "neighfilt_temporary"  # a metadata key: such layers are never offered as input
 # In a layer's metadata, and so in its results': the channel's "name" in its file, which "series"
@@ -88,6 +88,16 @@ def with_own_colormap(keywords: Mapping[str, Any]) -> dict[str, Any]:
     return {**keywords, "colormap": type(colormap)(**parts)}
 
 
+def new_layer(kind: type[Image | Labels], data: Any, keywords: Mapping[str, Any]) -> Any:
+    """``kind(data, **keywords)``, which may include a Labels layer's `contour`."""
+    keywords = with_own_colormap(keywords)
+    contour = keywords.pop("contour", 0)
+    layer = kind(data, **keywords)
+    if contour:
+        layer.contour = contour
+    return layer
+
+
 def display_range(layer: Image | Labels) -> tuple[float, float]:
     """An image's contrast limits. Labels have none, and get those of a mask."""
     if isinstance(layer, Labels):
@@ -99,3 +109,7 @@ def display_range(layer: Image | Labels) -> tuple[float, float]:
 def layer_levels(layer: Image | Labels) -> Levels:
     """The grey levels that `layer` uses. Quick, whatever its size."""
     return levels_of(pyramid(layer)[-1], display_range(layer))
+
+
+def grey_image(layer: Image | Labels) -> GreyImage:
+    return GreyImage(pyramid(layer)[0], is_rgb(layer), display_range(layer))

@@ -58,6 +58,16 @@ class Visibility:
         vars(self._families.derived[layer]).update(facts)
         self.update()
 
+    def leave_out(self, layer: Layer, channels: Sequence[Layer]) -> None:
+        """Hide the `channels` that the steps of a preview or result drop, while that is shown."""
+        derived = self._families.derived[layer]
+        if set(derived.left_out) != set(channels):
+            derived.left_out = WeakSet(channels)
+            for each in channels:
+                self._shown_by_user.discard(each)
+                each.events.visible.connect(self._on_visible)
+            self.update()
+
     def update(self, event: Any = None) -> None:
         """Hide what would show through, and show again what no longer would."""
         has_work = self._families.derived or self._hidden or self._faded
@@ -66,7 +76,7 @@ class Visibility:
         covered: set[Layer] = set()
         for family in self._families.all():
             switched_on = [layer for layer in family if layer.visible or layer in self._hidden]
-            covered.update(self._covered(switched_on))
+            covered.update(self._covered(switched_on), self._left_out(switched_on))
         faded = covered & self._paintable()
         covered -= faded
         self._updating = True
@@ -106,6 +116,15 @@ class Visibility:
                 return []
             return [each for each in family[:index] if each not in self._shown_by_user]
         return []
+
+    def _left_out(self, family: Sequence[Layer]) -> list[Layer]:
+        """The channels that the family's topmost layer was made without."""
+        derived = self._families.derived.get(family[-1]) if family else None
+        return [
+            each
+            for each in (derived.left_out if derived else ())
+            if (each.visible or each in self._hidden) and each not in self._shown_by_user
+        ]
 
     def _on_visible(self, event: Any) -> None:
         if self._updating or self.paused:

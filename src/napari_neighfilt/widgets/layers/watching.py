@@ -12,6 +12,7 @@ from .reading import APPEARANCE
 
 LOOKS = frozenset({"name", "contrast_limits", *APPEARANCE})  # these change no pixel
 REFRESHED = "refreshed"  # ``layer.refresh()``, as after an edit in place
+EDITS = frozenset({"data", "paint", "labels_update", REFRESHED})  # these do
 _SLICING = frozenset({"set_data", "visible"})
 _EVENTS = ("data", "paint", "labels_update", *Geometry.__annotations__, *LOOKS, *_SLICING)
 

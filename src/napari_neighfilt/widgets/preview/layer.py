@@ -11,7 +11,7 @@ from napari.utils import DirectLabelColormap
 from ..layers import collector
 from ..layers.contrast import Contrast, Limits, Scale
 from ..layers.geometry import Geometry
-from ..layers.reading import TEMPORARY, with_own_colormap
+from ..layers.reading import TEMPORARY, new_layer, with_own_colormap
 from ..layers.stacking import stacking_of
 
 _MOVABLE = ("scale", "translate")
@@ -48,16 +48,11 @@ class PreviewLayer:
             self._stacking.remove(self.release())
             collector.freeze()
             limits = self.contrast.limits(picture.scale)
-            self.layer = picture.kind(
-                picture.data,
-                **(
-                    {"rgb": picture.rgb, "contrast_limits": limits} if picture.kind is Image else {}
-                ),
-                metadata={TEMPORARY: True},
-                projection_mode="none",
-                **picture.geometry.keywords(),
-                **with_own_colormap(picture.look),
-            )
+            keywords: dict[str, Any] = {"metadata": {TEMPORARY: True}, "projection_mode": "none"}
+            keywords |= picture.geometry.keywords() | picture.look
+            if picture.kind is Image:
+                keywords |= {"rgb": picture.rgb, "contrast_limits": limits}
+            self.layer = new_layer(picture.kind, picture.data, keywords)
             self._stacking.add(self.layer, self._source, gaps)
             self.contrast.listen_to(self._stacking.families.of(self._source))
         if isinstance(self.layer, Image):

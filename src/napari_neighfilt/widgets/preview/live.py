@@ -1,19 +1,22 @@
 """Keeping a preview up to date with the settings and the view."""
 
-from collections.abc import Iterator, Mapping
+import time
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from functools import partial
 from typing import Any, ClassVar
 from weakref import WeakSet
 
 import napari
-from napari.layers import Image, Layer
+import numpy as np
+from napari.layers import Image, Labels, Layer
 from psygnal import Signal
 from qtpy.QtCore import QObject, QTimer
 
 from ..._errors import explain
-from ..applying.request import Request
+from ..applying.request import Call, Request
+from ..applying.results import shares
 from ..applying.scales import units_of
-from ..docks.job import Runner, soon
+from ..docks.job import Job, Runner, soon
 from ..docks.progress import PREPARING
 from ..layers.contrast import SAME, SHIFTED
 from ..layers.numbers import value_text
@@ -25,12 +28,14 @@ from .layer import Picture, PreviewLayer
 from .legend import Legend
 from .pictures import Painter, Scales
 from .places import Lookup
-from .visible_part import AFTER, DIFFERENCE, SPLIT, VisiblePart, visible_part
+from .visible_part import AFTER, BEFORE, DIFFERENCE, SPLIT, VisiblePart, visible_part
 from .work import Intermediates, PartWork
 
 _POLL_MS = 60  # napari sets the level and the visible corners as it draws, with no event
 _WAIT_S = 0.03  # block this long for a quick filter, so the unfiltered plane never flashes
 _MAX_WAIT_S = 0.07  # the limit for all channels, including making their requests
+_LONG_S = 0.3  # work that takes longer shows its progress
+_Pictures = tuple[Picture, Picture | None]  # of one source: its own, and the one under a mask
 
 
 class _Channel:
@@ -39,10 +44,15 @@ class _Channel:
     def __init__(self, viewer: "napari.viewer.Viewer", source: Image, request: Request) -> None:
         self.source, self.request = source, request
         self.canvas = PreviewLayer(viewer, source)
+        self.backdrop = PreviewLayer(viewer, source)  # under a mask: what it was made from
         self.work: PartWork | None = None  # the newest, whether shown or under way
         self.shown: PartWork | None = None
         self.intermediates = Intermediates()
         self.scales = Scales(request)
+
+    def release(self) -> list[Image]:
+        """Give up the layers, for the caller to remove."""
+        return self.backdrop.release() + self.canvas.release()
 
     def lacks(self, part: VisiblePart) -> bool:
         return self.work is None or not self.work.visible.covers(part)
@@ -58,7 +68,7 @@ class Preview:
     """The preview of one widget, a layer for each source. Starting it ends a viewer's other one."""
 
     ended = Signal()  # by something other than `stop`
-    noted = Signal()  # `note` or `warnings` have changed
+    noted = Signal()  # `note`, `progress` or `warnings` have changed
     changed = Signal()  # `works` may have changed
 
     _live: ClassVar["WeakSet[Preview]"] = WeakSet()
@@ -68,7 +78,11 @@ class Preview:
         self.runner = Runner()
         self._channels: dict[Image, _Channel] = {}  # by source
         self._stale: dict[Image, _Channel] = {}  # no longer updated, but still on the canvas
-        self._display = AFTER
+        self._display, self._outline = AFTER, False
+        self._left_out: WeakSet[Layer] = WeakSet()
+        self._measuring: Hashable = None  # what the running job measures, if it does
+        self._busy_since = 0.0
+        self.progress: float | None = None  # the share that is done of work that takes long
         self._update_scheduled = False
         self._spent = 0.0
         self.note = ""  # what the user should know about the preview
@@ -105,12 +119,23 @@ class Preview:
         """Whether the newest request has been dealt with."""
         return not self._update_scheduled and not self.runner.busy
 
+    def newest_work(self, source: Image) -> PartWork | None:
+        """The work on `source` that is shown or under way."""
+        return self._channels[source].work if source in self._channels else None
+
+    def pixels_after(self, source: Image, calls: list[Call]) -> np.ndarray | None:
+        """What these calls make of a part of `source`, if the preview has that at hand."""
+        channel = self._channels.get(source)
+        return None if channel is None else channel.intermediates.held_after(calls)
+
     def look_of(self, source: Image) -> dict[str, Any]:
         """How the filtered `source` looks on the canvas; empty if it is not there."""
         if (layer := self.layers.get(source)) is None:
             return {}
         channel = self._channels[source]
         look = appearance(layer) if self._display in (AFTER, SPLIT) and self.settled else {}
+        if look and channel.request.gives_mask and isinstance(layer, Labels):
+            look["contour"] = layer.contour
         contrast, units = channel.canvas.contrast, units_of(channel.request)
         scale = contrast.chosen(units) or channel.scales.fitted.get(units)
         if scale is not None and not channel.request.gives_labels:
@@ -123,26 +148,31 @@ class Preview:
         same_pixels: bool = False,
         same_source: bool = False,
         spent: float = 0,
+        left_out: Iterable[Layer] = (),
     ) -> None:
         """Preview each layer's request in place of earlier ones.
 
         `same_pixels` says that the results are unchanged, and `same_source` that the inputs are.
         `spent` is the seconds for which making the requests blocked the window; the wait for the
-        results is shortened by as much.
+        results is shortened by as much. `left_out` are the channels that the steps do not keep.
         """
         for other in list(self._live):
             if other is not self and other.viewer == self.viewer:
                 other.stop()
                 other.ended.emit()
         self._live.add(self)
+        self._left_out = WeakSet(left_out)
+        watched = set(self._channels)
         self._stale, self._channels = self._stale | self._channels, {}
         for source, request in requests.items():
             channel = self._stale.pop(source, None) or _Channel(self.viewer, source, request)
             self._channels[source], channel.request = channel, request
             if not channel.scales.suit(request):
                 channel.scales = Scales(request)
-            if not (same_pixels or same_source):
+            if not ((same_pixels or same_source) and source in watched):
                 channel.intermediates = Intermediates()
+                if type(request.source.arrays[0]) is np.ndarray:  # it may have been edited unseen
+                    request.findings.forget()
             if same_pixels and channel.work is not None:
                 channel.work.request = request
             else:
@@ -156,6 +186,11 @@ class Preview:
         """Show the image after the filter, before it, the difference, or both side by side."""
         self._display = display
         self.divider.forget()
+        self._schedule()
+
+    def show_outlines(self, outline: bool) -> None:
+        """Draw masks as outlines, or filled."""
+        self._outline = outline
         self._schedule()
 
     def stop(self, later: bool = False) -> None:
@@ -178,9 +213,7 @@ class Preview:
     def clear(self, source: Image | None = None) -> None:
         """Remove the pictures that are no longer updated, or just that of `source`."""
         sources = [each for each in self._stale if source is None or each == source]
-        if layers := [
-            layer for each in sources for layer in self._stale.pop(each).canvas.release()
-        ]:
+        if layers := [layer for each in sources for layer in self._stale.pop(each).release()]:
             stacking_of(self.viewer).remove(layers)
 
     def abandon(self) -> None:
@@ -192,7 +225,8 @@ class Preview:
         self.runner.cancel()
 
     def _schedule(self) -> None:
-        self.runner.cancel()
+        if self._measuring is None:  # a measurement may well serve the next request too
+            self.runner.cancel()
         if not self._update_scheduled:
             self._update_scheduled = True
             soon(self._update)
@@ -216,6 +250,7 @@ class Preview:
             # A hidden layer emits no event when it is refreshed, so check its pixels for edits.
             if channel.work and not channel.source.visible and channel.work.is_outdated():
                 channel.work, channel.intermediates = None, Intermediates()
+                channel.request.findings.forget()
         try:
             parts = self._in_view()
         except ValueError as error:
@@ -224,7 +259,9 @@ class Preview:
         if any(channel.lacks(part) for channel, part in parts.items()):
             self._schedule()
         elif (job := self.runner.job) is not None:
-            self._set_note(f"{PREPARING}…" if job.preparing else "Updating the preview…")
+            is_long = time.monotonic() - self._busy_since > _LONG_S and not job.delivering
+            note = f"{PREPARING if job.preparing else job.title}…"
+            self._set_note(note, progress=job.share if is_long else None)
 
     def _update(self) -> None:
         self._update_scheduled = False
@@ -252,18 +289,57 @@ class Preview:
 
     def _start(self, parts: Mapping[_Channel, VisiblePart]) -> None:
         works = {channel: channel.work_for(part) for channel, part in parts.items()}
-        display, painters = self._display, []
-        for channel, work in works.items():
-            contrast = channel.canvas.contrast
-            side = self.divider.side(channel.source) if display == SPLIT else None
-            painters.append(Painter(work, channel.scales, contrast, side, len(works) > 1))
-        self.runner.start(
-            lambda job: [painter.picture(display) for painter in painters],
-            partial(self._show_pictures, works),
-            failed=self._fail,
-            avoid_compiling=True,
-        )
+        if self.progress is None:  # else one long job follows another, and the bar stays
+            self._busy_since = time.monotonic()
+        if self._display == BEFORE or not self._measure_first(works.values()):
+            self._paint(works)
         self.changed.emit()
+
+    def _measure_first(self, works: Iterable[PartWork]) -> bool:
+        """Start or go on with a measurement that the works need. Returns whether there is one.
+
+        It is a job of its own, so that a slider or scrolling does not make it start over.
+        """
+        due = {key: (work, index) for work in works for key, index in work.unmeasured().items()}
+        if due and not (self.runner.busy and self._measuring in due):
+            self._measuring, (work, index) = next(iter(due.items()))
+
+            def measure(job: Job) -> None:
+                work.take_input(index)  # whose histogram lets the user set the limits meanwhile
+                job.post(self.changed.emit)
+                work.measure(index)
+
+            title = f"Measuring “{work.request.source.name}”"
+            self.runner.start(
+                measure, self._on_measured, title=title, failed=self._fail, avoid_compiling=True
+            )
+        return bool(due)
+
+    def _on_measured(self, _: None) -> None:
+        self._measuring = None
+        try:
+            self._start(self._in_view())
+        except ValueError as error:
+            self._on_out_of_view(error)
+
+    def _paint(self, works: Mapping[_Channel, PartWork]) -> None:
+        display, painters, self._measuring = self._display, [], None
+        for channel, work in works.items():
+            side = self.divider.side(channel.source) if display == SPLIT else None
+            looks = channel.scales, channel.canvas.contrast, side, len(works) > 1, self._outline
+            painters.append(Painter(work, *looks))
+
+        def paint(job: Job) -> list[_Pictures]:
+            pictures = []
+            for painter, share in zip(painters, shares([1] * len(painters)), strict=True):
+                with job.monitor.part(*share).watching():
+                    pictures.append((painter.picture(display), painter.backdrop(display)))
+            return pictures
+
+        done = partial(self._show_pictures, works)
+        self.runner.start(
+            paint, done, title="Updating the preview", failed=self._fail, avoid_compiling=True
+        )
 
     def _await(self) -> None:
         seconds = min(_WAIT_S * max(len(self._channels), 1), _MAX_WAIT_S - self._spent)
@@ -273,15 +349,23 @@ class Preview:
             work, shown = channel.work, channel.shown
             if work and shown and shown.visible.plane != work.visible.plane:
                 channel.canvas.reveal_source()
+                channel.backdrop.reveal_source()
 
     def _show_pictures(
-        self, works: Mapping[_Channel, PartWork], pictures: list[Picture]
+        self, works: Mapping[_Channel, PartWork], pictures: list[_Pictures]
     ) -> Iterator[None]:
-        for (channel, work), picture in zip(works.items(), pictures, strict=True):
-            if not channel.canvas.fits(picture):
-                yield  # adding a layer is slow, so let the event loop run first
+        stacking = stacking_of(self.viewer)
+        for (channel, work), (picture, backdrop) in zip(works.items(), pictures, strict=True):
+            if backdrop is None:
+                stacking.remove(channel.backdrop.release())
+            for canvas, each in ((channel.backdrop, backdrop), (channel.canvas, picture)):
+                if each is not None:
+                    if not canvas.fits(each):
+                        yield  # adding a layer is slow, so let the event loop run first
+                    canvas.show(each)
             channel.shown = work
-            channel.canvas.show(picture)
+            left_out = [] if self._display == BEFORE else list(self._left_out)
+            stacking.visibility.leave_out(channel.canvas.layer, left_out)
         self._set_note("", [text for work in works.values() for text in work.warnings])
         self._on_pictures_changed()
 
@@ -320,21 +404,24 @@ class Preview:
 
     def _fail(self, error: BaseException) -> None:
         self.runner.cancel()
-        layers = [layer for each in self._channels.values() for layer in each.canvas.release()]
+        layers = [layer for each in self._channels.values() for layer in each.release()]
         stacking_of(self.viewer).remove(layers)
         for channel in self._channels.values():
             channel.shown = None
         self._set_note(explain(error), [])
         self._on_pictures_changed()
 
-    def _set_note(self, note: str, warnings: list[str] | None = None) -> None:
+    def _set_note(
+        self, note: str, warnings: list[str] | None = None, progress: float | None = None
+    ) -> None:
         """Without `warnings`, the former ones stay, so that they do not flicker."""
         warnings = self.warnings if warnings is None else warnings
-        if (note, warnings) != (self.note, self.warnings):
-            self.note, self.warnings = note, warnings
+        if (note, warnings, progress) != (self.note, self.warnings, self.progress):
+            self.note, self.warnings, self.progress = note, warnings, progress
             self.noted.emit()
 
     def _on_removed(self, event: Any) -> None:
-        if event.value in (*self._channels, *self.layers.values()):
+        backdrops = (each.backdrop.layer for each in self._channels.values())
+        if event.value in (*self._channels, *self.layers.values(), *backdrops):
             self.stop(later=True)
             self.ended.emit()

@@ -42,6 +42,7 @@ class Painter:
         contrast: Contrast,
         side: Side | None,
         among_others: bool,
+        outline: bool,
     ) -> None:
         """`side` is where a split picture shows Before. `among_others` means other channels."""
         self._work, self._request, self._source = work, work.request, work.request.source
@@ -49,6 +50,29 @@ class Painter:
         self._units, self._first_limits = units_of(work.request), contrast.first
         self._chosen = contrast.chosen(self._units)
         self._name = f"{self._source.name} preview"
+        self._outline = outline and len(work.visible.ranges) == 2  # napari draws none in 3D
+
+    def backdrop(self, display: str) -> Picture | None:
+        """What a mask was made from, to be shown under it, if that is not the source itself."""
+        request, source = self._request, self._source
+        masks = [
+            n
+            for n, link in enumerate(request.links)
+            if link.call and link.call.declaration.gives_mask
+        ]
+        earlier = request.up_to(masks[0] if masks else 0)
+        if display == BEFORE or not (request.gives_mask and earlier.calls):
+            return None
+        self._work.filtered()
+        pixels, units = (
+            np.ascontiguousarray(self._work.inputs[len(earlier.calls)]),
+            units_of(earlier),
+        )
+        if units not in self._fitted:
+            self._fitted[units] = fitted_scale(units, [pixels], self._first_limits)
+        look = source.appearance | {"name": f"{self._name} (input)"}
+        scale, values = self._fitted[units], finite_range(pixels)
+        return Picture(pixels, False, self._work.geometry(), look, scale=scale, values=values)
 
     def picture(self, display: str) -> Picture:
         if display == BEFORE:
@@ -69,7 +93,7 @@ class Painter:
 
     def _after(self) -> Picture:
         after, rgb, geometry = self._work.filtered(), self._source.rgb, self._work.geometry()
-        look = self._request.appearance() | {"name": self._name}
+        look = self._request.appearance(self._outline) | {"name": self._name}
         if self._request.gives_labels:
             return Picture(after, False, geometry, look, Labels)
         scale = self._chosen or self._scale(self._units, colours_of(after, rgb))

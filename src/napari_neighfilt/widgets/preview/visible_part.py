@@ -92,4 +92,12 @@ def boxes_read_first(
         with suppress(ValueError):
             parts.append(visible_part(viewer, layer, source).widened(source))
     room = free_memory() / 16  # in pixels
-    return {part.level: part.box(request) for part in parts if part.size <= room}
+    projected = request.projection.projected
+    return {
+        part.level: tuple(
+            slice(0, 1) if axis in projected else side
+            for axis, side in enumerate(part.box(request))
+        )
+        for part in parts
+        if part.size <= room
+    }

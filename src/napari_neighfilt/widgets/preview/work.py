@@ -1,15 +1,19 @@
 """Filtering the visible part, and keeping what a later change can use again."""
 
 import math
+from collections.abc import Hashable
+from functools import cached_property
 
 import numpy as np
 
 from ...engine.boxes import Box
 from ...engine.cautions import hearing
+from ...engine.control import current_monitor
 from ...history import fingerprints
-from ..applying.request import Call, Level, Request
+from ..applying.level import Level
+from ..applying.request import Call, Request
 from ..applying.results import part_of
-from ..applying.stages import ChainStage, staged
+from ..applying.stages import Stage
 from ..layers.geometry import Geometry
 from .visible_part import WHOLE_PIXELS, VisiblePart
 
@@ -19,26 +23,50 @@ _MOST_HELD = 2**29  # bytes, in the intermediate results of one source
 class Intermediates:
     """Caches each step's result for one source, so that a change recomputes only later steps.
 
-    Only the preview's worker uses it, of which there is one at a time.
+    Only the preview's worker changes it, of which there is one at a time.
     """
 
     def __init__(self) -> None:
-        self._calls: list[Call] = []
-        self._stages: list[ChainStage] = []
-        self._input_key: object = None
+        self._chain: tuple[list[Call], list[Stage]] = [], []  # the source's stage comes first
+        self._input: tuple[int, Hashable] | None = None  # an array's id, and which part of it
+        self._seen: tuple[Hashable, str | None] = None, None  # a visible part and its fingerprint
 
-    def filtered(self, calls: list[Call], level: Level, box: Box, pixels: object) -> np.ndarray:
-        """The result of `calls` in `box`. `pixels` is a key that changes with their input."""
+    def notice_edit(self, place: Hashable, fingerprint: str | None) -> bool:
+        """Start afresh if the pixels at `place` differ from the last time. Returns whether so."""
+        edited = place == self._seen[0] and fingerprint != self._seen[1]
+        self._seen = place, fingerprint
+        if edited:
+            self._chain = [], []
+        return edited
+
+    def stages(self, request: Request, index: int, level: Level) -> list[Stage]:
+        """The stages of `level`, which is the request's level of that `index`."""
+        given = id(request.source.arrays[index]), tuple(request.plane.items())
+        if given != self._input:
+            self._input, self._chain = given, ([], [])
+        calls, same = request.calls, self._shared_with(request.calls)
+        if same < len(calls) or not self._chain[1]:  # else keep later stages, to be needed again
+            self._chain = calls, level.stages(self._chain[1][: same + 1])
+        stages = self._chain[1][: len(calls) + 1]
+        for number in level.notes:  # a stage may have outlasted the notes that it was made with
+            stages[number + 1].measured = level.measured(number, stages[number])
+        return stages
+
+    def held_after(self, calls: list[Call]) -> np.ndarray | None:
+        """The last part that was computed of the result of `calls`, if it is still there."""
+        stages = self._chain[1]
+        is_known = self._shared_with(calls) == len(calls) < len(stages)
+        held = stages[len(calls)].held if is_known else None
+        return None if held is None else held[1]
+
+    def _shared_with(self, calls: list[Call]) -> int:
+        """How many of the first calls are those of the stages."""
         same = 0
-        for new, old in zip(calls, self._calls if pixels == self._input_key else (), strict=False):
+        for new, old in zip(calls, self._chain[0], strict=False):
             if not new.has_same_effect(old):
                 break
             same += 1
-        if same < len(calls):  # else keep the later stages, which may be needed again
-            self._stages = staged(level.data, level.tasks, self._stages[:same])
-            self._calls, self._input_key = calls, pixels
-        most_held = _MOST_HELD / max(len(calls), 1)
-        return level.filtered(box, self._stages[: len(calls)], most_held)
+        return same
 
 
 class PartWork:
@@ -51,9 +79,11 @@ class PartWork:
         self.warnings: list[str] = []  # about the pixels
         self.before: np.ndarray | None = None  # once it has been read; it may be the source's own
         self.after: np.ndarray | None = None  # once it has been filtered
+        # By index, what was given to the calls that show it: as a histogram, or under their mask.
+        self.inputs: dict[int, np.ndarray] = {}
         self._fingerprint: str | None = None  # of `before`, if the source is in memory
 
-    @property
+    @cached_property
     def level(self) -> Level:
         return self.request.level(self.visible.level)
 
@@ -76,8 +106,20 @@ class PartWork:
             return False
         return _quick_fingerprint(self.before) != self._fingerprint
 
+    def unmeasured(self) -> dict[Hashable, int]:
+        """The index of each call that has yet to measure, under a key for what it must read."""
+        if self.after is not None or not self.level.measures:
+            return {}
+        box, found = self.level.with_colours(self.box), {}
+        for index, stage in enumerate(self.level.stages()[1:]):
+            if stage.measured and (key := stage.measured.pending(stage.own_box(box))) is not None:
+                found[key] = index
+        return found
+
+    # The rest is for a worker: `read` for any, and the others for the preview's alone.
+
     def read(self) -> np.ndarray:
-        """The part before the filter. Call it on a worker."""
+        """The part before the filter."""
         if self.before is None:
             data = self.level.data
             before = np.asarray(data[self.box])
@@ -85,19 +127,45 @@ class PartWork:
             self.before = before
         return self.before
 
+    def take_input(self, index: int) -> None:
+        """Put the part as call `index` gets it in `inputs`, if that call shows it."""
+        if index in self.inputs or not self.request.calls[index].shows_input:
+            return
+        stage, box = self._stages()[index], self.level.with_colours(self.box)
+        with current_monitor().part().watching():
+            self.inputs[index] = stage.spread(stage.part(stage.own_box(box), self._most_held), box)
+
+    def measure(self, index: int) -> None:
+        """Take the figures that call `index` needs for the part."""
+        stage = self._stages()[index + 1]
+        if stage.measured is not None:
+            stage.measured.figures(stage.own_box(self.level.with_colours(self.box)))
+
     def filtered(self) -> np.ndarray:
-        """The part after the filter. Call it on the preview's worker alone."""
+        """The part after the filter."""
         if self.after is None:
-            request, level = self.request, self.level
-            if _is_in_memory(level.data):
-                self.read()
+            stages, region = self._stages(), self.request.region
             with hearing(self.warnings.append):
-                if request.region is not None or request.plane:
-                    self.after = part_of(level, request.region, self.box)
-                else:
-                    key = self.visible.level, self._fingerprint
-                    self.after = self._intermediates.filtered(request.calls, level, self.box, key)
+                after = part_of(self.level, region, self.box, stages, self._most_held)
+            for index in range(len(self.request.calls)):
+                self.take_input(index)
+            if self.before is None:
+                self.before = stages[0].cached(self.level.with_colours(self.box))
+            self.after = np.ascontiguousarray(after) if 0 in after.strides else after
         return self.after
+
+    @property
+    def _most_held(self) -> float:
+        return _MOST_HELD / max(len(self.request.calls), 1)
+
+    def _stages(self) -> list[Stage]:
+        if _is_in_memory(self.level.data):
+            self.read()
+            place = self.visible.level, tuple(self.visible.plane.items()), str(self.box)
+            if self._intermediates.notice_edit(place, self._fingerprint):
+                self.request.findings.forget()
+                del self.level
+        return self._intermediates.stages(self.request, self.visible.level, self.level)
 
 
 def _is_in_memory(data: object) -> bool:

@@ -9,11 +9,14 @@ from qtpy.QtWidgets import QCheckBox, QGridLayout, QSizePolicy
 
 from ..._errors import escape_tags
 from ...axes import Channel
-from ...recipe.channels import applies_to
+from ...filters import STEPS
+from ...recipe.channels import KEEP, applies_to
 from ..controls.names import shortened
 from ..layers.channels import are_channel_names
 
 Entry = int | str  # of a step's "channels"
+_FILTERED = "Channels", "The channels that this step filters. The others pass it unchanged."
+_KEPT = "Keep", "The channels that the result has. Later steps know them by the same numbers."
 _LONGEST = 10  # letters beside a box
 
 
@@ -26,7 +29,6 @@ class ChannelChoice(Container):
         super().__init__(
             name="channels",
             label="Channels",
-            tooltip="The channels that this step filters. The others pass it unchanged.",
             labels=False,
             gui_only=True,
         )
@@ -34,6 +36,7 @@ class ChannelChoice(Container):
         self.boxes: list[QCheckBox] = []
         self._channels: Sequence[Channel] = []
         self._missing: list[Entry] = []  # the step's entries that are no channel of the image
+        self._lists_all = False  # rather than none, when all are ticked
         self._prefers_position: bool | None = None  # None until the user has said
         self._grid = QGridLayout()
         self.native.layout().addLayout(self._grid)
@@ -52,7 +55,8 @@ class ChannelChoice(Container):
 
         `stated` are the channels' names in their file, empty where it gives none.
         """
-        entries = step.get("channels", ())
+        entries, self._lists_all = step.get("channels", ()), step["filter"] == KEEP
+        self.label, self.tooltip = _KEPT if self._lists_all else _FILTERED
         missing = [e for e in entries if not any(c.is_called(e) for c in channels)]
         self._channels, self._missing = channels, missing
         has_names = all(name.strip() for name in stated) and len(set(stated)) == len(stated)
@@ -77,7 +81,17 @@ class ChannelChoice(Container):
             box.setText(label.replace("&", "&&"))
             box.setToolTip(escape_tags(text))
             box.setChecked(ticked)
-        return len(texts) > 1
+        # Channels that are not all projected would no longer make one image.
+        return len(texts) > 1 and bool(entries or not STEPS[step["filter"]].projects)
+
+    def keeping(self, channel: Channel, stated: Sequence[str]) -> dict[str, list[Entry]]:
+        """The entry of a new step that keeps `channel`. `stated` is as for `follow`."""
+        self.follow({"filter": KEEP}, self._channels, stated)
+        return {"channels": [self.entry_for(channel)]}
+
+    def entry_for(self, channel: Channel) -> Entry:
+        """How the step at hand refers to a channel."""
+        return channel.number if self.by_position.isChecked() else channel.name
 
     def _add_box(self) -> None:
         box = QCheckBox()
@@ -91,11 +105,10 @@ class ChannelChoice(Container):
         self._on_click()
 
     def _on_click(self) -> None:
-        by_position = self.by_position.isChecked()
-        every: list[Entry] = [c.number if by_position else c.name for c in self._channels]
+        every = list(map(self.entry_for, self._channels))
         boxes = zip(every + self._missing, self.boxes, strict=False)
         ticked = [entry for entry, box in boxes if box.isChecked()]
-        self.chosen.emit(None if ticked and ticked == every else ticked)
+        self.chosen.emit(None if ticked and ticked == every and not self._lists_all else ticked)
 
 
 def _fits(text: str) -> bool:

@@ -76,6 +76,11 @@ class DraftRecipe:
         joined = Recipe([*self.steps[:index], *new, *self.steps[index:]]).steps
         self._commit(joined, index + len(new) - 1)
 
+    def replace(self, steps: Iterable[Mapping[str, Any]]) -> None:
+        """Put `steps` in place of the selected one, and select the first of them."""
+        before, after = self.steps[: self.selected], self.steps[self.selected + 1 :]
+        self._commit(Recipe([*before, *steps, *after]).steps, self.selected)
+
     def remove(self) -> None:
         """Remove the selected step."""
         self._commit([s for i, s in enumerate(self.steps) if i != self.selected], self.selected)

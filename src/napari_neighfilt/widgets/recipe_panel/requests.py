@@ -7,18 +7,16 @@ from napari.layers import Image
 
 from ...axes import Axes, Channel, UnknownAxes
 from ...filters import STEPS
-from ...filters.declaration import BACKGROUND
 from ...filters.wording import describe
 from ...history.chain import is_random
 from ...recipe import Recipe
-from ...recipe.channels import require_channels
-from ...recipe.resolving import errors_naming_step, with_type
+from ...recipe.channels import applies_to, drops_channels, kept_channels
+from ...recipe.errors import errors_naming_step
+from ...recipe.resolving import with_type
 from ...recipe.sizes import NotCalibrated
 from ...recipe.steps import Step, is_enabled
 from ..applying.request import Call, Link, Request, Snapshot
-from ..filter_panel.cures import at_default, cures_for, offset_above_noise
-from ..layers.axes import keywords_for_layer
-from ..layers.reading import layer_levels
+from ..layers.axes import axes_after, keywords_for_layer
 
 _MOST_NAMED = 3  # steps in a result's name
 
@@ -38,44 +36,21 @@ def request_for(layer: Image, steps: Sequence[Step], axes: Axes) -> Request:
                 raise ValueError(f"{error}. Choose them under Axes.") from None
             except NotCalibrated as error:
                 raise ValueError(f"{error}. Give the size in pixels.") from None
-            if is_enabled(step) and "C" not in axes.letters:
-                require_channels(step, axes.channels)
             call = None
             if arguments is not None:
                 call = Call.of(STEPS[step["filter"]], with_type(arguments, dtype), shape, dtype)
-                dtype, axes = call.task.dtype, call.declaration.axes_after(axes, arguments)
+                shape, dtype = call.task.result_shape, call.task.dtype
+                axes = axes_after(step, arguments, axes)
                 if source.is_labels and not (call.keeps_labels() and dtype.kind in "iu"):
                     raise ValueError(f"it is for images, and “{layer.name}” holds labels.")
         links.append(Link(step, call))
+    if "C" not in axes.letters:
+        kept_channels(steps, axes)  # which refuses a step for a channel that is not there
     return Request(source, tuple(links), {}, None, _name(layer.name, links))
 
 
-def cures_for_last_step(
-    layer: Image, steps: Sequence[Step], axes: Axes, targets: Sequence[Image]
-) -> Step:
-    """Entries that would spare the last step a useless result, in place of its defaults.
-
-    `targets` are all the layers that the steps run on.
-    """
-    declaration = STEPS[steps[-1]["filter"]]
-    try:
-        request = request_for(layer, steps, axes) if declaration.cautions else None
-    except (ValueError, TypeError):  # which the widget reports
-        return {}
-    if request is None or (call := request.links[-1].call) is None:
-        return {}
-    levels = layer_levels(layer) if request.up_to(len(steps) - 1).keeps_brightness() else None
-    defaults = {each.name: each.default for each in declaration.all_parameters} | {"dtype": None}
-    free = at_default(steps[-1], defaults)
-    noisy = targets if all(map(_keeps_contrast, request.calls[:-1])) else []
-    return cures_for(call, levels, free) | offset_above_noise(call, noisy, free)
-
-
-def _keeps_contrast(call: Call) -> bool:
-    """Whether differences of grey levels, and so the noise, are on the same scale afterwards."""
-    declaration, arguments = call.declaration, call.arguments
-    subtracts = arguments.get("combine") == "subtract" or declaration.purpose == BACKGROUND
-    return subtracts or declaration.keeps_levels_with(arguments)
+def is_kept(channel: Channel, steps: Sequence[Step]) -> bool:
+    return all(applies_to(step, channel) for step in steps if drops_channels(step))
 
 
 def saved_recipe(steps: Sequence[Step], channels: Sequence[Channel]) -> Recipe:

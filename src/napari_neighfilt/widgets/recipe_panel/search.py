@@ -1,18 +1,30 @@
 """Finding a filter by any of its names, best match first. Nothing here needs Qt."""
 
 import re
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ...filters import STEPS
 from ...filters.declaration import Filter
 
 _LIBRARY = re.compile(r"^\s*(\w+\.)+(?=\w)")  # as in skimage.filters.median
+# What some of the filters' other names say of the settings, beyond naming a method.
+_MEANT: dict[str, dict[str, Any]] = {
+    "8-bit": {"dtype": "uint8"},
+    "img_as_ubyte": {"dtype": "uint8"},
+    "16-bit": {"dtype": "uint16"},
+    "32-bit": {"operation": "add", "value": 0, "dtype": "float32"},
+    "astype": {"operation": "add", "value": 0, "dtype": "float32"},
+    "Enhance Contrast": {"saturated": 0.35},
+    "Square Root": {"operation": "sqrt"},
+    "Clip": {"operation": "maximum"},
+    "Average Intensity": {"method": "mean"},
+}
 
 
 class Match(NamedTuple):
     declaration: Filter
     name: str  # its other name that was found, if the title was not
-    method: str  # the value of its `method` that was asked for, if any
+    settings: dict[str, Any]  # that were asked for, such as its `method`
 
 
 def search(text: str) -> list[Match]:
@@ -20,15 +32,19 @@ def search(text: str) -> list[Match]:
     asked = _words(_LIBRARY.sub("", text))
     offered = [each for name, each in STEPS.items() if each.shown_in == name]
     found = filter(None, (_ranked_match(asked, each) for each in offered))
-    return [match for _, match in sorted(found, key=lambda f: (f[0], f[1].declaration.title))]
+    # Among equals the very spelling counts, since LoG is not Log.
+    ranked = sorted(found, key=lambda f: (f[0], f[1].name != text, f[1].declaration.title))
+    return [match for _, match in ranked]
 
 
 def _ranked_match(asked: list[str], declaration: Filter) -> tuple[int, Match] | None:
     """How the filter fits the words, with a rank that is 0 for the best kind of fit."""
-    methods = next((p.choices for p in declaration.parameters if p.name == "method"), ())
+    kinds = (p for p in declaration.parameters if p.name in ("method", "operation"))
+    kind, methods = next(((p.name, p.choices) for p in kinds), ("", ()))
     own = [declaration.title, declaration.name]
-    # A method that is called as a filter is, such as "median", must not rival that filter.
-    others = [*declaration.also_called, *(each.title() for each in methods if each not in STEPS)]
+    # A method that is called as a filter is, such as "median" or "max", must not rival it.
+    distinct = [each for each in methods if not any(name.startswith(each) for name in STEPS)]
+    others = [*declaration.also_called, *(each.replace("_", " ").title() for each in distinct)]
     description = (declaration.function.__doc__ or "").partition("Parameters\n")[0]
     tries = [
         (_is, own),
@@ -45,8 +61,10 @@ def _ranked_match(asked: list[str], declaration: Filter) -> tuple[int, Match] | 
         for text in texts:
             if fits(asked, _words(text)):
                 name = text if texts is others else ""
-                method = next((each for each in methods if each in asked + _words(name)), "")
-                return rank, Match(declaration, name, method)
+                said = {*asked, *_words(name)}
+                method = max((m for m in methods if {*_words(m)} <= said), key=len, default="")
+                settings = _MEANT.get(name) or ({kind: method} if method else {})
+                return rank, Match(declaration, name, settings)
     return None
 
 

@@ -15,8 +15,10 @@ from ...recipe.steps import Step, checked
 from ..applying.request import Call
 from ..docks.keyboard import focus_on
 from ..docks.panel import Panel
+from ..filter_panel.readings import Reading
 from ..layers.headers import measured
 from .draft import DraftRecipe
+from .inputs import StepInputs
 from .step_form import StepForm
 
 
@@ -30,23 +32,24 @@ class StepEditor:
     """Keeps the controls and the draft's selected step in agreement."""
 
     touched = Signal()  # a control has changed, but the draft has not
+    fixed = Signal(dict)  # the selected step's measured figures are to become these arguments
 
     def __init__(
         self,
         panel: Panel,
         draft: DraftRecipe,
         suggest: Callable[[], None],
-        cures: Callable[[Step, int], Step],
+        inputs: StepInputs,
+        targets: Callable[[], list[Image]],
     ) -> None:
-        """`cures` gives the entries that would spare a step at some index its warnings."""
-        self._cures = cures
+        """`targets` gives all the layers that the steps run on."""
+        self._inputs, self._targets = inputs, targets
         self._panel, self._draft, self._suggest = panel, draft, suggest
         self.everyday, self.rare = _holder("settings"), _holder("rare_settings")
         self.current: StepForm | None = None
         self._forms: dict[str, StepForm] = {}
         self._layer: Callable[[], Image | None] = lambda: None
-        self._letters = ""
-        self._shown: tuple[Step, int, Any] | None = None  # a step, its index, and for what image
+        self._shown: tuple[Step, Any, Any] | None = None  # a step, those before it, and the image
         self._error = ""  # why the controls' values are not a valid step
         self._filling = False
 
@@ -59,23 +62,25 @@ class StepEditor:
 
     def follow(self, layer: Image | None, letters: str) -> None:
         """Show the selected step as it is for `layer`, whose axes are `letters`."""
-        self._layer, self._letters = (lambda: None) if layer is None else ref(layer), letters
-        step = self._draft.step
+        self._layer = (lambda: None) if layer is None else ref(layer)
+        step, earlier = self._draft.step, self._draft.steps[: max(self._draft.selected, 0)]
         image = None if layer is None else (self._layer, letters, measured(layer).fingerprint())
-        shown = None if step is None else (step, self._draft.selected, image)
+        shown = None if step is None else (step, earlier, image)
         if shown != self._shown:
             self._shown, self._error = shown, ""
             self._show_form(None if step is None else self._form(step["filter"]))
             if step is not None and self.current is not None:
                 with self._filling_in():
-                    self.current.show(step, layer, letters)
+                    self.current.show(step, layer, self._inputs.after(layer, earlier))
         self.show_window(None)
 
-    def new_step(self, name: str, method: str = "") -> Step:
-        """A step of the filter `name`, with defaults that suit the image, and any `method`."""
-        self._shown = None
+    def new_step(self, name: str, settings: Mapping[str, Any] | None = None) -> Step:
+        """A step of the filter `name` to follow the selected one, with defaults that suit that."""
+        self._shown, layer, index = None, self._layer(), self._draft.selected + 1
+        given = self._inputs.after(layer, self._draft.steps[:index])
         with self._filling_in():
-            return self._form(name).new_step(self._layer(), self._letters, method)
+            step = self._form(name).new_step(layer, given, settings or {})
+        return step | self._cures(step, index)
 
     def set_arguments(self, arguments: Mapping[str, Any]) -> None:
         """Change the selected step by the function's arguments, with sizes in pixels."""
@@ -98,6 +103,10 @@ class StepEditor:
         if self.current is not None:
             self.current.show_window(call)
 
+    def show_reading(self, reading: Reading) -> None:
+        if self.current is not None:
+            self.current.show_reading(reading)
+
     def allow_suggest(self, allowed: bool) -> None:
         if self.current is not None:
             self.current.suggest.enabled = allowed
@@ -110,6 +119,19 @@ class StepEditor:
         finally:
             self._filling = former
 
+    def _cures(self, step: Step, index: int) -> Step:
+        """The entries that would spare a step at this index its warnings."""
+        return self._inputs.cures(
+            self._layer(), [*self._draft.steps[:index], step], self._targets()
+        )
+
+    def _fix(self, arguments: Mapping[str, Any]) -> None:
+        self.fixed.emit(arguments)
+
+    def _release(self, names: Mapping[str, Any]) -> None:
+        if (step := self._draft.step) is not None:
+            self._draft.replace([{key: value for key, value in step.items() if key not in names}])
+
     def _form(self, name: str) -> StepForm:
         name = STEPS[name].shown_in
         if name not in self._forms:
@@ -117,6 +139,8 @@ class StepEditor:
                 form = self._forms[name] = StepForm(
                     self._panel, name, self._on_change, self._suggest
                 )
+            form.form.figures.fixed.connect(self._fix)
+            form.form.figures.released.connect(self._release)
             for holder, page in ((self.everyday, form.everyday), (self.rare, form.rare)):
                 page.hide()
                 holder.native.layout().addWidget(page)

@@ -23,26 +23,37 @@ from ..controls.parameters import SizeControl
 from ..docks.buttons import button
 from ..docks.messages import plain_label
 from ..docks.panel import Panel, Row
-from ..filter_panel.arguments import describe_window, in_effect, own_arguments, with_unit
+from ..filter_panel import denoising
+from ..filter_panel.arguments import NAMED_TYPES, describe_window, own_arguments, with_unit
 from ..filter_panel.my_defaults import MyDefaults
-from ..filter_panel.scope import EVERY_PLANE, TIME, VOLUME, Scope, Span
+from ..filter_panel.readings import Reading
+from ..filter_panel.scope import EVERY_PLANE, TIME, VOLUME, WITH_TIME, Scope, Span, usual_choices
 from ..filter_panel.suggest import TOOLTIP
 from ..layers.geometry import PIXELS, SCALED
+from .inputs import StepInput
 
-_WINDOWS = {EVERY_PLANE: "YX", VOLUME: "ZYX", TIME: "T"}
+_WINDOWS = {EVERY_PLANE: "YX", VOLUME: "ZYX", TIME: "T", WITH_TIME: "TYX"}
 _SCOPE_ENTRIES: dict[str, Step] = {
     EVERY_PLANE: {},
     VOLUME: {"axes": [-3, -2, -1]},
     TIME: {"time": True},
+    WITH_TIME: {"time": True, "axes": [-3, -2, -1]},
 }
-_AXIS_KEYS = ("axes", "time", "rgb", "channel_axis")
+_AXIS_KEYS = ("axes", "axis", "time", "rgb", "channel_axis")
 
 
 class _StepScope(Scope):
     """A step's window spans named axes, such as Z, Y and X, whichever ones are displayed."""
 
     def __init__(self, viewer: "napari.viewer.Viewer", declaration: Filter) -> None:
-        super().__init__(viewer, declaration, one_plane=False)
+        if declaration.projects:
+            super().__init__(viewer, declaration, [("z", EVERY_PLANE), ("time", TIME)])
+            self.choice.label, self.choice.tooltip = "Along", "The axis whose planes become one."
+        elif declaration.name == "denoise":
+            super().__init__(viewer, declaration, denoising.CHOICES)
+            self.choice.label, self.choice.tooltip = "Use", denoising.TOOLTIP
+        else:
+            super().__init__(viewer, declaration, usual_choices(declaration))
         self.letters = ""  # of the layer
         self.unusual = ""  # the letters of the step's window, if no choice stands for them
 
@@ -54,8 +65,11 @@ class _StepScope(Scope):
         """There is no axis to offer."""
 
     def span(self, layer: Image | None) -> Span:
-        """The window's axes. One that the layer lacks is refused elsewhere; here it becomes 0."""
-        sides = tuple(max(self.letters.find(letter), 0) for letter in self.window)
+        return self.span_in(self.letters)
+
+    def span_in(self, letters: str) -> Span:
+        """The window's axes. One that the image lacks is refused elsewhere; here it becomes 0."""
+        sides = tuple(max(letters.find(letter), 0) for letter in self.window)
         return Span(sides, (), tuple(sorted(sides)), self.window.startswith("T"))
 
 
@@ -74,6 +88,7 @@ class StepForm:
         self.scope = form.scope = _StepScope(panel.viewer, self.declaration)
         form.units.keeps_missing_unit = True
         self._layer: Image | None = None
+        self._remaining = ""  # the letters of the axes that the step's input has
         self._shown: Step = {}  # the controls' entries when last in sync with the step
         self._scope_shown = EVERY_PLANE
         self._kept: set[str] = set()  # the step's entries that the controls cannot show
@@ -82,9 +97,10 @@ class StepForm:
         self.suggest.changed.connect(suggest)
         everyday: list[Row] = [*form.parameter_rows(), *[self.suggest] * self.declaration.denoises]
         everyday += [self.scope.choice]
-        everyday += [form.controls[each] for each in ("combine", "dtype") if each in form.controls]
+        rare = [row for row in form.rare_rows() if row not in (form.region, form.region_spread)]
+        results = [form.controls[each] for each in ("combine", "dtype") if each in form.controls]
+        everyday += [each for each in results if each not in rare and self.declaration.is_function]
         everyday += [self.kept]
-        rare = form.rare_rows()
         self.everyday, self.rare = panel.lay_out(everyday), panel.lay_out(rare)
         self._row_starts = [row[0] if isinstance(row, tuple) else row for row in (*everyday, *rare)]
         for row in (*everyday, *rare):
@@ -92,41 +108,44 @@ class StepForm:
                 if not control.gui_only:
                     cast(Any, control).changed.connect(changed)
 
-    def new_step(self, layer: Image | None, letters: str, method: str) -> Step:
-        """The step that the filter's widget would start with on `layer`, but for a `method`."""
-        self._set_layer(layer, letters)
+    def new_step(self, layer: Image | None, given: StepInput, settings: Mapping[str, Any]) -> Step:
+        """The step that the filter's widget would start with on `layer`, but for `settings`."""
+        self._set_layer(layer, given)
         self._kept, self.scope.unusual = set(), ""
         form = self.form
         form.reset()
         if problem := MyDefaults(form).load():
             show_warning(escape_tags(problem))
-        if method:
-            form.controls["method"].value = method
-        self._set_layer(layer, letters)  # the defaults may have been stored for other grey levels
+        self._set_layer(layer, given)  # the defaults may have been stored for other grey levels
+        for name, value in settings.items():
+            form.controls[name].value = value
         form.units.keeps_missing_unit = False  # or in a unit that this layer lacks
         self._follow()
         form.units.keeps_missing_unit = True
         if form.units.value == SCALED:
             form.units.value = PIXELS
         self._follow()
+        if self.declaration.projects and "Z" not in given.remaining and "T" in given.remaining:
+            return self._entries() | _SCOPE_ENTRIES[TIME]
         return self._entries()
 
-    def show(self, step: Step, layer: Image | None, letters: str) -> None:
+    def show(self, step: Step, layer: Image | None, given: StepInput) -> None:
         """Fill in the controls from `step`."""
         form, scope = self.form, self.scope
-        self._set_layer(layer, letters)
-        window = _window(step, letters)
+        self._set_layer(layer, given)
+        window = _window(step, given.letters)
         offered = [k for k, v in _WINDOWS.items() if v == window and k in scope.choice.choices]
         scope.unusual = "" if offered else window
         scope.choice.value = self._scope_shown = offered[0] if offered else EVERY_PLANE
         form.choose_filter(step["filter"])
-        given, unit = arguments(step), self._unit_of(step)
+        stated, unit = arguments(step), self._unit_of(step)
         form.units.restore(unit, [1.0, 1.0])
         self._kept = set()
         for parameter in self.declaration.all_parameters:
-            if parameter.name in form.controls:
+            is_used = parameter.name in stated or parameter.name not in form.unused()
+            if parameter.name in form.controls and is_used:
                 try:
-                    self._set(parameter, given.get(parameter.name, parameter.default), unit)
+                    self._set(parameter, stated.get(parameter.name, parameter.default), unit)
                 except (ValueError, TypeError):
                     self._kept.add(parameter.name)
         output = form.controls["dtype"]
@@ -164,14 +183,20 @@ class StepForm:
         self._shown, self._scope_shown = self._entries(), self.scope.choice.value
 
     def show_window(self, call: Call | None) -> None:
-        span = self.scope.span(None)
-        text = "–" if call is None else describe_window(call, span)
-        self.form.window.value = text
+        if call is not None and call.declaration.has_window:
+            self.form.window.value = describe_window(call, self.scope.span_in(self._remaining))
+        else:
+            self.form.window.value = "–"
 
-    def _set_layer(self, layer: Image | None, letters: str) -> None:
-        self._layer, self.scope.letters = layer, letters
+    def show_reading(self, reading: Reading) -> None:
+        if self.form.has_figures:
+            self.form.show_reading(reading)
+            self._panel.show_row(self.form.figures, self.form.figures.applies)
+
+    def _set_layer(self, layer: Image | None, given: StepInput) -> None:
+        self._layer, self._remaining, self.scope.letters = layer, given.remaining, given.letters
         if layer is not None:
-            self.form.suit(layer)
+            self.form.suit(layer, given.levels)
 
     def _per_axis(self) -> dict[str, SizeControl]:
         controls = self.form.controls.items()
@@ -182,7 +207,7 @@ class StepForm:
         used = {id(row): shown for row, shown in self.form.follow(layer)}
         for control in self._per_axis().values():
             control.set_axis_count(min(len(scope.window), 3))
-        flat = layer is not None and layer.ndim == 2 and scope.choice.value == EVERY_PLANE
+        flat = len(self._remaining.removesuffix("S")) == 2 and scope.choice.value == EVERY_PLANE
         used[id(scope.choice)] = len(scope.choice) > 1 and not (flat or scope.unusual)
         used[id(self.kept)] = bool(self.kept.value)
         used |= {id(self.form.controls[name]): False for name in self._kept}
@@ -205,7 +230,7 @@ class StepForm:
             fits = len(value) == len(self.scope.window) and not has_units(value)
             fits &= not parameter.isotropic or len(set(value)) == 1
         else:
-            fits = parameter.kind == "numbers" or not isinstance(value, list)
+            fits = parameter.kind == "numbers" or parameter.per_scale or not isinstance(value, list)
         if not fits:
             raise ValueError(f"{parameter.name} has no control for {value!r}")
         self.form.controls[parameter.name].value = value
@@ -214,15 +239,15 @@ class StepForm:
         """The step's entries according to the controls, except for the scope."""
         form, declaration = self.form, self.form.chosen_filter()
         labels = isinstance(self._layer, Labels)
-        values = in_effect(self.declaration, form.values(), labels)
+        values = form.in_effect(form.values(), labels)
         entries = {"filter": declaration.name, **own_arguments(declaration, values, labels)}
         if form.units.value == PIXELS:  # a box has a whole radius, as in the filter's widget
             entries = scaled_sizes(declaration, entries, 1)
         for parameter in declaration.parameters:
             if parameter.kind == "size" and parameter.name in entries:
                 entries[parameter.name] = with_unit(entries[parameter.name], form.units.value)
-        if values.get("dtype") == "float32":
-            entries["dtype"] = "float32"
+        if values.get("dtype") in NAMED_TYPES:
+            entries["dtype"] = values["dtype"]
         elif values.get("dtype") == SAME_TYPE and declaration.float_result:
             entries["dtype"] = SAME_TYPE
         elif declaration.gives_mask:

@@ -9,9 +9,11 @@ import napari
 from magicgui.widgets import CheckBox
 from napari.layers import Image, Labels, Layer
 
-from ...axes import Channel
+from ...axes import Axes, Channel
+from ...filters import STEPS
 from ...recipe import Recipe
-from ...recipe.steps import MAX_STEPS, Step
+from ...recipe.channels import KEEP, drops_channels
+from ...recipe.steps import MAX_STEPS
 from ..applying.request import Request
 from ..applying.start import Order
 from ..docks.buttons import button
@@ -23,7 +25,7 @@ from ..filter_panel.exporting import RecipeExport, Subject
 from ..filter_panel.live_panel import LivePanel
 from ..filter_panel.suggest import Suggestion
 from ..layers.axes import layer_axes
-from ..layers.channels import stated_name
+from ..layers.channels import channels_beside, stated_name
 from ..layers.reading import has_pixels
 from ..layers.view import require_position
 from ..versions import on_rename
@@ -31,12 +33,14 @@ from .axes_choice import AxesChoice
 from .channel_choice import ChannelChoice, Entry
 from .draft import DraftRecipe
 from .edited_results import EditedResults
+from .fixing import with_figures
 from .importing import Importer
+from .inputs import StepInputs
 from .keeping import KeptWork
 from .macro_dialog import MacroDialog
 from .picker import FilterPicker
 from .reopening import Reopened
-from .requests import cures_for_last_step, request_for, saved_recipe
+from .requests import is_kept, request_for, saved_recipe
 from .search import Match
 from .step_editor import StepEditor
 from .step_list import FULL, StepList
@@ -63,7 +67,7 @@ class RecipeWidget(LivePanel):
     @property
     def recipe(self) -> Recipe:
         """The steps, as Save recipe writes them."""
-        return saved_recipe(self.draft.steps, list(self._channels().values()))
+        return saved_recipe(self.draft.steps, list(self.targets.channels().values()))
 
     @property
     def macro_dialog(self) -> MacroDialog | None:
@@ -95,11 +99,12 @@ class RecipeWidget(LivePanel):
         self.add = button("add", "Add step…", "Add a filter after the selected step.", FULL)
         self.picker = FilterPicker(self.add.native, self._add_filter)
         self.steps = StepList(self.draft)
-        self.editor = StepEditor(self, self.draft, self._suggest, self._cures)
+        inputs = StepInputs(self.live_preview, self._axes_of)
+        self.editor = StepEditor(self, self.draft, self._suggest, inputs, self._targets)
         self.channels = ChannelChoice()
         self.up_to_step = CheckBox(
             name="up_to_step",
-            text="Up to the selected step",
+            text="Up to this step",
             tooltip="Preview the image as the selected step leaves it. Apply runs all steps.",
         )
         self.replace = CheckBox(
@@ -121,8 +126,9 @@ class RecipeWidget(LivePanel):
                 self.channels,
             ],
             [self.editor.rare],
-            [self.replace, (self.preview, self.up_to_step)],
             (self._export.copy, self._export.save, self.to_batch),
+            options=[self.replace],
+            beside_preview=[self.up_to_step],
         )
         self._kept.show_offers()
         self.steps.bind_keys(self.native)
@@ -135,6 +141,7 @@ class RecipeWidget(LivePanel):
         self.draft.changed.connect(self._on_steps)
         self.draft.reselected.connect(self._on_reselected)
         self.editor.touched.connect(self._on_steps)
+        self.editor.fixed.connect(self._fix)
         self.channels.chosen.connect(self._on_channels)
         self.add.changed.connect(self.picker.pop_up)
         self.edit_steps.changed.connect(self._edit_steps)
@@ -174,12 +181,13 @@ class RecipeWidget(LivePanel):
         return None if isinstance(found, Labels) else found
 
     def _follow(self, layer: Image | None) -> None:
-        channels, step = self._channels(), self.draft.step
+        channels, step = self.targets.channels(), self.draft.step
         self.show_row(self.axes, self.axes.follow(layer))
         self.editor.follow(layer, "" if layer is None else self.axes.letters_of(layer))
-        names = [stated_name(each) for each in channels]
-        self._listed = list(channels.values())
-        chooses = step is not None and self.channels.follow(step, self._listed, names)
+        self._listed, earlier = list(channels.values()), self.draft.steps[: self.draft.selected]
+        kept = {each: channel for each, channel in channels.items() if is_kept(channel, earlier)}
+        names = list(map(stated_name, kept))
+        chooses = step is not None and self.channels.follow(step, list(kept.values()), names)
         self.show_row(self.channels, chooses)
         self.show_row(self.more, step is not None)
         self.editor.require_valid()
@@ -193,8 +201,24 @@ class RecipeWidget(LivePanel):
                 "This image has been through these steps already. To edit them, open the raw file "
                 f"too, which holds “{self._edited.missing_source}”. Or choose another image."
             )
-        axes = layer_axes(self.viewer, layer, self.axes.letters_of(layer))
-        return request_for(layer, self.draft.steps, axes)
+        axes = self._axes_of(layer)
+        request = request_for(layer, self.draft.steps, axes)
+        if axes.channel and not is_kept(axes.channel, self.draft.steps) and not self._left_out():
+            raise ValueError(f"The steps do not keep “{layer.name}”. Choose another channel.")
+        return request
+
+    def _left_out(self, previewing: bool = False) -> list[Image]:
+        steps = self.draft.steps
+        if previewing and self.up_to_step.value:
+            steps = steps[: self.draft.selected + 1]
+        if not any(map(drops_channels, steps)):
+            return []
+        layers = self.targets.layers()
+        dropped = [e for e in layers if not is_kept(channels_beside(self.viewer, e)[e], steps)]
+        return dropped if len(dropped) < len(layers) else []  # else `_request_for` says why
+
+    def _axes_of(self, layer: Image) -> Axes:
+        return layer_axes(self.viewer, layer, self.axes.letters_of(layer))
 
     def _check(self, layer: Image) -> Request:
         request = self._request_for(layer)
@@ -202,6 +226,16 @@ class RecipeWidget(LivePanel):
             # The controls know the axes of the chosen image, and other layers may have fewer.
             self.editor.show_window(call if layer == self.image.value else None)
         return request.up_to(self.draft.selected + 1) if self.up_to_step.value else request
+
+    def _show_figures(self) -> None:
+        if self.draft.step is not None and STEPS[self.draft.step["filter"]].measures:
+            reading = self._readings.main(self.image.value, self._requests, self.draft.selected)
+            self.editor.show_reading(reading)
+
+    def _on_cancel(self) -> None:
+        """The next edit must not start again what the user has stopped."""
+        self._preview_declined |= self.live_preview.progress is not None
+        super()._on_cancel()
 
     def _enable_buttons(self) -> None:
         super()._enable_buttons()
@@ -222,16 +256,28 @@ class RecipeWidget(LivePanel):
     # Where steps come from
 
     def _add_filter(self, found: Match) -> None:
-        step = self.editor.new_step(found.declaration.name, found.method)
-        index = min(self.draft.selected + 1, len(self.draft.steps))
-        self.draft.insert(index, [step | self._cures(step, index)])
+        step = self.editor.new_step(found.declaration.name, found.settings)
+        if step["filter"] == KEEP and (channels := self.targets.channels()):
+            step |= self.channels.keeping(
+                channels[self.image.value], list(map(stated_name, channels))
+            )
+        self.draft.insert(self.draft.selected + 1, [step])
         self.editor.take_focus()
 
-    def _cures(self, step: Step, index: int) -> Step:
-        if (layer := self.image.value) is None:
-            return {}
-        axes = layer_axes(self.viewer, layer, self.axes.letters_of(layer))
-        return cures_for_last_step(layer, [*self.draft.steps[:index], step], axes, self._targets())
+    def _fix(self, arguments: Mapping[str, Any]) -> None:
+        """Fix the selected step's figures: for the channels of one image, each one's own."""
+        index, channels = self.draft.selected, self.targets.channels()
+        found: dict[Entry, Mapping[str, Any]] = {
+            self.channels.entry_for(channels[layer]): self._readings.of(layer, request, index).fixed
+            for layer in channels
+            if not self.selected.value
+            and (request := self._requests.get(layer))
+            and request.call_index(index) is not None
+        }
+        try:
+            self.draft.replace(with_figures(self.draft.steps[index], found or {0: arguments}))
+        except ValueError as error:
+            notify_error(error, "Fix")
 
     def _suggest(self) -> None:
         index = self.draft.selected
@@ -295,7 +341,7 @@ class RecipeWidget(LivePanel):
             if (source := pairs.get(chosen)) is not None and source in self.image.choices:
                 self.image.choose(source)
                 self.selected.value = False
-                if len(self._channels()) > 1:  # else the box is hidden; leave it for later
+                if len(self.targets.channels()) > 1:  # else the box is hidden; leave it for later
                     self.all_channels.value = len(pairs) > 1
                 self.replace.value = self.preview.value = True
 
@@ -303,7 +349,7 @@ class RecipeWidget(LivePanel):
         if not self.alive:
             return
         orphans = [each for each in self.viewer.layers if each in self._edited.orphans]
-        relisted = list(self._channels().values()) != self._listed
+        relisted = list(self.targets.channels().values()) != self._listed
         if orphans and not self._edited.runner.busy:
             self._edited.reopen(orphans[0], self._take_sources, lambda: self.draft.steps)
         elif relisted:
