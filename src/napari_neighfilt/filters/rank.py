@@ -34,7 +34,7 @@ _Q = Parameter(
     ignores_flat_axes=True,
     benchmark=("radius=1..5,7,15,50", "radius=2..5,7,15,50 footprint=disk"),
     cautions=(cautions.ends_outweigh,),
-    also_called=("Despeckle", "Denoise", "Median 3D"),
+    also_called=("Despeckle", "Median 3D"),
 )
 def median(
     image: ArrayLike,

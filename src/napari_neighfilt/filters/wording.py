@@ -5,19 +5,30 @@ from typing import Any
 
 import numpy as np
 
-from .declaration import Filter
+from .declaration import ADJUST, Filter
 from .parameters import Parameter
 
 
 def notable(declaration: Filter, arguments: Mapping[str, Any]) -> list[tuple[Parameter, Any]]:
     """The arguments worth stating: the main sizes and numbers, and any not at its default."""
     found = []
+    has_limits = arguments.get("low") is not None or arguments.get("high") is not None
     for parameter in declaration.all_parameters:
         value = arguments.get(parameter.name)
+        if not declaration.has_window and parameter.name in ("method", "dark"):
+            if has_limits:  # which a threshold then goes by
+                continue
+            if parameter.name == "method":  # it is all that such a step has to say
+                found.append((parameter, value or parameter.default))
+                continue
         if value is None or (parameter.whole_pixels and arguments.get("size") is not None):
             continue
         always = parameter.kind in ("size", "number") and not parameter.advanced
-        if always or np.ndim(value) or value != parameter.default:
+        if (
+            (always and (declaration.has_window or value))
+            or np.ndim(value)
+            or value != parameter.default
+        ):
             found.append((parameter, value))
     return found
 
@@ -31,11 +42,14 @@ def describe(
     """
     settings = notable(declaration, arguments)
     along_time = bool(arguments.get("time"))
+    dtype = arguments.get("dtype") if declaration.purpose == ADJUST else None
+    new_type = [f"to {dtype}"] if dtype not in (None, "same") else []
     if brief:
         words = [_briefly(p, value, unit) for p, value in settings if p not in declaration.border]
+        words += new_type
         words += ["along time"] * along_time
         return " ".join([declaration.name.replace("_", " "), *words])
-    words = [_in_full(parameter, value, unit) for parameter, value in settings]
+    words = [_in_full(parameter, value, unit) for parameter, value in settings] + new_type
     if along_time:
         words.append("along time")
     elif np.size(arguments.get("axes", ())) == 3:

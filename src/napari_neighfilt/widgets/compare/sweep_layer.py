@@ -12,7 +12,7 @@ from napari.layers import Image
 from ...engine.boxes import Box
 from ..applying.prepared import PreparedArray, cover_values_seen
 from ..applying.results import free_memory
-from ..applying.scales import SUBTRACTING, fitted_scale
+from ..applying.scales import fitted_scale
 from ..docks.job import Job, Runner
 from ..internals import show_name
 from ..layers.contrast import SAME, SHIFTED
@@ -67,7 +67,8 @@ class SweepLayer:
 
     def _add(self, sweep: Sweep, results: PreparedArray, keywords: dict[str, Any]) -> Image:
         name = sweep.declaration.name
-        units = SAME if sweep.declaration.keeps_levels else SHIFTED if name in SUBTRACTING else name
+        declared = sweep.declaration
+        units = SAME if declared.keeps_levels else SHIFTED if declared.subtracts else name
         scale = fitted_scale(
             units, [np.array(results.range_seen or ())], keywords["contrast_limits"]
         )

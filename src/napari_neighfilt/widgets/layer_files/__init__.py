@@ -4,6 +4,8 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 LayerData = tuple[Any, dict[str, Any], str]  # pixels, napari's keywords, and "image" or "labels"
+# In the state of a layer with a channel axis: the names and LUTs of the channels in its file.
+FILE_CHANNELS = "file_channels"
 
 
 def get_reader(path: str | list[str]) -> Callable[..., list[LayerData]]:

@@ -15,13 +15,12 @@ from ...files import Image
 from ...files.views import as_array, bytes_in
 from ...history.chain import history_for_file
 from ...history.provenance import Provenance
+from ..layers.projections import flat_axes
 from ..layers.reading import CHANNEL, TEMPORARY
-from . import LayerData
+from . import FILE_CHANNELS, LayerData
 from .shared import lut_of
 
 JOINED_IN_MEMORY = 2**27  # bytes; more are joined block by block
-# In the state of a layer with a channel axis: the names and LUTs of the channels in its file.
-FILE_CHANNELS = "file_channels"
 
 
 class Series(NamedTuple):
@@ -103,14 +102,20 @@ def _image(data: Any, state: dict[str, Any], kind: str, notes: list[str]) -> Ima
     count = pixels.ndim - bool(state.get("rgb"))
     units = [unit_named(unit) for unit in state.get("units") or [""] * count]
     axes = _letters(state.get("axis_labels") or [""] * count, units, notes)
-    image = Image(pixels, axes + "S" * (pixels.ndim - count), name=name)
-    image.levels = [tuple(level.shape) for level in coarser]
+    flat = flat_axes(state.get("metadata", {}), pixels.shape[:count])  # a projection's
+    if flat:
+        pixels = pixels.squeeze(tuple(flat))
+    kept = "".join(letter for axis, letter in enumerate(axes) if axis not in flat)
+    image = Image(pixels, kept + "S" * bool(state.get("rgb")), name=name)
+    image.levels = [tuple(np.delete(level.shape, flat).tolist()) for level in coarser]
     image.is_labels = image.compressed = kind == "labels"
     entry = _channel_entry(state)
     if name == entry.get("layer"):  # not renamed, so drop the well prefix that our reader added
         image.name = entry.get("labels") or name
     sizes, starts = state.get("scale", [1] * count), state.get("translate", [0] * count)
     for letter, size, start, unit in zip(axes, sizes, starts, units, strict=True):
+        if letter not in kept:
+            continue
         if letter in "TZYX" and (size != 1 or unit):
             image.scale[letter], image.units[letter] = abs(float(size)), unit
         if letter in "TZYX" and start:
@@ -130,7 +135,7 @@ def _image(data: Any, state: dict[str, Any], kind: str, notes: list[str]) -> Ima
         image.luts = [lut_of(colormap)] * channels
         if limits := state.get("contrast_limits"):
             image.ranges = [(float(limits[0]), float(limits[1]))] * channels
-        if "C" not in axes:  # a result keeps its channel's name, unless it was given another
+        if "C" not in kept:  # a result keeps its channel's name, unless it was given another
             image.channel_names = [
                 entry["name"] if name.startswith(entry.get("layer", "\0")) else name
             ]

@@ -10,14 +10,13 @@ import os
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import napari
 from npe2 import PluginManager
 from qtpy.QtWidgets import QApplication
 
 from ..._errors import explain
-from ...batch.staging import staging_folder
 from ...files.formats import TIFF_SUFFIXES
 from ...history.chain import CHAIN
 from ...in_use import check_unused
@@ -25,8 +24,10 @@ from ..docks.docking import PLUGIN
 from ..internals import replace_command, unwrapped
 from ..layers.reading import CHANNEL, TEMPORARY, has_pixels
 from . import LayerData
-from .save_dialog import FileType, ask_and_save
 from .shared import show_notes
+
+if TYPE_CHECKING:  # every widget imports this module, and the writers take long to import
+    from .save_dialog import FileType
 
 _SAVE_ALL = "napari.window.file.save_layers_dialog"
 _SAVE_SELECTED = f"{_SAVE_ALL}.selected"
@@ -40,6 +41,8 @@ def take_over_saving() -> None:
 
 def _offer_to_save(selected: bool) -> bool:
     """Show our dialog, unless the layers are none of our business. Returns whether it was shown."""
+    from .save_dialog import ask_and_save
+
     if (viewer := unwrapped(napari.current_viewer())) is None:
         return False
     wanted = [each for each in viewer.layers if not selected or each in viewer.layers.selection]
@@ -56,8 +59,10 @@ def _offer_to_save(selected: bool) -> bool:
     return True
 
 
-def _other_types(layers: list[LayerData]) -> list[FileType]:
+def _other_types(layers: list[LayerData]) -> list["FileType"]:
     """The types of napari and of other plugins, as napari's dialog would list them."""
+    from .save_dialog import FileType
+
     plugins = PluginManager.instance()
     return [
         FileType(
@@ -99,6 +104,8 @@ def _write_with(writer: Any, layers: list[LayerData], path: Path) -> None:
 
 def _through_a_draft(write: Callable[[Path], None], path: Path, name: str) -> None:
     """Write a hidden file called `name`, whose suffix tells the format, and move it to `path`."""
+    from ...batch.staging import staging_folder
+
     with staging_folder(path.parent) as staging:
         (folder := staging / "draft").mkdir()
         write(folder / name)

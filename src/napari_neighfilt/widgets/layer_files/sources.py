@@ -18,8 +18,7 @@ from ..layers.channels import channels_beside
 from ..layers.headers import measured, missing_calibration
 from ..layers.reading import CHANNEL, has_pixels, pyramid
 from ..layers.stacking import stacking_of
-from . import LayerData
-from .images import FILE_CHANNELS
+from . import FILE_CHANNELS, LayerData
 
 # Java, and so ImageJ, cannot open a name that the system's encoding lacks a letter of.
 _IN_ASCII = str.maketrans({"σ": "sigma", "µ": "u", "×": "x", "…": "..."})
