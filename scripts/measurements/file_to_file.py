@@ -10,6 +10,7 @@ Linux and macOS.
 """
 
 import argparse
+import compileall
 import json
 import os
 import shutil
@@ -204,6 +205,7 @@ def main() -> None:
     if options.tenfold:
         titles = ["As it is", "Ten times as many"]
     print("| Input |", " | ".join(titles), "|\n|---|" + "--:|" * len(titles))
+    compileall.compile_dir(Path(nf.__file__).parent, quiet=2)  # as installing it does
     nf.median(next(planes(1024, 1)), 2)  # so that its code is compiled
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
