@@ -65,7 +65,7 @@ def _enlargement(planes: np.ndarray) -> int:
 
 def value_step(values: np.ndarray) -> float:
     """The usual gap between the distinct values of an image; 0 if it is constant."""
-    values = values.ravel()[:: max(1, values.size // 20_000) | 1].astype(np.float64)
+    values = values.ravel()[:: max(1, values.size // 10_000) | 1].astype(np.float64)
     distinct, counts = np.unique(values[np.isfinite(values)], return_counts=True)
     if distinct.size < 2:
         return 0.0
@@ -81,27 +81,44 @@ class _Blocks:
 
     pixels: np.ndarray  # (block, y, x)
     level: np.ndarray  # each one's mean
-    power: np.ndarray  # its squared DCT, but for that mean
+    power: np.ndarray  # its squared DCT, but for that mean; float32, which is quicker
+    unit: float  # the variance for which a power of 1 stands
     is_spiky: np.ndarray  # five pixels or fewer make up its variance
     overlap: int  # how many blocks cover each pixel
 
     @classmethod
     def of(cls, planes: np.ndarray) -> "_Blocks":
         stride = SIDE if planes.size > 100_000 else SIDE // 2
-        pixels = np.empty((0, SIDE, SIDE))
+        pixels = np.empty((SIDE, SIDE, 0))  # with the blocks last, NumPy's loops are long
         if min(planes.shape[1:]) >= SIDE:
             windows = sliding_window_view(planes, (SIDE, SIDE), axis=(1, 2))[:, ::stride, ::stride]
-            pixels = windows.reshape(-1, SIDE, SIDE)
-        pixels = pixels[_hold_only_data(pixels)]
-        pixels = pixels[:: -(-len(pixels) // _MOST_BLOCKS) or 1].astype(np.float64)
-        level = pixels.mean(axis=(1, 2))
-        deviations = pixels - level[:, np.newaxis, np.newaxis]
-        power = COSINES @ deviations @ COSINES.T.copy()
-        power *= power
-        shares = np.square(deviations, out=deviations).reshape(-1, SIDE**2)
-        shares /= shares.sum(axis=1, keepdims=True)
-        is_spiky = np.einsum("bi,bi->b", shares, shares) > 1 / 5
-        return cls(pixels, level, power, is_spiky, (SIDE // stride) ** 2)
+            kind = np.result_type(planes.dtype, np.float32)
+            pixels = np.array(windows.transpose(3, 4, 0, 1, 2), kind, order="C")
+            pixels = pixels.reshape(SIDE, SIDE, -1)
+        darkest, brightest = pixels.min(axis=(0, 1)), pixels.max(axis=(0, 1))
+        span = brightest - darkest
+        usable = (span > 0) & (span < np.float64(1e150))
+        scale = 2.0 ** np.frexp(np.median(span[usable]))[1] if usable.any() else 1.0
+        usable &= span / scale < 1e9
+        usable &= ~(
+            _is_partly_constant(pixels == darkest) | _is_partly_constant(pixels == brightest)
+        )
+        chosen = np.flatnonzero(usable)
+        chosen = chosen[:: -(-chosen.size // _MOST_BLOCKS) or 1]
+        pixels = pixels if chosen.size == usable.size else pixels.take(chosen, axis=2)
+
+        level = pixels.mean(axis=(0, 1), dtype=np.float64)
+        deviations = pixels - level.astype(pixels.dtype)
+        deviations *= pixels.dtype.type(1 / scale)
+        deviations = deviations.astype(np.float32, copy=False)
+        cosines = COSINES.astype(np.float32)
+        power = np.square(cosines @ (cosines @ deviations).swapaxes(0, 1))
+        squares = np.square(deviations, out=deviations).reshape(SIDE**2, -1)
+        is_spiky = 5 * np.einsum("ib,ib->b", squares, squares) > squares.sum(axis=0) ** 2
+        power = np.ascontiguousarray(power.T)
+        return cls(
+            pixels.transpose(2, 0, 1), level, power, scale**2, is_spiky, (SIDE // stride) ** 2
+        )
 
     def is_steep(self) -> bool:
         """Whether the highest frequencies are nearly empty, as they are after enlarging."""
@@ -110,19 +127,16 @@ class _Blocks:
         return bool(is_steep.sum() > is_steep.size / 2)
 
 
-def _hold_only_data(pixels: np.ndarray) -> np.ndarray:
-    """Which blocks are finite, vary, and hold no part of a constant area."""
-    by_place = np.ascontiguousarray(pixels.transpose(1, 2, 0))
-    darkest, brightest = by_place.min(axis=(0, 1)), by_place.max(axis=(0, 1))
-    usable = (darkest < brightest) & (brightest.astype(np.float64) - darkest < 1e150)
-    for extreme in darkest, brightest:
-        # Part of a constant area has a short outline. Empty pixels among photons have a long one.
-        at = by_place == extreme
-        count = at.sum(axis=(0, 1), dtype=np.uint8)
-        outline = (at[1:] != at[:-1]).sum(axis=(0, 1), dtype=np.uint8)
-        outline += (at[:, 1:] != at[:, :-1]).sum(axis=(0, 1), dtype=np.uint8)
-        usable &= (count < 4) | (outline > np.minimum(1.5 * np.minimum(count, 64 - count), 16))
-    return usable
+def _is_partly_constant(at: np.ndarray) -> np.ndarray:
+    """Whether the pixels that the mask (y, x, block) marks are part of a constant area.
+
+    That has a short outline. The empty pixels among photons have a long one.
+    """
+    count = at.sum(axis=(0, 1), dtype=np.uint8)
+    outline = (at[1:] != at[:-1]).sum(axis=(0, 1), dtype=np.uint8)
+    outline += (at[:, 1:] != at[:, :-1]).sum(axis=(0, 1), dtype=np.uint8)
+    longest = np.minimum(1.5 * np.minimum(count, SIDE**2 - count), 2 * SIDE)
+    return np.asarray((count >= 4) & (outline <= longest))
 
 
 class _Point(NamedTuple):
@@ -136,20 +150,21 @@ class _Point(NamedTuple):
 def _fit(blocks: _Blocks, step: float) -> NoiseModel:
     if not len(blocks.pixels):
         return NoiseModel(step=step)
-    # Spikes are hot pixels, which must not count. But if there is little else, they are photons.
-    dense = np.flatnonzero(~blocks.is_spiky)
-    is_sparse = dense.size <= blocks.level.size / 10
-    bands = _brightness_bands(blocks.level, np.arange(blocks.level.size) if is_sparse else dense)
+    is_sparse = _spikes_are_photons(blocks)
+    bands = _brightness_bands(blocks.level, np.flatnonzero(is_sparse | ~blocks.is_spiky))
     # The spectrum of a few photons shows where they happen to lie, rather than any correlation.
     correlation = fit_correlation(blocks.power, [] if is_sparse else bands, blocks.overlap)
     expected = spectrum(correlation)
     # Strongly correlated noise has too little power to be measured at the highest frequencies.
     measured = _HIGH if expected[_HIGH].mean() > 0.2 else FREQUENCY >= 5
     structure, noise = (
-        mean_power(blocks.power, part) / expected[part].mean() for part in (_STRUCTURE, measured)
+        mean_power(blocks.power, part) * (blocks.unit / expected[part].mean())
+        for part in (_STRUCTURE, measured)
     )
     extremes = float(blocks.pixels.min()), float(blocks.pixels.max())
-    chosen = [_calm(band, structure, noise) for band in bands]
+    if is_sparse:  # the lowest value is then a real count of zero
+        extremes = -np.inf, extremes[1]
+    chosen = bands if is_sparse else [_calm(band, structure, noise) for band in bands]
     points = [
         _point(blocks, calm, structure, noise, extremes, step)
         for calm in chosen
@@ -158,19 +173,41 @@ def _fit(blocks: _Blocks, step: float) -> NoiseModel:
     if not points:
         return NoiseModel(step=step)
     gain, offset = _fit_line(*np.array(points).T)
+    if is_sparse and (above := blocks.level.mean() - points[0].level) > 0:
+        # A few large pulses carry most of the variance, and the line would treat them as outliers.
+        gain = max(gain, float((noise.mean() - points[0].variance) / above))
+        offset = points[0].variance - gain * points[0].level
     levels = points[0].level, points[-1].level
     model = NoiseModel(gain, offset, levels, correlation, step=step)
     calm = np.concatenate(chosen)
     if _is_clean(blocks, calm, model):
         return NoiseModel(step=step)
-    some = calm[structure[calm] < _CALM * noise[calm]][:: 1 + calm.size // 1024]
+    hot = 0.0 if is_sparse else _share_of_hot_pixels(blocks, model)
+    # A lone spike is part of the noise, unless it may be a hot pixel.
+    typical = blocks.is_spiky & (hot == 0)
+    typical[calm] = True
+    some = np.flatnonzero(typical & (is_sparse | (structure < _CALM * noise)))
+    some = some[:: 1 + some.size // 512]
     lower, upper = (
         limit if _is_clipped_at(blocks.pixels[some], limit, model) else unbounded
         for limit, unbounded in zip(extremes, (-np.inf, np.inf), strict=True)
     )
     tails = _excess_kurtosis(blocks.pixels[some], blocks.level[some], model)
-    hot = _share_of_hot_pixels(blocks, model)
     return replace(model, tails=tails, hot=hot, limits=(lower, upper))
+
+
+def _spikes_are_photons(blocks: _Blocks) -> bool:
+    """True if lone bright pixels make up the picture. Otherwise they are hot, and must not count."""
+    share = blocks.is_spiky.mean()
+    if not 0.1 < share < 0.9:
+        return bool(share >= 0.9)
+    step = 1 + blocks.level.size // 512
+    ranked = np.sort(blocks.pixels[::step].reshape(-1, SIDE**2), axis=1)
+    median = ranked[:, SIDE**2 // 2 - 1 : SIDE**2 // 2 + 1].mean(axis=1, dtype=np.float64)
+    # Amplified photons vary widely in height, and carry more light than the rest of the scene.
+    low, high = np.quantile(ranked[:, -1] - median, (1 - 0.8 * share, 1 - 0.05 * share))
+    scene = np.ptp(np.quantile(median, (0.25, 0.75)))
+    return bool(high > 2.5 * low and np.mean(blocks.level[::step] - median) > scene / 2)
 
 
 def _brightness_bands(level: np.ndarray, chosen: np.ndarray) -> list[np.ndarray]:
@@ -256,7 +293,7 @@ def _fit_line(
 
 def _is_clean(blocks: _Blocks, calm: np.ndarray, model: NoiseModel) -> bool:
     """Whether the model measured only rounding, a drawing's outlines or a smooth scene."""
-    some = blocks.pixels[:: 1 + len(blocks.pixels) // 256]
+    some = blocks.pixels[:: 1 + len(blocks.pixels) // 128].astype(np.float64)
     # Clipped, so that a few bright pixels do not make the noise look small by comparison.
     contrast = some.clip(*np.quantile(some, (0.05, 0.95))).std()
     deviation = np.sqrt(model.variance(blocks.level).mean())
@@ -267,7 +304,7 @@ def _is_clean(blocks: _Blocks, calm: np.ndarray, model: NoiseModel) -> bool:
     middle, high = mean_power(relative, MIDDLE), mean_power(relative, _HIGH)
     if deviation < 0.03 * contrast and np.median(middle / high) > 3:
         return True  # even in the calmest blocks, the spectrum never levels off
-    if np.mean(relative[:, FREQUENCY > 2] < 0.002 * (middle + high)[:, np.newaxis]) > 0.4:
+    if np.mean(relative[:, FREQUENCY > 2] < 0.002 * (middle + high)[:, np.newaxis]) > 0.7:
         return True  # a regular pattern, which unlike noise leaves most frequencies empty
     # Noise makes specks: pixels above or below all four neighbours. White noise makes 0.13 for
     # each pair of neighbours that differ.
@@ -300,6 +337,7 @@ def _excess_kurtosis(pixels: np.ndarray, level: np.ndarray, model: NoiseModel) -
         return 0.0
     level = level[:, np.newaxis, np.newaxis]
     squares = (pixels - level) ** 2 / model.variance(np.maximum(level, model.levels[0]))
+    squares = squares.clip(max=300)  # one stray pixel must not decide
     return round(float(np.mean(squares * squares) / squares.mean() ** 2 - 3), 2)
 
 

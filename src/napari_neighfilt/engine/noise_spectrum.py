@@ -26,10 +26,12 @@ _HIGHER_FREQUENCY = np.maximum.outer(np.arange(SIDE), np.arange(SIDE))
 _RESPONSE = np.column_stack(
     [np.ones(SIDE), *(2 * (COSINES[:, lag:] * COSINES[:, :-lag]).sum(1) for lag in range(1, SIDE))]
 )
+_FROM_POWER = np.linalg.inv(_RESPONSE)
 _LOWEST = (FREQUENCY >= 1) & (FREQUENCY <= 2)
 MIDDLE = (FREQUENCY >= 5) & (FREQUENCY <= 8)
 _EDGES = _HIGHER_FREQUENCY >= 6
 
+_LEAST_POWER = 0.05  # along one axis, lest a poor fit claim that some frequency has no noise
 _LEAST = 0.03  # weaker correlations are ignored, since texture alone can fake them
 _STRONG = 0.25  # fine structure fakes up to about half of this along both axes
 
@@ -39,8 +41,7 @@ def spectrum(correlation: Correlation) -> np.ndarray:
     along_y, along_x = (
         _RESPONSE[:, : len(lags) + 1] @ (1, *lags[: SIDE - 1]) for lags in correlation
     )
-    # The floor keeps a poor fit from claiming that some frequency has no noise.
-    return np.outer(np.maximum(along_y, 0.05), np.maximum(along_x, 0.05))
+    return np.outer(np.maximum(along_y, _LEAST_POWER), np.maximum(along_x, _LEAST_POWER))
 
 
 def covariances(lags: tuple[float, ...]) -> np.ndarray:
@@ -75,7 +76,8 @@ def of_enlarged(factor: int) -> Correlation:
 
 def mean_power(power: np.ndarray, frequencies: np.ndarray) -> np.ndarray:
     """Each block's mean over a mask of frequencies. `power` is (block, y, x)."""
-    return np.einsum("bi,i->b", power.reshape(-1, SIDE**2), frequencies.ravel() / frequencies.sum())
+    weights = (frequencies.ravel() / frequencies.sum()).astype(power.dtype)
+    return np.einsum("bi,i->b", power.reshape(-1, SIDE**2), weights).astype(np.float64)
 
 
 def fit_correlation(power: np.ndarray, bands: Sequence[np.ndarray], overlap: int) -> Correlation:
@@ -89,7 +91,8 @@ def fit_correlation(power: np.ndarray, bands: Sequence[np.ndarray], overlap: int
     spectra, counts, is_even = [], [], []
     for band in bands:
         ranked = band[np.argsort(lowest[band], kind="stable")]
-        calm, busier = np.array_split(ranked, 3)[:2]
+        third = -(-ranked.size // 3)
+        calm, busier = ranked[:third], ranked[third : 2 * third]
         if busier.size and middle[calm].any():
             mean = power[calm].mean(axis=0)
             spectra.append(mean / mean[FREQUENCY > 2].mean())
@@ -98,7 +101,7 @@ def fit_correlation(power: np.ndarray, bands: Sequence[np.ndarray], overlap: int
             is_even.append([p[busier].mean() < 1.2 * p[calm].mean() for p in (middle, edges)])
     if not spectra:
         return INDEPENDENT
-    calm_spectra, weights = np.array(spectra), np.array(counts)
+    calm_spectra, weights = np.array(spectra, np.float64), np.array(counts)
     in_middle, at_edges = np.array(is_even).T
     if weights[in_middle].sum() > weights.sum() / 4:
         even = np.average(calm_spectra[in_middle], 0, weights[in_middle])
@@ -128,10 +131,11 @@ def _strong_correlation(power: np.ndarray) -> Correlation | None:
 
 def _weak_correlation(spectra: np.ndarray, counts: np.ndarray) -> Correlation:
     """The correlation from the highest frequencies of each band's spectrum."""
-    correlations = np.array([_edge_correlations(each, first=6) for each in spectra])
+    correlations = _edge_correlations(spectra, first=6)
     # Without texture, the low frequencies have hardly more power than the noise explains.
     low = (FREQUENCY > 2) & (_HIGHER_FREQUENCY < 5)
-    relative = spectra / [spectrum((tuple(y[:2]), tuple(x[:2]))) for y, x in correlations]
+    along = np.maximum(1 + correlations[..., :2] @ _RESPONSE[:, 1:3].T, _LEAST_POWER)
+    relative = spectra / (along[:, 0, :, np.newaxis] * along[:, 1, np.newaxis])
     is_flat = mean_power(relative, low) < 1.15 * mean_power(relative, _EDGES)
 
     def significant(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -158,10 +162,10 @@ def _weak_correlation(spectra: np.ndarray, counts: np.ndarray) -> Correlation:
 
 
 def _edge_correlations(power: np.ndarray, first: int) -> np.ndarray:
-    """(axis, distance): the correlations where the other axis' frequency is `first` or more.
+    """(..., axis, distance): the correlations where the other axis' frequency is `first` or more.
 
     Optics transmit almost nothing there, so that part of the spectrum is the noise's alone.
     """
-    along = np.column_stack([power[:, first:].mean(axis=1), power[first:].mean(axis=0)])
-    covariances = np.linalg.solve(_RESPONSE, along).T
-    return covariances[:, 1:] / np.maximum(covariances[:, :1], 1e-30)
+    along = np.stack([power[..., first:].mean(axis=-1), power[..., first:, :].mean(axis=-2)], -2)
+    found = along @ _FROM_POWER.T
+    return np.asarray(found[..., 1:] / np.maximum(found[..., :1], 1e-30))

@@ -22,13 +22,14 @@ from ...engine.operation import Context, Operation, stencil_operation
 
 # The energy, in multiples of the noise's, at which the pilot starts to keep a band: for each level,
 # its fine band and its broad one. Optics leave least in the finest, so it needs most evidence.
-BAND_THRESHOLDS = np.array([[2.3, 1.8], [1.45, 1.2], [1.45, 1.2], [1.35, 1.28]])
+BAND_THRESHOLDS = np.array([[2.3, 1.6], [1.6, 1.2], [1.45, 1.2], [1.35, 1.28]])
 # The pilot is weaker than the scene, so the patches' Wiener filter counts only part of the noise.
-PATCH_SHARES = np.array([1.5 * (FREQUENCY + 1.0) ** -0.7, *[np.full(FREQUENCY.shape, 0.5)] * 2])
+PATCH_SHARES = np.array([1.3 * (FREQUENCY + 1.0) ** -0.7, *[np.full(FREQUENCY.shape, 0.5)] * 2])
+PILOT_SHARES = np.array([0.08, 0.16, 0.2, 0])  # of each level's result: the two err differently
 CHANGE_THRESHOLD = 2.0  # likewise, the energy from which planes count as different
 LEAST_POWER = 0.15  # of correlated noise at any frequency; with less, a poor fit leaves ripples
 
-_REACH, _REACH_WITH_THIRD_AXIS = 128, 176
+_REACH, _REACH_WITH_THIRD_AXIS = 136, 168
 _TILE = 1, 256, 512
 
 
@@ -55,7 +56,7 @@ def denoise(context: Context, strength: float, noise: Mapping[str, Any]) -> Oper
 
     def stencil(work: np.dtype) -> Stencil:
         tile, cost, static = _TILE, 25 if depth else 10, {"third_axis": depth > 0}
-        body, finish = steps.denoise_tile, steps.keep_gaps
+        body, finish = steps.denoise_tile, steps.keep_marked
         return Stencil(body, work, window.reach, tile, cost, static, dynamic, finish=finish)
 
     tuned = stencil(FLOAT32 if np.can_cast(context.dtype, FLOAT32) else FLOAT64)
@@ -67,10 +68,11 @@ def _levels(model: NoiseModel) -> dict[str, Any]:
     """The model in the stencil's own grey levels, whose 0 is the darkest that was measured."""
     zero, (least, most) = model.levels[0], (float(model.variance(each)) for each in model.levels)
     unit, lower = math.sqrt(most), model.limits[0]
-    # Weak noise can leave an area flat, and so can clipping. Elsewhere a flat area is padding.
-    quiet = math.inf, -math.inf
-    if least < 2 * model.step**2:
-        to = (2 * model.step**2 - model.offset) / model.gain if model.gain else math.inf
+    # Noise of a grey level or a photon can leave an area flat, and so can clipping. At other levels
+    # a flat area is padding.
+    quiet, weak = (math.inf, -math.inf), 2 * max(model.step, model.gain) ** 2
+    if least < weak:
+        to = (weak - model.offset) / model.gain if model.gain else math.inf
         quiet = zero - 3 * math.sqrt(least) - model.step / 2, to
     elif zero - lower < math.sqrt(least):
         quiet = lower - unit / 100, lower + unit / 100
@@ -80,12 +82,13 @@ def _levels(model: NoiseModel) -> dict[str, Any]:
         "gain": model.gain / unit,
         "least_variance": max(least / most, 1e-6),
         "lower_limit": min((lower - zero) / unit, -0.01),
+        "brightest": (model.levels[1] - zero) / unit,
         "quiet_from": (quiet[0] - zero) / unit,
         "quiet_to": (quiet[1] - zero) / unit,
         "step": model.step / unit,
         "has_hot_pixels": int(model.hot > 0),
         "hot_sigmas": float(HOT_SIGMAS),
-        "hot_photons": HOT_PHOTONS * model.gain / unit,
+        "hot_margin": HOT_PHOTONS * model.gain / unit,
     }
 
 
@@ -93,9 +96,14 @@ def _thresholds(model: NoiseModel, strength: float) -> dict[str, Any]:
     in_bands, in_patches = _noise_by_level(model.correlation)
     patch_noise = PATCH_SHARES * in_patches / np.outer(patches.SCALES, patches.SCALES) ** 2
     patch_noise[:, 0, 0] = 0  # a patch keeps its mean
+    # Where a few pixels make up the noise, its energy is more often far above the mean. Each
+    # coarser level averages more of them.
+    tails = max(model.tails, 0) / 3 ** np.arange(TOP)[:, np.newaxis]
+    caution = 1 + 3 * tails / (tails + 20)
     tables = {
-        "band_noise": strength * BAND_THRESHOLDS * in_bands[:, :2],
+        "band_noise": strength * caution * BAND_THRESHOLDS * in_bands[:, :2],
         "patch_noise": strength * patch_noise.swapaxes(1, 2),
+        "pilot_shares": PILOT_SHARES,
         # More strength smooths each plane more, but must not hide what moves.
         "change_noise": min(strength, 1) * CHANGE_THRESHOLD * in_bands[:, 2],
         # Where a whole scene changes, so do the parts that are too faint to show it.

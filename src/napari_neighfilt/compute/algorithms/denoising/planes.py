@@ -166,12 +166,11 @@ class Filters:
 
     def blur(self, plane: Plane, area: Area, twice: Value) -> Iterator[tuple[Value, Value, Value]]:
         """Loop over (y, x, the plane there under a 3×3 binomial blur, or under two of them)."""
-        line = self._line
+        line, middle = self._line, where(twice, constant(3 / 8, np.float32), 1 / 2)
 
         def along(pixel: Callable[[int], Value]) -> Value:
-            once = fma(pixel(-1) + pixel(1), BLUR[0], pixel(0) * BLUR[1])
-            wider = fma(pixel(-2) + pixel(2), 1 / 16, fma(pixel(0), -1 / 8, once))
-            return where(twice.spread(lanes()), wider, once)
+            near, far = pixel(-1) + pixel(1), where(twice.spread(lanes()), pixel(-2) + pixel(2), 0)
+            return fma(far, 1 / 16, fma(near, 1 / 4, pixel(0) * middle))
 
         for y in span(area.top, area.bottom):
             for x in area.grown(2).columns():
