@@ -112,11 +112,12 @@ def check(name: str, ours: np.ndarray, theirs: np.ndarray) -> None:
         raise ValueError(f"the peer of {name} gives another result")
 
 
-def least_times(*calls: Call) -> list[float]:
-    times, turns, end = [np.inf] * len(calls), 0, time.perf_counter() + SECONDS
+def least_times(calls: list[Call], times: list[float]) -> list[float]:
+    """`times` are those known so far. A call that is known to be slow is not repeated."""
+    turns, end = 0, time.perf_counter() + SECONDS
     while turns < 3 or time.perf_counter() < end:
         for i, call in enumerate(calls):
-            if turns and times[i] > 0.1:
+            if 0.2 < times[i] < np.inf:
                 continue
             start = time.perf_counter()
             call()
@@ -134,8 +135,11 @@ def measure(only: str) -> Iterator[tuple[str, str, str, list[float]]]:
                 image = stack if cases is projections else stack[0]
                 for name, ours, peer in cases(image):
                     if only in f"{name} {size}":
-                        check(name, ours(), peer())
-                        yield name, size, dtype, least_times(ours, peer, image.copy)
+                        start, theirs = time.perf_counter(), peer()
+                        first = time.perf_counter() - start
+                        check(name, ours(), theirs)
+                        times = least_times([ours, peer, image.copy], [np.inf, first, np.inf])
+                        yield name, size, dtype, times
 
 
 def main(every_row: bool, only: str) -> None:

@@ -16,7 +16,7 @@ from napari_neighfilt.engine.operation import Operation
 from napari_neighfilt.filters import FILTERS
 from napari_neighfilt.filters.declaration import Filter
 from napari_neighfilt.filters.parameters import Parameter
-from napari_neighfilt.widgets.applying.stages import staged
+from napari_neighfilt.widgets.applying.stages import Stage, StepStage
 
 FRANGI = {"method": "frangi"}
 
@@ -91,18 +91,22 @@ def test_measuring_steps_in_a_chain(small_parts, mode):
 
 
 def test_a_later_step_that_changes_does_not_measure_again():
+    image, sizes = uneven(200, 200), []
+
     class Counting:
+        shape, dtype = image.shape, image.dtype
+
         def __getitem__(self, box):
             sizes.append(image[box].size)
             return image[box]
 
-    image, sizes = uneven(200, 200), []
     first = FILTERS["ridges"].prepare(image.shape, image.dtype, **FRANGI)
-    stages, box = staged(Counting(), [first]), np.s_[50:60, 50:60]
+    source, box = Stage(Counting()), np.s_[50:60, 50:60]
+    stage = StepStage(source, first, measuring.Measured(first, source))
     for radius in (1, 2):  # the second needs more of the first step's result than is held
         sizes.clear()
         later = FILTERS["maximum"].prepare(image.shape, image.dtype, radius=radius)
-        found = staged(None, [first, later], stages)[-1].part(box)
+        found = StepStage(stage, later, None).part(box)
         assert_array_equal(found, later(first(image))[box])
         assert (sum(sizes) > image.size) == (radius == 1)
 

@@ -2,8 +2,10 @@
 
 import math
 import warnings
+import weakref
 from fractions import Fraction
 
+import dask
 import dask.array as da
 import numpy as np
 import pytest
@@ -14,6 +16,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from skimage import exposure, filters
 
 import napari_neighfilt as nf
+from napari_neighfilt.engine.lazy import graph
 from napari_neighfilt.engine.measuring import Measured, learning
 from napari_neighfilt.filters import STEPS
 from napari_neighfilt.filters.figures import describe_figures, fixed_arguments
@@ -263,6 +266,24 @@ def test_per_plane_and_fixed_figures(name, arguments, dtype):
     assert all(f"{v:.7g}" in describe_figures(STEPS[name], found.values()) for v in fixed.values())
 
 
+@pytest.mark.parametrize("dtype", ["u2", "f4"])
+def test_a_dask_stack_does_not_wait_in_memory_for_its_figures(dtype, monkeypatch):
+    monkeypatch.setattr(graph, "MOST_WAITING_BYTES", 0)
+    image, alive, most = scene((60, 40, 50), dtype), weakref.WeakValueDictionary(), []
+
+    def plane(number):
+        alive[object()] = pixels = image[number : number + 1].copy()
+        most.append(len(alive))
+        return pixels
+
+    planes = [da.from_delayed(dask.delayed(plane)(i), (1, 40, 50), dtype) for i in range(60)]
+    expected = nf.threshold(nf.mean(image, 1))
+    for source in (da.concatenate(planes), da.from_array(image, (30, 20, 25))):
+        mask = nf.threshold(nf.mean(source, 1))
+        assert_array_equal(mask.compute(scheduler="synchronous"), expected)
+    assert max(most) < 10
+
+
 def test_another_method_reads_nothing_again():
     image, kept, box = scene(dtype="f4"), {}, np.s_[0:3, 0:40, 0:50]
     otsu, li = (STEPS["threshold"].prepare(image.shape, "f4", method=m) for m in ("otsu", "li"))
@@ -292,6 +313,7 @@ def test_a_flat_image_stays_and_has_an_empty_mask(value):
         ("arithmetic", {"operation": "multiply", "value": 255}, "every pixel becomes 255"),
         ("rescale", {"low": 0, "high": 255}, "stays as it is"),
         ("rescale", {"low": 0, "high": 1}, "every pixel becomes 255"),
+        ("project", {"method": "sum", "dtype": "bool"}, "every pixel becomes 1"),
         ("threshold", {"low": 300}, "no uint8 lies between"),
         ("threshold", {"low": 200}, "the mask is empty"),
         ("threshold", {"low": 0.5}, "the mask is full"),

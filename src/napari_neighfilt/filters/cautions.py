@@ -65,7 +65,7 @@ def add_cautions(case: Situation) -> None:
             case.task.pixel_checks.append(found)
     if case.declared.has_window and not case.task.cautions:
         case.task.result_check = partial(_erased, case)
-    elif case.task.dropped_axis is None and not case.task.cautions:
+    elif not case.task.cautions:
         case.task.result_check = partial(_flattened, case)
 
 
@@ -176,7 +176,7 @@ def _erased(case: Situation, before: np.ndarray, after: np.ndarray) -> Caution |
 
 def _flattened(case: Situation, before: np.ndarray, after: np.ndarray) -> Caution | None:
     """A step without a window may make all pixels alike. In a part of an image that is ordinary."""
-    if after.shape != case.task.shape or after.size < _FEWEST_TO_JUDGE:
+    if after.shape != case.task.result_shape or after.size < _FEWEST_TO_JUDGE:
         return None
     value, middle = after.item(0), after[tuple(n // 2 for n in after.shape[:-1])]
     is_flat = (middle == value).all() and (after == value).all() if value else not after.any()
@@ -188,7 +188,7 @@ def _flattened(case: Situation, before: np.ndarray, after: np.ndarray) -> Cautio
             "use other limits or another method",
         )
     else:
-        fate, cure = f"every pixel becomes {value:g}", "use other values or another type"
+        fate, cure = f"every pixel becomes {value:g}", "use other settings or another type"
     return case.caution(f"{fate}; {cure}")
 
 

@@ -11,7 +11,6 @@ from ..axes.units import Quantity
 from ..filters import STEPS
 from ..filters.window_axes import window_axes_only
 from .channels import KEEP, applies_to
-from .errors import errors_naming_step as errors_naming_step
 from .sizes import in_pixels
 from .step_axes import (
     find_axis,

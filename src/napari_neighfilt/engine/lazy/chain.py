@@ -191,6 +191,20 @@ class Chain:
         odd = sum((block[a] // self._batch % 2) << bit for bit, a in enumerate(self._split_axes))
         return Kind("rim", rim_set * 2 ** len(self._split_axes) + odd)
 
+    def pass_of(self, kind: Kind) -> int | None:
+        """The number of the pass for which such tasks read the source; None if it is for blocks."""
+        if kind.role == "rim":
+            rim_set = kind.number // 2 ** len(self._split_axes)
+            return rim_set - 1 if rim_set else None
+        return kind.number if kind.role == "summary" else None
+
+    def bytes_waiting(self, number: int) -> int:
+        """How much of the source a pass goes through before it has any figures."""
+        measurement = self._measurement(number)
+        if not isinstance(measurement, Reduction):
+            return 0
+        return math.prod(self.grids[Kind("figures", number)].largest) * self.dtype.itemsize
+
     def _touched(self, kind: Kind, runs: Runs) -> list[Need]:
         return [(kind, index) for index, _ in self.grids[kind].touched(runs)]
 

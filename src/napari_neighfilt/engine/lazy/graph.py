@@ -14,6 +14,7 @@ from dask.highlevelgraph import HighLevelGraph, Layer, MaterializedLayer
 
 from ...in_use import watch_array
 from ..projecting import Projection
+from .again import again
 from .blocks import Grid, Index, natural_chunk
 from .chain import Chain, Kind, one_thread
 from .projected import project_lazily
@@ -21,6 +22,8 @@ from .raw import direct, is_zarr
 
 if TYPE_CHECKING:
     from ..task import Task
+
+MOST_WAITING_BYTES = 2**28  # a larger group of a Dask array is computed anew for each pass
 
 
 def filter_lazily(task: "Task", array: Any) -> da.Array:
@@ -72,7 +75,7 @@ def _zarr_behind(array: da.Array) -> Any:
 
 def _as_array(chain: Chain, token: str, source: da.Array | None, dtype: np.dtype) -> da.Array:
     layer = _Blocks(chain, token, source)
-    inputs: list[Any] = [] if source is None else [source]
+    inputs: list[Any] = [] if source is None else [source, *layer.sources_of_passes.values()]
     graph = HighLevelGraph.from_collections(layer.name, layer, inputs)
     meta = np.empty((0,) * len(chain.shape), dtype)
     array = da.Array(graph, layer.name, chain.blocks.sizes, meta=meta)
@@ -101,8 +104,14 @@ class _Blocks(Layer):
         self._names[Kind("block")] = self.name
         self._kinds = {name: kind for kind, name in self._names.items()}
         self._grids = {name: chain.grids[kind] for name, kind in self._kinds.items()}
+        self.sources_of_passes: dict[int | None, da.Array] = {}
         if source is not None:
             self._names[Kind("chunk")] = source.name
+            self.sources_of_passes = {
+                number: again(source, f"neighfilt-source-{token}-{number}")
+                for number in range(len(chain.passes))
+                if chain.bytes_waiting(number) > MOST_WAITING_BYTES
+            }
 
     def __getitem__(self, key: Any) -> task_spec.GraphNode:
         if key not in self:
@@ -111,7 +120,10 @@ class _Blocks(Layer):
             return task_spec.DataNode(key, self.chain)
         kind, index = self._kinds[key[0]], tuple(map(int, key[1:]))
         needs, chain = self.chain.needs(kind, index), task_spec.TaskRef(self._chain_key)
-        inputs = [task_spec.TaskRef((self._names[other], *place)) for other, place in needs]
+        names = self._names
+        if (source := self.sources_of_passes.get(self.chain.pass_of(kind))) is not None:
+            names = names | {Kind("chunk"): source.name}
+        inputs = [task_spec.TaskRef((names[other], *place)) for other, place in needs]
         return task_spec.Task(key, _compute, chain, kind, index, needs, *inputs)
 
     def __contains__(self, key: Any) -> bool:

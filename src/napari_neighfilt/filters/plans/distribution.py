@@ -138,6 +138,10 @@ def of_histogram(
 
     def from_values(found: Counts) -> Figures:
         (low, high), (start, scale, shift) = found.range, binning(found.range)
+        if (start, scale, shift) == (0, 1, 0) and high < BINS:  # each value is its own bin
+            counts = np.zeros(BINS)
+            counts[found.start : found.start + len(found.counts)] = found.counts
+            return figures(found.range, counts)
         bins = (np.arange(low - start, high + 1 - start) * scale + shift).astype(np.intp)
         return figures(found.range, np.bincount(np.minimum(bins, BINS - 1), found.counts, BINS))
 

@@ -78,7 +78,8 @@ def _just_outside(found: Range, dtype: np.dtype, below: bool) -> float:
     end, step = (found[0], -1) if below else (found[1], 1)
     if dtype.kind != "f":
         return end + step
-    return float(np.nextafter(dtype.type(end), dtype.type(step * math.inf)))
+    with np.errstate(over="ignore"):
+        return float(np.nextafter(dtype.type(end), dtype.type(step * math.inf)))
 
 
 def _shortest(value: float, dtype: np.dtype) -> float:
