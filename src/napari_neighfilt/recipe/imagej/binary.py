@@ -1,12 +1,12 @@
-"""ImageJ's Erode, Dilate, Open and Close- for masks, and the options that they follow."""
+"""ImageJ's Erode, Dilate, Open, Close- and Outline for masks, and the options that they follow."""
 
 from functools import partial
 
 from ..steps import Step
 from .commands import Command, State
+from .images import Lut
 from .options import OptionString
 from .report import Refusal
-from .windows import Lut
 
 # For each command, the equivalent filter if objects are white, and if they are black.
 _FILTERS = {
@@ -19,17 +19,17 @@ _FILTERS = {
 
 def _objects_are_black(options: OptionString, state: State) -> bool:
     """Whether objects are 0. They are 255 with either "Black background" or an inverting LUT."""
-    if state.black_background is None or state.lut is Lut.OF_MASK:
+    if state.black_background is None or state.image.lut is Lut.OF_MASK:
         options.notes.append(
             'objects are taken to be white (255), as with "Black background" in ImageJ\'s binary '
             "options"
         )
         return False
-    are_black = state.black_background == (state.lut is Lut.INVERTING)
+    are_black = state.black_background == (state.image.lut is Lut.INVERTING)
     reason = (
         'the macro\'s "Black background" says; for a mask with an inverting LUT, reverse that '
         "option"
-        if state.lut is Lut.UNKNOWN
+        if state.image.lut is Lut.UNKNOWN
         else 'follows from "Black background" and the LUT that the macro gives the mask'
     )
     options.notes.append(f"objects are taken to be {0 if are_black else 255}, as {reason}")
@@ -45,6 +45,13 @@ def _operation(name: str, options: OptionString, state: State) -> list[Step]:
     if name != "Dilate" and not state.pad_edges:
         step |= {"mode": "constant", "cval": 255 if objects_are_black else 0}
     return [step]
+
+
+def _outline(options: OptionString, state: State) -> list[Step]:
+    """The pixels of objects that touch the background or the image's edge."""
+    step = {"filter": "minimum", "radius": 1, "mode": "constant", "cval": 0, "combine": "subtract"}
+    invert = {"filter": "arithmetic", "operation": "invert"}
+    return [invert, step, invert] if _objects_are_black(options, state) else [step]
 
 
 def _set_options(options: OptionString, state: State) -> list[Step]:
@@ -64,5 +71,6 @@ BINARY_COMMANDS = {
     "Dilate": Command(partial(_operation, "Dilate"), follows_lut=True),
     "Open": Command(partial(_operation, "Open"), follows_lut=True),
     "Close-": Command(partial(_operation, "Close"), follows_lut=True),  # "Close" closes the window
-    "Options...": Command(_set_options, follows_lut=True),
+    "Outline": Command(_outline, follows_lut=True),
+    "Options...": Command(_set_options, follows_lut=True, is_filter=False),
 }

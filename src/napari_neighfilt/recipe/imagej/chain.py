@@ -7,10 +7,12 @@ the macro on another image. Such a line is refused only if that makes the recipe
 from collections.abc import Sequence
 from dataclasses import replace
 
+from .blanks import BLANK
 from .effects import Effect
+from .images import Filtering, Lut, MacroImage, Pixels
 from .report import MacroLine, Report
 from .statements import Enclosure
-from .windows import BLANK, Filtering, Lut, MacroImage, Name, Pixels, Windows
+from .windows import Name, Windows
 
 _COPY_TITLE = r"-[1-9](\.\w+|\W)?$"  # ImageJ calls a copy of a.tif a-1.tif
 _DRAWING_TITLE = "(Masks?|Drawing) of |^y = "
@@ -18,10 +20,15 @@ _ELSEWHERE = "the filters after it work on another image; if it is skipped, all 
 _REFUSED_CHANGES = {
     Effect.CROP: "it copies only the selection",
     Effect.DRAWING: "the filters after it work on the image that it draws",
+    Effect.COPY_OF_RANGE: "a recipe keeps all slices and frames, and this copies only some",
+    Effect.SPLIT: 'the macro goes on with a channel that it does not name as "C1-", "C2-" and so '
+    "on, or with one colour of an RGB image, which has no equal here",
 }
 _ONE_PLANE = 'without "duplicate" in its options it copies only one plane of a stack'
 _NOTED_CHANGES = {
     Effect.COPY_OF_PLANE: f"{_ONE_PLANE}; this keeps every plane",
+    Effect.COPY_OF_PROJECTION: f"{_ONE_PLANE}; this keeps every channel and frame",
+    Effect.COPY_OF_FIRST_PLANES: "this keeps all slices and frames, even any beyond that range",
     Effect.CROP_OF_HYPERSTACK: "of a hyperstack ImageJ copies only the selection, despite "
     '"ignore"; this keeps the whole image',
     Effect.CONTRAST: "ImageJ changes the pixels of an RGB image here, and this does not; other "
@@ -41,6 +48,8 @@ class MacroChain:
         self._switched_at: MacroLine | None = None  # the last line to change the current image
         # What is current instead if a block that selects, opens or closes does not run.
         self._instead: dict[Enclosure, tuple[Pixels | None, MacroLine]] = {}
+        # The lines that left a filtered image for another, and that image. Joining them mends it.
+        self._branches: list[tuple[MacroLine | None, Pixels]] = []
         self._in_force: dict[Effect, MacroLine] = {}  # for all images
         self._filtered_one_plane = self._filtered_unknown_channel = False
 
@@ -53,7 +62,8 @@ class MacroChain:
     ) -> None:
         """Record a line that opens, draws, selects or closes an image."""
         windows, before = self._windows, self._windows.shown
-        if blocks and self.latest:
+        has_channels = any(image.is_split or image.pixels.filters for image in windows.images)
+        if blocks and (self.latest or has_channels):
             self._instead.setdefault(blocks[0], (before, line))
         elif effect is not Effect.CLOSE or name == "*":
             self._instead.clear()
@@ -70,10 +80,12 @@ class MacroChain:
         if windows.shown != before:
             self._switched_at = line
 
-    def duplicate(self, title: str | None, changes: Sequence[Effect], line: MacroLine) -> None:
-        """Record a copy. `changes` say how it may fall short of the whole image."""
+    def duplicate(
+        self, title: str | None, changes: Sequence[Effect], channels: Sequence[int], line: MacroLine
+    ) -> None:
+        """Record a copy of some `channels`, or of all. `changes` say how else it may fall short."""
         original = self._windows.current
-        copy = replace(original, in_force=dict(original.in_force))
+        copy = replace(original, in_force=dict(original.in_force), threshold=None, is_split=False)
         copy.titles = (title,) if title else MacroImage().titles
         copy.pattern = None if title else _COPY_TITLE
         if Effect.SELECTION in copy.in_force and Effect.CROP in changes:
@@ -81,11 +93,27 @@ class MacroChain:
             copy.record(Effect.CROP, line)
         elif Effect.SELECTION in copy.in_force:
             copy.record(Effect.CROP_OF_HYPERSTACK, line)
+        for change in {Effect.COPY_OF_FIRST_PLANES, Effect.COPY_OF_RANGE} & set(changes):
+            copy.record(change, line)
         if Effect.COPY_OF_PLANE in changes:
-            has_planes = original.position is not None or original.channel is not None
-            copy.record(Effect.COPY_OF_CHOSEN_PLANE if has_planes else Effect.COPY_OF_PLANE, line)
+            has_channel = copy.channel is not None
+            is_lost = has_channel and (Effect.CHANNEL in copy.in_force or copy.is_composite)
+            if copy.position is not None or is_lost:
+                copy.record(Effect.COPY_OF_CHOSEN_PLANE, line)
+            elif copy.pixels.is_projected:
+                copy.record(Effect.COPY_OF_PROJECTION, line)
+            else:
+                copy.record(Effect.COPY_OF_PLANE, line)
+            channels = [copy.channel] if copy.channel else []
             copy.channel = copy.position = None
+        if channels:
+            copy.keep(channels, line)
         self._windows.open(copy)
+
+    def split(self, line: MacroLine) -> None:
+        """Record that each channel of the current image becomes an image."""
+        self._windows.split(line)
+        self._switched_at = line
 
     def change(self, effect: Effect, name: Name | None, line: MacroLine, is_certain: bool) -> None:
         """Record a line that acts on the current image, and leaves it current.
@@ -133,6 +161,8 @@ class MacroChain:
     def go_to_channel(self, channel: int | None, line: MacroLine) -> None:
         """Record a move to another channel; None stands for each of them in turn."""
         image = self._windows.current
+        if image.pixels.has_one_channel:
+            return
         if self._filtered_unknown_channel:
             self._in_force[Effect.PLANE] = line
         image.channel = channel
@@ -141,15 +171,14 @@ class MacroChain:
     def lose_channel(self, line: MacroLine, is_chosen: bool = False) -> None:
         """Record a line after which the chosen channel, if there is one, is no longer known."""
         image = self._windows.current
-        if is_chosen or image.channel is not None:
+        if (is_chosen and not image.pixels.has_one_channel) or image.channel is not None:
             image.in_force[Effect.CHANNEL] = line
 
     def prepare_filter(self, one_plane: bool, scaled: bool, follows_lut: bool) -> None:
         """Refuse the earlier lines that make the next filter differ from a step, each once."""
         image = self._windows.current
-        if self.latest and image.pixels != self.latest and not self._replaces_latest(image.pixels):
-            self._refuse(self._switched_at, _ELSEWHERE)
-            image.pixels = self.latest
+        if self.latest and not self._goes_on_from_latest(image.pixels):
+            self._branches.append((self._switched_at, self.latest))
         else:
             for pixels, line in self._instead.values():
                 if pixels != image.pixels:
@@ -165,15 +194,14 @@ class MacroChain:
             if matters:
                 self._refuse(image.in_force.pop(effect, self._in_force.pop(effect, None)), reason)
 
-    def _replaces_latest(self, pixels: Pixels) -> bool:
-        """Whether these are an earlier state of the last result, which was closed unsaved."""
+    def _goes_on_from_latest(self, pixels: Pixels) -> bool:
+        """Whether these hold the last result, or an earlier state if that was closed unsaved."""
+        if self.latest is None or pixels.comes_from(self.latest):
+            return True
         kept = [image.pixels for image in self._windows.images]
         kept += self._saved[:1] if self._saved else ()
-        return (
-            self.latest not in kept
-            and self.latest is not None
-            and (pixels.source is self.latest.source)
-        )
+        is_kept = any(each.comes_from(self.latest) for each in kept)
+        return not is_kept and pixels.source is self.latest.source
 
     def filtered(self, filtering: Filtering, one_plane: bool, new_title: str) -> None:
         """Record a filter. If it makes a new image, `new_title` is a pattern for its title."""
@@ -184,32 +212,30 @@ class MacroChain:
             self._windows.open(image := MacroImage(image.pixels, pattern=new_title))
         if line := self._in_force.pop(Effect.NO_UNDO, None):
             image.record(Effect.NO_UNDO, line)
-        filters = (*image.pixels.filters, filtering)
-        self.latest = image.pixels = replace(image.pixels, filters=filters)
+        self.latest = image.pixels = image.pixels.after(filtering)
 
-    def operands(self, first: Name, second: Name, line: MacroLine) -> list[MacroImage] | None:
-        """The two images, if they are the last filter's input and its result."""
-        original, copy = (self._windows.find(name, line) for name in (first, second))
-        if not (original and copy and self.latest and copy.pixels == self.latest):
-            return None
-        before = replace(self.latest, filters=self.latest.filters[:-1])
-        return [original, copy] if original.pixels == before else None
-
-    def combined(self, operands: Sequence[MacroImage], filtering: Filtering, is_new: bool) -> None:
-        """Record an Image Calculator call. `filtering` does it and the last filter together."""
-        original, copy = operands
-        image = MacroImage(pattern="Result of ") if is_new else original
-        filters = (*original.pixels.filters, filtering)
-        changes = copy.pixels.changes | original.pixels.changes
-        self.latest = image.pixels = Pixels(original.pixels.source, filters, changes)
+    def joined(self, parts: Sequence[Pixels], image: MacroImage, pixels: Pixels) -> None:
+        """Record that `image` gets the `pixels` that a line makes of several `parts`."""
+        if self.latest and not any(map(self._goes_on_from_latest, parts)):
+            self._branches.append((self._switched_at, self.latest))
+        self._branches = [
+            (line, left)
+            for line, left in self._branches
+            if not any(part.comes_from(left) for part in parts)
+        ]
+        self.latest = image.pixels = pixels
         self._windows.open(image)
         self._instead.clear()
 
     def finish(self) -> Sequence[Filtering]:
         """The filters of the macro's result."""
-        if self.latest is None:
-            return ()
         shown, notes = self._windows.shown, self._report.notes
+        if self.latest is None:  # the macro may still keep some channels
+            self.latest = self._saved[0] if self._saved else shown
+        if self.latest is None or not self.latest.filters:
+            return ()
+        for line, _ in self._branches:
+            self._refuse(line, _ELSEWHERE)
         result = self._result(shown)
         if result is None:
             self._refuse(
@@ -232,15 +258,14 @@ class MacroChain:
         saved = self._saved[0] if self._saved else None
         if shown is None:
             return saved or self.latest
-        is_result = shown == self.latest or (shown.filters and saved != self.latest)
+        is_result = shown == self.latest or (shown.changing and saved != self.latest)
         return shown if is_result else saved
 
     def _judge_changes(self, result: Pixels) -> None:
-        is_stack = any(filtering.is_for_stacks for filtering in result.filters)
-        spans_planes = any(
+        is_stack = result.is_projected or any(each.is_for_stacks for each in result.filters)
+        spans_planes = result.is_projected or any(
             "channels" in step or any(isinstance(v, list) and len(v) == 3 for v in step.values())
-            for filtering in result.filters
-            for step in filtering.steps
+            for step in result.steps
         )
         for effect, line in result.changes.items():
             if effect is Effect.COPY_OF_CHOSEN_PLANE or (

@@ -2,15 +2,16 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from enum import Enum, auto
 from functools import partial
 from typing import NamedTuple
 
 from ..steps import SAME_TYPE, Step
+from .images import Lut, MacroImage
 from .options import OptionString
 from .report import Refusal
 from .values import number_in
-from .windows import Lut
 
 
 @dataclass
@@ -22,7 +23,25 @@ class State:
     count: int = 1
     pad_edges: bool = False
     has_stack: bool = False  # an earlier line treated the image as a stack
-    lut: Lut = Lut.UNKNOWN  # of the current image
+    scales_conversions: bool | None = True  # None if that is not known
+    image: MacroImage = field(default_factory=MacroImage)  # the current one, before the command
+    line: int = 0  # of the command
+
+
+class RangeAfter(Enum):
+    """What a command does to the display range."""
+
+    KEPT = auto()
+    RESET = auto()
+    BY_TYPE = auto()  # kept for some types of image, and reset for others
+
+
+def _says_stack(options: OptionString) -> bool:
+    return options.flag("stack")
+
+
+def always(options: OptionString) -> bool:
+    return True
 
 
 class Command(NamedTuple):
@@ -32,22 +51,30 @@ class Command(NamedTuple):
     is_3d: bool = False  # it processes the whole stack even without the "stack" option
     follows_lut: bool = False  # an inverting LUT swaps what it treats as light and dark
     new_title: str = ""  # if it makes a new image: a regular expression for that image's title
+    is_filter: bool = True  # it works on a neighbourhood
+    covers_stack: Callable[[OptionString], bool] = _says_stack  # or else only the current plane
+    range_after: RangeAfter = RangeAfter.KEPT
+    # Sets more of the state of the image that it leaves.
+    after: Callable[[OptionString, State, MacroImage], None] | None = None
+    may_be_unknown: tuple[str, ...] = ()  # the options whose values it does not need
 
 
+# Follows a threshold, since ImageJ's masks are 0 and 255.
+TO_255: Step = {"filter": "arithmetic", "operation": "multiply", "value": 255, "dtype": "uint8"}
 _GAUSSIAN_NOTE = "ImageJ rounds its sums differently, so a few pixels differ by 1"
 
 
-def _is_inverted(options: OptionString, state: State) -> bool:
+def is_inverted(options: OptionString, state: State) -> bool:
     """Whether the image is known to have an inverting LUT, which swaps light and dark."""
-    if state.lut is Lut.OF_MASK:
+    if state.image.lut is Lut.OF_MASK:
         options.notes.append(
             'light is taken to be 255, as it is in a mask made with "Black background"'
         )
-    return state.lut is Lut.INVERTING
+    return state.image.lut is Lut.INVERTING
 
 
 def _require_normal_lut(options: OptionString, state: State) -> None:
-    if _is_inverted(options, state):
+    if is_inverted(options, state):
         raise Refusal("the mask has an inverting LUT, which swaps light and dark for it")
 
 
@@ -94,7 +121,7 @@ def _top_hat(options: OptionString, state: State) -> list[Step]:
 def _remove_outliers(options: OptionString, state: State) -> list[Step]:
     window, threshold = disk(options.size("radius", 2)), options.size("threshold", 50)
     which = options.choice("which", ("Bright", "Dark"), "Bright").lower()
-    if _is_inverted(options, state):
+    if is_inverted(options, state):
         which = "dark" if which == "bright" else "bright"
     return [{"filter": "remove_outliers", **window, "threshold": threshold, "which": which}]
 
@@ -193,38 +220,31 @@ def _gaussian_3d(options: OptionString, state: State) -> list[Step]:
     return [{"filter": "gaussian", "sigma": sigma, "method": "imagej"}]
 
 
-def combination(operator: str) -> Step:
-    """The `combine` and `dtype` arguments for an Image Calculator operator."""
-    words = operator.lower().split()
-    is_float = "32-bit" in words or "float" in words
-    if operator.lower().startswith("sub"):
-        return {"combine": "subtract"} | ({"dtype": "float32"} if is_float else {})
-    if operator.lower().startswith("div") and is_float:
-        return {"combine": "divide", "dtype": "float32"}
-    raise Refusal("of its operations, only Subtract and a 32-bit Divide have an equal here")
-
-
 _SHARPEN = {"kernel": [[-1, -1, -1], [-1, 12, -1], [-1, -1, -1]], "divisor": 4}
 FILTER_COMMANDS = {
     "Mean...": Command(_mean),
     "Median...": Command(partial(_rank, "median")),
     "Minimum...": Command(partial(_rank, "minimum")),
     "Maximum...": Command(partial(_rank, "maximum")),
-    "Variance...": Command(_variance),
-    "Top Hat...": Command(_top_hat, follows_lut=True),
+    "Variance...": Command(_variance, range_after=RangeAfter.BY_TYPE),
+    "Top Hat...": Command(_top_hat, follows_lut=True, range_after=RangeAfter.BY_TYPE),
     "Remove Outliers...": Command(_remove_outliers, follows_lut=True),
     "Remove NaNs...": Command(_remove_nans),
     "Gaussian Blur...": Command(_gaussian),
     "Unsharp Mask...": Command(_unsharp_mask),
-    "Convolve...": Command(_convolve),
-    "Subtract Background...": Command(_subtract_background, follows_lut=True),
+    "Convolve...": Command(_convolve, range_after=RangeAfter.RESET),
+    "Subtract Background...": Command(
+        _subtract_background, follows_lut=True, range_after=RangeAfter.RESET
+    ),
     "Find Edges": Command(_find_edges),
     "Despeckle": Command(partial(_fixed, {"filter": "median", "radius": 1})),
     "Smooth": Command(partial(_fixed, {"filter": "mean", "radius": 1})),
     "Sharpen": Command(partial(_fixed, {"filter": "correlate", **_SHARPEN})),
     "Gaussian Blur 3D...": Command(_gaussian_3d, is_3d=True),
     **{
-        f"{name.title()} 3D...": Command(partial(_rank_3d, name), is_3d=True)
+        f"{name.title()} 3D...": Command(
+            partial(_rank_3d, name), is_3d=True, range_after=RangeAfter.RESET
+        )
         for name in ("mean", "median", "minimum", "maximum", "variance")
     },
 }

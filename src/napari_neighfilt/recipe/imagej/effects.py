@@ -23,6 +23,10 @@ class Effect(Enum):
     CROP_OF_HYPERSTACK = "it copies the selection of a hyperstack, and all of another image"
     COPY_OF_PLANE = "it copies one plane"
     COPY_OF_CHOSEN_PLANE = "it copies the plane that the macro went to"
+    COPY_OF_PROJECTION = "it copies one plane of a projection"
+    COPY_OF_FIRST_PLANES = "it copies the first slices or frames"
+    COPY_OF_RANGE = "it copies some slices or frames"
+    SPLIT = "it splits the channels"
     RENAME = "it renames the image"
     SAVE = "it saves"
     CLOSE = "it closes a window"
@@ -33,6 +37,10 @@ class Effect(Enum):
     CALIBRATION = "it sets the calibration"
     LAYOUT = "it sets the calibration and the axes"
     CONTRAST = "it sets the contrast"
+    NO_CONTRAST = "it resets the contrast"
+    THRESHOLD = "it sets a threshold"
+    NO_THRESHOLD = "it resets the threshold"
+    WAIT = "it waits for the user"
     NORMAL_LUT = "it sets the LUT"
     INVERTED_LUT = "it may invert the LUT"
     NO_UNDO = "it turns undo off or on"
@@ -45,10 +53,9 @@ def _table(names: dict[Effect, str], separator: str | None) -> dict[str, Effect]
 _FUNCTIONS = _table(
     {
         Effect.NONE: """print write wait beep requires showMessage showMessageWithCancel showStatus
-            showProgress showText waitForUser exit return break continue setBatchMode setOption
+            showProgress showText exit return break continue setBatchMode setOption
             setTool setLocation setFont setColor setLineWidth setJustification setForegroundColor
-            setBackgroundColor resetMinAndMax setThreshold setAutoThreshold
-            resetThreshold setResult updateResults updateDisplay setMetadata snapshot nImages
+            setBackgroundColor setResult updateResults updateDisplay setMetadata snapshot nImages
             nSlices nResults bitDepth selectionType newArray lengthOf indexOf lastIndexOf substring
             replace split matches startsWith endsWith toLowerCase toUpperCase toString d2s
             parseInt parseFloat charCodeAt fromCharCode abs floor round sqrt pow exp log sin cos
@@ -59,6 +66,10 @@ _FUNCTIONS = _table(
         Effect.OPEN: "open newImage File.openSequence Ext.openImagePlus",
         Effect.DRAWING: "Fit.plot",
         Effect.CONTRAST: "setMinAndMax",
+        Effect.NO_CONTRAST: "resetMinAndMax",
+        Effect.THRESHOLD: "setThreshold setAutoThreshold",
+        Effect.NO_THRESHOLD: "resetThreshold",
+        Effect.WAIT: "waitForUser",
         Effect.SELECT: "selectWindow selectImage",
         Effect.RENAME: "rename",
         Effect.SAVE: "save saveAs",
@@ -75,15 +86,17 @@ _FUNCTIONS = _table(
 _HARMLESS_GROUPS = ("Array", "Dialog", "File", "Fit", "List", "Math", "Property", "String", "Table")
 _COMMANDS = _table(
     {
-        Effect.NONE: """Measure | Set Measurements... | Clear Results | Summarize | Threshold...
+        Effect.NONE: """Measure | Set Measurements... | Clear Results | Summarize
             | Brightness/Contrast... | Window/Level... | Channels Tool... | ROI Manager...
             | In [+] | Out [-] | Original Scale | View 100% | Scale to Fit | Tile | Cascade
             | Remove Overlay | Hide Overlay | Show Overlay | Show Info... | Collect Garbage
             | Conversions... | Colors... | Input/Output... | Line Width... | Copy
             | Bio-Formats Macro Extensions""",
         Effect.CONTRAST: "Enhance Contrast | Enhance Contrast...",
+        Effect.THRESHOLD: "Threshold...",
+        Effect.SPLIT: "Split Channels",
         Effect.NORMAL_LUT: """Grays | Red | Green | Blue | Cyan | Magenta | Yellow | Fire | Ice
-            | Spectrum""",
+            | Spectrum | HiLo""",
         Effect.OPEN: """Open... | Bio-Formats | Bio-Formats Importer | Image Sequence...
             | Bio-Formats Windowless Importer | TIFF Virtual Stack... | Blobs | Blobs (25K)""",
         Effect.DUPLICATE: "Duplicate...",
@@ -101,7 +114,8 @@ _COMMANDS = _table(
 _ROI_MANAGER = _table(
     {
         Effect.NONE: """add | count | size | delete | deselect | measure | open | rename | reset
-            | save | show all | show none | show all with labels | show all without labels""",
+            | save | show all | show none | show all with labels | show all without labels
+            | associate""",
         Effect.SELECTION: "select",
     },
     "|",
@@ -118,9 +132,10 @@ _BY_ARGUMENT = {
         (r"recorder|debug|console|exception|.*\.(csv|tsv|xls|txt)", Effect.TABLE),
     ],
     "saveAs": [(r"results|measurements|text|txt|selection|roi|xy.*|lut", Effect.NONE)],
+    "call": [(r"ij\.prefs\.[gs]et|ij\.plugin\.frame\.thresholdadjuster\.setmode", Effect.NONE)],
     "setOption": [("disableundo", Effect.NO_UNDO)],
 }
-_CONTRAST_CHANGES_PIXELS = ("normalize", "equalize", "process_all", "normalize_all")
+CONTRAST_CHANGES_PIXELS = ("normalize", "equalize", "process_all", "normalize_all")
 # Commands that give a mask, whose LUT decides which value the binary commands take for objects.
 MASK_COMMANDS = ("Convert to Mask", "Make Binary", "Create Mask", "Analyze Particles...")
 
@@ -149,15 +164,11 @@ def of_command(name: str, options: OptionString, is_complete: bool) -> Effect | 
     Unless `is_complete`, there may be more options than those that are known.
     """
     effect = _COMMANDS.get(name)
-    if effect is Effect.CONTRAST:
-        if not is_complete or any(map(options.flag, _CONTRAST_CHANGES_PIXELS)):
-            return None
-    elif effect is Effect.DUPLICATE:
-        if not is_complete or any(map(options.text, ("range", "channels", "slices", "frames"))):
-            return None
-    elif name == "Properties..." and any(map(options.text, ("channels", "slices", "frames"))):
+    if effect in (Effect.CONTRAST, Effect.DUPLICATE) and not is_complete:
+        return None
+    if name == "Properties..." and any(map(options.text, ("channels", "slices", "frames"))):
         return Effect.LAYOUT
-    elif name == "Analyze Particles...":
+    if name == "Analyze Particles...":
         shown = options.text("show") or "Nothing"
         if shown.startswith("Overlay"):
             return Effect.NONE

@@ -1,19 +1,24 @@
 """A macro's statements in the order in which they run: a function's lines come at each call."""
 
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import chain, pairwise, repeat
 
+from .conditions import truth_of
+from .questions import Questions
 from .report import MacroLine
 from .statements import Enclosure, Statement, Token, arguments_of
 from .variables import Variables
 
 _MAX_DEPTH = 30  # calls within calls
 _MAX_REPEATED = 500_000  # tokens of functions, counted at each call
+_LOOPS = ("for", "while", "do")
 
 
 @dataclass(eq=False)
 class _Function:
-    line: int  # of its header
+    name: str
+    header: MacroLine
     parameters: list[str]
     # Its header is skipped, which asks for its lines to run once whatever surrounds the call.
     runs_regardless: bool
@@ -27,17 +32,28 @@ class _Function:
 class Flow:
     """Iterating gives the statements, and keeps `variables` up to date.
 
-    Each has the blocks around its calls as well as its own, without those whose header is skipped.
+    Each has the blocks around its calls as well as its own, without those whose header is skipped
+    and those whose condition is known.
     """
 
-    def __init__(self, statements: Sequence[Statement], skip: set[int], variables: Variables):
-        self._skip, self._variables = skip, variables
+    def __init__(
+        self,
+        statements: Sequence[Statement],
+        skip: set[int],
+        variables: Variables,
+        questions: Questions,
+    ) -> None:
+        self._skip, self._variables, self._questions = skip, variables, questions
+        # Each ``if`` as it last ran, by its block's `start`: the condition, and whether it held.
+        self._conditions: dict[int, tuple[Sequence[Token], bool | None]] = {}
+        # Conditions in a loop that are known for its first round, and so once the loop runs once.
+        self._known_at_first: set[Enclosure] = set()
         self._main: list[Statement] = []
         self._functions: dict[str, _Function] = {}
         self._running: list[_Function] = []
         self._repeated = 0
         self.open_blocks: list[Enclosure] = []  # of the present statement, skipped or not
-        self._callers: list[Statement] = []
+        self.callers: list[Statement] = []  # the calls that led to it, the outermost first
         # ImageJ always runs a file's first macro block, so its lines count as unconditional.
         headers = (each.blocks[-1] for each in statements if each.is_header)
         self._first_macro = next((block for block in headers if block.keyword == "macro"), None)
@@ -56,13 +72,29 @@ class Flow:
                     ""
                 ]
                 defined[owner] = self._functions[name] = _Function(
-                    owner.line, parameters, owner.line in skip
+                    name, statement.line, parameters, owner.line in skip
                 )
                 self._main.append(statement._replace(blocks=(owner,)))
         self._defined = list(defined.values())
 
     def __iter__(self) -> Iterator[Statement]:
         yield from self._run(self._main, ())
+
+    def uncalled(self, is_filter: Callable[[Statement], bool]) -> _Function | None:
+        """The first function that leads to a filter, though nothing calls it."""
+        idle = [function for function in self._defined if not function.was_called]
+        found = next((each for each in idle if any(map(is_filter, each.body))), None)
+        if found is None:
+            return None
+        caller_of = {t.text: f for f in idle for statement in f.body for t in statement.tokens}
+        for _ in range(_MAX_DEPTH):
+            found = caller_of.get(found.name, found)
+        return found
+
+    def run_once(self, function: _Function) -> Iterator[Statement]:
+        """The statements of a call that the macro lacks. Its arguments are asked for."""
+        self.open_blocks.clear()
+        yield from self._call(function, (), Statement((), function.header, ()))
 
     @property
     def is_in_function(self) -> bool:
@@ -80,10 +112,11 @@ class Flow:
 
         There are none if skipping them would leave out the statement itself.
         """
+        blocks = [block for block in blocks if block not in self._known_at_first]
         lines = [block.line for block in blocks]
-        if any(caller.line.number in lines for caller in self._callers):
-            around_call = self._callers[-1].blocks
-            lines = [self._running[-1].line, *(b.line for b in blocks if b not in around_call)]
+        if any(caller.line.number in lines for caller in self.callers):
+            own = (block.line for block in blocks if block not in self.callers[-1].blocks)
+            lines = [self._running[-1].header.number, *own]
         return [] if statement.line.number in lines else list(dict.fromkeys(lines))
 
     def recursive_calls(self) -> list[MacroLine]:
@@ -99,17 +132,38 @@ class Flow:
     ) -> Generator[Statement, None, object]:
         """Yield the statements of the macro or of one call, and return the call's value."""
         depth, returns = len(self.open_blocks), 0
+        truths: dict[int, bool] = {}  # of the known conditions, by their block's `start`
         for statement in body:
             self.open_blocks[depth:] = statement.blocks
             own = [
                 b for b in statement.blocks if b.line not in self._skip and b != self._first_macro
             ]
-            statement = statement._replace(blocks=(*around, *own))
+            is_ruled_out = any(truths.get(block.start) is False for block in own)
+            is_decided = any(block.start in truths for block in own)
+            is_decided |= any(caller.is_decided for caller in self.callers)
+            own = [block for block in own if block.start not in truths]
+            written = statement
+            statement = statement._replace(
+                blocks=(*around, *own), is_ruled_out=is_ruled_out, is_decided=is_decided
+            )
             is_skipped = statement.line.number in self._skip
+            if is_ruled_out:
+                self._questions.follow(statement, self.open_blocks, has_run=False)
+                yield statement
+                continue
             if not is_skipped and statement.tokens[0].text != "function":
                 statement = yield from self._with_calls_made(statement)
+                if not statement.is_deferred:
+                    statement = self._questions.answered(statement)
+                    if statement.is_header:
+                        self._decide(statement, written.blocks[-1], truths)
             yield statement
-            self._variables.follow(statement, is_certain=not (is_skipped or statement.blocks))
+            # What the user answers for a variable holds whether or not the line is sure to run.
+            is_answer = any(token.kind == "answer" for token in statement.tokens)
+            is_certain = not is_skipped and (is_answer or not statement.blocks)
+            self._variables.follow(statement, is_certain)
+            if not statement.is_deferred:
+                self._questions.follow(statement, self.open_blocks, has_run=True)
             if self._running and statement.tokens[0].text == "return" and not is_skipped:
                 if not own:
                     return None if returns else self._variables.value(statement.tokens[1:])
@@ -117,6 +171,21 @@ class Flow:
                     around = (*around, Enclosure("return", statement.line.number))
                 returns += 1
         return None
+
+    def _decide(self, header: Statement, block: Enclosure, truths: dict[int, bool]) -> None:
+        """Add to `truths` whether the block of an ``if`` or ``else`` runs, if that is known."""
+        if block.keyword == "if":
+            tokens = header.tokens[1:]
+            self._conditions[block.start] = tokens, truth_of(tokens, self._variables.values)
+        start = block.start if block.instead_of is None else block.instead_of
+        tokens, truth = self._conditions.get(start, ((), None))
+        has_call = any(a.kind == "word" and b.text == "(" for a, b in pairwise(tokens))
+        if truth is not None or not has_call:  # else no answer would decide it
+            self._questions.condition(block, tokens)
+        if truth is not None and any(each.keyword in _LOOPS for each in header.blocks):
+            self._known_at_first.add(block)
+        elif truth is not None:
+            truths[block.start] = truth == (block.keyword == "if")
 
     def _with_calls_made(self, statement: Statement) -> Generator[Statement, None, Statement]:
         """Run the functions that it calls. Each call is replaced by a variable with its value."""
@@ -154,14 +223,17 @@ class Flow:
                 f"line {caller.line.number}: the macro's functions call each other too often"
             )
         arguments = arguments_of(call)
-        values = map(self._variables.value, arguments)
+        values = {
+            name: self._questions.argument(name, tokens, function.header)
+            for name, tokens in zip(function.parameters, chain(arguments, repeat(())), strict=False)
+        }
         depth = len(self.open_blocks)
-        self._variables.enter(dict(zip(function.parameters, values, strict=False)))
+        self._variables.enter(values)
         function.was_called = function.is_running = True
         self._running.append(function)
-        self._callers.append(caller)
+        self.callers.append(caller)
         value = yield from self._run(function.body, around)
-        self._callers.pop()
+        self.callers.pop()
         self._running.pop()
         function.is_running = False
         self._variables.leave()

@@ -2,11 +2,12 @@
 
 import re
 import reprlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
+from .blanks import BLANK
 from .report import Refusal
-from .values import Values, not_known, number_in
+from .values import as_text, not_known, number_in
 
 _VALUE = r"\[([^\]]*)\]|'([^']*)'|([^ ]*)"
 _WORD = re.compile(r"(?:\[[^\[\]]*\]|(?<==)'[^']*'|[^ \[']++|[^ ])++")
@@ -15,12 +16,15 @@ _WORD = re.compile(r"(?:\[[^\[\]]*\]|(?<==)'[^']*'|[^ \[']++|[^ ])++")
 class OptionString:
     """The options of one ``run`` call. `notes` collects the translation's caveats for the user."""
 
-    def __init__(self, text: str | None, variables: Values) -> None:
-        """`text` is None if the call has no options, so that ImageJ would show the dialog."""
+    def __init__(self, text: str | None, look_up: Callable[[str], object]) -> None:
+        """`text` is None if the call has no options, so that ImageJ would show the dialog.
+
+        `look_up` gives the value of a variable.
+        """
         self._shows_dialog = not text
         # Text copied from a web page or PDF may have no-break spaces.
         self._text = (text or "").replace("\xa0", " ")
-        self._variables = variables
+        self._look_up = look_up
         self._asked = {"stack", "slice"}
         self.notes: list[str] = []
         self.searched = 0  # total characters scanned, so that the caller can limit the work
@@ -80,8 +84,24 @@ class OptionString:
             )
         return text
 
+    def span(self, key: str) -> tuple[int, int | None] | None:
+        """The first and last of a range such as ``2-5`` or ``3``. An unknown last is None."""
+        text = self.text(key)
+        if text is not None and text.startswith("&"):
+            value = self._variable(text[1:])
+            text = value if isinstance(value, str) else as_text(value)
+        if text is None:
+            return None
+        first, dash, last = (part.strip() for part in text.partition("-"))
+        start, stop = number_in(first), number_in(last if dash else first)
+        if BLANK.search(first):
+            raise not_known(key)
+        if start is None or (stop is None and not BLANK.search(last)) or (stop or start) < start:
+            raise Refusal(f"{key} is {reprlib.repr(text)}, which is no range such as 2 or 1-3")
+        return max(int(start), 1), None if stop is None else max(int(stop), 1)
+
     def _variable(self, name: str) -> float | str:
-        value = self._variables.get(name)
+        value = self._look_up(name)
         if not isinstance(value, float | str):
             raise not_known(name)
         return value

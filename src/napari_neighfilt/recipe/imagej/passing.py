@@ -2,18 +2,56 @@
 
 from collections.abc import Sequence
 
-from . import effects
+from . import display, effects
+from .blanks import new_blank
 from .chain import MacroChain
 from .commands import State
 from .effects import Effect
+from .images import Lut
 from .options import OptionString
+from .report import Refusal
 from .statements import Enclosure, Statement, Token
+from .thresholds import mask_lut
+from .values import not_known
 from .variables import Variables
-from .windows import Lut, Name, Windows, new_blank
+from .windows import Name, Windows
 
 Arguments = Sequence[Sequence[Token]]
 
 _SWITCHING = (Effect.OPEN, Effect.DRAWING, Effect.SELECT, Effect.CLOSE)
+_OF_DISPLAY = (
+    Effect.CONTRAST,
+    Effect.NO_CONTRAST,
+    Effect.THRESHOLD,
+    Effect.NO_THRESHOLD,
+    Effect.WAIT,
+)
+_MOST_CHANNELS = 1000
+_RANGES = ("range", "slices", "frames")
+
+
+def copies_part(options: OptionString) -> bool:
+    """Whether Duplicate names channels, slices or frames."""
+    return any(map(options.text, ("channels", *_RANGES)))
+
+
+def _copied(options: OptionString) -> tuple[list[Effect], Sequence[int]]:
+    """How a copy may fall short of the whole image, and its channels if it lacks some."""
+    changes = [Effect.CROP_OF_HYPERSTACK if options.flag("ignore") else Effect.CROP]
+    if not options.flag("duplicate"):
+        if copies_part(options):
+            raise Refusal('without "duplicate" ImageJ ignores its range, and copies one plane')
+        return [*changes, Effect.COPY_OF_PLANE], ()
+    for first, last in filter(None, map(options.span, _RANGES)):
+        is_whole = first == 1 and last != 1
+        changes.append(Effect.COPY_OF_FIRST_PLANES if is_whole else Effect.COPY_OF_RANGE)
+    channels = options.span("channels")
+    if channels is None:
+        return changes, ()
+    first, last = channels
+    if last is None or last > _MOST_CHANNELS:
+        raise not_known("its last channel")
+    return changes, range(first, last + 1)
 
 
 class Follower:
@@ -39,11 +77,16 @@ class Follower:
         if effect is Effect.TABLE:
             self._table_is_in_front = True
         elif name == "setOption" and arguments:
-            if variables.text(arguments[0]).lower().startswith("black"):
-                value = variables.value(arguments[1]) if arguments[1:] else 1.0
-                is_known = isinstance(value, float) and not statement.blocks
-                self._state.black_background = bool(value) if is_known else None
+            option = variables.text(arguments[0]).lower()
+            value = variables.value(arguments[1]) if arguments[1:] else 1.0
+            is_set = bool(value) if isinstance(value, float) and not statement.blocks else None
+            if option.startswith("black"):
+                self._state.black_background = is_set
+            elif option.startswith("scalecon"):
+                self._state.scales_conversions = is_set
             self._follow(statement, effect, None)
+        elif effect in _OF_DISPLAY:
+            self._set_display(statement, name, list(map(variables.value, arguments)))
         elif name == "Stack.setDisplayMode" and arguments:
             mode = variables.value(arguments[0])
             is_known = isinstance(mode, str) and not statement.blocks
@@ -70,29 +113,53 @@ class Follower:
             title = self._variables.text([Token("word", title[1:], 0, 0)])
         title = title and title[-255:]
         if effect is Effect.DUPLICATE:
-            changes = [Effect.CROP_OF_HYPERSTACK if options.flag("ignore") else Effect.CROP]
-            changes += [Effect.COPY_OF_PLANE] * (not options.flag("duplicate"))
-            self._chain.duplicate(title, changes, statement.line)
+            self._chain.duplicate(title, *_copied(options), statement.line)
             self._table_is_in_front = False
+        elif effect is Effect.SPLIT:
+            self._chain.split(statement.line)
+        elif effect is Effect.THRESHOLD:
+            if self._windows.images:
+                display.open_adjuster(self._windows.current, statement)
+            self._table_is_in_front = True
+        elif name == "Conversions...":
+            self._state.scales_conversions = None if statement.blocks else options.flag("scale")
         elif name == "Close" and self._table_is_in_front:
             self._table_is_in_front = False
         else:
             self._follow(statement, effect, "*" if name == "Close All" else title)
+            if effect is Effect.CONTRAST:
+                display.enhance(self._windows.current, statement, options)
+            elif effect is Effect.NORMAL_LUT and self._windows.images:
+                display.drop_threshold(self._windows.current, statement)
 
     def skipped_command(self, name: str, options: OptionString) -> None:
         """If the command makes a mask, the image is taken to be that mask, with its LUT."""
         if name not in effects.MASK_COMMANDS:
             return
-        black = self._state.black_background
-        if name == "Analyze Particles...":
-            if options.text("show") != "Masks":
-                return
-            black = False
-        elif options.flag("stack") or options.text("method") or options.text("background"):
-            black = options.flag("black")  # the dialog for a stack has its own check box
+        is_drawn = name == "Analyze Particles..."
+        if is_drawn and options.text("show") != "Masks":
+            return
         image = self._windows.current
-        image.lut = {None: Lut.OF_MASK, True: Lut.NORMAL, False: Lut.INVERTING}[black]
+        image.lut = Lut.INVERTING if is_drawn else mask_lut(options, self._state)
+        image.threshold = None
         image.in_force.pop(Effect.INVERTED_LUT, None)
+
+    def _set_display(self, statement: Statement, name: str, values: Sequence[object]) -> None:
+        if name == "waitForUser":
+            if self._windows.images:
+                display.wait(self._windows.current)
+            return
+        image = self._windows.current
+        if name == "setThreshold":
+            display.set_threshold(image, statement, values)
+        elif name == "setAutoThreshold":
+            display.set_method(image, statement, values[0] if values else "")
+        elif name == "resetThreshold":
+            display.drop_threshold(image, statement)
+        else:
+            display.set_limits(image, statement, values)
+        if name == "setMinAndMax":
+            self._follow(statement, Effect.CONTRAST, None)
 
     def _set_channel(self, statement: Statement, tokens: Sequence[Token]) -> None:
         value = self._variables.value(tokens)

@@ -104,7 +104,7 @@ def _frangi(options: OptionString, state: State) -> list[Step]:
 
 
 def _local_threshold(options: OptionString, state: State) -> list[Step]:
-    methods = ("Mean", "Median", "MidGrey", "Niblack", "Phansalkar", "Sauvola")
+    methods = ("Bernsen", "Mean", "Median", "MidGrey", "Niblack", "Phansalkar", "Sauvola")
     method = options.choice("method", methods).lower()
     step: Step = {"filter": "local_threshold", **disk(int(options.size("radius", 15)))}
     step["method"] = method
@@ -113,6 +113,8 @@ def _local_threshold(options: OptionString, state: State) -> list[Step]:
     # A parameter of 0 stands for the method's default.
     if method == "niblack":
         step |= {"k": first or (0.2 if white else -0.2), "offset": int(second)}
+    elif method == "bernsen":
+        step["r"] = int(first) if first else None
     elif method == "sauvola":
         step |= {"k": first or None, "r": second or None}
     elif method == "phansalkar":

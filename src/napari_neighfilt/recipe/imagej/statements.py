@@ -22,7 +22,9 @@ _BRACKET_DEPTH = {"(": 1, "[": 1, ")": -1, "]": -1}
 
 
 class Token(NamedTuple):
-    kind: str  # a group of _TOKEN, or "call" for the value that a function of the macro returned
+    # A group of _TOKEN; or "call" or "answer" for a variable that stands in for a call of one of
+    # the macro's functions, or for a call that asks the user.
+    kind: str
     text: str
     line: int
     start: int
@@ -42,6 +44,8 @@ class Statement(NamedTuple):
     line: MacroLine
     blocks: tuple[Enclosure, ...]  # the outermost first
     is_header: bool = False  # it opens the last of `blocks`
+    is_ruled_out: bool = False  # it is under a condition that is known not to hold
+    is_decided: bool = False  # it is under one that is known, and so is not among `blocks`
 
     @property
     def is_deferred(self) -> bool:
@@ -154,6 +158,16 @@ def split_at(tokens: Sequence[Token], sign: str) -> list[Sequence[Token]]:
             parts.append(tokens[first:index])
             first = index + 1
     return [*parts, tokens[first:]] if tokens else []
+
+
+def closing_bracket(tokens: Sequence[Token], opening: int) -> int:
+    """The index of the bracket that closes the one at `opening`, or else of the last token."""
+    depth = 0
+    for index in range(opening, len(tokens)):
+        depth += _BRACKET_DEPTH.get(tokens[index].text, 0)
+        if depth <= 0:
+            return index
+    return len(tokens) - 1
 
 
 def arguments_of(tokens: Sequence[Token]) -> list[Sequence[Token]]:

@@ -60,6 +60,7 @@ _NUMBER_FUNCTIONS: dict[str, Callable[..., Any]] = {
     "minOf": min,
     "maxOf": max,
     "parseFloat": float,
+    "parseInt": lambda text: math.floor(float(text) + 0.5),
 }
 
 
@@ -159,7 +160,12 @@ class _Reader:
         return arguments
 
 
-def not_known(name: str) -> Refusal:
-    return Refusal(
+class NotKnown(Refusal):
+    """A line needs a value that only running the macro would give."""
+
+
+def not_known(name: str) -> NotKnown:
+    name = name.partition(" (asked in")[0]
+    return NotKnown(
         f"the value of {name[:40]} is not known without running the macro; set it to a plain number"
     )

@@ -7,10 +7,12 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 from . import effects
+from .blanks import new_blank
+from .images import MacroImage
 from .report import Refusal
 from .statements import Statement, Token, arguments_of, split_at
 from .values import LONGEST_TEXT, as_text, value_of
-from .windows import MacroImage, Name, Windows, new_blank
+from .windows import Name, Windows
 
 _ASSIGNING = ("=", "+=", "-=", "*=", "/=", "++", "--")
 
@@ -36,13 +38,21 @@ class Variables:
         self._counters: set[str] = set()  # the blanks of variables that a ``for`` sets
 
     def enter(self, arguments: dict[str, Any]) -> None:
-        self.values.maps.insert(0, arguments)
+        self.values.maps.insert(0, {})
+        for name, value in arguments.items():
+            self.set_local(name, value)
 
     def leave(self) -> None:
         del self.values.maps[0]
 
     def set_local(self, name: str, value: object) -> None:
         self.values[name] = Sketch(new_blank()) if value is None else value
+
+    def set_global(self, name: str, value: object) -> None:
+        self.values.maps[-1][name] = Sketch(new_blank()) if value is None else value
+
+    def assign(self, name: str, value: float | str) -> None:
+        self._scope(name)[name] = value
 
     def forget(self, names: Iterable[str]) -> None:
         for name in names:

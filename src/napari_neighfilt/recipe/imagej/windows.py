@@ -1,75 +1,15 @@
-"""The images that a macro has open: their titles, their state, and which one is current."""
+"""The images that a macro has open: which one a name means, and which is current."""
 
-import itertools
 import re
-from dataclasses import dataclass, field, replace
-from enum import Enum, auto
+from dataclasses import replace
 from fnmatch import fnmatchcase
 
-from ..steps import Step
 from .effects import Effect
+from .images import MacroImage, Pixels
 from .report import MacroLine
 
 _MOST_OPEN = 50  # older images are forgotten, which bounds the work of finding one
-_MOST_TITLES = 4
-# A blank stands for text that is not known. Each is a private-use character of its own.
-_FIRST_BLANK, _BLANK_COUNT = 0xF0000, 0x20000
-BLANK = re.compile("[\U000f0000-\U0010ffff]")
-_blanks = itertools.count()
-
-
-def new_blank() -> str:
-    return chr(_FIRST_BLANK + next(_blanks) % _BLANK_COUNT)
-
-
-class Lut(Enum):
-    UNKNOWN = auto()  # the file's own
-    NORMAL = auto()
-    INVERTING = auto()
-    OF_MASK = auto()  # whichever "Black background" gave a mask, so that its objects are 255
-
-
-@dataclass(frozen=True, eq=False)
-class Filtering:
-    """One filter line, as it ran."""
-
-    steps: list[Step]
-    line: MacroLine
-    notes: list[MacroLine]
-    is_for_stacks: bool  # it says "stack", or is 3D
-
-
-@dataclass(frozen=True)
-class Pixels:
-    """What an image holds. Two are equal if they are one source after the same filters."""
-
-    source: object = field(default_factory=object)
-    filters: tuple[Filtering, ...] = ()
-    # The first line of each kind that may have changed them in a way that no step does.
-    changes: dict[Effect, MacroLine] = field(default_factory=dict, compare=False)
-
-
-@dataclass(eq=False)
-class MacroImage:
-    """One of ImageJ's image windows."""
-
-    pixels: Pixels = field(default_factory=Pixels)
-    titles: tuple[str, ...] = field(default_factory=lambda: (new_blank(),))  # the newest last
-    # A regular expression for other titles that it may have ("" matches any), or None.
-    pattern: str | None = ""
-    # The lines whose effect on it is still in force.
-    in_force: dict[Effect, MacroLine] = field(default_factory=dict)
-    channel: int | None = None  # counted from 1, if the macro has chosen one
-    position: str | None = None  # the slice and frame, if the macro has gone to a plane
-    is_composite: bool | None = None
-    lut: Lut = Lut.UNKNOWN
-
-    def record(self, change: Effect, line: MacroLine) -> None:
-        self.pixels = replace(self.pixels, changes={change: line} | self.pixels.changes)
-
-    def add_title(self, title: str) -> None:
-        self.titles = (*self.titles, title)[-_MOST_TITLES:]
-
+_CHANNEL_TITLE = re.compile(r"C([1-9][0-9]?)-")  # as Split Channels gives it
 
 # How a macro refers to an image: by its title, its index in the order of opening, or its ID.
 Name = str | int | MacroImage
@@ -82,6 +22,7 @@ class Windows:
         self.images: list[MacroImage] = []  # in the order of opening
         self._by_use: list[MacroImage] = []  # the current one last
         self.guesses: list[MacroLine] = []
+        self._titles_before_split: dict[MacroImage, tuple[str, ...]] = {}
 
     @property
     def current(self) -> MacroImage:
@@ -111,7 +52,7 @@ class Windows:
             # It may yet be the current one under another name, so assume the worst.
             in_force = dict(self.current.in_force) if self.images else {}
             image = MacroImage(in_force=in_force)
-        if isinstance(name, str) and name not in image.titles:
+        if isinstance(name, str) and name not in image.titles and not image.is_split:
             image.add_title(name)
             image.pattern = None
         self.open(image)
@@ -119,15 +60,40 @@ class Windows:
     def find(self, name: Name, line: MacroLine) -> MacroImage | None:
         if isinstance(name, MacroImage):
             return name
+        split = [image for image in self.images if image.is_split]
         if isinstance(name, int):
-            found = self.images[name:][:1]
+            found = split or self.images[name:][:1]
         elif known := [image for image in self.images if name in image.titles]:
             return known[0]
+        elif split and (title := _CHANNEL_TITLE.match(name)):
+            return self._channel(split, int(title[1]), name)
         else:
             found = self._matching(name) or [i for i in self._by_use if i.pattern == ""]
         if found and (len(self.images) > 1 or found[-1].pixels.filters):
             self.guesses.append(line)
         return found[-1] if found else None
+
+    def split(self, line: MacroLine) -> None:
+        """Put the current image's channels in its place."""
+        whole = self.current
+        self._close([whole])
+        channels = MacroImage(whole.pixels, lut=whole.lut, ranges=whole.ranges, is_split=True)
+        channels.record(Effect.SPLIT, line)
+        self._titles_before_split[channels] = whole.titles
+        self.open(channels)
+
+    def _channel(self, split: list[MacroImage], number: int, title: str) -> MacroImage:
+        """Open the image of one channel, which the macro names for the first time."""
+        own = [each for each in split if title.partition("-")[2] in self._titles_before_split[each]]
+        whole = (own or split)[-1]
+        changes = dict(whole.pixels.changes)
+        line = changes.pop(Effect.SPLIT)
+        pixels = replace(whole.pixels, changes=changes)
+        image = MacroImage(pixels, (title,), None, lut=whole.lut, ranges=whole.ranges)
+        image.keep([number], line)
+        self.images.append(image)
+        self._by_use.insert(0, image)
+        return image
 
     def _matching(self, name: str) -> list[MacroImage]:
         return [image for image in self._by_use if image.pattern and re.search(image.pattern, name)]
@@ -135,7 +101,8 @@ class Windows:
     def close(self, name: Name | None) -> None:
         """Close the current image, or all whose title matches `name`, which may have wildcards."""
         if not isinstance(name, str):
-            self._close([name] if isinstance(name, MacroImage) else self._by_use[-1:])
+            closed = [name] if isinstance(name, MacroImage) else self._by_use[-1:]
+            self._close([image for image in closed if not image.is_split])
         elif name == "Others":  # as in close("\\Others")
             self._close(self._by_use[:-1])
         else:

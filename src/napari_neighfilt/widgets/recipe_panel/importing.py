@@ -31,7 +31,9 @@ class Importer:
         self._panel, self._set_recipe, self._add_steps = panel, set_recipe, add_steps
         self.dialog: MacroDialog | None = None  # made when first needed
         self.open = button("open", "Open recipe…", "Open a recipe, or an ImageJ macro's file.")
-        self.paste = button("paste_macro", f"{PASTE}…", "Make steps of a macro's filters.")
+        self.paste = button(
+            "paste_macro", f"{PASTE}…", "Make steps of a macro's pre-processing lines."
+        )
         for each in (self.open, self.paste):
             each.weigh("quiet")
         self.open.changed.connect(self._open)

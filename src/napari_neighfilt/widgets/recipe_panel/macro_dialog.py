@@ -1,10 +1,10 @@
-"""Paste ImageJ macro: the text, what becomes of each line, and the choice to skip lines."""
+"""Paste ImageJ macro: the text, its questions, what becomes of each line, and what to skip."""
 
 from collections.abc import Callable
 from typing import NamedTuple
 
 from qtpy.QtCore import Qt
-from qtpy.QtGui import QFontDatabase
+from qtpy.QtGui import QColor, QFontDatabase, QTextCursor, QTextFormat
 from qtpy.QtWidgets import (
     QDialog,
     QHBoxLayout,
@@ -13,20 +13,26 @@ from qtpy.QtWidgets import (
     QPushButton,
     QTableWidget,
     QTableWidgetItem,
+    QTextEdit,
     QVBoxLayout,
     QWidget,
 )
 
 from ..._errors import escape_tags, explain
 from ...recipe import describe_step
-from ...recipe.imagej import translate
-from ...recipe.imagej.report import Report
+from ...recipe.imagej import Proposal, Report, propose, translate
 from ...recipe.steps import Step
 from ..docks.job import Runner, soon
 from ..docks.messages import plain_label
+from .macro_fields import MacroFields
 
 TITLE = "Paste ImageJ macro"
 _FRAME = "border: 1px solid gray"  # napari's style would make the box look like a label
+_INTRODUCTION = (
+    "Paste a macro's pre-processing lines: from choosing a channel to making a mask. Given a whole "
+    "macro, this proposes those lines. Nothing is executed."
+)
+_MARK = QColor(70, 130, 230, 70)  # behind the proposed lines; it suits light and dark themes
 _MOST_ROWS = 200
 _WAIT_S = 0.03
 
@@ -43,6 +49,8 @@ def _rows(report: Report) -> list[_Row]:
     rows += [_Row(n, text, "Skipped", 2) for n, text, _ in report.skipped]
     for step, (number, text, _) in zip(report.steps, report.sources, strict=True):
         rows.append(_Row(number, text, f"✔ {describe_step(step)}", 2))
+    others = set(report.used) - set(report.sources)
+    rows += [_Row(n, text, "✔ Part of another line's step", 2) for n, text, _ in sorted(others)]
     rows += [_Row(n, text, f"Note: {note}", 1) for n, text, note in report.notes]
     rows += [_Row(n, text, f"Passed over: {why}", 0) for n, text, why in report.passed]
     rows += [_Row(n, text, "Passed over: a comment", -1) for n, text, _ in report.comments]
@@ -59,6 +67,20 @@ def _counted(count: int, noun: str) -> str:
     return f"{count} {noun}{'s' * (count != 1)}"
 
 
+def _translated(
+    text: str, skipped: list[int], values: dict[str, str]
+) -> tuple[Report, Proposal | None]:
+    """The report; and if lines are refused, the pre-processing lines, unless those are all."""
+    report = translate(text, skipped, values)
+    proposal = propose(text, values) if report.refused else None
+    return report, proposal if proposal and not proposal.skip <= set(skipped) else None
+
+
+def _span(proposal: Proposal) -> str:
+    first, last = proposal.first, proposal.last
+    return f"line {first}" if first == last else f"lines {first} to {last}"
+
+
 class MacroDialog(QDialog):
     """Calls ``take(steps, remarks)`` when the user accepts a translation, unless that raises."""
 
@@ -68,6 +90,7 @@ class MacroDialog(QDialog):
         self.resize(820, 600)
         self.runner, self._take = Runner(), take
         self._report = Report()
+        self._proposal: Proposal | None = None
         self._skipped: set[int] = set()
         self._listed: list[_Row] = []
         self.text = QPlainTextEdit()
@@ -77,6 +100,7 @@ class MacroDialog(QDialog):
             f'QPlainTextEdit {{ font-family: "{family}", monospace; {_FRAME} }}'
         )
         self.text.setLineWrapMode(QPlainTextEdit.LineWrapMode.NoWrap)
+        self.questions = MacroFields()
         self.table = QTableWidget(0, 3)
         self.table.setHorizontalHeaderLabels(["Skip line", "Macro", "What becomes of it"])
         self.table.setStyleSheet(f"QTableWidget::indicator:unchecked {{ {_FRAME} }}")
@@ -85,6 +109,11 @@ class MacroDialog(QDialog):
         self.table.setColumnWidth(1, 290)
         self.table.horizontalHeader().setSectionResizeMode(2, QHeaderView.ResizeMode.Stretch)
         self.verdict = plain_label()
+        self.take_proposed = QPushButton()
+        self.take_proposed.setToolTip(
+            "Skip all but the first filter and the steps around it. Variables keep their values, "
+            "and a loop around the filter runs once."
+        )
         self.skip_refused = QPushButton("Skip the refused lines")
         self.skip_refused.setToolTip("The steps then do only what the other lines do.")
         self.run_once = QPushButton("Run loops and conditions once")
@@ -94,6 +123,7 @@ class MacroDialog(QDialog):
         )
         self.use, cancel = QPushButton("Add the steps"), QPushButton("Cancel")
         buttons = QHBoxLayout()
+        buttons.addWidget(self.take_proposed)
         buttons.addWidget(self.run_once)
         buttons.addWidget(self.skip_refused)
         buttons.addStretch()
@@ -101,12 +131,18 @@ class MacroDialog(QDialog):
             buttons.addWidget(each)
         self.use.setDefault(True)
         layout = QVBoxLayout(self)
+        introduction = plain_label()
+        introduction.value = _INTRODUCTION
+        layout.addWidget(introduction.native)
         layout.addWidget(self.text, 2)
+        layout.addWidget(self.questions)
         layout.addWidget(self.table, 3)
         layout.addWidget(self.verdict.native)
         layout.addLayout(buttons)
         self.text.textChanged.connect(self._on_text)
         self.table.itemChanged.connect(self._on_tick)
+        self.questions.changed.connect(self._translate)
+        self.take_proposed.clicked.connect(self._take_proposed)
         self.skip_refused.clicked.connect(self._skip_refused)
         self.run_once.clicked.connect(self._run_once)
         self.use.clicked.connect(self._use)
@@ -116,11 +152,14 @@ class MacroDialog(QDialog):
         """Show the dialog with `text` in it."""
         self.show()
         self.raise_()
+        self.questions.values.clear()
+        self.questions.ask([])
         self.text.setPlainText(text)
         self.text.setFocus()
 
     def _on_text(self) -> None:
         self._skipped = set()  # the numbers may now be those of other lines
+        self.text.setExtraSelections([])
         self._translate()
 
     def _on_tick(self, item: QTableWidgetItem) -> None:
@@ -132,6 +171,11 @@ class MacroDialog(QDialog):
         self.use.setEnabled(False)
         soon(self._translate)  # not now: that would delete the item that Qt is using
 
+    def _take_proposed(self) -> None:
+        if self._proposal:
+            self._skipped = set(self._proposal.skip)
+            self._translate()
+
     def _skip_refused(self) -> None:
         self._skipped |= self._report.to_skip - self._report.openers
         self._translate()
@@ -142,16 +186,23 @@ class MacroDialog(QDialog):
 
     def _translate(self) -> None:
         text, skipped = self.text.toPlainText(), sorted(self._skipped)
-        self.use.setEnabled(False)
-        self.runner.start(lambda job: translate(text, skipped), self._show, failed=self._fail)
+        values = dict(self.questions.values)
+        for button in (self.use, self.take_proposed):
+            button.setEnabled(False)
+        self.runner.start(
+            lambda job: _translated(text, skipped, values),
+            lambda found: self._show(*found),
+            failed=self._fail,
+        )
         self.runner.wait(_WAIT_S)
 
     def _fail(self, error: BaseException) -> None:
-        self._show(Report())
+        self._show(Report(questions=self._report.questions), None)
         self.verdict.value = explain(error)
 
-    def _show(self, report: Report) -> None:
+    def _show(self, report: Report, proposal: Proposal | None) -> None:
         self._report, self._listed = report, _rows(report)
+        self.questions.ask(report.questions)
         self.table.blockSignals(True)
         self.table.setRowCount(len(self._listed))
         for index, row in enumerate(self._listed):
@@ -165,15 +216,49 @@ class MacroDialog(QDialog):
             items[0].setCheckState(Qt.CheckState.Checked if skipped else Qt.CheckState.Unchecked)
         self.table.blockSignals(False)
         self.table.resizeRowsToContents()
+        self._show_proposal(proposal)
         self.run_once.setVisible(bool(report.openers))
         self.skip_refused.setEnabled(bool(report.to_skip - report.openers))
         self.use.setEnabled(not report.problem())
         self.verdict.value = self._verdict(report)
 
+    def _show_proposal(self, proposal: Proposal | None) -> None:
+        """Offer its lines, and mark them in the text and bring them into view in the table."""
+        self._proposal = proposal
+        self.take_proposed.setVisible(proposal is not None)
+        if proposal is None:
+            return
+        self.take_proposed.setText(f"Take {_span(proposal)}")
+        self.take_proposed.setEnabled(True)
+        marks = []
+        for number in sorted(proposal.lines)[:_MOST_ROWS]:
+            mark = QTextEdit.ExtraSelection()
+            mark.cursor = QTextCursor(self.text.document().findBlockByNumber(number - 1))
+            mark.format.setBackground(_MARK)
+            mark.format.setProperty(QTextFormat.Property.FullWidthSelection, True)
+            marks.append(mark)
+        is_new = not self.text.extraSelections()
+        self.text.setExtraSelections(marks)
+        rows = [index for index, row in enumerate(self._listed) if row.number == proposal.first]
+        if is_new and rows:
+            self.table.scrollToItem(
+                self.table.item(rows[0], 0), QTableWidget.ScrollHint.PositionAtTop
+            )
+        if is_new and not self.text.document().isUndoAvailable():  # it is not being typed
+            self.text.verticalScrollBar().setValue(proposal.first - 2)
+
     def _verdict(self, report: Report) -> str:
         if not self.text.toPlainText().strip():
-            return "Paste a macro, or lines from ImageJ's recorder. Nothing in it is executed."
-        if refused := {line.number for line in report.refused}:
+            return "Lines from ImageJ's recorder will do."
+        refused = {line.number for line in report.refused}
+        if self._proposal:
+            verdict = (
+                f"{_counted(len(refused), 'line')} cannot be translated. The macro's "
+                f"pre-processing is in {_span(self._proposal)}: take that, and the rest is skipped."
+            )
+        elif refused and report.unanswered:
+            verdict = f"Give a value for {', '.join(report.unanswered[:5])} above."
+        elif refused:
             verdict = (
                 f"{_counted(len(refused), 'line')} cannot be translated. Edit the text, or skip "
                 "lines; the result then lacks what they do."

@@ -1,0 +1,270 @@
+"""The values that a macro asks for: in a dialog, a ``#@`` line or an argument.
+
+A variable that the text uses and never sets is asked for too, since people paste fragments. Each
+variable remembers the questions that its value came from, so only those that matter are shown.
+"""
+
+import math
+import numbers
+import re
+import reprlib
+from collections import defaultdict, deque
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from . import effects
+from .report import Answer, MacroLine, Question
+from .statements import Enclosure, Statement, Token, arguments_of, closing_bracket
+from .values import LONGEST_TEXT, number_in
+from .variables import Sketch, Variables, assigned
+
+# A dialog answers each kind of field in the order of adding. For each call that adds one: the call
+# that reads it, and which of its arguments is the default.
+_FIELDS = {
+    "Dialog.addNumber": ("Dialog.getNumber", 1),
+    "Dialog.addSlider": ("Dialog.getNumber", 3),
+    "Dialog.addString": ("Dialog.getString", 1),
+    "Dialog.addFile": ("Dialog.getString", 1),
+    "Dialog.addDirectory": ("Dialog.getString", 1),
+    "Dialog.addCheckbox": ("Dialog.getCheckbox", 1),
+    "Dialog.addChoice": ("Dialog.getChoice", 2),
+    "Dialog.addRadioButtonGroup": ("Dialog.getRadioButton", 4),
+}
+# These add fields that are not followed, so the later ones of that kind have no known default.
+_OTHER_FIELDS = {
+    "Dialog.addCheckboxGroup": "Dialog.getCheckbox",
+    "Dialog.addImageChoice": "Dialog.getChoice",
+}
+_PROMPTS = ("getNumber", "getString", "getBoolean", "getArgument")
+_ASKING = {*_PROMPTS, *(reader for reader, _ in _FIELDS.values())}
+_YES_OR_NO = ("false", "true")
+_KEYWORDS = {"var", "if", "else", "for", "while", "do", "macro", "true", "false", "PI", "NaN"}
+
+_QUOTED = r""""[^"]*"|'[^']*'"""
+_SETTINGS = rf"""\((?:{_QUOTED}|[^()"'])*+\)"""
+_PARAMETER = re.compile(
+    rf"[\s\ufeff]*(?:#|//)\s*@\s*([\w.]+)\s*({_SETTINGS})?\s*(\w+)\s*({_SETTINGS})?", re.ASCII
+)
+_SETTING = re.compile(rf"""(\w+)\s*=\s*({_QUOTED}|\{{(?:{_QUOTED}|[^}}"'])*+\}}|[^,)]*)""")
+_PARAMETER_TYPES = {"string", "boolean", "int", "integer", "long", "short", "byte", "float"}
+_PARAMETER_TYPES |= {"double", "number", "bigdecimal", "biginteger"}
+_LONGEST_PARAMETER = 2000  # characters of a #@ line
+
+
+def _texts(tokens: Sequence[Token]) -> list[str]:
+    return [token.text for token in tokens]
+
+
+def _plain(text: str) -> Answer:
+    """Text as the number or the truth value that it spells, if it does."""
+    if text.strip().lower() in _YES_OR_NO:
+        return float(_YES_OR_NO.index(text.strip().lower()))
+    number = number_in(text)
+    return text if number is None else number
+
+
+def _checked_answer(name: str, value: object) -> Answer:
+    if isinstance(value, str) and len(value) <= LONGEST_TEXT:
+        return _plain(value)
+    if isinstance(value, numbers.Real | np.bool_) and abs(float(value)) < math.inf:
+        return float(value)
+    raise ValueError(f"the value of {name} must be a number or text, got {reprlib.repr(value)}")
+
+
+def script_parameters(text: str) -> list[Question]:
+    """The numbers and texts that lines such as ``#@ Integer (value=2) radius`` declare."""
+    questions = []
+    for number, line in enumerate(text.split("\n"), 1):
+        found = _PARAMETER.match(line[:_LONGEST_PARAMETER]) if "@" in line else None
+        kind = found[1].rpartition(".")[2].lower() if found else ""
+        if not found or kind not in _PARAMETER_TYPES:
+            continue
+        settings = dict(_SETTING.findall(found[2] or found[4] or ""))
+        choices = tuple(each[1:-1] for each in re.findall(_QUOTED, settings.get("choices", "")))
+        stated = settings.get("value", choices[0] if choices else None)
+        default: Answer | None = stated and stated.strip().strip("\"'")
+        if isinstance(default, str) and kind != "string":
+            default = _plain(default)
+        label = settings.get("label", "").strip("\"'")
+        choices = _YES_OR_NO if kind == "boolean" else choices
+        where = MacroLine(number, f"#@ {found[1]} {found[3]}")
+        questions.append(Question(found[3], where, label, default, choices))
+    return questions
+
+
+class Questions:
+    """Gives the macro's variables their answers, and finds the questions that its steps rest on."""
+
+    def __init__(
+        self, variables: Variables, given: Mapping[str, object], declared: Iterable[Question]
+    ) -> None:
+        self._variables, self._given = variables, given
+        self._asked: dict[tuple[str, int], Question] = {}  # by name and line
+        self._used: set[Question] = set()
+        self._origins: dict[str | Enclosure, set[Question]] = defaultdict(set)
+        self._arrays: dict[str, tuple[str, ...]] = {}  # those that may be a field's choices
+        # The present dialog's unread fields. After a None, the order is not known.
+        self._fields: dict[str, deque[Question | None]] = defaultdict(deque)
+        self._dialog_blocks: tuple[Enclosure, ...] = ()
+        for question in declared:
+            variables.set_global(question.name, self._ask(question, question.name))
+
+    @property
+    def used(self) -> list[Question]:
+        """The questions that bear on the steps, in the macro's order."""
+        return [question for question in self._asked.values() if question in self._used]
+
+    def _ask(self, question: Question, variable: str) -> Answer | None:
+        """Record that `variable` gets the answer, and return that if there is one."""
+        name = question.name
+        if name in self._given:
+            question = replace(question, given=_checked_answer(name, self._given[name]))
+        question = self._asked.setdefault((name, question.line.number), question)
+        self._origins[variable].add(question)
+        return question.answer
+
+    def _origins_of(self, tokens: Sequence[Token], blocks: Iterable[Enclosure]) -> set[Question]:
+        keys: list[str | Enclosure] = [*(token.text for token in tokens), *blocks]
+        return set().union(*(self._origins[key] for key in keys if key in self._origins))
+
+    def use(self, tokens: Sequence[Token], blocks: Iterable[Enclosure], lacks: bool) -> None:
+        """Record that the steps depend on an expression, and on the conditions of `blocks`.
+
+        Questions without an answer count only if the expression `lacks` a value.
+        """
+        origins = self._origins_of(tokens, blocks)
+        self._used.update(each for each in origins if lacks or each.answer is not None)
+
+    def look_up(self, name: str, line: MacroLine) -> object:
+        """The value of a variable that is named inside a command's options."""
+        self._meet(name, line)
+        self._used.update(self._origins.get(name, ()))
+        return self._variables.values.get(name)
+
+    def condition(self, block: Enclosure, tokens: Sequence[Token]) -> None:
+        """Record the expression that decides whether a block runs."""
+        self._origins[block] |= self._origins_of(tokens, ())
+
+    def argument(self, name: str, tokens: Sequence[Token], line: MacroLine) -> object:
+        """The value for a function's parameter. It is asked for if the call does not settle it."""
+        value = self._variables.value(tokens) if tokens else None
+        origins = self._origins_of(tokens, ())
+        self._origins[name] |= origins
+        is_open = any(question.answer is None for question in origins)
+        if value is not None and (is_open or not isinstance(value, Sketch)):
+            return value
+        answer = self._ask(Question(name, line), name)
+        return value if answer is None else answer
+
+    def _meet(self, name: str, line: MacroLine) -> None:
+        if name not in self._variables.values:
+            answer = self._ask(Question(name, line, is_undefined=True), name)
+            if answer is not None:
+                self._variables.set_global(name, answer)
+
+    def answered(self, statement: Statement) -> Statement:
+        """The statement, with a variable that holds the answer in place of each asking call."""
+        tokens, line = list(statement.tokens), statement.line
+        targets = assigned(tokens)
+        sets_arguments = effects.is_query(tokens[0].text)
+        index = 0
+        while index < len(tokens):
+            token, has_brackets = tokens[index], _texts(tokens[index + 1 : index + 2]) == ["("]
+            if token.kind == "word" and self._asks(tokens[index : index + 3]):
+                end = 1 + (closing_bracket(tokens, index + 1) if has_brackets else index)
+                question = self._question(tokens[index:end], statement, targets)
+                holder = f"{question.name} (asked in line {line.number})"
+                self._variables.set_local(holder, self._ask(question, holder))
+                tokens[index:end] = [token._replace(kind="answer", text=holder)]
+            elif token.kind == "word" and not (has_brackets or sets_arguments):
+                is_built_in = "." in token.text or effects.of_function(token.text)
+                if not (is_built_in or token.text in _KEYWORDS or token.text in targets):
+                    self._meet(token.text, line)
+            index += 1
+        return statement._replace(tokens=tokens)
+
+    @staticmethod
+    def _asks(call: Sequence[Token]) -> bool:
+        is_preference = call[0].text == "call" and call[2:] and "Prefs.get" in call[2].text
+        return call[0].text in _ASKING or bool(is_preference)
+
+    def _question(
+        self, call: Sequence[Token], statement: Statement, targets: Sequence[str]
+    ) -> Question:
+        function, arguments = call[0].text, arguments_of(call)
+        if function.startswith("Dialog."):
+            fields = self._fields[function]
+            if not set(statement.blocks) <= set(self._dialog_blocks):
+                fields.appendleft(None)
+            field = fields.popleft() if fields and fields[0] else None
+        else:
+            field = self._field(arguments[function == "call" :], 1, statement.line)
+            if function == "getBoolean":
+                field = replace(field, default=None, choices=_YES_OR_NO)
+        field = field or Question("", statement.line)
+        is_assigned = len(targets) == 1 and targets != ["]"]
+        name = targets[0] if is_assigned else field.label.strip(" :") or function
+        return replace(field, name=name, line=statement.line)
+
+    def _field(
+        self, arguments: Sequence[Sequence[Token]], default: int, line: MacroLine
+    ) -> Question:
+        label, stated = (self._known(arguments[i]) if arguments[i:] else None for i in (0, default))
+        return Question("", line, label if isinstance(label, str) else "", stated)
+
+    def _known(self, tokens: Sequence[Token]) -> Answer | None:
+        words = _texts(tokens)
+        if len(words) == 4 and words[1] == "[" and words[2].isdecimal():  # as in methods[0]
+            return next(iter(self._arrays.get(words[0], ())[int(words[2][:9]) :]), None)
+        value = self._variables.value(tokens) if tokens else None
+        return value if isinstance(value, float | str) else None
+
+    def _items(self, tokens: Sequence[Token]) -> tuple[str, ...]:
+        if tokens and tokens[0].text == "newArray":
+            items = tuple(map(self._known, arguments_of(tokens)))
+            return tuple(map(str, items)) if all(isinstance(i, str) for i in items) else ()
+        return self._arrays.get(tokens[0].text, ()) if len(tokens) == 1 else ()
+
+    def follow(self, statement: Statement, blocks: Sequence[Enclosure], has_run: bool) -> None:
+        """Record what the statement's variables now depend on, and the fields that it adds."""
+        tokens = statement.tokens[statement.tokens[0].text == "var" :]
+        names = assigned(tokens)
+        if names and (origins := self._origins_of(tokens, blocks)):
+            for name in names:
+                self._origins[name] |= origins
+        if not (has_run and tokens):
+            return
+        if len(names) == 1 and _texts(tokens[:2]) == [*names, "="]:
+            self._arrays[names[0]] = self._items(tokens[2:])
+            self._ask_for_part(names[0], tokens[2:], statement.line)
+        elif tokens[0].text.startswith("Dialog."):
+            self._add_field(statement)
+
+    def _ask_for_part(self, name: str, tokens: Sequence[Token], line: MacroLine) -> None:
+        """Ask for a variable that is cut out of an answer, as in ``sigma = arguments[1]``."""
+        is_part = any(token.text in ("[", "substring") for token in tokens)
+        if is_part and self._origins_of(tokens, ()):
+            self._origins[name].clear()
+            if (answer := self._ask(Question(name, line), name)) is not None:
+                self._variables.assign(name, answer)
+
+    def _add_field(self, statement: Statement) -> None:
+        function, arguments = statement.tokens[0].text, arguments_of(statement.tokens)
+        if function.startswith("Dialog.create"):
+            self._fields.clear()
+            self._dialog_blocks = statement.blocks
+        elif function in _OTHER_FIELDS:
+            self._fields[_OTHER_FIELDS[function]].append(None)
+        elif function in _FIELDS:
+            reader, default = _FIELDS[function]
+            field = self._field(arguments, default, statement.line)
+            if reader == "Dialog.getCheckbox":
+                field = replace(field, choices=_YES_OR_NO)
+            elif reader in ("Dialog.getChoice", "Dialog.getRadioButton") and arguments[1:]:
+                choices = self._items(arguments[1])
+                first = choices[0] if choices and not arguments[default:] else field.default
+                field = replace(field, choices=choices, default=first)
+            is_certain = set(statement.blocks) <= set(self._dialog_blocks)
+            self._fields[reader].append(field if is_certain else None)
