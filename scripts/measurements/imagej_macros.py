@@ -24,6 +24,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import macro_programs
+import macro_steps
 import numpy as np
 import tifffile
 
@@ -38,6 +39,7 @@ FLOAT_MARGIN = 1.5
 SHAPES = {"plane": "YX", "edges": "YX", "stack": "ZYX", "channels": "CYX", "hyperstack": "ZCYX"}
 BLUR = (1, 1, 0.001)
 SHARPENED = (1, 1, 0.01)
+ALWAYS_ACCEPTED = ("blurs", "thresholds", "contrast", "arithmetic", "projections", "conditions")
 
 
 class Line(NamedTuple):
@@ -61,6 +63,13 @@ class Macro(NamedTuple):
     text: str
     bound: float = 0
     skip: tuple[int, ...] = ()
+    share: float | None = None  # for a float result: the bound, as a share of its largest magnitude
+    excuses: tuple[str, ...] = ()  # phrases of the notes that foretell a greater difference
+
+    def bound_for(self, result: np.ndarray) -> float:
+        if self.share is None or result.dtype.kind != "f":
+            return self.bound
+        return self.share * float(np.abs(result[np.isfinite(result)]).max(initial=0))
 
 
 def labels_of(image: str) -> str:
@@ -88,6 +97,21 @@ def make_images(depth: int, height: int, width: int) -> dict[str, np.ndarray]:
             rows, columns = np.indices((3 * height, 3 * width))
             is_white = (rows > height) & ((columns > 2 * width) | (columns % 3 == 0))
             images[f"{name} edges"] = np.where(is_white, stack.max(), stack.min())
+    return images
+
+
+def dim_images(depth: int, height: int, width: int) -> dict[str, np.ndarray]:
+    """Bright spots that fill only part of their type's range, and fade with depth."""
+    rng = np.random.default_rng(1)
+    z, y, x = np.indices((depth, height, width))
+    spots = np.clip(np.sin(x / 3 + z) * np.cos(y / 4), 0, None) ** 2 / (1 + z / 4)
+    scene = 0.15 + 0.7 * spots + rng.normal(0, 0.03, x.shape)
+    scene[0, 0, :2] = scene.min(), scene.max()  # ImageJ opens a stack with its first plane's range
+    stacks = {"uint8": scene * 240, "uint16": scene * 1500 + 90, "float32": scene * 1000 - 100}
+    images = {}
+    for name, stack in stacks.items():
+        stack = stack.astype(name)
+        images |= {f"{name} dim plane": stack[0], f"{name} dim stack": stack}
     return images
 
 
@@ -228,6 +252,29 @@ def program_macros(images: dict[str, np.ndarray], count: int, seed: int) -> list
     return macros
 
 
+def step_macros(images: dict[str, np.ndarray], count: int, seed: int) -> list[Macro]:
+    """Every threshold on each of the dim images, and `count` of each other kind in macro_steps.py."""
+    rng, dim = random.Random(seed), [name for name in images if " dim " in name]
+    grey = dim + [f"{name} {shape}" for name in TYPES for shape in ("plane", "stack")]
+    programs = [("thresholds", name, p) for name in dim for p in macro_steps.thresholds(name)]
+    for make, names in [
+        (macro_steps.binary, dim),
+        (macro_steps.conversions, dim),
+        (macro_steps.contrast, dim),
+        (macro_steps.arithmetic, grey),
+        (macro_steps.projections, [n for n in images if "Z" in labels_of(n) and n[:3] != "rgb"]),
+        (macro_steps.kept_channels, [name for name in images if "C" in labels_of(name)]),
+        (macro_steps.calculations, dim),
+        (macro_steps.conditions, dim),
+    ]:
+        kind = make.__name__.replace("_", " ")
+        programs += [(kind, name, make(rng, name)) for name in rng.choices(names, k=count)]
+    return [
+        Macro(kind, image, "\n".join(each.lines), each.levels, (), each.share, each.excuses)
+        for kind, image, each in programs
+    ]
+
+
 def run_imagej(jar: str, images: dict[str, np.ndarray], macros: list[Macro]) -> list[np.ndarray]:
     """The image on which each macro ends, from one run of ImageJ."""
     with tempfile.TemporaryDirectory() as name:
@@ -243,6 +290,7 @@ def run_imagej(jar: str, images: dict[str, np.ndarray], macros: list[Macro]) -> 
             (folder / f"{number}.ijm").write_text(macro.text.replace("FOLDER", folder.as_posix()))
             script += [
                 'run("Options...", "iterations=1 count=1");',  # as after a fresh start
+                'setOption("ScaleConversions", true);',
                 f'open(folder + "{macro.image}.tif"); runMacro(folder + "{number}.ijm");',
                 f'saveAs("Tiff", folder + "{number}.tif"); close("*");',
             ]
@@ -256,16 +304,24 @@ def run_imagej(jar: str, images: dict[str, np.ndarray], macros: list[Macro]) -> 
         return [tifffile.imread(folder / f"{number}.tif") for number in range(len(macros))]
 
 
+def difference(ours: np.ndarray, theirs: np.ndarray) -> float:
+    """The largest one. NaN and the infinities must be in the same places."""
+    differs = (ours != theirs) & ~(np.isnan(ours) & np.isnan(theirs))
+    gaps = np.abs(ours[differs].astype(float) - theirs[differs])
+    return float(np.nan_to_num(gaps, nan=math.inf, posinf=math.inf).max(initial=0))
+
+
 def outcome(macro: Macro, image: np.ndarray, theirs: np.ndarray) -> tuple[str, float]:
     """How the macro's recipe compares with ImageJ's result, and the largest difference."""
     report, labels = translate(macro.text, macro.skip), labels_of(macro.image)
     if report.problem():
-        return "WRONG" if "filters" in macro.kind or macro.kind == "blurs" else "refused", 0
+        is_needed = "filters" in macro.kind or macro.kind in ALWAYS_ACCEPTED
+        return "WRONG" if is_needed else "refused", 0
     with warnings.catch_warnings(action="ignore", category=nf.FilterWarning):
         ours = nf.Recipe(report.steps)(image, labels=labels, spacing=SPACING)
     is_alike = (ours.dtype, ours.shape) == (theirs.dtype, theirs.shape)
-    largest = float(np.abs(ours.astype(float) - theirs).max()) if is_alike else math.inf
-    if is_alike and largest <= macro.bound:
+    largest = difference(ours, theirs) if is_alike else math.inf
+    if is_alike and largest <= macro.bound_for(theirs):
         return "within bound" if largest else "identical", largest
     # These differences depend on the image, which a translation does not see.
     notes = " ".join(report.remarks())
@@ -273,22 +329,26 @@ def outcome(macro: Macro, image: np.ndarray, theirs: np.ndarray) -> tuple[str, f
         ("S" in labels and "pixels of an RGB image" in notes)
         or (ours.ndim > theirs.ndim and "copies only one plane" in notes)
         or ("C" in labels and not is_alike and "copies only the selection" in notes)
+        or any(phrase in notes for phrase in macro.excuses)
     )
     return ("as noted", 0) if is_foretold else ("WRONG", largest)
 
 
-def compare(jar: str, count: int, seed: int) -> None:
+def compare(jar: str, count: int, seed: int, kinds: list[str]) -> None:
     images = make_images(6, 48, 56)
     macros = filter_macros(images, count, seed) + program_macros(images, count // 5, seed)
     macros += blur_macros((0.3, 0.7, 2, 6, 8.5, 8.6, 12, 16, 25, 50, 100, 180))
+    images |= dim_images(6, 48, 56)
+    macros += step_macros(images, count // 5, seed)
+    macros = [macro for macro in macros if not kinds or macro.kind in kinds]
     counts, largest = defaultdict(Counter), defaultdict(dict)
     for macro, theirs in zip(macros, run_imagej(jar, images, macros), strict=True):
-        verdict, difference = outcome(macro, images[macro.image], theirs)
+        verdict, size = outcome(macro, images[macro.image], theirs)
         counts[macro.kind][verdict] += 1
         by_type, name = largest[macro.kind], theirs.dtype.name
-        by_type[name] = max(by_type.get(name, 0), difference)
+        by_type[name] = max(by_type.get(name, 0), size)
         if verdict == "WRONG":
-            print(f"{macro.image}: {difference:.3g}, bound {macro.bound:.3g}\n{macro.text}\n")
+            print(f"{macro.image}: {size:.3g}, bound {macro.bound_for(theirs):.3g}\n{macro.text}\n")
     verdicts = ("identical", "within bound", "as noted", "refused", "WRONG")
     print(" " * 18, *(f"{verdict:>12}" for verdict in verdicts), " largest difference")
     for kind, found in counts.items():
@@ -306,11 +366,15 @@ def write_fixtures(jar: str, count: int, seed: int) -> None:
     programs = program_macros(images, count // 5, seed)
     macros += [m for n, m in enumerate(programs) if m.kind != "passed over" or n % 37 == 0]
     macros += blur_macros((6, 13))
+    images |= dim_images(4, 14, 17)
+    steps = step_macros(images, count // 5, seed)
+    macros += [m for n, m in enumerate(steps) if m.kind != "thresholds" or n % 13 == 0]
     index, results = [], {}
     for macro, theirs in zip(macros, run_imagej(jar, images, macros), strict=True):
         if outcome(macro, images[macro.image], theirs)[0] not in ("refused", "as noted"):
             results[str(len(index))] = theirs
-            index.append(macro._asdict() | {"labels": labels_of(macro.image)})
+            entry = {key: getattr(macro, key) for key in ("kind", "image", "text", "skip")}
+            index.append(entry | {"bound": macro.bound_for(theirs), "labels": labels_of(macro.image)})
     text = json.dumps({"spacing": SPACING, "macros": index})
     np.savez_compressed(FIXTURES, index=np.bytes_(text), **images, **results)  # type: ignore[arg-type]
     print(f"{len(index)} macros, {FIXTURES.stat().st_size} bytes")
@@ -322,6 +386,9 @@ if __name__ == "__main__":
     parser.add_argument("--jar", default="/usr/share/java/ij.jar", help="default: Debian's ij.jar")
     parser.add_argument("--count", type=int, help="of filter macros: 1000, or 70 for fixtures")
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--kinds", nargs="+", default=[], help="to compare, as the table names them")
     chosen = parser.parse_args()
-    action, usual = {"compare": (compare, 1000), "fixtures": (write_fixtures, 70)}[chosen.action]
-    action(chosen.jar, chosen.count or usual, chosen.seed)
+    if chosen.action == "compare":
+        compare(chosen.jar, chosen.count or 1000, chosen.seed, chosen.kinds)
+    else:
+        write_fixtures(chosen.jar, chosen.count or 70, chosen.seed)

@@ -44,8 +44,8 @@ FOR_ANY_IMAGE = [
     Fit.doFit(0, newArray(1, 2, 3), newArray(1, 2, 4)); Fit.plot;""".replace("\n    ", "|").split(
         "|"
     ),
-    *_calls("Enhance Contrast", "saturated=5", "saturated=5 use", "saturated=5 process_all"),
-    *_calls("Enhance Contrast...", "saturated=5 normalize", "saturated=5 equalize"),
+    *_calls("Enhance Contrast", "saturated=5", "saturated=5 use", "saturated=5 equalize"),
+    'call("ij.Prefs.set", "a.b", 1);',
     *_calls("Set Measurements...", "area mean limit invert redirect=None decimal=3"),
     *_calls("Set Scale...", "distance=1 known=3 unit=mm"),
     *_calls("Conversions...", "scale weighted"),
@@ -54,7 +54,7 @@ FOR_ANY_IMAGE = [
     *NO_AREAS,
 ]
 FOR_GREY_IMAGES = [
-    *(f'run("{lut}");' for lut in ("Grays", "Fire", "Ice", "Spectrum", "Magenta", "Invert LUT")),
+    *(f'run("{lut}");' for lut in ("Grays", "Fire", "Ice", "Spectrum", "HiLo", "Invert LUT")),
     'setAutoThreshold("Otsu dark");',
     'setAutoThreshold("Default dark stack");',
     *(
@@ -68,20 +68,20 @@ FOR_GREY_IMAGES = [
 ]
 
 
-def _filter(rng: random.Random, where: str, radius: object = None) -> str:
+def exact_filter(rng: random.Random, where: str, radius: object = None) -> str:
     line = rng.choice(FILTERS).replace(" WHERE", f" {where}".rstrip())
     return line.replace("RADIUS", str(radius or rng.choice([1, 1.5, 2])))
 
 
-def _whole(image: str) -> str:
+def whole(image: str) -> str:
     return "" if image.endswith("plane") else "stack"
 
 
 def passed_over(rng: random.Random, image: str) -> Iterator[list[str]]:
     """Each line that is no filter: between two filters, or after the last."""
     for line in FOR_ANY_IMAGE + FOR_GREY_IMAGES * ("rgb" not in image):
-        after = [_filter(rng, _whole(image))] * rng.randint(0, 1)
-        yield [_filter(rng, _whole(image)), line, *after]
+        after = [exact_filter(rng, whole(image))] * rng.randint(0, 1)
+        yield [exact_filter(rng, whole(image)), line, *after]
 
 
 def duplicates(rng: random.Random, image: str) -> list[str]:
@@ -93,7 +93,7 @@ def duplicates(rng: random.Random, image: str) -> list[str]:
         action = rng.choice(["filter"] * 3 + ["copy"] * 2 + ["select", "close"] * (len(by_use) > 1))
         other = rng.choice(by_use)
         if action == "filter":
-            lines.append(_filter(rng, _whole(image) if rng.random() < 0.97 else "stack"))
+            lines.append(exact_filter(rng, whole(image) if rng.random() < 0.97 else "stack"))
         elif action == "copy":
             title, titles[number] = rng.choice(
                 [
@@ -102,7 +102,7 @@ def duplicates(rng: random.Random, image: str) -> list[str]:
                     ("", []),
                 ]
             )
-            whole = "duplicate" if rng.random() < (0.9 if _whole(image) else 0.3) else ""
+            whole = "duplicate" if rng.random() < (0.9 if whole(image) else 0.3) else ""
             lines.append(f'run("Duplicate...", "{title} {whole}"); id{number} = getImageID();')
             by_use.append(number)
         elif action == "select":
@@ -122,25 +122,25 @@ def selections(rng: random.Random, image: str) -> list[str]:
     copies = _calls("Duplicate...", "duplicate", "duplicate ignore")
     lines = [rng.choice(rng.choice([AREAS, NO_AREAS, NO_AREAS, copies])) for _ in range(4)]
     for _ in range(2):
-        lines.insert(rng.randint(0, len(lines)), _filter(rng, _whole(image)))
+        lines.insert(rng.randint(0, len(lines)), exact_filter(rng, whole(image)))
     return lines
 
 
 def functions(rng: random.Random, image: str) -> list[str]:
     """Functions that are called in any order, twice or never, with their variables."""
-    where = _whole(image)
+    where = whole(image)
     bodies = {
-        "plain()": [_filter(rng, where)],
-        "sized(r)": [_filter(rng, where, rng.choice(["r", "&r", '" + r + "']))],
-        "shadow()": ["size = 3;", _filter(rng, where, "size")],
+        "plain()": [exact_filter(rng, where)],
+        "sized(r)": [exact_filter(rng, where, rng.choice(["r", "&r", '" + r + "']))],
+        "shadow()": ["size = 3;", exact_filter(rng, where, "size")],
         "grow()": [rng.choice(["size++;", "shared = shared + 1;"])],
         "both(r)": ["plain();", "sized(r / 2);"],
-        "half(r)": ["return r / 2;", _filter(rng, where)],
-        "on_copy()": ['run("Duplicate...", "duplicate");', _filter(rng, where), "close();"],
-        "unused()": ['run("Invert");', _filter(rng, where)],
+        "half(r)": ["return r / 2;", exact_filter(rng, where)],
+        "on_copy()": ['run("Duplicate...", "duplicate");', exact_filter(rng, where), "close();"],
+        "unused()": ['run("Watershed");', exact_filter(rng, where)],
     }
     calls = ["plain();", "sized(size);", "shadow();", "grow();", "both(4);", "sized(half(3));"]
-    calls += ["on_copy();", _filter(rng, where, "size"), _filter(rng, where, "shared")]
+    calls += ["on_copy();", exact_filter(rng, where, "size"), exact_filter(rng, where, "shared")]
     parts = [[line] for line in rng.choices(calls, k=4)]
     for header, body in bodies.items():
         parts.insert(rng.randint(0, len(parts)), [f"function {header} {{", *body, "}"])
@@ -155,7 +155,7 @@ def channels(rng: random.Random, image: str) -> list[str]:
         moves = [f"Stack.setChannel({channel});", f"Stack.setPosition({channel}, 1, 1);"]
         others = ['run("Duplicate...", "duplicate");', f"setSlice({channel});"]
         lines.append(rng.choice(moves * 2 + others * (step > 0)))
-        lines.append(_filter(rng, rng.choice(["", "", "slice", "stack"])))
+        lines.append(exact_filter(rng, rng.choice(["", "", "slice", "stack"])))
     return lines
 
 
@@ -164,12 +164,12 @@ def masks(rng: random.Random, image: str) -> list[str]:
     options = [f'setOption("BlackBackground", {value});' for value in ("true", "false")]
     options += _calls("Options...", "iterations=2 count=1", "iterations=1 count=1 black pad")
     makers = ['run("Convert to Mask");', 'run("Make Binary");', 'run("Create Mask");']
-    if _whole(image):
+    if whole(image):
         makers = _calls("Convert to Mask", "background=Dark", "background=Dark black")
     lines = [rng.choice(options), "setThreshold(128, 255);", rng.choice(makers)]
     for _ in range(rng.randint(1, 3)):
-        others = [*options, 'run("Grays");', 'run("Invert LUT");', _filter(rng, _whole(image))]
+        others = [*options, 'run("Grays");', 'run("Invert LUT");', exact_filter(rng, whole(image))]
         lines += rng.sample(others, rng.randint(0, 1))
         name = rng.choice(["Erode", "Dilate", "Open", "Close-"])
-        lines.append(f'run("{name}", "{_whole(image)} ");')
+        lines.append(f'run("{name}", "{whole(image)} ");')
     return lines

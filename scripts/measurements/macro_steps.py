@@ -1,0 +1,180 @@
+"""Generated macros that convert, calculate, threshold, project or take channels.
+
+imagej_macros.py runs them. An image's name is its type and its shape, such as "uint8 dim stack".
+"""
+
+import random
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from macro_programs import exact_filter, whole
+
+METHODS = """Default Otsu Huang MaxEntropy Li RenyiEntropy Triangle Yen Moments Minimum Mean
+    Intermodes IsoData IJ_IsoData MinError Percentile Shanbhag""".split()  # noqa: SIM905
+PROJECTIONS = ["Average Intensity", "Max Intensity", "Min Intensity", "Sum Slices"]
+PROJECTIONS += ["Standard Deviation", "Median"]
+ROUNDING = 3e-6  # of a float result's largest magnitude
+OLD_RANGE = ("display range from before", "and not that of line")
+BINNED = 0.005  # ImageJ finds the saturated limits of floats in 256 bins
+
+
+class Program(NamedTuple):
+    lines: list[str]
+    levels: float = 0  # by how much an integer result may differ
+    share: float = 0  # and a float result, of its largest magnitude
+    excuses: tuple[str, ...] = ()  # it may differ by more if a note has one of these phrases
+
+
+def _run(name: str, image: str, options: str = "") -> str:
+    return f'run("{name}", "{options} {whole(image)}");'
+
+
+def thresholds(image: str) -> Iterator[Program]:
+    """Each method, for bright and for dark objects, in each way that ImageJ has of finding it."""
+    for method in METHODS:
+        for side in ("Dark", "Light"):
+            setting = method + " dark" * (side == "Dark")
+            options = f"method={method} background={side} black"
+            if whole(image):
+                yield Program([f'run("Convert to Mask", "{options} calculate");'])
+                mask = f'run("Convert to Mask", "{options}");'
+                yield Program([f'setAutoThreshold("{setting} stack");', mask])
+            else:
+                yield Program([f'setAutoThreshold("{setting}");', 'run("Convert to Mask");'])
+
+
+def _threshold(rng: random.Random, image: str, is_8_bit: bool) -> list[str]:
+    """The lines that set a threshold and make a mask of it."""
+    limits = ["90, 255", "0, 120", "100.5, 140.5"] if is_8_bit else ["300, 1e30", "0, 400"]
+    method = f"{rng.choice(METHODS[:11])}{rng.choice([' dark', ''])} {whole(image)}"
+    setting = rng.choice([f"setThreshold({rng.choice(limits)});", f'setAutoThreshold("{method}");'])
+    name = rng.choice(["Convert to Mask", "Make Binary"])
+    if whole(image):
+        return [setting, f'run("{name}", "background=Dark {rng.choice(["black", ""])}");']
+    return [setting, f'run("{rng.choice([name, name, "Create Mask"])}");']
+
+
+def binary(rng: random.Random, image: str) -> Program:
+    """From a raw image to a mask, and on through the binary commands."""
+    lines = [f'setOption("BlackBackground", {rng.choice(["true", "false"])});']
+    lines += ['run("8-bit");'] * (is_converted := rng.random() < 0.5)
+    lines += [exact_filter(rng, whole(image))] * rng.randint(0, 1)
+    lines += _threshold(rng, image, is_converted or "uint8" in image)
+    for _ in range(rng.randint(1, 3)):
+        others = [_run("Invert", image), 'run("Grays");']
+        others += ['run("Options...", "iterations=2 count=1 black pad");']
+        lines += rng.choice([[], [], [rng.choice(others)], _threshold(rng, image, True)])
+        lines.append(_run(rng.choice(["Erode", "Dilate", "Open", "Close-", "Outline"]), image))
+    return Program(lines)
+
+
+def conversions(rng: random.Random, image: str) -> Program:
+    """Changes of type, after the lines that set or reset the display range."""
+    lines = [f'run("{rng.choice(["Grays", "Green", "Fire"])}");'] * (rng.random() < 0.3)
+    for _ in range(rng.randint(1, 2)):
+        settings = ["setMinAndMax(20, 200);", "setMinAndMax(150, 700);", exact_filter(rng, whole(image))]
+        settings += ['setOption("ScaleConversions", false);', 'run("Duplicate...", "duplicate");']
+        settings += [_run("Subtract Background...", image, "rolling=5"), "resetMinAndMax();"] * (
+            not whole(image)
+        )
+        lines += rng.sample(settings, rng.randint(0, 2))
+        lines.append(f'run("{rng.choice(["8-bit", "8-bit", "16-bit", "32-bit"])}");')
+    return Program(lines, excuses=OLD_RANGE)
+
+
+def contrast(rng: random.Random, image: str) -> Program:
+    """Enhance Contrast with normalize or before a change of type, and Apply LUT."""
+    saturated, use = f"saturated={rng.choice([0, 0.35, 5])}", "use" * bool(whole(image))
+    every = rng.choice(["process_all", "process_all use"]) * bool(whole(image))
+    enhance = f'run("Enhance Contrast", "{saturated} {use}");'
+    ways = [[f'run("Enhance Contrast...", "{saturated} normalize {every}");']]
+    ways.append([enhance, 'run("8-bit");'])
+    if "float" in image:
+        return Program(rng.choice(ways), levels=2, share=2 * BINNED)
+    ways += [[first, _run("Apply LUT", image)] for first in (enhance, "setMinAndMax(30, 220);")]
+    return Program(rng.choice(ways), levels=1)
+
+
+def arithmetic(rng: random.Random, image: str) -> Program:
+    name, values = rng.choice(
+        [
+            *((name, [7, 100, -20, 2.5]) for name in ("Add...", "Subtract...")),
+            *((name, [2, 0.5, 3, 1.7, 255]) for name in ("Multiply...", "Divide...")),
+            *((name, [100, 400, 90.5]) for name in ("Min...", "Max...")),
+            ("Gamma...", [0.5, 1.8]),
+            *((name, []) for name in ("Log", "Square", "Square Root", "Invert", "Invert")),
+            *[("Abs", [])] * ("float" in image),
+        ]
+    )
+    value = rng.choice(values or [0])
+    lines = [_run(name, image, f"value={value}" * bool(values))]
+    is_exact = name not in ("Divide...", "Gamma...", "Log", "Square Root") and value == int(value)
+    return Program(lines, levels=0 if is_exact else 1, share=ROUNDING)
+
+
+def projections(rng: random.Random, image: str) -> Program:
+    method = rng.choice(PROJECTIONS)
+    lines = ["title = getTitle();", *[exact_filter(rng, "stack")] * rng.randint(0, 1)]
+    lines.append(f'run("Z Project...", "{rng.choice(["", "start=1"])} projection=[{method}]");')
+    if method == "Max Intensity":
+        lines += ["close(title);", 'selectWindow("MAX_" + title);', exact_filter(rng, "stack")]
+    return Program(lines, share=ROUNDING, excuses=("ImageJ's result has 8 bits",))
+
+
+def kept_channels(rng: random.Random, image: str) -> Program:
+    """Channels that are duplicated or split off, filtered, and perhaps merged again."""
+    lines = ["title = getTitle();", *[exact_filter(rng, "stack")] * rng.randint(0, 1)]
+    way = rng.choice(["duplicate", "split", "merge"])
+    if way == "duplicate":
+        lines += ['run("Duplicate...", "duplicate channels=3");', "selectWindow(title);"] * rng.randint(0, 1)
+        channels = rng.choice(["1", "2", "3", "2-3", "1-2"])
+        lines.append(f'run("Duplicate...", "title=part duplicate channels={channels}");')
+        if "-" in channels and image.endswith("channels"):
+            lines += ["Stack.setChannel(2);", exact_filter(rng, "slice")]
+        lines += ['run("Duplicate...", "duplicate channels=2");'] * (rng.random() < 0.3)
+        return Program([*lines, exact_filter(rng, "stack")])
+    lines.append('run("Split Channels");')
+    for channel in rng.sample([1, 2, 3], rng.randint(1, 3 if way == "merge" else 2)):
+        lines += [f'selectWindow("C{channel}-" + title);', exact_filter(rng, "stack")]
+        lines += [rng.choice(["", "", "", "close();"])] * (way == "split")
+    if way == "merge":
+        chosen = rng.choice([(1, 2, 3), (1, 2, 3), (1, 3), (2, 1)])
+        slots = " ".join(f'c{n}=[C{c}-" + title + "]' for n, c in enumerate(chosen, 1))
+        lines.append(f'run("Merge Channels...", "{slots} create");')
+    elif lines[-1] == "close();":
+        lines.pop()
+    return Program(lines)
+
+
+def calculations(rng: random.Random, image: str) -> Program:
+    """The Image Calculator on an image and its filtered copy, or on two blurred copies."""
+    where, radius = whole(image), rng.choice([1, 2])
+    ranks = [_run(f"{name}...", image, f"radius={radius}") for name in ("Minimum", "Maximum")]
+    blurs = [_run("Gaussian Blur...", image, f"sigma={sigma}") for sigma in rng.sample([1, 2.5], 2)]
+    own, copied = rng.choice(
+        [*[([], [exact_filter(rng, where)])] * 3, ([], ranks), ([], ranks[::-1]), ([], blurs[:1]),
+         (blurs[:1], blurs[1:])]
+    )  # fmt: skip
+    lines = ['rename("a");', 'run("Duplicate...", "title=b duplicate");', *copied]
+    lines += ['selectWindow("a");', *own] * bool(own)
+    names = rng.sample(['"a"', '"b"'], 2)
+    operation = rng.choice(["Subtract"] * 4 + ["Difference", "Average"])
+    ticks = rng.choice(["", "create", "create 32-bit"])
+    lines.append(f'imageCalculator("{operation} {ticks} {where}", {", ".join(names)});')
+    excuses = ("the result is float32",)
+    if "Gaussian" in copied[0]:  # the copy is not rounded, and its tails are cut elsewhere
+        return Program(lines, levels=2, share=0.03, excuses=excuses)
+    return Program(lines, share=ROUNDING, excuses=excuses)
+
+
+def conditions(rng: random.Random, image: str) -> Program:
+    """Filters and sizes under conditions whose variables are known."""
+    tests = ["on", "!on", "n > 2", "n <= 2 && on", 'kind == "FINE"', 'kind != "fine" || !(n == 1)']
+    lines = [f'on = {rng.choice(["true", "false"])}; n = {rng.randint(1, 3)}; size = 1;']
+    lines.append(f'kind = "{rng.choice(["fine", "coarse"])}";')
+    for _ in range(3):
+        bodies = [exact_filter(rng, whole(image)), "size = 2;", "n++;", "on = false;"]
+        first, second, third = rng.choices(bodies, k=3)
+        lines.append(f"if ({rng.choice(tests)}) {first}")
+        lines += [f"else if ({rng.choice(tests)}) {second}", f"else {third}"][: rng.randint(0, 2)]
+    return Program([*lines, exact_filter(rng, whole(image), "size")])
