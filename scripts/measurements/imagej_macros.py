@@ -65,6 +65,7 @@ class Macro(NamedTuple):
     skip: tuple[int, ...] = ()
     share: float | None = None  # for a float result: the bound, as a share of its largest magnitude
     excuses: tuple[str, ...] = ()  # phrases of the notes that foretell a greater difference
+    is_outline: bool = False  # a note may foretell one at its edge
 
     def bound_for(self, result: np.ndarray) -> float:
         if self.share is None or result.dtype.kind != "f":
@@ -270,7 +271,7 @@ def step_macros(images: dict[str, np.ndarray], count: int, seed: int) -> list[Ma
         kind = make.__name__.replace("_", " ")
         programs += [(kind, name, make(rng, name)) for name in rng.choices(names, k=count)]
     return [
-        Macro(kind, image, "\n".join(each.lines), each.levels, (), each.share, each.excuses)
+        Macro(kind, image, "\n".join(each.lines), each.levels, (), *each[2:])
         for kind, image, each in programs
     ]
 
@@ -330,6 +331,7 @@ def outcome(macro: Macro, image: np.ndarray, theirs: np.ndarray) -> tuple[str, f
         or (ours.ndim > theirs.ndim and "copies only one plane" in notes)
         or ("C" in labels and not is_alike and "copies only the selection" in notes)
         or any(phrase in notes for phrase in macro.excuses)
+        or (macro.is_outline and "outermost" in notes and (ours == theirs)[1:-1, 1:-1].all())
     )
     return ("as noted", 0) if is_foretold else ("WRONG", largest)
 

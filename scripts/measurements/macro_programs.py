@@ -102,8 +102,8 @@ def duplicates(rng: random.Random, image: str) -> list[str]:
                     ("", []),
                 ]
             )
-            whole = "duplicate" if rng.random() < (0.9 if whole(image) else 0.3) else ""
-            lines.append(f'run("Duplicate...", "{title} {whole}"); id{number} = getImageID();')
+            tick = "duplicate" if rng.random() < (0.9 if whole(image) else 0.3) else ""
+            lines.append(f'run("Duplicate...", "{title} {tick}"); id{number} = getImageID();')
             by_use.append(number)
         elif action == "select":
             ways = [f"selectImage(id{other});", *(f"selectWindow({t});" for t in titles[other])]

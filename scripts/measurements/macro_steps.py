@@ -23,6 +23,7 @@ class Program(NamedTuple):
     levels: float = 0  # by how much an integer result may differ
     share: float = 0  # and a float result, of its largest magnitude
     excuses: tuple[str, ...] = ()  # it may differ by more if a note has one of these phrases
+    is_outline: bool = False  # its outermost pixels may differ, if a note says so
 
 
 def _run(name: str, image: str, options: str = "") -> str:
@@ -64,8 +65,10 @@ def binary(rng: random.Random, image: str) -> Program:
         others = [_run("Invert", image), 'run("Grays");']
         others += ['run("Options...", "iterations=2 count=1 black pad");']
         lines += rng.choice([[], [], [rng.choice(others)], _threshold(rng, image, True)])
-        lines.append(_run(rng.choice(["Erode", "Dilate", "Open", "Close-", "Outline"]), image))
-    return Program(lines)
+        lines.append(_run(rng.choice(["Erode", "Dilate", "Open", "Close-"]), image))
+    if rng.random() < 0.7:
+        return Program(lines)
+    return Program([*lines, _run("Outline", image)], is_outline=not whole(image))
 
 
 def conversions(rng: random.Random, image: str) -> Program:
@@ -118,7 +121,8 @@ def projections(rng: random.Random, image: str) -> Program:
     lines.append(f'run("Z Project...", "{rng.choice(["", "start=1"])} projection=[{method}]");')
     if method == "Max Intensity":
         lines += ["close(title);", 'selectWindow("MAX_" + title);', exact_filter(rng, "stack")]
-    return Program(lines, share=ROUNDING, excuses=("ImageJ's result has 8 bits",))
+    excuses = {"uint8": ("result has 8 bits",), "float32": ("omits the last slice",)}
+    return Program(lines, share=ROUNDING, excuses=excuses.get(image.split()[0], ()))
 
 
 def kept_channels(rng: random.Random, image: str) -> Program:

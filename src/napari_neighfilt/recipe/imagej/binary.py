@@ -3,7 +3,7 @@
 from functools import partial
 
 from ..steps import Step
-from .commands import Command, State
+from .commands import INVERT, Command, State
 from .images import Lut
 from .options import OptionString
 from .report import Refusal
@@ -48,10 +48,22 @@ def _operation(name: str, options: OptionString, state: State) -> list[Step]:
 
 
 def _outline(options: OptionString, state: State) -> list[Step]:
-    """The pixels of objects that touch the background or the image's edge."""
-    step = {"filter": "minimum", "radius": 1, "mode": "constant", "cval": 0, "combine": "subtract"}
-    invert = {"filter": "arithmetic", "operation": "invert"}
-    return [invert, step, invert] if _objects_are_black(options, state) else [step]
+    """The pixels of objects that touch the background or the image's edge.
+
+    With "Black background", ImageJ outlines a single plane on the background's side instead.
+    """
+    ring: Step = {"filter": "minimum", "radius": 1, "combine": "subtract"}
+    are_black = _objects_are_black(options, state)
+    if state.black_background and not options.flag("stack"):
+        options.notes.append("ImageJ leaves the image's outermost pixels as they were")
+        return [ring, INVERT] if are_black else [INVERT, ring]
+    if state.black_background is not False:
+        options.notes.append(
+            'with "Black background", ImageJ outlines a single plane just outside its objects, '
+            "and this just inside"
+        )
+    ring |= {"mode": "constant", "cval": 0}
+    return [INVERT, ring, INVERT] if are_black else [ring]
 
 
 def _set_options(options: OptionString, state: State) -> list[Step]:

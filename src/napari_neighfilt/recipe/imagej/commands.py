@@ -61,6 +61,7 @@ class Command(NamedTuple):
 
 # Follows a threshold, since ImageJ's masks are 0 and 255.
 TO_255: Step = {"filter": "arithmetic", "operation": "multiply", "value": 255, "dtype": "uint8"}
+INVERT: Step = {"filter": "arithmetic", "operation": "invert"}
 _GAUSSIAN_NOTE = "ImageJ rounds its sums differently, so a few pixels differ by 1"
 
 

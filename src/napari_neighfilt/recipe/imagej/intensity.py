@@ -197,9 +197,8 @@ INTENSITY_COMMANDS = {
     "Subtract...": _Point(partial(_with_value, "subtract", 25)),
     "Multiply...": _Point(partial(_with_value, "multiply", 1.25)),
     "Divide...": _Point(partial(_with_value, "divide", 1.25)),
-    # Min... sets the least value, and so takes the greater of the two.
-    "Min...": _Point(partial(_with_value, "maximum", 0), range_after=_MAY_RESET),
-    "Max...": _Point(partial(_with_value, "minimum", 255), range_after=_MAY_RESET),
+    "Min...": _Point(partial(_with_value, "minimum", 0), range_after=_MAY_RESET),
+    "Max...": _Point(partial(_with_value, "maximum", 255), range_after=_MAY_RESET),
     "Gamma...": _Point(partial(_with_value, "gamma", 0.5)),
     "Log": _Point(partial(_curve, "log")),
     "Square Root": _Point(partial(_curve, "sqrt")),

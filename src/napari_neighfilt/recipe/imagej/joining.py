@@ -9,13 +9,13 @@ from dataclasses import replace
 
 from ...filters import FILTERS, STEPS
 from ..steps import SAME_TYPE, Step
+from .commands import INVERT
 from .images import Filtering, Pixels, keeping
 from .report import MacroLine, Refusal
 
 _OTHER_IMAGES = "it has an equal here only for an image and its copy after one filter"
 _TAILS_NOTE = "the Gaussian's tails are cut elsewhere than in ImageJ, so values differ a little"
 _OPERATORS = ("add", "sub", "mul", "div", "and", "or", "min", "max", "ave", "diff")  # as searched
-_INVERT: Step = {"filter": "arithmetic", "operation": "invert"}
 _TO_FLOATS: Step = {"filter": "arithmetic", "operation": "add", "value": 0, "dtype": "float32"}
 # The filter that does to an inverted image what each does to the image.
 _MIRRORED = {"minimum": "maximum", "maximum": "minimum", "opening": "closing", "closing": "opening"}
@@ -89,12 +89,12 @@ def _difference(first: Step | None, second: Step | None, notes: list[str]) -> li
     if first is not None and second is None and first["filter"] in _MIRRORED:
         border = {"cval": 255 - first["cval"]} if "cval" in first else {}  # of a mask
         mirrored = first | {"filter": _MIRRORED[first["filter"]]} | border
-        return [_INVERT, mirrored | {"combine": "subtract"}]
+        return [INVERT, mirrored | {"combine": "subtract"}]
     if first and second and _is_blur(first) and _is_blur(second):
         notes.append(_TAILS_NOTE)
         low, high = sorted((first["sigma"], second["sigma"]))
         step = {"filter": "difference_of_gaussians", "sigma": low, "high_sigma": high}
-        return [_INVERT] * (first["sigma"] == high) + [step | {"dtype": SAME_TYPE}]
+        return [INVERT] * (first["sigma"] == high) + [step | {"dtype": SAME_TYPE}]
     raise Refusal(_OTHER_IMAGES)
 
 

@@ -33,6 +33,8 @@ def _project(options: OptionString, state: State) -> list[Step]:
     dtype = state.image.pixels.dtype
     if state.image.pixels.is_projected:  # ImageJ then takes the frames
         step["time"] = True
+    if method == "mean" and dtype in (None, "float32"):
+        options.notes.append("for 32 bits ImageJ 1.53t omits the last slice and NaN; this does not")
     if method == "mean" or (method == "median" and dtype == "uint8"):
         step["dtype"] = SAME_TYPE
     elif method in ("median", "sum") and dtype is None:

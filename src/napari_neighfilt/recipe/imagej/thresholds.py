@@ -26,7 +26,8 @@ METHODS = {
     "Yen": "yen",
 }
 # Fiji's plugin cuts the empty ends off the histogram. That leaves only these methods unchanged.
-_PLUGIN_METHODS = ("Huang", "MaxEntropy", "Mean", "Moments", "Otsu", "RenyiEntropy", "Yen")
+_PLUGIN_METHODS: tuple[str, ...] = ("Huang", "MaxEntropy", "Mean", "Moments", "Otsu", "Percentile")
+_PLUGIN_METHODS += ("RenyiEntropy", "Shanbhag", "Yen")
 _WIDEST = 1e29  # ImageJ writes ±1e30 for "no limit"
 _SIDE_NOTE = (
     "with no method to go by, ImageJ guesses from the histogram whether objects are bright or "
