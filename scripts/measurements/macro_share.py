@@ -8,8 +8,8 @@ variables, options or the display. Any other line ends it, as does leaving the f
 or condition. So does turning to another image, unless the stretch later joins images.
 
 The run is taken if the lines that the paste dialog proposes give a recipe that holds every one of
-its lines that changes pixels. A value that the macro asks for and has no default for counts as
-given. The share is the mean over the repositories of the share of their macros.
+its lines that changes pixels. A value for which the dialog shows a field counts as given. The
+share is the mean over the repositories of the share of their macros.
 """
 
 import argparse
@@ -105,7 +105,8 @@ def obstacle(text: str, run: list[Statement]) -> str:
     report = proposal.report if proposal else translate(text)
     held = {line[:2] for line in report.used} if proposal else set()
     held |= {line[:2] for line in report.passed if line.remark == "it changes no pixel"}
-    reasons = {line[:2]: line.remark for line in translate(text).refused}
+    unblocked = translate(text, translate(text).openers)
+    reasons = {line[:2]: line.remark for line in unblocked.refused}
     lacking = [statement for statement in run if statement.line[:2] not in held]
     for statement in sorted(lacking, key=lambda each: each.line[:2] not in reasons):
         return f"{name_of(statement)}: {reasons.get(statement.line[:2], 'not in the recipe')}"

@@ -7,7 +7,7 @@ from .blanks import new_blank
 from .chain import MacroChain
 from .commands import State
 from .effects import Effect
-from .images import Lut
+from .images import Lut, Threshold
 from .options import OptionString
 from .report import Refusal
 from .statements import Enclosure, Statement, Token
@@ -28,6 +28,10 @@ _OF_DISPLAY = (
 )
 _MOST_CHANNELS = 1000
 _RANGES = ("range", "slices", "frames")
+
+
+def _words(tokens: Sequence[Token]) -> str:
+    return " ".join(token.text for token in tokens)
 
 
 def copies_part(options: OptionString) -> bool:
@@ -62,6 +66,8 @@ class Follower:
     ) -> None:
         self._windows, self._chain, self._variables, self._state = windows, chain, variables, state
         self._table_is_in_front = False  # so that the command Close closes that, and no image
+        # The last getThreshold: its line, its variables and what it read.
+        self._read_threshold: tuple[int, list[str], Threshold | None] = 0, [], None
         self._loops_over_images: set[Enclosure] = set()
 
     def header(self, statement: Statement) -> None:
@@ -85,6 +91,11 @@ class Follower:
             elif option.startswith("scalecon"):
                 self._state.scales_conversions = is_set
             self._follow(statement, effect, None)
+        elif name == "getThreshold" and self._windows.images:
+            names = [_words(part) for part in arguments]
+            self._read_threshold = statement.line.number, names, self._windows.current.threshold
+        elif name == "setThreshold" and self._restores_threshold(arguments):
+            pass
         elif effect in _OF_DISPLAY:
             self._set_display(statement, name, list(map(variables.value, arguments)))
         elif name == "Stack.setDisplayMode" and arguments:
@@ -118,7 +129,7 @@ class Follower:
         elif effect is Effect.SPLIT:
             self._chain.split(statement.line)
         elif effect is Effect.THRESHOLD:
-            if self._windows.images:
+            if self._windows.images or not self._chain.latest:
                 display.open_adjuster(self._windows.current, statement)
             self._table_is_in_front = True
         elif name == "Conversions...":
@@ -143,6 +154,16 @@ class Follower:
         image.lut = Lut.INVERTING if is_drawn else mask_lut(options, self._state)
         image.threshold = None
         image.in_force.pop(Effect.INVERTED_LUT, None)
+
+    def _restores_threshold(self, arguments: Arguments) -> bool:
+        """Whether setThreshold is given the limits that were read from the present threshold."""
+        line, names, threshold = self._read_threshold
+        return (
+            threshold is not None
+            and threshold is self._windows.current.threshold
+            and list(map(_words, arguments[:2])) == names
+            and all(self._variables.set_at.get(name) == line for name in names)
+        )
 
     def _set_display(self, statement: Statement, name: str, values: Sequence[object]) -> None:
         if name == "waitForUser":

@@ -13,7 +13,7 @@ from .translator import Event, Macro, Role, Translator
 
 _MOST_PASSES = 30  # through the macro
 _MOST_STATEMENTS = 300_000  # in all of them
-_STAND_IN = 1  # for a value that the user is still to give
+_STAND_IN = 2  # for a value that the user is still to give
 _CHANGING = (Role.STEP, Role.FILTER)
 
 
@@ -65,12 +65,10 @@ class _Search:
         while self._passes > 0:
             self._passes -= 1
             translator = Translator(self._macro, skip, self._values)
-            # A stand-in must not decide a condition, so only the steps' own values get one.
-            questions = translator.report.questions
-            open_ = [q for q in questions if q.answer is None and not q.choices]
-            if not open_ or translator.report.openers:
+            missing = [each for each in translator.report.questions if each.answer is None]
+            if not missing:
                 return translator
-            self._values |= {question.name: _STAND_IN for question in open_}
+            self._values |= {q.name: q.choices[-1] if q.choices else _STAND_IN for q in missing}
         raise _OutOfPasses
 
     def proposal(self) -> Proposal | None:

@@ -1,7 +1,8 @@
 """The values that a macro asks for: in a dialog, a ``#@`` line or an argument.
 
-A variable that the text uses and never sets is asked for too, since people paste fragments. Each
-variable remembers the questions that its value came from, so only those that matter are shown.
+A variable that the text uses and never sets is asked for too, since people paste fragments, and
+so are the image's dimensions, type and pixel size. Each variable remembers the questions that its
+value came from, so only those that matter are shown.
 """
 
 import math
@@ -19,6 +20,7 @@ from .report import Answer, MacroLine, Question
 from .statements import Enclosure, Statement, Token, arguments_of, closing_bracket
 from .values import LONGEST_TEXT, number_in
 from .variables import Sketch, Variables, assigned
+from .windows import Windows
 
 # A dialog answers each kind of field in the order of adding. For each call that adds one: the call
 # that reads it, and which of its arguments is the default.
@@ -38,6 +40,9 @@ _OTHER_FIELDS = {
     "Dialog.addImageChoice": "Dialog.getChoice",
 }
 _PROMPTS = ("getNumber", "getString", "getBoolean", "getArgument")
+# What a macro reads of its image that is the same for a whole experiment, and so can be asked for.
+_PROPERTIES = ("nSlices", "bitDepth")
+_PROPERTY_READERS = ("getDimensions", "Stack.getDimensions", "getPixelSize", "getVoxelSize")
 _ASKING = {*_PROMPTS, *(reader for reader, _ in _FIELDS.values())}
 _YES_OR_NO = ("false", "true")
 _KEYWORDS = {"var", "if", "else", "for", "while", "do", "macro", "true", "false", "PI", "NaN"}
@@ -98,9 +103,9 @@ class Questions:
     """Gives the macro's variables their answers, and finds the questions that its steps rest on."""
 
     def __init__(
-        self, variables: Variables, given: Mapping[str, object], declared: Iterable[Question]
+        self, variables: Variables, windows: Windows, given: Mapping[str, object], declared: Iterable[Question]
     ) -> None:
-        self._variables, self._given = variables, given
+        self._variables, self._windows, self._given = variables, windows, given
         self._asked: dict[tuple[str, int], Question] = {}  # by name and line
         self._used: set[Question] = set()
         self._origins: dict[str | Enclosure, set[Question]] = defaultdict(set)
@@ -185,8 +190,15 @@ class Questions:
             index += 1
         return statement._replace(tokens=tokens)
 
-    @staticmethod
-    def _asks(call: Sequence[Token]) -> bool:
+    @property
+    def _shows_source(self) -> bool:
+        """Whether the current image is still as it was opened."""
+        shown = self._windows.shown
+        return shown is None or not (shown.filters or shown.changes)
+
+    def _asks(self, call: Sequence[Token]) -> bool:
+        if call[0].text in _PROPERTIES:
+            return self._shows_source
         is_preference = call[0].text == "call" and call[2:] and "Prefs.get" in call[2].text
         return call[0].text in _ASKING or bool(is_preference)
 
@@ -199,6 +211,8 @@ class Questions:
             if not set(statement.blocks) <= set(self._dialog_blocks):
                 fields.appendleft(None)
             field = fields.popleft() if fields and fields[0] else None
+        elif function in _PROPERTIES:
+            field = Question("", statement.line, function)
         else:
             field = self._field(arguments[function == "call" :], 1, statement.line)
             if function == "getBoolean":
@@ -241,14 +255,20 @@ class Questions:
             self._ask_for_part(names[0], tokens[2:], statement.line)
         elif tokens[0].text.startswith("Dialog."):
             self._add_field(statement)
+        elif tokens[0].text in _PROPERTY_READERS and self._shows_source:
+            for part in arguments_of(tokens):
+                self._ask_anew(part[-1].text if part else "", statement.line)
 
     def _ask_for_part(self, name: str, tokens: Sequence[Token], line: MacroLine) -> None:
         """Ask for a variable that is cut out of an answer, as in ``sigma = arguments[1]``."""
         is_part = any(token.text in ("[", "substring") for token in tokens)
         if is_part and self._origins_of(tokens, ()):
-            self._origins[name].clear()
-            if (answer := self._ask(Question(name, line), name)) is not None:
-                self._variables.assign(name, answer)
+            self._ask_anew(name, line)
+
+    def _ask_anew(self, name: str, line: MacroLine) -> None:
+        self._origins[name].clear()
+        if (answer := self._ask(Question(name, line), name)) is not None:
+            self._variables.assign(name, answer)
 
     def _add_field(self, statement: Statement) -> None:
         function, arguments = statement.tokens[0].text, arguments_of(statement.tokens)

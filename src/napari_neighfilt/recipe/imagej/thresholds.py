@@ -25,9 +25,10 @@ METHODS = {
     "Triangle": "triangle",
     "Yen": "yen",
 }
-# Fiji's plugin cuts the empty ends off the histogram. That leaves only these methods unchanged.
-_PLUGIN_METHODS: tuple[str, ...] = ("Huang", "MaxEntropy", "Mean", "Moments", "Otsu", "Percentile")
-_PLUGIN_METHODS += ("RenyiEntropy", "Shanbhag", "Yen")
+# Fiji's plugin cuts the empty ends off the histogram, which leaves these methods unchanged.
+_SAME_IN_PLUGIN = ("Huang", "MaxEntropy", "Mean", "Moments", "Otsu", "Percentile", "RenyiEntropy", "Shanbhag", "Yen")
+# The nearest method to each of its own forms.
+_PLUGIN_FORMS = {"Default": "IsoData", "Huang2": "Huang", "MinError(I)": "MinError"}
 _WIDEST = 1e29  # ImageJ writes ±1e30 for "no limit"
 _SIDE_NOTE = (
     "with no method to go by, ImageJ guesses from the histogram whether objects are bright or "
@@ -122,7 +123,7 @@ def _convert_to_mask(options: OptionString, state: State) -> list[Step]:
     if options.flag("create"):
         raise Refusal('"create" has no equal here; write Duplicate before it instead')
     if options.flag("thresholded") or options.flag("remaining"):
-        raise Refusal("its old options have no equal here; leave them out")
+        raise Refusal("its old options may make the objects 0; leave them out")
     method, background = options.text("method"), options.text("background")
     for name in ("black", "list"):  # neither changes a value
         options.flag(name)
@@ -162,10 +163,19 @@ def _give_lut(options: OptionString, state: State, mask: MacroImage) -> None:
 
 def _auto_threshold(options: OptionString, state: State) -> list[Step]:
     """Fiji's plugin."""
-    method = options.choice("method", _PLUGIN_METHODS)
-    for name in ("ignore_black", "ignore_white", "setthreshold"):
-        if options.flag(name):
-            raise Refusal(f"{name} has no equal here")
+    method = options.choice("method", list(METHODS | _PLUGIN_FORMS))
+    if options.flag("setthreshold"):
+        raise Refusal("setthreshold has no equal here; write setAutoThreshold instead")
+    if method not in _SAME_IN_PLUGIN:
+        method = _PLUGIN_FORMS.get(method, method)
+        options.notes.append(
+            f"Fiji's plugin has its own form of this method; this takes ImageJ's {method}, so the "
+            "limit may differ"
+        )
+    if options.flag("ignore_black") | options.flag("ignore_white"):
+        options.notes.append(
+            "this counts black and white pixels too, so the limit differs if there are many"
+        )
     options.flag("show")
     if state.image.pixels.dtype != "uint8":
         options.notes.append(

@@ -90,7 +90,7 @@ class Translator:
         self.events: list[Event] = []
         state, self._windows = State(), Windows()
         self._variables = Variables(self._windows)
-        self._questions = Questions(self._variables, values, macro.parameters)
+        self._questions = Questions(self._variables, self._windows, values, macro.parameters)
         self._chain = MacroChain(self._windows, report)
         self._follower = Follower(self._windows, self._chain, self._variables, state)
         self._stepper = Stepper(self._windows, self._chain, state)

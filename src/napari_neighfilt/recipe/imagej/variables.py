@@ -35,6 +35,7 @@ class Variables:
         self._windows = windows
         self._globals: set[str] = set()  # in ImageJ, only ``var`` makes a global
         self._blanks: dict[str, str] = {}  # for each unknown expression
+        self.set_at: dict[str, int] = {}  # the line that last set each variable
         self._counters: set[str] = set()  # the blanks of variables that a ``for`` sets
 
     def enter(self, arguments: dict[str, Any]) -> None:
@@ -119,6 +120,7 @@ class Variables:
             if first == "var" and part and len(self.values.maps) == 1:
                 self._globals.add(part[0].text)
             names = assigned(part) or _output_arguments(part)
+            self.set_at |= dict.fromkeys(names, statement.line.number)
             if names and names == [part[0].text] and part[1:] and part[1].text in _ASSIGNING:
                 self._assign(part, is_certain)
             else:
