@@ -254,7 +254,7 @@ def program_macros(images: dict[str, np.ndarray], count: int, seed: int) -> list
 
 
 def step_macros(images: dict[str, np.ndarray], count: int, seed: int) -> list[Macro]:
-    """Every threshold on each of the dim images, and `count` of each other kind in macro_steps.py."""
+    """Every threshold on each dim image, and `count` of each other kind in macro_steps.py."""
     rng, dim = random.Random(seed), [name for name in images if " dim " in name]
     grey = dim + [f"{name} {shape}" for name in TYPES for shape in ("plane", "stack")]
     programs = [("thresholds", name, p) for name in dim for p in macro_steps.thresholds(name)]
@@ -267,6 +267,7 @@ def step_macros(images: dict[str, np.ndarray], count: int, seed: int) -> list[Ma
         (macro_steps.kept_channels, [name for name in images if "C" in labels_of(name)]),
         (macro_steps.calculations, dim),
         (macro_steps.conditions, dim),
+        (macro_steps.mixed, [name for name in dim if "plane" in name]),
     ]:
         kind = make.__name__.replace("_", " ")
         programs += [(kind, name, make(rng, name)) for name in rng.choices(names, k=count)]
@@ -312,6 +313,16 @@ def difference(ours: np.ndarray, theirs: np.ndarray) -> float:
     return float(np.nan_to_num(gaps, nan=math.inf, posinf=math.inf).max(initial=0))
 
 
+def thresholds_flat_image(steps: list[dict], image: np.ndarray, labels: str) -> bool:
+    """Whether a step looks for a threshold in an image of one value."""
+    with warnings.catch_warnings(action="ignore", category=nf.FilterWarning):
+        return any(
+            np.ptp(nf.Recipe(steps[:number])(image, labels=labels)) == 0
+            for number, step in enumerate(steps)
+            if step["filter"] == "threshold" and "method" in step
+        )
+
+
 def outcome(macro: Macro, image: np.ndarray, theirs: np.ndarray) -> tuple[str, float]:
     """How the macro's recipe compares with ImageJ's result, and the largest difference."""
     report, labels = translate(macro.text, macro.skip), labels_of(macro.image)
@@ -333,6 +344,8 @@ def outcome(macro: Macro, image: np.ndarray, theirs: np.ndarray) -> tuple[str, f
         or any(phrase in notes for phrase in macro.excuses)
         or (macro.is_outline and "outermost" in notes and (ours == theirs)[1:-1, 1:-1].all())
     )
+    if thresholds_flat_image(report.steps, image, labels):  # docs/imagej.md has that difference
+        return "as noted", 0
     return ("as noted", 0) if is_foretold else ("WRONG", largest)
 
 
@@ -376,7 +389,9 @@ def write_fixtures(jar: str, count: int, seed: int) -> None:
         if outcome(macro, images[macro.image], theirs)[0] not in ("refused", "as noted"):
             results[str(len(index))] = theirs
             entry = {key: getattr(macro, key) for key in ("kind", "image", "text", "skip")}
-            index.append(entry | {"bound": macro.bound_for(theirs), "labels": labels_of(macro.image)})
+            index.append(
+                entry | {"bound": macro.bound_for(theirs), "labels": labels_of(macro.image)}
+            )
     text = json.dumps({"spacing": SPACING, "macros": index})
     np.savez_compressed(FIXTURES, index=np.bytes_(text), **images, **results)  # type: ignore[arg-type]
     print(f"{len(index)} macros, {FIXTURES.stat().st_size} bytes")
@@ -388,7 +403,9 @@ if __name__ == "__main__":
     parser.add_argument("--jar", default="/usr/share/java/ij.jar", help="default: Debian's ij.jar")
     parser.add_argument("--count", type=int, help="of filter macros: 1000, or 70 for fixtures")
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--kinds", nargs="+", default=[], help="to compare, as the table names them")
+    parser.add_argument(
+        "--kinds", nargs="+", default=[], help="to compare, as the table names them"
+    )
     chosen = parser.parse_args()
     if chosen.action == "compare":
         compare(chosen.jar, chosen.count or 1000, chosen.seed, chosen.kinds)

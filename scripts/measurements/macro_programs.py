@@ -54,7 +54,7 @@ FOR_ANY_IMAGE = [
     *NO_AREAS,
 ]
 FOR_GREY_IMAGES = [
-    *(f'run("{lut}");' for lut in ("Grays", "Fire", "Ice", "Spectrum", "HiLo", "Invert LUT")),
+    *(f'run("{lut}");' for lut in ("Grays", "Fire", "Ice", "Spectrum", "Magenta", "Invert LUT")),
     'setAutoThreshold("Otsu dark");',
     'setAutoThreshold("Default dark stack");',
     *(

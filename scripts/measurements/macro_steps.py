@@ -66,16 +66,21 @@ def binary(rng: random.Random, image: str) -> Program:
         others += ['run("Options...", "iterations=2 count=1 black pad");']
         lines += rng.choice([[], [], [rng.choice(others)], _threshold(rng, image, True)])
         lines.append(_run(rng.choice(["Erode", "Dilate", "Open", "Close-"]), image))
+    excuses = ("may round the limits", "may take every pixel")
     if rng.random() < 0.7:
-        return Program(lines)
-    return Program([*lines, _run("Outline", image)], is_outline=not whole(image))
+        return Program(lines, excuses=excuses)
+    return Program([*lines, _run("Outline", image)], excuses=excuses, is_outline=not whole(image))
 
 
 def conversions(rng: random.Random, image: str) -> Program:
     """Changes of type, after the lines that set or reset the display range."""
     lines = [f'run("{rng.choice(["Grays", "Green", "Fire"])}");'] * (rng.random() < 0.3)
     for _ in range(rng.randint(1, 2)):
-        settings = ["setMinAndMax(20, 200);", "setMinAndMax(150, 700);", exact_filter(rng, whole(image))]
+        settings = [
+            "setMinAndMax(20, 200);",
+            "setMinAndMax(150, 700);",
+            exact_filter(rng, whole(image)),
+        ]
         settings += ['setOption("ScaleConversions", false);', 'run("Duplicate...", "duplicate");']
         settings += [_run("Subtract Background...", image, "rolling=5"), "resetMinAndMax();"] * (
             not whole(image)
@@ -130,7 +135,10 @@ def kept_channels(rng: random.Random, image: str) -> Program:
     lines = ["title = getTitle();", *[exact_filter(rng, "stack")] * rng.randint(0, 1)]
     way = rng.choice(["duplicate", "split", "merge"])
     if way == "duplicate":
-        lines += ['run("Duplicate...", "duplicate channels=3");', "selectWindow(title);"] * rng.randint(0, 1)
+        lines += [
+            'run("Duplicate...", "duplicate channels=3");',
+            "selectWindow(title);",
+        ] * rng.randint(0, 1)
         channels = rng.choice(["1", "2", "3", "2-3", "1-2"])
         lines.append(f'run("Duplicate...", "title=part duplicate channels={channels}");')
         if "-" in channels and image.endswith("channels"):
@@ -174,7 +182,7 @@ def calculations(rng: random.Random, image: str) -> Program:
 def conditions(rng: random.Random, image: str) -> Program:
     """Filters and sizes under conditions whose variables are known."""
     tests = ["on", "!on", "n > 2", "n <= 2 && on", 'kind == "FINE"', 'kind != "fine" || !(n == 1)']
-    lines = [f'on = {rng.choice(["true", "false"])}; n = {rng.randint(1, 3)}; size = 1;']
+    lines = [f"on = {rng.choice(['true', 'false'])}; n = {rng.randint(1, 3)}; size = 1;"]
     lines.append(f'kind = "{rng.choice(["fine", "coarse"])}";')
     for _ in range(3):
         bodies = [exact_filter(rng, whole(image)), "size = 2;", "n++;", "on = false;"]
@@ -182,3 +190,21 @@ def conditions(rng: random.Random, image: str) -> Program:
         lines.append(f"if ({rng.choice(tests)}) {first}")
         lines += [f"else if ({rng.choice(tests)}) {second}", f"else {third}"][: rng.randint(0, 2)]
     return Program([*lines, exact_filter(rng, whole(image), "size")])
+
+
+def mixed(rng: random.Random, image: str) -> Program:
+    """Exact commands of all kinds in any order, among lines that set range and threshold."""
+    lines = [f'setOption("BlackBackground", {rng.choice(["true", "false"])});']
+    for _ in range(rng.randint(3, 7)):
+        method = rng.choice(METHODS[:5]) + rng.choice(["", " dark", " dark no-reset"])
+        settings = ["setMinAndMax(20, 200);", "resetMinAndMax();", "setThreshold(100, 250);"]
+        settings += [f'setAutoThreshold("{method}");', "resetThreshold();", 'run("Grays");']
+        settings += ['run("Duplicate...", "duplicate");', 'run("Invert LUT");']
+        settings += [f'setOption("BlackBackground", {rng.choice(["true", "false"])});']
+        steps = [f'run("{bits}-bit");' for bits in (8, 8, 16, 32)] + [exact_filter(rng, "")]
+        steps += ['run("Invert");', 'run("Add...", "value=9");', 'run("Max...", "value=180");']
+        steps += ['run("Subtract Background...", "rolling=4");', 'run("Top Hat...", "radius=2");']
+        steps += [f'{setting} run("Convert to Mask");' for setting in settings[2:4]]
+        lines.append(rng.choice(rng.choice([settings, steps, steps])))
+    excuses = (*OLD_RANGE, '"no-reset"')
+    return Program([*lines, 'run("Despeckle");'], share=ROUNDING, excuses=excuses)

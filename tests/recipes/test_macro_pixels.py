@@ -33,7 +33,8 @@ def test_generated_macros_agree_with_imagej(number):
     macro, theirs = INDEX["macros"][number], RECORDED[str(number)]
     ours = result_of(macro["text"], RECORDED[macro["image"]], macro["labels"], macro["skip"])
     assert ours.dtype == theirs.dtype
-    assert np.abs(ours.astype(float) - theirs).max() <= macro["bound"], macro["text"]
+    assert ours.shape == theirs.shape
+    np.testing.assert_allclose(ours, theirs, rtol=0, atol=macro["bound"], err_msg=macro["text"])
 
 
 @pytest.mark.parametrize("function", [nf.gaussian, nf.unsharp_mask])
@@ -141,6 +142,37 @@ def test_local_thresholds_give_0_and_255(options, level):
     expected = ((levels < IMAGE) == ("white" in options)).astype(np.uint8) * 255
     result = result_of(f'run("Auto Local Threshold", "radius=2 method={options} stack");')
     np.testing.assert_array_equal(result, expected, strict=True)
+
+
+@pytest.mark.parametrize(
+    ("options", "least"), [("parameter_1=0 white", 15), ("parameter_1=200", 200)]
+)
+def test_bernsen(options, least):
+    low, high = (
+        f(IMAGE, footprint=DISK, mode="nearest").astype(int)
+        for f in (ndimage.minimum_filter, ndimage.maximum_filter)
+    )
+    middle = (low + high) // 2
+    is_bright = np.where(high - low < least, middle >= 128, middle <= IMAGE)
+    result = result_of(f'run("Auto Local Threshold", "radius=2 method=Bernsen {options} stack");')
+    np.testing.assert_array_equal(
+        result, (is_bright == ("white" in options)) * np.uint8(255), strict=True
+    )
+
+
+@pytest.mark.parametrize("white", ["white", ""])
+def test_fijis_auto_threshold(white):
+    is_bright = np.floor(IMAGE.mean((1, 2), keepdims=True)) < IMAGE
+    result = result_of(f'run("Auto Threshold", "method=Mean {white} stack");')
+    np.testing.assert_array_equal(result, (is_bright == bool(white)) * np.uint8(255), strict=True)
+
+
+def test_a_threshold_that_is_read_and_set_again_stays():
+    lines = 'setAutoThreshold("Li dark"); {} run("Convert to Mask");'
+    again = "getThreshold(low, high); {} setThreshold(low, high);"
+    expected = result_of(lines.format(""))
+    np.testing.assert_array_equal(result_of(lines.format(again.format(""))), expected)
+    assert translate(lines.format(again.format("\nlow *= 2;\n"))).refused
 
 
 def test_tubeness_is_3d_once_the_image_is_known_to_be_a_stack():

@@ -88,6 +88,17 @@ def test_a_tick_is_a_word_of_its_own(word):
             'run("Properties...", "slices=1 frames=9"); run("Mean 3D...", "x=1 y=1 z=1");',
             "own chan",
         ),
+        ('run("8-bit");', "freshly opened image"),
+        ('run("8-bit");', "RGB image grey"),
+        (f'{MEDIAN} run("8-bit");', "range from before line 2"),
+        ('run("Invert", "stack");', "to invert 32 bits"),
+        ('run("Make Binary");', "bright or dark"),
+        ('setAutoThreshold("Li dark"); run("Make Binary");', "in the current plane"),
+        ('setThreshold(1, 9); waitForUser; run("Make Binary");', "may adjust"),
+        ('run("Auto Threshold", "method=Default white");', "own form"),
+        ('run("Auto Threshold", "method=Yen ignore_black white");', "counts black"),
+        ('run("Z Project...", "stop=" + n + " projection=Median");', "beyond ImageJ's stop"),
+        (f'run("Duplicate...", "duplicate range=1-9"); {MEDIAN}', "beyond that range"),
         (f'setOption("DisableUndo", true); {MEDIAN}', "without undo"),
         (f"{MEDIAN} {COPY} {SMOOTH} close();", "left out"),
         (f"{MEDIAN} {COPY} {SMOOTH} {SAVE} close();", "ends on another"),
@@ -127,15 +138,30 @@ def test_a_recorded_macro():
 @pytest.mark.parametrize(
     ("middle", "reason"),
     [
-        ('run("Z Project...", "projection=[Max Intensity]");', "no equal"),
-        ('run("8-bit");', "no equal"),
-        ('run("Max...", "value=3");', "no equal here$"),
+        ('run("Z Project...", "start=3 projection=[Max Intensity]");', "all slices"),
+        ('run("RGB Color");', "no equal"),
+        ('run("Exp");', "no equal here$"),
+        ('run("Divide...", "value=0");', "divides by 0"),
+        ('run("Gamma...", "value=9");', "from 0.05 to 5"),
+        ('run("Create Mask");', "no threshold is set"),
+        ('setThreshold(a, 9); run("Convert to Mask");', "limit that is not known"),
+        ('setAutoThreshold("otsu"); run("Convert to Mask");', "none of ImageJ's"),
+        ('if (x) setThreshold(1, 9); run("Convert to Mask");', "may or may not be set"),
+        (f'setThreshold(1, 9); {SMOOTH} run("Make Binary");', "after its threshold is set"),
+        ('setMinAndMax(a, b); run("8-bit");', "range after line 2 is not known"),
+        ('Stack.setChannel(2); setMinAndMax(0, 9); run("8-bit");', "range of one channel"),
+        ('setThreshold(1, 9); run("Apply LUT");', "makes a mask"),
+        ('run("Split Channels"); selectWindow("a.tif (green)");', "one colour"),
+        ('run("Merge Channels...", "c1=a c2=b");', "RGB image"),
+        ('run("Merge Channels...", "c1=a c2=b create");', "channels of one image"),
         ('run("median", "radius=3");', "did you mean 'Median...'"),
-        ('run("Enhance Contrast...", "saturated=" + s + " normalize");', "no equal"),
-        ('run("Enhance Contrast...", "saturated=1 process_all");', "no equal"),
+        ('run("Enhance Contrast...", "saturated=" + s + " normalize");', "s is not known"),
+        ('run("Enhance Contrast...", "saturated=1 equalize");', "no equal"),
         ('run("Enhance Contrast...", "saturated=1 " + more);', "no equal"),
         ('run("Analyze Particles...", "size=" + s + "-Infinity in_situ");', "no equal"),
-        ('run("Duplicate...", "duplicate channels=2");', "no equal"),
+        ('run("Duplicate...", "duplicate range=2-5");', "copies only some"),
+        ('run("Duplicate...", "channels=2");', "ignores its range"),
+        ('if (x) run("Duplicate...", "duplicate channels=2");', "under a condition"),
         ('imageCalculator("Add", "a", "b");', "only Subtract"),
         ('imageCalculator("Subtract", "b.tif", "a.tif");', "its copy after one filter"),
         ('run("FeatureJ Laplacian", "compute smoothing=1 detect");', "zero-crossings"),
@@ -152,7 +178,7 @@ def test_a_recorded_macro():
         (f'macro "a" {{ }} macro "b" {{ {SMOOTH} }}', "second macro"),
         ('run("Mean...");', "would ask"),
         ('run("Mean...", "radius=" + q);', "value of q is not known"),
-        ('q = getNumber("r", 2); run("Mean...", "radius=q");', "value of q is not known"),
+        ('q = Dialog.getNumber(); run("Mean...", "radius=q");', "value of q is not known"),
         ('q = 1; if (x) q = 2; run("Mean...", "radius=q");', "not known"),
         ('q = 1; for (q = 0; q < 3; q++) {} run("Mean...", "radius=q");', "not known"),
         ('q = 1; getPixelSize(u, q, h); run("Mean...", "radius=q");', "not known"),
@@ -210,7 +236,7 @@ def test_a_refused_line_has_its_number_and_can_be_skipped(middle, reason):
         (['run("Tubeness", "sigma=1");', 'selectWindow("a");', SMOOTH], [2]),
         (["setSlice(1);", 'run("Smooth");', "setSlice(2);", 'run("Smooth");'], [3]),
         (['run("Smooth");', "Stack.setChannel(2);", 'run("Smooth");'], [2]),
-        (["Stack.setChannel(getNumber('c', 1));", 'run("Smooth");'], [1]),
+        (["Stack.setChannel(c);", 'run("Smooth");'], [1]),
         (["if (x)", "Stack.setChannel(2);", 'run("Smooth");'], [2]),
         (["for (c = 1; c < 4; c++)", "Stack.setChannel(c);", 'run("Smooth");'], [2]),
         (["Stack.setChannel(2);", "setSlice(3);", 'run("Smooth");'], [2]),
@@ -227,7 +253,7 @@ def test_a_refused_line_has_its_number_and_can_be_skipped(middle, reason):
         (['selectWindow("C1-" + t);', MEDIAN, 'selectWindow("C2-" + t);', SMOOTH], [3]),
         (["open(folder + name);", MEDIAN, "selectWindow(name);", SMOOTH], []),
         ([MEDIAN, "if (x) exit;", SMOOTH], [3]),
-        ([MEDIAN, "exit;", 'run("8-bit");'], []),
+        ([MEDIAN, "exit;", 'run("Exp");'], []),
     ],
 )
 def test_filters_stay_on_one_whole_image(lines, refused):
@@ -274,7 +300,7 @@ def test_the_recipe_is_the_image_that_the_macro_ends_on(lines, filters):
 @pytest.mark.parametrize("skip", [(), (1, 4, 7)])
 def test_functions_run_where_they_are_called(skip):
     lines = ["function a() {", SMOOTH, "}", "function b() {", MEDIAN, "}"]
-    lines += ["function unused() {", 'run("Find Edges"); run("8-bit");', "}", "b(); a(); b();"]
+    lines += ["function unused() {", 'run("Find Edges"); run("Exp");', "}", "b(); a(); b();"]
     assert filters_of(lines, skip) == "median mean median"
 
 
@@ -329,7 +355,7 @@ FOLDERS = f"""walk(input);
     ("text", "skip", "advised"),
     [
         (f"for (i = 0; i < n; i++) {{\n{MEDIAN}\n}}", [], [1]),
-        (f'run("8-bit");\nwhile (x) {{\nif (y) {{\n{MEDIAN}\nfill;\n}}}}', [1], [1, 2, 3, 5]),
+        (f'run("Exp");\nwhile (x) {{\nif (y) {{\n{MEDIAN}\nfill;\n}}}}', [1], [1, 2, 3, 5]),
         ('for (;;) {\nr = 3;\nrun("Median...", "radius=r stack");\n}', [], [1]),
         (f"if (x) {{\n{MEDIAN}\n}} else {{\n{SMOOTH}\n}}", [], [1, 4]),
         (f"for (;;) f();\nfunction f() {{\n{MEDIAN}\n}}", [], [2]),
@@ -361,7 +387,7 @@ def test_skipping_the_head_of_a_loop_runs_its_lines_once():
     "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252", "mac_roman"]
 )
 def test_any_encoding_and_line_ending(tmp_path, encoding, end):
-    data = end.join(["// Größe in µm", 'open("é.tif");', MEDIAN, 'run("8-bit");']).encode(encoding)
+    data = end.join(["// Größe in µm", 'open("é.tif");', MEDIAN, 'run("Exp");']).encode(encoding)
     (tmp_path / "m.ijm").write_bytes(data)
     for report in (translate(data), translate_file(tmp_path / "m.ijm")):
         assert (report.steps, numbers(report.refused)) == ([STEP], [4])
@@ -398,7 +424,8 @@ PIECES = """run ( ) ( ) { } [ ] ; ; , , = += ++ -- + - / & . if else for do whil
     var exit return r f f() 1 1e999 0x1F " ' /* // "Mean..." "radius=" "Duplicate..."
     "Options..." d2s open close selectImage getTitle setOption "black" roiManager
     imageCalculator "Subtract" "duplicate" selectWindow rename saveAs nImages Stack.setChannel
-    Stack.setPosition "Close" """
+    Stack.setPosition "Close" "8-bit" "Split Channels" "C1-" setThreshold setMinAndMax
+    "Make Binary" getNumber Dialog.addChoice Dialog.getChoice newArray == && ! true nSlices"""
 
 
 @settings(max_examples=400)
@@ -406,7 +433,7 @@ PIECES = """run ( ) ( ) { } [ ] ; ; , , = += ++ -- + - / & . if else for do whil
 def test_any_text_gets_a_report(pieces):
     report = translate(" ".join(pieces))
     assert nf.Recipe(report.steps).steps == report.steps
-    filters = pieces.count(MEDIAN) + sum("Mean" in piece for piece in pieces)
+    filters = pieces.count(MEDIAN) + sum("Mean" in piece or "bit" in piece for piece in pieces)
     assert len(report.steps) <= filters * (1 + pieces.count("f") + pieces.count("f()"))
 
 

@@ -152,11 +152,11 @@ class Flow:
                 yield statement
                 continue
             if not is_skipped and statement.tokens[0].text != "function":
-                statement = yield from self._with_calls_made(statement)
                 if not statement.is_deferred:
                     statement = self._questions.answered(statement)
-                    if statement.is_header:
-                        self._decide(statement, written.blocks[-1], truths)
+                statement = yield from self._with_calls_made(statement)
+                if statement.is_header and not statement.is_deferred:
+                    self._decide(statement, written.blocks[-1], truths)
             yield statement
             # What the user answers for a variable holds whether or not the line is sure to run.
             is_answer = any(token.kind == "answer" for token in statement.tokens)

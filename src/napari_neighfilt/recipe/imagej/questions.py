@@ -11,6 +11,7 @@ import re
 import reprlib
 from collections import defaultdict, deque
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -62,6 +63,11 @@ def _texts(tokens: Sequence[Token]) -> list[str]:
     return [token.text for token in tokens]
 
 
+def _is_part(tokens: Sequence[Token]) -> bool:
+    """Whether the expression cuts its value out of an array or a text, which is not followed."""
+    return any(token.text in ("[", "substring") for token in tokens)
+
+
 def _plain(text: str) -> Answer:
     """Text as the number or the truth value that it spells, if it does."""
     if text.strip().lower() in _YES_OR_NO:
@@ -73,8 +79,10 @@ def _plain(text: str) -> Answer:
 def _checked_answer(name: str, value: object) -> Answer:
     if isinstance(value, str) and len(value) <= LONGEST_TEXT:
         return _plain(value)
-    if isinstance(value, numbers.Real | np.bool_) and abs(float(value)) < math.inf:
-        return float(value)
+    if isinstance(value, numbers.Real | np.bool_):
+        with suppress(OverflowError):
+            if math.isfinite(value):
+                return float(value)
     raise ValueError(f"the value of {name} must be a number or text, got {reprlib.repr(value)}")
 
 
@@ -103,7 +111,11 @@ class Questions:
     """Gives the macro's variables their answers, and finds the questions that its steps rest on."""
 
     def __init__(
-        self, variables: Variables, windows: Windows, given: Mapping[str, object], declared: Iterable[Question]
+        self,
+        variables: Variables,
+        windows: Windows,
+        given: Mapping[str, object],
+        declared: Iterable[Question],
     ) -> None:
         self._variables, self._windows, self._given = variables, windows, given
         self._asked: dict[tuple[str, int], Question] = {}  # by name and line
@@ -157,7 +169,7 @@ class Questions:
         value = self._variables.value(tokens) if tokens else None
         origins = self._origins_of(tokens, ())
         self._origins[name] |= origins
-        is_open = any(question.answer is None for question in origins)
+        is_open = not _is_part(tokens) and any(each.answer is None for each in origins)
         if value is not None and (is_open or not isinstance(value, Sketch)):
             return value
         answer = self._ask(Question(name, line), name)
@@ -261,8 +273,7 @@ class Questions:
 
     def _ask_for_part(self, name: str, tokens: Sequence[Token], line: MacroLine) -> None:
         """Ask for a variable that is cut out of an answer, as in ``sigma = arguments[1]``."""
-        is_part = any(token.text in ("[", "substring") for token in tokens)
-        if is_part and self._origins_of(tokens, ()):
+        if _is_part(tokens) and self._origins_of(tokens, ()):
             self._ask_anew(name, line)
 
     def _ask_anew(self, name: str, line: MacroLine) -> None:

@@ -8,6 +8,11 @@ from typing import NamedTuple
 from ..steps import Step
 
 _MOST_SHOWN = 20  # the most refusals in one message, or line ranges in one list
+_MOST_STRAY = 2  # with more refused lines than this, the text is taken for a whole macro
+_WHOLE_MACRO = (
+    "Only a macro's pre-processing lines become steps. Paste ImageJ macro, in the Recipe widget, "
+    "finds them in a whole one."
+)
 
 
 class Refusal(ValueError):
@@ -90,6 +95,8 @@ class Report:
         if len(self.refused) > _MOST_SHOWN:
             lines.append(f"  and {len(self.refused) - _MOST_SHOWN} more")
         numbers = sorted(self.to_skip)[: 10 * _MOST_SHOWN]
+        if len(self.to_skip - self.openers) > _MOST_STRAY:
+            lines.append(_WHOLE_MACRO)
         if how_to_answer:
             lines += map(how_to_answer.format, self.unanswered[:_MOST_SHOWN])
         advice = how_to_skip.format(",".join(map(str, numbers)))

@@ -89,8 +89,9 @@ class Stepper:
 
     def _leave(self, result: MacroImage, command: Command, line: MacroLine) -> None:
         """Record what the command leaves of the display range and the threshold."""
-        has_new_type = result.pixels.dtype != self._state.image.pixels.dtype
-        if result.pixels.is_new_mask or has_new_type:
+        before = self._state.image.pixels.dtype
+        has_new_type = before is not None and before != result.pixels.dtype
+        if result.pixels.is_new_mask or before != result.pixels.dtype:
             result.threshold = None
         is_chosen = any(shown.is_chosen for shown in result.ranges.values())
         by_type = command.range_after is RangeAfter.BY_TYPE

@@ -26,7 +26,17 @@ METHODS = {
     "Yen": "yen",
 }
 # Fiji's plugin cuts the empty ends off the histogram, which leaves these methods unchanged.
-_SAME_IN_PLUGIN = ("Huang", "MaxEntropy", "Mean", "Moments", "Otsu", "Percentile", "RenyiEntropy", "Shanbhag", "Yen")
+_SAME_IN_PLUGIN = (
+    "Huang",
+    "MaxEntropy",
+    "Mean",
+    "Moments",
+    "Otsu",
+    "Percentile",
+    "RenyiEntropy",
+    "Shanbhag",
+    "Yen",
+)
 # The nearest method to each of its own forms.
 _PLUGIN_FORMS = {"Default": "IsoData", "Huang2": "Huang", "MinError(I)": "MinError"}
 _WIDEST = 1e29  # ImageJ writes ±1e30 for "no limit"
@@ -52,8 +62,8 @@ def _between(low: float, high: float, options: OptionString, state: State) -> St
     if low > high:
         raise Refusal("the threshold's lower limit is above its upper one")
     limits = {k: v for k, v in (("low", low), ("high", high)) if abs(v) < _WIDEST} or {"low": low}
-    if state.image.pixels.dtype in (None, "uint16") and any(v % 1 for v in limits.values()):
-        options.notes.append("for 16 bits ImageJ rounds the limits, and this does not")
+    if state.image.pixels.dtype != "float32" and any(v % 1 for v in limits.values()):
+        options.notes.append("for integers ImageJ may round the limits, and this does not")
     return {"filter": "threshold"} | {k: v if v % 1 else int(v) for k, v in limits.items()}
 
 
@@ -94,6 +104,8 @@ def _as_set(threshold: Threshold, options: OptionString, state: State, one_plane
             'with "no-reset" ImageJ spreads the bins of 16 or 32 bits over the display range, and '
             "this over the values, so the limit may differ"
         )
+    if image.pixels.is_mask:
+        options.notes.append("of a mask, ImageJ's method may take every pixel; this never does")
     is_dark = _has_dark_objects("dark" in threshold.method, options, state)
     return _method(threshold.method.partition(" ")[0], is_dark, one_plane and not is_of_stack)
 

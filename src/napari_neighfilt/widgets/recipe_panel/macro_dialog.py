@@ -256,7 +256,7 @@ class MacroDialog(QDialog):
                 f"{_counted(len(refused), 'line')} cannot be translated. The macro's "
                 f"pre-processing is in {_span(self._proposal)}: take that, and the rest is skipped."
             )
-        elif refused and report.unanswered:
+        elif refused and report.unanswered and not report.openers:
             verdict = f"Give a value for {', '.join(report.unanswered[:5])} above."
         elif refused:
             verdict = (
