@@ -74,7 +74,7 @@ def main() -> None:
 
     QApplication.clipboard().setText(block("text"))
     widget.paste_macro.native.click()
-    widget.macro_dialog.resize(820, 420)
+    widget.macro_dialog.resize(820, 520)
     shoot("tutorial-macro", viewer, widget.macro_dialog)
     widget.macro_dialog.reject()
 

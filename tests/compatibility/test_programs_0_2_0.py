@@ -109,8 +109,9 @@ def test_a_plain_import_reaches_the_batch_and_the_files(stack):
 
 def test_a_macro_on_the_command_line(command, stack, capsys):
     Path("clean.ijm").write_text(TUTORIAL_MACRO)
-    assert command("neighfilt apply clean.ijm raw/ -o filtered") == 2
-    assert "8-bit" in capsys.readouterr().err
+    Path("counts.ijm").write_text(TUTORIAL_MACRO + 'run("Watershed");')
+    assert command("neighfilt apply counts.ijm raw/ -o filtered") == 2
+    assert "Watershed" in capsys.readouterr().err
     assert command("neighfilt apply clean.ijm raw/ -o filtered --skip-lines 1,4-5") == 0
     cleaned = nf.remove_outliers(stack, 1, 300, which="bright", footprint="disk")
     wanted = nf.subtract_background(cleaned, radius=25)

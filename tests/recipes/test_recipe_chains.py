@@ -144,12 +144,12 @@ def test_a_refusal_names_the_image_of_a_file_with_several(tmp_path):
 def test_a_macro_on_the_command_line(tmp_path, capsys):
     macro = tmp_path / "clean.IJM"
     macro.write_bytes(
-        b'// \xb5m\r\nrun("8-bit");\r\nrun("Despeckle");\r\nrun("Invert");\r\nclose();'
+        b'// \xb5m\r\nrun("Watershed");\r\nrun("Despeckle");\r\nrun("Exp");\r\nclose();'
     )
     words = [str(macro), str(write(tmp_path / "a.ome.tif")), "-o", str(tmp_path / "out")]
     assert main([*words, "--skip-lines", "1-2"]) == 2
     refusal = capsys.readouterr().err
-    assert 'line 4, run("Invert")' in refusal
+    assert 'line 4, run("Exp")' in refusal
     assert "--skip-lines 1-2,4" in refusal
     assert not (tmp_path / "out").exists()
 

@@ -88,7 +88,7 @@ def test_cancel_stops_the_run_and_leaves_no_file(dock, qtbot, folder, monkeypatc
 def test_a_macro_is_opened_unless_a_line_is_refused(dock, press, notices, tmp_path, monkeypatch):
     widget, path = dock("Batch"), tmp_path / "m.ijm"
     monkeypatch.setattr("napari_neighfilt.widgets.batch.ask_to_open", lambda *_: str(path))
-    path.write_text('run("8-bit");\nrun("Median...", "radius=2");')
+    path.write_text('run("Watershed");\nrun("Median...", "radius=2");')
     press(widget, "open")
     assert widget.recipe is None and "Recipe widget" in notices[-1]
     path.write_text('run("Median...", "radius=2");')

@@ -338,7 +338,7 @@ def test_a_bad_file_leaves_the_steps(chain, press, notices, tmp_path, monkeypatc
 MACRO = """// <b>clean</b>
 open("a.tif");
 run("Median...", "radius=2 stack");
-run("8-bit");
+run("Watershed");
 run("Gaussian Blur...", "sigma=1 stack");
 """
 
@@ -444,7 +444,7 @@ def test_a_macro_that_loops_over_files_is_run_once(chain, press, qtbot):
             if (endsWith(list[i], ".tif")) {
                 open(list[i]);
                 run("Minimum...", "radius=&r stack");
-                run("Z Project...", "projection=[Max Intensity]");
+                run("Find Maxima...", "prominence=9");
             }
         }""")
     press(chain, "paste_macro")
@@ -452,7 +452,7 @@ def test_a_macro_that_loops_over_files_is_run_once(chain, press, qtbot):
     qtbot.waitUntil(dialog.run_once.isVisible)
     dialog.run_once.click()
     qtbot.waitUntil(dialog.run_once.isHidden)
-    assert not dialog.use.isEnabled()  # the projection is still refused
+    assert not dialog.use.isEnabled()  # Find Maxima is still refused
     dialog.skip_refused.click()
     qtbot.waitUntil(dialog.use.isEnabled)
     dialog.use.click()

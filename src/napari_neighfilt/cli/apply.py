@@ -83,6 +83,14 @@ def _parser() -> argparse.ArgumentParser:
         default=[],
         help="of a macro, to be left out: such as 3,7-9",
     )
+    add(
+        "--set",
+        metavar="NAME=VALUE",
+        type=_answer,
+        action="append",
+        default=[],
+        help="a value that a macro asks for in a dialog, a #@ line or an argument. May be repeated",
+    )
     return parser
 
 
@@ -90,6 +98,13 @@ def _shard(text: str) -> tuple[int, int]:
     if not (found := re.fullmatch(r"\s*([0-9]{1,9})/([0-9]{1,9})\s*", text)):
         raise argparse.ArgumentTypeError(f"give two numbers such as 1/8, got {text!r}")
     return int(found[1]), int(found[2])
+
+
+def _answer(text: str) -> tuple[str, str]:
+    name, _, value = (part.strip() for part in text.partition("="))
+    if not (name and value):
+        raise argparse.ArgumentTypeError(f"give a name and a value such as sigma=2, got {text!r}")
+    return name, value
 
 
 def _line_ranges(text: str) -> list[range]:

@@ -34,7 +34,7 @@ def apply(options: argparse.Namespace) -> int:
     try:
         with console, _cancelled_by_signals(monitor), _quiet_libraries(console), monitor.watching():
             settings = batch.Settings(
-                _recipe(options.recipe, options.skip_lines, show),
+                _recipe(options.recipe, options.skip_lines, dict(options.set), show),
                 options.format,
                 options.axes,
                 options.compress,
@@ -65,27 +65,32 @@ def apply(options: argparse.Namespace) -> int:
     return FAILED if "failed" in statuses else 0
 
 
-def _recipe(path: str, skipped: Sequence[range], show: Callable[[str], None]) -> Recipe:
+def _recipe(
+    path: str, skipped: Sequence[range], values: dict[str, str], show: Callable[[str], None]
+) -> Recipe:
     """Load a recipe or translate a macro. For a macro, print its steps and how they differ."""
     if is_address(path):
         raise ValueError("the first argument must be a recipe's file, not an address")
     if not path.lower().endswith(".ijm"):
-        if skipped:
-            raise ValueError(f"--skip-lines is for an ImageJ macro (.ijm), which {path} is not")
+        if skipped or values:
+            option = "--skip-lines" if skipped else "--set"
+            raise ValueError(f"{option} is for an ImageJ macro (.ijm), which {path} is not")
         return Recipe.load(path)
     from ..recipe.imagej import translate_file
 
-    report = translate_file(path, chain.from_iterable(skipped))
+    report = translate_file(path, chain.from_iterable(skipped), values)
     already_skipped = [
         f"{lines[0]}-{lines[-1]}" if lines[1:] else f"{lines[0]}" for lines in skipped
     ]
     advice = f"To go on, give --skip-lines {','.join([*already_skipped, '{}'])}"
-    if problem := report.problem(advice):
+    if problem := report.problem(advice, "{0} has no default; give --set {0}=VALUE"):
         raise ValueError(f"{path}: {problem}")
     for step, line in zip(report.steps, report.sources, strict=True):
         show(f"line {line.number}: {describe_step(step)}")
     for remark in report.remarks():
         show(f"note: {remark}")
+    for name in sorted(values.keys() - {question.name for question in report.questions}):
+        show(f"note: --set {name} is ignored, since no step asks for it")
     return Recipe(report.steps)
 
 

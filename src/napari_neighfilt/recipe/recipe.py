@@ -207,8 +207,14 @@ class Recipe:
         raise ValueError(f"{os.fspath(path)}: {cause}")
 
     @classmethod
-    def from_imagej(cls, text: str | bytes, *, skip: Iterable[int] = ()) -> "Recipe":
-        """The filter lines of an ImageJ macro as a recipe. Nothing in the macro is executed.
+    def from_imagej(
+        cls,
+        text: str | bytes,
+        *,
+        values: Mapping[str, float | str] | None = None,
+        skip: Iterable[int] = (),
+    ) -> "Recipe":
+        """The pre-processing lines of an ImageJ macro as a recipe. Nothing in it is executed.
 
         A line that cannot be translated raises a ValueError with its number. A warning says
         where the result differs from ImageJ's, and lists the lines that were passed over.
@@ -217,6 +223,10 @@ class Recipe:
         ----------
         text : str or bytes
             The macro, of at most 1,000,000 characters, or a file's bytes in any encoding.
+        values : dict, optional
+            Numbers or text for the variables that come from a dialog, a ``#@`` line or an
+            argument, or that the text never sets. Entries that the macro does not use are ignored.
+            For a variable that has no entry, the macro's default is taken, with a note.
         skip : list of int
             The numbers of lines to leave out, counted from 1.
 
@@ -227,9 +237,10 @@ class Recipe:
         """
         from .imagej import translate
 
-        report = translate(text, skip)
+        report = translate(text, skip, values)
         skipped = "".join(f"{n}," for n in dict.fromkeys(line.number for line in report.skipped))
-        if problem := report.problem(f"To go on, give skip=[{skipped}{{}}]."):
+        how_to_answer = "{0} has no default; give values={{{0!r}: ...}}."
+        if problem := report.problem(f"To go on, give skip=[{skipped}{{}}].", how_to_answer):
             raise ValueError(problem)
         if remarks := report.remarks():
             warnings.warn("\n  ".join(["in this ImageJ macro,", *remarks]), stacklevel=2)

@@ -195,7 +195,7 @@ class BatchWidget(Panel):
 
     def _open_macro(self, path: str) -> None:
         report = translate_file(path)
-        if problem := report.problem("To skip lines, open the macro in the Recipe widget."):
+        if problem := report.problem("To skip lines or give values, use the Recipe widget."):
             raise ValueError(problem)
         self.set_recipe(Recipe(report.steps))
         self.steps.value = "\n".join([self.steps.value, *report.remarks()])

@@ -16,7 +16,7 @@ from napari_neighfilt.widgets.recipe_panel.widget import RecipeWidget
 
 MOST_STEPS = 4
 SEARCHES = ["med", "gau", "back", "out", "top", "sig", "edg", "thr", "ope", "con", "jit", "mea"]
-MACRO = 'run("Mean...", "radius=1 stack");\nrun("8-bit");\nrun("Despeckle");\n'
+MACRO = 'run("Mean...", "radius=1 stack");\nrun("Watershed");\nrun("Despeckle");\n'
 recipe_in_front = in_front(RecipeWidget)
 
 
