@@ -197,7 +197,7 @@ def _fit(blocks: _Blocks, step: float) -> NoiseModel:
 
 
 def _spikes_are_photons(blocks: _Blocks) -> bool:
-    """True if lone bright pixels make up the picture. Otherwise they are hot, and must not count."""
+    """True if lone bright pixels make up the picture. If not, they are hot and do not count."""
     share = blocks.is_spiky.mean()
     if not 0.1 < share < 0.9:
         return bool(share >= 0.9)
@@ -344,4 +344,4 @@ def _excess_kurtosis(pixels: np.ndarray, level: np.ndarray, model: NoiseModel) -
 def _is_clipped_at(pixels: np.ndarray, limit: float, model: NoiseModel) -> bool:
     """Whether the noise was clipped at `limit`, judged by how many pixels equal it."""
     is_common = np.count_nonzero(pixels == limit) > max(0.002 * pixels.size, 4)
-    return bool(is_common and model.variance(max(limit, model.levels[0])) > (2 * model.step) ** 2)
+    return bool(is_common and model.variance(limit) > (2 * model.step) ** 2)

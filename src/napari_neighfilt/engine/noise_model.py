@@ -126,8 +126,8 @@ class NoiseModel:
         if any(map(math.isfinite, self.limits)):
             parts.append("clipped")
         if self.change:
-            share = self.change[0]
-            parts.append(f"planes differ by {share:.0%}" if share >= 0.05 else "planes alike")
+            pace = "slowly" if self.change[0] < 0.25 else "quickly"
+            parts.append("still scene" if max(self.change) < 0.1 else f"scene changes {pace}")
         return ", ".join(parts)
 
 

@@ -9,7 +9,6 @@ import numpy as np
 
 from ...compute.algorithms.denoising import patches, steps
 from ...compute.algorithms.denoising.planes import BLUR, HALVING, TOP
-from ...compute.algorithms.denoising.third_axis import RADII
 from ...compute.folding.window import Window
 from ...compute.runtime.numbers import FLOAT32, FLOAT64
 from ...compute.runtime.stencil import Stencil
@@ -27,6 +26,7 @@ BAND_THRESHOLDS = np.array([[2.3, 1.6], [1.6, 1.2], [1.45, 1.2], [1.35, 1.28]])
 PATCH_SHARES = np.array([1.3 * (FREQUENCY + 1.0) ** -0.7, *[np.full(FREQUENCY.shape, 0.5)] * 2])
 PILOT_SHARES = np.array([0.08, 0.16, 0.2, 0])  # of each level's result: the two err differently
 CHANGE_THRESHOLD = 2.0  # likewise, the energy from which planes count as different
+MOST_PLANES = 25  # that are averaged; a stack of no more is averaged whole
 LEAST_POWER = 0.15  # of correlated noise at any frequency; with less, a poor fit leaves ripples
 
 _REACH, _REACH_WITH_THIRD_AXIS = 136, 168
@@ -46,13 +46,12 @@ def denoise(context: Context, strength: float, noise: Mapping[str, Any]) -> Oper
         )
     planes = layout.spatial_part(layout.shape, 1)[0]
     reach = _REACH_WITH_THIRD_AXIS if planes > 1 else _REACH
-    # In a short stack the widest window moves inwards at the ends, which doubles its reach.
-    depth = min(planes - 1, 2 * RADII[-1] if planes <= 4 * RADII[-1] else RADII[-1])
+    depth = planes - 1 if planes <= MOST_PLANES else MOST_PLANES // 2
     window = Window((depth, reach, reach))
     if model.clean or not strength:
         return Operation(window, lambda block: block.centre, composed=True, lean=True)
 
-    dynamic = _levels(model) | _thresholds(model, strength) | {"planes": planes}
+    dynamic = _levels(model) | _thresholds(model, strength) | _windows(model, planes, depth)
 
     def stencil(work: np.dtype) -> Stencil:
         tile, cost, static = _TILE, 25 if depth else 10, {"third_axis": depth > 0}
@@ -106,10 +105,17 @@ def _thresholds(model: NoiseModel, strength: float) -> dict[str, Any]:
         "pilot_shares": PILOT_SHARES,
         # More strength smooths each plane more, but must not hide what moves.
         "change_noise": min(strength, 1) * CHANGE_THRESHOLD * in_bands[:, 2],
-        # Where a whole scene changes, so do the parts that are too faint to show it.
-        "least_gain": np.clip(1.15 * np.array(model.change or (0, 0, 0)) - 0.05, 0, 1),
     }
     return {name: np.ascontiguousarray(table, FLOAT32) for name, table in tables.items()}
+
+
+def _windows(model: NoiseModel, planes: int, depth: int) -> dict[str, Any]:
+    """The windows along the third axis. The stencil reaches `depth` planes each way."""
+    near, middle, far = model.change or (0, 0, 0)
+    # Where a whole scene changes, so do the parts that are too faint to show it.
+    least_gains = np.clip(2.2 * (np.array([near, middle, far, far]) - 0.05), 0, 1)
+    radii = np.minimum([1, 3, 7, depth], depth).astype(np.int64)
+    return {"planes": planes, "radii": radii, "least_gains": least_gains.astype(FLOAT32)}
 
 
 @lru_cache(maxsize=16)

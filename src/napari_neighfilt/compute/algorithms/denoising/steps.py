@@ -20,7 +20,7 @@ from . import gaps, hot_pixels, loading
 from .bands import GAIN_REACH, make_pilot
 from .patches import PatchFilter
 from .planes import TOP, doubled, lanes, new_plane
-from .third_axis import ThirdAxis
+from .third_axis import ThirdAxis, evidence_margin
 from .workspace import Workspace
 
 PATCH_LEVELS = 3
@@ -39,7 +39,7 @@ def denoise_tile(tile: Tile, third_axis: bool) -> None:
     kept = new_plane(tile, space.results)  # NaN where a pixel stays as it is
 
     loading.load(space)
-    neighbours = ThirdAxis(space) if third_axis else None
+    neighbours = ThirdAxis(space, _NOISY_MARGIN) if third_axis else None
     any_kept, has_gaps = gaps.look_for_gaps(space)
     with when(any_kept):
         gaps.mark(space, kept)
@@ -52,9 +52,10 @@ def denoise_tile(tile: Tile, third_axis: bool) -> None:
             gaps.halve_known_pixels(space, level)
     with when(has_gaps):
         gaps.fill_from_above(space)
-    loading.find_variance(space, _NOISY_MARGIN // 2 + 2)
+    margin = evidence_margin(_NOISY_MARGIN) if third_axis else _NOISY_MARGIN
+    loading.find_variance(space, margin // 2 + 2)
     if neighbours:
-        neighbours.merge(_NOISY_MARGIN)
+        neighbours.merge()
     make_pilot(space, _PILOT_MARGIN)
     space.denoised[TOP].fill(space.around(TOP, _RESULT_MARGIN), space.noisy[TOP])
     for level in span(TOP - 1, -1, -1):

@@ -8,59 +8,62 @@ and a moving object its own plane alone. The variance is lowered to match.
 
 import numpy as np
 
-from ...simd import Value, Var, maximum, minimum, span, when, where
+from ...simd import Operand, Value, Var, maximum, minimum, span, when, where
 from .bands import GAIN_REACH, gains
 from .loading import scaled_row
-from .planes import TOP, Area, Pyramid, blurred, doubled, new_plane, splat
+from .planes import TOP, Area, Field, Pyramid, blurred, doubled, lanes, new_plane, splat
 from .workspace import Workspace
 
-RADII = (1, 3, 8)  # of the windows, in planes
-COARSER_SAY = 0.8  # a gain is at least this share of the next coarser band's
+WINDOWS = 4  # `dynamic.radii` has their reach, in planes
+# A change shows in several bands at once, so a band's gain is at least this share of the next
+# coarser band's. Likewise for the next finer one, which is more since halving spreads it.
+FROM_COARSER, FROM_FINER = 0.8, 2.0
 STEEPNESS = 1.5  # a gain is raised by this factor, since a ghost is worse than a little noise
 
 
 class ThirdAxis:
     """Make it before level 0 of `noisy` is repaired, since the other planes are not."""
 
-    def __init__(self, space: Workspace) -> None:
-        self._space, tile = space, space.tile
+    def __init__(self, space: Workspace, margin: int) -> None:
+        """`margin` says how far round the results `noisy` and `variance` are to be lowered."""
+        self._space, self._margin, tile = space, margin, space.tile
         self._line = tile.scratch(tile.dtype, tile.pitch)
         self._mean = new_plane(tile, space.input)  # over the window so far
         self._mean.fill(space.input, space.noisy[0])
         self._change = Pyramid(tile, space.input)  # that mean − the next one
+        # Like the variance, these lie one level above the pixels that they are for.
         self._evidence = Pyramid(tile, space.results, first=1)  # each band's own gain
         self._noise_left = Pyramid(tile, space.results, first=1)  # as a share of the variance
 
-    def merge(self, margin: int) -> None:
-        """Lower the noise in `noisy` and `variance`, up to `margin` pixels round the results."""
+    def merge(self) -> None:
         space, tile = self._space, self._space.tile
-        for level in span(1, TOP + 1):
-            self._noise_left[level].fill(
-                space.around(level, margin // 2 + 2), lambda y, x: splat(1)
-            )
-        z, planes = tile.position[0], tile.dynamic.planes
+        for level in span(TOP):
+            self._noise_left[level + 1].fill(self._above(level), lambda y, x: splat(1))
+        z = tile.position[0]
         start, stop = Var(z), Var(z + 1)
-        for window in span(len(RADII)):
-            first, last = self._window(window, z, planes)
+        for window in span(WINDOWS):
+            radius, least_gain = tile.dynamic.radii[window], tile.dynamic.least_gains[window]
+            # No border adds planes, since they would only repeat the noise of others.
+            first, last = maximum(z - radius, 0), minimum(z + radius + 1, tile.dynamic.planes)
             before, count = stop.value - start.value, last - first
-            with when(count > before):
+            with when((count > before) & (least_gain < 1)):
                 self._widen(start.value, stop.value, first, last)
                 share = 1 / before.astype(np.float32) - 1 / count.astype(np.float32)
-                self._take_away_noise(share, tile.dynamic.least_gain[window], margin)
-            start.value, stop.value = first, last
-        for level in span(1, TOP + 1):
-            variance, left = space.variance[level], self._noise_left[level]
-            for y, x in space.around(level, margin // 2 + 2).places():
+                self._weigh_evidence(share)
+                self._take_away_noise(share, least_gain)
+                start.value, stop.value = first, last
+        for level in span(TOP):
+            variance, left = space.variance[level + 1], self._noise_left[level + 1]
+            for y, x in self._above(level).places():
                 variance.row(y)[x] = variance(y, x) * left(y, x)
 
-    def _window(self, index: Value, z: Value, planes: Value) -> tuple[Value, Value]:
-        """Its first plane, and the one after its last. No border adds planes."""
-        radius = where(index == 0, RADII[0], where(index == 1, RADII[1], RADII[2]))
-        first, last = z - radius, z + radius + 1
-        # At the stack's ends the widest window moves inwards, as far as the stencil reaches.
-        reach = where(radius == RADII[2], self._space.tile.reach[0], radius)
-        first, last = minimum(first, planes - 2 * radius - 1), maximum(last, 2 * radius + 1)
-        return maximum(first, maximum(z - reach, 0)), minimum(last, minimum(z + reach + 1, planes))
+    def _above(self, level: Operand) -> Area:
+        """What a level's gains must cover."""
+        return self._space.around(level, self._margin).coarser().grown(1)
+
+    def _band(self, level: Value) -> Field:
+        fine, coarser = self._change[level], doubled(self._change[level + 1])
+        return lambda y, x: fine(y, x) - coarser(y, x)
 
     def _widen(self, start: Value, stop: Value, first: Value, last: Value) -> None:
         """Take the mean on from one range of planes to the next, and make `_change`."""
@@ -68,61 +71,67 @@ class ThirdAxis:
         area, to_tile = space.input, space.tile.reach[0] - space.tile.position[0]
         weight = 1 / (last - first).astype(np.float32)
         for y in span(area.top, area.bottom):
-            for x in span(area.left, area.right, splat(0).lanes):
+            for x in span(area.left, area.right, lanes()):
                 change.row(y)[x] = splat(0)
             for z in span(first, last):
                 with when((z < start) | (z >= stop)):
                     for x, pixels in scaled_row(space, self._line, z + to_tile, y):
                         step = (mean(y, x) - pixels) * weight
                         change.row(y)[x] = change(y, x) + where(step == step, step, 0)
-            for x in span(area.left, area.right, splat(0).lanes):
+            for x in span(area.left, area.right, lanes()):
                 mean.row(y)[x] = mean(y, x) - change(y, x)
         for level in span(TOP):
-            space.filters.halve(
-                self._change[level], self._change[level + 1], area.coarser(level + 1)
-            )
+            above = area.coarser(level + 1)
+            space.filters.halve(self._change[level], self._change[level + 1], above)
 
-    def _take_away_noise(self, share: Value, least_gain: Value, margin: int) -> None:
-        """`share` is that of a plane's variance which `_change` holds."""
-        space, change = self._space, self._change
-        band, gain, removed = space.bands[0], space.gains[0], space.pilot
-        for level in span(TOP - 1, -1, -1):
-            area, fine, coarser = (
-                space.around(level, margin),
-                change[level],
-                doubled(change[level + 1]),
-            )
-            for y, x in area.grown(GAIN_REACH).places():
-                band.row(y)[x] = fine(y, x) - coarser(y, x)
-
-            # A change shows in several bands at once, so the next coarser one has a say too.
+    def _weigh_evidence(self, share: Value) -> None:
+        """Fill `_evidence`. `share` is that of a plane's variance which `_change` holds."""
+        space, band = self._space, self._space.bands[0]
+        for level in span(TOP):
+            margin = where(level == 0, self._margin, evidence_margin(self._margin))
+            area, evidence = space.around(level, margin), self._evidence[level + 1]
+            band.fill(area.grown(GAIN_REACH), self._band(level))
             noise = share * space.tile.dynamic.change_noise[level]
-            evidence, left = self._evidence[level + 1], self._noise_left[level + 1]
-            coarser_evidence = doubled(self._evidence[minimum(level + 2, TOP)])
-            for y, x, own in gains(space, band, level, noise, area):
-                evidence.row(y)[x] = own
-                value = Var(own)
-                with when(level < TOP - 1):
-                    value.value = maximum(own, coarser_evidence(y, x) * COARSER_SAY)
-                kept = maximum(minimum(value.value * STEEPNESS, 1), least_gain)
-                gain.row(y)[x] = kept
-                left.row(y)[x] = left(y, x) - share * (1 - kept * kept)
+            for y, x, gain in gains(space, band, level, noise, area):
+                evidence.row(y)[x] = gain
 
+    def _take_away_noise(self, share: Value, least_gain: Value) -> None:
+        space, gain, removed = self._space, self._space.gains[0], self._space.pilot
+        for level in span(TOP - 1, -1, -1):
+            self._decide(level, least_gain)
+            left = self._noise_left[level + 1]
+            for y, x in self._above(level).places():
+                left.row(y)[x] = left(y, x) - share * (1 - gain(y, x) * gain(y, x))
             with when(level == TOP - 1):
-                self._take_from_top(area.coarser().grown(1))
-            noisy, taken, taken_above = (
-                space.noisy[level],
-                removed[level],
-                doubled(removed[level + 1]),
-            )
-            for y, x in area.places():
+                self._take_from_top()
+            band, noisy, taken = self._band(level), space.noisy[level], removed[level]
+            taken_above = doubled(removed[level + 1])
+            for y, x in space.around(level, self._margin).places():
                 amount = band(y, x) * (1 - doubled(gain)(y, x)) + taken_above(y, x)
                 taken.row(y)[x], noisy.row(y)[x] = amount, noisy(y, x) - amount
 
-    def _take_from_top(self, area: Area) -> None:
+    def _decide(self, level: Value, least_gain: Value) -> None:
+        """Fill `gains[0]` with how much of a band of the change stays."""
+        space, area = self._space, self._above(level)
+        gain, from_finer = space.gains
+        gain.fill(area, self._evidence[level + 1])
+        with when(level < TOP - 1):
+            coarser = doubled(self._evidence[level + 2])
+            gain.fill(area, lambda y, x: maximum(gain(y, x), FROM_COARSER * coarser(y, x)))
+        with when(level >= 2):  # where a spot is faint, but much of its light lies
+            space.filters.halve(self._evidence[level], from_finer, area)
+            gain.fill(area, lambda y, x: maximum(gain(y, x), FROM_FINER * from_finer(y, x)))
+        gain.fill(area, lambda y, x: maximum(minimum(STEEPNESS * gain(y, x), 1), least_gain))
+
+    def _take_from_top(self) -> None:
         """The top's blur always stays, so that each plane keeps its own brightness."""
         space, change = self._space, self._change[TOP]
-        for y, x in area.places():
+        for y, x in self._above(TOP - 1).places():
             amount = (change(y, x) - blurred(change)(y, x)) * (1 - space.gains[0](y, x))
             space.pilot[TOP].row(y)[x] = amount
             space.noisy[TOP].row(y)[x] = space.noisy[TOP](y, x) - amount
+
+
+def evidence_margin(margin: int) -> int:
+    """How far round the results a band must be weighed, for the next coarser one to draw on it."""
+    return 2 * margin + 10
