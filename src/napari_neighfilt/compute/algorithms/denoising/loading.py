@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...simd import Operand, Pointer, Value, fma, maximum, minimum, span, sqrt, where
-from .planes import TOP, lanes
+from .planes import Area, lanes
 from .workspace import Workspace
 
 LARGEST = 2.0**22  # in units of the noise; beside larger values, float32 could not hold it
@@ -32,12 +32,11 @@ def load(space: Workspace) -> None:
             noisy.row(y)[x] = pixels
 
 
-def find_variance(space: Workspace, margin: int) -> None:
-    """Fill `variance` with that of single pixels, from the brightness round each place."""
-    for level in span(1, TOP + 1):
-        variance, area = space.variance[level], space.around(level, margin)
-        for y, x, brightness in space.filters.blur(space.noisy[level], area, twice=level == 1):
-            variance.row(y)[x] = variance_at(space, brightness)
+def find_variance(space: Workspace, level: Value, area: Area) -> None:
+    """Fill an area of a level's `variance`, one level up, from the brightness round each place."""
+    variance, pixels = space.variance[level + 1], space.noisy[level + 1]
+    for y, x, brightness in space.filters.blur(pixels, area, twice=level == 0):
+        variance.row(y)[x] = variance_at(space, brightness)
 
 
 def variance_at(space: Workspace, brightness: Value) -> Value:

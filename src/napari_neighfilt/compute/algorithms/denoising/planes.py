@@ -33,7 +33,7 @@ from ...simd import (
 TOP = 4  # the coarsest level
 HALVING = (0.16, 0.34, 0.34, 0.16)  # the weights, along each axis, of a coarser pixel's finer ones
 BLUR = (0.25, 0.5, 0.25)
-_BORDER = 80  # each level has room for this many of its pixels round its part of the tile
+_BORDER = 128  # each level has room for this many of its pixels round its part of the tile
 
 Field = Callable[[Value, Value], Value]
 

@@ -17,10 +17,10 @@ import numpy as np
 from ...runtime.tile import Tile
 from ...simd import Value, fma, span, when, where
 from . import gaps, hot_pixels, loading
-from .bands import GAIN_REACH, make_pilot
+from .bands import above, make_pilot, with_heirs
 from .patches import PatchFilter
 from .planes import TOP, doubled, lanes, new_plane
-from .third_axis import ThirdAxis, evidence_margin
+from .third_axis import ThirdAxis, widest_margin
 from .workspace import Workspace
 
 PATCH_LEVELS = 3
@@ -29,7 +29,6 @@ PATCH_LEVELS = 3
 _RESULT_MARGIN = 2
 _PATCH_MARGIN = 2 * _RESULT_MARGIN + 2
 _PILOT_MARGIN = _PATCH_MARGIN + 7
-_NOISY_MARGIN = _PILOT_MARGIN + GAIN_REACH + 1
 
 
 def denoise_tile(tile: Tile, third_axis: bool) -> None:
@@ -39,7 +38,7 @@ def denoise_tile(tile: Tile, third_axis: bool) -> None:
     kept = new_plane(tile, space.results)  # NaN where a pixel stays as it is
 
     loading.load(space)
-    neighbours = ThirdAxis(space, _NOISY_MARGIN) if third_axis else None
+    neighbours = ThirdAxis(space, _PILOT_MARGIN) if third_axis else None
     any_kept, has_gaps = gaps.look_for_gaps(space)
     with when(any_kept):
         gaps.mark(space, kept)
@@ -52,8 +51,9 @@ def denoise_tile(tile: Tile, third_axis: bool) -> None:
             gaps.halve_known_pixels(space, level)
     with when(has_gaps):
         gaps.fill_from_above(space)
-    margin = evidence_margin(_NOISY_MARGIN) if third_axis else _NOISY_MARGIN
-    loading.find_variance(space, margin // 2 + 2)
+    for level in span(TOP):
+        margin = (widest_margin if third_axis else with_heirs)(level, _PILOT_MARGIN)
+        loading.find_variance(space, level, above(space.around(level, margin)))
     if neighbours:
         neighbours.merge()
     make_pilot(space, _PILOT_MARGIN)

@@ -9,30 +9,38 @@ and a moving object its own plane alone. The variance is lowered to match.
 import numpy as np
 
 from ...simd import Operand, Value, Var, maximum, minimum, span, when, where
-from .bands import GAIN_REACH, gains
+from .bands import FIRST_TO_INHERIT, GAIN_REACH, above, find_gains, inherit, with_heirs
 from .loading import scaled_row
-from .planes import TOP, Area, Field, Pyramid, blurred, doubled, lanes, new_plane, splat
+from .planes import TOP, Area, Pyramid, blurred, doubled, lanes, new_plane, splat
 from .workspace import Workspace
 
 WINDOWS = 4  # `dynamic.radii` has their reach, in planes
-# A change shows in several bands at once, so a band's gain is at least this share of the next
-# coarser band's. Likewise for the next finer one, which is more since halving spreads it.
-FROM_COARSER, FROM_FINER = 0.8, 2.0
+FROM_COARSER = 0.8  # a change shows in several bands, so each gets this share of the next's gain
+INHERITED = 0.0, 0.5  # see `bands.py`
 STEEPNESS = 1.5  # a gain is raised by this factor, since a ghost is worse than a little noise
+
+
+def _merged_margin(level: Operand, pilot_margin: int) -> Value:
+    return with_heirs(level, pilot_margin) + GAIN_REACH + 1
+
+
+def widest_margin(level: Operand, pilot_margin: int) -> Value:
+    """How far round the results a level's change is weighed."""
+    return with_heirs(level, _merged_margin(level, pilot_margin))
 
 
 class ThirdAxis:
     """Make it before level 0 of `noisy` is repaired, since the other planes are not."""
 
     def __init__(self, space: Workspace, margin: int) -> None:
-        """`margin` says how far round the results `noisy` and `variance` are to be lowered."""
+        """`margin` is the pilot's."""
         self._space, self._margin, tile = space, margin, space.tile
         self._line = tile.scratch(tile.dtype, tile.pitch)
         self._mean = new_plane(tile, space.input)  # over the window so far
         self._mean.fill(space.input, space.noisy[0])
         self._change = Pyramid(tile, space.input)  # that mean − the next one
-        # Like the variance, these lie one level above the pixels that they are for.
-        self._evidence = Pyramid(tile, space.results, first=1)  # each band's own gain
+        # The pilot is made later, so its planes are free till then.
+        self._evidence, self._gains = space.gains  # each band's own gain, and the one that it gets
         self._noise_left = Pyramid(tile, space.results, first=1)  # as a share of the variance
 
     def merge(self) -> None:
@@ -57,13 +65,12 @@ class ThirdAxis:
             for y, x in self._above(level).places():
                 variance.row(y)[x] = variance(y, x) * left(y, x)
 
-    def _above(self, level: Operand) -> Area:
-        """What a level's gains must cover."""
-        return self._space.around(level, self._margin).coarser().grown(1)
+    def _merged(self, level: Operand) -> Area:
+        """The part of a level that the pilot will read."""
+        return self._space.around(level, _merged_margin(level, self._margin))
 
-    def _band(self, level: Value) -> Field:
-        fine, coarser = self._change[level], doubled(self._change[level + 1])
-        return lambda y, x: fine(y, x) - coarser(y, x)
+    def _above(self, level: Operand) -> Area:
+        return above(self._merged(level))
 
     def _widen(self, start: Value, stop: Value, first: Value, last: Value) -> None:
         """Take the mean on from one range of planes to the next, and make `_change`."""
@@ -81,57 +88,51 @@ class ThirdAxis:
             for x in span(area.left, area.right, lanes()):
                 mean.row(y)[x] = mean(y, x) - change(y, x)
         for level in span(TOP):
-            above = area.coarser(level + 1)
-            space.filters.halve(self._change[level], self._change[level + 1], above)
+            fine, coarse = self._change[level], self._change[level + 1]
+            space.filters.halve(fine, coarse, area.coarser(level + 1))
 
     def _weigh_evidence(self, share: Value) -> None:
         """Fill `_evidence`. `share` is that of a plane's variance which `_change` holds."""
-        space, band = self._space, self._space.bands[0]
+        space = self._space
         for level in span(TOP):
-            margin = where(level == 0, self._margin, evidence_margin(self._margin))
-            area, evidence = space.around(level, margin), self._evidence[level + 1]
-            band.fill(area.grown(GAIN_REACH), self._band(level))
+            area = space.around(level, widest_margin(level, self._margin))
+            band = space.bands[0][level]
+            fine, coarser = self._change[level], doubled(self._change[level + 1])
+            for y, x in area.grown(GAIN_REACH).places():
+                band.row(y)[x] = fine(y, x) - coarser(y, x)
             noise = share * space.tile.dynamic.change_noise[level]
-            for y, x, gain in gains(space, band, level, noise, area):
-                evidence.row(y)[x] = gain
+            find_gains(space, band, level, noise, self._evidence[level + 1], area)
 
     def _take_away_noise(self, share: Value, least_gain: Value) -> None:
-        space, gain, removed = self._space, self._space.gains[0], self._space.pilot
+        space, removed = self._space, self._space.pilot
         for level in span(TOP - 1, -1, -1):
             self._decide(level, least_gain)
-            left = self._noise_left[level + 1]
+            gain, left = self._gains[level + 1], self._noise_left[level + 1]
             for y, x in self._above(level).places():
                 left.row(y)[x] = left(y, x) - share * (1 - gain(y, x) * gain(y, x))
             with when(level == TOP - 1):
                 self._take_from_top()
-            band, noisy, taken = self._band(level), space.noisy[level], removed[level]
+            band, noisy, taken = space.bands[0][level], space.noisy[level], removed[level]
             taken_above = doubled(removed[level + 1])
-            for y, x in space.around(level, self._margin).places():
+            for y, x in self._merged(level).places():
                 amount = band(y, x) * (1 - doubled(gain)(y, x)) + taken_above(y, x)
                 taken.row(y)[x], noisy.row(y)[x] = amount, noisy(y, x) - amount
 
     def _decide(self, level: Value, least_gain: Value) -> None:
-        """Fill `gains[0]` with how much of a band of the change stays."""
-        space, area = self._space, self._above(level)
-        gain, from_finer = space.gains
+        """Fill `_gains` with how much of a band of the change stays."""
+        space, area, gain = self._space, self._above(level), self._gains[level + 1]
         gain.fill(area, self._evidence[level + 1])
         with when(level < TOP - 1):
             coarser = doubled(self._evidence[level + 2])
             gain.fill(area, lambda y, x: maximum(gain(y, x), FROM_COARSER * coarser(y, x)))
-        with when(level >= 2):  # where a spot is faint, but much of its light lies
-            space.filters.halve(self._evidence[level], from_finer, area)
-            gain.fill(area, lambda y, x: maximum(gain(y, x), FROM_FINER * from_finer(y, x)))
+        with when(level >= FIRST_TO_INHERIT):
+            inherit(space, self._evidence[level], gain, self._merged(level), INHERITED)
         gain.fill(area, lambda y, x: maximum(minimum(STEEPNESS * gain(y, x), 1), least_gain))
 
     def _take_from_top(self) -> None:
         """The top's blur always stays, so that each plane keeps its own brightness."""
         space, change = self._space, self._change[TOP]
         for y, x in self._above(TOP - 1).places():
-            amount = (change(y, x) - blurred(change)(y, x)) * (1 - space.gains[0](y, x))
+            amount = (change(y, x) - blurred(change)(y, x)) * (1 - self._gains[TOP](y, x))
             space.pilot[TOP].row(y)[x] = amount
             space.noisy[TOP].row(y)[x] = space.noisy[TOP](y, x) - amount
-
-
-def evidence_margin(margin: int) -> int:
-    """How far round the results a band must be weighed, for the next coarser one to draw on it."""
-    return 2 * margin + 10

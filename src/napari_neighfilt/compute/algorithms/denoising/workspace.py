@@ -20,13 +20,13 @@ class Workspace:
         self.variance = Pyramid(tile, results, first=1)  # that of a level's noise lies one level up
         self.pilot = Pyramid(tile, results)
         self.denoised = Pyramid(tile, results)
+        self.bands = Pyramid(tile, results), Pyramid(tile, results)  # the fine and the broad one
+        self.gains = Pyramid(tile, results, first=1), Pyramid(tile, results, first=1)
         # For whatever one step needs in passing.
         self.spare = new_plane(tile, self.input), new_plane(tile, self.input)
-        self.bands = new_plane(tile, results), new_plane(tile, results)
-        self.gains = new_plane(tile, results.coarser()), new_plane(tile, results.coarser())
         self.energy = new_plane(tile, results.coarser())
 
-    def around(self, level: Operand, margin: int) -> Area:
+    def around(self, level: Operand, margin: Operand) -> Area:
         """The results at a level, and `margin` more of its pixels on each side."""
         return self.results.coarser(level).grown(margin)
 
