@@ -8,6 +8,7 @@ import math
 import statistics
 import sys
 import time
+import warnings
 from collections.abc import Iterable, Sequence
 from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
@@ -16,7 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_neighfilt import benchmark
+from napari_neighfilt import FilterWarning, benchmark
 from napari_neighfilt.benchmark.images import Size, input_for, make_image
 from napari_neighfilt.benchmark.implementations import PEERS
 from napari_neighfilt.benchmark.implementations.base import (
@@ -43,7 +44,7 @@ CROP_MS = 150  # which takes at least this long
 SCREENING_MS = 4  # the crops that tell which peers are worth timing
 # Filters whose peers must give our very pixels, and those that the peers define otherwise.
 EXACT = ("median", "percentile", "minimum", "maximum", "top_hat")
-DEFINED_OTHERWISE = ("kuwahara", "ridges", "majority", "variance")
+DEFINED_OTHERWISE = ("kuwahara", "ridges", "majority", "variance", "denoise")
 
 COPY = Route("", np.ndarray.copy)
 
@@ -112,6 +113,7 @@ class Bench:
 
     def __init__(self, size: Size, stack: ExitStack, crops: bool = True) -> None:
         keep_freed_memory()
+        warnings.simplefilter("ignore", FilterWarning)  # pure noise suits few filters
         self.size, self._crops = size, crops
         self.volume = Size(
             *(max(8, n) for n in (size.width // 6, size.height // 6, size.width // 60))

@@ -20,6 +20,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack
 from functools import cache
 from itertools import pairwise, product
@@ -328,12 +329,12 @@ def extra_megabytes(work: Work, dtype: str, size: Size, threads: int) -> float:
 
 def megabytes_a_thread(work: Work, dtype: str, size: Size) -> float:
     context = multiprocessing.get_context("forkserver")  # its children start with a low peak
-    context.set_forkserver_preload(["__main__", "llvmlite.binding"])
+    context.set_forkserver_preload(["napari_neighfilt.benchmark", "llvmlite.binding"])
     # Compiling here leaves the child only a file to load.
     small = Size(128, 128, min(size.depth, 4))
     FILTERS[work.filter].function(image_of(small, dtype), **work.arguments)
-    with context.Pool(1) as pool:
-        return pool.apply(extra_megabytes, (work, dtype, size, get_threads()))
+    with ProcessPoolExecutor(1, context) as pool:
+        return pool.submit(extra_megabytes, work, dtype, size, get_threads()).result()
 
 
 @row

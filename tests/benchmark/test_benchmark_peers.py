@@ -41,6 +41,10 @@ CASES = [
     ("sigma_filter radius=2 sigma=40", "scikit-image", 1),
     ("unsharp_mask sigma=1.5 amount=0.7", ALL, 1),
     ("snn", "", 0),
+    ("rescale low=20 high=200", "scikit-image", 1),
+    ("rescale saturated=0,1", "scikit-image", 3),
+    ("arithmetic operation=add,multiply,minimum,sqrt value=3", "scikit-image", 0),
+    ("project method=max,mean,median,std", "scikit-image", 1e-3),
     ("find_edges", "scipy opencv imagej", 1),
     ("laplacian_of_gaussian sigma=1.5 mode=mirror", "scipy diplib", 0.2),
     ("difference_of_gaussians sigma=1.5 mode=mirror", "scipy opencv", 0.05),
@@ -163,6 +167,19 @@ def test_a_peer_records_its_call_version_and_difference():
     assert "uniform_filter" in measurement.note and "SciPy" in measurement.versions
 
 
+def test_steps_without_a_window_are_timed_on_planes_colours_and_volumes():
+    lines = ["rescale", "arithmetic operation=add value=3", "threshold", "project"]
+    settings = {"types": "uint16,float32,rgb", "sizes": "32x20,12x10x4", "warmup": 0, "runs": 1}
+    names = "neighfilt,scikit-image"
+    results = benchmark.run(
+        benchmark.protocol("peers", filters=lines, implementations=names, **settings)
+    )
+    for each in results:
+        lacking = each.case.dtype == "rgb" and each.case.work.filter == "threshold"
+        assert each.times or lacking, each
+        assert (each.difference or 0) <= 1, each
+
+
 def test_what_is_missing_has_a_reason_and_no_time(monkeypatch, tmp_path):
     monkeypatch.setitem(sys.modules, "cv2", None)
     monkeypatch.delitem(sys.modules, f"{library.__package__}.opencv_peer", raising=False)
@@ -187,3 +204,11 @@ def test_diplib_runs_a_large_kernel_and_its_own_kuwahara():
     kernel, kuwahara = benchmark.run(protocol)
     assert kernel.times and kernel.difference <= 1
     assert kuwahara.times and "more boxes" in kuwahara.note
+
+
+def test_opencv_sets_non_local_means_against_denoise():
+    pytest.importorskip("cv2")
+    settings = {"types": "uint8,uint16", "sizes": "40x30", "warmup": 0, "runs": 1}
+    protocol = benchmark.protocol("peers", filters="denoise", implementations="opencv", **settings)
+    results = benchmark.run(protocol)
+    assert results and all(each.times and "another method" in each.note for each in results)

@@ -15,11 +15,12 @@ from typing import Any
 import numpy as np
 
 from .. import kernels
-from ..filters import FILTERS
+from ..filters import STEPS
 from ..filters.declaration import Filter
 from ..filters.parameters import Parameter, nearest
 from ..filters.wording import notable
 
+TIMEABLE = {name: each for name, each in STEPS.items() if each.is_function}
 MAX_WORK = 2000
 MAX_KERNEL_SIDE = 201
 
@@ -50,18 +51,20 @@ class Work:
         """The window's width in pixels; None if this version lacks the filter or a parameter."""
         try:
             arguments = self.arguments
+            if not TIMEABLE[self.filter].has_window:
+                return 1
             ndim = max([2, *map(_dimensions, arguments.values())])
-            task = FILTERS[self.filter].prepare(
+            task = TIMEABLE[self.filter].prepare(
                 (2**20,) * ndim, np.float32, **arguments, axes=tuple(range(ndim))
             )
         except (TypeError, ValueError):
             return None
-        return FILTERS[self.filter].window_shape(task)[-1]
+        return TIMEABLE[self.filter].window_shape(task)[-1]
 
     @property
     def family(self) -> str:
         """The line without the parameter that sets the window's size; it names a curve in plots."""
-        declared = FILTERS[self.filter].parameters if self.filter in FILTERS else ()
+        declared = TIMEABLE[self.filter].parameters if self.filter in TIMEABLE else ()
         sizes = [p for p in declared if p.kind in ("size", "kernel")]
         sizes = [p for p in sizes if re.search(rf"\b{p.name}=", self.parameters)]
         if not sizes:
@@ -79,10 +82,10 @@ def brief(label: str) -> str:
 
 def declaration(name: str) -> Filter:
     """The filter called `name`."""
-    if name not in FILTERS:
-        hint = nearest(name, FILTERS) or f"; the filters are {', '.join(FILTERS)}"
+    if name not in TIMEABLE:
+        hint = nearest(name, TIMEABLE) or f"; the filters are {', '.join(TIMEABLE)}"
         raise ValueError(f"there is no filter {name[:50]!r}{hint}")
-    return FILTERS[name]
+    return TIMEABLE[name]
 
 
 def parse(lines: str | Iterable[str | Work]) -> tuple[Work, ...]:
@@ -121,7 +124,7 @@ def _expand(line: str) -> list[Work]:
         raise ValueError(f"a line may stand for at most {MAX_WORK} settings")
     found = [Work(name, " ".join(words)) for words in itertools.product(*choices)]
     for work in found:
-        FILTERS[name].check(work.arguments)
+        TIMEABLE[name].check(work.arguments)
     return found
 
 

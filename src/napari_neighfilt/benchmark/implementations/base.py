@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...filters import FILTERS
-from ..work import Work
+from ..work import TIMEABLE, Work
 
 if TYPE_CHECKING:
     from ...engine.task import Task
@@ -42,19 +41,19 @@ class Workload:
 
     @property
     def layout(self) -> dict[str, Any]:
-        if len(self.shape) == 3:
+        if len(self.shape) == 3 and not TIMEABLE[self.work.filter].projects:
             return {"axes": (0, 1, 2), "rgb": self.rgb}
         return {"rgb": True} if self.rgb else {}
 
     def ours(self, name: str, arguments: dict[str, Any]) -> ImageFunction:
         """One of our public functions, ready for this image."""
         self._prepare(name, arguments)
-        return partial(FILTERS[name].function, **arguments, **self.layout)
+        return partial(TIMEABLE[name].function, **arguments, **self.layout)
 
     def _prepare(self, name: str, arguments: dict[str, Any]) -> "Task":
         image = self.image
         try:
-            return FILTERS[name].prepare(image.shape, image.dtype, **arguments, **self.layout)
+            return TIMEABLE[name].prepare(image.shape, image.dtype, **arguments, **self.layout)
         except ValueError as refusal:
             raise Unsupported(str(refusal)) from None
 
@@ -69,8 +68,8 @@ class Workload:
 
     @cached_property
     def values(self) -> dict[str, Any]:
-        """The filter's arguments, with defaults."""
-        return FILTERS[self.work.filter].check(self.work.arguments)
+        """The filter's arguments, with defaults. Without a window, any border would do."""
+        return {"mode": "nearest"} | TIMEABLE[self.work.filter].check(self.work.arguments)
 
     @property
     def reach(self) -> tuple[int, ...]:
@@ -80,7 +79,7 @@ class Workload:
     @property
     def sides(self) -> tuple[int, ...]:
         """The window's shape."""
-        return FILTERS[self.work.filter].window_shape(self.task)[: len(self.shape)]
+        return TIMEABLE[self.work.filter].window_shape(self.task)[: len(self.shape)]
 
     @cached_property
     def footprint(self) -> np.ndarray:
@@ -92,7 +91,7 @@ class Workload:
             return np.broadcast_to(True, self.sides)
         dot = np.zeros(self.sides, np.uint8)
         dot[tuple(side // 2 for side in self.sides)] = 1
-        dilated = FILTERS["maximum"].function(
+        dilated = TIMEABLE["maximum"].function(
             dot, self.values["radius"], footprint=footprint, axes=tuple(range(dot.ndim))
         )
         return dilated.astype(bool)

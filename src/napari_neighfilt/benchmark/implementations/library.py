@@ -24,7 +24,8 @@ class Way(NamedTuple):
 
     name: str
     function: ImageFunction
-    modes: Collection[str]
+    modes: Collection[str] = tuple(_PADDING)
+    is_local: bool = True  # False if it needs the whole image, so that bands will not do
 
 
 Ways = Iterator[Way]
@@ -60,8 +61,11 @@ class Library(Implementation):
             ways = [way for way in ways if "shrink" in way.modes]
         if not ways:
             raise Unsupported(f"it has no {workload.work.filter} for this window, type and border")
-        choices = (False, True) if workload.threads > 1 else (False,)
-        return [_LibraryRoute(self, way, workload, banded) for way in ways for banded in choices]
+        return [
+            _LibraryRoute(self, way, workload, banded)
+            for way in ways
+            for banded in ((False, True) if way.is_local and workload.threads > 1 else (False,))
+        ]
 
     def close(self) -> None:
         for threads in self._band_threads.values():

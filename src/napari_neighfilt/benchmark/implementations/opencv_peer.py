@@ -160,3 +160,16 @@ class OpenCV(Library):
         offset = workload.values["offset"]
         if workload.values["method"] == "mean" and workload.is_box:
             yield Way("cv2.boxFilter", lambda a: a > mean(a) - offset, BORDERS)
+
+    def denoise(self, workload: Workload) -> Ways:
+        """Another method, whose time does not depend on its strength h. It has its own threads."""
+        is_8_bit = workload.image.dtype == np.uint8
+        means = partial(
+            cv2.fastNlMeansDenoising,
+            h=[10 if is_8_bit else 2570],
+            templateWindowSize=7,
+            searchWindowSize=21,
+            normType=cv2.NORM_L2 if is_8_bit else cv2.NORM_L1,
+        )
+        if workload.image.dtype.kind == "u":
+            yield Way("cv2.fastNlMeansDenoising (another method)", means, is_local=False)

@@ -1,4 +1,4 @@
-"""scikit-image: its own sliding histograms for integers, and the functions that wrap SciPy's."""
+"""scikit-image: its sliding histograms, its wrappers of SciPy, and NumPy for what has no window."""
 
 import math
 import warnings
@@ -8,12 +8,25 @@ from importlib import metadata
 from typing import Any
 
 import numpy as np
-from skimage import filters, morphology, segmentation
+from skimage import exposure, filters, morphology, segmentation
 from skimage.filters import rank
 
 from .base import Workload
 from .library import Library, Way, Ways, border, converted, each_channel
 from .scipy_peer import MODES, table_fits
+
+_THRESHOLDS = ("otsu", "isodata", "li", "mean", "minimum", "triangle", "yen")
+_ARITHMETIC: dict[str, Callable[..., np.ndarray]] = {
+    "add": np.add,
+    "subtract": np.subtract,
+    "multiply": np.multiply,
+    "divide": np.divide,
+    "minimum": np.maximum,  # the value is the result's minimum
+    "maximum": np.minimum,
+    "square": np.square,
+    "sqrt": np.sqrt,
+    "abs": np.abs,
+}
 
 
 class ScikitImage(Library):
@@ -134,3 +147,44 @@ class ScikitImage(Library):
             return image > (levels - values["offset"] if values["offset"] else levels)
 
         yield Way(name, each_channel(workload, mask), ("mirror",))
+
+    def rescale(self, workload: Workload) -> Ways:
+        values = workload.values
+        limits, half = (values["low"], values["high"]), values["saturated"] / 2
+        is_given = None not in limits
+
+        def rescale(image: np.ndarray) -> np.ndarray:
+            ends: Any = limits if is_given else "image"
+            if half and not is_given:
+                ends = tuple(np.percentile(image, (half, 100 - half)))
+            wanted = (0, 1) if image.dtype.kind == "f" else "dtype"
+            return exposure.rescale_intensity(image, ends, wanted).astype(image.dtype, copy=False)
+
+        if not (values["imagej"] or values["per_plane"] or limits.count(None) == 1):
+            yield Way("exposure.rescale_intensity", rescale, is_local=is_given)
+
+    def arithmetic(self, workload: Workload) -> Ways:
+        function = _ARITHMETIC.get(workload.values["operation"])
+        if function is not None:
+            operands = [workload.values["value"]] * (function.nin - 1)  # type: ignore[attr-defined]
+            yield Way(
+                f"numpy.{function.__name__}",
+                lambda a: converted(function(a, *operands, dtype=np.float32), a.dtype),
+            )
+
+    def threshold(self, workload: Workload) -> Ways:
+        """scikit-image has other bins, so its level may differ a little."""
+        values = workload.values
+        is_plain = (values["low"], values["high"]) == (None, None) and not values["per_plane"]
+        if is_plain and values["method"] in _THRESHOLDS and not workload.rgb:
+            name = f"threshold_{values['method']}"
+            level, marks = getattr(filters, name), np.less_equal if values["dark"] else np.greater
+            yield Way(f"filters.{name}", lambda a: marks(a, level(a)), is_local=False)
+
+    def project(self, workload: Workload) -> Ways:
+        method, dtype = workload.values["method"], workload.task.dtype
+        options: dict[str, Any] = {"axis": workload.values["axis"]}
+        options |= {"dtype": dtype} if method in ("mean", "sum", "std") else {}
+        options |= {"ddof": 1} if method == "std" else {}
+        reduce = partial(getattr(np, method), **options)
+        yield Way(f"numpy.{method}", lambda a: reduce(a).astype(dtype, copy=False), is_local=False)

@@ -15,9 +15,8 @@ from ...benchmark.images import NOISY, TYPES, Source
 from ...benchmark.implementations import IMPLEMENTATIONS
 from ...benchmark.implementations.imagej_peer import find_jar, find_java
 from ...benchmark.protocols import MAX_RUNS
-from ...benchmark.work import line_for
+from ...benchmark.work import TIMEABLE, line_for
 from ...engine.control import MAX_THREADS, get_threads
-from ...filters import FILTERS
 from ...filters.parameters import Parameter
 from ..controls.layer_choice import LayerChoice
 from ..controls.number_field import NumberField
@@ -81,7 +80,7 @@ class ProtocolForm:
         self.new_filter = _combo(
             "new_filter",
             "Add",
-            [("Choose a filter…", ""), *((each.title, name) for name, each in FILTERS.items())],
+            [("Choose a filter…", ""), *((each.title, name) for name, each in TIMEABLE.items())],
             "Set a filter's parameters, and add it to the list above.",
         )
         self.parameters: Container = Container(name="parameters")
@@ -199,7 +198,7 @@ class ProtocolForm:
         self.sample.enabled = self.image.value is None
 
     def _offer_parameters(self) -> None:
-        chosen = FILTERS.get(self.new_filter.value)
+        chosen = TIMEABLE.get(self.new_filter.value)
         self.parameters.clear()
         self.parameters.extend(map(_control, chosen.parameters + chosen.border) if chosen else ())
         self.parameters.visible = self.add.enabled = chosen is not None
