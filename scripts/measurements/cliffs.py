@@ -40,7 +40,12 @@ KNOWN = [
         "variance find_edges ridges jitter majority",
         "Blocks that hold a NaN use the general code. Run `fill_nan` first.",
     ),
-    ("NaN", "NaN", "median minimum opening", "A second pass marks the windows that hold one."),
+    (
+        "NaN",
+        "NaN",
+        "median minimum opening",
+        "A second pass marks or redoes the windows that hold one.",
+    ),
     (
         "A window that leaves out the axis that is last in memory",
         "axes=(0, 1) of a stack",

@@ -190,8 +190,8 @@ def first_use(bench: Bench) -> str:
 
 @table
 def memory(bench: Bench) -> str:
-    usual = max(line.cells["MB a thread"] for line in speed.memory(bench))
-    rows = [["Any 2D window up to r=50", f"at most {usual:.0f}"]]
+    usual = max(speed.megabytes_a_thread(*job) for job in speed.wide_windows(bench.size))
+    rows = [["The most of any filter with a 2D window of r=50", f"{usual:.0f}"]]
     for name, line, size in (
         ("A 3D variance of r=50, float32", "variance radius=(50 50 50)", Size(256, 256, 128)),
         ("A 2D median of r=1,000, float32", "median radius=1000", Size(512, 512)),

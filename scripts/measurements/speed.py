@@ -331,15 +331,14 @@ def megabytes_a_thread(work: Work, dtype: str, size: Size) -> float:
     context = multiprocessing.get_context("forkserver")  # its children start with a low peak
     context.set_forkserver_preload(["napari_neighfilt.benchmark", "llvmlite.binding"])
     # Compiling here leaves the child only a file to load.
-    small = Size(128, 128, min(size.depth, 4))
+    small = Size(64, 32, min(size.depth, 4))
     FILTERS[work.filter].function(image_of(small, dtype), **work.arguments)
     with ProcessPoolExecutor(1, context) as pool:
         return pool.submit(extra_megabytes, work, dtype, size, get_threads()).result()
 
 
-@row
-def memory(bench: Bench) -> Iterator[Line]:
-    """Peak memory beyond input and output"""
+def wide_windows(size: Size) -> list[tuple[Work, str, Size]]:
+    """Each filter with a window of radius 50, with a type and an image size for it."""
     sizes = {"radius": 50, "sigma": 12.5}  # which reach equally far
     wide = [
         f"{name} {first.name}={sizes[first.name]}"
@@ -348,10 +347,17 @@ def memory(bench: Bench) -> Iterator[Line]:
         if first.name in sizes
     ]
     wide += ["convolve kernel=dense101x101 divisor=auto", "median radius=50 footprint=disk"]
-    jobs = [(*case, bench.size) for case in cases("\n".join(wide), ["float32"])]
-    jobs += [(*case, bench.size) for case in cases("median radius=50\nmean radius=50", TYPES[:2])]
-    jobs += [(*case, bench.large) for case in cases("\n".join(FILTERS), ["uint16"])]
-    for work, dtype, size in jobs:
+    chosen = [*cases("\n".join(wide), ["float32"])]
+    chosen += cases("median radius=50\nmean radius=50", TYPES[:2])
+    slow, part = ("sigma_filter", "snn", "majority"), Size(512, 128)  # a whole image takes minutes
+    return [(work, dtype, part if work.filter in slow else size) for work, dtype in chosen]
+
+
+@row
+def memory(bench: Bench) -> Iterator[Line]:
+    """Peak memory beyond input and output"""
+    large = [(*case, bench.large) for case in cases("\n".join(FILTERS), ["uint16"])]
+    for work, dtype, size in wide_windows(bench.size) + large:
         extra = megabytes_a_thread(work, dtype, size)
         yield at_most({"Case": work, "Type": dtype, "Size": size}, extra, 64, "MB a thread")
 
