@@ -105,7 +105,9 @@ def make_plate(folder: Path, count: int) -> None:
     field = nf.files.Image(plane[None], "CYX", levels=levels, compressed=True)
     field.chunks = field.pixels.shape
     nf.files.write(nf.files.Document([field], "ome-zarr"), folder / "field")
-    for level, shape in enumerate(levels, 1):  # no chunk is larger than its level
+    for level, shape in enumerate(
+        [field.chunks, *levels]
+    ):  # as another program would, with no record
         old = zarr.open_array(folder / f"field/{level}")
         same = {"compressors": old.compressors, "dimension_names": list("cyx")}
         zarr.create_array(old.store.root, data=old[...], chunks=shape, overwrite=True, **same)

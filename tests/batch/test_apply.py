@@ -175,6 +175,7 @@ def dying(*args, **kwargs):
     calls.append(write(*args, **kwargs))
     if len(calls) == 3:
         os._exit(9)
+    return calls[-1]
 tifffile.TiffWriter.write = dying
 cli.main(sys.argv[1:])
 """

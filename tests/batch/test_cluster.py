@@ -9,6 +9,7 @@ import pytest
 import tifffile
 import zarr
 from distributed import Client, LocalCluster
+from test_plates import make_plate
 
 import napari_neighfilt as nf
 from napari_neighfilt import batch, cli
@@ -62,6 +63,31 @@ def test_a_cluster_writes_what_local_threads_write(client, inputs, tmp_path, cap
     assert capsys.readouterr().out.count("5 written, 1 failed") == 2
     assert contents(tmp_path / "far") == contents(tmp_path / "local")
     assert all(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
+
+
+def test_a_plates_fields_are_spread_over_the_workers(client, tmp_path):
+    make_plate(plate := tmp_path / "p.zarr")
+    settings = batch.Settings(nf.Recipe([{"filter": "median"}, {"filter": "threshold"}]))
+    (local,) = batch.run(settings, [plate], tmp_path / "local")
+    chunk = plate / "A/2/0/0/c/0/1"
+    sound = chunk.read_bytes()
+    chunk.write_text("no pixels")
+    (far,) = batch.run(settings, [plate], tmp_path / "far", scheduler=client.scheduler.address)
+    assert far.status == "failed" and far.notes[0].startswith("A/2/0: ")
+    chunk.write_bytes(sound)
+    (far,) = batch.run(settings, [plate], tmp_path / "far", scheduler=client.scheduler.address)
+    assert far.notes[-1].startswith("3 of its 4 fields") and far.figures == local.figures != ()
+    assert contents(tmp_path / "far") == contents(tmp_path / "local")
+
+
+def test_a_large_image_is_measured_on_the_workers(client, inputs, tmp_path):
+    recipe = nf.Recipe([*RECIPE.steps, {"filter": "threshold"}, {"filter": "project"}])
+    source, address = inputs / "large.zarr", client.scheduler.address
+    (outcome,) = batch.run(batch.Settings(recipe), [source], tmp_path / "out", scheduler=address)
+    assert len(outcome.figures) == 1
+    np.testing.assert_array_equal(
+        zarr.open_array(outcome.target), nf.threshold(RECIPE(VOLUME)).max(0)
+    )
 
 
 def test_lazy_results_compute_on_a_cluster(client):

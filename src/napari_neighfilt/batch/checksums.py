@@ -13,8 +13,6 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import tifffile
-
 from .. import files
 from .._writing import flush_to_disk
 from ..files import file_cache
@@ -31,6 +29,7 @@ from ..files.receipts import (
     read_checksum,
     set_date,
 )
+from ..files.tiff import first_page
 from ..files.tiff.look import RECORD_TAG
 from ..history.provenance import CHECK_DIGITS, CHECK_VERSION
 from . import identity
@@ -117,15 +116,8 @@ def locate_sums(path: Path, sums: bytes) -> tuple[str, int]:
             if (offset := text.find(b'"%s"' % sums)) >= 0:
                 return str(file), offset + 1
         raise ValueError("it has no check")
-    try:
-        with tifffile.TiffFile(path) as tiff:
-            tag = tiff.pages.first.tags[RECORD_TAG]
-            tiff.filehandle.seek(tag.valueoffset)
-            return str(path), tag.valueoffset + tiff.filehandle.read(tag.count).rindex(sums)
-    except OSError:
-        raise
-    except Exception as error:  # a damaged header can make tifffile raise anything
-        raise ValueError("it has no check") from error
+    offset, record = first_page.text_of(path, RECORD_TAG) or (0, b"")
+    return str(path), offset + record.rindex(sums)
 
 
 def attributes_of_arrays(folder: Path) -> Iterator[tuple[Path, bytes]]:

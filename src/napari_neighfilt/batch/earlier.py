@@ -9,11 +9,9 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-import tifffile
-
 from .. import files
 from ..engine.control import current_monitor
-from ..files.complaints import capturing_logs
+from ..files.tiff import first_page
 from ..files.tiff.look import RECORD_TAG
 from .checksums import attributes_of_arrays
 from .identity import identity, state
@@ -72,8 +70,7 @@ def _may_have_record(path: Path) -> bool:
     """A quick test, since most files are not results and opening them fully is slow."""
     kind = files.format_of(path)
     if kind == "tiff" and path.is_file():
-        with capturing_logs(), tifffile.TiffFile(path) as file:
-            return RECORD_TAG in file.pages.first.tags
+        return first_page.text_of(path, RECORD_TAG) is not None
     if kind == "png" and path.is_file():
         with open(path, "rb") as stream:
             return b"nfLT" in stream.read(_PNG_HEAD_BYTES)

@@ -41,8 +41,11 @@ def identity(sources: Sequence[Source]) -> dict[str, Any]:
     digest, done = hashlib.sha256(), 0
     if size <= HASHED_BYTES:
         for entry, name in small:
+            own = hashlib.sha256()
             with open(name, "rb", buffering=0) as stream:
-                digest.update(entry + hashlib.file_digest(stream, "sha256").digest())
+                while piece := stream.read(2**21):
+                    own.update(piece)
+            digest.update(entry + own.digest())
     else:
         for end, name, length in (each for each in large if each[2] > size // SAMPLES):
             digest.update(listing[done:end] + _samples(name, length))

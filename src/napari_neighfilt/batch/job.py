@@ -28,7 +28,7 @@ from .filtering import filter_images, title_of
 from .identity import State
 from .plates import Field, Plate
 from .reruns import provenances
-from .staging import cause_of, new_draft
+from .staging import cause_of, discard, new_draft
 
 if TYPE_CHECKING:
     from .plan import Shard
@@ -172,7 +172,11 @@ def make_draft(
         else:
             path = new_draft(staging)  # a new one each time, since a cluster may run a task twice
             store = Storer(spread and spread.workers)
-            files.write(document, path, format, store)
+            try:
+                files.write(document, path, format, store)
+            except BaseException:
+                discard(path)
+                raise
             receipt, figures = store.receipt, [log.lines() for log in logs]
     job.state.check_contents(document.paths, _input_digest(document))
     check = fill_in_check(path, check, receipt)

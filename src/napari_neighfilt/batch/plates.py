@@ -12,7 +12,6 @@ folder as its draft, and adds the metadata.
 import hashlib
 import json
 import os
-import shutil
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -34,7 +33,7 @@ from ..files.receipts import Place, Receipt, contents_of, dates_of
 from ..files.storing import Storer
 from ..recipe.figures import FigureLog
 from .identity import CHANGED, identity, state
-from .staging import cause_of, new_draft, remove
+from .staging import cause_of, discard, new_draft, remove
 from .workers import ClusterLost
 
 if TYPE_CHECKING:
@@ -114,7 +113,7 @@ class Plate:
                     return taken / "r", [done[each.number] for each in fields]
         finally:
             if not any(self.folder.glob("*.json")) and shard is None:
-                shutil.rmtree(self.folder, ignore_errors=True)
+                discard(self.folder)
         if shard is None:
             raise ValueError("its finished fields were removed, or another run has taken them over")
         raise Unfinished(f"{len(own)} of its {len(fields)} fields are this shard's, and are done")
@@ -166,7 +165,7 @@ class Plate:
                 self._put(field, draft, key, done)
                 return done
             finally:
-                shutil.rmtree(draft.parent, ignore_errors=True)
+                discard(draft)
         except (Cancelled, ClusterLost):
             raise
         except Exception as error:  # a damaged file can make a decoder raise anything
@@ -201,7 +200,8 @@ class Plate:
         os.makedirs(os.path.dirname(place.path), exist_ok=True)
         if os.path.lexists(place.path):
             with suppress(FileNotFoundError):
-                os.rename(place.path, draft.with_name("former"))
+                os.rename(place.path, former := new_draft(self.staging))
+                discard(former)
         try:
             os.rename(draft, place.path)
         except OSError:  # another run may have been quicker; the finished plate is checked anyway

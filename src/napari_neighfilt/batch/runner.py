@@ -1,7 +1,6 @@
 """A batch run: small files in parallel, then each large one spread over all workers."""
 
 import os
-import shutil
 import time
 from collections.abc import Callable
 from dataclasses import replace
@@ -11,7 +10,7 @@ from pathlib import Path
 from .._paths import Location
 from ..engine.control import Cancelled, current_monitor
 from ..files.addresses import Source
-from ..files.parallel import Workers
+from ..files.parallel import Workers, keep_freed_memory
 from ..files.receipts import DAMAGED_DRAFT
 from ..in_use import check_unused
 from . import job
@@ -24,6 +23,7 @@ from .reruns import check_existing_result
 from .staging import (
     cause_of,
     check_replaceable,
+    discard,
     plate_folder,
     publish,
     remove,
@@ -43,6 +43,7 @@ def carry_out(
     say: Callable[[str], None],
 ) -> list[Outcome]:
     """Make the results that `plan` names. The other arguments are those of `run`."""
+    keep_freed_memory()
     for parent in {target.parent for target in plan.targets.values()}:
         restore_replaced(parent)
 
@@ -134,7 +135,7 @@ class _Run:
         return sorted(large, key=lambda each: str(each.source))
 
     def do_large(self, each: Job) -> None:
-        before, start = set(self.staging.glob("*")), time.perf_counter()
+        start = time.perf_counter()
         folder = plate_folder(self.plan.folder, self.targets[each.source])
         shard = self.plan.shard if each.source in self.plan.plates else None
         result: Draft | BaseException | None
@@ -150,8 +151,6 @@ class _Run:
             raise
         except Exception as error:
             result = error
-            for made in set(self.staging.glob("*")) - before - {self.staging / folder.name}:
-                shutil.rmtree(made, ignore_errors=True)
         assert result is not None
         self._finish(each, result, time.perf_counter() - start)
 
@@ -170,9 +169,10 @@ class _Run:
         except (OSError, ValueError) as error:
             outcome = self._failed(source, error)
         if isinstance(result, Draft):
-            is_sound = outcome.status == "failed" and outcome.notes != (DAMAGED_DRAFT,)
-            if not (is_sound and result.path.parent.suffix == ".plate"):  # else a rerun can use it
-                shutil.rmtree(result.path.parent, ignore_errors=True)
+            if result.path.parent.suffix != ".plate":
+                discard(result.path)
+            elif outcome.status != "failed" or outcome.notes == (DAMAGED_DRAFT,):
+                discard(result.path.parent)  # else a rerun can use its fields
         self.record(replace(outcome, seconds=seconds + time.perf_counter() - start))
 
     def _published(self, each: Job, draft: Draft) -> Outcome:
@@ -203,7 +203,7 @@ class _Run:
 
     def record(self, outcome: Outcome) -> None:
         if outcome.status in ("written", "kept") and outcome.target.is_dir():
-            shutil.rmtree(plate_folder(self.plan.folder, outcome.target), ignore_errors=True)
+            discard(plate_folder(self.plan.folder, outcome.target))
         self.outcomes.append(outcome)
         self.report(outcome)
         self.monitor.report(self._share(0))

@@ -14,6 +14,7 @@ import os
 import re
 import secrets
 import shutil
+import string
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -25,7 +26,8 @@ from .._errors import explain
 from ..files.receipts import DAMAGED_DRAFT
 from . import owners
 
-_MARKER = "drafts"  # an empty file; missing if the folder was deleted and Zarr recreated it
+_MARKER = "drafts"  # an empty file; missing if the folder was deleted and a writer recreated it
+_DRAFTS = "d"  # a folder
 
 
 @contextmanager
@@ -42,6 +44,7 @@ def staging_folder(output: Path) -> Iterator[Path]:
         with suppress(OSError, NotImplementedError):  # some cluster file systems have no locks
             lock.acquire(timeout=0)
         folder.mkdir()
+        (folder / _DRAFTS).mkdir()
         (folder / _MARKER).touch()
         yield folder
     finally:
@@ -65,6 +68,12 @@ def _remove_abandoned(output: Path) -> None:
             elif owners.has_ended(claim):
                 _give_back_plates(folder)
                 _remove_staging(folder)
+
+
+def discard(draft: Path) -> None:
+    """Remove a draft, if that is possible. What stays goes with the run's folder."""
+    with suppress(OSError):
+        remove(draft)
 
 
 def plate_folder(output: Path, target: Path) -> Path:
@@ -95,9 +104,9 @@ def remove(path: Path) -> None:
 def new_draft(staging: Path) -> Path:
     """A path in `staging` that no other task has, even on another machine of a cluster."""
     while True:
-        with suppress(FileExistsError):
-            (folder := staging / secrets.token_hex(3)).mkdir()
-            return folder / "r"
+        name = "".join(secrets.choice(string.ascii_lowercase + string.digits) for _ in range(6))
+        if not os.path.lexists(path := staging / _DRAFTS / name):
+            return path
 
 
 def cause_of(error: BaseException) -> str:
@@ -120,7 +129,8 @@ def publish(
     """
     _check_draft(draft)
     last_check()
-    target.parent.mkdir(parents=True, exist_ok=True)
+    if not target.parent.is_dir():
+        target.parent.mkdir(parents=True, exist_ok=True)
     if not os.path.lexists(target) and _move_if_free(draft, target):
         return True
     if not overwrite:

@@ -74,8 +74,8 @@ class ChunkFiles:
         data: Any = np.ascontiguousarray(pixels, self.dtype).reshape(-1).view(np.uint8)
         if not self.compressed:
             return data
-        options = {"compressor": "zstd", "shuffle": 1, "typesize": self.dtype.itemsize}
-        return imagecodecs.blosc_encode(data.data, 1, numthreads=1, **options)
+        words = data.view(f"u{min(self.dtype.itemsize, 8)}")  # it shuffles by the buffer's type
+        return imagecodecs.blosc_encode(words, 1, compressor="zstd", shuffle=1, numthreads=1)
 
     def _shard(self, pixels: np.ndarray) -> bytes:
         """The chunks, then their index, then its checksum."""

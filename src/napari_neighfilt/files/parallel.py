@@ -10,6 +10,8 @@ from itertools import chain, islice
 from queue import SimpleQueue
 from typing import Any, Protocol
 
+import numpy as np
+
 from ..engine.control import current_monitor, get_threads, using_threads
 
 Done = Callable[[Any, Any], None]  # gets an item, and what became of it
@@ -110,3 +112,11 @@ def waiting_for_disk() -> Iterator[None]:
     finally:
         if cores:
             cores.acquire()
+
+
+def keep_freed_memory() -> None:
+    """Have the C library reuse the memory of blocks, since fresh pages cost as much as filtering.
+
+    glibc returns large allocations to the system, until it has once seen a larger one freed.
+    """
+    np.empty(2**25 - 2**16, np.uint8)

@@ -8,16 +8,20 @@ from typing import Any
 
 import numpy as np
 
-from ..engine.boxes import Box
+from ..engine.boxes import Box, whole
 from ..engine.lazy.deferred import deferred
+
+_ONE_BLOCK_BYTES = 2**23
 
 
 def coarser(
     finer: Any, shape: tuple[int, ...], labels: bool, chunk: tuple[int, ...] | None = None
 ) -> Any:
     """`finer` shrunk to `shape`: in memory if that is, or else a `Deferred` of whole chunks."""
-    shrunk = deferred(_Shrunk(finer, shape, labels), chunk)
-    return shrunk.gathered() if isinstance(finer, np.ndarray) else shrunk
+    shrunk = _Shrunk(finer, shape, labels)
+    if not isinstance(finer, np.ndarray):
+        return deferred(shrunk, chunk)
+    return deferred(shrunk).gathered() if finer.nbytes > _ONE_BLOCK_BYTES else shrunk[whole(shape)]
 
 
 class _Shrunk:

@@ -9,7 +9,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from ..engine.boxes import Box
+from ..engine.boxes import Box, whole
 from ..engine.control import current_monitor
 from ..engine.lazy.deferred import Deferred, deferred
 from .image import Image, Store
@@ -17,6 +17,7 @@ from .parallel import Threads, Workers
 from .receipts import Receipt
 from .views import as_array, loaded
 
+_ONE_BLOCK_BYTES = 2**22
 _STORING = 0.95  # of the progress; finishing the file gets the rest
 
 
@@ -82,7 +83,8 @@ class Storer:
             receipt ^= part
 
         if isinstance(pixels, np.ndarray):
-            blocks = deferred(pixels, target.chunks).blocks()
+            is_small = 0 < pixels.nbytes <= _ONE_BLOCK_BYTES
+            blocks = [whole(pixels.shape)] if is_small else deferred(pixels, target.chunks).blocks()
             self._each(partial(_store_block, pixels, target), blocks, done, Threads())
         elif isinstance(pixels, Deferred):
             self._each(partial(_store_block, pixels, target), pixels.blocks(), done)

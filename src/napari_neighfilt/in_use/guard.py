@@ -82,6 +82,8 @@ def check_unused(path: Path, also: Iterable[tuple[str, Any]] = (), editing: bool
     `also` has the names and data of further layers. `editing` means a change that keeps the
     file, which is allowed where a layer itself has the file open for writing.
     """
+    if "napari" not in sys.modules:  # so there is no layer
+        return
     zarr = _zarr_around(path)
     if zarr is None and not os.path.lexists(path):
         return  # a new file harms nothing

@@ -1,6 +1,5 @@
 """The attributes of OME-Zarr's groups. In memory they have the layout of version 0.4."""
 
-import copy
 import math
 from typing import Any
 
@@ -16,8 +15,15 @@ _VERSIONED = ("plate", "well", "image-label")
 _OME_KEYS = ("multiscales", "omero", "series", "bioformats2raw.layout", "labels", *_VERSIONED)
 
 
+def copied(value: Any) -> Any:
+    """A deep copy of JSON's values, which is much quicker than `copy.deepcopy`."""
+    if isinstance(value, dict):
+        return {key: copied(each) for key, each in value.items()}
+    return [copied(each) for each in value] if isinstance(value, list | tuple) else value
+
+
 def attributes_of(group: Any) -> dict[str, Any]:
-    attributes = copy.deepcopy(dict(group.attrs))
+    attributes = copied(dict(group.attrs))
     ome = attributes.pop("ome", {})
     first = (attributes.get("multiscales") or [{}])[0]
     version = ome.pop("version", None) or first.get("version", "0.4")
@@ -31,7 +37,7 @@ def versioned(attributes: dict[str, Any], version: str) -> dict[str, Any]:
 
     In 0.4 each entry has its own version. In 0.5 the entries are under "ome", which has one.
     """
-    attributes = copy.deepcopy(attributes)
+    attributes = copied(attributes)
     ome = {key: attributes.pop(key) for key in _OME_KEYS if key in attributes}
     for entry in [*ome.get("multiscales", ()), *(ome.get(key, {}) for key in _VERSIONED)]:
         entry.pop("version", None)

@@ -4,7 +4,6 @@ All pixels are written before any metadata, and the top folder's comes last. So 
 unfinished Zarr for one.
 """
 
-import copy
 import re
 import shutil
 from collections import Counter
@@ -20,7 +19,7 @@ from ..pyramid import coarser
 from ..receipts import Place, Receipt, write_file
 from ..storing import Storer
 from ..views import as_blocks, converted
-from .attributes import VERSIONS, XML, describe, versioned, window
+from .attributes import VERSIONS, XML, copied, describe, versioned, window
 from .nodes import Array, arrays_for, group_files
 
 Groups = dict[str, dict[str, Any]]  # attributes by path
@@ -270,7 +269,7 @@ def _attributes(image: Image) -> dict[str, Any]:
     """Those of the image's group."""
     attributes = _kept_attributes(image) if image.native.get("axes") else describe(image)
     if image.is_labels:  # their colours and properties stay valid even if the levels changed
-        attributes["image-label"] = copy.deepcopy(
+        attributes["image-label"] = copied(
             image.native.get("attributes", {}).get("image-label", {})
         )
     multiscale = attributes["multiscales"][0]
@@ -284,7 +283,7 @@ def _attributes(image: Image) -> dict[str, Any]:
 
 
 def _kept_attributes(image: Image) -> dict[str, Any]:
-    attributes: dict[str, Any] = copy.deepcopy(image.native["attributes"])
+    attributes: dict[str, Any] = copied(image.native["attributes"])
     del attributes["multiscales"][1:]
     if not image.is_labels:
         attributes.pop("image-label", None)

@@ -15,8 +15,9 @@ from ..receipts import Receipt, ReceiptedFile
 
 
 def suits(pixels: Any, axes: str) -> bool:
-    """Whether the blocks of lazy pixels hold whole rows, so that each takes few writes."""
-    whole_rows = all(count == 1 for count in pixels.numblocks[axes.index("X") :])
+    """Whether the blocks of `pixels` hold whole rows, so that each takes few writes."""
+    counts = getattr(pixels, "numblocks", ())
+    whole_rows = all(count == 1 for count in counts[axes.index("X") :])
     return whole_rows and pixels.dtype != bool
 
 

@@ -30,6 +30,8 @@ class Segments:
         self.tile, self.compressed, self.y = tile, compressed, axes.index("Y")
         is_short_integer = self.dtype.kind in "iu" and self.dtype.itemsize <= 4
         self.predicts = compressed and may_predict and is_short_integer
+        # tifffile then takes the bytes in any pieces, and otherwise a segment at a time.
+        self.is_one_run = not (tile or compressed or self.dtype == bool)
         height, *row = self.shape[self.y :]
         # A power of two, like the heights of blocks.
         rows = 2 ** max(
@@ -43,7 +45,8 @@ class Segments:
         options: dict[str, Any] = {"tile": (self.tile, self.tile)} if self.tile else {}
         if self.compressed:
             options |= {"compression": "zlib", "predictor": self.predicts}
-            options |= {} if self.tile else {"rowsperstrip": self.size[self.y]}
+        if not (self.tile or self.is_one_run):
+            options["rowsperstrip"] = self.size[self.y]
         return options
 
     def can_stream(self, pixels: Any) -> bool:
@@ -77,21 +80,21 @@ class Segments:
 
     def _encode_box(self, pixels: Any, box: Box) -> list[bytes]:
         block = np.asarray(pixels[box])
-        if not (self.tile or self.compressed):
-            return [self._encode(block, self.y + 1)]
+        if self.is_one_run:
+            return [np.ascontiguousarray(block, self.dtype).tobytes()]
         parts = (block[within(cell, box)] for cell in cells(box, self.size, self.shape))
-        return [self._encode(part.reshape(part.shape[self.y :]), 1) for part in parts]
+        return [self._encode(part.reshape(part.shape[self.y :])) for part in parts]
 
-    def _encode(self, pixels: np.ndarray, x_axis: int) -> bytes:
+    def _encode(self, pixels: np.ndarray) -> bytes:
         if self.tile and pixels.shape != self.size[self.y :]:
             padded = np.zeros(self.size[self.y :], self.dtype)
             padded[whole(pixels.shape)] = pixels
             pixels = padded
         pixels = np.ascontiguousarray(pixels, self.dtype)
         if self.dtype == bool:
-            pixels = np.packbits(pixels, x_axis)
+            pixels = np.packbits(pixels, axis=1)
         elif self.predicts:
-            pixels = imagecodecs.delta_encode(pixels, axis=x_axis)
+            pixels = imagecodecs.delta_encode(pixels, axis=1)
         if not self.compressed:
             return pixels.tobytes()
         # Higher levels take three times as long, and save only a few per cent of a noisy image.

@@ -9,6 +9,7 @@ import os
 import re
 import struct
 from collections import Counter
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
@@ -18,10 +19,11 @@ import tifffile
 
 from ..complaints import capturing_logs
 from ..formats import TIFF_SUFFIXES, is_image, starts_like_tiff
-from . import excerpts, scanimage
+from . import excerpts, first_page, scanimage
 from .claims import check_micro_manager
 from .look import RECORD_TAG
 
+_DESCRIPTION = 270  # the tag
 _REFERENCE = re.compile(r"<(?:\w+:)?UUID\b([^<>]*?)(?:/>|>([^<]*+)</(?:\w+:)?UUID>)")
 
 
@@ -192,6 +194,10 @@ def _without_xml(path: Path) -> FileSet:
 def _xml_in(path: Path) -> str:
     if _is_companion(path):
         return path.read_text("utf-8-sig")
+    with suppress(ValueError):  # tifffile says what is wrong
+        _, description = first_page.text_of(path, _DESCRIPTION) or (0, b"")
+        if b"OME>" not in description:
+            return ""
     with tifffile.TiffFile(path) as file:
         return (file.ome_metadata or "") if file.pages else ""
 

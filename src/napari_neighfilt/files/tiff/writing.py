@@ -6,8 +6,10 @@
 """
 
 import math
+import secrets
 import shutil
-from contextlib import closing
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -23,7 +25,7 @@ from ..image import Document, Image
 from ..pyramid import coarser
 from ..receipts import Place, Receipt, ReceiptedFile, confirm
 from ..storing import Storer
-from ..views import with_new_axis
+from ..views import loaded, with_new_axis
 from . import imagej, in_place, look
 from .segments import PREDICTED, Segments
 
@@ -71,10 +73,12 @@ class TiffWriter:
                         options["truncate"] = True
                     with store.ready(image.pixels) as pixels:
                         if store.is_local and _goes_in_place(image, pixels):
-                            _write_in_place(writer, file, image, options, store)
+                            _write_in_place(
+                                writer, file, replace(image, pixels=pixels), options, store
+                            )
                         else:
-                            scratch = path.with_name(f"scratch-{number}")
-                            _write_levels(writer, image, pixels, options, scratch, store)
+                            with _scratch_beside(path) as scratch:
+                                _write_levels(writer, image, pixels, options, scratch, store)
             if for_imagej and "colormap" in options:
                 imagej.keep_hyperstack(file)
             return file.receipt()
@@ -100,7 +104,7 @@ def _is_one_block(pixels: Any) -> bool:
 
 
 def _goes_in_place(image: Image, pixels: Any) -> bool:
-    plain = not (isinstance(pixels, np.ndarray) or image.compressed or _is_tiled(image))
+    plain = not (image.compressed or _is_tiled(image))
     return plain and not image.levels and in_place.suits(pixels, image.axes)
 
 
@@ -116,6 +120,16 @@ def _write_in_place(
     position = file.tell()
     store.store(image.pixels, in_place.InPlace(file, space[0], shape, dtype, image.axes.index("X")))
     file.seek(position)
+
+
+@contextmanager
+def _scratch_beside(path: Path) -> Iterator[Path]:
+    """A name for a folder, which is removed afterwards if it was made."""
+    folder = path.with_name(f".{secrets.token_hex(4)}")
+    try:
+        yield folder
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
 
 
 def _write_levels(
@@ -144,14 +158,17 @@ def _write_levels(
             chunks = ChunkFiles(place, key, pixels, pixels.chunksize, keep_cached=True)
             receipts.append((place, store.store(pixels, chunks)))
             pixels, advance = chunks.written(), lambda box: None
+        if image.length("X") == 1:  # tifffile may take another axis for X, so it does the cutting
+            writer.write(loaded(pixels).astype(pixels.dtype.name), **segments.options(), **options)
+            continue
         layout = {"shape": pixels.shape, "dtype": pixels.dtype.name} | segments.options()
         with closing(segments.encoded(pixels, advance)) as encoded:
             writer.write(encoded, **layout, **options)
+            if next(encoded, None) is not None:
+                raise RuntimeError("tifffile has cut the image into fewer pieces than we did")
     for place, receipt in receipts:
         if receipt is not None:
             confirm(place, receipt)
-    if receipts:
-        shutil.rmtree(scratch, ignore_errors=True)
 
 
 def _segments(image: Image, pixels: Any) -> Segments:
@@ -217,6 +234,9 @@ def _extremes(pixels: Any) -> tuple[int, int]:
 def _in_order(image: Image, kind: str) -> Image:
     if kind == "tiff":
         return replace(image.ordered(imagej.ORDER.index), levels=[])
+    if kind == "plain-tiff":  # tifffile would give a level of one column too few pages
+        x = image.axes.index("X")
+        image = replace(image, levels=[level for level in image.levels if level[x] > 1])
     planar = image.native.get("planar") and not _is_tiled(image)
     return image.ordered(("SYX" if planar else "YXS").find)
 
@@ -228,6 +248,7 @@ def _choose_kind(document: Document, format: str) -> str:
     suits_imagej = (
         len(images) == 1
         and imagej.holds(first)
+        and (first.length("X") > 1 or len(first.axes) == 2)  # else tifffile shifts the axes
         and not _is_tiled(replace(first, levels=[]))
         and not (first.compressed and _max_file_bytes(first) > CLASSIC_BYTES)
     )
