@@ -47,11 +47,13 @@ def call(name: str, image: Any, options: Mapping[str, Any], **arguments: Any) ->
 def _lazily(name: str, image: Any, arguments: dict[str, Any], out: Any) -> Any:
     if out is not None:
         raise TypeError("out cannot be used with a Dask or Zarr image; store the lazy result")
-    task = STEPS[name].prepare(image.shape, image.dtype, **arguments)
+    task = _task_for(name, image, arguments)
+    if task.measurement:  # it gets a listener of its own
+        task = STEPS[name].prepare(image.shape, image.dtype, **arguments)
+        task.listener = current_monitor().learn
     task.layout.warn_of_guess(image.dtype, stacklevel=4)
     for caution in task.cautions:
         warn(caution.text)
-    task.listener = current_monitor().learn
     if is_deferred(image):
         return image.filtered(task)
     from ..engine.lazy import filter_lazily
@@ -59,7 +61,7 @@ def _lazily(name: str, image: Any, arguments: dict[str, Any], out: Any) -> Any:
     return filter_lazily(task, image)
 
 
-def _task_for(name: str, image: np.ndarray, arguments: dict[str, Any]) -> Task:
+def _task_for(name: str, image: Any, arguments: dict[str, Any]) -> Task:
     """A recent task for the same arguments and kind of image, or else a new one."""
     try:
         key = [name, image.shape, image.dtype, *arguments]

@@ -17,6 +17,7 @@ from ..formats import is_zarr_folder
 from ..image import Document, Image, import_zarr, unknown_axes
 from . import served
 from .attributes import AXIS_TYPES, XML, attributes_of, type_range
+from .members import may_have, member
 
 MAX_CHANNELS = 10**6
 _HUGE_CHUNK = 2**27  # pixels
@@ -77,7 +78,7 @@ def _image_with_labels(found: served.Group) -> tuple[Image, list[str]]:
     (group, attributes), notes = found, list[str]()
     try:
         image = _image(group, attributes, notes)
-        if (labels := group.get("labels")) is not None:
+        if may_have(group, "labels") and (labels := group.get("labels")) is not None:
             _read_labels(image, labels, notes)
         elif (folder := _folder_of(group)) and (folder / "labels").is_dir():
             notes.append("its labels were left out, since their folder's metadata is missing")
@@ -115,8 +116,8 @@ def _groups_on_disk(group: Any, seen: set[Path]) -> Iterator[served.Group]:
     # Zarr's own listing warns of every file that is not a group, such as OME's XML.
     names = [path.name for path in folder.iterdir() if is_zarr_folder(path)]
     for name in sorted(names, key=lambda name: (len(name), name)):
-        if hasattr(member := group[name], "group_keys"):
-            yield from _groups_on_disk(member, seen)
+        if hasattr(inner := member(group, name), "group_keys"):
+            yield from _groups_on_disk(inner, seen)
 
 
 def _xml_of(root: Any) -> bytes | None:
@@ -197,7 +198,7 @@ def _bare_image(array: Any) -> Image:
 
 def _image(group: Any, attributes: dict[str, Any], notes: list[str]) -> Image:
     multiscale = attributes["multiscales"][0]
-    finest, *others = (group[level["path"]] for level in multiscale["datasets"])
+    finest, *others = (member(group, level["path"]) for level in multiscale["datasets"])
     image = _image_from_array(finest, _letters(multiscale["axes"]))
     scale, origin = np.ones(finest.ndim), np.zeros(finest.ndim)
     for holder in (multiscale["datasets"][0], multiscale):
