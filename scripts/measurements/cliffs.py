@@ -44,7 +44,7 @@ KNOWN = [
         "NaN",
         "NaN",
         "median minimum opening",
-        "A second pass marks or redoes the windows that hold one.",
+        "A second pass redoes the windows that hold one.",
     ),
     (
         "A window that leaves out the axis that is last in memory",

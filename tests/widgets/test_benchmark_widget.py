@@ -48,9 +48,12 @@ def test_presets_fill_the_fields_and_filters_can_be_added(widget):
         if name == "median":
             widget.parameters.radius.value = 3
             widget.parameters.footprint.value = "disk"
+        if name == "arithmetic":
+            widget.parameters["operation"].value = "sqrt"
         widget.add.native.click()
     lines = list(map(str, widget.read_protocol().filters))
-    assert len(lines) == len(FILTERS) and "median radius=3 footprint=disk" in lines
+    assert len(lines) == len(FILTERS) + len(("rescale", "arithmetic", "threshold", "project"))
+    assert {"median radius=3 footprint=disk", "arithmetic operation=sqrt"} <= set(lines)
 
 
 def test_run_show_export_and_open(widget, viewer, press, tmp_path, monkeypatch, notices):

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import napari
@@ -212,6 +213,8 @@ class ProtocolForm:
 
 
 def _control(parameter: Parameter) -> Any:
+    if parameter.kind == "choice" and parameter.default is None:
+        parameter = replace(parameter, default=parameter.choices[0])
     if parameter.kind != "kernel":
         return control_for(parameter)
     presets = [(preset.title, name) for name, preset in kernels.PRESETS.items()]
