@@ -101,6 +101,32 @@ def test_measuring_shows_progress_goes_on_and_can_be_cancelled(
     assert_array_equal(previewed(widget).data[0], nf.threshold(stack, "triangle")[0])
 
 
+def test_a_3d_step_is_not_redone_for_each_plane_that_is_measured(
+    viewer, dock, store, stack, previewed, monkeypatch
+):
+    monkeypatch.setattr("napari_neighfilt.engine.measuring.PART_PIXELS", 1)
+    deep = np.concatenate([stack] * 8)
+    viewer.add_image(data := store(deep), contrast_limits=(0, 1200))
+    widget = dock("Recipe")
+    widget.add_steps([{"filter": "mean", "radius": 3, "axes": [-3, -2, -1]}, OTSU])
+    assert_array_equal(previewed(widget).data[0], widget.recipe(deep)[viewer.dims.current_step[0]])
+    assert data.pixels_read < 2 * deep.size
+
+
+def test_arithmetic_starts_each_operation_from_a_value_that_suits(viewer, dock, stack, apply):
+    viewer.add_image(image := stack[0] + 1000)
+    widget = dock("Arithmetic")
+    for operation in widget.operation.choices:
+        widget.operation.value = operation
+        value = None if widget.value.native.isHidden() else widget.value.value
+        if operation in ("minimum", "maximum"):
+            assert image.min() < value < image.max()
+        (call,) = widget.form.request(viewer.layers[0]).calls
+        assert call.arguments.get("value") == value and widget.apply.enabled
+    widget.operation.value, widget.dtype.value = "divide", "float32"
+    assert_array_equal(apply(widget).data, image / np.float32(2), strict=True)
+
+
 def test_edited_pixels_are_measured_again(viewer, dock, stack, previewed, apply):
     layer = viewer.add_image(stack)
     widget = dock("Rescale")

@@ -25,9 +25,9 @@ def test_no_new_step_warns_on_camera_or_float_data(viewer, dock, previewed):
     widget = dock("Recipe")
     for image in (CAMERA, UNIT):
         widget.image.value = viewer.add_image(image)
-        for name in sorted({each.shown_in for each in STEPS.values()}):
+        for name in sorted({each.shown_in for each in STEPS.values() if not each.projects}):
             widget.draft.replace_all([])
-            widget._add_filter(Match(STEPS[name], "", ""))
+            widget._add_filter(Match(STEPS[name], "", {}))
             assert np.ptp(previewed(widget).data) > 0, name
             assert not widget.warning.value, name
 

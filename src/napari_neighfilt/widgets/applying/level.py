@@ -10,8 +10,9 @@ import numpy as np
 from ...engine import boxes, workers
 from ...engine.boxes import Box
 from ...engine.control import current_monitor
+from ...engine.measuring import Reduction
 from .findings import Notes, OfFinestLevel, Remembered
-from .stages import Stage, StepStage
+from .stages import InSlabs, Stage, StepStage
 
 if TYPE_CHECKING:
     from ...engine.task import Task
@@ -80,7 +81,9 @@ class Level:
             full = finest.stages()[index]
             if (fine := finest.measured(index, full)) is not None:
                 return OfFinestLevel(task, fine, full.shape)
-        return Remembered(task, before.array, *self.notes[index])
+        is_deep = any(before.reach[axis] for axis in task.layout.stack_axes[:-2])
+        in_slabs = is_deep and isinstance(task.measurement, Reduction)
+        return Remembered(task, InSlabs(before) if in_slabs else before.array, *self.notes[index])
 
     def filtered(self, box: Box, ready: Sequence[Stage] = (), most_held: float = 0) -> np.ndarray:
         """The result in `box`.

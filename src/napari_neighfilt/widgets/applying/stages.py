@@ -1,6 +1,7 @@
 """Computing a part of a chain's result, from just the parts of earlier steps that it needs."""
 
 import math
+import threading
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -9,11 +10,13 @@ import numpy as np
 from ...engine import boxes
 from ...engine.boxes import Box
 from ...engine.cautions import hearing
-from ...engine.control import current_monitor
+from ...engine.control import current_monitor, get_threads, using_threads
 from .findings import Remembered
 
 if TYPE_CHECKING:
     from ...engine.task import Task
+
+_SLAB_BYTES = 2**28  # that may be computed at once, so that overlapping windows are not done twice
 
 
 class Stage:
@@ -28,6 +31,10 @@ class Stage:
         self.shape, self.dtype = tuple(image.shape), np.dtype(image.dtype)
         self.axes = tuple(range(len(self.shape)))  # those of the image that it still has
         self.depth = 0  # the number of steps
+        self.reach = (0,) * len(self.shape)  # of all their windows together
+        self.in_memory = type(image) is np.ndarray
+        # The sides of the parts that are best sliced from it. A projection asks for them.
+        self.chunksize = _chunk_of(image)
         self.measured: Remembered | None = None  # the figures of its step, if that measures
         self.held: tuple[Box, np.ndarray] | None = None
 
@@ -87,6 +94,12 @@ class Stage:
         return self._in_passing(box)
 
 
+def _chunk_of(image: Any) -> tuple[int, ...]:
+    chunk = getattr(image, "chunksize", None) or getattr(image, "chunks", None) or ()
+    is_plain = len(chunk) == len(image.shape) and all(isinstance(side, int) for side in chunk)
+    return tuple(chunk) if is_plain else (1,) * len(image.shape)
+
+
 class StepStage(Stage):
     """The result of one step on the stage `before`."""
 
@@ -95,7 +108,12 @@ class StepStage(Stage):
         kept = [axis for axis in range(before.ndim) if axis != task.dropped_axis]
         self.shape, self.dtype = tuple(before.shape[axis] for axis in kept), task.dtype
         self.axes = tuple(before.axes[axis] for axis in kept)
-        self.depth, self.held = before.depth + 1, None
+        self.depth, self.in_memory, self.held = before.depth + 1, before.in_memory, None
+        self.reach = tuple(before.reach[axis] + task.reach[axis] for axis in kept)
+        self.chunksize = tuple(
+            max(before.chunksize[axis], min(8 * reach, max(4 * reach, 256)))
+            for axis, reach in zip(kept, self.reach, strict=True)
+        )
         self._heard: set[str] = set()
 
     @property
@@ -127,12 +145,40 @@ class StepStage(Stage):
     def _input_to_hold(self, box: Box, most_held: float) -> Box | None:
         """What to take of the stage before in one piece. None if the task is to read it itself."""
         before, axis = self.before, self.task.dropped_axis
-        if not before.depth and (type(before.array) is np.ndarray or not most_held):
+        if not before.depth and (self.in_memory or not most_held):
             return None
         if axis is not None:  # a projection streams all that would not be kept anyway
             column = (*box[:axis], slice(0, before.shape[axis]), *box[axis:])
-            fits = math.prod(boxes.shape_of(column)) * before.dtype.itemsize <= most_held
+            room = max(most_held, _SLAB_BYTES * self.in_memory)
+            fits = math.prod(boxes.shape_of(column)) * before.dtype.itemsize <= room
             return column if fits and before.depth else None
         runs = self.task.piece(box).runs
         wraps = any(len(each) > 1 for each in runs)  # round the image's edge
         return None if wraps else tuple(each[0] for each in runs)
+
+
+class InSlabs:
+    """A stage for a measurement that goes through it plane by plane.
+
+    After a 3D step, each plane alone would cost as much as all those that its window spans.
+    """
+
+    def __init__(self, stage: Stage) -> None:
+        self._stage, self._lock, self._threads = stage, threading.Lock(), get_threads()
+        self.shape, self.dtype, self.ndim = stage.shape, stage.dtype, stage.ndim
+
+    def __getitem__(self, box: Box) -> np.ndarray:
+        stage, slab = self._stage, list(box)
+        room = _SLAB_BYTES // (math.prod(boxes.shape_of(box)) * self.dtype.itemsize or 1)
+        for axis, (side, reach) in enumerate(zip(box, stage.reach, strict=True)):
+            length = side.stop - side.start
+            times = max(min(8 * reach // max(length, 1), room), 1)
+            # One part back too, since threads do not keep strictly to the order.
+            start = max(side.start - length * (times > 2), 0)
+            slab[axis] = slice(start, min(start + length * times, self.shape[axis]))
+            room //= times
+        with self._lock:  # the others wait for the slab, so it may use their cores
+            if stage.cached(box) is None:
+                with using_threads(self._threads), current_monitor().part().watching():
+                    stage.part(tuple(slab))
+            return stage[box]

@@ -1,7 +1,8 @@
 """A histogram with a lower and an upper limit to drag."""
 
 import math
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
+from weakref import ref
 
 import numpy as np
 from magicgui.widgets import Container
@@ -42,7 +43,8 @@ class HistogramView(QWidget):
         self.limits: list[float | None] = [None, None]
         self.span = (0.0, 1.0)  # the values at the two ends
         self._whole = True
-        self._key: Hashable = None
+        self._pixels: Callable[[], np.ndarray | None] = lambda: None  # that were last shown
+        self.key: Hashable = None
         self._seen = (math.inf, -math.inf)  # what the planes so far have needed of the span
         self._held: int | None = None  # the limit that is being dragged
         self.setFixedHeight(_HEIGHT + 2 + self.fontMetrics().height())
@@ -56,8 +58,11 @@ class HistogramView(QWidget):
 
     def show_pixels(self, pixels: np.ndarray | None, key: Hashable = None) -> None:
         """The span does not shrink while `key` is the same, so that planes can be compared."""
-        if key != self._key:
-            self._key, self._seen = key, (math.inf, -math.inf)
+        if pixels is not None and pixels is self._pixels() and key == self.key:
+            return
+        self._pixels = (lambda: None) if pixels is None else ref(pixels)
+        if key != self.key:
+            self.key, self._seen = key, (math.inf, -math.inf)
         if pixels is None:
             self.values = np.empty(0)
         else:

@@ -7,6 +7,7 @@ from napari.layers import Image
 from ...filters.declaration import Filter
 from ..docks.panel import Row
 from ..layers.axes import axis_letter
+from ..layers.levels import Levels
 from .form import FilterForm
 from .scope import EVERY_PLANE, THIS_PLANE, VOLUME, WITH_TIME, Scope
 
@@ -45,6 +46,11 @@ class DenoiseForm(FilterForm):
     def rare_rows(self) -> list[Row]:
         """What most filters show at once is seldom needed here."""
         return [*self.result_rows(), *super().rare_rows()]
+
+    def _suit(self, levels: Levels) -> None:
+        if self.levels is not None and not self.levels.resembles(levels):
+            self.controls["noise"].value = None  # which was another kind of image's
+        super()._suit(levels)
 
     def follow(self, layer: Image | None) -> list[tuple[Widget, bool]]:
         return [*super().follow(layer), (self.controls["noise"], False)]

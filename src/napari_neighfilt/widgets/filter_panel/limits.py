@@ -57,6 +57,8 @@ class LimitsForm(FilterForm):
         super()._suit(levels)
 
     def follow(self, layer: Image | None) -> list[tuple[Widget, bool]]:
+        if layer is None:
+            self.histogram.view.show_pixels(None)
         per_plane = self.controls["per_plane"]
         is_stack = per_plane.value or (layer is not None and layer.ndim > 2)
         return [*super().follow(layer), (per_plane, is_stack)]
@@ -64,7 +66,8 @@ class LimitsForm(FilterForm):
     def show_reading(self, reading: Reading) -> None:
         super().show_reading(reading)
         view = self.histogram.view
-        if reading.pixels is not None:
+        is_other = reading.call and not reading.previewed and reading.input_key != view.key
+        if reading.pixels is not None or is_other:
             view.show_pixels(reading.pixels, reading.input_key)
         if reading.groups or not reading.previewed or self._is_given():
             figures = reading.groups[0] if len(reading.groups) == 1 else {}

@@ -81,13 +81,11 @@ class Readings:
         reading = Reading(
             call,
             earlier[-1].task.dtype if earlier else np.dtype(source.arrays[0].dtype),
+            (id(source.arrays[0]), *(each.fingerprint for each in earlier if call.shows_input)),
             previewed=layer in self._preview.works and not self._preview.settled,
         )
         if call.shows_input and work is not None and (pixels := work.inputs.get(index)) is not None:
-            key = id(source.arrays[0]), *(each.fingerprint for each in earlier)
-            reading = replace(
-                reading, pixels=pixels[..., :3] if source.rgb else pixels, input_key=key
-            )
+            reading = replace(reading, pixels=pixels[..., :3] if source.rgb else pixels)
         if (measurement := call.task.measurement) is None:
             return reading
         stack = [axis for axis in call.task.layout.stack_axes if call.task.shape[axis] > 1]

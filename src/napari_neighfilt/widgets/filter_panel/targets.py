@@ -51,6 +51,9 @@ class Targets:
         layer = self.image.value
         return {} if layer is None else channels_beside(self._viewer, layer)
 
+    def channel_of(self, layer: Image) -> Channel:
+        return channels_beside(self._viewer, layer)[layer]
+
     def layers(self) -> list[Image]:
         if self.selected.value:
             return self._selected_inputs()

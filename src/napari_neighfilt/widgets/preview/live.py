@@ -23,10 +23,10 @@ from ..layers.numbers import value_text
 from ..layers.reading import appearance
 from ..layers.stacking import stacking_of
 from ..layers.status import StatusBar
+from .channel import ChannelPreview, Pictures
 from .divider import Divider
-from .layer import Picture, PreviewLayer
 from .legend import Legend
-from .pictures import Painter, Scales
+from .pictures import Painter
 from .places import Lookup
 from .visible_part import AFTER, BEFORE, DIFFERENCE, SPLIT, VisiblePart, visible_part
 from .work import Intermediates, PartWork
@@ -35,33 +35,6 @@ _POLL_MS = 60  # napari sets the level and the visible corners as it draws, with
 _WAIT_S = 0.03  # block this long for a quick filter, so the unfiltered plane never flashes
 _MAX_WAIT_S = 0.07  # the limit for all channels, including making their requests
 _LONG_S = 0.3  # work that takes longer shows its progress
-_Pictures = tuple[Picture, Picture | None]  # of one source: its own, and the one under a mask
-
-
-class _Channel:
-    """The preview of one source layer."""
-
-    def __init__(self, viewer: "napari.viewer.Viewer", source: Image, request: Request) -> None:
-        self.source, self.request = source, request
-        self.canvas = PreviewLayer(viewer, source)
-        self.backdrop = PreviewLayer(viewer, source)  # under a mask: what it was made from
-        self.work: PartWork | None = None  # the newest, whether shown or under way
-        self.shown: PartWork | None = None
-        self.intermediates = Intermediates()
-        self.scales = Scales(request)
-
-    def release(self) -> list[Image]:
-        """Give up the layers, for the caller to remove."""
-        return self.backdrop.release() + self.canvas.release()
-
-    def lacks(self, part: VisiblePart) -> bool:
-        return self.work is None or not self.work.visible.covers(part)
-
-    def work_for(self, part: VisiblePart) -> PartWork:
-        if self.work is None or self.lacks(part):
-            wide = part.widened(self.request.source)
-            self.work = PartWork(self.request, wide, self.intermediates)
-        return self.work
 
 
 class Preview:
@@ -76,8 +49,8 @@ class Preview:
     def __init__(self, viewer: "napari.viewer.Viewer", parent: QObject) -> None:
         self.viewer = viewer
         self.runner = Runner()
-        self._channels: dict[Image, _Channel] = {}  # by source
-        self._stale: dict[Image, _Channel] = {}  # no longer updated, but still on the canvas
+        self._channels: dict[Image, ChannelPreview] = {}  # by source
+        self._stale: dict[Image, ChannelPreview] = {}  # no longer updated, but still on the canvas
         self._display, self._outline = AFTER, False
         self._left_out: WeakSet[Layer] = WeakSet()
         self._measuring: Hashable = None  # what the running job measures, if it does
@@ -165,18 +138,9 @@ class Preview:
         watched = set(self._channels)
         self._stale, self._channels = self._stale | self._channels, {}
         for source, request in requests.items():
-            channel = self._stale.pop(source, None) or _Channel(self.viewer, source, request)
-            self._channels[source], channel.request = channel, request
-            if not channel.scales.suit(request):
-                channel.scales = Scales(request)
-            if not ((same_pixels or same_source) and source in watched):
-                channel.intermediates = Intermediates()
-                if type(request.source.arrays[0]) is np.ndarray:  # it may have been edited unseen
-                    request.findings.forget()
-            if same_pixels and channel.work is not None:
-                channel.work.request = request
-            else:
-                channel.work = None
+            channel = self._stale.pop(source, None) or ChannelPreview(self.viewer, source, request)
+            self._channels[source], is_watched = channel, source in watched
+            channel.take(request, same_pixels and is_watched, same_source and is_watched)
         self._timer.start(_POLL_MS)
         self._spent = spent
         self._schedule()
@@ -231,7 +195,7 @@ class Preview:
             self._update_scheduled = True
             soon(self._update)
 
-    def _in_view(self) -> dict[_Channel, VisiblePart]:
+    def _in_view(self) -> dict[ChannelPreview, VisiblePart]:
         """The part in view of each source that has one. ValueError if none has."""
         parts, errors = {}, []
         for channel in self._channels.values():
@@ -249,8 +213,7 @@ class Preview:
         for channel in self._channels.values():
             # A hidden layer emits no event when it is refreshed, so check its pixels for edits.
             if channel.work and not channel.source.visible and channel.work.is_outdated():
-                channel.work, channel.intermediates = None, Intermediates()
-                channel.request.findings.forget()
+                channel.start_afresh()
         try:
             parts = self._in_view()
         except ValueError as error:
@@ -287,7 +250,7 @@ class Preview:
             self._start(parts)
             soon(self._await)
 
-    def _start(self, parts: Mapping[_Channel, VisiblePart]) -> None:
+    def _start(self, parts: Mapping[ChannelPreview, VisiblePart]) -> None:
         works = {channel: channel.work_for(part) for channel, part in parts.items()}
         if self.progress is None:  # else one long job follows another, and the bar stays
             self._busy_since = time.monotonic()
@@ -322,14 +285,14 @@ class Preview:
         except ValueError as error:
             self._on_out_of_view(error)
 
-    def _paint(self, works: Mapping[_Channel, PartWork]) -> None:
+    def _paint(self, works: Mapping[ChannelPreview, PartWork]) -> None:
         display, painters, self._measuring = self._display, [], None
         for channel, work in works.items():
             side = self.divider.side(channel.source) if display == SPLIT else None
             looks = channel.scales, channel.canvas.contrast, side, len(works) > 1, self._outline
             painters.append(Painter(work, *looks))
 
-        def paint(job: Job) -> list[_Pictures]:
+        def paint(job: Job) -> list[Pictures]:
             pictures = []
             for painter, share in zip(painters, shares([1] * len(painters)), strict=True):
                 with job.monitor.part(*share).watching():
@@ -346,26 +309,15 @@ class Preview:
         self._spent = 0.0
         self.runner.wait(seconds)
         for channel in self._channels.values() if self.runner.busy else ():
-            work, shown = channel.work, channel.shown
-            if work and shown and shown.visible.plane != work.visible.plane:
-                channel.canvas.reveal_source()
-                channel.backdrop.reveal_source()
+            channel.reveal_source()
 
     def _show_pictures(
-        self, works: Mapping[_Channel, PartWork], pictures: list[_Pictures]
+        self, works: Mapping[ChannelPreview, PartWork], pictures: list[Pictures]
     ) -> Iterator[None]:
-        stacking = stacking_of(self.viewer)
-        for (channel, work), (picture, backdrop) in zip(works.items(), pictures, strict=True):
-            if backdrop is None:
-                stacking.remove(channel.backdrop.release())
-            for canvas, each in ((channel.backdrop, backdrop), (channel.canvas, picture)):
-                if each is not None:
-                    if not canvas.fits(each):
-                        yield  # adding a layer is slow, so let the event loop run first
-                    canvas.show(each)
-            channel.shown = work
-            left_out = [] if self._display == BEFORE else list(self._left_out)
-            stacking.visibility.leave_out(channel.canvas.layer, left_out)
+        left_out = [] if self._display == BEFORE else list(self._left_out)
+        for (channel, work), own in zip(works.items(), pictures, strict=True):
+            yield from channel.show(work, own)
+            stacking_of(self.viewer).visibility.leave_out(channel.canvas.layer, left_out)
         self._set_note("", [text for work in works.values() for text in work.warnings])
         self._on_pictures_changed()
 

@@ -84,11 +84,6 @@ class ChannelChoice(Container):
         # Channels that are not all projected would no longer make one image.
         return len(texts) > 1 and bool(entries or not STEPS[step["filter"]].projects)
 
-    def keeping(self, channel: Channel, stated: Sequence[str]) -> dict[str, list[Entry]]:
-        """The entry of a new step that keeps `channel`. `stated` is as for `follow`."""
-        self.follow({"filter": KEEP}, self._channels, stated)
-        return {"channels": [self.entry_for(channel)]}
-
     def entry_for(self, channel: Channel) -> Entry:
         """How the step at hand refers to a channel."""
         return channel.number if self.by_position.isChecked() else channel.name

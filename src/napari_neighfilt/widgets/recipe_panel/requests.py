@@ -10,7 +10,7 @@ from ...filters import STEPS
 from ...filters.wording import describe
 from ...history.chain import is_random
 from ...recipe import Recipe
-from ...recipe.channels import applies_to, drops_channels, kept_channels
+from ...recipe.channels import kept_channels
 from ...recipe.errors import errors_naming_step
 from ...recipe.resolving import with_type
 from ...recipe.sizes import NotCalibrated
@@ -47,10 +47,6 @@ def request_for(layer: Image, steps: Sequence[Step], axes: Axes) -> Request:
     if "C" not in axes.letters:
         kept_channels(steps, axes)  # which refuses a step for a channel that is not there
     return Request(source, tuple(links), {}, None, _name(layer.name, links))
-
-
-def is_kept(channel: Channel, steps: Sequence[Step]) -> bool:
-    return all(applies_to(step, channel) for step in steps if drops_channels(step))
 
 
 def saved_recipe(steps: Sequence[Step], channels: Sequence[Channel]) -> Recipe:

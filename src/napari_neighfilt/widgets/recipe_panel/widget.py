@@ -9,10 +9,9 @@ import napari
 from magicgui.widgets import CheckBox
 from napari.layers import Image, Labels, Layer
 
-from ...axes import Axes, Channel
+from ...axes import Axes
 from ...filters import STEPS
 from ...recipe import Recipe
-from ...recipe.channels import KEEP, drops_channels
 from ...recipe.steps import MAX_STEPS
 from ..applying.request import Request
 from ..applying.start import Order
@@ -25,23 +24,21 @@ from ..filter_panel.exporting import RecipeExport, Subject
 from ..filter_panel.live_panel import LivePanel
 from ..filter_panel.suggest import Suggestion
 from ..layers.axes import layer_axes
-from ..layers.channels import channels_beside, stated_name
 from ..layers.reading import has_pixels
 from ..layers.view import require_position
 from ..versions import on_rename
 from .axes_choice import AxesChoice
-from .channel_choice import ChannelChoice, Entry
 from .draft import DraftRecipe
 from .edited_results import EditedResults
-from .fixing import with_figures
 from .importing import Importer
 from .inputs import StepInputs
 from .keeping import KeptWork
 from .macro_dialog import MacroDialog
 from .picker import FilterPicker
 from .reopening import Reopened
-from .requests import is_kept, request_for, saved_recipe
+from .requests import request_for, saved_recipe
 from .search import Match
+from .step_channels import StepChannels, is_kept
 from .step_editor import StepEditor
 from .step_list import FULL, StepList
 from .suggesting import spanned_by, suggest_for_step
@@ -59,7 +56,6 @@ class RecipeWidget(LivePanel):
         self.draft = DraftRecipe()
         self._preview_declined = False  # the user unticked Preview, so edits do not tick it
         self._edited = EditedResults(self)
-        self._listed: list[Channel] = []  # the channels that the step's boxes stand for
         self._build()
         self._connect()
         self._start()
@@ -101,7 +97,9 @@ class RecipeWidget(LivePanel):
         self.steps = StepList(self.draft)
         inputs = StepInputs(self.live_preview, self._axes_of)
         self.editor = StepEditor(self, self.draft, self._suggest, inputs, self._targets)
-        self.channels = ChannelChoice()
+        refresh = partial(self._refresh, same_pixels=True)
+        self._step_channels = StepChannels(self.draft, self.targets, refresh)
+        self.channels = self._step_channels.choice
         self.up_to_step = CheckBox(
             name="up_to_step",
             text="Up to this step",
@@ -142,7 +140,6 @@ class RecipeWidget(LivePanel):
         self.draft.reselected.connect(self._on_reselected)
         self.editor.touched.connect(self._on_steps)
         self.editor.fixed.connect(self._fix)
-        self.channels.chosen.connect(self._on_channels)
         self.add.changed.connect(self.picker.pop_up)
         self.edit_steps.changed.connect(self._edit_steps)
         self.to_batch.changed.connect(self._send_to_batch)
@@ -169,27 +166,16 @@ class RecipeWidget(LivePanel):
     def _on_preview_click(self, ticked: bool) -> None:
         self._preview_declined = not ticked
 
-    def _on_channels(self, entries: list[Entry] | None) -> None:
-        if self.draft.step is not None and entries != []:
-            self.draft.adjust(self.draft.step | {"channels": entries})
-        else:
-            self._refresh(same_pixels=True)  # re-ticks the box: a step needs a channel
-
     def _input_for(self, layer: Layer) -> Layer | None:
         """Do not follow an active Labels layer: it is usually selected for painting."""
         found = super()._input_for(layer)
         return None if isinstance(found, Labels) else found
 
     def _follow(self, layer: Image | None) -> None:
-        channels, step = self.targets.channels(), self.draft.step
         self.show_row(self.axes, self.axes.follow(layer))
         self.editor.follow(layer, "" if layer is None else self.axes.letters_of(layer))
-        self._listed, earlier = list(channels.values()), self.draft.steps[: self.draft.selected]
-        kept = {each: channel for each, channel in channels.items() if is_kept(channel, earlier)}
-        names = list(map(stated_name, kept))
-        chooses = step is not None and self.channels.follow(step, list(kept.values()), names)
-        self.show_row(self.channels, chooses)
-        self.show_row(self.more, step is not None)
+        self.show_row(self.channels, self._step_channels.follow())
+        self.show_row(self.more, self.draft.step is not None)
         self.editor.require_valid()
 
     def _request_for(self, layer: Image) -> Request:
@@ -208,14 +194,8 @@ class RecipeWidget(LivePanel):
         return request
 
     def _left_out(self, previewing: bool = False) -> list[Image]:
-        steps = self.draft.steps
-        if previewing and self.up_to_step.value:
-            steps = steps[: self.draft.selected + 1]
-        if not any(map(drops_channels, steps)):
-            return []
-        layers = self.targets.layers()
-        dropped = [e for e in layers if not is_kept(channels_beside(self.viewer, e)[e], steps)]
-        return dropped if len(dropped) < len(layers) else []  # else `_request_for` says why
+        count = self.draft.selected + 1 if previewing and self.up_to_step.value else None
+        return self._step_channels.left_out(self.draft.steps[:count])
 
     def _axes_of(self, layer: Image) -> Axes:
         return layer_axes(self.viewer, layer, self.axes.letters_of(layer))
@@ -257,25 +237,21 @@ class RecipeWidget(LivePanel):
 
     def _add_filter(self, found: Match) -> None:
         step = self.editor.new_step(found.declaration.name, found.settings)
-        if step["filter"] == KEEP and (channels := self.targets.channels()):
-            step |= self.channels.keeping(
-                channels[self.image.value], list(map(stated_name, channels))
-            )
-        self.draft.insert(self.draft.selected + 1, [step])
+        self.draft.insert(self.draft.selected + 1, [self._step_channels.completed(step)])
         self.editor.take_focus()
 
     def _fix(self, arguments: Mapping[str, Any]) -> None:
         """Fix the selected step's figures: for the channels of one image, each one's own."""
-        index, channels = self.draft.selected, self.targets.channels()
-        found: dict[Entry, Mapping[str, Any]] = {
-            self.channels.entry_for(channels[layer]): self._readings.of(layer, request, index).fixed
-            for layer in channels
-            if not self.selected.value
-            and (request := self._requests.get(layer))
-            and request.call_index(index) is not None
+        index = self.draft.selected
+        figures: dict[Image, Mapping[str, Any]] = {
+            layer: self._readings.of(layer, request, index).fixed
+            for layer, request in self._requests.items()
+            if request.call_index(index) is not None
         }
-        try:
-            self.draft.replace(with_figures(self.draft.steps[index], found or {0: arguments}))
+        try:  # layers that are merely selected are to be treated alike
+            self._step_channels.fix(
+                {self.image.value: arguments} if self.selected.value else figures
+            )
         except ValueError as error:
             notify_error(error, "Fix")
 
@@ -349,10 +325,9 @@ class RecipeWidget(LivePanel):
         if not self.alive:
             return
         orphans = [each for each in self.viewer.layers if each in self._edited.orphans]
-        relisted = list(self.targets.channels().values()) != self._listed
         if orphans and not self._edited.runner.busy:
             self._edited.reopen(orphans[0], self._take_sources, lambda: self.draft.steps)
-        elif relisted:
+        elif self._step_channels.are_outdated():
             self._refresh()
         else:
             super()._on_layers()
