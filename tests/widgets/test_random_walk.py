@@ -12,7 +12,9 @@ pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs Xvfb and 
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("options", ["--seeds 0-3", "--scene apply-in-3d keep-a-sweep inspect"])
+@pytest.mark.parametrize(
+    "options", ["--seeds 0-3", "--scene apply-in-3d keep-a-sweep inspect project-and-threshold"]
+)
 def test_walks_with_a_real_mouse_are_clean(options):
     if not (shutil.which("xdotool") and shutil.which("Xvfb")):
         (pytest.fail if os.environ.get("CI") else pytest.skip)("Install Xvfb and xdotool.")

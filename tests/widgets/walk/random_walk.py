@@ -30,7 +30,7 @@ def seeds(text):
 
 def start_screen():
     """An Xvfb with a pointer that nothing else moves."""
-    options = ["-screen", "0", "1024x768x24", "-nolisten", "tcp", "-noreset"]
+    options = ["-screen", "0", "1366x768x24", "-nolisten", "tcp", "-noreset"]
     server = subprocess.Popen(
         ["Xvfb", "-displayfd", "1", *options], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
     )
@@ -42,6 +42,7 @@ def warm_up():
     """Import, but make no Qt object and no thread, which a fork would not survive."""
     import napari._qt.qt_main_window  # noqa: F401
     import pint
+    import walk_figures  # noqa: F401
     import walk_picture  # noqa: F401
     import walk_recipe  # noqa: F401  (which imports the other actions too)
     import walk_saving  # noqa: F401

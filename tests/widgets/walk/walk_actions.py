@@ -30,7 +30,8 @@ from napari_neighfilt.widgets.layers.reading import TEMPORARY, has_pixels, pyram
 from napari_neighfilt.widgets.layers.view import axis_order, position
 
 ACTIONS = {}  # each with its weight, as a function of the walk
-FILTER_TITLES = sorted(each.title for name, each in STEPS.items() if each.shown_in == name)
+FILTER_TITLES = sorted(s.title for name, s in STEPS.items() if s.shown_in == name and s.is_function)
+FILTER_TITLES += ["Denoise", "Project", "Rescale", "Threshold"] * 4  # with controls of their own
 MOST_LAYERS = 7  # napari slows down with each
 
 
@@ -226,17 +227,19 @@ def choose_from_list(walk):
 
 
 def expected(walk, widget, layer):
-    """What the filter's function makes of `layer`, with the widget's arguments."""
+    """What the filter's function makes of `layer`. A projected axis stays, with the length 1."""
     request, image = widget.form.request(layer), np.asarray(pyramid(layer)[0])
     crop = [slice(None)] * layer.ndim
     for axis, index in request.plane.items():
         crop[axis] = slice(index, index + 1)
     (call,) = request.calls
     letters, axes = walk.letters.get(layer, ""), call.arguments.get("axes", ())
-    if "C" in letters and not widget.blend.value:
+    if "C" in letters and not widget.form.scope.blend.value:
         assert "C" not in [letters[axis] for axis in axes], "channels are blended"
     result = call.declaration.function(image[tuple(crop)], **call.arguments)
-    if (region := widget.region.value) is not None:
+    if call.declaration.projects:
+        result = np.expand_dims(result, call.arguments["axis"])
+    if (region := widget.form.region.value) is not None:
         inside = region_mask(region, layer, widget.region_on_every_plane.value)[tuple(crop)]
         outside = 0 if call.declaration.gives_mask else image[tuple(crop)]
         result = np.where(inside, result, np.asarray(outside).astype(result.dtype))
@@ -253,10 +256,17 @@ def the_preview_is_the_functions_result(walk):
 
 def assert_shows(preview, source, result, cropped=False):
     """The preview holds that part of `result` on which it lies."""
+    result = result if cropped else np.broadcast_to(result, pyramid(source)[0].shape)
     corner = source.world_to_data(preview.data_to_world((0,) * preview.ndim))
     start = np.round(corner).astype(int) * (not cropped)
     box = tuple(slice(a, a + n) for a, n in zip(start, preview.data.shape, strict=False))
     assert_array_equal(preview.data, result[box], strict=True)
+
+
+def assert_holds(layer, pixels):
+    """Axes of length 1 aside, since a projection's layer may keep the one that was projected."""
+    held = np.asarray(pyramid(layer)[0])
+    assert_array_equal(held.squeeze(), np.asarray(pixels).squeeze(), strict=True)
 
 
 @action(4, in_front(LivePanel))
@@ -331,8 +341,8 @@ def apply(walk):
         (result,) = [
             layer for layer in added if widget._stacking.families.source_of(layer) == source
         ]
-        assert_array_equal(np.asarray(pyramid(result)[0]), pixels, strict=True)
-        walk.letters[result] = walk.letters.get(source, "")
+        assert_holds(result, pixels)
+        walk.letters[result] = walk.letters.get(source, "")[source.ndim - result.ndim :]
         assert result.visible or any(each.visible for each in added)
 
 
@@ -361,7 +371,7 @@ def copy_as_python(walk):
     if layer is not None and f"for “{layer.name}”" in said and "It needs" not in said:
         names = {"viewer": walk.viewer}
         exec(QApplication.clipboard().text(), names)
-        assert_array_equal(np.asarray(names["result"]), np.asarray(pyramid(layer)[0]), strict=True)
+        assert_holds(layer, names["result"])
 
 
 # Compare

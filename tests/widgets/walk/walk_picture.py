@@ -110,7 +110,8 @@ def the_figures_are_the_results(walk):
         if (found := panel.inspector.found) is None or found.work.visible.level:
             continue
         (source,) = [s for s, work in panel.live_preview.works.items() if work is found.work]
-        pixels = expected(walk, panel, source)[0][found.work.box]
+        pixels = np.broadcast_to(expected(walk, panel, source)[0], found.work.level.data.shape)
+        pixels = pixels[found.work.box]
         assert_array_equal(found.after.pixels, pixels)
         values = pixels[..., :3] if found.work.request.source.rgb else pixels
         if (values := values[np.isfinite(values)].astype(float)).size:

@@ -4,7 +4,16 @@ import numpy as np
 from numpy.testing import assert_array_equal
 from qtpy.QtCore import QPoint
 from qtpy.QtWidgets import QApplication, QCheckBox, QPushButton
-from walk_actions import action, assert_shows, from_menu, has_room, images, in_front, shown
+from walk_actions import (
+    action,
+    assert_holds,
+    assert_shows,
+    from_menu,
+    has_room,
+    images,
+    in_front,
+    shown,
+)
 from walk_mouse import OutOfReach
 from walk_state import check
 
@@ -16,6 +25,7 @@ from napari_neighfilt.widgets.recipe_panel.widget import RecipeWidget
 
 MOST_STEPS = 4
 SEARCHES = ["med", "gau", "back", "out", "top", "sig", "edg", "thr", "ope", "con", "jit", "mea"]
+SEARCHES += ["thr", "ots", "proj", "mip", "resc", "deno", "gamma", "keep"]
 MACRO = 'run("Mean...", "radius=1 stack");\nrun("Watershed");\nrun("Despeckle");\n'
 recipe_in_front = in_front(RecipeWidget)
 
@@ -30,7 +40,10 @@ def has_steps(walk):
 
 
 def expected(walk, widget, layer, count=None):
-    """What the first `count` steps make of `layer` as a recipe, which knows nothing of widgets."""
+    """What the first `count` steps make of `layer` as a recipe, which knows nothing of widgets.
+
+    A projected axis stays, with the length 1.
+    """
     axes = layer_axes(walk.viewer, layer, widget.axes.letters_of(layer))
     stated = walk.letters.get(layer, "")
     assert not stated or stated == axes.letters, f"{layer} is {stated}, not {axes.letters}"
@@ -40,9 +53,13 @@ def expected(walk, widget, layer, count=None):
         if any(map(axes.channel.is_called, step.get("channels", [axes.channel.number])))
     ]
     image = np.asarray(pyramid(layer)[0])
-    return Recipe(steps)(
-        image, labels=axes.letters, spacing={k: str(v) for k, v in axes.spacing.items()}
-    )
+    spacing = {letter: str(size) for letter, size in axes.spacing.items()}
+    result = Recipe(steps)(image, labels=axes.letters, spacing=spacing)
+    running = [step for step in steps if step.get("enabled", True)]
+    projected = [
+        "T" if step.get("time") else "Z" for step in running if step["filter"] == "project"
+    ]
+    return np.expand_dims(result, list(map(axes.letters.index, projected)))
 
 
 @check
@@ -191,8 +208,8 @@ def apply_recipe(walk):
     assert len(images(walk)) == len(before) + len(wanted) - len(replaced)
     for source, pixels in wanted.items():
         result = widget._edited.result_of(source)
-        assert_array_equal(np.asarray(pyramid(result)[0]), pixels, strict=True)
-        walk.letters[result] = walk.letters.get(source, "")
+        assert_holds(result, pixels)
+        walk.letters[result] = walk.letters.get(source, "")[source.ndim - result.ndim :]
 
 
 @action(1.5, has_steps)
@@ -206,4 +223,5 @@ def copy_recipe_as_python(walk):
         exec(QApplication.clipboard().text(), names)
         for layer in widget._targets():
             result = names["results"][layer.name] if "results" in names else names["result"]
-            assert_array_equal(np.asarray(result), expected(walk, widget, layer), strict=True)
+            wanted = expected(walk, widget, layer).squeeze()
+            assert_array_equal(np.asarray(result).squeeze(), wanted, strict=True)

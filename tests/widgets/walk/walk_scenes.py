@@ -2,6 +2,7 @@
 
 from walk_actions import apply, drag_canvas, from_menu, switch_2d_and_3d
 from walk_actions import toggle_preview as preview
+from walk_figures import drag_limit, fix_or_free_figures, toggle_outline, type_limit
 from walk_picture import change_contrast, drag_divider, drag_profile_line, fold_inspect
 
 
@@ -11,6 +12,14 @@ def open_stack(walk):
 
 def open_median(walk):
     from_menu(walk, "Median")
+
+
+def open_threshold(walk):
+    from_menu(walk, "Threshold")
+
+
+def open_project(walk):
+    from_menu(walk, "Project")
 
 
 def sweep(walk):
@@ -43,6 +52,11 @@ SCENES = {
         switch_2d_and_3d,
         *JUDGE,
         apply,
+    ],
+    "project-and-threshold": [
+        *(open_stack, open_project, preview, apply, open_threshold),
+        *(fix_or_free_figures, drag_limit, toggle_outline, fix_or_free_figures, type_limit),
+        *(switch_2d_and_3d, drag_limit, apply),
     ],
     "apply-in-3d": [open_stack, open_median, preview, switch_2d_and_3d, apply, *LOOK_ROUND],
     "keep-a-sweep": [open_stack, sweep, add_to_comparison, *LOOK_ROUND],
