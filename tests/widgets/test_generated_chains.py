@@ -18,7 +18,7 @@ from napari_neighfilt import batch, files
 from napari_neighfilt.engine.borders import MODES
 from napari_neighfilt.files.views import loaded
 from napari_neighfilt.filters import STEPS
-from napari_neighfilt.widgets.applying.stages import Stage, StepStage
+from napari_neighfilt.widgets.applying.stages import ChainStage, StepStage
 from napari_neighfilt.widgets.filter_panel import exporting
 
 CHAINS = int(os.environ.get("NEIGHFILT_CHAINS", "5"))
@@ -118,7 +118,7 @@ def test_any_part_of_a_chain_is_that_of_the_whole(seed):
     """As when the preview is zoomed in, and then panned, on an image too large to filter whole."""
     draw = random.Random(seed)
     image = whole = np.random.default_rng(seed).poisson(90, (2, 70, 80)).astype("uint8")
-    last = Stage(image)
+    last = ChainStage(image)
     for step in nf.Recipe([drawn_step(draw, plain=True) for _ in range(3)]).steps:
         declared = STEPS[step.pop("filter")]
         last = StepStage(last, declared.prepare(whole.shape, whole.dtype, **step), None)

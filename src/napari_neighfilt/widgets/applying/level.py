@@ -12,7 +12,7 @@ from ...engine.boxes import Box
 from ...engine.control import current_monitor
 from ...engine.measuring import Reduction
 from .findings import Notes, OfFinestLevel, Remembered
-from .stages import InSlabs, Stage, StepStage
+from .stages import ChainStage, InSlabs, StepStage
 
 if TYPE_CHECKING:
     from ...engine.task import Task
@@ -63,15 +63,15 @@ class Level:
         """`box`, which may leave out the axis of colours, with all of that."""
         return box + boxes.whole(self.data.shape[len(box) :])
 
-    def stages(self, ready: Sequence[Stage] = ()) -> list[Stage]:
+    def stages(self, ready: Sequence[ChainStage] = ()) -> list[ChainStage]:
         """The image before the first task and after each. `ready` are the first ones, to reuse."""
-        stages = list(ready) or [Stage(self.data)]
+        stages = list(ready) or [ChainStage(self.data)]
         for index in range(len(stages) - 1, len(self.tasks)):
             before = stages[-1]
             stages.append(StepStage(before, self.tasks[index], self.measured(index, before)))
         return stages
 
-    def measured(self, index: int, before: Stage) -> Remembered | None:
+    def measured(self, index: int, before: ChainStage) -> Remembered | None:
         """The figures of a task whose input is `before`; None if it measures nothing."""
         if index not in self.notes:
             return None
@@ -85,7 +85,9 @@ class Level:
         in_slabs = is_deep and isinstance(task.measurement, Reduction)
         return Remembered(task, InSlabs(before) if in_slabs else before.array, *self.notes[index])
 
-    def filtered(self, box: Box, ready: Sequence[Stage] = (), most_held: float = 0) -> np.ndarray:
+    def filtered(
+        self, box: Box, ready: Sequence[ChainStage] = (), most_held: float = 0
+    ) -> np.ndarray:
         """The result in `box`.
 
         A caller that caches intermediate results passes their stages, and in `most_held` the bytes

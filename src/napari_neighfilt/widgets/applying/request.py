@@ -16,7 +16,7 @@ from ...recipe.sizes import scaled_sizes
 from ..layers.geometry import Geometry
 from ..layers.headers import measured
 from ..layers.masks import mask_look
-from ..layers.projections import Projection
+from ..layers.projections import ProjectedAxes
 from ..layers.reading import appearance, display_range, is_rgb, pyramid
 from ..layers.region_masks import Region
 from .findings import Findings, Notes
@@ -195,13 +195,13 @@ class Request:
         return [link.call for link in self.links if link.call is not None]
 
     @property
-    def projection(self) -> Projection:
+    def projection(self) -> ProjectedAxes:
         """What becomes of the source's axes."""
         kept, dropped = list(range(len(self.source.arrays[0].shape))), []
         for call in self.calls:
             if call.task.dropped_axis is not None:
                 dropped.append(kept.pop(call.task.dropped_axis))
-        return Projection.of(self.source.shape(), self.source.metadata, sorted(dropped))
+        return ProjectedAxes.of(self.source.shape(), self.source.metadata, sorted(dropped))
 
     def call_index(self, step: int) -> int | None:
         """Where the step of this index is among `calls`; None if it does not run."""

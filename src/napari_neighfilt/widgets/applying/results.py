@@ -20,7 +20,7 @@ from ..layers.region_masks import Region
 from .level import Level, Placement, as_dask
 from .request import Request, keep_outside
 from .scales import colours_of, fitted_scale, probe, probed, units_of
-from .stages import Stage
+from .stages import ChainStage
 
 _MASK_PIXELS = 2**20  # masked at a time, between checks for Cancel
 
@@ -140,7 +140,11 @@ def _computed(levels: Sequence[Level], region: Region | None) -> list[np.ndarray
 
 
 def part_of(
-    level: Level, region: Region | None, box: Box, ready: Sequence[Stage] = (), most_held: float = 0
+    level: Level,
+    region: Region | None,
+    box: Box,
+    ready: Sequence[ChainStage] = (),
+    most_held: float = 0,
 ) -> np.ndarray:
     """The level's result in `box`, which may leave out the colours; see `Level.filtered`."""
     spatial, colours = box[: len(level.placement.start)], box[len(level.placement.start) :]

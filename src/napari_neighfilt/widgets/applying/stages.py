@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 _SLAB_BYTES = 2**28  # that may be computed at once, so that overlapping windows are not done twice
 
 
-class Stage:
+class ChainStage:
     """The image on its way through a chain, as an array that works out what is sliced from it.
 
     This class is the image before the first step. The last result of `part` is cached in `held`,
@@ -100,10 +100,10 @@ def _chunk_of(image: Any) -> tuple[int, ...]:
     return tuple(chunk) if is_plain else (1,) * len(image.shape)
 
 
-class StepStage(Stage):
+class StepStage(ChainStage):
     """The result of one step on the stage `before`."""
 
-    def __init__(self, before: Stage, task: "Task", measured: Remembered | None) -> None:
+    def __init__(self, before: ChainStage, task: "Task", measured: Remembered | None) -> None:
         self.before, self.task, self.measured = before, task, measured
         kept = [axis for axis in range(before.ndim) if axis != task.dropped_axis]
         self.shape, self.dtype = tuple(before.shape[axis] for axis in kept), task.dtype
@@ -163,7 +163,7 @@ class InSlabs:
     After a 3D step, each plane alone would cost as much as all those that its window spans.
     """
 
-    def __init__(self, stage: Stage) -> None:
+    def __init__(self, stage: ChainStage) -> None:
         self._stage, self._lock, self._threads = stage, threading.Lock(), get_threads()
         self.shape, self.dtype, self.ndim = stage.shape, stage.dtype, stage.ndim
 

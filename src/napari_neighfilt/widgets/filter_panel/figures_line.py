@@ -12,7 +12,7 @@ from ..applying.request import Call
 from ..docks.buttons import button
 from ..docks.messages import plain_label
 from ..layers.numbers import value_text
-from .readings import Reading
+from .readings import StepReading
 
 FIX, RELEASE = "Fix", "Measure"
 _FIX_TIP = "Keep these figures in the step, so that every image and file is treated alike."
@@ -48,7 +48,7 @@ class FiguresLine(Container):
         self._arguments: dict[str, Any] = {}  # that a click sets
         self.applies = False  # the step measures, or would without its fixed figures
 
-    def show_reading(self, reading: Reading) -> None:
+    def show_reading(self, reading: StepReading) -> None:
         call = reading.call
         if call is None:  # fixed figures may be why the step cannot run, so keep the way back
             self.applies = self.applies and self.button.text == RELEASE
@@ -80,7 +80,7 @@ def _headed(heading: str, text: str) -> str:
     return f"{heading}: {text[:1].lower()}{text[1:]}"
 
 
-def _fixed_figures(call: Call, reading: Reading) -> tuple[dict[str, Any], str]:
+def _fixed_figures(call: Call, reading: StepReading) -> tuple[dict[str, Any], str]:
     """The arguments without which the call would measure, and those in words."""
 
     def without(names: Mapping[str, Any]) -> Call | None:

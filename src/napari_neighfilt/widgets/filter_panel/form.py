@@ -27,7 +27,7 @@ from ..layers.region_masks import is_region, read_region
 from .arguments import describe_window, function_arguments, in_effect, name_words, recipe_step
 from .cures import CuredControls, cures_for, offset_above_noise
 from .figures_line import FiguresLine
-from .readings import Reading
+from .readings import StepReading
 from .scope import EVERY_PLANE, TIME, VOLUME, WITH_TIME, Scope
 
 
@@ -180,7 +180,7 @@ class FilterForm:
         self.units.rename_first("frames" if scope.choice.value == TIME else PIXELS)
         return used + [(self.figures, self.figures.applies)] * self.has_figures
 
-    def show_reading(self, reading: Reading) -> None:
+    def show_reading(self, reading: StepReading) -> None:
         """Show what the step has measured: in its line, and in the controls that are at Auto."""
         self.figures.show_reading(reading)
         if reading.groups or not reading.previewed:

@@ -15,7 +15,7 @@ from ..controls.names import draw_with_text
 from ..docks.panel import Row
 from ..layers.levels import Levels
 from .form import FilterForm
-from .readings import Reading
+from .readings import StepReading
 
 _LIMITS = ("low", "high")
 GIVEN = "given limits"
@@ -63,7 +63,7 @@ class LimitsForm(FilterForm):
         is_stack = per_plane.value or (layer is not None and layer.ndim > 2)
         return [*super().follow(layer), (per_plane, is_stack)]
 
-    def show_reading(self, reading: Reading) -> None:
+    def show_reading(self, reading: StepReading) -> None:
         super().show_reading(reading)
         view = self.histogram.view
         is_other = reading.call and not reading.previewed and reading.input_key != view.key

@@ -19,7 +19,7 @@ from ..preview.visible_part import visible_part
 
 
 @dataclass(frozen=True, eq=False)
-class Reading:
+class StepReading:
     """One step on one layer, as far as it is known for the part in view."""
 
     call: Call | None = None  # None if the step does not run
@@ -63,22 +63,24 @@ class Readings:
         for layer in layers:
             self._findings.pop(layer, None)
 
-    def main(self, chosen: Image | None, requests: Mapping[Image, Request], step: int) -> Reading:
+    def main(
+        self, chosen: Image | None, requests: Mapping[Image, Request], step: int
+    ) -> StepReading:
         """The reading of a step on the `chosen` layer, or else on the first one that it runs on."""
         layers = [layer for layer, each in requests.items() if each.call_index(step) is not None]
         if not layers:
-            return Reading()
+            return StepReading()
         layer = chosen if chosen is not None and chosen in layers else layers[0]
         return self.of(layer, requests[layer], step)
 
-    def of(self, layer: Image, request: Request, step: int) -> Reading:
+    def of(self, layer: Image, request: Request, step: int) -> StepReading:
         """The reading of the request's step of that index."""
         if (index := request.call_index(step)) is None:
-            return Reading()
+            return StepReading()
         request, call = self.informed(layer, request), request.calls[index]
         source, work = request.source, self._preview.newest_work(layer)
         earlier = request.calls[:index]
-        reading = Reading(
+        reading = StepReading(
             call,
             earlier[-1].task.dtype if earlier else np.dtype(source.arrays[0].dtype),
             (id(source.arrays[0]), *(each.fingerprint for each in earlier if call.shows_input)),

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..applying.request import Call
-from ..applying.stages import Stage
+from ..applying.stages import ChainStage
 from ..preview.work import PartWork
 
 _MOST_HELD = 2**29  # bytes of one step's result
@@ -64,7 +64,7 @@ def _can_clip(call: Call) -> bool:
     return call.task.dtype.kind in "iu" and not exempt
 
 
-def _in_floats(work: PartWork, step: int, call: Call, earlier: list[Stage]) -> Stage:
+def _in_floats(work: PartWork, step: int, call: Call, earlier: list[ChainStage]) -> ChainStage:
     """The stage of `call`, which follows the `earlier` ones, with a floating-point result."""
     request = work.request
     arguments = call.arguments | {

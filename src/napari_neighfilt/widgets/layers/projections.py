@@ -25,7 +25,7 @@ def flat_axes(metadata: Mapping[str, Any], shape: Sequence[int]) -> list[int]:
 
 
 @dataclass(frozen=True)
-class Projection:
+class ProjectedAxes:
     """What becomes of a source's axes. Without a projecting step, nothing."""
 
     shape: tuple[int, ...]  # the source's, without colours
@@ -36,7 +36,7 @@ class Projection:
     @classmethod
     def of(
         cls, shape: Sequence[int], metadata: Mapping[str, Any], projected: Sequence[int]
-    ) -> "Projection":
+    ) -> "ProjectedAxes":
         gone = sorted({*projected, *flat_axes(metadata, shape)})
         first_kept = next(axis for axis in count() if axis not in gone)
         dropped = min(first_kept, len(shape) - 2) if projected else 0  # napari needs two axes

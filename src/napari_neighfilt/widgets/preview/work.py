@@ -13,7 +13,7 @@ from ...history import fingerprints
 from ..applying.level import Level
 from ..applying.request import Call, Request
 from ..applying.results import part_of
-from ..applying.stages import Stage
+from ..applying.stages import ChainStage
 from ..layers.geometry import Geometry
 from .visible_part import WHOLE_PIXELS, VisiblePart
 
@@ -27,7 +27,7 @@ class Intermediates:
     """
 
     def __init__(self) -> None:
-        self._chain: tuple[list[Call], list[Stage]] = [], []  # the source's stage comes first
+        self._chain: tuple[list[Call], list[ChainStage]] = [], []  # the source's stage comes first
         self._input: tuple[int, Hashable] | None = None  # an array's id, and which part of it
         self._seen: tuple[Hashable, str | None] = None, None  # a visible part and its fingerprint
 
@@ -39,7 +39,7 @@ class Intermediates:
             self._chain = [], []
         return edited
 
-    def stages(self, request: Request, index: int, level: Level) -> list[Stage]:
+    def stages(self, request: Request, index: int, level: Level) -> list[ChainStage]:
         """The stages of `level`, which is the request's level of that `index`."""
         given = id(request.source.arrays[index]), tuple(request.plane.items())
         if given != self._input:
@@ -158,7 +158,7 @@ class PartWork:
     def _most_held(self) -> float:
         return _MOST_HELD / max(len(self.request.calls), 1)
 
-    def _stages(self) -> list[Stage]:
+    def _stages(self) -> list[ChainStage]:
         if _is_in_memory(self.level.data):
             self.read()
             place = self.visible.level, tuple(self.visible.plane.items()), str(self.box)

@@ -20,7 +20,7 @@ from .requests import request_for
 
 
 @dataclass(frozen=True)
-class StepInput:
+class GivenImage:
     """The image that a step's controls are set up for."""
 
     letters: str = ""  # of the layer's axes
@@ -34,20 +34,20 @@ class StepInputs:
     def __init__(self, preview: Preview, axes_of: Callable[[Image], Axes]) -> None:
         self._preview, self._axes_of = preview, axes_of
 
-    def after(self, layer: Image | None, steps: Sequence[Step]) -> StepInput:
+    def after(self, layer: Image | None, steps: Sequence[Step]) -> GivenImage:
         """The input of the step that follows `steps`."""
         if layer is None:
-            return StepInput()
+            return GivenImage()
         letters = self._axes_of(layer).letters
         if (request := self._request(layer, steps)) is None:
-            return StepInput(letters, letters)
+            return GivenImage(letters, letters)
         projected = request.projection.projected
         remaining = "".join(each for axis, each in enumerate(letters) if axis not in projected)
         if all(map(_keeps_contrast, request.calls)):
-            return StepInput(letters, remaining)
+            return GivenImage(letters, remaining)
         if (image := self._result(layer, request)) is not None:
-            return StepInput(letters, remaining, image.levels)
-        return StepInput(letters, remaining, _levels_by_type(request.calls[-1]))
+            return GivenImage(letters, remaining, image.levels)
+        return GivenImage(letters, remaining, _levels_by_type(request.calls[-1]))
 
     def cures(self, layer: Image | None, steps: Sequence[Step], targets: Sequence[Image]) -> Step:
         """Entries that would spare the last step a useless result, in place of its defaults.

@@ -15,7 +15,7 @@ from ...recipe.steps import Step, checked
 from ..applying.request import Call
 from ..docks.keyboard import focus_on
 from ..docks.panel import Panel
-from ..filter_panel.readings import Reading
+from ..filter_panel.readings import StepReading
 from ..layers.headers import measured
 from .draft import DraftRecipe
 from .inputs import StepInputs
@@ -103,7 +103,7 @@ class StepEditor:
         if self.current is not None:
             self.current.show_window(call)
 
-    def show_reading(self, reading: Reading) -> None:
+    def show_reading(self, reading: StepReading) -> None:
         if self.current is not None:
             self.current.show_reading(reading)
 

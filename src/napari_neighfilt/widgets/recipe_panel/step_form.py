@@ -26,11 +26,11 @@ from ..docks.panel import Panel, Row
 from ..filter_panel import denoising
 from ..filter_panel.arguments import NAMED_TYPES, describe_window, own_arguments, with_unit
 from ..filter_panel.my_defaults import MyDefaults
-from ..filter_panel.readings import Reading
+from ..filter_panel.readings import StepReading
 from ..filter_panel.scope import EVERY_PLANE, TIME, VOLUME, WITH_TIME, Scope, Span, usual_choices
 from ..filter_panel.suggest import TOOLTIP
 from ..layers.geometry import PIXELS, SCALED
-from .inputs import StepInput
+from .inputs import GivenImage
 
 _WINDOWS = {EVERY_PLANE: "YX", VOLUME: "ZYX", TIME: "T", WITH_TIME: "TYX"}
 _SCOPE_ENTRIES: dict[str, Step] = {
@@ -108,7 +108,7 @@ class StepForm:
                 if not control.gui_only:
                     cast(Any, control).changed.connect(changed)
 
-    def new_step(self, layer: Image | None, given: StepInput, settings: Mapping[str, Any]) -> Step:
+    def new_step(self, layer: Image | None, given: GivenImage, settings: Mapping[str, Any]) -> Step:
         """The step that the filter's widget would start with on `layer`, but for `settings`."""
         self._set_layer(layer, given)
         self._kept, self.scope.unusual = set(), ""
@@ -129,7 +129,7 @@ class StepForm:
             return self._entries() | _SCOPE_ENTRIES[TIME]
         return self._entries()
 
-    def show(self, step: Step, layer: Image | None, given: StepInput) -> None:
+    def show(self, step: Step, layer: Image | None, given: GivenImage) -> None:
         """Fill in the controls from `step`."""
         form, scope = self.form, self.scope
         self._set_layer(layer, given)
@@ -188,12 +188,12 @@ class StepForm:
         else:
             self.form.window.value = "–"
 
-    def show_reading(self, reading: Reading) -> None:
+    def show_reading(self, reading: StepReading) -> None:
         if self.form.has_figures:
             self.form.show_reading(reading)
             self._panel.show_row(self.form.figures, self.form.figures.applies)
 
-    def _set_layer(self, layer: Image | None, given: StepInput) -> None:
+    def _set_layer(self, layer: Image | None, given: GivenImage) -> None:
         self._layer, self._remaining, self.scope.letters = layer, given.remaining, given.letters
         if layer is not None:
             self.form.suit(layer, given.levels)
