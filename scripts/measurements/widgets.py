@@ -1,7 +1,8 @@
 """Measure how long each action freezes the window, and how quickly previews and Cancel respond.
 
-    python scripts/measurements/widgets.py [freezes compare previews cancels recipe chains]
+    python scripts/measurements/widgets.py [PART...]
 
+The parts are freezes, compare, previews, cancels, recipe, chains and measuring; by default all.
 It opens a napari window; on Linux with no screen, put ``xvfb-run -a`` in front.
 """
 
@@ -308,6 +309,22 @@ def chains(viewer: napari.Viewer) -> None:
     print(f"| Subtract Background, radius 49 to 51 | {delays} |")
 
 
+def measuring(viewer: napari.Viewer) -> None:
+    """The steps that measure, whose figures a slider must not take again."""
+    print("| A change until the layer holds the result, ms | median | worst |")
+    viewer.add_image(microscopy(1)[0])
+    for name, control, values, outline in (
+        ("denoise", "strength", (1.2, 0.9, 1), False),
+        ("rescale", "saturated", (0.5, 1), False),
+        ("threshold", "low", (500, 600), False),
+        ("threshold", "low", (500, 600), True),
+    ):
+        widget = open_filter(viewer, name)
+        widget.preview.value, widget.outline.value = True, outline
+        delays = slider_delays(widget, widget[control], values)
+        print(f"| {widget.title}{' as an outline' * outline}, {control} | {delays} |", flush=True)
+
+
 def cancels(viewer: napari.Viewer) -> None:
     viewer.add_image(noise(8192, 8192))
     print("| Cancel, ms | median | worst |")
@@ -316,7 +333,8 @@ def cancels(viewer: napari.Viewer) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (freezes, compare, previews, cancels, recipe, chains)}
+    every = freezes, compare, previews, cancels, recipe, chains, measuring
+    parts = {part.__name__: part for part in every}
     for name in sys.argv[1:] or parts:
         viewer = napari.Viewer()
         viewer.window.resize(1280, 800)

@@ -16,7 +16,7 @@ from napari_neighfilt.engine.operation import Operation
 from napari_neighfilt.filters import FILTERS
 from napari_neighfilt.filters.declaration import Filter
 from napari_neighfilt.filters.parameters import Parameter
-from napari_neighfilt.widgets.applying.stages import Stage, StepStage
+from napari_neighfilt.widgets.applying.stages import ChainStage, StepStage
 
 FRANGI = {"method": "frangi"}
 
@@ -101,7 +101,7 @@ def test_a_later_step_that_changes_does_not_measure_again():
             return image[box]
 
     first = FILTERS["ridges"].prepare(image.shape, image.dtype, **FRANGI)
-    source, box = Stage(Counting()), np.s_[50:60, 50:60]
+    source, box = ChainStage(Counting()), np.s_[50:60, 50:60]
     stage = StepStage(source, first, measuring.Measured(first, source))
     for radius in (1, 2):  # the second needs more of the first step's result than is held
         sizes.clear()
