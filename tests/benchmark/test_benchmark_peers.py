@@ -168,15 +168,16 @@ def test_a_peer_records_its_call_version_and_difference():
 
 
 def test_steps_without_a_window_are_timed_on_planes_colours_and_volumes():
-    lines = ["rescale", "arithmetic operation=add value=3", "threshold", "project"]
+    lines = ["rescale", "arithmetic operation=add value=3", "threshold", "project", "add_noise"]
     settings = {"types": "uint16,float32,rgb", "sizes": "32x20,12x10x4", "warmup": 0, "runs": 1}
     names = "neighfilt,scikit-image"
     results = benchmark.run(
         benchmark.protocol("peers", filters=lines, implementations=names, **settings)
     )
     for each in results:
-        lacking = each.case.dtype == "rgb" and each.case.work.filter == "threshold"
-        assert each.times or lacking, each
+        name = each.case.work.filter
+        lacking = name == "add_noise" or (name == "threshold" and each.case.dtype == "rgb")
+        assert each.times or (lacking and each.implementation == "scikit-image"), each
         assert (each.difference or 0) <= 1, each
 
 

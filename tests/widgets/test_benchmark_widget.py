@@ -15,7 +15,7 @@ from napari_neighfilt.benchmark import timing
 from napari_neighfilt.benchmark.implementations import IMPLEMENTATIONS
 from napari_neighfilt.benchmark.implementations.base import Implementation, Route
 from napari_neighfilt.benchmark.results import HEADINGS
-from napari_neighfilt.filters import FILTERS
+from napari_neighfilt.filters import STEPS
 
 
 @pytest.fixture
@@ -52,7 +52,7 @@ def test_presets_fill_the_fields_and_filters_can_be_added(widget):
             widget.parameters["operation"].value = "sqrt"
         widget.add.native.click()
     lines = list(map(str, widget.read_protocol().filters))
-    assert len(lines) == len(FILTERS) + len(("rescale", "arithmetic", "threshold", "project"))
+    assert len(lines) == sum(step.is_function for step in STEPS.values())
     assert {"median radius=3 footprint=disk", "arithmetic operation=sqrt"} <= set(lines)
 
 
