@@ -1,200 +1,145 @@
-"""How good nf.tune's suggestions are, judged by the clean image.
+"""How good nf.tune's suggestions are, as the table of docs/tuning.md.
 
-    python scripts/measurements/tuning.py [IMAGE ...]       simulated noise; takes a minute or two
-    python scripts/measurements/tuning.py --pairs FOLDER    real frames
+    python scripts/measurements/tuning.py                   simulated noise on our samples
+    python scripts/measurements/tuning.py --pairs FOLDER    real frames too; see noise_pairs.py
     python scripts/measurements/tuning.py --time            seconds on a 2048×2048 uint16 plane
 
-The folder holds NAME_noisy.tif and NAME_clean.tif, where the clean one is an average of many
-frames. With --exhaustive, the best single filter is also found, at many times the cost. That
-search shares no code with nf.tune's: it takes every combination of grids at least as wide.
+With --each, every image's recipe and gain are printed as well.
 """
 
 import argparse
-import itertools
 import statistics
 import time
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-import tifffile
-from scipy import ndimage, optimize, signal
-from skimage import color, data
+from noise_pairs import Pair, read_pairs
+from scipy import ndimage, signal
 
 import napari_neighfilt as nf
-from napari_neighfilt.filters import FILTERS
+from napari_neighfilt import samples
 
-IMAGES = {
-    "cell": lambda: data.cell()[138:522, 83:467],
-    "ihc (RGB)": lambda: data.immunohistochemistry()[128:384, 128:384],
-    "retina": lambda: data.retina()[514:898, 164:548, 1],
-    "moon": lambda: data.moon()[64:448, 64:448],
-    "brick": lambda: data.brick()[64:448, 64:448],
-    "gravel": lambda: data.gravel()[64:448, 64:448],
-    "coffee": lambda: 255 * color.rgb2gray(data.coffee())[8:392, 108:492],
-    "text": data.text,
-    "deep field": lambda: data.hubble_deep_field()[200:584, 300:684, 1],
-    "microaneurysms": data.microaneurysms,
-}
-# The photons at full white, the read noise in 8-bit levels, and the correlation along rows.
-NOISES = {
-    "Gaussian": (0, 15, 0.0),
-    "Camera": (200, 3, 0.0),
-    "Dim": (20, 0, 0.0),
-    "Confocal": (50, 2, 0.25),
-}
-
-WINDOWS = [
-    *((radius, "cross") for radius in (1, 2)),
-    *((radius, "box") for radius in (1, 2, 3, 4, 5, 7)),
-    *((radius, "disk") for radius in (1.5, 2, 3, 4, 5, 7, 10)),
-]
-
-Case = tuple[str, str, np.ndarray, np.ndarray]  # the image's name, the noise's, noisy and clean
+GAIN, OFFSET = 4, 2000  # the simulated camera's grey levels for a photon, and for none
+Noise = Callable[[np.ndarray, np.random.Generator], np.ndarray]  # from the mean count of photons
 
 
-def with_noise(scene: np.ndarray, kind: str) -> tuple[np.ndarray, np.ndarray]:
-    """A 16-bit detector's view of an 8-bit scene: the noisy image and the clean one."""
-    photons, read_noise, correlation = NOISES[kind]
-    random = np.random.default_rng(photons)
-    clean = 16.0 * scene
-    noise = random.normal(0, 16 * read_noise, scene.shape)
-    if photons:
-        gain = 16 * 255 / photons
-        noise += gain * random.poisson(clean / gain) - clean
-    noise = signal.lfilter([np.sqrt(1 - correlation**2)], [1, -correlation], noise, axis=1)
-    offset = 2500  # keeps the noise's tail above 0
-    return np.rint(clean + noise + offset).astype(np.uint16), clean + offset
+def camera(mean: np.ndarray, random: np.random.Generator) -> np.ndarray:
+    return random.poisson(mean) - mean + random.normal(0, 2, mean.shape)
 
 
-def simulated(names: list[str]) -> Iterator[Case]:
-    for name, kind in itertools.product(names, NOISES):
-        yield name, kind, *with_noise(IMAGES[name](), kind)
+def scmos(mean: np.ndarray, random: np.random.Generator) -> np.ndarray:
+    """Each pixel has its own read noise, with a median of 1 electron and an RMS of 1.5."""
+    return random.poisson(mean) - mean + random.normal(0, random.lognormal(0, 0.64, mean.shape))
 
 
-def real(files: list[Path]) -> Iterator[Case]:
-    for path in files:
-        name = path.stem.removesuffix("_noisy")
-        noisy = tifffile.imread(path)
-        clean = tifffile.imread(path.with_stem(f"{name}_clean")).astype(np.float64)
-        # The two may have been scaled differently.
-        line = np.polyfit(clean.ravel(), noisy.ravel().astype(np.float64), 1)
-        yield name, "Real", noisy, np.polyval(line, clean)
+def along_rows(mean: np.ndarray, random: np.random.Generator) -> np.ndarray:
+    return np.asarray(signal.lfilter([0.95], [1, -0.3], camera(mean, random)))
 
 
-def is_colour(image: np.ndarray) -> bool:
-    return image.ndim == 3 and image.shape[-1] in (3, 4)
+def all_round(mean: np.ndarray, random: np.random.Generator) -> np.ndarray:
+    return np.asarray(2.5 * ndimage.gaussian_filter(camera(mean, random), 0.7))
 
 
-def squared_error(result: np.ndarray, clean: np.ndarray) -> float:
-    difference = (result - clean).ravel()
-    return float(np.einsum("i,i", difference, difference)) / difference.size
-
-
-def best_gaussian(noisy: np.ndarray, clean: np.ndarray) -> float:
-    """The lowest true error of SciPy's Gaussian, unrounded."""
-    axes = (0, 1) if is_colour(noisy) else (-2, -1)
-
-    def error(log_sigma: float) -> float:
-        sigma = np.exp(log_sigma)
-        result = ndimage.gaussian_filter(noisy, sigma, output=float, mode="nearest", axes=axes)
-        return squared_error(result, clean)
-
-    bounds = np.log([0.25, 12])
-    return float(optimize.minimize_scalar(error, bounds=bounds, options={"xatol": 0.02}).fun)
-
-
-def grid(deviation: float, span: float) -> Iterator[dict[str, Any]]:
-    """Every setting of the exhaustive search."""
-    near = deviation * np.geomspace(0.2, 8, 17)
-    levels = [0, *near.tolist(), *np.geomspace(near[-1], max(2 * span, near[-1]), 4)[1:].tolist()]
-    for sigma in np.geomspace(0.25, 10, 60).tolist():
-        yield {"filter": "gaussian", "sigma": sigma}
-    for radius, measure in itertools.product(range(1, 11), ("variance", "range")):
-        yield {"filter": "kuwahara", "radius": radius, "measure": measure}
-    for radius, footprint in WINDOWS:
-        window = {"radius": radius, "footprint": footprint}
-        for name in ("mean", "median", "snn"):
-            yield {"filter": name, **window}
-        for level in levels:
-            yield {"filter": "adaptive_blur", **window, "threshold": level**2}
-            for which in ("bright", "dark", "both"):
-                yield {"filter": "remove_outliers", **window, "threshold": level, "which": which}
-            for count in (0, 1, 2, 3, 5, 8, 12):
-                yield {"filter": "sigma_filter", **window, "sigma": level, "min_count": count}
-
-
-def best_single_filter(noisy: np.ndarray, clean: np.ndarray) -> float:
-    """The lowest true error of any one filter."""
-    rgb = is_colour(noisy)
-    return min(
-        squared_error(FILTERS[step.pop("filter")].function(noisy, rgb=rgb, **step), clean)
-        for step in grid(float(np.std(noisy - clean)), float(np.ptp(noisy)))
+def hot(mean: np.ndarray, random: np.random.Generator) -> np.ndarray:
+    return camera(mean, random) + random.exponential(150, mean.shape) * (
+        random.random(mean.shape) < 0.002
     )
 
 
-def evaluate(cases: Iterable[Case], exhaustive: bool) -> None:
-    """Print each suggestion's gain in dB over the noisy image and over each rival."""
-    rivals = {"noisy image": squared_error, "best Gaussian": best_gaussian}
-    if exhaustive:
-        rivals["best single filter"] = best_single_filter
-    print(f"| Image | Noise | Suggested | Over the {' | Over the '.join(rivals)} |")
-    print("|---" * (3 + len(rivals)) + "|")
-    gains: dict[tuple[str, str], list[float]] = {}
-    for name, kind, noisy, clean in cases:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always")
-            recipe = nf.tune(noisy, rgb=is_colour(noisy))
-        picked = " + ".join(step["filter"] for step in recipe.steps) or "nothing"
-        error = squared_error(recipe(noisy), clean)
-        cells = [name, kind, picked + " (warned)" * bool(caught)]
-        for rival, error_of in rivals.items():
-            gain = float(10 * np.log10(error_of(noisy, clean) / error))
-            gains.setdefault((kind, rival), []).append(gain)
-            cells.append(f"{gain:+.2f}")
-        print(f"| {' | '.join(cells)} |", flush=True)
-    for (kind, rival), each in gains.items():
-        print(f"{kind}, over the {rival}: mean {np.mean(each):+.2f} dB, worst {min(each):+.2f} dB")
+# For each kind: the photons in a scene's brightest parts, and the noise.
+NOISES: dict[str, tuple[float, Noise]] = {
+    "Camera, 200 photons": (200, camera),
+    "Counting, 1 photon": (1, lambda mean, random: random.poisson(mean) - mean),
+    "sCMOS, 5 photons, uneven read noise": (5, scmos),
+    "Confocal, 30 photons, correlation 0.3 along rows": (30, along_rows),
+    "Widefield, 30 photons, correlation 0.6 all round": (30, all_round),
+    "Camera, 50 photons, 0.2 % hot pixels": (50, hot),
+}
 
 
-def measure_time() -> None:
-    for name, kind in itertools.product(("cell", "brick"), ("Camera", "Dim")):
-        scene = np.pad(IMAGES[name](), (0, 2048), "symmetric")[:2048, :2048]
-        noisy = with_noise(scene, kind)[0]
-        report_time(f"{name}, {kind}", noisy)
-    noisy[np.random.default_rng(0).random(noisy.shape) < 0.001] = 40_000
-    report_time("the last with 0.1 % hot pixels", noisy)
+def scenes() -> dict[str, np.ndarray]:
+    """Clean samples, from 0 to about 1."""
+    found = {name: samples.load(name, clean=True) for name in ("cells", "nuclei", "spots")}
+    found["cell"] = ndimage.gaussian_filter(samples.load("cell")[74:586, 19:531] * 1.0, 1)
+    above = {name: np.asarray(scene, float) - scene.min() for name, scene in found.items()}
+    return {name: scene / np.quantile(scene, 0.999) for name, scene in above.items()}
 
 
-def report_time(label: str, noisy: np.ndarray) -> None:
-    nf.tune(noisy)  # compiles
-    seconds = []
+def recorded(name: str, scene: np.ndarray, photons: float, noise: Noise) -> Pair:
+    mean = photons * (0.02 + scene)
+    noisy = OFFSET + GAIN * (mean + noise(mean, np.random.default_rng(len(name))))
+    return Pair(name, np.rint(noisy).astype(np.uint16), OFFSET + GAIN * mean)
+
+
+def stacks() -> Iterator[tuple[str, Pair]]:
+    volume = np.asarray(samples.load("stack", clean=True)[:, 0], float)
+    volume = (volume - volume.min()) / np.ptp(volume)
+    yield "z stack, 20 photons", recorded("stack", volume, 20, camera)
+    spots = scenes()["spots"]
+    moving = np.stack([np.roll(spots, 3 * frame, axis=1) for frame in range(7)])
+    yield "Spots that move 3 pixels a frame, 50 photons", recorded("spots", moving, 50, camera)
+
+
+def groups(folder: Path | None) -> Iterator[tuple[str, list[Pair]]]:
+    if folder:
+        for kind, place in ("Real frames", folder), ("Real series of 4", folder / "series"):
+            pairs = list(read_pairs(place))
+            yield f"{kind}, used in development", [each for each in pairs if not each.held_back]
+            yield f"{kind}, held back", [each for each in pairs if each.held_back]
+    for kind, (photons, noise) in NOISES.items():
+        yield kind, [recorded(name, scene, photons, noise) for name, scene in scenes().items()]
+    for kind, pair in stacks():
+        yield kind, [pair]
+
+
+def gain_of_suggestion(pair: Pair, print_each: bool) -> float:
+    with warnings.catch_warnings(action="ignore"):
+        recipe = nf.tune(pair.noisy, axes=range(pair.noisy.ndim))
+    gain = pair.gain(recipe(pair.noisy))
+    if print_each:
+        print(f"  {pair.name}: {gain:+.2f} dB by {recipe.steps}")
+    return gain
+
+
+def print_table(rows: Iterable[tuple[str, list[Pair]]], print_each: bool) -> None:
+    print("| Images | Count | Mean gain | Worst |\n|---|--:|--:|--:|")
+    for kind, pairs in rows:
+        if gains := [gain_of_suggestion(pair, print_each) for pair in pairs]:
+            figures = f"{np.mean(gains):+.2f} | {min(gains):+.2f}".replace("-", "−")
+            print(f"| {kind} | {len(gains)} | {figures} |", flush=True)
+
+
+def print_times() -> None:
+    scene = np.tile(scenes()["cells"], (4, 4))
+    for kind, (photons, noise) in NOISES.items():
+        noisy = recorded(kind, scene, photons, noise).noisy
+        every, one = (seconds(partial(nf.tune, noisy, filters)) for filters in (None, "median"))
+        print(f"{kind}: {every:.2f} s for all filters, {one:.2f} s for the median")
+
+
+def seconds(call: Callable[[], object]) -> float:
+    """The median of three runs, of which the first may compile."""
+    times = []
     for _ in range(3):
         start = time.perf_counter()
-        nf.tune(noisy)
-        seconds.append(time.perf_counter() - start)
-    print(f"{label}: median {statistics.median(seconds):.2f} s, slowest {max(seconds):.2f} s")
+        with warnings.catch_warnings(action="ignore"):
+            call()
+        times.append(time.perf_counter() - start)
+    return statistics.median(times)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.split("\n")[0])
-    parser.add_argument("images", nargs="*", metavar="IMAGE", help=", ".join(IMAGES))
-    parser.add_argument("--pairs", type=Path, metavar="FOLDER", help="judge real frames instead")
-    parser.add_argument("--exhaustive", action="store_true", help="also try every single filter")
+    parser.add_argument("--pairs", type=Path, metavar="FOLDER", help="judge real frames too")
+    parser.add_argument("--each", action="store_true", help="print each image's recipe and gain")
     parser.add_argument("--time", action="store_true", help="measure the time instead")
     options = parser.parse_args()
-    if unknown := set(options.images) - set(IMAGES):
-        parser.error(f"unknown image {unknown.pop()!r}; choose from {', '.join(IMAGES)}")
+    if options.pairs and not any(options.pairs.glob("*_noisy.tif*")):
+        parser.error(f"{options.pairs} holds no file named NAME_noisy.tif")
     if options.time:
-        measure_time()
-    elif options.pairs:
-        if not (files := sorted(options.pairs.glob("*_noisy.tif*"))):
-            parser.error(f"{options.pairs} holds no file named NAME_noisy.tif")
-        for path in files:
-            if not path.with_stem(path.stem.removesuffix("noisy") + "clean").exists():
-                parser.error(f"{path.name} has no NAME_clean{path.suffix} beside it")
-        evaluate(real(files), options.exhaustive)
+        print_times()
     else:
-        evaluate(simulated(options.images or list(IMAGES)), options.exhaustive)
+        print_table(groups(options.pairs), options.each)

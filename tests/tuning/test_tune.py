@@ -66,7 +66,7 @@ def noise_of(image, **layout):
 def test_gaussian_noise_is_measured():
     noise, _ = noise_of(gaussian())
     assert noise.deviation == pytest.approx(15, rel=0.04)
-    assert str(noise) == "Noise: Gaussian, σ about 15."
+    assert str(noise) == "Noise σ 15."
 
 
 @pytest.mark.parametrize(("gain", "read_noise"), [(2, 0), (4, 10), (60, 0)])
@@ -75,7 +75,7 @@ def test_variance_follows_the_signal(gain, read_noise):
     for level in (30, 200):
         expected = gain * level + read_noise**2
         assert channel.model.variance(100 + level) == pytest.approx(expected, rel=0.12)
-    assert "Poisson" in str(noise)
+    assert "in dark parts" in str(noise)
     assert not noise.impulsive
     assert not noise.warning
 

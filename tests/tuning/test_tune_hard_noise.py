@@ -1,5 +1,7 @@
 """Masked, sparse, resampled and correlated data. Errors are measured against the clean scene."""
 
+import warnings
+
 import dask.array as da
 import numpy as np
 import pytest
@@ -81,7 +83,7 @@ def test_a_few_bright_spots_do_not_make_it_noise_free(blur):
     spots[40::80, 40::80] = 1e7
     found = Tuner(SCENE + ndimage.gaussian_filter(spots, blur) + noise()).noise
     assert not found.faint
-    assert found.dark == pytest.approx(60, rel=0.15)
+    assert found.model.variance(1200) ** 0.5 == pytest.approx(60, rel=0.15)
 
 
 @pytest.mark.parametrize(("factor", "order"), [(2, 0), (3, 0), (1.5, 1), (2, 1), (2, 3), (4, 3)])
@@ -160,7 +162,7 @@ def test_correlation_along_one_axis_is_allowed_for(correlation, axis, words):
     noisy = SCENE + signal.lfilter([(1 - correlation**2) ** 0.5], [1, -correlation], noise(), axis)
     noisy = noisy.astype(np.float32)
     tuner = Tuner(noisy)
-    assert tuner.noise.neighbours[axis] == pytest.approx(correlation, abs=0.05)
+    assert tuner.noise.model.neighbours[axis] == pytest.approx(correlation, abs=0.05)
     assert tuner.noise.deviation == pytest.approx(60, rel=0.06)
     with pytest.warns(NoiseWarning, match=f"correlated {words}" if correlation < 0.2 else None):
         recipe = nf.tune(noisy, "gaussian")
@@ -177,7 +179,7 @@ def test_crosstalk_all_round_is_allowed_for():
 @pytest.mark.parametrize("name", ["gravel", "brick", "camera", "coins"])
 def test_texture_is_not_taken_for_correlation(name):
     scene = getattr(data, name)()
-    assert Tuner(scene + noise(*scene.shape) / 4).noise.neighbours == (0, 0)
+    assert Tuner(scene + noise(*scene.shape) / 4).noise.model.neighbours == (0, 0)
 
 
 def test_a_pair_beats_the_best_gaussian_and_appears_in_a_comparison():
@@ -200,6 +202,78 @@ def test_uniform_noise_is_smoothed_and_not_taken_for_outliers(limit):
     rival = min(error(ndimage.gaussian_filter(1.0 * noisy, s), clean) for s in (1, 2, 3, 5))
     assert error(nf.tune(noisy)(noisy), clean) < 1.5 * rival
     comparison = Comparison(noisy, None, rgb=False)
-    assert "uniform" in str(comparison.noise)
+    assert comparison.noise.model.tails < -0.5
     trials = list(comparison.best_of_each([FILTERS["remove_outliers"], FILTERS["gaussian"]]))
     assert error(min(trials, key=lambda trial: trial.error).result, clean) < 1.5 * rival
+
+
+def dim_scmos_frame():
+    """Up to 5 photons, and read noise with a median of 1 and an RMS of 1.5 electrons."""
+    random = np.random.default_rng(4)
+    rate = 5 * ndimage.gaussian_filter(SCENE - 1000, 3) / 1000
+    read_noise = random.normal(0, random.lognormal(0, 0.64, rate.shape))
+    noisy = np.rint(200 + 4 * (random.poisson(rate**2 / 5) + read_noise)).astype(np.uint16)
+    return noisy, 200 + 4 * rate**2 / 5
+
+
+def test_heavy_tails_do_not_flatter_a_threshold():
+    noisy, clean = dim_scmos_frame()
+    tuner = Tuner(noisy)
+    steps = [("gaussian", {"sigma": 2}), ("sigma_filter", {"radius": 4, "sigma": 20})]
+    true = [error(getattr(nf, name)(noisy, **own), clean) for name, own in steps]
+    estimated = [tuner.error([step]) for step in steps]
+    assert np.diff(estimated) == pytest.approx(np.diff(true), rel=0.5)
+    recipe = nf.tune(noisy, SMOOTHERS)
+    assert [step["filter"] for step in recipe.steps] != ["sigma_filter"]
+    assert error(recipe(noisy), clean) < 1.15 * best_gaussian(noisy, clean)
+
+
+def test_strongly_correlated_noise_is_smoothed_enough():
+    noisy = np.rint(SCENE + 2.5 * ndimage.gaussian_filter(noise(), 0.7)).astype(np.uint16)
+    with pytest.warns(NoiseWarning, match="correlated between pixels"):
+        recipe = nf.tune(noisy, ["denoise", *SMOOTHERS])
+    assert error(recipe(noisy), SCENE) < best_gaussian(noisy, SCENE)
+
+
+def test_denoise_is_chosen_and_goes_on_measuring_each_image():
+    noisy = np.rint(SCENE + noise()).astype(np.uint16)
+    recipe = nf.tune(noisy, ["gaussian", nf.denoise])
+    (step,) = recipe.steps
+    assert step["filter"] == "denoise"
+    assert "noise" not in step
+    assert error(recipe(noisy), SCENE) < 0.85 * best_gaussian(noisy, SCENE)
+
+
+def test_a_filter_far_worse_than_a_gaussian_is_warned_of():
+    with pytest.warns(NoiseWarning, match="plain Gaussian"):
+        recipe = nf.tune(np.rint(SCENE + noise()).astype(np.uint16), "kuwahara")
+    assert [step["filter"] for step in recipe.steps] == ["kuwahara"]
+
+
+@pytest.mark.parametrize("axes", [(0, 1, 2), (2, 0, 1)])
+def test_a_still_series_is_smoothed_most_along_time(axes):
+    clean = np.stack([SCENE[:96, :96]] * 8)
+    noisy = (clean + noise(*clean.shape)).astype(np.float32)
+    recipe = nf.tune(noisy, "gaussian", axes=axes)
+    sigma = dict(zip(axes, recipe.steps[0]["sigma"], strict=True))
+    assert sigma[0] > 3 * sigma[1]
+    one_width = best_gaussian(noisy, clean)
+    assert error(recipe(noisy), clean) < 0.7 * one_width
+
+
+def test_a_spot_that_moves_leaves_no_ghost():
+    spot = np.zeros((12, 96, 96))
+    spot[range(12), 48, range(4, 96, 8)] = 5000
+    spot = ndimage.gaussian_filter(spot, (0, 1.3, 1.3))
+    noisy = (SCENE[:96, :96] + spot + noise(*spot.shape)).astype(np.float32)
+    recipe = nf.tune(noisy, "gaussian", axes=(0, 1, 2))
+    seen = recipe(spot.astype(np.float32))  # the filter is linear
+    assert seen[5, 48, 52] < 0.25 * seen[6, 48, 52]
+
+
+def test_stripes_are_smoothed_along_their_length():
+    clean = np.tile(1000 + 200 * np.sin(np.arange(128.0)), (128, 1))
+    noisy = (clean + noise(128, 128)).astype(np.float32)
+    with warnings.catch_warnings(action="ignore"):
+        along_y, along_x = nf.tune(noisy, "gaussian").steps[0]["sigma"]
+    assert along_y > 3 > 0.5 > along_x

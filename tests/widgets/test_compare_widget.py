@@ -5,6 +5,7 @@ from scipy import ndimage
 from skimage import data, metrics
 
 from napari_neighfilt.filters import FILTERS
+from napari_neighfilt.widgets.catalogue import open_filter
 from napari_neighfilt.widgets.filter_panel.suggest import suggest
 
 CLEAN = 1000 + 16 * data.camera()[100:228, 200:328].astype(np.uint16)
@@ -63,7 +64,7 @@ def test_the_plane_in_view_gets_a_labelled_estimate_and_the_pick_goes_on(viewer,
     press(compare, "run")
 
     assert compare.table.column_headers[-1] == "Estimated error"
-    assert "σ about 2" in compare.status.value
+    assert "Noise σ 200." in compare.status.value
     cell = viewer.layers["Mean"]
     assert cell.data_to_world((4, 0, 9)) == pytest.approx(source.data_to_world((4, 2, 9)))
     row = [each[0] for each in compare.table.data.to_list()].index("Mean")
@@ -214,3 +215,26 @@ def test_compare_follows_the_active_layer_but_not_onto_the_clean_copy(viewer, co
     for layer, followed in ((clean, noisy), (other, other)):
         viewer.layers.selection.active = layer
         assert compare.image.value == followed
+
+
+@pytest.mark.parametrize("label", ["Z", "T"])
+def test_a_third_axis_gets_its_own_width_and_goes_with_the_pick(viewer, compare, press, label):
+    stack = CLEAN[:64, :64] + np.random.default_rng(1).normal(0, 200, (6, 64, 64))
+    stack = stack.astype(np.float32)
+    viewer.add_image(stack, axis_labels=(label, "Y", "X"))
+    viewer.dims.set_point(0, 4)
+    compare.filters["mean"].value = False
+    compare.third_axis.value = -3
+    press(compare, "run")
+
+    (step,) = compare.recipe.steps
+    assert step["sigma"][0] > 2 * step["sigma"][1]
+    assert step.get("time", False) == (label == "T")
+    expected = ndimage.gaussian_filter(stack, step["sigma"], mode=step["mode"])
+    np.testing.assert_allclose(viewer.layers["Gaussian Blur"].data[0], expected[4], rtol=1e-5)
+    np.testing.assert_allclose(compare.recipe(stack, labels=f"{label}YX"), expected, rtol=1e-5)
+
+    compare.to_filter.native.click()
+    widget = open_filter(viewer, "gaussian")
+    press(widget, "apply")
+    np.testing.assert_allclose(viewer.layers[-1].data, expected, rtol=1e-5)

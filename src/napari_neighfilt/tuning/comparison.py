@@ -41,11 +41,21 @@ class Trial:
 
 
 class Comparison:
-    """Scores filters on a 2D grey or colour `plane`, against a clean `reference` if given."""
+    """Scores filters on a grey or colour plane, against a clean `reference` if given.
 
-    def __init__(self, plane: np.ndarray, reference: np.ndarray | None, rgb: bool) -> None:
-        self.plane, self.reference, self.rgb = plane, reference, rgb
-        self._tuner = Tuner(plane, reference, rgb=rgb)
+    With `shown`, the `image` is a stack of planes. Windows then span all three axes, and the
+    results are those of that plane.
+    """
+
+    def __init__(
+        self, image: np.ndarray, reference: np.ndarray | None, rgb: bool, shown: int | None = None
+    ) -> None:
+        self._image, self.rgb = image, rgb
+        self._axes = (0, 1) if shown is None else (0, 1, 2)
+        self._shown = ... if shown is None else shown
+        self.plane = image[self._shown]
+        self.reference = None if reference is None else reference[self._shown]
+        self._tuner = Tuner(image, reference, axes=self._axes, rgb=rgb)
         self.noise = self._tuner.noise
 
     def best_of_each(self, declarations: Sequence[Filter]) -> Iterator[Trial]:
@@ -76,11 +86,13 @@ class Comparison:
             return (removed[..., :3] if self.rgb else removed).astype(np.float32)
 
     def _timed(self, steps: Sequence[Call]) -> tuple[np.ndarray, float]:
-        result, start = self.plane, time.perf_counter()
+        """The plane's result, and its share of the time."""
+        result, start = self._image, time.perf_counter()
         for name, arguments in steps:
             with hearing():  # doing nothing is among the candidates
-                result = FILTERS[name].function(result, rgb=self.rgb, **arguments)
-        return result, time.perf_counter() - start
+                result = FILTERS[name].function(result, axes=self._axes, rgb=self.rgb, **arguments)
+        seconds = (time.perf_counter() - start) * self.plane.size / self._image.size
+        return result[self._shown].copy(), seconds
 
 
 def _quality(result: np.ndarray, reference: np.ndarray, rgb: bool) -> tuple[float, float, float]:

@@ -1,26 +1,20 @@
-"""Diagnoses a sample's noise: its kind, its strength, and whether to trust error estimates."""
+"""A sample's noise: each channel's `NoiseModel`, the pixels that it leaves out, and a summary."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy  # loads each of its modules on first use
 
-from ..engine.cautions import hearing
 from ..engine.control import current_monitor
-from ..engine.noise import enlargement
-from ..filters import FILTERS
-from .correlation import SIDE, of_enlarged
+from ..engine.noise_change import change_between_planes
+from ..engine.noise_fit import fit_noise, value_step
+from ..engine.noise_model import NoiseModel, rounded
+from ..engine.noise_spectrum import SIDE
 from .impulses import find_hot_pixels, find_salt_and_pepper, is_flat_with_specks
-from .noise import NoiseModel, fit_noise, value_step
-from .sampling import Excerpt
+from .sampling import Excerpt, quiet
 
-# Noise counts as correlated if its ratio of power at middle to high frequencies exceeds this.
-_CORRELATED_ABOVE = 1.6
 # Noise below this fraction of the image's standard deviation is negligible.
 _FAINT_BELOW = 0.015
-# The 90th percentile of |noise| ÷ its median is 1.8 for uniform noise and 2.44 for Gaussian.
-_UNIFORM_BELOW = 2.0
 _FLAT_SIDE = 7  # a constant square with this side cannot be noisy data
 
 
@@ -37,23 +31,18 @@ class ChannelNoise:
     salt_and_pepper: np.ndarray
     hot: np.ndarray
     masked: np.ndarray  # constant areas, which have no noise
-    uniform: bool = False  # the noise is uniformly distributed, so it was probably simulated
 
 
 @dataclass(frozen=True)
 class Noise:
     """A summary of an image's noise, over all its channels."""
 
+    model: NoiseModel  # that of the noisiest channel
     deviation: float  # RMS standard deviation in grey levels, not counting impulses
-    dark: float  # the same in the darkest parts
-    bright: float  # and in the brightest
     salt_and_pepper: float  # fraction of the pixels, as is `hot`
     hot: float
     faint: bool  # the noise is negligible, apart from any impulses
-    correlated: bool  # so strongly correlated that a filter's error cannot be estimated
-    neighbours: tuple[float, float] = (0.0, 0.0)  # correlation with the next pixel along y and x
-    sparse: bool = False  # most pixels are at the lowest value, as where photons are counted
-    uniform: bool = False
+    sparse: bool  # most pixels are at the lowest value, as where photons are counted
 
     @property
     def impulsive(self) -> bool:
@@ -67,22 +56,23 @@ class Noise:
     def warning(self) -> str:
         """Why estimates of the error cannot be trusted, or "" if they can."""
         if self.absent:
-            return "The image looks noise-free, so a filter would only remove detail."
-        if self.correlated:
             return (
-                "The noise looks correlated between pixels (as after resampling, compression or "
-                "filtering), or fine texture covers the image. The estimated error cannot be "
-                "trusted, and the suggestion may smooth too little."
+                "The image looks noise-free, so a filter would only remove detail. Noise that is "
+                "correlated over several pixels, as after smoothing, would pass for detail too."
             )
-        if (strongest := max(self.neighbours)) > 0:
-            along_y, along_x = (each > 0 for each in self.neighbours)
-            where = "between pixels" if along_y and along_x else f"along {'y' if along_y else 'x'}"
+        if self.faint or max(self.model.neighbours) <= 0:
+            return ""
+        if self.model.enlarged:
             return (
-                f"The noise is slightly correlated {where} ({strongest:.2f} between neighbours). "
-                "That is allowed for, but correlation over longer distances looks like structure, "
-                "so somewhat more smoothing may be better."
+                "The image looks enlarged, so its noise is correlated between pixels. The "
+                "estimated error cannot be trusted, and the suggestion may smooth too little."
             )
-        return ""
+        along_y, along_x = (each > 0 for each in self.model.neighbours)
+        where = "between pixels" if along_y and along_x else f"along {'y' if along_y else 'x'}"
+        return (
+            f"Noise that is correlated {where} is allowed for. Over longer distances it looks "
+            "like structure, so somewhat more smoothing may be better."
+        )
 
     def root_of(self, estimate: float) -> str:
         """Format an estimated mean squared error as an RMS error, or as an upper bound if tiny.
@@ -95,20 +85,14 @@ class Noise:
         return f"≈ {rounded(estimate**0.5, 3):g}"
 
     def __str__(self) -> str:
-        if (self.absent or self.correlated) and not self.impulsive:
-            return self.warning
-        kinds = []
+        sentences = [] if self.faint else [f"{self.model}."]
         if self.salt_and_pepper:
-            kinds.append(f"salt and pepper on {100 * self.salt_and_pepper:.2g} % of the pixels")
-        if self.hot:
-            kinds.append(f"{100 * self.hot:.2g} % hot or dead pixels")
-        if not self.faint and self.bright > 1.3 * self.dark:
-            dark, bright = rounded(self.dark, 2), rounded(self.bright, 2)
-            kinds.append(f"Poisson-like, σ from {dark:g} in dark parts to {bright:g} in bright")
-        elif not self.faint:
-            shape = "uniform" if self.uniform else "Gaussian"
-            kinds.append(f"{shape}, σ about {rounded(self.deviation, 2):g}")
-        sentences = [f"Noise: {'; '.join(kinds)}.", self.warning]
+            sentences.append(
+                f"{100 * self.salt_and_pepper:.2g} % of the pixels are salt or pepper."
+            )
+        if self.hot and (self.faint or not self.model.hot):
+            sentences.append(f"{100 * self.hot:.2g} % of the pixels are hot or dead.")
+        sentences.append(self.warning)
         if self.sparse:
             sentences.append(
                 "Most pixels are empty. If the others are photons, a median, outlier removal or "
@@ -117,74 +101,55 @@ class Noise:
         return " ".join(filter(None, sentences))
 
 
-def rounded(value: float, digits: int) -> float:
-    """`value` rounded to `digits` significant digits."""
-    return float(f"{value:.{digits}g}")
-
-
 def diagnose(sample: Excerpt) -> tuple[Noise, list[ChannelNoise]]:
     """The noise summarised over all channels, and that of each channel."""
-    channels, rows = [], []
+    channels, summaries = [], []
     for index in range(sample.channels):
         current_monitor().check()
-        channel = _examine(sample, index)
-        channels.append(channel)
-        scored = sample.scored[..., index].reshape(channel.median.shape)
-        if (scored & ~channel.masked).any():
-            scored = scored & ~channel.masked
-        if not scored.any():
-            continue
-        model, values = channel.model, channel.repaired[scored]
-        levels = channel.median[scored][:: max(1, values.size // 50_000) | 1]
-        dark, bright = model.variance(np.quantile(levels, (0.02, 0.995)))
-        variance = model.variance(values).mean()
-        # Clipped, so that a few bright pixels do not make the noise look small by comparison.
-        contrast = values.clip(*np.quantile(values, (0.05, 0.95))).std()
-        # The variance is from high frequencies, where correlated noise is weak, so scale it up.
-        noise_level = np.sqrt(variance * max(model.middle_to_high_power, 1))
-        is_quantisation = noise_level < 0.5 * model.step and noise_level < 0.1 * contrast
-        faint = (noise_level <= _FAINT_BELOW * contrast or is_quantisation) and not model.enlarged
-        correlated = not faint and (
-            model.middle_to_high_power > _CORRELATED_ABOVE or model.enlarged
-        )
-        shares = channel.salt_and_pepper.mean(), channel.hot.mean()
-        neighbours = [each[0] if each and not faint else 0 for each in model.correlation]
-        lowest = values.min()
-        sparse = (values == lowest).mean() > 0.5 and (not faint or lowest == 0 < sum(shares))
-        rows.append((variance, dark, bright, *shares, faint, correlated, sparse, *neighbours))
-    means = np.mean(rows, 0).tolist()
-    *variances, salt_and_pepper, hot, faint, correlated, sparse, along_y, along_x = means
-    deviation, dark, bright = (variance**0.5 for variance in variances)
+        channels.append(channel := _examine(sample, index))
+        if (scored := sample.scored[..., index].reshape(channel.median.shape)).any():
+            summaries.append(_summary(channel, scored))
     noise = Noise(
-        deviation,
-        dark,
-        bright,
-        salt_and_pepper,
-        hot,
-        faint == 1,
-        correlated > 0,
-        (along_y, along_x),
-        sparse > 0,
+        max(summaries, key=lambda each: (not each.faint, each.deviation)).model,
+        float(np.mean([each.deviation**2 for each in summaries]) ** 0.5),
+        float(np.mean([each.salt_and_pepper for each in summaries])),
+        float(np.mean([each.hot for each in summaries])),
+        all(each.faint for each in summaries),
+        any(each.sparse for each in summaries),
     )
-    return replace(noise, uniform=faint < 1 and any(c.uniform for c in channels)), channels
+    return noise, channels
+
+
+def _summary(channel: ChannelNoise, scored: np.ndarray) -> Noise:
+    unmasked = scored & ~channel.masked
+    values = channel.repaired[unmasked if unmasked.any() else scored]
+    deviation = float(channel.model.variance(values).mean() ** 0.5)
+    # Clipped, so that a few bright pixels do not make the noise look small by comparison.
+    contrast = values.clip(*np.quantile(values, (0.05, 0.95))).std()
+    faint = deviation <= _FAINT_BELOW * contrast and not channel.model.enlarged
+    shares = float(channel.salt_and_pepper.mean()), float(channel.hot.mean())
+    lowest = values.min()
+    sparse = (values == lowest).mean() > 0.5 and (not faint or lowest == 0 < sum(shares))
+    return Noise(channel.model, deviation, *shares, bool(faint), bool(sparse))
 
 
 def _examine(sample: Excerpt, index: int) -> ChannelNoise:
     """Find one channel's constant areas and impulses, and fit a noise model to the rest."""
     shape = (-1, *sample.pixels.shape[-3:-1])
     pixels = sample.pixels[..., index].reshape(shape)
-    median = _quiet("median")(pixels, 2, axes=(1, 2), mode="mirror", nan_policy="omit")
+    median = quiet("median")(pixels, 2, axes=(1, 2), mode="mirror", nan_policy="omit")
     planes, median = pixels.astype(np.float64), median.astype(np.float64)
     if sample.rgb and sample.pixels.shape[-1] == 4:
         planes[sample.pixels[..., 3].reshape(shape) == 0] = np.nan
-    if np.isnan(planes).all():
-        nothing = np.zeros(planes.shape, bool)
-        return ChannelNoise(NoiseModel(), planes, median, nothing, nothing, nothing)
+    hot = np.zeros(planes.shape, bool)
+    if (gaps := np.isnan(planes)).all():
+        return ChannelNoise(NoiseModel(), planes, median, hot, hot, hot)
+    if gaps.any() and not _contains_a_block(~gaps):
+        raise ValueError("image must have 8×8 blocks without NaN for its noise to be estimated")
     masked = _masked_areas(planes)
     fill = planes[masked]
     planes[masked] = np.nan
     step = value_step(planes)
-    hot = np.zeros(planes.shape, bool)
     # Here `value_step` measured the impulses' heights, not the quantisation step.
     if flat := is_flat_with_specks(planes, median, step):
         step = min(step, (np.nanmax(planes) - np.nanmin(planes)) / 200)
@@ -194,38 +159,16 @@ def _examine(sample: Excerpt, index: int) -> ChannelNoise:
         hot = find_hot_pixels(planes, median, NoiseModel(step=step))
         np.copyto(planes, median, where=hot)
         step = value_step(planes)
-    model = _fit(planes, step)
+    model = fit_noise(planes, step)
     if (more := find_hot_pixels(planes, median, model)).any():
         np.copyto(planes, median, where=more)
-        hot, model = hot | more, _fit(planes, step)
-    uniform = _is_uniform(planes, model)
+        hot |= more
+        model = replace(fit_noise(planes, step), hot=rounded(hot.mean(), 2))
+    stacks = planes.reshape(len(sample.pixels), *shape)
+    if stacks.shape[1] > 1 and not model.clean:
+        model = replace(model, change=change_between_planes(stacks, model))
     planes[masked] = fill
-    return ChannelNoise(model, planes, median, salt_and_pepper, hot, masked, uniform)
-
-
-def rough_noise(planes: np.ndarray) -> np.ndarray:
-    """image − its 5×5 mean, which in smooth regions is nearly the noise itself."""
-    return planes - _quiet("mean")(planes, 2, axes=(1, 2), mode="mirror")
-
-
-def _is_uniform(planes: np.ndarray, model: NoiseModel) -> bool:
-    """Whether the noise has no tails. False if clipping or coarse quantisation could be why."""
-    magnitudes = np.abs(rough_noise(planes))
-    magnitudes = magnitudes[np.isfinite(magnitudes)][:: max(1, magnitudes.size // 50_000) | 1]
-    if magnitudes.size < 1000 or np.isfinite(model.limits).any():
-        return False
-    median, percentile_90 = np.quantile(magnitudes, (0.5, 0.9))
-    return bool(median > 2 * model.step and percentile_90 < _UNIFORM_BELOW * median)
-
-
-def _fit(planes: np.ndarray, step: float) -> NoiseModel:
-    """Fit the noise model. An enlarged image is first subsampled, to make its noise independent."""
-    lag = enlargement(planes)
-    subsampled = planes[:, ::lag, ::lag]
-    if lag == 1 or not _contains_a_block(~np.isnan(subsampled)):
-        return fit_noise(planes, step)
-    model = fit_noise(subsampled, step)
-    return replace(model, correlation=of_enlarged(lag), enlarged=bool(model.gain or model.offset))
+    return ChannelNoise(model, planes, median, salt_and_pepper, hot, masked)
 
 
 def _masked_areas(planes: np.ndarray) -> np.ndarray:
@@ -239,7 +182,7 @@ def _masked_areas(planes: np.ndarray) -> np.ndarray:
         return nothing
     known = np.nan_to_num(planes, nan=np.inf)
     window = {"radius": _FLAT_SIDE // 2, "axes": (1, 2), "mode": "nearest"}
-    lowest, highest = map(_quiet, ("minimum", "maximum"))
+    lowest, highest = map(quiet, ("minimum", "maximum"))
     centres = lowest(known, **window) == highest(known, **window)
     flat = (highest(centres.view(np.uint8), **window) > 0) & ~np.isnan(planes)
     rest = ~flat & ~np.isnan(planes)
@@ -257,8 +200,3 @@ def _contains_a_block(known: np.ndarray) -> bool:
     side = 2 * SIDE - 1 if known.size > 100_000 else SIDE + SIDE // 2 - 1
     inside = scipy.ndimage.minimum_filter(known, (1, side, side), mode="constant")
     return bool(inside.any())
-
-
-def _quiet(name: str) -> Callable[..., np.ndarray]:
-    """A filter's function without its warnings, which would not be about the user's own call."""
-    return hearing()(FILTERS[name].function)

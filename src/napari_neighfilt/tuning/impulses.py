@@ -1,4 +1,4 @@
-"""Detects impulse noise: salt and pepper, and hot or dead pixels.
+"""Locates impulse noise: salt and pepper, and hot or dead pixels.
 
 The functions take float64 `planes` (plane, row, column), with NaN where there is no data, and their
 local `median`. `step` is the usual gap between the image's distinct values.
@@ -6,11 +6,8 @@ local `median`. `step` is the usual gap between the image's distinct values.
 
 import numpy as np
 
-from .noise import NoiseModel
-
-_OUTLIER_SIGMAS = 5  # a pixel this many standard deviations from its local median may be an impulse
-# An extra margin, in photons: in dark regions a few photons are already many standard deviations.
-_PHOTON_MARGIN = 4
+from ..engine.noise_fit import HOT_PHOTONS, HOT_SIGMAS
+from ..engine.noise_model import NoiseModel
 
 
 def is_flat_with_specks(planes: np.ndarray, median: np.ndarray, step: float) -> bool:
@@ -20,8 +17,11 @@ def is_flat_with_specks(planes: np.ndarray, median: np.ndarray, step: float) -> 
     photons or rounding would explain.
     """
     specks = np.abs(planes - median)
-    specks = specks[specks > 0]
-    if not 0 < specks.size < 0.35 * planes.size:
+    if not 0 < np.count_nonzero(specks > 0) < 0.35 * planes.size:
+        return False
+    # Those on the background tell, since bright parts differ by many photons.
+    background = np.nanquantile(median, 0.5, method="lower")
+    if not (specks := specks[(specks > 0) & (median == background)]).size:
         return False
     share_one_step, share_two_steps = (
         np.isclose(specks, count * step, rtol=0.05).mean() for count in (1, 2)
@@ -38,7 +38,7 @@ def find_salt_and_pepper(planes: np.ndarray, median: np.ndarray, step: float) ->
     found = np.zeros(planes.shape, bool)
     residual = np.abs(planes - median)
     spread = max(1.5 * np.nanmedian(residual.ravel()[:: max(1, planes.size // 50_000) | 1]), step)
-    outliers = np.nonzero(residual > _OUTLIER_SIGMAS * spread)
+    outliers = np.nonzero(residual > HOT_SIGMAS * spread)
     values, medians = planes[outliers], median[outliers]
     for extreme in (np.nanmin(planes), np.nanmax(planes)):
         at_extreme = values == extreme
@@ -48,7 +48,7 @@ def find_salt_and_pepper(planes: np.ndarray, median: np.ndarray, step: float) ->
         extreme_neighbours = (
             _neighbours(planes, tuple(index[at_extreme] for index in outliers)) == extreme
         ).sum(axis=1)
-        detectable = np.count_nonzero(np.abs(median - extreme) > _OUTLIER_SIGMAS * spread)
+        detectable = np.count_nonzero(np.abs(median - extreme) > HOT_SIGMAS * spread)
         by_chance = 8 * at_extreme.sum() / detectable
         if np.median(extreme_neighbours) <= 0.5 + 2 * by_chance:
             found |= (planes == extreme) & (residual > 2 * spread)
@@ -63,12 +63,12 @@ def find_hot_pixels(planes: np.ndarray, median: np.ndarray, model: NoiseModel) -
     found = np.zeros(planes.shape, bool)
     deviation = np.sqrt(model.variance(median + model.step))
     deviation = np.maximum(deviation, model.step)
-    outliers = np.nonzero(np.abs(planes - median) > _OUTLIER_SIGMAS * deviation)
+    outliers = np.nonzero(np.abs(planes - median) > HOT_SIGMAS * deviation)
     around = np.sort(_neighbours(planes, outliers), axis=1)
     low, high = around[:, 1], around[:, -2]  # one neighbour may be an impulse itself
     excess = np.maximum(planes[outliers] - high, low - planes[outliers])
     noise = np.maximum(np.sqrt(model.variance(high)), deviation[outliers])
-    by_chance = _OUTLIER_SIGMAS * noise + _PHOTON_MARGIN * model.gain
+    by_chance = HOT_SIGMAS * noise + HOT_PHOTONS * model.gain
     isolated = excess > by_chance + 3 * np.maximum(high - low - 2.5 * noise, 0)
     where = tuple(index[isolated] for index in outliers)
     excess, noise = excess[isolated], noise[isolated]

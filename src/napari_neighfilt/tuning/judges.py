@@ -10,7 +10,8 @@ The last term measures how much noise the filters let through. On average the wh
 of f(y + d), even for discontinuous filters such as thresholds and medians. Subtracting f(y) leaves
 the average unchanged, but removes most of the estimate's variance. If the noise is correlated, the
 factor d is convolved with the correlation, so that noise which reaches a pixel from its neighbours
-is counted too. Each estimate runs the filters twice.
+is counted too. If it is not Gaussian, each pixel's v is Stein's kernel; see `_variance`. Each
+estimate runs the filters twice.
 """
 
 from collections.abc import Mapping, Sequence
@@ -19,18 +20,22 @@ from typing import Any, Protocol
 import numpy as np
 import scipy  # loads each of its modules on first use
 
-from .diagnosis import ChannelNoise, rough_noise
-from .sampling import BUDGET, Excerpt
+from .diagnosis import ChannelNoise
+from .sampling import BUDGET, Excerpt, quiet
 
 Call = tuple[str, Mapping[str, Any]]  # a filter's name and its arguments
 
 ALPHA = 0.2  # α: the perturbation's standard deviation relative to the noise's
 _FEW_PHOTONS = 25  # below this count, Poisson noise is too skewed to treat as Gaussian
+_NEARLY_GAUSSIAN = 0.6  # an excess kurtosis nearer to 0 may be chance
 
 
 class Judge(Protocol):
     def __call__(self, steps: Sequence[Call]) -> float:
         """The mean squared error that is left after `steps`."""
+
+    def doubt(self, steps: Sequence[Call], others: Sequence[Call]) -> float:
+        """The standard error of the difference between two chains' errors."""
 
 
 class MeasuredError:
@@ -46,6 +51,9 @@ class MeasuredError:
     def __call__(self, steps: Sequence[Call]) -> float:
         result = _run(self._sample, self._sample.pixels, steps)
         return float(np.mean((result[self._scored] - self._clean) ** 2))
+
+    def doubt(self, steps: Sequence[Call], others: Sequence[Call]) -> float:
+        return 0.0
 
 
 class EstimatedError:
@@ -82,7 +90,7 @@ class EstimatedError:
         original = self._plain[part].reshape(channel.repaired.shape).copy()
         impulses = channel.salt_and_pepper | channel.hot
         target = _unclipped(channel, ~impulses & ~channel.masked, random)
-        variance = np.where(channel.masked, 0, np.nan_to_num(model.variance(target)))
+        variance = _variance(target, channel)
         perturbation, expected_change = _perturbation(variance, channel, random)
         plain, perturbed = (
             np.where(channel.masked, target, np.clip(values, *model.limits))
@@ -112,8 +120,6 @@ class EstimatedError:
         remaining = np.where(expected_change < 0, 1 - ALPHA**2, 1)
         self._target[part] = (target + expected_change).reshape(shape)
         weight = remaining * (perturbation - expected_change) / ALPHA**2
-        if channel.uniform:
-            weight = weight * _uniform_weights(target, variance)
         for axis, along in enumerate(model.correlation, 1):
             if along:
                 weight = scipy.ndimage.correlate1d(
@@ -123,6 +129,21 @@ class EstimatedError:
         return float((remaining**2 * variance).reshape(shape).sum(where=scored))
 
     def __call__(self, steps: Sequence[Call]) -> float:
+        residual, response = self._outcome(steps)
+        total = _dot(residual, residual) + 2 * _dot(self._weight, response)
+        return total / self._count - self._variance
+
+    def doubt(self, steps: Sequence[Call], others: Sequence[Call]) -> float:
+        first, second = (
+            np.square(residual, dtype=np.float64) + 2 * self._weight * response
+            for residual, response in map(self._outcome, (steps, others))
+        )
+        # The copies of a pixel share its noise, so they count as one term.
+        terms = (first - second).reshape(-1, self._sample.pixels.size).sum(axis=0)
+        return float(terms.std() * terms.size**0.5 / self._count)
+
+    def _outcome(self, steps: Sequence[Call]) -> tuple[np.ndarray, np.ndarray]:
+        """f(y + d) − y and f(y + d) − f(y), both 0 where pixels are not scored."""
         # A search mostly varies the last step, so the earlier steps' results are cached.
         if repr(earlier := list(steps[:-1])) != self._before_last_step[0]:
             inputs = self._plain, self._perturbed
@@ -136,8 +157,7 @@ class EstimatedError:
         residual = np.subtract(perturbed, self._target, dtype=self._target.dtype, order="C")
         response = np.subtract(perturbed, plain, dtype=self._target.dtype, order="C")
         residual.ravel()[self._ignored] = response.ravel()[self._ignored] = 0
-        total = _dot(residual, residual) + 2 * _dot(self._weight, response)
-        return total / self._count - self._variance
+        return residual, response
 
 
 def _run(sample: Excerpt, pixels: np.ndarray, steps: Sequence[Call]) -> np.ndarray:
@@ -194,15 +214,31 @@ def _perturbation(
     return perturbation, expected_change
 
 
-def _uniform_weights(values: np.ndarray, variance: np.ndarray) -> np.ndarray:
-    """Weights a² − n², scaled to a mean of 1, for pixels with uniform noise n between −a and a.
+def _variance(values: np.ndarray, channel: ChannelNoise) -> np.ndarray:
+    """The variance to assume at each pixel, given its own value: Stein's kernel.
 
-    This is Stein's lemma for uniform noise. Without the weights, a threshold just below a would
-    seem to remove more noise than there is.
+    With heavy tails, a pixel far from its neighbours is likely one of the noisier ones, and with
+    uniform noise it cannot go further. For noise n of variance v the kernel is v + b (n² − v),
+    where b is −1/2 for uniform noise and 1/3 for Student's t with 4 degrees of freedom. The latter
+    stands for all heavy tails, since calm blocks understate them. Without the kernel, a threshold
+    would seem to tell signal from noise where it only cuts the noise's own tail.
     """
-    weights = np.nan_to_num(np.maximum(3 * variance - rough_noise(values) ** 2, 0))
-    mean = weights.sum() / max(np.count_nonzero(variance), 1)  # over the pixels that have noise
-    return weights / (mean or 1)
+    model, has_noise = channel.model, ~channel.masked & ~np.isnan(values)
+    variance = np.where(has_noise, model.variance(values), 0)
+    if model.clean or not variance.any():
+        return variance
+    darkest = model.variance(model.levels[0])
+    # The skew of few photons is covered already, since `variance` follows each pixel's own value.
+    if model.tails - model.gain**2 / darkest > _NEARLY_GAUSSIAN:
+        b, centre = 1 / 3, channel.median
+    elif model.tails < -_NEARLY_GAUSSIAN:
+        b, centre = -1 / 2, quiet("mean")(values, 2, axes=(1, 2), mode="mirror", nan_policy="omit")
+    else:
+        return variance
+    usual = np.maximum(model.variance(centre), darkest)
+    squares = np.minimum((values - centre) ** 2, 50 * usual)  # beyond that lies structure
+    kernel = np.where(has_noise, variance + b * (squares - usual), 0).clip(0)
+    return np.asarray(kernel * (variance.sum() / kernel.sum()))
 
 
 def _cast(values: np.ndarray, dtype: np.dtype) -> np.ndarray:

@@ -1,7 +1,7 @@
 """Picks the pixels on which settings are tried: all of a small image, or tiles of a large one."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,14 +10,15 @@ import numpy as np
 from ..engine.arrays import as_image
 from ..engine.boxes import Box, whole
 from ..engine.cautions import hearing
+from ..engine.noise_model import NoiseModel
 from ..engine.noise_search import read_regions, varied_regions
 from ..filters import FILTERS
 
 BUDGET = 500_000  # the size of a sample in values, counting every channel
 SMALLEST_SIDE = 16
-# For 2D and 3D windows: a tile's side, and the width of its margin, which is filtered but not
+# For 2D and 3D windows: a tile's shape, and the width of its margin, which is filtered but not
 # scored.
-_TILES = {2: (104, 10), 3: (40, 4)}
+_TILES = {2: ((104, 104), 10), 3: ((20, 64, 64), 4)}
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,9 @@ class Excerpt:
     scored: np.ndarray  # mask of the values that count: finite, visible, not alpha, not in a margin
     rgb: bool
     regions: list[Box]  # where the tiles lie in the image
+    axes: tuple[int, ...]  # the window's axes of `pixels`, in the order that the user gave them
+    # Each channel's noise, for filters that would measure it anew in every trial.
+    models: Sequence[NoiseModel] = ()
 
     @property
     def channels(self) -> int:
@@ -36,13 +40,23 @@ class Excerpt:
 
     def filter(self, pixels: np.ndarray, name: str, arguments: Mapping[str, Any]) -> np.ndarray:
         """Run a filter on `pixels`, which are laid out as this sample's."""
-        function = hearing()(FILTERS[name].function)  # a trial's warnings are not the user's
-        axes = tuple(range(1, pixels.ndim - 1))
+        function, axes = quiet(name), self.axes
+        if any(parameter.kind == "noise" for parameter in FILTERS[name].parameters):
+            planes = list(np.moveaxis(pixels, -1, 0))
+            for index, model in enumerate(self.models):
+                own = {**arguments, "noise": arguments.get("noise") or model.to_dict()}
+                planes[index] = function(planes[index], axes=axes, **own)
+            return np.stack(planes, axis=-1)
         if self.rgb:
             return function(pixels, axes=axes, rgb=True, **arguments)
         if pixels.shape[-1] == 1:
             return function(pixels[..., 0], axes=axes, **arguments)[..., np.newaxis]
         return function(pixels, axes=axes, channel_axis=pixels.ndim - 1, **arguments)
+
+
+def quiet(name: str) -> Callable[..., np.ndarray]:
+    """A filter's function without its warnings, which would not be about the user's own call."""
+    return hearing()(FILTERS[name].function)
 
 
 def take_sample(
@@ -100,7 +114,8 @@ def take_sample(
         scored[..., 3] = False
     if not scored.any():
         raise ValueError("image must have finite, visible pixels, but none was found")
-    return Excerpt(pixels, scored, coloured, regions)
+    order = tuple(1 + window_axes.index(axis) for axis in task.axes)
+    return Excerpt(pixels, scored, coloured, regions, order)
 
 
 def _working_dtype(dtype: np.dtype) -> np.dtype:
@@ -111,8 +126,8 @@ def _tile_shape(shape: tuple[int, ...], window_axes: list[int], stack_axes: list
     """A tile's shape: 1 along `stack_axes`, and cropped along `window_axes` if over budget."""
     tile = [1 if axis in stack_axes else length for axis, length in enumerate(shape)]
     if math.prod(shape) > BUDGET:
-        for axis in window_axes:
-            tile[axis] = min(shape[axis], _TILES[len(window_axes)][0])
+        for axis, side in zip(window_axes, _TILES[len(window_axes)][0], strict=True):
+            tile[axis] = min(shape[axis], side)
     return tile
 
 

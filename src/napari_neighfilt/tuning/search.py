@@ -1,15 +1,16 @@
 """Finds a filter's best settings by coordinate descent.
 
 Each parameter has a `Ladder`: an ordered list of values to try, its *rungs*, derived from the
-filter's declaration. The search moves along one ladder at a time while the error falls.
+filter's declaration. The search moves along one ladder at a time while the error falls. A
+size starts out the same along all axes, and then one axis after another gets a ladder of its own.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
+from ..engine.noise_model import rounded
 from ..filters.declaration import Filter
-from .diagnosis import rounded
 
 Arguments = dict[str, Any]
 
@@ -23,6 +24,7 @@ _WINDOWS: dict[int, list[tuple[float, str]]] = {
     3: [(1, "cross"), (1, "box"), (2, "ellipsoid"), (2, "box"), (3, "box"), (4, "box")],
 }
 _PATIENCE = 2  # give up on a direction after this many rungs without improvement
+_OWN_SIZE_GAIN = 0.03  # an axis keeps its own size if that lowers the error by this fraction
 
 
 @dataclass(frozen=True)
@@ -31,13 +33,14 @@ class Ladder:
 
     rungs: Sequence[Arguments]
     start: int = 0
+    size: str = ""  # the argument that may have a value for each axis, if one does
 
     def starting_near(self, name: str, value: float) -> "Ladder":
         """This ladder, starting at the rung where `name` is nearest `value`, if it sets `name`."""
         if name not in self.rungs[0]:
             return self
         distances = [abs(rung[name] - value) for rung in self.rungs]
-        return Ladder(self.rungs, distances.index(min(distances)))
+        return replace(self, start=distances.index(min(distances)))
 
 
 def ladders(
@@ -56,9 +59,10 @@ def ladders(
         first = parameter.default if parameter.first_try is None else parameter.first_try
         is_radius = parameter.whole_pixels and not parameter.optional
         if is_radius and has_footprint:
-            found.append(Ladder([{name: r, "footprint": shape} for r, shape in windows], 1))
+            found.append(Ladder([{name: r, "footprint": shape} for r, shape in windows], 1, name))
         elif is_radius:
-            found.append(Ladder([{name: r} for r in sorted({int(r) for r, _ in windows})]))
+            radii = sorted({int(r) for r, _ in windows})
+            found.append(Ladder([{name: r} for r in radii], 0, name))
         elif parameter.unit in ("levels", "levels²"):
             power = 2 if parameter.unit == "levels²" else 1
             levels = _levels(deviation, span)
@@ -71,7 +75,8 @@ def ladders(
         elif parameter.tries or (parameter.kind == "choice" and not parameter.advanced):
             values: Sequence[Any] = parameter.tries or parameter.choices
             start = values.index(first) if first in values else len(values) // 2
-            found.append(Ladder([{name: value} for value in values], start))
+            size = name if parameter.spans_axes else ""
+            found.append(Ladder([{name: value} for value in values], start, size))
     return found
 
 
@@ -84,29 +89,60 @@ def _levels(deviation: float, span: float) -> list[float]:
 
 
 def descend_together(
-    spaces: Sequence[list[Ladder]], error: Callable[[list[Arguments]], float]
-) -> tuple[list[Arguments], float]:
-    """`descend` for a chain of filters, each with its own ladders."""
+    spaces: Sequence[list[Ladder]],
+    error: Callable[[list[Arguments]], float],
+    ndim: int,
+    own_axes: Sequence[int],
+) -> list[Arguments]:
+    """`descend` for a chain of filters, each with its own ladders.
+
+    Each of `own_axes`, among the window's `ndim`, gets a size of its own if that is clearly better.
+    """
+    # The joint arguments are named "step name", and a size along one axis "step name axis".
     joint = [
         Ladder(
-            [{f"{step} {name}": v for name, v in rung.items()} for rung in each.rungs], each.start
+            [{f"{step} {name}": value for name, value in rung.items()} for rung in each.rungs],
+            each.start,
+            each.size and f"{step} {each.size}",
         )
         for step, space in enumerate(spaces)
         for each in space
     ]
 
-    def split_by_filter(arguments: Arguments) -> list[Arguments]:
+    def chain_of(arguments: Arguments) -> list[Arguments]:
         chain: list[Arguments] = [{} for _ in spaces]
         for key, value in arguments.items():
-            step, name = key.split()
-            chain[int(step)][name] = value
+            step, name, *is_one_axis = key.split()
+            if not is_one_axis:
+                along = [arguments.get(f"{key} {axis}", value) for axis in range(ndim)]
+                chain[int(step)][name] = tuple(along) if len(set(along)) > 1 else value
         return chain
 
-    # Less patience: chains cost more to try, and their error has fewer local minima.
-    arguments, lowest = descend(
-        joint, lambda arguments: error(split_by_filter(arguments)), patience=1
-    )
-    return split_by_filter(arguments), lowest
+    def lowest_on(space: list[Ladder]) -> tuple[Arguments, float]:
+        # Chains cost more to try, and their error has fewer local minima.
+        patience = _PATIENCE if len(spaces) == 1 else 1
+        return descend(space, lambda arguments: error(chain_of(arguments)), patience)
+
+    best, lowest = lowest_on(joint)
+    for axis in own_axes:
+        freed = [_along(each, axis, best[each.size]) for each in joint if each.size]
+        freed += [_resumed(each, best) for each in joint]
+        arguments, left = lowest_on(freed)
+        if left < lowest - _OWN_SIZE_GAIN * abs(lowest):
+            best, lowest, joint = arguments, left, freed
+    return chain_of(best)
+
+
+def _along(ladder: Ladder, axis: int, start: float) -> Ladder:
+    """A ladder for the size along one axis, from 0 up."""
+    name, sizes = f"{ladder.size} {axis}", {0, *(rung[ladder.size] for rung in ladder.rungs)}
+    return Ladder([{name: size} for size in sorted(sizes)]).starting_near(name, start)
+
+
+def _resumed(ladder: Ladder, arguments: Arguments) -> Ladder:
+    """The ladder, starting from the rung that `arguments` are on."""
+    on = [rung.items() <= arguments.items() for rung in ladder.rungs]
+    return replace(ladder, start=on.index(True))
 
 
 def descend(

@@ -1,9 +1,10 @@
 """Choosing a denoising filter and its settings."""
 
+import math
 import reprlib
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -14,17 +15,25 @@ from ..engine.control import current_monitor
 from ..engine.layout import Layout
 from ..filters import FILTERS
 from ..filters.declaration import Filter
+from ..filters.wording import describe
 from ..recipe import Recipe
 from .diagnosis import diagnose
+from .ghosts import widest_without_ghosts
 from .judges import Call, EstimatedError, Judge, MeasuredError
 from .naming import find_filter
 from .sampling import take_sample
-from .search import Arguments, Ladder, descend, descend_together, ladders
+from .search import Arguments, Ladder, descend_together, ladders
 
 # Two mild steps often beat one. The sigma filter keeps bright or sharp detail. A Gaussian after it
 # removes the specks that it leaves; one before it lets it tell fainter edges from noise.
 _PAIRS = (("sigma_filter", "gaussian"), ("gaussian", "sigma_filter"))
 _STEP_PENALTY = 0.01  # the fraction by which an extra step must lower the error to be chosen
+# Likewise for a filter that runs alone. `denoise` suffers least where the noise model is wrong,
+# and a lone sigma filter leaves flat patches that look painted, which the error hardly counts.
+_PENALTIES = {"denoise": -0.1, "sigma_filter": 0.15}
+_SAFE = ("denoise", "gaussian")  # they have no threshold that could fit itself to the noise
+_FAR_WORSE = 0.25  # than the Gaussian's error, as a fraction of it: 1 dB
+_SHORT_STACK = 12  # planes
 _MAX_SIGNAL_CHANGE = 0.03  # the fraction of the total brightness that may change without a warning
 
 
@@ -69,6 +78,7 @@ class Tuner:
             if reference is not None:
                 self._clean = take_sample(reference, regions=self._sample.regions, **layout)
             self.noise, self._channels = diagnose(self._sample)
+        self._sample = replace(self._sample, models=[each.model for each in self._channels])
         pixels = self._sample.pixels[..., : self._sample.channels]
         self._span = float(np.nanmax(pixels)) - float(np.nanmin(pixels))
         # The options that every step needs for this image.
@@ -78,7 +88,7 @@ class Tuner:
         self._border = dict(border or {})
         if self._rounding_loses_signal():
             self.options["dtype"] = "float32"
-        self._picks: dict[tuple[str, str], Pick] = {}
+        self._errors: dict[str, float] = {}
 
     @cached_property
     def _judge(self) -> Judge:
@@ -90,7 +100,9 @@ class Tuner:
         """The mean squared error after `steps`. An estimate of a tiny error can be negative."""
         with current_monitor().part().watching() as monitor:
             monitor.check()
-            return self._judge(self._with_options(steps))
+            if (key := repr(tuple(steps))) not in self._errors:
+                self._errors[key] = self._judge(self._with_options(steps))
+            return self._errors[key]
 
     def signal_lost(self, steps: Sequence[Call]) -> float:
         """The fraction of the total brightness that `steps` remove, in the most affected channel.
@@ -110,7 +122,17 @@ class Tuner:
                 shares.append(float((before - after).sum() / total))
         return max(shares, key=abs)
 
-    def loss_warning(self, steps: Sequence[Call]) -> str:
+    def warning(self, pick: Pick) -> str:
+        """What to tell the user if `pick` changes the total, or a Gaussian is far better."""
+        if loss := self._loss_warning(pick.steps):
+            return loss
+        plain = self.best_settings(gaussian := FILTERS["gaussian"])
+        ((_, own),) = plain.steps
+        if pick.error - plain.error <= _FAR_WORSE * self._error_scale(plain.error):
+            return ""
+        return f"A plain Gaussian would leave clearly less error ({describe(gaussian, own)})."
+
+    def _loss_warning(self, steps: Sequence[Call]) -> str:
         """What to tell the user if `steps` change the signal's total, or else ""."""
         lost = self.signal_lost(steps)
         # Removing impulses is intended, so warn only if they may be real signal.
@@ -130,16 +152,7 @@ class Tuner:
 
     def best_settings(self, declaration: Filter, after: tuple[Call, ...] = ()) -> Pick:
         """The best settings of one filter, when it runs after the given steps."""
-
-        def steps_with(arguments: Arguments) -> tuple[Call, ...]:
-            return (*after, (declaration.name, arguments))
-
-        key = declaration.name, repr(after)
-        if key not in self._picks:
-            space = self._ladders(declaration)
-            arguments, error = descend(space, lambda arguments: self.error(steps_with(arguments)))
-            self._picks[key] = Pick(steps_with(arguments), error)
-        return self._picks[key]
+        return self._search({declaration.name: self._ladders(declaration)}, after)
 
     def best(self, declarations: Sequence[Filter]) -> Pick:
         """The best one or pair of these filters, after taking out impulses if one of them can."""
@@ -148,7 +161,7 @@ class Tuner:
         if self.noise.impulsive and FILTERS["remove_outliers"] in declarations:
             removers = [each for each in declarations if each.removes_impulses]
             picks = [self.best_settings(each) for each in removers]
-            after = (self._impulse_removal(),)
+            after = self._impulse_removal()
             declarations = (
                 [] if self.noise.faint else [d for d in declarations if d not in removers]
             )
@@ -159,22 +172,85 @@ class Tuner:
         for done, search in enumerate(searches, 1):
             picks.append(search())
             current_monitor().report(done / len(searches))
-        # An estimate near 0 is mostly bias, so put a floor under the error that scales the penalty.
-        lowest = max(min(pick.error for pick in picks), 0.03 * self.noise.deviation**2)
+        return self._most_trusted(picks, len(after))
 
-        def cost(pick: Pick) -> tuple[float, int]:
-            # Break ties by fewer arguments: outlier removal with threshold 0 is just the median.
-            argument_count = sum(len(own) for _, own in pick.steps)
-            return pick.error + _STEP_PENALTY * lowest * len(pick.steps), argument_count
+    def _most_trusted(self, picks: list[Pick], preparing: int) -> Pick:
+        """The best pick, if it is surely better than the Gaussian and `denoise`; else the next.
 
-        picks.sort(key=cost)
-        if self.noise.impulsive:
-            return picks[0]
-        return next((pick for pick in picks if not self.loss_warning(pick.steps)), picks[0])
+        `preparing` is the number of steps that take out impulses before one that smooths.
+        """
+        scale = self._error_scale(min(pick.error for pick in picks))
+
+        def smoothing(pick: Pick) -> str:
+            return " ".join(name for name, _ in pick.steps[preparing:])
+
+        def cost(pick: Pick) -> float:
+            penalty = _STEP_PENALTY * len(pick.steps) + _PENALTIES.get(smoothing(pick), 0)
+            return pick.error + scale * penalty
+
+        # Break ties by fewer arguments: outlier removal with threshold 0 is just the median.
+        picks.sort(key=lambda pick: (cost(pick), sum(len(own) for _, own in pick.steps)))
+        for pick in picks:
+            if not self.noise.impulsive and self._loss_warning(pick.steps):
+                continue
+            later = picks[picks.index(pick) :]
+            safe = next((each for each in later if smoothing(each) in _SAFE), pick)
+            if safe is pick or cost(pick) + 2 * self._doubt(pick, safe) < cost(safe):
+                return pick
+        return picks[0]
+
+    def _doubt(self, pick: Pick, other: Pick) -> float:
+        with current_monitor().part().watching():
+            return self._judge.doubt(*(self._with_options(each.steps) for each in (pick, other)))
+
+    def _error_scale(self, error: float) -> float:
+        """`error` with a floor, as a unit for differences: an estimate near 0 is mostly bias."""
+        return max(error, 0.03 * self.noise.deviation**2)
+
+    def _search(
+        self,
+        spaces: Mapping[str, list[Ladder]],
+        before: tuple[Call, ...] = (),
+        then: tuple[Call, ...] = (),
+    ) -> Pick:
+        """Search the named filters together, between fixed steps. The pick leaves out `then`."""
+
+        def steps_with(chain: Sequence[Arguments]) -> tuple[Call, ...]:
+            return (*before, *zip(spaces, map(self._without_ghosts, chain), strict=True))
+
+        # Other windows grow in such large steps that y and x seldom gain from differing.
+        axes = self._sample.axes
+        own = [axes.index(1)] * (len(axes) == 3)
+        own += [axes.index(len(axes) - 1)] * (list(spaces) == ["gaussian"])
+        chain = descend_together(
+            list(spaces.values()), lambda each: self.error(steps_with(each) + then), len(axes), own
+        )
+        return Pick(steps_with(chain), self.error(steps_with(chain) + then))
+
+    @cached_property
+    def _widest_sigma(self) -> float:
+        if len(self._sample.axes) < 3:
+            return math.inf
+        with current_monitor().part().watching():
+            return widest_without_ghosts(self._sample, self._channels)
+
+    def _without_ghosts(self, arguments: Arguments) -> Arguments:
+        """The arguments, with the window cut short along z or time if things move."""
+        name = "radius" if "radius" in arguments else "sigma"
+        if name not in arguments or (widest := self._widest_sigma) == math.inf:
+            return arguments
+        if name == "radius":  # a box of radius r has the variance r (r + 1) / 3
+            widest = int((3 * widest**2 + 0.25) ** 0.5 - 0.5)
+        given, third = arguments[name], self._sample.axes.index(1)
+        sizes = list(given) if isinstance(given, tuple) else [given] * 3
+        if sizes[third] <= widest:
+            return arguments
+        sizes[third] = widest
+        return arguments | {name: tuple(sizes)}
 
     def _best_pair(self, names: Sequence[str]) -> Pick:
         """A Gaussian and a sigma filter, in either order, searched together."""
-        sigma_alone = self.best_settings(FILTERS["gaussian"]).steps[0][1]["sigma"]
+        sigma_alone = float(np.median(self.best_settings(FILTERS["gaussian"]).steps[0][1]["sigma"]))
         # Start each filter weaker than it would be alone. A Gaussian that runs first leaves the
         # sigma filter much less noise.
         deviation_left = self.noise.deviation / (
@@ -191,14 +267,7 @@ class Tuner:
                 if "min_count" not in each.rungs[0]  # the Gaussian deals with specks
             ],
         }
-
-        def steps_with(chain: Sequence[Arguments]) -> tuple[Call, ...]:
-            return tuple(zip(names, chain, strict=True))
-
-        chain, error = descend_together(
-            [spaces[name] for name in names], lambda chain: self.error(steps_with(chain))
-        )
-        return Pick(steps_with(chain), error)
+        return self._search({name: spaces[name] for name in names})
 
     def _with_options(self, steps: Sequence[Call]) -> list[Call]:
         return [(name, {**self._border, **own, **self.options}) for name, own in steps]
@@ -216,14 +285,20 @@ class Tuner:
         step = min(channel.model.step for channel in self._channels)
         if deviation_left is not None and deviation_left < deviation:
             deviation, step = deviation_left, 0
-        return ladders(declaration, self._sample.pixels.ndim - 2, deviation, self._span, step)
+        ndim = len(self._sample.axes)
+        space = ladders(declaration, ndim, deviation, self._span, step)
+        # In a short stack, repeating the first and last plane would give them most of the weight.
+        is_short = ndim == 3 and self._sample.pixels.shape[1] <= _SHORT_STACK
+        repeats = any(p.name == "mode" and p.default == "nearest" for p in declaration.border)
+        if is_short and repeats and "mode" not in self._border:
+            space.append(Ladder([{"mode": "reflect"}]))
+        return space
 
-    def _impulse_removal(self) -> Call:
+    def _impulse_removal(self) -> tuple[Call, ...]:
         """The outlier removal that best prepares the image for smoothing."""
-        smoothing = ("gaussian", {"sigma": 0.8})
-        space = self._ladders(FILTERS["remove_outliers"])
-        arguments, _ = descend(space, lambda own: self.error([("remove_outliers", own), smoothing]))
-        return "remove_outliers", arguments
+        space = {"remove_outliers": self._ladders(FILTERS["remove_outliers"])}
+        in_plane = tuple(0.8 * (axis >= len(self._sample.axes) - 1) for axis in self._sample.axes)
+        return self._search(space, then=(("gaussian", {"sigma": in_plane}),)).steps
 
 
 def denoisers() -> list[Filter]:
@@ -242,7 +317,7 @@ def tune(
 ) -> Recipe:
     """Find the denoising filter and settings with the lowest estimated error.
 
-    No clean image is needed. The noise is estimated as Poisson plus Gaussian, with any hot pixels
+    No clean image is needed. The noise is measured as `denoise` measures it, with any hot pixels
     or salt and pepper, and settings are tried on up to 500,000 pixels spread over the image.
     Their mean squared error is estimated by a form of Stein's unbiased risk estimate, after
     Ramani, Blu and Unser, "Monte-Carlo SURE", IEEE Transactions on Image Processing 17 (2008).
@@ -252,7 +327,7 @@ def tune(
     image : array_like
         Planes of at least 16×16 pixels. Of a Dask or Zarr array only the sample is read.
     filters : name, function or a list of them, optional
-        The filters to choose from. By default all that denoise: mean, gaussian, median,
+        The filters to choose from. By default all that denoise: denoise, mean, gaussian, median,
         remove_outliers, sigma_filter, kuwahara, snn and adaptive_blur.
     seed : int
         The same image and seed give the same recipe.
@@ -262,14 +337,15 @@ def tune(
     Returns
     -------
     Recipe
-        One step or two, or none for a noise-free image. Its result is float32 where rounding
-        would lose signal, as with sparse photon counts.
+        One step or two, or none for a noise-free image. A size has a value for each axis where
+        that is clearly better. The result is float32 where rounding would lose signal, as with
+        sparse photon counts.
 
     Warns
     -----
     NoiseWarning
-        If the image looks noise-free, its noise looks correlated between pixels, or the recipe
-        changes the total brightness.
+        If the image looks noise-free, its noise looks correlated between pixels, the recipe
+        changes the total brightness, or `filters` has none that comes near a plain Gaussian.
 
     Examples
     --------
@@ -292,10 +368,12 @@ def tune(
     if tuner.noise.warning:
         warnings.warn(tuner.noise.warning, NoiseWarning, stacklevel=2)
     layout |= _with_negative_axes(layout, len(image.shape))
-    steps = () if tuner.noise.absent else tuner.best(declarations).steps
-    if loss := tuner.loss_warning(steps):
-        warnings.warn(loss, NoiseWarning, stacklevel=2)
-    return Recipe([{"filter": name, **own, **tuner.options, **layout} for name, own in steps])
+    if tuner.noise.absent:
+        return Recipe([])
+    pick = tuner.best(declarations)
+    if warning := tuner.warning(pick):
+        warnings.warn(warning, NoiseWarning, stacklevel=2)
+    return Recipe([{"filter": name, **own, **tuner.options, **layout} for name, own in pick.steps])
 
 
 def _with_negative_axes(layout: Mapping[str, Any], ndim: int) -> dict[str, Any]:

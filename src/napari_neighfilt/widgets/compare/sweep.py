@@ -11,10 +11,10 @@ from magicgui.widgets import ComboBox, SpinBox
 
 from ...engine.cautions import hearing
 from ...engine.control import current_monitor
+from ...engine.noise_model import rounded
 from ...filters.declaration import Filter
 from ...filters.parameters import Parameter
 from ...tuning import sweep
-from ...tuning.diagnosis import rounded
 from ..controls.number_field import NumberField
 from ..controls.parameters import narrow
 from ..docks.panel import Row

@@ -6,8 +6,9 @@ from magicgui.widgets import Table
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QAbstractItemView, QHeaderView, QStyledItemDelegate
 
+from ...engine.noise_model import rounded
 from ...tuning.comparison import Trial
-from ...tuning.diagnosis import Noise, rounded
+from ...tuning.diagnosis import Noise
 
 
 class TrialTable(Table):

@@ -33,11 +33,12 @@ from ..layers.levels import Levels
 from ..layers.reading import layer_levels, pyramid
 from ..layers.watching import LOOKS, LayerWatch
 from .cells import Cell, Cells, Compared
-from .scene import LARGEST_SIDE, Scene
+from .scene import Scene
 from .stage import Stage
 from .sweep import Range, Sweep, sweepable
 from .sweep_layer import SweepLayer
 from .table import TrialTable
+from .third_axis import ThirdAxisChoice
 
 _NO_IMAGE = "Open an image layer first."
 _NO_PICK = "Nothing is picked. Compare or sweep first, and pick a filter."
@@ -102,6 +103,7 @@ class CompareWidget(Panel):
         self.task.changed.connect(self._on_task)
         self.filter.changed.connect(self._offer_parameters)
         self.reference.changed.connect(self._on_reference)
+        self.third_axis.changed.connect(self._start_afresh)
         self.residual.changed.connect(self._on_residual)
         self.press_on_enter(self.run)
         self.deleted.connect(self._sweep_layer.ahead.cancel)
@@ -130,6 +132,7 @@ class CompareWidget(Panel):
             tooltip="The same scene without noise, for PSNR and SSIM. Without one, the error is "
             "estimated, as a root mean square in grey levels.",
         )
+        self.third_axis = ThirdAxisChoice(self.viewer)
         self.filters: Container[CheckBox] = Container(name="filters", labels=False)
         self.filters.margins = (0, 0, 0, 0)
         grid = QGridLayout()
@@ -148,7 +151,7 @@ class CompareWidget(Panel):
             text="Show what each filter removes",
             tooltip="The image minus each result. Structure seen here is structure lost.",
         )
-        return [self.reference, self.filters, self.table, self.residual]
+        return [self.reference, self.third_axis, self.filters, self.table, self.residual]
 
     def _sweep_rows(self) -> list[Row]:
         self.filter = ComboBox(
@@ -173,7 +176,10 @@ class CompareWidget(Panel):
 
     def _picked_steps(self) -> tuple[Call, ...]:
         if self.task.value == "compare":
-            return self.table.picked.steps if self.table.picked else ()
+            if not (self.table.picked and self._compared and self.image.value is not None):
+                return ()
+            spanned = self.third_axis.step_entries(self.image.value, self._compared.scene)
+            return tuple((name, {**own, **spanned}) for name, own in self.table.picked.steps)
         if self._swept is None or self._swept[1] not in self.viewer.layers:
             return ()
         sweep, layer = self._swept
@@ -192,6 +198,8 @@ class CompareWidget(Panel):
         self.run.enabled = self.image.value is not None
         for widget in (self.table, self.residual):
             self.show_row(widget, self.task.value == "compare" and self._compared is not None)
+        has_choice = len(self.third_axis.choices) > 1
+        self.show_row(self.third_axis, self.task.value == "compare" and has_choice)
         if steps and self._swept is not None:
             self._swept[1].name = words[0]
 
@@ -253,6 +261,7 @@ class CompareWidget(Panel):
     def _on_image(self) -> None:
         self._watch.follow([self.image.value])
         self._stage.stand_in_for(self.image.value)
+        self.third_axis.offer(self.image.value)
         self._forget()
         soon(self._leave_if_idle)  # napari may be in the midst of removing the layer
         self._offer_parameters()
@@ -322,6 +331,7 @@ class CompareWidget(Panel):
             return
         if steps not in self._kept:
             self._kept.append(steps)
+        self.third_axis.clear()  # a sweep's settings are for one plane
         self._compared = None  # do not redraw the old comparison first
         self.task.value = "compare"
         self._on_run()
@@ -343,12 +353,14 @@ class CompareWidget(Panel):
         self, layer: Image, trials: Callable[[Comparison], list[Trial]], again: bool
     ) -> None:
         """Run and show the `trials` on the plane in view. `again` keeps the table's selection."""
-        scene, data = Scene.of(self.viewer, layer), pyramid(layer)[0]
+        scene = Scene.of(self.viewer, layer, self.third_axis.axis_of(layer))
+        data = pyramid(layer)[0]
         clean, residuals = self._reference_data(layer), self.residual.value
 
         def work(job: Job) -> tuple[Compared, list[Cell]]:
-            reference = None if clean is None else scene.read(clean)
-            comparison = Comparison(scene.read(data), reference, scene.rgb)
+            reference = None if clean is None else scene.read_with_neighbours(clean)[0]
+            image, shown = scene.read_with_neighbours(data)
+            comparison = Comparison(image, reference, scene.rgb, shown)
             compared = Compared(scene, comparison, trials(comparison))
             return compared, compared.cells(residuals)
 
@@ -375,7 +387,7 @@ class CompareWidget(Panel):
         self._compared, noise = compared, compared.comparison.noise
         self.table.fill(compared.trials, noise, keep_pick=again)
         estimated = compared.comparison.reference is None
-        self.status.value = " ".join([str(noise)] * estimated + _crop_note(compared.scene))
+        self.status.value = " ".join([str(noise)] * estimated + compared.scene.crop_note)
         self._refresh()
         yield
         yield from self._show_cells(compared.scene, cells)
@@ -415,13 +427,14 @@ class CompareWidget(Panel):
             trial.steps[0][1]
             for trial in self.table.trials
             if [name for name, _ in trial.steps] == [declaration.name]
+            and self.third_axis.axis_of(layer) is None
         )
         sweep = Sweep(declaration, next(found, {}), first | second)
         scene = Scene.of(self.viewer, layer)
 
         def shown(results: Image) -> None:
             self._swept = sweep, results
-            self.status.value = " ".join(["Move the sliders under the image.", *_crop_note(scene)])
+            self.status.value = " ".join(["Move the sliders under the image.", *scene.crop_note])
             self._refresh()
 
         self._sweep_layer.show(sweep, layer, scene, shown)
@@ -435,7 +448,10 @@ class CompareWidget(Panel):
         for name, arguments in reversed(steps):  # the first to apply ends up in front
             widget = open_filter(self.viewer, name)
             widget.image.choose(layer)
-            widget.set_arguments(dict(arguments))
+            widget.set_arguments({key: arguments[key] for key in arguments if key != "time"})
+            if (third := self.third_axis.axis_of(layer)) is not None and "axes" in arguments:
+                widget.form.scope.depth.value = third - layer.ndim
+                widget.form.scope.blend.value = "time" in arguments
         if len(steps) > 1:
             first, second = (FILTERS[name].title for name, _ in steps)
             show_info(f"Apply {first} first, and then {second} to its result.")
@@ -456,8 +472,3 @@ class CompareWidget(Panel):
             self.to_batch.refuse()
         else:
             open_dock(self.viewer, "Batch").set_recipe(recipe)
-
-
-def _crop_note(scene: Scene) -> list[str]:
-    note = f"This is the part round the view's centre, up to {LARGEST_SIDE} pixels a side."
-    return [note] if scene.cropped else []

@@ -38,11 +38,11 @@ def suggest(
     sentences = [str(noise)]
     if after > 0.95 * before:
         sentences.append("This filter can hardly improve the image.")
-    elif not noise.correlated:
+    elif not noise.model.enlarged:
         change = f"from {noise.root_of(before)} to {noise.root_of(after)}"
         sentences.append(f"The estimated RMS error falls {change}.")
     if noise.impulsive and not declaration.removes_impulses:
         sentences.append("Such pixels call for Remove Outliers or Median first.")
-    if loss := tuner.loss_warning(pick.steps):
-        sentences.append(loss)
+    if warning := tuner.warning(pick):
+        sentences.append(warning)
     return Suggestion({**pick.steps[0][1], **tuner.options}, " ".join(sentences))
