@@ -19,6 +19,7 @@ _STRENGTH = Parameter(
     "1 suits the noise that was measured. Less keeps more faint detail and more noise.",
     limits=(0, 100),
     usual=(0, 3),
+    tries=(1.0, 1.4, 2.0),  # the error of a weaker one cannot be estimated well
 )
 _NOISE = Parameter(
     "noise",
@@ -39,6 +40,7 @@ _NOISE = Parameter(
     nan_policy="omit",
     without=("copy", "keep"),  # they would leave a border of over 100 pixels noisy
     smooths=True,
+    denoises=True,
     leads_menu=True,
     measures=denoising.noise_measurement,
     words_figures=lambda figures: str(NoiseModel.from_dict(figures["noise"])),
