@@ -22,7 +22,7 @@ from ..runtime.numbers import round_up
 from ..runtime.stencil import UNTRIMMED, Stencil, Triple, gathered_tile
 from ..runtime.tile import Gathered, Tile
 from ..simd import Value, lanes_of, span, when
-from .across import Differences, Pieces, Quadrupling
+from .across import Across, Differences, Pieces, Quadrupling
 from .folds import Fold, State
 from .streams import Row, Stream
 
@@ -58,7 +58,9 @@ def sliding(
     `pixels` is a narrower type than the fold's in which to read them. If it is an integer type, the
     sums along x must fit it too.
     """
-    tile = sliding_tile(reach, fold.state_bytes)
+    tile = depth, height, width = sliding_tile(reach, fold.state_bytes)
+    if _way_across(fold) is Pieces and len(fold.identity) == 1:  # its lines should stay in L1
+        tile = depth, height, min(width, 64 * max(10, reach[2] // 2))
     static = {"fold": fold, "deep": reach[0] > 0, "trim": trim}
     return Stencil(
         _sliding, pixels or fold.dtype, reach, tile, 0.1 * fold.state_bytes, static, dynamic
@@ -137,6 +139,10 @@ def _sliding(tile: Tile, fold: Fold, deep: bool, trim: Triple) -> None:
     slide(tile, fold, sides, deep, write_row, trim)
 
 
+def _way_across(fold: Fold) -> type[Across]:
+    return Differences if fold.can_subtract else Quadrupling if fold.may_overlap else Pieces
+
+
 def slide(
     tile: Tile,
     fold: Fold,
@@ -156,8 +162,7 @@ def slide(
     height, width = rows - ky + 1, columns - kx + 1
     inputs = [tile.scratch(tile.dtype, tile.pitch) for _ in range(fold.channels)]
     row_fold = fold if tile.dtype.kind == "f" else replace(fold, dtype=tile.dtype)
-    way = Differences if fold.can_subtract else Quadrupling if fold.may_overlap else Pieces
-    across = way(tile, row_fold, kx)
+    across = _way_across(fold)(tile, row_fold, kx)
     along_y = Stream(tile, fold, 1, ky, 1, width)
     along_z = Stream(tile, fold, 0, kz, height, width) if deep else None
 
