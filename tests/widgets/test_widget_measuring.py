@@ -88,6 +88,7 @@ def test_measuring_shows_progress_goes_on_and_can_be_cancelled(
     assert (
         widget.hint.value.startswith("Measuring") and not widget.preview_progress.native.isHidden()
     )
+    assert line(widget).text.value == "Measuring…"
     job = widget.live_preview.runner.job
     viewer.dims.set_current_step(0, 0)
     widget.method.value = "triangle"

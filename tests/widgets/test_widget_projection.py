@@ -6,6 +6,7 @@ import pytest
 import tifffile
 from numpy.testing import assert_allclose, assert_array_equal
 from qtpy.QtWidgets import QApplication, QFileDialog
+from shared_viewer import settle
 
 import napari_neighfilt as nf
 from napari_neighfilt import files
@@ -141,7 +142,31 @@ def test_any_step_round_a_projection_is_previewed(viewer, dock, store, noise, pr
     assert widget.editor.current.form.window.value == "9 × 9 pixels"
     widget.draft.select(0)
     assert_array_equal(previewed(widget).data[0], nf.median(image, 1)[4])
-    assert_array_equal(np.asarray(apply(widget).data), nf.Recipe(steps)(image))
+    read, result = data.pixels_read, apply(widget).data
+    assert type(result) is np.ndarray and data.pixels_read == read + image.size
+    assert_array_equal(result, nf.Recipe(steps)(image))
+
+
+def test_a_slow_projection_goes_on_through_scrolling_and_later_steps(
+    viewer, dock, store, noise, previewed, qtbot
+):
+    image = noise(2, 5, 20, 24)
+    viewer.add_image(data := store(image), contrast_limits=(0, 65535), axis_labels=tuple("tzyx"))
+    widget = dock("Recipe")
+    data.gate.clear()
+    widget.add_steps([PROJECT, MEDIAN])
+    qtbot.waitUntil(lambda: widget.hint.value.startswith("Projecting") and widget.cancel.enabled)
+    viewer.dims.set_current_step(1, 0)
+    widget.editor["radius"].value = 2
+    settle()
+    data.gate.set()
+    expected = nf.median(image.max(1, keepdims=True), 2)
+    assert_array_equal(previewed(widget).data[0], expected[0])
+    assert data.pixels_read == image[0].size
+    (result,) = widget.apply_and_wait()
+    assert isinstance(result.data, da.Array)
+    assert_array_equal(np.asarray(result.data[1]), expected[1])
+    assert_array_equal(result.data.compute(), expected)
 
 
 def test_a_new_projection_takes_time_where_there_is_no_depth(viewer, dock, noise):

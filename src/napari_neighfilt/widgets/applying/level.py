@@ -59,6 +59,11 @@ class Level:
     def measures(self) -> bool:
         return bool(self.notes)
 
+    @property
+    def first_projection(self) -> int:
+        """The index of the first task that projects; 0 if none does."""
+        return next((n for n, task in enumerate(self.tasks) if task.dropped_axis is not None), 0)
+
     def with_colours(self, box: Box) -> Box:
         """`box`, which may leave out the axis of colours, with all of that."""
         return box + boxes.whole(self.data.shape[len(box) :])
@@ -104,11 +109,11 @@ class Level:
                 hear(text)
         return last.spread(pixels, box)
 
-    def measure_stacks(self) -> None:
-        """Take the figures that come from whole stacks, so that no scrolling waits for them."""
+    def measure_stacks(self, count: int | None = None) -> None:
+        """Take the figures that come from whole stacks, for all tasks or the first `count`."""
         of_stacks = [
             partial(stage.measured.figures, boxes.whole(stage.shape))
-            for task, stage in zip(self.tasks, self.stages()[1:], strict=True)
+            for task, stage in zip(self.tasks[:count], self.stages()[1:], strict=False)
             if stage.measured and _measures_stack(task)
         ]
         workers.in_turn(lambda measure: measure(), of_stacks)

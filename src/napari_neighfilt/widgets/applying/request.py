@@ -118,6 +118,11 @@ class Call:
         """Whether its widget shows what it is given: as a histogram, or under its mask."""
         return self.declaration.gives_mask or self.declaration.name == "rescale"
 
+    @property
+    def reads_stack(self) -> bool:
+        """Whether it may need far more of the image than a part and its halo."""
+        return self.declaration.projects or self.task.measurement is not None
+
     def has_same_effect(self, other: "Call") -> bool:
         """Whether both calls have the same filter and arguments."""
         own, others = self.as_step(), other.as_step()

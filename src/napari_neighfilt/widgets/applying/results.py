@@ -57,6 +57,8 @@ def carry_out(request: Request) -> Result:
     geometry = projection.geometry(source.geometry.part(levels[0].placement.start))
     in_memory = all(isinstance(level.data, np.ndarray) for level in levels)
     fits = in_memory and sum(map(_bytes_needed, levels)) <= free_memory() / 2
+    # napari would show all of it at once, and every later use would read the stack again.
+    fits |= bool(projection.projected) and _is_modest_plane(levels[0], source.rgb)
 
     arrays: list[Any] | None = _computed(levels, region) if fits else None
     lazy = arrays is None
@@ -98,8 +100,13 @@ def _bytes_needed(level: Level) -> int:
     return max(map(sum, itertools.pairwise(sizes)), default=level.data.nbytes)
 
 
+def _is_modest_plane(level: Level, rgb: bool) -> bool:
+    shape = level.shape[: len(level.shape) - rgb]
+    return sum(n > 1 for n in shape) <= 2 and math.prod(shape) <= 8192 * 8192
+
+
 def _prepared(levels: Sequence[Level], region: Region | None) -> list[Any]:
-    """A lazy array for each level. What they must measure in whole stacks is measured now."""
+    """A lazy array for each level. Whole stacks are measured now, lest scrolling wait for it."""
     from .prepared import PreparedArray  # Dask's arrays take long to import
 
     with current_monitor().part(0, 0.9 * levels[0].measures).watching():
@@ -129,9 +136,15 @@ def _whole(level: Level) -> Box:
 
 def _computed(levels: Sequence[Level], region: Region | None) -> list[np.ndarray] | None:
     """Every level in memory, or None if that turns out not to fit."""
-    monitor, arrays = current_monitor(), []
+    monitor, arrays, first = current_monitor(), [], levels[0]
+    sizes = [math.prod(each.data.shape) for each in levels]
+    # Steps before a streamed projection would measure in its first slab, without any progress.
+    streamed = 0 if isinstance(first.data, np.ndarray) else first.first_projection
+    with monitor.part(0, start := 0.5 * any(index < streamed for index in first.notes)).watching():
+        first.measure_stacks(streamed)
+    monitor = monitor.part(start, 1)
     try:
-        for level, share in zip(levels, shares([each.data.size for each in levels]), strict=True):
+        for level, share in zip(levels, shares(sizes), strict=True):
             with monitor.part(*share).watching():
                 arrays.append(part_of(level, region, _whole(level)))
     except MemoryError:

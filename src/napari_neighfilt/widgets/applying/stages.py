@@ -131,7 +131,8 @@ class StepStage(ChainStage):
     def _work_out(self, box: Box, most_held: float) -> np.ndarray:
         monitor, before = current_monitor(), self.before
         needed = self._input_to_hold(box, most_held)
-        earlier = 0 if needed is None else 1 - 1 / self.depth
+        is_projected = before.axes != tuple(range(before.ndim))  # and so quick to filter
+        earlier = 0 if needed is None else 0.95 if is_projected else 1 - 1 / self.depth
         if needed is not None:
             with monitor.part(0, earlier).watching():
                 before.part(needed, most_held)

@@ -9,7 +9,7 @@ from ..controls.number_field import round_step
 from ..layers.levels import Levels
 from .form import FilterForm
 
-_OFFSET = "Value", {"unit": "levels", "default": 10}
+_OFFSET = "Value", {"unit": "levels", "usual": None, "default": 10}
 _FACTOR = "By", {"usual": (0.1, 10), "default": 2}
 _VALUES: dict[str, tuple[str, dict[str, Any]]] = {
     "add": _OFFSET,
@@ -36,7 +36,9 @@ class ArithmeticForm(FilterForm):
     def offered(self, parameter: Parameter) -> Parameter:
         if parameter.name == "operation":  # which the function requires
             return replace(parameter, default=parameter.first_try)
-        return replace(parameter, optional=False) if parameter.name == "value" else parameter
+        if parameter.name == "value":  # with a slider, and without Auto
+            return replace(parameter, optional=False, usual=(0, 100))
+        return parameter
 
     def unused(self) -> set[str]:
         operation = self.controls["operation"].value

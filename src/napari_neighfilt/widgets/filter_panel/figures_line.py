@@ -61,7 +61,7 @@ class FiguresLine(Container):
             where = "In this plane" if reading.by_plane and len(reading.groups) == 1 else "Measured"
             arguments = reading.fixed
             self._show(_headed(where, text), FIX, arguments, "" if arguments else _DIFFER)
-        elif reading.previewed and self.applies and self.button.text == FIX:
+        elif reading.previewed and self.button.text == FIX and self._arguments:
             self.button.enabled = self.text.enabled = False  # the old figures keep their place
         else:
             self.applies = True

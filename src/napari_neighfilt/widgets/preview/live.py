@@ -53,7 +53,7 @@ class Preview:
         self._stale: dict[Image, ChannelPreview] = {}  # no longer updated, but still on the canvas
         self._display, self._outline = AFTER, False
         self._left_out: WeakSet[Layer] = WeakSet()
-        self._measuring: Hashable = None  # what the running job measures, if it does
+        self._reading: Hashable = None  # what the running job measures or projects, if it does
         self._busy_since = 0.0
         self.progress: float | None = None  # the share that is done of work that takes long
         self._update_scheduled = False
@@ -189,7 +189,7 @@ class Preview:
         self.runner.cancel()
 
     def _schedule(self) -> None:
-        if self._measuring is None:  # a measurement may well serve the next request too
+        if self._reading is None:  # else the job may well serve the next request too
             self.runner.cancel()
         if not self._update_scheduled:
             self._update_scheduled = True
@@ -254,39 +254,40 @@ class Preview:
         works = {channel: channel.work_for(part) for channel, part in parts.items()}
         if self.progress is None:  # else one long job follows another, and the bar stays
             self._busy_since = time.monotonic()
-        if self._display == BEFORE or not self._measure_first(works.values()):
+        if self._display == BEFORE or not self._read_stacks_first(works.values()):
             self._paint(works)
         self.changed.emit()
 
-    def _measure_first(self, works: Iterable[PartWork]) -> bool:
-        """Start or go on with a measurement that the works need. Returns whether there is one.
+    def _read_stacks_first(self, works: Iterable[PartWork]) -> bool:
+        """Start or go on with a measurement or projection that is due. Returns whether one is.
 
         It is a job of its own, so that a slider or scrolling does not make it start over.
         """
-        due = {key: (work, index) for work in works for key, index in work.unmeasured().items()}
-        if due and not (self.runner.busy and self._measuring in due):
-            self._measuring, (work, index) = next(iter(due.items()))
+        due = {key: (work, index) for work in works for key, index in work.stacks_to_read().items()}
+        if due and not (self.runner.busy and self._reading in due):
+            self._reading, (work, index) = next(iter(due.items()))
 
-            def measure(job: Job) -> None:
+            def read(job: Job) -> None:
                 work.take_input(index)  # whose histogram lets the user set the limits meanwhile
                 job.post(self.changed.emit)
-                work.measure(index)
+                work.read_stack(index)
 
-            title = f"Measuring “{work.request.source.name}”"
+            verb = "Projecting" if work.request.calls[index].declaration.projects else "Measuring"
+            title = f"{verb} “{work.request.source.name}”"
             self.runner.start(
-                measure, self._on_measured, title=title, failed=self._fail, avoid_compiling=True
+                read, self._on_stack_read, title=title, failed=self._fail, avoid_compiling=True
             )
         return bool(due)
 
-    def _on_measured(self, _: None) -> None:
-        self._measuring = None
+    def _on_stack_read(self, _: None) -> None:
+        self._reading = None
         try:
             self._start(self._in_view())
         except ValueError as error:
             self._on_out_of_view(error)
 
     def _paint(self, works: Mapping[ChannelPreview, PartWork]) -> None:
-        display, painters, self._measuring = self._display, [], None
+        display, painters, self._reading = self._display, [], None
         for channel, work in works.items():
             side = self.divider.side(channel.source) if display == SPLIT else None
             looks = channel.scales, channel.canvas.contrast, side, len(works) > 1, self._outline

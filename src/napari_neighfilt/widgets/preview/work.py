@@ -54,10 +54,17 @@ class Intermediates:
 
     def held_after(self, calls: list[Call]) -> np.ndarray | None:
         """The last part that was computed of the result of `calls`, if it is still there."""
+        held = (stage := self._stage_after(calls)) and stage.held
+        return held[1] if held else None
+
+    def holds(self, calls: list[Call], level: Level, box: Box) -> bool:
+        """Whether the result of `calls` on this level is at hand in `box`."""
+        stage, first = self._stage_after(calls), self._stage_after([])
+        return bool(stage and first and first.array is level.data and stage.cached(box) is not None)
+
+    def _stage_after(self, calls: list[Call]) -> ChainStage | None:
         stages = self._chain[1]
-        is_known = self._shared_with(calls) == len(calls) < len(stages)
-        held = stages[len(calls)].held if is_known else None
-        return None if held is None else held[1]
+        return stages[len(calls)] if self._shared_with(calls) == len(calls) < len(stages) else None
 
     def _shared_with(self, calls: list[Call]) -> int:
         """How many of the first calls are those of the stages."""
@@ -81,6 +88,7 @@ class PartWork:
         self.after: np.ndarray | None = None  # once it has been filtered
         # By index, what was given to the calls that show it: as a histogram, or under their mask.
         self.inputs: dict[int, np.ndarray] = {}
+        self._projected: set[int] = set()  # the calls that have done so for this work
         self._fingerprint: str | None = None  # of `before`, if the source is in memory
 
     @cached_property
@@ -106,14 +114,24 @@ class PartWork:
             return False
         return _quick_fingerprint(self.before) != self._fingerprint
 
-    def unmeasured(self) -> dict[Hashable, int]:
-        """The index of each call that has yet to measure, under a key for what it must read."""
-        if self.after is not None or not self.level.measures:
+    def stacks_to_read(self) -> dict[Hashable, int]:
+        """The index of each call that has yet to measure or project, in order.
+
+        Its key is the same in any work for which it has the same to do.
+        """
+        calls = self.request.calls
+        found: dict[Hashable, int] = {}
+        if self.after is not None or not any(each.reads_stack for each in calls):
             return {}
-        box, found = self.level.with_colours(self.box), {}
-        for index, stage in enumerate(self.level.stages()[1:]):
+        box, stages = self.level.with_colours(self.box), self.level.stages()
+        for index, (call, stage) in enumerate(zip(calls, stages[1:], strict=True)):
             if stage.measured and (key := stage.measured.pending(stage.own_box(box))) is not None:
                 found[key] = index
+            elif call.declaration.projects and index not in self._projected:
+                needed, chain = _with_halo(stage, stages[-1], box), calls[: index + 1]
+                if not self._intermediates.holds(chain, self.level, needed):
+                    steps = (each.fingerprint for each in chain)
+                    found[self._intermediates, self.visible.level, str(needed), *steps] = index
         return found
 
     # The rest is for a worker: `read` for any, and the others for the preview's alone.
@@ -135,11 +153,15 @@ class PartWork:
         with current_monitor().part().watching():
             self.inputs[index] = stage.spread(stage.part(stage.own_box(box), self._most_held), box)
 
-    def measure(self, index: int) -> None:
-        """Take the figures that call `index` needs for the part."""
-        stage = self._stages()[index + 1]
+    def read_stack(self, index: int) -> None:
+        """Take the figures that call `index` needs for the part, or its projection."""
+        stages, box = self._stages(), self.level.with_colours(self.box)
+        stage = stages[index + 1]
         if stage.measured is not None:
-            stage.measured.figures(stage.own_box(self.level.with_colours(self.box)))
+            stage.measured.figures(stage.own_box(box))
+        else:
+            stage.part(_with_halo(stage, stages[-1], box), self._most_held)
+            self._projected.add(index)
 
     def filtered(self) -> np.ndarray:
         """The part after the filter."""
@@ -166,6 +188,14 @@ class PartWork:
                 self.request.findings.forget()
                 del self.level
         return self._intermediates.stages(self.request, self.visible.level, self.level)
+
+
+def _with_halo(stage: ChainStage, last: ChainStage, box: Box) -> Box:
+    """What the steps up to `last` need of `stage` for `box` of the image."""
+    in_all = dict(zip(last.axes, last.reach, strict=True))
+    halo = [in_all.get(axis, own) - own for axis, own in zip(stage.axes, stage.reach, strict=True)]
+    sides = zip(stage.own_box(box), halo, stage.shape, strict=True)
+    return tuple(slice(max(s.start - more, 0), min(s.stop + more, n)) for s, more, n in sides)
 
 
 def _is_in_memory(data: object) -> bool:
