@@ -1,18 +1,20 @@
 """Time rescale, arithmetic, threshold and project beside NumPy, scikit-image and a plain copy.
 
-    python scripts/measurements/preprocessing_speed.py [--all] [--only WORD]
+    python scripts/measurements/preprocessing_speed.py [--only PATTERN] [--sides N ...]
 
-It prints the table of docs/preprocessing.md, or with --all a row for each type and size. The peer
-is the quickest plain way to the same result, and is checked against ours. Each time is the least of
-several calls, measuring included, taken in turn with the peer's.
+It prints the table of docs/preprocessing.md. The peer is the quickest plain way to the same result,
+and is checked against ours. Each time is the least of several calls, measuring included, taken in
+turn with the peer's.
 """
 
 import argparse
+import re
 import time
 import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import product
 
 import numpy as np
 from skimage import exposure, filters, util
@@ -20,7 +22,7 @@ from skimage import exposure, filters, util
 import napari_neighfilt as nf
 
 TYPES = ("uint8", "uint16", "float32")
-SIZES = {"small": (256, 256), "large": (2048, 2048)}
+SIDES = (256, 512, 1024, 2048)
 PLANES = 16
 SECONDS = 0.02  # spent on each case, beyond its first three calls
 Call = Callable[[], np.ndarray]
@@ -126,46 +128,39 @@ def least_times(calls: list[Call], times: list[float]) -> list[float]:
     return times
 
 
-def measure(only: str) -> Iterator[tuple[str, str, str, list[float]]]:
-    """Each case's name, size and type, and the times of ours, the peer and a copy of the input."""
-    for size, shape in SIZES.items():
-        for dtype in TYPES:
-            stack = make_image((PLANES, *shape), dtype)
-            for cases in (rescaling, arithmetic, thresholds, projections):
-                image = stack if cases is projections else stack[0]
-                for name, ours, peer in cases(image):
-                    if only in f"{name} {size}":
-                        start, theirs = time.perf_counter(), peer()
-                        first = time.perf_counter() - start
-                        check(name, ours(), theirs)
-                        times = least_times([ours, peer, image.copy], [np.inf, first, np.inf])
-                        yield name, size, dtype, times
+def measure(only: str, side: int, dtype: str) -> Iterator[tuple[str, list[float]]]:
+    """Each case's name, and the times of ours, the peer and a copy of the input."""
+    plane = make_image((side, side), dtype)
+    for cases in (rescaling, arithmetic, thresholds, projections):
+        if not any(re.search(only, name) for name, *_ in cases(plane)):
+            continue
+        image = make_image((PLANES, side, side), dtype) if cases is projections else plane
+        for name, ours, peer in cases(image):
+            if re.search(only, name):
+                start, theirs = time.perf_counter(), peer()
+                first = time.perf_counter() - start
+                check(name, ours(), theirs)
+                yield name, least_times([ours, peer, image.copy], [np.inf, first, np.inf])
 
 
-def main(every_row: bool, only: str) -> None:
+def main(only: str, sides: list[int]) -> None:
     rows = defaultdict(list)
-    for name, size, dtype, (ours, peer, copy) in measure(only):
-        rows[name].append((ours, peer, copy))
-        if every_row:
-            times = f"{ours * 1e3:9.3f} ms, peer {peer * 1e3:9.3f}, copy {copy * 1e3:7.3f}"
-            print(f"{name:20} {size} {dtype:8}{times}{'  SLOWER' * (ours > peer)}")
-    if every_row:
-        return
-    print("| Step | Small: ms | × as fast | Large: ms | × as fast | Copies |\n|---|" + "--:|" * 5)
+    for side, dtype in product(sides, TYPES):
+        for name, times in measure(only, side, dtype):
+            rows[name].append(times)
+    heads = ["Step", *(f"{side}²" for side in sides), f"{sides[-1]}²: ms", "Copies"]
+    print(f"| {' | '.join(heads)} |\n|---|" + "--:|" * (len(heads) - 1))
     for name, found in rows.items():
-        small, large = np.array(found[: len(TYPES)]).T, np.array(found[-len(TYPES) :]).T
-        columns = small[0] * 1e3, small[1] / small[0], large[0] * 1e3, large[1] / large[0]
-        cells = [
-            " / ".join(f"{float(f'{each:.2g}'):g}" for each in column)
-            for column in (*columns, large[0] / large[2])
-        ]
+        ours, peer, copy = np.reshape(np.transpose(found), (3, len(sides), len(TYPES)))
+        columns = *(peer / ours), ours[-1] * 1e3, ours[-1] / copy[-1]
+        cells = [" / ".join(f"{float(f'{each:.2g}'):g}" for each in column) for column in columns]
         print(f"| {name} | {' | '.join(cells)} |")
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description="Time the pre-processing steps beside peers.")
-    parser.add_argument("--all", action="store_true", help="a row for each type and size")
-    parser.add_argument("--only", default="", help="the cases whose name or size has this word")
+    parser.add_argument("--only", default="", help="a regular expression for the rows' names")
+    parser.add_argument("--sides", type=int, nargs="+", default=SIDES, help="of the planes")
     chosen = parser.parse_args()
     warnings.simplefilter("ignore", nf.FilterWarning)
-    main(chosen.all, chosen.only)
+    main(chosen.only, chosen.sides)

@@ -1,7 +1,7 @@
 """What a filter is told about an image, and what it gives the engine in return."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -55,6 +55,8 @@ class Operation:
     window: Window
     general: Callable[["Block"], np.ndarray]
     stencil: Stencil | None = None
+    # If it has no window: (pixels, results), both contiguous and at least `COLUMNS` long.
+    scan: Callable[[np.ndarray, np.ndarray], None] | None = field(default=None, kw_only=True)
     absent: float | None = None  # a pixel value that the stencil leaves out, if there is one
     smooths: bool = False  # a flat region must stay exactly as it is
     joint: bool = False  # each colour's result depends on all three

@@ -5,7 +5,7 @@ all planes gives the result. It does not depend on the runs, if they start at mu
 """
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,16 +16,18 @@ from ..compute.runtime.numbers import FLOAT64
 from . import boxes, workers
 from .arrays import may_be_the_same_memory
 from .boxes import Box
-from .control import current_monitor, get_threads
+from .control import current_monitor
 from .dtypes import is_compiled, store
 from .measuring import FiguresByGroup, Measured
 from .memory import address_of, aligned_empty
+from .scanning import BYTE_NS, scan, threads_for
 from .spilling import Spilled, gathered
 from .task import Piece, Task
 
 HELD_BYTES = 64 * 2**20  # about so much of the source is in memory at once
-_TILE_BYTES = 4 * 2**20  # of all planes, in one call of the compiled code
-_SHARED_FROM = 8 * 2**20  # bytes; for less, waking a thread takes longer than it saves
+_TILE_BYTES = 2**20  # of all planes, if they must first be copied
+_LONG_RUN = 2**18  # bytes of all planes; such contiguous parts are not worth copying
+_SLOWER = {"median": 30, "std": 8, "mean": 2, "sum": 2}  # than reading the pixels
 _ALL = slice(None)
 
 
@@ -222,6 +224,7 @@ class Projection(Task):
         statistic, planes = self._statistic, len(stack)
         function = code.compiled(statistic, planes, result)
         scratch_bytes = code.scratch_bytes(statistic, planes)
+        cost = BYTE_NS * planes * statistic.source.itemsize * _SLOWER.get(statistic.method, 1)
 
         def reduce_tile(tile: Box) -> None:
             part, target = stack[_ALL, *tile], out[_ALL, *tile]
@@ -232,24 +235,30 @@ class Projection(Task):
                 part, into = padded, np.empty((len(out), NARROWEST), out.dtype)
             elif part.dtype != statistic.source or not part[0].flags.c_contiguous:
                 part = np.ascontiguousarray(part, statistic.source)
-            scratch = aligned_empty([scratch_bytes], np.dtype(np.uint8))
-            source = address_of(part), part.strides[0], planes, max(width, NARROWEST)
-            function(*source, address_of(scratch), address_of(into), into.strides[0])
+            size, threads = max(width, NARROWEST), threads_for(width * cost)
+            scratch = aligned_empty([threads * scratch_bytes], np.dtype(np.uint8))
+            source = address_of(part), part.strides[0], planes
+            memory = address_of(scratch), scratch_bytes, address_of(into), into.strides[0]
+            scan(function, size, cost, threads, *source, *memory)
             if into is not target:
                 target[...] = into[:, :width].reshape(target.shape)
 
-        _for_each_tile(reduce_tile, stack, slow=statistic.method in ("median", "std"))
+        shape, each_pixel = stack.shape[1:], planes * stack.itemsize
+        run = _contiguous_pixels(stack[0, ...]) if stack.dtype == statistic.source else 0
+        pixels = max(_TILE_BYTES // each_pixel, 16 * NARROWEST)
+        pixels = run if run * each_pixel >= _LONG_RUN and run >= NARROWEST else pixels
+        if pixels * each_pixel >= stack.nbytes:
+            reduce_tile(())
+            current_monitor().report(1)
+        else:
+            workers.each(reduce_tile, boxes.cells(boxes.whole(shape), _sides(shape, pixels), shape))
 
 
-def _for_each_tile(function: Callable[[Box], None], stack: np.ndarray, slow: bool) -> None:
-    shape, size = stack.shape[1:], stack.nbytes
-    if size * (8 if slow else 1) < _SHARED_FROM:
-        current_monitor().check()
-        function(())
-        return
-    tile_bytes = min(_TILE_BYTES, size // (2 * get_threads()))
-    pixels = max(tile_bytes // (len(stack) * stack.itemsize), 16 * NARROWEST)
-    workers.each(function, boxes.cells(boxes.whole(shape), _sides(shape, pixels), shape))
+def _contiguous_pixels(plane: np.ndarray) -> int:
+    """The size of the plane's last axes, as far as they are one run of memory."""
+    while not plane.flags.c_contiguous:
+        plane = plane[0, ...]
+    return plane.size
 
 
 def _sides(shape: Sequence[int], pixels: int, units: Sequence[int] | None = None) -> list[int]:

@@ -18,7 +18,7 @@ from .programs import program_for
 from .tiling import ArrayFacts, Tiling, tiling_for
 
 _JOB_COUNTER = ctypes.c_int64()  # counts the jobs that wanted helpers
-_COUNTER_ADDRESS = addressof(_JOB_COUNTER)
+COUNTER_ADDRESS = addressof(_JOB_COUNTER)
 _KEPT_BYTES = 32 << 20  # a thread keeps up to this much scratch memory for its next job
 _SPARE = 0.25  # the share added whenever scratch memory grows, since a tile asks piece by piece
 _Job = ctypes.c_int64 * driver.JOB_WORDS
@@ -82,7 +82,7 @@ def run_stencil(
         return run_stencil(
             stencil.substitute(), source, out, origin, mode, fill, position, own_centre
         )
-    job = _Job(address, centre_address, target, monitor.flag_address, _COUNTER_ADDRESS, *position)
+    job = _Job(address, centre_address, target, monitor.flag_address, COUNTER_ADDRESS, *position)
     _Running(program, tiling, stencil, job, monitor, (source, out, centre)).lead()
     return bool(job[driver.SAW_UNUSUAL])
 
@@ -124,14 +124,11 @@ class Rerun:
         suits = self._too_small_to_share or self._threads == get_threads()
         return suits and self._program is not None
 
-    def __call__(self, image: np.ndarray, out: np.ndarray, stencil: Stencil | None = None) -> bool:
-        """As `run_stencil`, for arrays that start where the five-dimensional views would.
-
-        Another `stencil` may differ from the first in its dynamic arguments only.
-        """
-        stencil = stencil or self._stencil
+    def __call__(self, image: np.ndarray, out: np.ndarray) -> bool:
+        """As `run_stencil`, for arrays that start where the five-dimensional views would."""
+        stencil = self._stencil
         address, tiling, monitor = address_of(image), self._tiling, current_monitor()
-        job = _Job(address, address, address_of(out), monitor.flag_address, _COUNTER_ADDRESS)
+        job = _Job(address, address, address_of(out), monitor.flag_address, COUNTER_ADDRESS)
         try:
             if self._in_one_step and monitor.progress is None:
                 arguments = tiling.geometry, stencil.packed[1], addressof(job), _scratch.address

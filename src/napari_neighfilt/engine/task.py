@@ -20,7 +20,6 @@ from .colours import colour_by_colour, on_painted_border
 from .combining import Filtering, combined
 from .control import current_monitor
 from .execute import execute, redo_unusual, tuned_border, tuned_stencil
-from .group_by_group import GroupByGroup
 from .keep_and_copy import copying_border, keeping_border
 from .masks import keeping_labels
 from .measuring import (
@@ -37,6 +36,7 @@ from .measuring import (
 from .memory import aligned_empty
 from .operation import Context, Operation
 from .repacking import compute_on_copies, is_interleaved
+from .short_way import Fill, short_way
 from .stencil_run import Rerun
 from .tiling import ArrayFacts
 
@@ -168,6 +168,10 @@ class Task:
 
     def __call__(self, image: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
         """The whole result. An `out` that overlaps the image is written only at the end."""
+        if (fill := self._short_way) and self._suits_short_way(image, out):
+            result = aligned_empty(self.shape, self.dtype) if out is None else out
+            fill(image, result)
+            return result
         rerun = self._reruns.get((image.shape, image.strides, image.dtype))
         if out is None and rerun is not None and rerun.is_usable():
             result = aligned_empty(self.shape, self.dtype)
@@ -180,8 +184,6 @@ class Task:
         everything, corner = self._everything, (0,) * image.ndim
         if self.measurement is None:
             self._fill(image, everything, corner, result, {})
-        elif self._short_way and self._short_way.takes(image, result):
-            self._short_way.fill(image, result)
         else:
             with self._measuring(Measured(self, image), boxes.whole(self.shape)) as figures:
                 self._fill(image, everything, corner, result, figures)
@@ -192,11 +194,15 @@ class Task:
         return result if out is None else out
 
     @cached_property
-    def _short_way(self) -> GroupByGroup | None:
-        is_plain = self._filtering is execute and self._operation.takes_unusual and not self.grid
-        if not (is_plain and GroupByGroup.suits(self)):
-            return None
-        return GroupByGroup(self, self._context.dtype, self._build)
+    def _short_way(self) -> Fill | None:
+        return None if self._rgba else short_way(self, self._operation, self._build)
+
+    def _suits_short_way(self, image: np.ndarray, out: np.ndarray | None) -> bool:
+        if current_monitor().progress is not None:  # its passes have no shares of the progress
+            return False
+        if out is not None and (may_be_the_same_memory(image, out) or not out.flags.c_contiguous):
+            return False
+        return image.dtype == self._context.dtype and image.flags.c_contiguous
 
     def _prepare_rerun(self, image: np.ndarray, result: np.ndarray) -> None:
         """If one run of the stencil did the whole image, keep it for the next such image."""

@@ -12,11 +12,11 @@ from ..compute.runtime.stencil import COLUMNS, WHOLE_AXIS, Triple
 from .borders import index_map
 
 # Times are in nanoseconds.
-_THREAD_NS = 15_000  # the least work for a thread; with less, waking it takes longer than it saves
+THREAD_NS = 15_000  # the least work for a thread; with less, waking it takes longer than it saves
 _BATCH_NS = 10_000  # the work that a thread claims at once, since all contend for one counter
 _ROW_NS = 10  # the fixed cost of a row
-_LARGE_BYTES = 8 << 20  # from here, writing the result past the caches saves up to a fifth
-_REPORT_NS = 20_000_000  # between returns to Python, for progress and for Ctrl-C
+LARGE_BYTES = 8 << 20  # from here, writing the result past the caches saves up to a fifth
+REPORT_NS = 20_000_000  # between returns to Python, for progress and for Ctrl-C
 
 
 class Tiling(NamedTuple):
@@ -51,7 +51,7 @@ def tiling_for(
     planes, *shape, channels = result[0]
     rows = planes * shape[0] * shape[1] * channels
     total_ns = rows * (cost * -(-shape[2] // COLUMNS) * COLUMNS + _ROW_NS)
-    threads = max(1, min(threads, int(total_ns / _THREAD_NS)))
+    threads = max(1, min(threads, int(total_ns / THREAD_NS)))
     # In Fortran order it is columns that are contiguous, so tall tiles are quicker than wide ones.
     if _storage(source).column_step and not rigid:
         height = max(largest[1], 256 - 2 * reach[1]) if reach[0] == 0 else largest[1]
@@ -91,14 +91,14 @@ def tiling_for(
     table = np.hstack([fields[name] for name in driver.GEOMETRY], dtype=np.int64)
     uncached = (
         aligned
-        and math.prod(result[0]) * result[2].itemsize >= _LARGE_BYTES
+        and math.prod(result[0]) * result[2].itemsize >= LARGE_BYTES
         and _storage(result).step == channels == 1
         and not any(n % 64 for n in (shape[2], *result[1][:3]))
     )
     storages = driver.Storages(
         _storage(source), _storage(centre), _storage(result), channels, uncached
     )
-    quota = max(1, min(tiles + 1, int(_REPORT_NS * tiles / (batch * total_ns))))
+    quota = max(1, min(tiles + 1, int(REPORT_NS * tiles / (batch * total_ns))))
     return Tiling(table.ctypes.data, storages, tiles, threads, quota, (table, *indices))
 
 

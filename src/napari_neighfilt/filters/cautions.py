@@ -179,7 +179,9 @@ def _flattened(case: Situation, before: np.ndarray, after: np.ndarray) -> Cautio
     if after.shape != case.task.result_shape or after.size < _FEWEST_TO_JUDGE:
         return None
     value, middle = after.item(0), after[tuple(n // 2 for n in after.shape[:-1])]
-    is_flat = (middle == value).all() and (after == value).all() if value else not after.any()
+    if np.count_nonzero(middle != value):
+        return None
+    is_flat = (after == value).all() if value else not after.any()
     if not is_flat or not np.fmin.reduce(before, None) < np.fmax.reduce(before, None):
         return None
     if case.declared.gives_mask:

@@ -4,30 +4,31 @@ Neighbouring pixels often share a bin, and each count would wait for the last. S
 is kept in four copies, which take turns.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import cache, partial
 
 import numpy as np
 
+from ..runtime import scan
 from ..runtime.numbers import FLOAT64, to_key
 from ..simd import (
     Compiled,
     Pointer,
     Value,
+    Var,
     any_lane,
-    compile_function,
     constant,
     maximum,
     minimum,
     span,
-    when,
+    split,
     where,
 )
 
 DIGIT_BITS = 16
 NOT_COUNTED = -1
 _LANES, _COPIES, _MOST_BINS_TO_COPY = 32, 4, 4096
-_MOST_ARGUMENTS = 8
+_BATCH = 512  # pixels whose bins are worked out before any is counted
 # (pixels, their int64 arguments) -> int32 bins
 Binning = Callable[[Value, Pointer], Value]
 
@@ -67,52 +68,90 @@ def sorting_bits(pixels: Value) -> Value:
     return bits if pixels.dtype.kind == "u" else bits ^ (1 << (8 * size - 1))
 
 
-def count(pixels: np.ndarray, binning: Binning, arguments: Sequence, bins: int) -> np.ndarray:
-    """The histogram of fewer than 2**32 contiguous pixels."""
-    copies = _COPIES if bins <= _MOST_BINS_TO_COPY else 1
-    counts = np.zeros((copies, 1 + bins), np.uint32)  # the first is for those not counted
-    # The arguments, and after them room for one vector of bins.
-    words = np.zeros(_MOST_ARGUMENTS + _LANES, FLOAT64 if binning is by_range else np.int64)
-    words[: len(arguments)] = arguments
-    pitch = (1 + bins) * (copies > 1)
-    addresses = (each.ctypes.data for each in (pixels, words, counts))
-    _compiled(pixels.dtype, binning)(*addresses, pixels.size, pitch, bins)
-    return counts[:, 1:].sum(0, np.int64) if copies > 1 else counts[0, 1:]
+def table_shape(bins: int) -> tuple[int, int]:
+    """The uint32 that each thread needs: its copies, and the length of one.
+
+    A copy holds the count of the pixels left out, then the bins, and then room to work in.
+    """
+    return _COPIES if bins <= _MOST_BINS_TO_COPY else 1, 1 + bins + _BATCH
 
 
 @cache
-def _compiled(dtype: np.dtype, binning: Binning) -> Compiled:
-    key = f"count {dtype} {binning.__name__}"
-    function = compile_function(key, 6, partial(_count, dtype, binning))
-    assert function is not None
-    return function
+def histogram(dtype: np.dtype, binning: Binning) -> Compiled:
+    """The scan (pixels, arguments, tables, *`table_shape`), for fewer than 2**32 pixels."""
+    return scan.program(f"histogram {dtype} {binning.__name__}", 5, partial(_count, dtype, binning))
 
 
 def _count(
     dtype: np.dtype,
     binning: Binning,
+    start: Value,
+    stop: Value,
+    thread: Value,
     source: Value,
     words: Value,
     target: Value,
-    size: Value,
+    copies: Value,
     pitch: Value,
-    length: Value,
-) -> Value:
+) -> None:
     pixels, arguments = Pointer.at(source, dtype), Pointer.at(words, np.int64)
-    tables = [Pointer.at(target, np.uint32) + (1 + pitch * copy) for copy in range(_COPIES)]
-    bins, whole = (arguments + _MOST_ARGUMENTS).view(np.int32), size & -_LANES
+    own, length = Pointer.at(target, np.uint32) + (thread * copies * pitch + 1), pitch - 1 - _BATCH
+    tables = [own + pitch * minimum(copies - 1, copy) for copy in range(_COPIES)]
+    bins, whole = (own + length).view(np.int32), stop & -_LANES
 
     def bins_of(values: Value) -> Value:
         """Pixels that have changed since their range was measured must not write elsewhere."""
         found = binning(values, arguments)
         return where(found.view(np.uint32) < length.astype(np.uint32), found, NOT_COUNTED)
 
-    for x in span(0, whole, _LANES):
-        bins[0] = found = bins_of(pixels.load(x, _LANES))
-        with when(any_lane(found != NOT_COUNTED)):
-            for first in span(0, _LANES, 2 * _COPIES):
-                for i, table in enumerate(2 * tables):
-                    table[bins[first + i]] += 1
-    for x in span(whole, size):
-        tables[0][bins_of(pixels[x])] += 1
-    return constant(0)
+    for batch in span(start, whole, _BATCH):
+        filled = Var(0)
+        for x in span(batch, minimum(batch + _BATCH, whole), _LANES):
+            bins[filled.value] = found = bins_of(pixels.load(x, _LANES))
+            filled.value += where(any_lane(found != NOT_COUNTED), _LANES, 0)
+        for first in span(0, filled.value, 2 * _COPIES):
+            for i, table in enumerate(2 * tables):
+                table[bins[first + i]] += 1
+    for x in span(whole, stop):
+        own[bins_of(pixels[x])] += 1
+
+
+@cache
+def bin_sums(dtype: np.dtype) -> Compiled:
+    """The scan (pixels, the arguments of `by_range`, sums), which is quicker than a histogram.
+
+    Each thread adds to its own three int64: the number of pixels counted, the sum of their bins,
+    and the number in neither end bin.
+    """
+    return scan.program(f"bin sums {dtype}", 3, partial(_sum, dtype))
+
+
+def _sum(
+    dtype: np.dtype,
+    start: Value,
+    stop: Value,
+    thread: Value,
+    source: Value,
+    words: Value,
+    target: Value,
+) -> None:
+    pixels, arguments = Pointer.at(source, dtype), Pointer.at(words, np.int64)
+    totals, whole = Pointer.at(target, np.int64) + 3 * thread, stop & -_LANES
+
+    def add(first: Value, stop: Value, lanes: int) -> None:
+        sums = [Var(constant(0, np.int32, lanes)) for _ in range(3)]
+        for x in span(first, stop, lanes):
+            bins = by_range(pixels.load(x, lanes), arguments)
+            terms = bins >= 0, maximum(bins, 0), (bins > 0) & (bins < 255)
+            for total, term in zip(sums, terms, strict=True):
+                total.value += term.astype(np.int32)
+        for i, total in enumerate(sums):
+            values = total.value
+            while values.lanes > 1:
+                first_half, second_half = split(values, values.lanes // 2)
+                values = first_half + second_half
+            totals[i] += values.astype(np.int64)
+
+    for batch in span(start, whole, 1 << 23):  # whose sums fit 32 bits
+        add(batch, minimum(batch + (1 << 23), whole), _LANES)
+    add(whole, stop, 1)

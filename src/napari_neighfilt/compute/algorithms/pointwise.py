@@ -1,15 +1,31 @@
-"""Stencils without a window: each result is a formula of its own pixel and a few constants."""
+"""Results that are a formula of their own pixel and a few constants.
+
+A scan serves contiguous arrays, and a stencil all others.
+"""
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
+from ..runtime import scan
+from ..runtime.numbers import FLOAT64, convert, stored_as
 from ..runtime.stencil import Stencil
 from ..runtime.tile import Tile
-from ..simd import Value, lanes_of, maximum, minimum, span, sqrt, where
+from ..simd import (
+    Compiled,
+    Pointer,
+    Value,
+    fingerprint,
+    lanes_of,
+    maximum,
+    minimum,
+    span,
+    sqrt,
+    where,
+)
 from .powers import log, power
 
 # (pixels, constants, functions) -> results. The same formula serves vectors and NumPy's arrays.
@@ -48,5 +64,50 @@ def _body(tile: Tile, formula: Formula) -> None:
     for z, y in tile.rows():
         pixels, write = tile.centres(z, y, 0, tile.channel), tile.writer(z, y)
         for x in span(0, tile.width, lanes):
-            result = formula(pixels.load(x, lanes).astype(work), constants, _FUNCTIONS)
-            write(x, result.astype(np.uint8) if result.dtype == bool else result)
+            write(x, _results(formula, pixels.load(x, lanes).astype(work), constants))
+
+
+def _results(formula: Formula, pixels: Value, constants: SimpleNamespace) -> Value:
+    results: Value = formula(pixels, constants, _FUNCTIONS)
+    return results.astype(np.uint8) if results.dtype == bool else results
+
+
+@cache
+def mapping(
+    formula: Formula, types: tuple[np.dtype, ...], names: tuple[str, ...], uncached: bool
+) -> Compiled:
+    """The scan (pixels, results, constants), for at least 64 pixels.
+
+    `types` are the pixels', that to work in, and the results'. The constants are the stencil's
+    `packed` ones: floats, and any array named "table". `uncached` results must fill cache lines.
+    """
+    key = f"mapping {fingerprint(formula)} {types} {names} {uncached}"
+    return scan.program(key, 3, partial(_map, formula, types, names, uncached))
+
+
+def _map(
+    formula: Formula,
+    types: tuple[np.dtype, ...],
+    names: tuple[str, ...],
+    uncached: bool,
+    start: Value,
+    stop: Value,
+    thread: Value,
+    source: Value,
+    target: Value,
+    words: Value,
+) -> None:
+    (dtype, work, result), given, constants = types, Pointer.at(words, FLOAT64), SimpleNamespace()
+    for i, name in enumerate(names):
+        is_table = name == "table"
+        value = Pointer.at(given[i].view(np.int64), work) if is_table else given[i].astype(work)
+        setattr(constants, name, value)
+    pixels, out = Pointer.at(source, dtype), Pointer.at(target, stored_as(result))
+    lanes = max(lanes_of(work), 16) if result.kind == "b" else lanes_of(work, 4)
+    for first in span(start, stop, lanes):
+        x = minimum(first, stop - lanes)  # the last vector overlaps the one before
+        values = convert(_results(formula, pixels.load(x, lanes).astype(work), constants), result)
+        if uncached:
+            out.store_past_caches(x, values)
+        else:
+            out[x] = values

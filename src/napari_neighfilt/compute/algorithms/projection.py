@@ -15,13 +15,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import simd
+from ..runtime import scan
 from ..runtime.numbers import FLOAT64, convert, from_key, stored_as
 from ..simd import (
     Compiled,
     Pointer,
     Value,
     Var,
-    compile_function,
     constant,
     lanes_of,
     minimum,
@@ -34,7 +34,8 @@ from .counting import sorting_bits
 LEAF = 8
 NARROWEST = 64  # the fewest pixels of a plane that the code takes
 EXTREMES = ("max", "min")
-_STRIP = 2048  # pixels, for which all planes are gone through before the next
+# Pixels for which all planes are gone through before the next. Memory is slow to give shorter runs.
+_STRIP = 16384
 _MEDIAN_BYTES = 1 << 18  # of one strip's planes
 
 
@@ -100,10 +101,10 @@ def scratch_bytes(statistic: Statistic, planes: int) -> int:
 
 
 def compiled(statistic: Statistic, planes: int, result: np.dtype | None) -> Compiled:
-    """The function (source, bytes a plane, planes, pixels, scratch, out, bytes a field of out).
+    """The scan (source, bytes a plane, planes, scratch, bytes a thread, out, bytes a field).
 
-    It writes the result, or if that is None the fields of the state. The pixels of a plane are
-    contiguous, and at least `NARROWEST`.
+    It goes along a plane, whose pixels are contiguous and at least `NARROWEST`. It writes the
+    result, or if that is None the fields of the state.
     """
     counter = np.min_scalar_type(planes) if statistic.method == "median" else None
     return _compiled(statistic, counter, result)
@@ -115,9 +116,7 @@ def _compiled(statistic: Statistic, counter: np.dtype | None, result: np.dtype |
         partial(_by_leaves, statistic) if counter is None else partial(_median, statistic, counter)
     )
     key = f"projection {statistic} {counter} {result}"
-    function = compile_function(key, 7, partial(body, result))
-    assert function is not None
-    return function
+    return scan.program(key, 7, partial(body, result))
 
 
 def _read(statistic: Statistic, address: Value, x: Value, lanes: int) -> Value:
@@ -128,30 +127,33 @@ def _read(statistic: Statistic, address: Value, x: Value, lanes: int) -> Value:
 def _by_leaves(
     statistic: Statistic,
     result: np.dtype | None,
+    start: Value,
+    stop: Value,
+    thread: Value,
     source: Value,
     stride: Value,
     planes: Value,
-    width: Value,
     scratch: Value,
+    scratch_each: Value,
     out: Value,
     out_stride: Value,
-) -> Value:
+) -> None:
     """The leaves are counted in binary. Level i of the scratch holds a state of 2**i leaves."""
     fields, work = statistic.fields, statistic.work
-    lanes = lanes_of(work, 4 if len(fields) == 1 else 2)
+    lanes, scratch = lanes_of(work, 4 if len(fields) == 1 else 2), scratch + thread * scratch_each
 
     def held(level: Value, field: str) -> Pointer:
         return Pointer.at(scratch, work) + (level * len(fields) + fields.index(field)) * _STRIP
 
-    for strip in span(0, width, _STRIP):
+    for strip in span(start, stop, _STRIP):
         for first in span(0, planes, LEAF):
             leaf, count = first // LEAF, minimum(planes - first, LEAF)
             is_last = first + count == planes
             # It is joined with the levels up to its first bit of 0, and the last leaf with all.
             own_level = simd.lowest_bit((~leaf).astype(np.uint64))
             to_join = where(is_last, leaf, (constant(1) << own_level) - 1)
-            for i in span(0, minimum(width - strip, _STRIP), lanes):
-                x = minimum(strip + i, width - lanes)  # the last vector overlaps the one before
+            for i in span(0, minimum(stop - strip, _STRIP), lanes):
+                x = minimum(strip + i, stop - lanes)  # the last vector overlaps the one before
                 state = _leaf(statistic, source + first * stride, stride, count, x, lanes)
                 now = {
                     name: Var(value) for name, value in state._asdict().items() if value is not None
@@ -178,7 +180,6 @@ def _by_leaves(
                             Pointer.at(out + out_stride * number, work)[x] = now[name].value
                     else:
                         _write(finished(statistic, current(), simd), out, x, result)
-    return constant(0)
 
 
 def _write(value: Value, out: Value, x: Value, result: np.dtype) -> None:
@@ -222,33 +223,35 @@ def _median(
     statistic: Statistic,
     counter: np.dtype,
     result: np.dtype,
+    start: Value,
+    stop: Value,
+    thread: Value,
     source: Value,
     stride: Value,
     planes: Value,
-    width: Value,
     scratch: Value,
+    scratch_each: Value,
     out: Value,
     out_stride: Value,
-) -> Value:
+) -> None:
     """A strip of all planes is first copied, so that each vector's values lie side by side."""
     dtype = stored_as(statistic.source)
     key = np.dtype(f"u{max(dtype.itemsize, counter.itemsize)}")
-    lanes, keys = lanes_of(key, 4), Pointer.at(scratch, key)
+    lanes, keys = lanes_of(key, 4), Pointer.at(scratch + thread * scratch_each, key)
     strip_width = (
         simd.maximum(constant(_MEDIAN_BYTES // (lanes * key.itemsize)) // planes, 1) * lanes
     )
-    for strip in span(0, width, strip_width):
-        length = minimum(width - strip, strip_width)
+    for strip in span(start, stop, strip_width):
+        length = minimum(stop - strip, strip_width)
         for plane in span(planes):
             for i in span(0, length, lanes):
-                x = minimum(strip + i, width - lanes)
+                x = minimum(strip + i, stop - lanes)
                 pixels = _read(statistic, source + plane * stride, x, lanes)
                 bits = sorting_bits(pixels).astype(key)
                 keys[i * planes + plane * lanes] = where(pixels == pixels, bits, -1)  # NaN is last
         for i in span(0, length, lanes):
             middle = _middle(statistic, keys + i * planes, planes, lanes)
-            _write(middle, out, minimum(strip + i, width - lanes), result)
-    return constant(0)
+            _write(middle, out, minimum(strip + i, stop - lanes), result)
 
 
 def _middle(statistic: Statistic, keys: Pointer, planes: Value, lanes: int) -> Value:

@@ -6,7 +6,7 @@ what it found in one group into that group's arguments.
 
 import math
 from collections.abc import Callable, Sequence
-from functools import partial, reduce
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,17 +14,18 @@ import numpy as np
 from ...compute.algorithms import counting
 from ...compute.algorithms.counting import DIGIT_BITS
 from ...compute.algorithms.extremes import extremes
-from ...engine import workers
+from ...compute.runtime.numbers import limits
 from ...engine.block import Block
-from ...engine.control import get_threads
 from ...engine.measuring import Figures, Reduction
+from ...engine.memory import address_of
 from ...engine.operation import Context
+from ...engine.scanning import BYTE_NS, scan, threads_for
 
 Range = tuple[float, float]  # of integers, in an integer image
 BINS = 256
 _NOTHING = (math.inf, -math.inf)
 _DIGITS = 1 << DIGIT_BITS
-_SHARED_FROM = 1 << 20  # pixels; fewer are counted by one thread
+_COUNT_NS, _SUM_NS = 0.4, 0.2  # for a pixel
 
 
 class Counts(NamedTuple):
@@ -88,7 +89,13 @@ def of_range(groups: Groups, figures: Callable[[Range], Figures]) -> Reduction:
 
 
 def _range(pixels: np.ndarray) -> Range:
-    return _shared_out(extremes, _both_ranges, pixels, 8 * _SHARED_FROM // pixels.itemsize)
+    """It is `_NOTHING` if no pixel is finite."""
+    cost = BYTE_NS * pixels.itemsize
+    threads = threads_for(pixels.size * cost)
+    found = np.array(limits(pixels.dtype)[::-1] * threads, pixels.dtype)
+    scan(extremes(pixels.dtype), pixels.size, cost, threads, address_of(pixels), address_of(found))
+    ends = found.tolist()
+    return min(ends[::2]), max(ends[1::2])
 
 
 def _both_ranges(a: Range, b: Range) -> Range:
@@ -96,18 +103,14 @@ def _both_ranges(a: Range, b: Range) -> Range:
 
 
 def _counted(pixels: np.ndarray, binning: Any, arguments: Sequence, bins: int) -> np.ndarray:
-    count = partial(counting.count, binning=binning, arguments=arguments, bins=bins)
-    return _shared_out(count, np.add, pixels, _SHARED_FROM)
-
-
-def _shared_out(function: Any, merge: Any, pixels: np.ndarray, fewest: int) -> Any:
-    """`function` of the pixels, in parts on several threads if there are at least `fewest`."""
-    if len(pixels) < fewest or get_threads() == 1:
-        return function(pixels)
-    found: list[Any] = []
-    parts = np.array_split(pixels, 2 * get_threads())
-    workers.each(lambda part: found.append(function(part)), parts)
-    return reduce(merge, found)
+    threads = threads_for((pixels.size - 2 * bins) * _COUNT_NS)  # each has a table to clear and add
+    copies, pitch = counting.table_shape(bins)
+    tables = np.zeros((threads * copies, pitch), np.uint32)
+    words = np.array(arguments, np.float64 if binning is counting.by_range else np.int64)
+    program, addresses = counting.histogram(pixels.dtype, binning), (pixels, words, tables)
+    scan(program, pixels.size, _COUNT_NS, threads, *map(address_of, addresses), copies, pitch)
+    counts = tables[:, 1 : 1 + bins]
+    return np.add.reduce(counts, 0, np.uint32) if len(counts) > 1 else counts[0]
 
 
 def _has_few_values(dtype: np.dtype) -> bool:
@@ -151,8 +154,33 @@ def of_histogram(
 
     if _has_few_values(groups.context.dtype):
         return _of_values(groups, from_values, placeholder=placeholder)
+    return _after_range(groups, ("histogram", binning((0, 1))), summarise, figures, placeholder)
+
+
+def of_bin_sums(
+    groups: Groups,
+    binning: Callable[[Range], tuple[float, float, float]],
+    figures: Callable[[Range, np.ndarray], Figures],
+    placeholder: Figures,
+) -> Reduction:
+    """As `of_histogram`, but in place of the counts only their `counting.bin_sums`."""
+
+    def summarise(pixels: np.ndarray, earlier: Figures) -> tuple[Range, np.ndarray]:
+        words = np.array(binning(earlier["range"]), np.float64)
+        sums = np.zeros((threads_for(pixels.size * _SUM_NS), 3), np.int64)
+        addresses = map(address_of, (pixels, words, sums))
+        scan(counting.bin_sums(pixels.dtype), pixels.size, _SUM_NS, len(sums), *addresses)
+        return earlier["range"], sums.sum(0)
+
+    return _after_range(groups, ("bin sums", binning((0, 1))), summarise, figures, placeholder)
+
+
+def _after_range(
+    groups: Groups, name: Any, summarise: Any, figures: Any, placeholder: Figures
+) -> Reduction:
+    """For a summary that is the range and some sums."""
     return groups.reduction(
-        ("histogram", binning((0, 1))),
+        name,
         summarise,
         after=of_range(groups, lambda found: {"range": found}),
         merge=lambda a, b: (a[0], a[1] + b[1]),

@@ -53,25 +53,39 @@ def automatic_level(
             return start, 256 / span, 0
         return start, 255 / span if dtype.kind == "f" else 256 / (span + 1), 0.5
 
-    def level(found: Range, counts: np.ndarray) -> Figures:
+    def of_histogram(found: Range, counts: np.ndarray) -> Figures:
         if context.image.kind == "b":
             return {name: 0 if dark else 1}
         if np.count_nonzero(counts) < 2:
-            what = "a plane" if per_plane else "the image"
-            warn(f"threshold: {what} is flat, so its mask is empty")
-            return {name: _just_outside(found, dtype, dark)}
+            return of_flat(found)
         if (split := last_dark_bin(method, counts)) is None:
             warn(
                 f"threshold: the method {method!r} finds no level in this histogram, so it splits "
                 "off only the darkest pixels, as in ImageJ; choose another method"
             )
-        edge = min((split or 0) + (not dark), 255)
+        return level(found, split or 0)
+
+    def of_bin_sums(found: Range, sums: np.ndarray) -> Figures:
+        """The same for the mean of floats, which fill both end bins unless they are flat."""
+        number, total, between_ends = sums.tolist()
+        if total in (0, 255 * number):
+            return of_flat(found)
+        return level(found, total // number if between_ends else 127)
+
+    def of_flat(found: Range) -> Figures:
+        warn(f"threshold: {'a plane' if per_plane else 'the image'} is flat, so its mask is empty")
+        return {name: _just_outside(found, dtype, dark)}
+
+    def level(found: Range, split: int) -> Figures:
+        edge = min(split + (not dark), 255)
         if dtype == np.uint8:
             return {name: edge}
         value = found[0] + edge / 255 * (found[1] - found[0])
         return {name: _shortest(value, dtype) if dtype.kind == "f" else math.floor(value + 0.5)}
 
-    return distribution.of_histogram(groups, binning, level, {name: 0})
+    if method == "mean" and dtype.kind == "f":
+        return distribution.of_bin_sums(groups, binning, of_bin_sums, {name: 0})
+    return distribution.of_histogram(groups, binning, of_histogram, {name: 0})
 
 
 def _just_outside(found: Range, dtype: np.dtype, below: bool) -> float:

@@ -15,7 +15,8 @@ from . import distribution
 from .distribution import Groups, Range
 from .pointwise import WHOLE_NUMBERS, by_formula, by_table, unchanged
 
-_SLOW = 1.0  # nanoseconds a pixel, for a logarithm or a power
+# Nanoseconds for each byte of the type to work in.
+_COSTS = {"gamma": 0.2, "log": 0.08, "sqrt": 0.04, "divide": 0.02}
 
 
 def full_range(dtype: np.dtype) -> Range:
@@ -69,7 +70,8 @@ def _mapping(context: Context, low: float, high: float, imagej: bool) -> Operati
         )
     else:  # raised a little, so that a result of exactly x.5 does not come out as x.4999…
         scale = (top - bottom) / span * (1 + 2.0**-50)
-    return by_formula(context, _scaled, FLOAT64, low=low, scale=scale, cost=0.2, **common)
+    formula = _scaled if context.rounds else _scaled_and_clipped  # integers saturate when stored
+    return by_formula(context, formula, FLOAT64, low=low, scale=scale, cost=0.3, **common)
 
 
 def _clipped(x: Any, k: Any, f: Any) -> Any:
@@ -77,7 +79,11 @@ def _clipped(x: Any, k: Any, f: Any) -> Any:
 
 
 def _scaled(x: Any, k: Any, f: Any) -> Any:
-    return _clipped((x - k.low) * k.scale + k.bottom, k, f)
+    return (x - k.low) * k.scale + k.bottom
+
+
+def _scaled_and_clipped(x: Any, k: Any, f: Any) -> Any:
+    return _clipped(_scaled(x, k, f), k, f)
 
 
 def _divided(x: Any, k: Any, f: Any) -> Any:
@@ -179,10 +185,12 @@ def arithmetic(
         constants = {"scale": ends[1] / math.log(ends[1]) if ends[1] > 1 else 1}
     if operation in ("gamma", "log") and _table_pays(context):
         return by_table(context, formula, **constants)
+    if operation == "abs" and context.dtype.kind == "u":
+        return unchanged(context)
     work = _type_to_work_in(context, operation, list(constants.values()))
     if work.kind != "f":
         constants = {name: int(each) for name, each in constants.items()}
-    cost = _SLOW if operation in ("gamma", "log") else 0.025 * max(work.itemsize, 4)
+    cost = _COSTS.get(operation, 0 if work == context.dtype else 0.015) * work.itemsize
     return by_formula(context, formula, work, cost=cost, **constants)
 
 
@@ -197,6 +205,8 @@ def _table_pays(context: Context) -> bool:
 def _type_to_work_in(context: Context, operation: str, constants: list[float]) -> np.dtype:
     """The quickest type that rounds no more than the result's does."""
     source, result = context.dtype, context.result
+    if operation == "invert" and source in (np.uint8, np.uint16) and constants == [*limits(source)]:
+        return source
     if source.kind != "f" and operation not in _MAKE_FRACTIONS:
         if any(each != int(each) for each in constants):
             return FLOAT64

@@ -10,13 +10,17 @@ from ...compute.algorithms import pointwise
 from ...compute.algorithms.pointwise import Formula
 from ...compute.folding.window import Window
 from ...compute.runtime.numbers import limits
+from ...compute.runtime.stencil import Stencil
+from ...compute.simd import Compiled
 from ...engine.block import Block
-from ...engine.dtypes import store
+from ...engine.dtypes import is_compiled, store
+from ...engine.memory import address_of
 from ...engine.operation import Context, Operation
+from ...engine.scanning import BYTE_NS, scan, threads_for
+from ...engine.tiling import LARGE_BYTES
 
 WHOLE_NUMBERS = np.dtype(object)  # as a type to work in: Python's integers, which never overflow
 _ONE_PIXEL = Window((0, 0, 0))
-_QUICK = 0.1  # nanoseconds a pixel
 
 
 def by_formula(
@@ -24,11 +28,14 @@ def by_formula(
     formula: Formula,
     work: np.dtype,
     *,
-    cost: float = _QUICK,
+    cost: float = 0,
     alpha: Any = "keep",
     **constants: Any,
 ) -> Operation:
-    """`formula` on pixels and `constants` of the type `work`. NaN reaches it as it is."""
+    """`formula` on pixels and `constants` of the type `work`. NaN reaches it as it is.
+
+    `cost` is the nanoseconds a pixel beyond those of reading and writing.
+    """
 
     def general(block: Block) -> np.ndarray:
         pixels, kind = block.centre, work
@@ -41,9 +48,32 @@ def by_formula(
             return values
         return values.clip(*limits(context.result)).astype(context.result)
 
-    is_compiled = work.kind == "f" or work.itemsize <= 4
-    stencil = pointwise.stencil(formula, work, constants, cost) if is_compiled else None
-    return Operation(_ONE_PIXEL, general, stencil, composed=True, takes_unusual=True, alpha=alpha)
+    stencil, mapping = None, None
+    if work.kind == "f" or work.itemsize <= 4:
+        cost += BYTE_NS * (context.dtype.itemsize + context.result.itemsize)
+        stencil = pointwise.stencil(formula, work, constants, cost)
+        if is_compiled(context.dtype) and is_compiled(context.result):
+            mapping = _Mapping(stencil, context.dtype, context.result)
+    return Operation(
+        _ONE_PIXEL, general, stencil, scan=mapping, composed=True, takes_unusual=True, alpha=alpha
+    )
+
+
+class _Mapping:
+    """What the stencil does, as a scan."""
+
+    def __init__(self, stencil: Stencil, source: np.dtype, result: np.dtype) -> None:
+        types, names = (source, stencil.work, result), tuple(stencil.dynamic)
+        self._stencil, self._code = stencil, (stencil.static["formula"], types, names)
+        self._programs: dict[bool, Compiled] = {}
+
+    def __call__(self, pixels: np.ndarray, out: np.ndarray) -> None:
+        size, target, cost = out.size, address_of(out), self._stencil.cost
+        uncached = out.nbytes >= LARGE_BYTES and not (size % 64 or target % 64)
+        if (program := self._programs.get(uncached)) is None:
+            program = self._programs[uncached] = pointwise.mapping(*self._code, uncached)
+        threads = threads_for(size * cost)
+        scan(program, size, cost, threads, address_of(pixels), target, self._stencil.packed[1])
 
 
 def by_table(context: Context, formula: Formula, **constants: float) -> Operation:
