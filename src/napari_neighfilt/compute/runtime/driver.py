@@ -58,7 +58,7 @@ CAPACITY, NEEDED, HELD_TILE = range(3)
 SCRATCH_HEAD = 64
 
 # The microseconds for which a thread spins once no tile is left; see `program`.
-_LEADER_WAITS, _HELPER_WAITS = 1000, 250
+LEADER_WAITS, HELPER_WAITS = 1000, 250
 
 # Why the loop returned.
 FINISHED, OTHERS_BUSY, QUOTA_USED, NEEDS_MEMORY, STOPPED = range(5)
@@ -155,7 +155,7 @@ def _loop(stencil: Stencil, storages: Storages, *arguments: Value) -> Value:
             with when(index >= geometry.tiles):
                 scratch[HELD_TILE] = -1
                 jobs_so_far = job_counter.load_atomically(0)
-                for _ in spin(where(leading, _LEADER_WAITS, _HELPER_WAITS)):
+                for _ in spin(where(leading, LEADER_WAITS, HELPER_WAITS)):
                     finished = job.load_atomically(DONE) == geometry.tiles
                     control.stop_if(
                         where(leading, finished, job_counter.load_atomically(0) != jobs_so_far),

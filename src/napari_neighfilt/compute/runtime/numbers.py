@@ -1,5 +1,7 @@
 """Conversions and roundings that every stencil does alike."""
 
+from functools import cache
+
 import numpy as np
 
 from ..simd import Value, constant, maximum, minimum, where
@@ -7,6 +9,7 @@ from ..simd import Value, constant, maximum, minimum, where
 FLOAT32, FLOAT64 = np.dtype(np.float32), np.dtype(np.float64)
 
 
+@cache
 def limits(dtype: np.dtype) -> tuple[float, float]:
     """The least and the greatest value of a type."""
     if dtype.kind == "f":

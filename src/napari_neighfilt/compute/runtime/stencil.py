@@ -1,5 +1,6 @@
 """The code for one tile with its arguments: what an algorithm hands to the engine."""
 
+import struct
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -15,6 +16,7 @@ Dynamic = Mapping[str, int | float | np.ndarray]
 UNTRIMMED = (0, 0, 0)  # as the `trim` of a window whose sides are all odd
 COLUMNS = 64  # stencils work on tiles widened to a multiple of this
 WHOLE_AXIS = 1 << 40  # as a tile's side: never split that axis
+_INT64, _FLOAT64 = struct.Struct("q"), struct.Struct("d")
 
 
 class Weighting(NamedTuple):
@@ -82,7 +84,7 @@ def _word(value: int | float | np.ndarray) -> int:
     if isinstance(value, np.ndarray):
         assert value.flags.c_contiguous
         return value.ctypes.data
-    return int(np.float64(value).view(np.int64)) if isinstance(value, float) else value
+    return _INT64.unpack(_FLOAT64.pack(value))[0] if isinstance(value, float) else value
 
 
 def reach_of(shape: tuple[int, ...]) -> Triple:
