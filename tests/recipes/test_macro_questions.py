@@ -36,6 +36,7 @@ def radii(report):
         ('#@ Integer (label="Radius (px), at most 9", value=6, min=1) r', 6),
         ("// @double(value = 2.5) r", 2.5),
         ('#@ String r (choices={"7", "8"})', 7),
+        ("#@\xa0Float\xa0(value\xa0=\xa01)\xa0r", 1),
         ("#@ Float r", None),
         ("r = getArgument();", None),
         ('parts = split(getArgument(), ","); r = parseFloat(parts[1]);', None),

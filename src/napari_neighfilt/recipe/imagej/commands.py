@@ -184,7 +184,7 @@ def _subtract_background(options: OptionString, state: State) -> list[Step]:
         step["smooth"] = False
     if options.flag("create"):
         step["background"] = True
-    if not options.flag("separate"):
+    if not options.flag("separate") and state.image.pixels.channels is None:
         options.notes.append(
             "of an RGB image ImageJ takes only the brightness, while here each colour is taken "
             "alone; other images are not affected"

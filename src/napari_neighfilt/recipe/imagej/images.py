@@ -170,10 +170,11 @@ class MacroImage:
 
     def keep(self, channels: Sequence[int], line: MacroLine) -> None:
         """Drop all but these of its present channels."""
-        if self.pixels.has_one_channel:
+        present = self.pixels.channels
+        kept = [present[n - 1] for n in channels if n <= len(present)] if present else channels
+        if present and len(kept) in (0, len(present)):  # ImageJ takes all for a range beyond them
             return
         shown = self.range_of(channels[0])
-        kept = sorted(set(map(self.pixels.first_number_of, channels)))
         self.pixels = self.pixels.after(Filtering([keeping(kept)], line, [], False))
         self.channel = None
         self.in_force.pop(Effect.CHANNEL, None)

@@ -26,7 +26,7 @@ _OF_DISPLAY = (
     Effect.NO_THRESHOLD,
     Effect.WAIT,
 )
-_MOST_CHANNELS = 1000
+_MOST_CHANNELS = 200
 _RANGES = ("range", "slices", "frames")
 
 

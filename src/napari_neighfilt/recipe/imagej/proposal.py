@@ -12,7 +12,7 @@ from .translation import parsed
 from .translator import Event, Macro, Role, Translator
 
 _MOST_PASSES = 30  # through the macro
-_MOST_STATEMENTS = 300_000  # in all of them
+_MOST_STATEMENTS = 100_000  # in all of them
 _STAND_IN = 2  # for a value that the user is still to give
 _CHANGING = (Role.STEP, Role.FILTER)
 

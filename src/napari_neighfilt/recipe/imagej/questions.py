@@ -13,6 +13,7 @@ from collections import defaultdict, deque
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
@@ -51,11 +52,12 @@ _KEYWORDS = {"var", "if", "else", "for", "while", "do", "macro", "true", "false"
 _QUOTED = r""""[^"]*"|'[^']*'"""
 _SETTINGS = rf"""\((?:{_QUOTED}|[^()"'])*+\)"""
 _PARAMETER = re.compile(
-    rf"[\s\ufeff]*(?:#|//)\s*@\s*([\w.]+)\s*({_SETTINGS})?\s*(\w+)\s*({_SETTINGS})?", re.ASCII
+    rf"[\s\ufeff]*(?:#|//)\s*@\s*([\w.]+)\s*({_SETTINGS})?\s*(\w+)\s*({_SETTINGS})?"
 )
 _SETTING = re.compile(rf"""(\w+)\s*=\s*({_QUOTED}|\{{(?:{_QUOTED}|[^}}"'])*+\}}|[^,)]*)""")
 _PARAMETER_TYPES = {"string", "boolean", "int", "integer", "long", "short", "byte", "float"}
 _PARAMETER_TYPES |= {"double", "number", "bigdecimal", "biginteger"}
+_MOST_ORIGINS = 50  # questions that one expression is traced to, which bounds the work
 _LONGEST_PARAMETER = 2000  # characters of a #@ line
 
 
@@ -131,7 +133,8 @@ class Questions:
     @property
     def used(self) -> list[Question]:
         """The questions that bear on the steps, in the macro's order."""
-        return [question for question in self._asked.values() if question in self._used]
+        used = (question for question in self._asked.values() if question in self._used)
+        return sorted(used, key=lambda question: question.line.number)
 
     def _ask(self, question: Question, variable: str) -> Answer | None:
         """Record that `variable` gets the answer, and return that if there is one."""
@@ -144,7 +147,8 @@ class Questions:
 
     def _origins_of(self, tokens: Sequence[Token], blocks: Iterable[Enclosure]) -> set[Question]:
         keys: list[str | Enclosure] = [*(token.text for token in tokens), *blocks]
-        return set().union(*(self._origins[key] for key in keys if key in self._origins))
+        found = (each for key in dict.fromkeys(keys) for each in self._origins.get(key, ()))
+        return set(islice(found, _MOST_ORIGINS))
 
     def use(self, tokens: Sequence[Token], blocks: Iterable[Enclosure], lacks: bool) -> None:
         """Record that the steps depend on an expression, and on the conditions of `blocks`.
@@ -183,24 +187,28 @@ class Questions:
 
     def answered(self, statement: Statement) -> Statement:
         """The statement, with a variable that holds the answer in place of each asking call."""
-        tokens, line = list(statement.tokens), statement.line
+        tokens, line = statement.tokens, statement.line
         targets = assigned(tokens)
+        not_read = {*targets, *_KEYWORDS}
         sets_arguments = effects.is_query(tokens[0].text)
+        result: list[Token] = []
         index = 0
         while index < len(tokens):
-            token, has_brackets = tokens[index], _texts(tokens[index + 1 : index + 2]) == ["("]
+            token, end = tokens[index], index + 1
+            has_brackets = _texts(tokens[end : end + 1]) == ["("]
             if token.kind == "word" and self._asks(tokens[index : index + 3]):
-                end = 1 + (closing_bracket(tokens, index + 1) if has_brackets else index)
+                end = closing_bracket(tokens, end) + 1 if has_brackets else end
                 question = self._question(tokens[index:end], statement, targets)
                 holder = f"{question.name} (asked in line {line.number})"
                 self._variables.set_local(holder, self._ask(question, holder))
-                tokens[index:end] = [token._replace(kind="answer", text=holder)]
+                token = token._replace(kind="answer", text=holder)
             elif token.kind == "word" and not (has_brackets or sets_arguments):
                 is_built_in = "." in token.text or effects.of_function(token.text)
-                if not (is_built_in or token.text in _KEYWORDS or token.text in targets):
+                if not (is_built_in or token.text in not_read):
                     self._meet(token.text, line)
-            index += 1
-        return statement._replace(tokens=tokens)
+            result.append(token)
+            index = end
+        return statement._replace(tokens=result)
 
     @property
     def _shows_source(self) -> bool:

@@ -57,7 +57,8 @@ def _advise(report: Report, macro: Macro, skipped: set[int], values: Mapping[str
     if last is not report:
         report.refused = once_each([*blocked, *last.refused])
         report.to_skip = report.openers | last.to_skip
-        report.questions = list(dict.fromkeys([*report.questions, *last.questions]))
+        questions = dict.fromkeys([*last.questions, *report.questions])
+        report.questions = sorted(questions, key=lambda question: question.line.number)
         refused = {line[:2] for line in report.refused}
         report.passed = [line for line in report.passed if line[:2] not in refused]
 

@@ -105,6 +105,7 @@ class MacroDialog(QDialog):
         self.table.setHorizontalHeaderLabels(["Skip line", "Macro", "What becomes of it"])
         self.table.setStyleSheet(f"QTableWidget::indicator:unchecked {{ {_FRAME} }}")
         self.table.verticalHeader().hide()
+        self.table.setVerticalScrollMode(QTableWidget.ScrollMode.ScrollPerItem)
         self.table.setColumnWidth(0, 80)
         self.table.setColumnWidth(1, 290)
         self.table.horizontalHeader().setSectionResizeMode(2, QHeaderView.ResizeMode.Stretch)
@@ -225,7 +226,8 @@ class MacroDialog(QDialog):
     def _show_proposal(self, proposal: Proposal | None) -> None:
         """Offer its lines, and mark them in the text and bring them into view in the table."""
         self._proposal = proposal
-        self.take_proposed.setVisible(proposal is not None)
+        # Once taken it stays, disabled, so that no other button slides under the pointer.
+        self.take_proposed.setVisible(bool(proposal or self.text.extraSelections()))
         if proposal is None:
             return
         self.take_proposed.setText(f"Take {_span(proposal)}")
@@ -239,13 +241,14 @@ class MacroDialog(QDialog):
             marks.append(mark)
         is_new = not self.text.extraSelections()
         self.text.setExtraSelections(marks)
-        rows = [index for index, row in enumerate(self._listed) if row.number == proposal.first]
-        if is_new and rows:
-            self.table.scrollToItem(
-                self.table.item(rows[0], 0), QTableWidget.ScrollHint.PositionAtTop
-            )
-        if is_new and not self.text.document().isUndoAvailable():  # it is not being typed
-            self.text.verticalScrollBar().setValue(proposal.first - 2)
+        if is_new:
+            self._scroll_to(proposal.first)
+
+    def _scroll_to(self, number: int) -> None:
+        self.table.doItemsLayout()  # which gives its scroll bar the new range
+        self.table.verticalScrollBar().setValue(sum(row.number < number for row in self._listed))
+        if not self.text.document().isUndoAvailable():  # it is not being typed
+            self.text.verticalScrollBar().setValue(number - 2)
 
     def _verdict(self, report: Report) -> str:
         if not self.text.toPlainText().strip():
