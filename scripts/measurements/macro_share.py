@@ -51,9 +51,11 @@ QUIET_COMMANDS = _names("""Duplicate | Split Channels | Enhance Contrast | Thres
 
 
 def name_of(statement: Statement) -> str:
-    """The command that the statement runs, or else its first word."""
+    """The command that the statement runs, or else the function that it calls."""
     words = [token.text for token in statement.tokens]
-    return words[2][1:-1].rstrip(".") if words[0] == "run" and words[2:] else words[0]
+    if words[0] == "run" and words[2:]:
+        return words[2][1:-1].rstrip(".")
+    return "" if words[1:2] == ["="] else words[0]
 
 
 def changes_pixels(statement: Statement) -> bool:
@@ -73,9 +75,20 @@ def belongs(statement: Statement) -> bool:
     return name not in ENDING and not name.startswith(("make", "draw", "Ext."))
 
 
-def first_run(text: str) -> list[Statement]:
+def answers_that_filter(text: str) -> dict[str, str]:
+    """A choice in one of the dialog's fields with which a filter runs, if none does by default."""
+    choices = [{q.name: choice} for q in translate(text).questions for choice in q.choices]
+    for values in [{}, *choices]:
+        events = Translator(parsed(text)[0], translate(text, (), values).openers, values).events
+        running = (event.statement for event in events if not event.statement.is_ruled_out)
+        if any(name_of(statement) in FILTERS for statement in running):
+            return values
+    return {}
+
+
+def first_run(text: str, values: dict[str, str]) -> list[Statement]:
     """The lines of the first run that change pixels, with each function's lines at its call."""
-    events = Translator(parsed(text)[0], set(), {}).events
+    events = Translator(parsed(text)[0], set(), values).events
     lines = [event.statement for event in events if not event.statement.is_ruled_out]
     first = next((i for i, line in enumerate(lines) if name_of(line) in FILTERS), None)
     if first is None:
@@ -99,13 +112,15 @@ def first_run(text: str) -> list[Statement]:
     return [line for line in lines[start:stop] if changes_pixels(line)]
 
 
-def obstacle(text: str, run: list[Statement]) -> str:
+def obstacle(text: str, values: dict[str, str]) -> str:
     """The first line of the run that the proposed recipe lacks, and why; or ""."""
-    proposal = propose(text)
+    run, proposal = first_run(text, values), propose(text, values)
+    if not run:
+        return "a condition: no filter runs"
     report = proposal.report if proposal else translate(text)
     held = {line[:2] for line in report.used} if proposal else set()
     held |= {line[:2] for line in report.passed if line.remark == "it changes no pixel"}
-    unblocked = translate(text, translate(text).openers)
+    unblocked = translate(text, translate(text).openers, values)
     reasons = {line[:2]: line.remark for line in unblocked.refused}
     lacking = [statement for statement in run if statement.line[:2] not in held]
     for statement in sorted(lacking, key=lambda each: each.line[:2] not in reasons):
@@ -120,13 +135,13 @@ def main(folder: Path) -> None:
         for path in sorted(repository.rglob("*.ijm")):
             try:
                 text = _text.read_guessing(path, MAX_LENGTH)[0]
-                run = first_run(text)
-            except ValueError as error:
-                run, why = [], f"unreadable: {error}"
-            else:
-                if not run:
+                if not any(
+                    name_of(statement) in FILTERS for statement in parsed(text)[0].statements
+                ):
                     continue
-                why = obstacle(text, run)
+                why = obstacle(text, answers_that_filter(text))
+            except ValueError as error:
+                why = f"unreadable: {error}"
             taken.append(not why)
             if why:
                 obstacles[why.partition(":")[0]] += 1

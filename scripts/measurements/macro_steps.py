@@ -180,7 +180,7 @@ def calculations(rng: random.Random, image: str) -> Program:
 
 
 def conditions(rng: random.Random, image: str) -> Program:
-    """Filters and sizes under conditions whose variables are known."""
+    """Filters and sizes under conditions and in a loop, whose variables are known."""
     tests = ["on", "!on", "n > 2", "n <= 2 && on", 'kind == "FINE"', 'kind != "fine" || !(n == 1)']
     lines = [f"on = {rng.choice(['true', 'false'])}; n = {rng.randint(1, 3)}; size = 1;"]
     lines.append(f'kind = "{rng.choice(["fine", "coarse"])}";')
@@ -189,7 +189,8 @@ def conditions(rng: random.Random, image: str) -> Program:
         first, second, third = rng.choices(bodies, k=3)
         lines.append(f"if ({rng.choice(tests)}) {first}")
         lines += [f"else if ({rng.choice(tests)}) {second}", f"else {third}"][: rng.randint(0, 2)]
-    return Program([*lines, exact_filter(rng, whole(image), "size")])
+    lines.append(f"for (i = 1; i {rng.choice(['<', '<='])} n; i++)")
+    return Program([*lines, *(exact_filter(rng, whole(image), "size") for _ in range(2))])
 
 
 def mixed(rng: random.Random, image: str) -> Program:

@@ -119,6 +119,15 @@ def test_check_boxes_and_choices_decide_the_steps():
     assert [steps[0]["filter"], steps[1]["method"]] == ["mean", "yen"]
 
 
+@pytest.mark.parametrize(
+    ("test", "rounds"), [("i < n", 2), ("i <= n", 3), ("i < n - 0.5", 2), ("i < 1", 0)]
+)
+def test_a_loop_that_repeats_commands_is_unrolled(test, rounds):
+    text = f'for (i = 1; {test}; i++) {{ run("Dilate"); run("Smooth"); }} run("Despeckle");'
+    names = [step["filter"] for step in translate(text, values={"n": 3}).steps]
+    assert names == ["maximum", "mean"] * rounds + ["median"]
+
+
 def test_a_check_of_a_setting_does_not_end_the_macro():
     assert radii(translate(f'folder = ""; r = 2; if (folder == "") exit; {MEDIAN}')) == [2]
 

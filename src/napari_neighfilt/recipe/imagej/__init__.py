@@ -4,7 +4,7 @@
 
 Reading: `statements` parses the text, and `flow` puts the statements in the order in which they
 run. `values`, `conditions` and `variables` evaluate what is constant, and `questions` answers what
-the macro asks for. `translator` goes through the statements.
+the macro asks for, also by its `parameters`. `translator` goes through the statements.
 
 Lines that change pixels: `commands`, `binary`, `plugins`, `intensity`, `thresholds` and
 `projection` give each command's steps, and `joining` those of lines that take several images.

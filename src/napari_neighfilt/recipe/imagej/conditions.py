@@ -1,5 +1,6 @@
-"""Works out an ``if`` whose variables are known, such as one on a dialog's check box."""
+"""Works out an ``if`` or a counting ``for`` whose variables are known."""
 
+import math
 import operator
 from collections.abc import Sequence
 
@@ -32,6 +33,23 @@ def truth_of(tokens: Sequence[Token], variables: Values) -> bool | None:
         return _compared(tokens, variables)
     except Refusal:
         return None
+
+
+def rounds_of(header: Sequence[Token], variables: Values) -> int | None:
+    """How often a loop such as ``for (i = 0; i < n; i++)`` runs, or None if that is not known."""
+    parts = split_at(header[2:-1], ";")
+    match [[token.text for token in part] for part in parts]:
+        case [[counter, "=", *_], [tested, "<" | "<=" as sign, *rest], [raised, "++"]] if (
+            counter == tested == raised and counter not in rest
+        ):
+            try:
+                first, limit = (value_of(part[2:], variables) for part in parts[:2])
+            except Refusal:
+                return None
+            if isinstance(first, float) and isinstance(limit, float):
+                span = min(max(limit - first, -1), 1e9)
+                return max(math.ceil(span) if sign == "<" else math.floor(span) + 1, 0)
+    return None
 
 
 def _is_bracketed(tokens: Sequence[Token]) -> bool:

@@ -96,7 +96,7 @@ _COMMANDS = _table(
         Effect.THRESHOLD: "Threshold...",
         Effect.SPLIT: "Split Channels",
         Effect.NORMAL_LUT: """Grays | Red | Green | Blue | Cyan | Magenta | Yellow | Fire | Ice
-            | Spectrum""",
+            | Spectrum | HiLo""",
         Effect.OPEN: """Open... | Bio-Formats | Bio-Formats Importer | Image Sequence...
             | Bio-Formats Windowless Importer | TIFF Virtual Stack... | Blobs | Blobs (25K)""",
         Effect.DUPLICATE: "Duplicate...",

@@ -1,17 +1,20 @@
 """A macro's statements in the order in which they run: a function's lines come at each call."""
 
+import re
+from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import chain, pairwise, repeat
+from itertools import chain, islice, pairwise, repeat, takewhile
 
-from .conditions import truth_of
+from .conditions import rounds_of, truth_of
 from .questions import Questions
 from .report import MacroLine
 from .statements import Enclosure, Statement, Token, arguments_of
 from .variables import Variables
 
 _MAX_DEPTH = 30  # calls within calls
-_MAX_REPEATED = 500_000  # tokens of functions, counted at each call
+_MAX_REPEATED = 500_000  # tokens of functions and unrolled loops, each time they run
+_MAX_ROUNDS = 100  # of a loop that is unrolled
 _LOOPS = ("for", "while", "do")
 
 
@@ -133,7 +136,9 @@ class Flow:
         """Yield the statements of the macro or of one call, and return the call's value."""
         depth, returns = len(self.open_blocks), 0
         truths: dict[int, bool] = {}  # of the known conditions, by their block's `start`
-        for statement in body:
+        ahead = deque(body)
+        while ahead:
+            statement = ahead.popleft()
             self.open_blocks[depth:] = statement.blocks
             own = [
                 b for b in statement.blocks if b.line not in self._skip and b != self._first_macro
@@ -157,6 +162,7 @@ class Flow:
                 statement = yield from self._with_calls_made(statement)
                 if statement.is_header and not statement.is_deferred:
                     self._decide(statement, written.blocks[-1], truths)
+                    self._unroll(statement, written.blocks[-1], truths, ahead)
             yield statement
             # What the user answers for a variable holds whether or not the line is sure to run.
             is_answer = any(token.kind == "answer" for token in statement.tokens)
@@ -186,6 +192,37 @@ class Flow:
             self._known_at_first.add(block)
         elif truth is not None:
             truths[block.start] = truth == (block.keyword == "if")
+
+    def _unroll(
+        self, header: Statement, block: Enclosure, truths: dict[int, bool], ahead: deque[Statement]
+    ) -> None:
+        """Put a loop's further rounds `ahead`, if it only repeats commands a known count."""
+        if block.keyword != "for" or len(header.tokens) < 4:
+            return
+        counter = re.compile(rf"\b{re.escape(header.tokens[2].text)}\b")
+        body = list(takewhile(lambda each: block in each.blocks, islice(ahead, _MAX_ROUNDS + 1)))
+        if len(body) > _MAX_ROUNDS or not all(
+            each.tokens[0].text == "run"
+            and not any(counter.search(t.text) for t in each.tokens[3:])
+            for each in body
+        ):
+            return
+        self._questions.condition(block, header.tokens)
+        rounds = rounds_of(header.tokens, self._variables.values)
+        if rounds is None or rounds > _MAX_ROUNDS:
+            return
+        if any(each.keyword in _LOOPS and each != block for each in header.blocks):
+            self._known_at_first.add(block)
+            return
+        self._count(rounds * sum(len(each.tokens) for each in body), header.line)
+        truths[block.start] = rounds > 0
+        ahead.extendleft(reversed(body * (rounds - 1)))
+
+    def _count(self, tokens: int, line: MacroLine) -> None:
+        """Record work that the text's length does not bound."""
+        self._repeated += tokens
+        if self._repeated > _MAX_REPEATED or len(self._running) >= _MAX_DEPTH:
+            raise ValueError(f"line {line.number}: the macro's functions or loops run too often")
 
     def _with_calls_made(self, statement: Statement) -> Generator[Statement, None, Statement]:
         """Run the functions that it calls. Each call is replaced by a variable with its value."""
@@ -217,11 +254,7 @@ class Flow:
             if function.was_called:
                 return None
             around = ()
-        self._repeated += 1 + sum(len(statement.tokens) for statement in function.body)
-        if self._repeated > _MAX_REPEATED or len(self._running) >= _MAX_DEPTH:
-            raise ValueError(
-                f"line {caller.line.number}: the macro's functions call each other too often"
-            )
+        self._count(1 + sum(len(statement.tokens) for statement in function.body), caller.line)
         arguments = arguments_of(call)
         values = {
             name: self._questions.argument(name, tokens, function.header)

@@ -37,8 +37,8 @@ def _project(options: OptionString, state: State) -> list[Step]:
         options.notes.append("for 32 bits ImageJ 1.53t omits the last slice and NaN; this does not")
     if method == "mean" or (method == "median" and dtype == "uint8"):
         step["dtype"] = SAME_TYPE
-    elif method in ("median", "sum") and dtype is None:
-        kind = "an RGB image" if method == "sum" else "8 bits"
+    elif method in ("median", "sum", "std") and dtype is None:
+        kind = "8 bits" if method == "median" else "an RGB image"
         options.notes.append(f"for {kind} ImageJ's result has 8 bits, while this gives float32")
     return [step]
 

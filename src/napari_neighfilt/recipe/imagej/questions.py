@@ -7,7 +7,6 @@ value came from, so only those that matter are shown.
 
 import math
 import numbers
-import re
 import reprlib
 from collections import defaultdict, deque
 from collections.abc import Iterable, Mapping, Sequence
@@ -18,9 +17,10 @@ from itertools import islice
 import numpy as np
 
 from . import effects
-from .report import Answer, MacroLine, Question
+from .parameters import answer_in
+from .report import YES_OR_NO, Answer, MacroLine, Question
 from .statements import Enclosure, Statement, Token, arguments_of, closing_bracket
-from .values import LONGEST_TEXT, number_in
+from .values import LONGEST_TEXT
 from .variables import Sketch, Variables, assigned
 from .windows import Windows
 
@@ -46,19 +46,9 @@ _PROMPTS = ("getNumber", "getString", "getBoolean", "getArgument")
 _PROPERTIES = ("nSlices", "bitDepth")
 _PROPERTY_READERS = ("getDimensions", "Stack.getDimensions", "getPixelSize", "getVoxelSize")
 _ASKING = {*_PROMPTS, *(reader for reader, _ in _FIELDS.values())}
-_YES_OR_NO = ("false", "true")
 _KEYWORDS = {"var", "if", "else", "for", "while", "do", "macro", "true", "false", "PI", "NaN"}
 
-_QUOTED = r""""[^"]*"|'[^']*'"""
-_SETTINGS = rf"""\((?:{_QUOTED}|[^()"'])*+\)"""
-_PARAMETER = re.compile(
-    rf"[\s\ufeff]*(?:#|//)\s*@\s*([\w.]+)\s*({_SETTINGS})?\s*(\w+)\s*({_SETTINGS})?"
-)
-_SETTING = re.compile(rf"""(\w+)\s*=\s*({_QUOTED}|\{{(?:{_QUOTED}|[^}}"'])*+\}}|[^,)]*)""")
-_PARAMETER_TYPES = {"string", "boolean", "int", "integer", "long", "short", "byte", "float"}
-_PARAMETER_TYPES |= {"double", "number", "bigdecimal", "biginteger"}
 _MOST_ORIGINS = 50  # questions that one expression is traced to, which bounds the work
-_LONGEST_PARAMETER = 2000  # characters of a #@ line
 
 
 def _texts(tokens: Sequence[Token]) -> list[str]:
@@ -70,43 +60,14 @@ def _is_part(tokens: Sequence[Token]) -> bool:
     return any(token.text in ("[", "substring") for token in tokens)
 
 
-def _plain(text: str) -> Answer:
-    """Text as the number or the truth value that it spells, if it does."""
-    if text.strip().lower() in _YES_OR_NO:
-        return float(_YES_OR_NO.index(text.strip().lower()))
-    number = number_in(text)
-    return text if number is None else number
-
-
 def _checked_answer(name: str, value: object) -> Answer:
     if isinstance(value, str) and len(value) <= LONGEST_TEXT:
-        return _plain(value)
+        return answer_in(value)
     if isinstance(value, numbers.Real | np.bool_):
         with suppress(OverflowError):
             if math.isfinite(value):
                 return float(value)
     raise ValueError(f"the value of {name} must be a number or text, got {reprlib.repr(value)}")
-
-
-def script_parameters(text: str) -> list[Question]:
-    """The numbers and texts that lines such as ``#@ Integer (value=2) radius`` declare."""
-    questions = []
-    for number, line in enumerate(text.split("\n"), 1):
-        found = _PARAMETER.match(line[:_LONGEST_PARAMETER]) if "@" in line else None
-        kind = found[1].rpartition(".")[2].lower() if found else ""
-        if not found or kind not in _PARAMETER_TYPES:
-            continue
-        settings = dict(_SETTING.findall(found[2] or found[4] or ""))
-        choices = tuple(each[1:-1] for each in re.findall(_QUOTED, settings.get("choices", "")))
-        stated = settings.get("value", choices[0] if choices else None)
-        default: Answer | None = stated and stated.strip().strip("\"'")
-        if isinstance(default, str) and kind != "string":
-            default = _plain(default)
-        label = settings.get("label", "").strip("\"'")
-        choices = _YES_OR_NO if kind == "boolean" else choices
-        where = MacroLine(number, f"#@ {found[1]} {found[3]}")
-        questions.append(Question(found[3], where, label, default, choices))
-    return questions
 
 
 class Questions:
@@ -236,7 +197,7 @@ class Questions:
         else:
             field = self._field(arguments[function == "call" :], 1, statement.line)
             if function == "getBoolean":
-                field = replace(field, default=None, choices=_YES_OR_NO)
+                field = replace(field, default=None, choices=YES_OR_NO)
         field = field or Question("", statement.line)
         is_assigned = len(targets) == 1 and targets != ["]"]
         name = targets[0] if is_assigned else field.label.strip(" :") or function
@@ -300,7 +261,7 @@ class Questions:
             reader, default = _FIELDS[function]
             field = self._field(arguments, default, statement.line)
             if reader == "Dialog.getCheckbox":
-                field = replace(field, choices=_YES_OR_NO)
+                field = replace(field, choices=YES_OR_NO)
             elif reader in ("Dialog.getChoice", "Dialog.getRadioButton") and arguments[1:]:
                 choices = self._items(arguments[1])
                 first = choices[0] if choices and not arguments[default:] else field.default

@@ -31,6 +31,7 @@ class MacroLine(NamedTuple):
 
 
 Answer = float | str
+YES_OR_NO = ("false", "true")  # the choices of a check box
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,7 @@ class Question:
 
     def spelt(self, value: Answer) -> str:
         """An answer as one would type it."""
-        if self.choices == ("false", "true") and value in (0, 1):
+        if self.choices == YES_OR_NO and value in (0, 1):
             return self.choices[int(value)]
         return value if isinstance(value, str) else f"{value:.12g}"
 

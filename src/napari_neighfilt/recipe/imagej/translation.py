@@ -7,7 +7,7 @@ import reprlib
 from collections.abc import Iterable, Mapping
 
 from ... import _text
-from .questions import script_parameters
+from .parameters import script_parameters
 from .report import Report, once_each
 from .statements import read
 from .translator import Macro, Translator

@@ -269,6 +269,8 @@ class MacroDialog(QDialog):
             verdict += " A filter in a loop is kept if you run that once." * bool(report.openers)
         elif report.steps:
             verdict = f"The macro gives {_counted(len(report.steps), 'step')}."
+        elif report.questions:
+            verdict = "With the values above, the macro has no filter line that runs."
         else:
             verdict = "The macro has no filter line to translate."
         listed = (report.sources, report.comments, report.passed, report.skipped, report.refused)
