@@ -125,10 +125,21 @@ def test_losing_photons_is_warned_of():
     photons, _ = counts()
     with pytest.warns(NoiseWarning, match=r"removes \d+ % of the image's total"):
         nf.tune(photons.astype(np.uint16), "median")
-    # An analogue detector gives each photon another height, so they look like hot pixels.
-    heights = np.random.default_rng(1).gamma(photons, 200).astype(np.uint16)
+    # An analogue detector gives each photon another height, so even light looks like hot pixels.
+    heights = np.random.default_rng(1).gamma(counts(0.02, 0.02)[0], 200).astype(np.uint16)
     with pytest.warns(NoiseWarning, match="photons"):
         nf.tune(heights, ["gaussian", "median", "remove_outliers"])
+
+
+@pytest.mark.parametrize("rates", [(0.01, 0.3), (0.3, 3)])
+def test_photons_of_uneven_height_that_show_a_scene_are_kept(rates):
+    photons, rate = counts(*rates)
+    heights = np.rint(np.random.default_rng(1).gamma(3 * photons, 15)).astype(np.uint16)
+    tuner = Tuner(heights)
+    assert not tuner.noise.impulsive
+    assert tuner.error([("gaussian", {"sigma": 2})]) < tuner.error([("median", {"radius": 2})])
+    recipe = nf.tune(heights, ["gaussian", "median", "remove_outliers"])
+    assert error(recipe(heights), 45 * rate) < 1.2 * best_gaussian(heights, 45 * rate)
 
 
 def test_photons_in_the_dark_are_no_hot_pixels_where_the_image_shows_their_size():

@@ -14,19 +14,32 @@ def is_flat_with_specks(planes: np.ndarray, median: np.ndarray, step: float) -> 
     """Whether impulses are the only noise.
 
     That is so if most pixels equal their median, and the rest differ from it by more than single
-    photons or rounding would explain.
+    photons or rounding would explain, and are scattered evenly. Photons follow a scene.
     """
     specks = np.abs(planes - median)
     if not 0 < np.count_nonzero(specks > 0) < 0.35 * planes.size:
         return False
     # Those on the background tell, since bright parts differ by many photons.
     background = np.nanquantile(median, 0.5, method="lower")
-    if not (specks := specks[(specks > 0) & (median == background)]).size:
+    is_speck = (specks > 0) & (median == background)
+    if not is_speck.any() or _are_clustered(is_speck, median == background):
         return False
+    specks = specks[is_speck]
     share_one_step, share_two_steps = (
         np.isclose(specks, count * step, rtol=0.05).mean() for count in (1, 2)
     )
     return not (share_one_step > 0.6 and (step == 1 or share_two_steps > 0))
+
+
+def _are_clustered(marked: np.ndarray, among: np.ndarray) -> bool:
+    """Whether the counts in 16×16 squares vary three times as much as chance would have them."""
+    rows, columns = (np.arange(0, length, 16) for length in marked.shape[1:])
+    counts, places = (
+        np.add.reduceat(np.add.reduceat(each, columns, 2, np.int64), rows, 1)
+        for each in (marked, among)
+    )
+    expected = places * (counts.sum() / places.sum())
+    return bool(np.sum((counts - expected) ** 2) > 3 * counts.sum())
 
 
 def find_salt_and_pepper(planes: np.ndarray, median: np.ndarray, step: float) -> np.ndarray:
@@ -37,10 +50,14 @@ def find_salt_and_pepper(planes: np.ndarray, median: np.ndarray, step: float) ->
     """
     found = np.zeros(planes.shape, bool)
     residual = np.abs(planes - median)
-    spread = max(1.5 * np.nanmedian(residual.ravel()[:: max(1, planes.size // 50_000) | 1]), step)
+    extremes = np.nanmin(planes), np.nanmax(planes)
+    # Where most pixels are at an extreme, as between photons, they say nothing of the noise.
+    telling = residual[(median > extremes[0]) & (median < extremes[1])]
+    telling = telling[:: max(1, telling.size // 50_000) | 1]
+    spread = max(1.5 * np.nanmedian(telling), step) if np.isfinite(telling).any() else step
     outliers = np.nonzero(residual > HOT_SIGMAS * spread)
     values, medians = planes[outliers], median[outliers]
-    for extreme in (np.nanmin(planes), np.nanmax(planes)):
+    for extreme in extremes:
         at_extreme = values == extreme
         near_extreme = ~at_extreme & (np.abs(values - extreme) < 0.3 * np.abs(medians - extreme))
         if at_extreme.sum() < max(8, 2 * near_extreme.sum()):
