@@ -162,7 +162,8 @@ def _fit(blocks: _Blocks, step: float) -> NoiseModel:
         for part in (_STRUCTURE, measured)
     )
     extremes = float(blocks.pixels.min()), float(blocks.pixels.max())
-    if is_sparse:  # the lowest value is then a real count of zero
+    # Clipping hits at most half of the pixels. Beyond that, the lowest value is a count of zero.
+    if is_sparse or np.mean(blocks.pixels[::8] == extremes[0]) > 0.5:
         extremes = -np.inf, extremes[1]
     chosen = bands if is_sparse else [_calm(band, structure, noise) for band in bands]
     points = [

@@ -19,7 +19,7 @@ _STRENGTH = Parameter(
     "1 suits the noise that was measured. Less keeps more faint detail and more noise.",
     limits=(0, 100),
     usual=(0, 3),
-    tries=(1.0, 1.4, 2.0),  # the error of a weaker one cannot be estimated well
+    tries=(1.0, 1.4),  # the error of a weaker one cannot be estimated well
 )
 _NOISE = Parameter(
     "noise",
