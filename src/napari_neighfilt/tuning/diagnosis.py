@@ -60,19 +60,22 @@ class Noise:
                 "The image looks noise-free, so a filter would only remove detail. Noise that is "
                 "correlated over several pixels, as after smoothing, would pass for detail too."
             )
+        if not self._caveat:
+            return ""
+        along_y, along_x = self.model.neighbours
+        where = f"along {'y' if along_y > 0 else 'x'}"
+        where = "between pixels" if min(along_y, along_x) > 0 else where
+        strength = f"{max(along_y, along_x):.2f} between neighbours"
+        return f"The noise is correlated {where} ({strength}). {self._caveat}"
+
+    @property
+    def _caveat(self) -> str:
+        """What correlation means for the suggestion."""
         if self.faint or max(self.model.neighbours) <= 0:
             return ""
         if self.model.enlarged:
-            return (
-                "The image looks enlarged, so its noise is correlated between pixels. The "
-                "estimated error cannot be trusted, and the suggestion may smooth too little."
-            )
-        along_y, along_x = (each > 0 for each in self.model.neighbours)
-        where = "between pixels" if along_y and along_x else f"along {'y' if along_y else 'x'}"
-        return (
-            f"Noise that is correlated {where} is allowed for. Over longer distances it looks "
-            "like structure, so somewhat more smoothing may be better."
-        )
+            return "In an enlarged image the estimated error cannot be trusted."
+        return "Correlation over a longer range passes for detail, so more smoothing may help."
 
     def root_of(self, estimate: float) -> str:
         """Format an estimated mean squared error as an RMS error, or as an upper bound if tiny.
@@ -92,7 +95,7 @@ class Noise:
             )
         if self.hot and (self.faint or not self.model.hot):
             sentences.append(f"{100 * self.hot:.2g} % of the pixels are hot or dead.")
-        sentences.append(self.warning)
+        sentences.append(self.warning if self.absent else self._caveat)
         if self.sparse:
             sentences.append(
                 "Most pixels are empty. If the others are photons, a median, outlier removal or "

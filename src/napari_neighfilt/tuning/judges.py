@@ -91,7 +91,7 @@ class EstimatedError:
         impulses = channel.salt_and_pepper | channel.hot
         target = _unclipped(channel, ~impulses & ~channel.masked, random)
         variance = _variance(target, channel)
-        perturbation, expected_change = _perturbation(variance, channel, random)
+        perturbation, expected_change = _perturbation(target, variance, channel, random)
         plain, perturbed = (
             np.where(channel.masked, target, np.clip(values, *model.limits))
             for values in (target, target + perturbation)
@@ -192,7 +192,7 @@ def _unclipped(
 
 
 def _perturbation(
-    variance: np.ndarray, channel: ChannelNoise, random: np.random.Generator
+    values: np.ndarray, variance: np.ndarray, channel: ChannelNoise, random: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
     """The random perturbation d, in multiples of the quantisation step, and its expected value."""
     model, step = channel.model, channel.model.step
@@ -205,12 +205,16 @@ def _perturbation(
     # Low photon counts have skewed noise. There, d removes each photon with probability α².
     photon = round(model.gain / step) * step if step else 0
     is_low_count = model.variance(channel.median) < _FEW_PHOTONS * photon**2
-    count = variance[is_low_count] / photon**2
-    trials = np.maximum(np.rint(count), 1)
-    perturbation[is_low_count] = -photon * random.binomial(
-        trials.astype(np.int64), ALPHA**2 * count / trials
-    )
-    expected_change[is_low_count] = -photon * ALPHA**2 * count
+    if not (is_low_count := is_low_count & (variance > 0)).any():
+        return perturbation, expected_change
+    # An analogue detector's photons differ in height, and none is higher than its pixel.
+    above_lowest = values[is_low_count] - np.nanmin(values[~channel.masked])
+    height = np.where(above_lowest > 0, np.minimum(above_lowest, photon), photon)
+    count = variance[is_low_count] / height**2
+    trials = np.where(height < photon, 1, np.maximum(np.rint(count), 1))
+    chance = np.minimum(ALPHA**2 * count / trials, 0.25)
+    perturbation[is_low_count] = -height * random.binomial(trials.astype(np.int64), chance)
+    expected_change[is_low_count] = -height * trials * chance
     return perturbation, expected_change
 
 
