@@ -3,6 +3,7 @@
 import dask.array as da
 import numpy as np
 import pytest
+from napari.layers import Labels
 from numpy.testing import assert_array_equal
 from qtpy.QtCore import QPoint, Qt
 from qtpy.QtTest import QTest
@@ -271,6 +272,25 @@ def test_a_mask_is_previewed_on_what_it_was_made_from(viewer, dock, stack, previ
     previewed(widget)
     result = apply(widget)
     assert list(viewer.layers)[1:] == [result] and result.contour == 1
+
+
+def test_an_outline_is_filled_in_3d(viewer, dock, stack, previewed):
+    viewer.add_image(stack)
+    widget = dock("Threshold")
+    widget.preview.value = widget.outline.value = True
+    for ndisplay, contour in ((2, 1), (3, 0), (2, 1)):
+        viewer.dims.ndisplay = ndisplay
+        assert previewed(widget).contour == contour
+
+
+def test_an_inverted_mask_is_still_a_mask(viewer, dock, stack, apply):
+    viewer.add_image(stack)
+    widget = dock("Recipe")
+    widget.add_steps([OTSU, {"filter": "arithmetic", "operation": "add", "value": 1}])
+    widget.editor["operation"].value = "invert"
+    result = apply(widget)
+    assert isinstance(result, Labels)
+    assert_array_equal(result.data, ~nf.threshold(stack))
 
 
 def test_steps_after_a_rescale_start_from_its_grey_levels(viewer, dock, stack, previewed):

@@ -99,7 +99,7 @@ class HistogramView(QWidget):
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
         if len(self.values) and event.button() == Qt.MouseButton.LeftButton:
-            x, (left, right) = event.position().x(), self._handles()
+            x, (left, right) = event.pos().x(), self._handles()
             self._held = HIGH if x > (left + right) / 2 else LOW
             # A click moves the one limit that there is, unless it is on the other's handle.
             lone = self._open_ended and self.limits.count(None) == 1
@@ -111,7 +111,7 @@ class HistogramView(QWidget):
     def mouseMoveEvent(self, event: QMouseEvent) -> None:
         if (side := self._held) is None:
             return
-        share = min(max((event.position().x() - _MARGIN) / (self.width() - 2 * _MARGIN), 0), 1)
+        share = min(max((event.pos().x() - _MARGIN) / (self.width() - 2 * _MARGIN), 0), 1)
         (first, last), other, step = self.span, self.limits[1 - side], self.step
         value = float(f"{round((first + share * (last - first)) / step) * step:.12g}")
         if other is not None:

@@ -21,7 +21,7 @@ def _standing_out(red: float, green: float, blue: float) -> tuple[float, ...]:
     if max(red, green, blue) - min(red, green, blue) < 0.25:
         return _RED
     if green < 0.4:
-        return _YELLOW
+        return _YELLOW if red > 0.4 else _CYAN
     return _CYAN if red > 0.4 else _ORANGE
 
 

@@ -61,6 +61,8 @@ class StepInputs:
         if request is None or (call := request.links[-1].call) is None:
             return {}
         earlier = request.up_to(len(steps) - 1)
+        if earlier.gives_mask and call.arguments.get("operation") == "invert":
+            return {"low": 0, "high": 1}  # or its 0 and 1 would become 255 and 254
         if all(map(_keeps_contrast, earlier.calls)):
             images = list(map(grey_image, targets))
             levels = layer_levels(layer) if earlier.keeps_brightness() else None
