@@ -2,7 +2,6 @@
 
 import ctypes
 import time
-from functools import partial
 from itertools import count
 
 from ..compute.runtime.scan import ALONE, JOB_WORDS
@@ -33,8 +32,8 @@ def scan(program: Compiled, size: int, cost: float, threads: int, *arguments: in
     if threads == 1 and size * cost < REPORT_NS:
         program(ALONE, 0, size, *arguments)
         return
-    step = (int(REPORT_NS * threads / cost) // _UNIT + 1) * _UNIT
-    piece = (int(max(_PIECE_NS / cost, min(size, step) / (16 * threads))) // _UNIT + 1) * _UNIT
+    step = size if size * cost < REPORT_NS else _whole_units(REPORT_NS * threads / cost)
+    piece = _whole_units(max(_PIECE_NS / cost, min(size, step) / (16 * threads)))
     for start in range(0, size, step):
         if start:
             monitor.report(start / size)
@@ -43,9 +42,12 @@ def scan(program: Compiled, size: int, cost: float, threads: int, *arguments: in
         _share(program, job, threads - 1, (stop, *arguments))
 
 
+def _whole_units(pixels: float) -> int:
+    return (int(pixels) // _UNIT + 1) * _UNIT
+
+
 def _share(program: Compiled, job: ctypes.Array, helpers: int, arguments: tuple[int, ...]) -> None:
-    numbers = count(1)
-    lead = partial(program, ctypes.addressof(job), 0, *arguments)
+    numbers, address = count(1), ctypes.addressof(job)
 
     def help_out() -> None:  # one that comes late touches only the job, which this keeps alive
         program(ctypes.addressof(job), next(numbers), *arguments)
@@ -53,9 +55,9 @@ def _share(program: Compiled, job: ctypes.Array, helpers: int, arguments: tuple[
     try:
         if helpers:
             workers.offer(help_out, helpers)
-        while not lead():
+        while not program(address, 0, *arguments):
             time.sleep(0.0001)
     except BaseException:  # Ctrl-C; no helper may go on using the caller's arrays
-        while not lead():
+        while not program(address, 0, *arguments):
             pass
         raise

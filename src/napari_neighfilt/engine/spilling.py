@@ -1,14 +1,18 @@
-"""Planes kept in a temporary file, for a median of more than fits in memory."""
+"""Pixels kept in temporary files, since they are needed again and do not fit in memory."""
 
 import math
 import os
+import shutil
 import tempfile
+import threading
 import weakref
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
+
+from .boxes import Box, cells, corner_of, overlap, relative, shape_of
 
 
 class Spilled:
@@ -29,11 +33,7 @@ class Spilled:
                 for strip in self.strips:
                     file.write(np.ascontiguousarray(planes[:, strip]).data)
         except OSError as error:
-            raise OSError(
-                error.errno,
-                f"the median of a large stack needs room for it in {tempfile.gettempdir()} "
-                f"({error.strerror}); set TMPDIR to a folder that has more",
-            ) from None
+            raise _lacking_room("the median of a large stack", error) from None
 
     def read(self, strip: slice, into: np.ndarray) -> None:
         """Fill a contiguous array with one of the `strips` of all planes."""
@@ -55,6 +55,53 @@ def gathered(parts: Sequence[Spilled], strip: slice) -> np.ndarray:
         part.read(strip, planes[start : start + part.shape[0]])
         start += part.shape[0]
     return planes
+
+
+def _lacking_room(what: str, error: OSError) -> OSError:
+    return OSError(
+        error.errno,
+        f"{what} needs room for it in {tempfile.gettempdir()} ({error.strerror}); "
+        "set TMPDIR to a folder that has more",
+    )
+
+
+class SpilledImage:
+    """An image that is set one of its `chunks` at a time, and can then be read in any box."""
+
+    def __init__(self, shape: Sequence[int], dtype: np.dtype, chunks: Sequence[int]) -> None:
+        self._shape, self._dtype, self._chunks = shape, dtype, chunks
+        self._file = tempfile.TemporaryFile(prefix="neighfilt-projection-")  # noqa: SIM115
+        weakref.finalize(self, self._file.close)
+        self._offsets: dict[tuple[int, ...], int] = {}  # by each chunk's corner
+        self._seeking = threading.Lock()
+
+    @staticmethod
+    def has_room(size: int) -> bool:
+        """Whether so many bytes leave at least half of the free space."""
+        try:
+            return 2 * size <= shutil.disk_usage(tempfile.gettempdir()).free
+        except OSError:  # there is no temporary folder
+            return False
+
+    def __setitem__(self, chunk: Box, pixels: np.ndarray) -> None:
+        with self._seeking:
+            try:
+                self._offsets[tuple(corner_of(chunk))] = self._file.seek(0, os.SEEK_END)
+                self._file.write(np.ascontiguousarray(pixels).data)
+                self._file.flush()
+            except OSError as error:
+                raise _lacking_room("measuring a large projection", error) from None
+
+    def __getitem__(self, box: Box) -> np.ndarray:
+        result = np.empty(shape_of(box), self._dtype)
+        for chunk in cells(box, self._chunks, self._shape):
+            pixels, corner = np.empty(shape_of(chunk), self._dtype), corner_of(chunk)
+            with self._seeking:
+                self._file.seek(self._offsets[tuple(corner)])
+                self._file.readinto(pixels.data)
+            part = overlap(chunk, box)
+            result[relative(part, corner_of(box))] = pixels[relative(part, corner)]
+        return result
 
 
 def _remove(path: str, owner: int) -> None:

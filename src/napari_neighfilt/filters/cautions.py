@@ -181,7 +181,7 @@ def _flattened(case: Situation, before: np.ndarray, after: np.ndarray) -> Cautio
     value, middle = after.item(0), after[tuple(n // 2 for n in after.shape[:-1])]
     if np.count_nonzero(middle != value):
         return None
-    is_flat = (after == value).all() if value else not after.any()
+    is_flat = (after if value is True else after == value).all() if value else not after.any()
     if not is_flat or not np.fmin.reduce(before, None) < np.fmax.reduce(before, None):
         return None
     if case.declared.gives_mask:

@@ -18,7 +18,6 @@ from ..simd import (
     Var,
     any_lane,
     constant,
-    maximum,
     minimum,
     span,
     split,
@@ -41,9 +40,8 @@ def by_value(pixels: Value, arguments: Pointer) -> Value:
 def by_range(pixels: Value, arguments: Pointer) -> Value:
     """(pixel − start) × scale + shift, truncated, at most 255. The arguments are floats' bits."""
     start, scale, shift = (arguments.view(FLOAT64)[i] for i in range(3))
-    values = pixels.astype(FLOAT64)
-    bins = maximum(minimum((values - start) * scale + shift, 255), 0)
-    return where(abs(values) < np.inf, bins, NOT_COUNTED).astype(np.int32)
+    bins = minimum((pixels.astype(FLOAT64) - start) * scale + shift, 255).astype(np.int32)
+    return where(abs(pixels) < np.inf, bins, NOT_COUNTED) if pixels.dtype.kind == "f" else bins
 
 
 def by_digit(pixels: Value, arguments: Pointer) -> Value:
@@ -142,7 +140,7 @@ def _sum(
         sums = [Var(constant(0, np.int32, lanes)) for _ in range(3)]
         for x in span(first, stop, lanes):
             bins = by_range(pixels.load(x, lanes), arguments)
-            terms = bins >= 0, maximum(bins, 0), (bins > 0) & (bins < 255)
+            terms = bins >= 0, where(bins >= 0, bins, 0), (bins - 1).view(np.uint32) < 254
             for total, term in zip(sums, terms, strict=True):
                 total.value += term.astype(np.int32)
         for i, total in enumerate(sums):

@@ -13,7 +13,7 @@ from ...compute.runtime.numbers import limits
 from ...compute.runtime.stencil import Stencil
 from ...compute.simd import Compiled
 from ...engine.block import Block
-from ...engine.dtypes import is_compiled, store
+from ...engine.dtypes import is_compiled
 from ...engine.memory import address_of
 from ...engine.operation import Context, Operation
 from ...engine.scanning import BYTE_NS, scan, threads_for
@@ -86,11 +86,12 @@ def by_table(context: Context, formula: Formula, **constants: float) -> Operatio
 @lru_cache(maxsize=16)
 def _table(formula: Formula, source: np.dtype, result: np.dtype, constants: Any) -> np.ndarray:
     first, last = limits(source)
-    values = np.arange(first, last + 1, dtype=np.float64)
-    results = np.empty(len(values), result)
+    table, named = np.arange(first, last + 1, dtype=np.int32), SimpleNamespace(**dict(constants))
     with np.errstate(all="ignore"):
-        store(formula(values, SimpleNamespace(**dict(constants)), np), results)
-    return results.astype(np.int32)
+        for part in table.reshape(-1, min(len(table), 8192)):  # large temporaries are slow to get
+            values = formula(part.astype(np.float64), named, np) + 0.5
+            part[:] = np.floor(values.clip(*limits(result), out=values), out=values)
+    return table
 
 
 def _looked_up(x: Any, k: Any, f: Any) -> Any:
