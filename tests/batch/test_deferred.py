@@ -56,6 +56,24 @@ def test_blocks_equal_the_whole(name):
         np.testing.assert_array_equal(each[box], expected[box])
 
 
+@pytest.mark.parametrize(
+    ("kept", "is_local", "readings"), [(2**27, False, 1), (0, True, 1), (0, False, 3)]
+)
+def test_a_projection_that_is_measured_is_computed_once(monkeypatch, kept, is_local, readings):
+    monkeypatch.setattr(deferred, "KEPT_PROJECTION_BYTES", kept)
+
+    def steps(image):
+        return nf.threshold(nf.project(nf.arithmetic(image, "sqrt"), "mean", axis=1))
+
+    store = Counting(noisy(3, 5, 33, 41), (1, 5, 16, 24))
+    lazy = steps(deferred.deferred(store))
+    with lazy.measured(Threads().each, is_local):
+        np.testing.assert_array_equal(lazy.gathered(), steps(store.pixels), strict=True)
+        assert len(store.boxes) == readings * 3 * 3 * 2
+        box = np.s_[1:3, 7:20, 20:30]
+        np.testing.assert_array_equal(lazy[box], steps(store.pixels)[box])
+
+
 @pytest.mark.parametrize(("kept", "most_reads"), [(2**28, 2 * 27), (0, 7**3)])
 def test_rims_are_kept_within_their_limit(monkeypatch, kept, most_reads):
     monkeypatch.setattr(deferred, "KEPT_RIM_BYTES", kept)

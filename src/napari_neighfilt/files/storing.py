@@ -56,8 +56,9 @@ class Storer:
     def expect(self, images: Iterable[Image]) -> None:
         """Learn how much there is to do."""
         for image in images:
-            measured = image.pixels.to_measure() if isinstance(image.pixels, Deferred) else 0
-            self._total += measured + sum(map(math.prod, (image.pixels.shape, *image.levels)))
+            pixels = image.pixels
+            measured = pixels.to_measure(self.is_local) if isinstance(pixels, Deferred) else 0
+            self._total += measured + sum(map(math.prod, (pixels.shape, *image.levels)))
             self.expect(image.labels)
 
     def advance(self, box: Box) -> None:
@@ -71,7 +72,7 @@ class Storer:
         if not isinstance(pixels, Deferred):
             yield pixels
             return
-        with pixels.measured(self._each):
+        with pixels.measured(self._each, self.is_local):
             yield loaded(pixels) if self.is_local and max(pixels.numblocks) == 1 else pixels
 
     def store(self, pixels: Any, target: Target) -> Receipt | None:

@@ -19,6 +19,7 @@ from .. import workers
 from ..boxes import Box, cells, overlap, shape_of, whole
 from ..control import current_monitor, get_threads
 from ..measuring import Summaries
+from ..spilling import SpilledImage
 from .blocks import Grid, Index, natural_chunk, within
 from .chain import Chain, Kind, Need, reads_parts
 from .raw import direct
@@ -27,7 +28,7 @@ if TYPE_CHECKING:
     from ..task import Task
 
 KEPT_RIM_BYTES = 2**28
-KEPT_PROJECTION_BYTES = 2**27  # a smaller one is computed once, however often later steps read it
+KEPT_PROJECTION_BYTES = 2**27  # a larger one is kept only if it is measured, and then in a file
 # Calls a function on each box, perhaps on other computers, and tells this thread each result.
 Each = Callable[[Callable[[Box], Any], Iterable[Box], Callable[[Box, Any], None]], None]
 
@@ -85,20 +86,22 @@ class Deferred:
         chunks = self.chunks[:axis] + self.chunks[axis + 1 :]
         return Deferred(_Picked(self, axis, index), chunks, [self])
 
-    def to_measure(self) -> int:
+    def to_measure(self, is_local: bool = True) -> int:
         """How many pixels `measured` goes through."""
-        return sum(store.to_measure() for store in self._preparing())
+        return sum(store.to_measure(is_local) for store in self._preparing())
 
     @contextmanager
-    def measured(self, each: Each) -> Iterator[None]:
+    def measured(self, each: Each, is_local: bool = True) -> Iterator[None]:
         """Have `each` do the work that many blocks share, and keep it until the block ends.
 
         Without this the pixels are the same, but whichever thread needs that work does all of it.
+        `is_local` says that all blocks are computed in this process.
         """
         with ExitStack() as stack:
             for store in self._preparing():
                 stack.callback(store.forget)
-                store.measure(each)
+                if store.to_measure(is_local):
+                    store.measure(each)
             yield
 
     def _preparing(self) -> list["_Chained | _Projected"]:
@@ -120,7 +123,11 @@ def of_chain(chain: Chain) -> Deferred | None:
 
 
 def _of_chain(chain: Chain, sources: Sequence[Deferred]) -> Deferred:
-    return Deferred(_Chained(chain), chain.blocks.largest, sources)
+    result = Deferred(_Chained(chain), chain.blocks.largest, sources)
+    for store in result._preparing() if chain.passes else ():
+        if isinstance(store, _Projected):
+            store.is_measured = True
+    return result
 
 
 def stacked(parts: Sequence[Deferred], axis: int, dtype: np.dtype) -> Deferred:
@@ -161,7 +168,7 @@ class _Chained:
         needs = self.chain.needs(kind, index)
         return self.chain.compute(kind, index, needs, *(self._shared(*need) for need in needs))
 
-    def to_measure(self) -> int:
+    def to_measure(self, is_local: bool) -> int:
         return len(self.chain.passes) * math.prod(self.shape)
 
     def measure(self, each: Each) -> None:
@@ -233,7 +240,9 @@ class _Projected:
     def __init__(self, task: Any, source: Deferred) -> None:
         self.task, self.source, self.reads_parts = task, source, source.reads_parts
         self.shape, self.dtype = task.result_shape, task.dtype
-        self._kept: np.ndarray | None = None
+        self.is_measured = False  # by a later step, which so reads all of it more than once
+        self._bytes = math.prod(self.shape) * self.dtype.itemsize
+        self._kept: np.ndarray | SpilledImage | None = None
 
     def __getitem__(self, box: Box) -> np.ndarray:
         return self._computed(box) if self._kept is None else self._kept[box]
@@ -242,16 +251,18 @@ class _Projected:
         result: np.ndarray = self.task.region(_Gathering(self.source), box)
         return result
 
-    def to_measure(self) -> int:
-        size = math.prod(self.shape)
-        return size if size * self.dtype.itemsize <= KEPT_PROJECTION_BYTES else 0
+    def to_measure(self, is_local: bool) -> int:
+        is_small = self._bytes <= KEPT_PROJECTION_BYTES
+        is_kept = is_small or (is_local and self.is_measured and SpilledImage.has_room(self._bytes))
+        return math.prod(self.shape) if is_kept else 0
 
     def measure(self, each: Each) -> None:
-        if self.to_measure():
-            result, axis = np.empty(self.shape, self.dtype), self.task.dropped_axis
-            chunks = self.source.chunks[:axis] + self.source.chunks[axis + 1 :]
-            each(self._computed, _boxes(Grid.regular(self.shape, chunks)), result.__setitem__)
-            self._kept = result
+        axis, is_small = self.task.dropped_axis, self._bytes <= KEPT_PROJECTION_BYTES
+        chunks = self.source.chunks[:axis] + self.source.chunks[axis + 1 :]
+        like = self.shape, self.dtype
+        result = np.empty(*like) if is_small else SpilledImage(*like, chunks)
+        each(self._computed, _boxes(Grid.regular(self.shape, chunks)), result.__setitem__)
+        self._kept = result
 
     def forget(self) -> None:
         self._kept = None
