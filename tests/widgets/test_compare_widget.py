@@ -238,3 +238,39 @@ def test_a_third_axis_gets_its_own_width_and_goes_with_the_pick(viewer, compare,
     widget = open_filter(viewer, "gaussian")
     press(widget, "apply")
     np.testing.assert_allclose(viewer.layers[-1].data, expected, rtol=1e-5)
+
+
+def test_denoise_along_time_goes_to_its_own_widget(viewer, dock):
+    layer = viewer.add_image(np.stack([NOISY] * 3), axis_labels=("T", "Y", "X"))
+    compare, widget = dock("Compare"), open_filter(viewer, "denoise")
+    widget.preview.value, compare.third_axis.value = False, -3
+    compare.third_axis.fill_in(widget, layer, {"strength": 1.4, "axes": [-3, -2, -1], "time": True})
+    assert widget.form.scope.span(layer).axes == (0, 1, 2)
+    assert widget.strength.value == 1.4
+
+
+@pytest.mark.parametrize("source", ["Suggest", "Compare"])
+def test_widths_keep_their_axes_in_a_transposed_view(viewer, compare, press, source):
+    clean = np.tile(1000 + 200 * np.sin(np.arange(96.0)), (96, 1))
+    viewer.add_image(np.random.default_rng(0).normal(clean, 60).astype(np.float32))
+    viewer.dims.order = (1, 0)
+    if source == "Compare":
+        press(compare, "run")
+        compare.to_filter.native.click()
+    widget = open_filter(viewer, "gaussian")
+    if source == "Suggest":
+        press(widget, "suggest")
+    press(widget, "apply")
+    assert np.std(viewer.layers[-1].data - clean) < 25
+
+
+def test_suggest_leaves_a_step_along_time(viewer, dock, qtbot):
+    stack = np.random.default_rng(1).normal(CLEAN[:64, :64], 200, (6, 64, 64)).astype(np.float32)
+    viewer.add_image(stack, axis_labels=("T", "Y", "X"))
+    recipe = dock("Recipe")
+    recipe.add_steps([{"filter": "gaussian", "sigma": [1, 1, 1], "time": True}])
+    recipe.editor.current.suggest.native.click()
+    qtbot.waitUntil(lambda: "falls" in recipe.status.value, timeout=60_000)
+    (step,) = recipe.draft.steps
+    assert step["time"]
+    assert step["sigma"][0] > 2 * step["sigma"][1]

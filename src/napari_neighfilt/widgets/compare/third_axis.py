@@ -1,5 +1,6 @@
 """The choice of z or time as a third axis for the filters that are compared."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import napari
@@ -7,8 +8,11 @@ from magicgui.widgets import ComboBox
 from napari.layers import Image
 
 from ..controls.parameters import narrow
+from ..filter_panel.scope import WITH_TIME
+from ..filter_panel.widget import FilterWidget
 from ..layers.axes import axis_letter, axis_name
 from ..layers.reading import pyramid
+from ..layers.view import axis_order
 from .scene import Scene
 
 _NONE = 0  # real choices are negative axes
@@ -57,3 +61,19 @@ class ThirdAxisChoice(ComboBox):
         if axis_letter(self._viewer, layer, scene.third) == "T":
             entries["time"] = True
         return entries
+
+    def fill_in(self, widget: FilterWidget, layer: Image, step: Mapping[str, Any]) -> None:
+        """Give a filter's widget the settings and the axes of a step."""
+        down, across = axis_order(self._viewer, layer)[-2:]
+        arguments = {name: value for name, value in step.items() if name != "time"}
+        for name, value in arguments.items():
+            if isinstance(value, tuple) and down > across:  # controls are in the screen's order
+                arguments[name] = (*value[:-2], value[-1], value[-2])
+        widget.set_arguments(arguments)
+        if "axes" not in step:
+            return
+        scope = widget.form.scope
+        if "time" in step and WITH_TIME in scope.choice.choices:
+            scope.choice.value, scope.time.value = WITH_TIME, self.value
+        else:
+            scope.depth.value, scope.blend.value = self.value, "time" in step

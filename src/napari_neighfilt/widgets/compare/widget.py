@@ -448,10 +448,7 @@ class CompareWidget(Panel):
         for name, arguments in reversed(steps):  # the first to apply ends up in front
             widget = open_filter(self.viewer, name)
             widget.image.choose(layer)
-            widget.set_arguments({key: arguments[key] for key in arguments if key != "time"})
-            if (third := self.third_axis.axis_of(layer)) is not None and "axes" in arguments:
-                widget.form.scope.depth.value = third - layer.ndim
-                widget.form.scope.blend.value = "time" in arguments
+            self.third_axis.fill_in(widget, layer, arguments)
         if len(steps) > 1:
             first, second = (FILTERS[name].title for name, _ in steps)
             show_info(f"Apply {first} first, and then {second} to its result.")
