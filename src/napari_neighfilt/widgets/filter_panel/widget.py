@@ -222,7 +222,8 @@ class FilterWidget(LivePanel):
         except ValueError as error:
             notify_error(error, "Suggest")
             return
-        axes = tuple(sorted(span.sides).index(axis) for axis in span.axes)
+        # In the screen's order, which is that of the controls' sizes.
+        axes = tuple(sorted(span.sides).index(axis) for axis in span.sides if axis in span.axes)
         border = {each.name: self[each.name].value for each in declaration.border}
         self._applying, self.status.value = [layer], ""
         self.runner.start(

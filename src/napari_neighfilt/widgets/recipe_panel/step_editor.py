@@ -86,7 +86,9 @@ class StepEditor:
         """Change the selected step by the function's arguments, with sizes in pixels."""
         if self.current is not None:
             with self._filling_in():
+                scope = self.current.scope.choice.value  # three sizes need not mean z
                 self.current.form.set_arguments(arguments)
+                self.current.scope.choice.value = scope
             self._on_change()
 
     def take_focus(self) -> None:
