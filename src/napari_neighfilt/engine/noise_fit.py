@@ -177,7 +177,7 @@ def _fit(blocks: _Blocks, step: float) -> NoiseModel:
     if is_sparse and (above := blocks.level.mean() - points[0].level) > 0:
         # A few large pulses carry most of the variance, and the line would treat them as outliers.
         gain = max(gain, float((noise.mean() - points[0].variance) / above))
-        offset = points[0].variance - gain * points[0].level
+        offset = float(points[0].variance) - gain * points[0].level
     levels = points[0].level, points[-1].level
     model = NoiseModel(gain, offset, levels, correlation, step=step)
     calm = np.concatenate(chosen)

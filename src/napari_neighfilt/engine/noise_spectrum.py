@@ -139,12 +139,16 @@ def _weak_correlation(spectra: np.ndarray, counts: np.ndarray) -> Correlation:
     is_flat = mean_power(relative, low) < 1.15 * mean_power(relative, _EDGES)
 
     def significant(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        """The weighted mean, up to the first distance at which it may be chance."""
+        """The weighted median, up to the first distance at which it may be chance."""
         if not weights.size:
             return np.zeros(SIDE - 1)
-        mean = np.average(values, 0, weights)
-        standard_error = 0.75 / np.sqrt(weights.sum() * np.arange(SIDE - 1, 0, -1))
-        return mean * np.logical_and.accumulate(abs(mean) > np.maximum(_LEAST, 3 * standard_error))
+        order = np.argsort(values, axis=0)
+        is_past_half = np.cumsum(weights[order], axis=0) >= weights.sum() / 2
+        distances = np.arange(SIDE - 1)
+        median = values[order[is_past_half.argmax(axis=0), distances], distances]
+        standard_error = 0.85 / np.sqrt(weights.sum() * np.arange(SIDE - 1, 0, -1))
+        least = np.maximum(_LEAST, 3 * standard_error)
+        return np.asarray(median * np.logical_and.accumulate(abs(median) > least))
 
     # Texture inflates both axes alike, so their difference can be measured in every band. The part
     # that they share can be measured only in bands without texture.

@@ -21,7 +21,7 @@ from ...engine.operation import Context, Operation, stencil_operation
 
 # The energy, in multiples of the noise's, at which the pilot starts to keep a band: for each level,
 # its fine band and its broad one. Optics leave least in the finest, so it needs most evidence.
-BAND_THRESHOLDS = np.array([[2.3, 1.6], [1.6, 1.2], [1.45, 1.2], [1.35, 1.28]])
+BAND_THRESHOLDS = np.array([[2.3, 1.9], [1.6, 1.2], [1.45, 1.2], [1.35, 1.28]])
 # The pilot is weaker than the scene, so the patches' Wiener filter counts only part of the noise.
 PATCH_SHARES = np.array([1.3 * (FREQUENCY + 1.0) ** -0.7, *[np.full(FREQUENCY.shape, 0.5)] * 2])
 PILOT_SHARES = np.array([0.08, 0.16, 0.2, 0])  # of each level's result: the two err differently
@@ -29,8 +29,8 @@ CHANGE_THRESHOLD = 2.0  # likewise, the energy from which planes count as differ
 MOST_PLANES = 25  # that are averaged; a stack of no more is averaged whole
 LEAST_POWER = 0.15  # of correlated noise at any frequency; with less, a poor fit leaves ripples
 
+# The pixels on each side on which a result depends, through all levels and steps, rounded up.
 _REACH, _REACH_WITH_THIRD_AXIS = 136, 168
-_TILE = 1, 256, 512
 
 
 def noise_measurement(context: Context, strength: float, noise: Any) -> FixedSample | None:
@@ -54,7 +54,8 @@ def denoise(context: Context, strength: float, noise: Mapping[str, Any]) -> Oper
     dynamic = _levels(model) | _thresholds(model, strength) | _windows(model, planes, depth)
 
     def stencil(work: np.dtype) -> Stencil:
-        tile, cost, static = _TILE, 25 if depth else 10, {"third_axis": depth > 0}
+        tile, cost = ((1, 512, 512), 70) if depth else ((1, 256, 512), 20)
+        static = {"third_axis": depth > 0}
         body, finish = steps.denoise_tile, steps.keep_marked
         return Stencil(body, work, window.reach, tile, cost, static, dynamic, finish=finish)
 

@@ -29,7 +29,7 @@ def find_gains(
     space: Workspace, band: Plane, level: Value, noise: Value, gain: Plane, area: Area
 ) -> None:
     """Fill `gain` for an `area` of the band. At an energy of `noise` × variance it reaches 0."""
-    variance, energy = space.variance[level + 1], space.energy
+    variance, energy = space.variance[level + 1], space.half_spare
     space.filters.halve(lambda y, x: band(y, x) * band(y, x), energy, above(area).grown(2))
     for y, x, mean in space.filters.blur(energy, above(area), twice=level == 0):
         gain.row(y)[x] = maximum(1 - noise * variance(y, x) / mean, 0)
@@ -39,7 +39,7 @@ def inherit(
     space: Workspace, finer: Plane, gain: Plane, area: Area, rise: tuple[float, float]
 ) -> None:
     """Raise the `gain` for an `area` of a band to 1, as the `finer` gains pass through `rise`."""
-    halved = space.energy
+    halved = space.half_spare
     space.filters.halve(finer, halved, above(area))
     for y, x in above(area).places():
         inherited = minimum((halved(y, x) - rise[0]) * (1 / (rise[1] - rise[0])), 1)

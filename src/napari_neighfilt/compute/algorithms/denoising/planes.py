@@ -33,7 +33,6 @@ from ...simd import (
 TOP = 4  # the coarsest level
 HALVING = (0.16, 0.34, 0.34, 0.16)  # the weights, along each axis, of a coarser pixel's finer ones
 BLUR = (0.25, 0.5, 0.25)
-_BORDER = 128  # each level has room for this many of its pixels round its part of the tile
 
 Field = Callable[[Value, Value], Value]
 
@@ -92,8 +91,8 @@ class Plane:
 
 
 def new_plane(tile: Tile, area: Area) -> Plane:
-    """Uninitialised memory for `area` and a border."""
-    top, bottom, left, right = area.grown(_BORDER)
+    """Uninitialised memory for `area`, and for what loops run past it."""
+    top, bottom, left, right = area.grown(16)
     left &= -16
     # An odd number of cache lines, so that a column does not crowd into a few cache sets.
     pitch = round_up(right - left + lanes(), 16) | 16
@@ -103,10 +102,10 @@ def new_plane(tile: Tile, area: Area) -> Plane:
 class Pyramid:
     """A plane for each level from `first` on. The index may be known only when the code runs."""
 
-    def __init__(self, tile: Tile, area: Area, first: int = 0) -> None:
+    def __init__(self, tile: Tile, area_of: Callable[[Value], Area], first: int = 0) -> None:
         self._table = tile.scratch(np.int64, 2 * (TOP + 1))
         for level in span(first, TOP + 1):
-            plane = new_plane(tile, area.coarser(level))
+            plane = new_plane(tile, area_of(level))
             self._table[2 * level], self._table[2 * level + 1] = plane.origin.address, plane.pitch
 
     def __getitem__(self, level: Operand) -> Plane:

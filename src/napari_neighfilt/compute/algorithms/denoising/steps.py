@@ -15,12 +15,12 @@ from typing import Any
 import numpy as np
 
 from ...runtime.tile import Tile
-from ...simd import Value, fma, span, when, where
+from ...simd import Operand, Value, fma, span, when, where
 from . import gaps, hot_pixels, loading
-from .bands import above, make_pilot, with_heirs
+from .bands import GAIN_REACH, above, make_pilot, with_heirs
 from .patches import PatchFilter
 from .planes import TOP, doubled, lanes, new_plane
-from .third_axis import ThirdAxis, widest_margin
+from .third_axis import ThirdAxis, evidence_margin
 from .workspace import Workspace
 
 PATCH_LEVELS = 3
@@ -33,9 +33,13 @@ _PILOT_MARGIN = _PATCH_MARGIN + 7
 
 def denoise_tile(tile: Tile, third_axis: bool) -> None:
     """The stencil's body, for tiles one plane deep. It writes NaN for a pixel that is to stay."""
-    space = Workspace(tile)
+
+    def gains_margin(level: Operand) -> Value:
+        return (evidence_margin if third_axis else with_heirs)(level, _PILOT_MARGIN)
+
+    space = Workspace(tile, lambda level: gains_margin(level) + GAIN_REACH)
     patches = PatchFilter(space, space.around(0, _PATCH_MARGIN))
-    kept = new_plane(tile, space.results)  # NaN where a pixel stays as it is
+    kept = new_plane(tile, space.results.grown(lanes()))  # NaN where a pixel stays as it is
 
     loading.load(space)
     neighbours = ThirdAxis(space, _PILOT_MARGIN) if third_axis else None
@@ -52,8 +56,7 @@ def denoise_tile(tile: Tile, third_axis: bool) -> None:
     with when(has_gaps):
         gaps.fill_from_above(space)
     for level in span(TOP):
-        margin = (widest_margin if third_axis else with_heirs)(level, _PILOT_MARGIN)
-        loading.find_variance(space, level, above(space.around(level, margin)))
+        loading.find_variance(space, level, above(space.around(level, gains_margin(level))))
     if neighbours:
         neighbours.merge()
     make_pilot(space, _PILOT_MARGIN)
@@ -90,7 +93,7 @@ def _combine(space: Workspace, level: Value) -> None:
             pilot(y, x) - fine(y, x), space.tile.dynamic.pilot_shares[level], fine(y, x)
         ),
     )
-    above, correction = space.around(level + 1, _RESULT_MARGIN), space.energy
+    above, correction = space.around(level + 1, _RESULT_MARGIN), space.half_spare
     space.filters.halve(fine, correction, above)
     correction.fill(above, lambda y, x: coarse(y, x) - correction(y, x))
     fine.fill(

@@ -11,7 +11,7 @@ import numpy as np
 from ...simd import Operand, Value, Var, maximum, minimum, span, when, where
 from .bands import FIRST_TO_INHERIT, GAIN_REACH, above, find_gains, inherit, with_heirs
 from .loading import scaled_row
-from .planes import TOP, Area, Pyramid, blurred, doubled, lanes, new_plane, splat
+from .planes import TOP, Area, blurred, doubled, lanes, new_plane, splat
 from .workspace import Workspace
 
 WINDOWS = 4  # `dynamic.radii` has their reach, in planes
@@ -24,7 +24,7 @@ def _merged_margin(level: Operand, pilot_margin: int) -> Value:
     return with_heirs(level, pilot_margin) + GAIN_REACH + 1
 
 
-def widest_margin(level: Operand, pilot_margin: int) -> Value:
+def evidence_margin(level: Operand, pilot_margin: int) -> Value:
     """How far round the results a level's change is weighed."""
     return with_heirs(level, _merged_margin(level, pilot_margin))
 
@@ -38,10 +38,10 @@ class ThirdAxis:
         self._line = tile.scratch(tile.dtype, tile.pitch)
         self._mean = new_plane(tile, space.input)  # over the window so far
         self._mean.fill(space.input, space.noisy[0])
-        self._change = Pyramid(tile, space.input)  # that mean − the next one
+        self._change = space.input_pyramid()  # that mean − the next one
         # The pilot is made later, so its planes are free till then.
         self._evidence, self._gains = space.gains  # each band's own gain, and the one that it gets
-        self._noise_left = Pyramid(tile, space.results, first=1)  # as a share of the variance
+        self._noise_left = space.half_pyramid()  # as a share of the variance
 
     def merge(self) -> None:
         space, tile = self._space, self._space.tile
@@ -83,10 +83,11 @@ class ThirdAxis:
             for z in span(first, last):
                 with when((z < start) | (z >= stop)):
                     for x, pixels in scaled_row(space, self._line, z + to_tile, y):
-                        step = (mean(y, x) - pixels) * weight
+                        step = mean(y, x) - pixels
                         change.row(y)[x] = change(y, x) + where(step == step, step, 0)
             for x in span(area.left, area.right, lanes()):
-                mean.row(y)[x] = mean(y, x) - change(y, x)
+                step = change(y, x) * weight
+                change.row(y)[x], mean.row(y)[x] = step, mean(y, x) - step
         for level in span(TOP):
             fine, coarse = self._change[level], self._change[level + 1]
             space.filters.halve(fine, coarse, area.coarser(level + 1))
@@ -95,7 +96,7 @@ class ThirdAxis:
         """Fill `_evidence`. `share` is that of a plane's variance which `_change` holds."""
         space = self._space
         for level in span(TOP):
-            area = space.around(level, widest_margin(level, self._margin))
+            area = space.around(level, evidence_margin(level, self._margin))
             band = space.bands[0][level]
             fine, coarser = self._change[level], doubled(self._change[level + 1])
             for y, x in area.grown(GAIN_REACH).places():
