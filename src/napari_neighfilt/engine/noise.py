@@ -44,7 +44,7 @@ def measurement(layout: Layout, figures: Callable[[float], Figures]) -> FixedSam
         placeholder=figures(1.0),
         runs=runs,
         figures=of_plane,
-        searches=can_search(layout),
+        searches=_can_search(layout),
     )
 
 
@@ -62,7 +62,7 @@ def stack_measurement(layout: Layout) -> FixedSample:
         placeholder={"noise": 1.0},
         runs=runs,
         figures=of_stack,
-        searches=can_search(layout),
+        searches=_can_search(layout),
     )
 
 
@@ -90,7 +90,7 @@ def spread_runs(length: int, count: int, size: int) -> tuple[slice, ...]:
     return tuple(slice(start, start + size) for start in starts)
 
 
-def can_search(layout: Layout) -> bool:
+def _can_search(layout: Layout) -> bool:
     """Whether `deviation` may read all of a plane, or of a volume for a 3D window."""
     inner = (n for a, n in enumerate(layout.shape) if a in (*layout.spatial, layout.colour_axis))
     return math.prod(inner) <= LARGEST_PLANE
@@ -104,7 +104,7 @@ def deviation(layout: Layout, view: np.ndarray, runs: Runs, source: Any, box: Bo
     joined = layout.spatial_part([len(along) > 1 for along in runs], False)
     blank = view.min() == view.max()
     found = 0.0 if blank else _patches_of(layout, view, joined[1:]).deviation(least=0.01)
-    if found or not can_search(layout):
+    if found or not _can_search(layout):
         return found
     flat = layout.spatial[-2:]
     tile = [

@@ -1,41 +1,59 @@
 """Measuring the `NoiseModel` of each channel's whole stack, from a fixed sample of it."""
 
 import math
-from dataclasses import replace
-from typing import Any
+from dataclasses import dataclass, replace
+from itertools import product
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .boxes import Box, Runs, shape_of
+from .boxes import Box, Runs, shape_of, whole
 from .layout import Layout
 from .measuring import Figures, FixedSample
-from .noise import can_search, spread_runs
+from .noise import spread_runs
 from .noise_change import APART, change_between_planes
 from .noise_fit import fit_noise
 from .noise_model import NoiseModel
-from .noise_search import read_regions, varied_regions
+from .noise_search import LARGEST_PLANE, read_regions, varied_regions
 
+if TYPE_CHECKING:
+    from .task import Task
+
+_SMALL_STACK = 2**24  # pixels
 _PATCH = 64  # the side of the sample's squares
 _PATCHES = 64
 _FEWEST_PIXELS = 4096  # that vary; with fewer in the sample, the rest of the image is searched
 
 
+@dataclass(frozen=True, kw_only=True)
+class _NoiseSample(FixedSample):
+    """A sample that may search some of its group's planes, so that a lazy stack is never whole."""
+
+    searched: Runs  # like `runs`, which it includes
+
+    def reads(self, task: "Task", box: Box) -> Runs:
+        return [self.searched[a] if a in self.axes else [side] for a, side in enumerate(box)]
+
+
 def measurement(layout: Layout) -> FixedSample:
     """The figure "noise": a model as a dictionary. With three axes it holds the planes' change."""
     runs = _sample_runs(layout)
+    searched = _runs_to_search(layout, runs)
 
     def figures(sample: np.ndarray, source: Any, box: Box) -> Figures:
         stacks = _patches(layout, sample, runs)
         planes = stacks.reshape(-1, *stacks.shape[2:])
         planes = planes[:: -(-planes.size // (_PATCHES * _PATCH**2)) | 1]
-        if _varied(planes) < min(_FEWEST_PIXELS, planes.size / 4) and can_search(layout):
-            planes = _searched(layout, source, box, planes)
+        if searched and _varied(planes) < min(_FEWEST_PIXELS, planes.size / 4):
+            parts = [searched[a] if a in layout.stack_axes else [s] for a, s in enumerate(box)]
+            found = _varied_patches(layout, source, list(product(*parts)))
+            planes = np.stack(found) if found else planes
         model = fit_noise(planes)
         if stacks.shape[1] > 1 and not model.clean:
             model = replace(model, change=change_between_planes(stacks, model))
         return {"noise": model.to_dict()}
 
-    return FixedSample(
+    return _NoiseSample(
         layout=layout,
         axes=layout.stack_axes,
         each_colour=True,
@@ -43,7 +61,7 @@ def measurement(layout: Layout) -> FixedSample:
         key=("noise model", layout.spatial),
         runs=runs,
         figures=figures,
-        searches=can_search(layout),
+        searched=searched or runs,
     )
 
 
@@ -63,6 +81,16 @@ def _sample_runs(layout: Layout) -> Runs:
     return runs
 
 
+def _runs_to_search(layout: Layout, runs: Runs) -> Runs | None:
+    """All of a small stack, or else the whole of the sample's planes, unless even those are huge."""
+    everything = [(side,) for side in whole(layout.shape)]
+    planes = [everything[a] if a in layout.spatial[-2:] else runs[a] for a in range(len(runs))]
+    for chosen, most in (everything, _SMALL_STACK), (planes, LARGEST_PLANE):
+        if math.prod(sum(shape_of(tuple(chosen[a]))) for a in layout.stack_axes) <= most:
+            return chosen
+    return None
+
+
 def _patches(layout: Layout, sample: np.ndarray, runs: Runs) -> np.ndarray:
     """One channel's sample as (place, plane, row, column), with adjacent planes at each place."""
     z, y, x = layout.spatial_part([shape_of(tuple(each))[0] for each in runs], 1)
@@ -77,12 +105,13 @@ def _varied(planes: np.ndarray) -> int:
     return 8 * int(np.sum((rows[..., 1:] != rows[..., :-1]) & np.isfinite(rows[..., 1:])))
 
 
-def _searched(layout: Layout, source: Any, box: Box, sampled: np.ndarray) -> np.ndarray:
-    """Squares from where the image varies, or the `sampled` planes if it does nowhere."""
-    flat = layout.spatial[-2:]
-    tile = [min(n, _PATCH) if axis in flat else 1 for axis, n in enumerate(shape_of(box))]
-    regions = varied_regions(source, box, tile, flat, rim=4, count=_PATCHES)
-    found = [
-        pixels.reshape([tile[axis] for axis in flat]) for pixels in read_regions(source, regions)
+def _varied_patches(layout: Layout, source: Any, parts: list[Box]) -> list[np.ndarray]:
+    """Squares from wherever these parts of the image vary."""
+    sides = {axis: min(layout.shape[axis], _PATCH) for axis in layout.spatial[-2:]}
+    tile, count = [sides.get(a, 1) for a in range(len(layout.shape))], -(-_PATCHES // len(parts))
+    regions = [
+        region
+        for part in parts
+        for region in varied_regions(source, part, tile, list(sides), rim=4, count=count)
     ]
-    return np.stack(found) if found else sampled
+    return [pixels.reshape(list(sides.values())) for pixels in read_regions(source, regions)]

@@ -3,14 +3,36 @@
 from collections.abc import Mapping
 from typing import Any, Unpack
 
+import numpy as np
 from numpy.typing import ArrayLike
 
+from ..engine.cautions import Caution, PixelCheck
 from ..engine.noise_model import NoiseModel
 from .calling import call
+from .cautions import Situation
 from .declaration import declare
 from .parameters import Parameter
 from .plans import denoising
 from .shared_options import Options
+
+
+def _rounding_erases_photons(case: Situation) -> PixelCheck | None:
+    if case.task.dtype.kind == "f" or case.arguments["combine"]:
+        return None
+
+    def check(sample: np.ndarray) -> Caution | None:
+        # Single counts are the commonest of sparse photons, which tells them from a mask's 255.
+        ones, others = np.count_nonzero(sample == 1), np.count_nonzero(sample > 1)
+        if not (sample.min() == 0 and sample.mean() < 0.5 and ones > others > 0):
+            return None
+        return case.caution(
+            "most pixels hold no photon, so an integer type rounds much of the result to 0; "
+            "use float32",
+            dtype="float32",
+        )
+
+    return check
+
 
 _STRENGTH = Parameter(
     "strength",
@@ -42,6 +64,7 @@ _NOISE = Parameter(
     smooths=True,
     denoises=True,
     leads_menu=True,
+    cautions=(_rounding_erases_photons,),
     measures=denoising.noise_measurement,
     words_figures=lambda figures: str(NoiseModel.from_dict(figures["noise"])),
     also_called=("Remove Noise", "Non-local Means", "BM3D", "Wiener", "denoise_wavelet"),
