@@ -57,6 +57,10 @@ class Array:
     def pixel(self, z: Operand, y: Operand, x: Operand, channel: Operand) -> Value:
         return self._native(self.at(z, y, x, channel)[0])
 
+    def run(self, z: Operand, y: Operand, x: Operand, count: int) -> Value:
+        """So many pixels from a gapless row of one channel."""
+        return self._native(self.at(z, y, x).load(0, count))
+
     def read(
         self,
         start: Sequence[Value],

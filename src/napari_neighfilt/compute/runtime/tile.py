@@ -14,18 +14,22 @@ from ..simd import (
     Value,
     Var,
     any_lane,
+    backwards,
     constant,
+    iota,
     lanes_of,
     maximum,
     minimum,
     span,
     when,
     where,
+    while_,
 )
 from .numbers import convert, key_type, round_up, stored_as, to_key
 from .rows import Array, ByColumns
 from .stencil import COLUMNS, Stencil
 
+_RUN = 8  # pixels of a mirrored border that are read at once
 MOST_ROWS = 4  # rows of output that a body may have open at once
 # From here on a float counts as unusual, like NaN: sums of such values could overflow.
 UNUSUAL = {4: 1e30, 8: 1e300}
@@ -183,7 +187,23 @@ class Tile:
                 value.value = self._prepare(source.pixel(sz, sy, sx, which))
             return value.value
 
+        def mirrored_part(start: Operand, stop: Value) -> Value:
+            """Copy from `start` on while the border mirrors whole runs. Returns where that ends."""
+            x = Var(start)
+            with Exit() as end:
+                end.leave_if(beyond | border.flat)
+                with while_(lambda: x.value + _RUN <= stop):
+                    columns = border.indices[2].load(x.value, _RUN)
+                    lowest = border.indices[2][x.value + (_RUN - 1)]
+                    end.leave_if(any_lane(backwards(columns) != iota(np.int64, _RUN) + lowest))
+                    run = source.run(sz, sy, lowest, _RUN)
+                    line[x.value] = self._prepare(backwards(run))
+                    x.value += _RUN
+            return x.value
+
         def edge(start: Operand, stop: Value) -> None:
+            if source.step == 1:
+                start = mirrored_part(start, stop)
             for x in span(start, stop, where(border.flat, stop, 1)):
                 value = edge_pixel(x).spread(lanes)
                 for i in span(x, where(border.flat, stop, x + 1), lanes):

@@ -17,7 +17,16 @@ from .fingerprints import fingerprint
 from .flow import Exit, Var, span, spin, when, while_
 from .jit import Compiled, compile_function
 from .memory import Pointer
-from .shuffles import deinterleave, interleave, last_lane, running_sum, shifted, split, transpose
+from .shuffles import (
+    backwards,
+    deinterleave,
+    interleave,
+    last_lane,
+    running_sum,
+    shifted,
+    split,
+    transpose,
+)
 from .target import has_many_registers, lanes_of
 from .values import (
     Operand,
@@ -45,6 +54,7 @@ __all__ = [
     "Value",
     "Var",
     "any_lane",
+    "backwards",
     "bits_of",
     "compile_function",
     "constant",

@@ -29,6 +29,11 @@ def shifted(vector: Value, following: Value, by: int) -> Value:
     return _shuffle(vector, following, range(by, by + vector.lanes))
 
 
+def backwards(vector: Value) -> Value:
+    """``vector[::-1]``."""
+    return _shuffle(vector, vector, range(vector.lanes)[::-1])
+
+
 def running_sum(vector: Value) -> Value:
     """``np.cumsum(vector)``."""
     n = vector.lanes
