@@ -37,20 +37,24 @@ class _NoiseSample(FixedSample):
 
 def measurement(layout: Layout) -> FixedSample:
     """The figure "noise": a model as a dictionary. With three axes it holds the planes' change."""
-    runs = _sample_runs(layout)
+    runs, spread, adjacent = _sample_runs(layout), [0], [0]
+    for axis in layout.spatial[:-2]:
+        runs[axis], spread, adjacent = _with_adjacent_planes(runs[axis], layout.shape[axis])
     searched = _runs_to_search(layout, runs)
 
     def figures(sample: np.ndarray, source: Any, box: Box) -> Figures:
         stacks = _patches(layout, sample, runs)
-        planes = stacks.reshape(-1, *stacks.shape[2:])
+        planes = stacks[:, spread].reshape(-1, *stacks.shape[-2:])
         planes = planes[:: -(-planes.size // (_PATCHES * _PATCH**2)) | 1]
         if searched and _varied(planes) < min(_FEWEST_PIXELS, planes.size / 4):
             parts = [searched[a] if a in layout.stack_axes else [s] for a, s in enumerate(box)]
             found = _varied_patches(layout, source, list(product(*parts)))
             planes = np.stack(found) if found else planes
         model = fit_noise(planes)
-        if stacks.shape[1] > 1 and not model.clean:
-            model = replace(model, change=change_between_planes(stacks, model))
+        if len(adjacent) > 1 and not model.clean:
+            by_place = stacks[:, adjacent].swapaxes(1, 2)
+            by_place = by_place.reshape(-1, *by_place.shape[2:])
+            model = replace(model, change=change_between_planes(by_place, model))
         return {"noise": model.to_dict()}
 
     return _NoiseSample(
@@ -65,15 +69,10 @@ def measurement(layout: Layout) -> FixedSample:
     )
 
 
-def _sample_runs(layout: Layout) -> Runs:
-    """Squares from up to 4 planes along each other axis. A third axis gives adjacent planes."""
-    shape, third = layout.shape, layout.spatial[:-2]
-    runs: list[Box] = [(slice(0, n),) for n in shape]
-    for axis in set(layout.stack_axes) - set(layout.spatial):
-        runs[axis] = spread_runs(shape[axis], 2 if third else 4, 1)
-    for axis in third:
-        runs[axis] = spread_runs(shape[axis], 2, APART[-1] + 1)
-    others = set(layout.stack_axes) - set(layout.spatial[-2:])
+def _sample_runs(layout: Layout) -> list[Box]:
+    """Squares from up to 4 planes along each other axis."""
+    shape, others = layout.shape, set(layout.stack_axes) - set(layout.spatial[-2:])
+    runs = [spread_runs(n, 4, 1) if a in others else (slice(0, n),) for a, n in enumerate(shape)]
     planes = math.prod(sum(shape_of(runs[axis])) for axis in others)
     across = max(4, math.ceil(math.sqrt(_PATCHES / planes)))
     for axis in layout.spatial[-2:]:
@@ -81,8 +80,20 @@ def _sample_runs(layout: Layout) -> Runs:
     return runs
 
 
+def _with_adjacent_planes(runs: Box, length: int) -> tuple[Box, list[int], list[int]]:
+    """A third axis' runs with some adjacent planes added, and where each sort then lies.
+
+    The noise is fitted to the first sort alone, so it is the same as plane by plane.
+    """
+    spread = [plane for run in runs for plane in range(length)[run]]
+    adjacent = range(length)[spread_runs(length, 1, APART[-1] + 1)[0]]
+    both = sorted({*spread, *adjacent})
+    places = [[both.index(plane) for plane in planes] for planes in (spread, adjacent)]
+    return tuple(slice(plane, plane + 1) for plane in both), places[0], places[1]
+
+
 def _runs_to_search(layout: Layout, runs: Runs) -> Runs | None:
-    """All of a small stack, or else the whole of the sample's planes, unless even those are huge."""
+    """All of a small stack, or else all of the sample's planes, unless even those are huge."""
     everything = [(side,) for side in whole(layout.shape)]
     planes = [everything[a] if a in layout.spatial[-2:] else runs[a] for a in range(len(runs))]
     for chosen, most in (everything, _SMALL_STACK), (planes, LARGEST_PLANE):
@@ -92,11 +103,11 @@ def _runs_to_search(layout: Layout, runs: Runs) -> Runs | None:
 
 
 def _patches(layout: Layout, sample: np.ndarray, runs: Runs) -> np.ndarray:
-    """One channel's sample as (place, plane, row, column), with adjacent planes at each place."""
-    z, y, x = layout.spatial_part([shape_of(tuple(each))[0] for each in runs], 1)
+    """One channel's sample as (volume, plane, square, row, column)."""
+    y, x = (shape_of(tuple(runs[axis]))[0] for axis in layout.spatial[-2:])
     depth, height, width = layout.spatial_part(sample.shape, 1)
-    parts = layout.view(sample).reshape(-1, depth // z, z, height // y, y, width // x, x)
-    return parts.transpose(0, 1, 3, 5, 2, 4, 6).reshape(-1, z, y, x)
+    parts = layout.view(sample).reshape(-1, depth, height // y, y, width // x, x).swapaxes(3, 4)
+    return parts.reshape(len(parts), depth, -1, y, x)
 
 
 def _varied(planes: np.ndarray) -> int:

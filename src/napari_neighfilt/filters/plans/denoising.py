@@ -93,7 +93,7 @@ def _levels(model: NoiseModel) -> dict[str, Any]:
 
 
 def _thresholds(model: NoiseModel, strength: float) -> dict[str, Any]:
-    in_bands, in_patches = _noise_by_level(model.correlation)
+    in_bands, in_patches = noise_by_level(model.correlation)
     patch_noise = PATCH_SHARES * in_patches / np.outer(patches.SCALES, patches.SCALES) ** 2
     patch_noise[:, 0, 0] = 0  # a patch keeps its mean
     # Where a few pixels make up the noise, its energy is more often far above the mean. Each
@@ -120,7 +120,7 @@ def _windows(model: NoiseModel, planes: int, depth: int) -> dict[str, Any]:
 
 
 @lru_cache(maxsize=16)
-def _noise_by_level(correlation: Correlation) -> tuple[np.ndarray, np.ndarray]:
+def noise_by_level(correlation: Correlation) -> tuple[np.ndarray, np.ndarray]:
     """What noise of variance 1 leaves in each level's bands, and in its patches' coefficients."""
     pixel, blur = np.pad([1.0], 3), np.pad(BLUR, 2)
     halved_and_doubled = np.convolve(HALVING, [1 / 8, 3 / 8, 3 / 8, 1 / 8])

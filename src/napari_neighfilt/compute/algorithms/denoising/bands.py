@@ -6,7 +6,7 @@ pixels. So it is kept round any spot or edge, and dropped where it holds only no
 """
 
 from ...simd import Operand, Value, constant, fma, maximum, minimum, span, when, where
-from .planes import TOP, Area, Plane, blurred, doubled, either
+from .planes import TOP, Area, FloatPlane, blurred, doubled, either
 from .workspace import Workspace
 
 GAIN_REACH = 8  # the pixels of a band, on each side, on which a gain depends
@@ -26,7 +26,7 @@ def with_heirs(level: Operand, margin: Operand) -> Value:
 
 
 def find_gains(
-    space: Workspace, band: Plane, level: Value, noise: Value, gain: Plane, area: Area
+    space: Workspace, band: FloatPlane, level: Value, noise: Value, gain: FloatPlane, area: Area
 ) -> None:
     """Fill `gain` for an `area` of the band. At an energy of `noise` × variance it reaches 0."""
     variance, energy = space.variance[level + 1], space.half_spare
@@ -36,7 +36,7 @@ def find_gains(
 
 
 def inherit(
-    space: Workspace, finer: Plane, gain: Plane, area: Area, rise: tuple[float, float]
+    space: Workspace, finer: FloatPlane, gain: FloatPlane, area: Area, rise: tuple[float, float]
 ) -> None:
     """Raise the `gain` for an `area` of a band to 1, as the `finer` gains pass through `rise`."""
     halved = space.half_spare

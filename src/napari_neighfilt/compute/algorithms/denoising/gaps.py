@@ -10,7 +10,7 @@ from operator import and_
 import numpy as np
 
 from ...simd import Operand, Value, Var, any_lane, constant, iota, span, when, where
-from .planes import TOP, Plane, doubled, lanes, splat
+from .planes import TOP, FloatPlane, doubled, lanes, splat
 from .workspace import Workspace
 
 FLAT = range(-2, 3)  # the offsets of the smallest square that counts as a constant area
@@ -31,7 +31,7 @@ def look_for_gaps(space: Workspace) -> tuple[Value, Value]:
     return any_kept.value, any_gap.value
 
 
-def mark(space: Workspace, kept: Plane) -> None:
+def mark(space: Workspace, kept: FloatPlane) -> None:
     """Put NaN in `kept` for all that stays, and in level 0 of `noisy` for the gaps."""
     noisy, centres, marks = space.noisy[0], *space.spare
     for y, x in space.input.places():
@@ -75,7 +75,7 @@ def _amid_constant_area(space: Workspace, y: Value, x: Value) -> Value:
     return found.value
 
 
-def _is_flat(plane: Plane, y: Value, x: Value) -> Value:
+def _is_flat(plane: FloatPlane, y: Value, x: Value) -> Value:
     """Whether a pixel equals its neighbours in the row."""
     return reduce(and_, (plane(y, x + dx) == plane(y, x) for dx in FLAT if dx))
 

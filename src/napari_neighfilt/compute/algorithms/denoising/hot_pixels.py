@@ -23,7 +23,7 @@ def repair(space: Workspace) -> None:
             excess, middle = maximum(centre - high, low - centre), (high + low) * 0.5
             by_structure = 3 * maximum(high - low - 2.5 * deviation, 0)
             # A spot lifts the pixels beside it above those at its corners.
-            is_alone = abs(beside - middle) < fma(excess, 1 / 16, deviation)
+            is_alone = abs(beside - middle) < fma(excess, 1 / 32, deviation)
             noisy.row(y)[x] = where(is_alone & (excess > by_chance + by_structure), middle, centre)
 
 

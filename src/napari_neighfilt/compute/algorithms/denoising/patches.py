@@ -28,7 +28,7 @@ from ...simd import (
     span,
     when,
 )
-from .planes import Area, Plane
+from .planes import Area, FloatPlane
 from .workspace import Workspace
 
 SIDE = 8
@@ -124,7 +124,7 @@ class PatchFilter:
     def _row(self, y: Value) -> _Vectors:
         return self._rows.after((y & (SIDE - 1)) * _ROW)
 
-    def _take_row(self, plane: Plane, y: Value, x: Value, place: int) -> None:
+    def _take_row(self, plane: FloatPlane, y: Value, x: Value, place: int) -> None:
         pairs = [plane.row(y).load(2 * x - 3 + dx, 2 * self._lanes) for dx in range(0, SIDE, 2)]
         pixels = [deinterleave(pair, i, 2) for pair in pairs for i in (0, 1)]
         for u, coefficient in enumerate(_transform(pixels)):

@@ -1,7 +1,7 @@
 """Float32 planes in a tile's scratch memory, and the few operations that pyramids need.
 
-A *field* is a function (y, x) -> the vector of values from there on. A `Plane` is one, and so is
-any formula of planes. Nothing is computed until `fill` stores a field in a plane.
+A *field* is a function (y, x) -> the vector of values from there on. A plane is one, and so is any
+formula of planes. Nothing is computed until `fill` stores a field in a plane.
 
 Level 0 of a pyramid has the image's pixels, and each further level half as many along y and x.
 Coordinates count from a point of the whole image at which the grids of all levels meet, so no
@@ -75,7 +75,7 @@ class Area(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Plane:
+class FloatPlane:
     origin: Pointer  # of the pixel (0, 0); coordinates may be negative
     pitch: Value
 
@@ -90,13 +90,15 @@ class Plane:
             self.row(y)[x] = field(y, x)
 
 
-def new_plane(tile: Tile, area: Area) -> Plane:
+def new_plane(tile: Tile, area: Area) -> FloatPlane:
     """Uninitialised memory for `area`, and for what loops run past it."""
     top, bottom, left, right = area.grown(16)
     left &= -16
     # An odd number of cache lines, so that a column does not crowd into a few cache sets.
     pitch = round_up(right - left + lanes(), 16) | 16
-    return Plane(tile.scratch(np.float32, pitch * (bottom - top)) + (-top * pitch - left), pitch)
+    return FloatPlane(
+        tile.scratch(np.float32, pitch * (bottom - top)) + (-top * pitch - left), pitch
+    )
 
 
 class Pyramid:
@@ -108,16 +110,18 @@ class Pyramid:
             plane = new_plane(tile, area_of(level))
             self._table[2 * level], self._table[2 * level + 1] = plane.origin.address, plane.pitch
 
-    def __getitem__(self, level: Operand) -> Plane:
-        return Plane(Pointer.at(self._table[2 * level], np.float32), self._table[2 * level + 1])
+    def __getitem__(self, level: Operand) -> FloatPlane:
+        return FloatPlane(
+            Pointer.at(self._table[2 * level], np.float32), self._table[2 * level + 1]
+        )
 
 
-def either(condition: Value, yes: Plane, no: Plane) -> Plane:
+def either(condition: Value, yes: FloatPlane, no: FloatPlane) -> FloatPlane:
     address = where(condition, yes.origin.address, no.origin.address)
-    return Plane(Pointer.at(address, np.float32), where(condition, yes.pitch, no.pitch))
+    return FloatPlane(Pointer.at(address, np.float32), where(condition, yes.pitch, no.pitch))
 
 
-def blurred(plane: Plane) -> Field:
+def blurred(plane: FloatPlane) -> Field:
     """The plane under a 3×3 binomial blur."""
 
     def three(before: Value, middle: Value, after: Value) -> Value:
@@ -128,7 +132,7 @@ def blurred(plane: Plane) -> Field:
     )
 
 
-def doubled(coarse: Plane) -> Field:
+def doubled(coarse: FloatPlane) -> Field:
     """The plane at the next finer level, by linear interpolation."""
 
     def field(y: Value, x: Value) -> Value:
@@ -149,7 +153,7 @@ class Filters:
     def __init__(self, tile: Tile, widest: Area) -> None:
         self._line = new_plane(tile, widest._replace(bottom=widest.top + 1)).row(widest.top)
 
-    def halve(self, field: Field, coarse: Plane, area: Area) -> None:
+    def halve(self, field: Field, coarse: FloatPlane, area: Area) -> None:
         """Fill an `area` of `coarse` with the field of the next finer level."""
         line, count = self._line, lanes()
 
@@ -163,7 +167,9 @@ class Filters:
                 pairs = line.load(2 * x - 1, count), line.load(2 * x + 1, count)
                 coarse.row(y)[x] = four(*(deinterleave(p, i, 2) for p in pairs for i in (0, 1)))
 
-    def blur(self, plane: Plane, area: Area, twice: Value) -> Iterator[tuple[Value, Value, Value]]:
+    def blur(
+        self, plane: FloatPlane, area: Area, twice: Value
+    ) -> Iterator[tuple[Value, Value, Value]]:
         """Loop over (y, x, the plane there under a 3×3 binomial blur, or under two of them)."""
         line, middle = self._line, where(twice, constant(3 / 8, np.float32), 1 / 2)
 

@@ -37,6 +37,7 @@ def denoise_tile(tile: Tile, third_axis: bool) -> None:
     def gains_margin(level: Operand) -> Value:
         return (evidence_margin if third_axis else with_heirs)(level, _PILOT_MARGIN)
 
+    tile.has_wide_halo = True
     space = Workspace(tile, lambda level: gains_margin(level) + GAIN_REACH)
     patches = PatchFilter(space, space.around(0, _PATCH_MARGIN))
     kept = new_plane(tile, space.results.grown(lanes()))  # NaN where a pixel stays as it is

@@ -16,7 +16,7 @@ from .workspace import Workspace
 
 WINDOWS = 4  # `dynamic.radii` has their reach, in planes
 FROM_COARSER = 0.8  # a change shows in several bands, so each gets this share of the next's gain
-INHERITED = 0.0, 0.5  # see `bands.py`
+INHERITED = 0.0, 0.25  # see `bands.py`
 STEEPNESS = 1.5  # a gain is raised by this factor, since a ghost is worse than a little noise
 
 
