@@ -134,9 +134,8 @@ class PatchFilter:
     def _filter(self, y: Value, variance: Value, noise: Pointer) -> None:
         """Filter one patch in each lane, and add it to the sums of its eight rows."""
         rows = [self._row(2 * y - 3 + dy) for dy in range(SIDE)]
-        kept = Var(
-            constant(-0.5, np.float32, self._lanes)
-        )  # Σ gain², in which the mean counts half
+        # The sum of the squared gains, in which that of the mean counts half.
+        kept = Var(constant(-0.5, np.float32, self._lanes))
         for u in span(SIDE):
             noisy, pilot = (_transform([row[at + u] for row in rows]) for at in (_NOISY, _PILOT))
             for v in range(SIDE):
