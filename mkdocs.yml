@@ -21,6 +21,7 @@ nav:
       - samples.md
   - Filters:
       - filters.md
+      - denoising.md
       - preprocessing.md
       - borders.md
       - kernels.md

@@ -115,7 +115,7 @@ def draw_borders() -> None:
 
 if __name__ == "__main__":
     FOLDER.mkdir(parents=True, exist_ok=True)
-    draw_filters(sys.argv[1:] or [name for name in FILTERS if name != "convolve"])
+    draw_filters(sys.argv[1:] or [name for name in FILTERS if name not in ("convolve", "denoise")])
     if not sys.argv[1:]:
         draw_footprints()
         draw_borders()

@@ -95,6 +95,8 @@ class Tile:
         line = 64 // self.dtype.itemsize
         self.pitch = (round_up(self.width + 2 * reach[2], COLUMNS) + COLUMNS) | line
         self.channel: Value = constant(0)
+        # A body may set this, for more code that reads mirrored borders several pixels at a time.
+        self.has_wide_halo = False
         self._stencil = stencil
         self._allocate = allocate
         # The writer prefetches the input this many rows below, and the next rows of results, so
@@ -202,7 +204,7 @@ class Tile:
             return x.value
 
         def edge(start: Operand, stop: Value) -> None:
-            if source.step == 1:
+            if self.has_wide_halo and source.step == 1:
                 start = mirrored_part(start, stop)
             for x in span(start, stop, where(border.flat, stop, 1)):
                 value = edge_pixel(x).spread(lanes)
