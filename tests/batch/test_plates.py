@@ -111,6 +111,13 @@ def test_a_failure_names_its_well_and_spares_the_others(made, format):
     assert contents("out") == contents("fresh") and run(format=format).status == "kept"
 
 
+@pytest.mark.parametrize("damage", [os.unlink, lambda path: path.write_text("{")])
+def test_damaged_metadata_names_its_well_before_any_work(made, damage):
+    damage(PLATE / "A/2/0/1/zarr.json")
+    outcome = run()
+    assert outcome.status == "failed" and " in A/2/0" in outcome.notes[0] and not made
+
+
 def rewrite_keeping_the_date(path, data):
     before = path.stat()
     path.write_bytes(data)

@@ -14,7 +14,7 @@ from napari_neighfilt.files.receipts import Place, ReceiptedFile
 
 @pytest.mark.parametrize("seed", range(8))
 def test_writing_anywhere_gives_the_crc_of_the_whole(tmp_path, seed):
-    rng, expected, running = random.Random(seed), io.BytesIO(), crc.Running()
+    rng, expected, running = random.Random(seed), io.BytesIO(), crc.RunningCrc()
     with ReceiptedFile(tmp_path / "a") as file:
         for _ in range(20):
             offset = rng.choice([expected.tell(), rng.randrange(100), rng.randrange(3 * 2**19)])

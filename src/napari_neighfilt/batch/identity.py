@@ -63,7 +63,7 @@ def _samples(name: str, size: int) -> bytes:
     return samples
 
 
-class State(NamedTuple):
+class InputState(NamedTuple):
     """An input's files at one moment. States can be compared only on the computer that took them.
 
     `digest` changes when anything is written, replaced, removed or renamed. Even a rename that was
@@ -88,18 +88,18 @@ class State(NamedTuple):
             raise ValueError(CHANGED)
 
 
-def state(sources: Sequence[Source]) -> State:
+def state(sources: Sequence[Source]) -> InputState:
     digest, size, recent = hashlib.sha256(), 0, time.time_ns() - _CLOCK_TICK_NS
     shows_all = os.name != "nt"  # its ctime is the time of creation
     for source in sources:
         if isinstance(source, Address):
-            return State(_fingerprint(source)[1], 0, shows_all=True)
+            return InputState(_fingerprint(source)[1], 0, shows_all=True)
         for name, status in _statuses(source):
             facts = (status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino)
             digest.update(os.fsencode(f"{name} {facts};"))
             size += status.st_size * stat.S_ISREG(status.st_mode)
             shows_all &= status.st_ctime_ns < recent and status.st_ctime_ns % _COARSE_NS > 0
-    return State(digest.hexdigest(), size, shows_all)
+    return InputState(digest.hexdigest(), size, shows_all)
 
 
 def _statuses(path: Path) -> Iterator[tuple[str, os.stat_result]]:

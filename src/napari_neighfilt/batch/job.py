@@ -25,7 +25,7 @@ from ..recipe.figures import FigureLog
 from .checksums import Check, blank_check, fill_in_check
 from .drafts import Draft
 from .filtering import filter_images, title_of
-from .identity import State
+from .identity import InputState
 from .plates import Field, Plate
 from .reruns import provenances
 from .staging import cause_of, discard, new_draft
@@ -118,11 +118,11 @@ def forecast(settings: Settings, source: Source, is_local: bool = True) -> Forec
     return Forecast(document.contents(), size, compressed, writer.scratch_bytes(is_local), notes)
 
 
-class Job(NamedTuple):
+class FileJob(NamedTuple):
     """An input that needs work, and the state of its files before anything was read."""
 
     source: Source
-    state: State
+    state: InputState
 
 
 class Spread(NamedTuple):
@@ -134,7 +134,7 @@ class Spread(NamedTuple):
 
 
 def attempt(
-    settings: Settings, staging: Path, limit: int, job: Job
+    settings: Settings, staging: Path, limit: int, job: FileJob
 ) -> tuple[Draft | str | None, float]:
     """A worker's task, and its seconds: the draft, the cause of failure, or None if too large."""
     start = time.perf_counter()
@@ -153,7 +153,7 @@ def attempt(
 
 
 def make_draft(
-    settings: Settings, job: Job, staging: Path, limit: int, spread: Spread | None = None
+    settings: Settings, job: FileJob, staging: Path, limit: int, spread: Spread | None = None
 ) -> Draft | None:
     """Filter an input into `staging`. None if it exceeds `limit` and is not `spread`."""
     with files.read(job.source) as document, hearing(document.notes.append):

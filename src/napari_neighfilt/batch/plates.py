@@ -12,6 +12,7 @@ folder as its draft, and adds the metadata.
 import hashlib
 import json
 import os
+import time
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -41,6 +42,7 @@ if TYPE_CHECKING:
     from .plan import Shard
 
 TICKET_VERSION = 1
+_FINISHING_SECONDS = 30
 _MOST_NAMED = 20  # failed fields in one message
 
 
@@ -111,12 +113,23 @@ class Plate:
                     os.rename(self.folder, taken := self.staging / self.folder.name)
                     _prune(taken / "r", [each.part.place.split("/") for each in fields])
                     return taken / "r", [done[each.number] for each in fields]
+        except ValueError:
+            self._await_other_run()  # whose taking the folder may be the cause
+            raise
         finally:
             if not any(self.folder.glob("*.json")) and shard is None:
                 discard(self.folder)
         if shard is None:
+            self._await_other_run()
             raise ValueError("its finished fields were removed, or another run has taken them over")
         raise Unfinished(f"{len(own)} of its {len(fields)} fields are this shard's, and are done")
+
+    def _await_other_run(self) -> None:
+        """If another run is finishing this plate, wait a while, so that its result can be kept."""
+        end, taken = time.monotonic() + _FINISHING_SECONDS, f".neighfilt-*.part/{self.folder.name}"
+        while time.monotonic() < end and any(self.folder.parent.glob(taken)):
+            current_monitor().check()
+            time.sleep(0.1)
 
     def _make(self, fields: list[Field], workers: Workers, total: int) -> dict[int, Made]:
         """A worker takes a whole field, unless a few large ones would leave workers idle."""

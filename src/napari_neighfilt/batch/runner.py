@@ -16,7 +16,7 @@ from ..in_use import check_unused
 from . import job
 from .drafts import Draft
 from .identity import state
-from .job import Job, Outcome, Settings
+from .job import FileJob, Outcome, Settings
 from .plan import Plan
 from .plates import Unfinished, is_plate
 from .reruns import check_existing_result
@@ -96,13 +96,13 @@ class _Run:
         self.outcomes: list[Outcome] = []
         self._start = time.monotonic()
 
-    def job_for(self, source: Source) -> Job | None:
+    def job_for(self, source: Source) -> FileJob | None:
         """None if the input needs no work, in which case its outcome is recorded."""
         self.monitor.check()
         start = time.perf_counter()
         try:
             if not is_done(self.plan, self.settings, source):
-                return Job(source, state(self.plan.parts[source]))
+                return FileJob(source, state(self.plan.parts[source]))
             outcome = Outcome(source, self.targets[source], "kept")
         except (OSError, ValueError) as error:
             outcome = self._failed(source, error)
@@ -115,16 +115,16 @@ class _Run:
         check_existing_result(target, parts, self.settings.recipe, self.settings.axes)
         return Outcome(source, target, "kept")
 
-    def do_small(self, jobs: list[Job]) -> list[Job]:
+    def do_small(self, jobs: list[FileJob]) -> list[FileJob]:
         """Give each file to one worker. Returns those that are too large for that."""
-        small, large = list[Job](), list[Job]()
+        small, large = list[FileJob](), list[FileJob]()
         for each in jobs:  # those that are surely large are opened only once
             is_large = each.state.bytes > job.IN_MEMORY_BYTES or not isinstance(each.source, Path)
             (large if is_large or is_plate(each.source, self.settings.format) else small).append(
                 each
             )
 
-        def finished(each: Job, result: tuple[Draft | str | None, float]) -> None:
+        def finished(each: FileJob, result: tuple[Draft | str | None, float]) -> None:
             if result[0] is None:
                 large.append(each)
             else:
@@ -134,7 +134,7 @@ class _Run:
         self.workers.each(attempt, small, finished, self._finish)
         return sorted(large, key=lambda each: str(each.source))
 
-    def do_large(self, each: Job) -> None:
+    def do_large(self, each: FileJob) -> None:
         start = time.perf_counter()
         folder = plate_folder(self.plan.folder, self.targets[each.source])
         shard = self.plan.shard if each.source in self.plan.plates else None
@@ -154,7 +154,9 @@ class _Run:
         assert result is not None
         self._finish(each, result, time.perf_counter() - start)
 
-    def _finish(self, each: Job, result: Draft | BaseException | str, seconds: float = 0) -> None:
+    def _finish(
+        self, each: FileJob, result: Draft | BaseException | str, seconds: float = 0
+    ) -> None:
         source, target, start = each.source, self.targets[each.source], time.perf_counter()
         try:
             if isinstance(result, Draft):
@@ -175,7 +177,7 @@ class _Run:
                 discard(result.path.parent)  # else a rerun can use its fields
         self.record(replace(outcome, seconds=seconds + time.perf_counter() - start))
 
-    def _published(self, each: Job, draft: Draft) -> Outcome:
+    def _published(self, each: FileJob, draft: Draft) -> Outcome:
         source, target = each.source, self.targets[each.source]
 
         def last_check() -> None:

@@ -24,7 +24,7 @@ _ABSENT = _ENTRY.pack(2**64 - 1, 2**64 - 1)
 
 
 class ChunkFiles:
-    """A `Target` that writes a file for each of its `chunks`, even for an empty one.
+    """A `BlockTarget` that writes a file for each of its `chunks`, even for an empty one.
 
     With `inner`, each file is a shard of chunks of that size. A file's name is `key` with its index
     in the places. `keep_cached` says that the pixels will be read again soon.

@@ -20,7 +20,7 @@ def of(data: Any, before: int = 0) -> int:
     return imagecodecs.deflate_crc32(data, before) if len(data) else before
 
 
-class Running:
+class RunningCrc:
     """The CRC-32 of a file of `size` bytes, in which all that is not yet written is 0."""
 
     def __init__(self) -> None:

@@ -102,7 +102,7 @@ class ReceiptedFile(io.RawIOBase):
     def __init__(self, path: Path) -> None:
         self.name, self.mode = str(path), "rb+"
         self._file = open(path, "wb+")  # noqa: SIM115
-        self._crc, self._lock = crc.Running(), threading.Lock()
+        self._crc, self._lock = crc.RunningCrc(), threading.Lock()
         self._cache = file_cache.WriteBehind(self._file.fileno())
 
     def readable(self) -> bool:

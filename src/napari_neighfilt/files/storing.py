@@ -21,7 +21,7 @@ _ONE_BLOCK_BYTES = 2**22
 _STORING = 0.95  # of the progress; finishing the file gets the rest
 
 
-class Target(Protocol):
+class BlockTarget(Protocol):
     """Where pixels go. It takes boxes that consist of whole `chunks`, in any order."""
 
     @property
@@ -75,7 +75,7 @@ class Storer:
         with pixels.measured(self._each, self.is_local):
             yield loaded(pixels) if self.is_local and max(pixels.numblocks) == 1 else pixels
 
-    def store(self, pixels: Any, target: Target) -> Receipt | None:
+    def store(self, pixels: Any, target: BlockTarget) -> Receipt | None:
         """Returns the receipt for the files that `target` wrote, or None if it is not known."""
         receipt = Receipt()
 
@@ -112,7 +112,7 @@ class Storer:
         return advance
 
 
-def _store_block(pixels: Any, target: Target, box: Box) -> Receipt:
+def _store_block(pixels: Any, target: BlockTarget, box: Box) -> Receipt:
     return target.write(box, pixels[box])
 
 
@@ -123,5 +123,5 @@ class CallersStorer(Storer):
         super().__init__()
         self.function, self.is_local = function, False
 
-    def store(self, pixels: Any, target: Target) -> None:
+    def store(self, pixels: Any, target: BlockTarget) -> None:
         self.function(as_array(pixels), target)

@@ -16,7 +16,11 @@ def member(group: Any, name: str) -> Any:
             return _from_disk(group, name)
         except Exception:  # the library says best what is wrong
             pass
-    return group[name]
+    try:
+        return group[name]
+    except json.JSONDecodeError as error:
+        place = f"{group.path}/{name}".lstrip("/")
+        raise ValueError(f"its Zarr metadata is damaged in {place}: {error}") from None
 
 
 def may_have(group: Any, name: str) -> bool:

@@ -18,7 +18,7 @@ _ZEROS = {"b": False, "i": 0, "u": 0, "f": 0.0, "c": [0.0, 0.0]}
 
 
 @dataclass
-class Array:
+class NewArray:
     place: str  # within its image's folder
     shape: Size
     dtype: np.dtype
@@ -82,7 +82,7 @@ class Array:
 
 def arrays_for(
     image: Image, places: Sequence[str], zarr_format: int, axis_names: Sequence[str | None] | None
-) -> list[Array]:
+) -> list[NewArray]:
     """An array for each level, chunked so that no two blocks of its pixels write to one file."""
     dtype, given = np.dtype(image.pixels.dtype.name), [image.pixels, *image.coarser]
     if dtype.kind not in _ZEROS:
@@ -101,7 +101,7 @@ def arrays_for(
         if shards and (chunks != tuple(wanted) or _fitted(shards, blocks, shape) != tuple(shards)):
             shards = None
         layout = (shape, dtype, chunks, shards, image.compressed)
-        arrays.append(Array(place, *layout, zarr_format, axis_names))
+        arrays.append(NewArray(place, *layout, zarr_format, axis_names))
     return arrays
 
 

@@ -20,7 +20,7 @@ from ..receipts import Place, Receipt, write_file
 from ..storing import Storer
 from ..views import as_blocks, converted
 from .attributes import VERSIONS, XML, copied, describe, versioned, window
-from .nodes import Array, arrays_for, group_files
+from .nodes import NewArray, arrays_for, group_files
 
 Groups = dict[str, dict[str, Any]]  # attributes by path
 _RGBA = {"Red": "red", "Green": "green", "Blue": "blue", "Alpha": "gray"}
@@ -31,7 +31,7 @@ class Part:
     """The pixels of one image and its labels, such as a plate's field. They fill one folder."""
 
     place: str  # of that folder, within the Zarr
-    pyramids: list[tuple[Image, list[Array]]]
+    pyramids: list[tuple[Image, list[NewArray]]]
 
     def layout(self) -> list[Any]:
         """How its chunks are cut and stored."""

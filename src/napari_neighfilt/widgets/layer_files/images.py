@@ -11,8 +11,9 @@ from napari.utils.colormaps import Colormap, ensure_colormap
 from ...axes.letters import completed, letter_of
 from ...axes.units import unit_named
 from ...engine.lazy import lazy_view
+from ...engine.lazy.deferred import Deferred, deferred, stacked
 from ...files import Image
-from ...files.views import as_array, bytes_in
+from ...files.views import as_array, as_blocks, bytes_in
 from ...history.chain import history_for_file
 from ...history.provenance import Provenance
 from ..layers.projections import flat_axes
@@ -173,6 +174,17 @@ def _letters(labels: Sequence[str], units: list[str], notes: list[str]) -> str:
     return letters
 
 
+def _stacked(parts: list[Any], axis: int, dtype: np.dtype) -> Any:
+    lazy = [part for part in parts if isinstance(part, da.Array)]
+    if not lazy and bytes_in(parts[0]) * len(parts) <= JOINED_IN_MEMORY:
+        return np.stack(parts, axis, dtype=dtype)
+    blocks = [deferred(part) if isinstance(part, np.ndarray) else as_blocks(part) for part in parts]
+    if all(isinstance(part, Deferred) for part in blocks):
+        return stacked(blocks, axis, dtype)
+    parts = [part if isinstance(part, da.Array) else lazy_view(part) for part in parts]
+    return da.stack([part.rechunk(lazy[0].chunksize).astype(dtype) for part in parts], axis)
+
+
 def _joined(group: list[Image], notes: list[str]) -> list[Image]:
     """One image with these as its channels, unless no one type holds all their values."""
     dtypes = {np.dtype(image.pixels.dtype.name) for image in group}
@@ -183,14 +195,7 @@ def _joined(group: list[Image], notes: list[str]) -> list[Image]:
         notes.append(f"its channels differ in type, so all were saved as {dtype.name}")
     first = group[0]
     axis = int(first.axes.startswith("T"))
-    parts = [image.pixels for image in group]
-    lazy = [part for part in parts if isinstance(part, da.Array)]
-    if lazy or bytes_in(parts[0]) * len(parts) > JOINED_IN_MEMORY:
-        parts = [part if isinstance(part, da.Array) else lazy_view(part) for part in parts]
-        chunk = (lazy or parts)[0].chunksize
-        pixels = da.stack([part.rechunk(chunk).astype(dtype) for part in parts], axis)
-    else:
-        pixels = np.stack(parts, axis, dtype=dtype)
+    pixels = _stacked([image.pixels for image in group], axis, dtype)
     names = [image.channel_names[0] for image in group]
     if any(names) and len(set(names)) < len(names):  # a channel beside its own result
         names = [image.name for image in group]
