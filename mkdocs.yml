@@ -33,6 +33,7 @@ nav:
   - Speed:
       - benchmark.md
       - performance.md
+      - file-speed.md
   - Developing:
       - architecture.md
       - stencils.md

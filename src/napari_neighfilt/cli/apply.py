@@ -1,7 +1,9 @@
 """``neighfilt apply``: its options. Nothing heavy is imported until they have been accepted."""
 
 import argparse
+import gc
 import re
+import sys
 from collections.abc import Sequence
 
 from .parsing import Parser
@@ -13,8 +15,14 @@ FORMATS = ("same", "tiff", "ome-tiff", "ome-zarr", "ome-zarr-0.4", "png")
 def main(argv: Sequence[str]) -> int:
     """Returns the exit status."""
     options = _parser().parse_intermixed_args(argv)
+    is_the_command = "numpy" not in sys.modules  # else it was called by a program
+    if is_the_command:  # searching the modules for garbage would take a sixth of a short run
+        gc.disable()
     from .applying import apply
 
+    if is_the_command:
+        gc.freeze()
+        gc.enable()
     return apply(options)
 
 

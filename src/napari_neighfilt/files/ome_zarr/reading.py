@@ -83,7 +83,10 @@ def _image_with_labels(found: served.Group) -> tuple[Image, list[str]]:
         elif (folder := _folder_of(group)) and (folder / "labels").is_dir():
             notes.append("its labels were left out, since their folder's metadata is missing")
     except (KeyError, IndexError, TypeError) as error:
-        raise ValueError(f"its OME-Zarr metadata or arrays are incomplete: {error}") from None
+        where = group.path and f" in {group.path}"
+        raise ValueError(
+            f"its OME-Zarr metadata or arrays are incomplete{where}: {error}"
+        ) from None
     return image, notes
 
 
