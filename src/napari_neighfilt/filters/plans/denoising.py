@@ -22,10 +22,10 @@ from ...engine.operation import Context, Operation, stencil_operation
 # The energy, in multiples of the noise's, at which the pilot starts to keep a band: for each level,
 # its fine band and its broad one. Optics leave least in the finest, so it needs most evidence.
 BAND_THRESHOLDS = np.array([[2.3, 1.9], [1.6, 1.2], [1.45, 1.2], [1.35, 1.28]])
+CHANGE_THRESHOLD = 2.0  # likewise, the energy from which planes count as different
 # The pilot is weaker than the scene, so the patches' Wiener filter counts only part of the noise.
 PATCH_SHARES = np.array([1.3 * (FREQUENCY + 1.0) ** -0.7, *[np.full(FREQUENCY.shape, 0.5)] * 2])
-PILOT_SHARES = np.array([0.08, 0.16, 0.2, 0])  # of each level's result: the two err differently
-CHANGE_THRESHOLD = 2.0  # likewise, the energy from which planes count as different
+PILOT_SHARES = np.array([0.08, 0.16, 0.2, 0])  # mixed into each level, since it errs differently
 MOST_PLANES = 25  # that are averaged; a stack of no more is averaged whole
 LEAST_POWER = 0.15  # of correlated noise at any frequency; with less, a poor fit leaves ripples
 

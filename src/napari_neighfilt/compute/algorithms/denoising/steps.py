@@ -94,9 +94,9 @@ def _combine(space: Workspace, level: Value) -> None:
             pilot(y, x) - fine(y, x), space.tile.dynamic.pilot_shares[level], fine(y, x)
         ),
     )
-    above, correction = space.around(level + 1, _RESULT_MARGIN), space.half_spare
-    space.filters.halve(fine, correction, above)
-    correction.fill(above, lambda y, x: coarse(y, x) - correction(y, x))
+    area, correction = space.around(level + 1, _RESULT_MARGIN), space.half_spare
+    space.filters.halve(fine, correction, area)
+    correction.fill(area, lambda y, x: coarse(y, x) - correction(y, x))
     fine.fill(
         space.around(level, _RESULT_MARGIN), lambda y, x: fine(y, x) + doubled(correction)(y, x)
     )
