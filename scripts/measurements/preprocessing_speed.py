@@ -24,7 +24,7 @@ import napari_neighfilt as nf
 TYPES = ("uint8", "uint16", "float32")
 SIDES = (256, 512, 1024, 2048)
 PLANES = 16
-SECONDS = 0.02  # spent on each case, beyond its first three calls
+SECONDS = 0.15  # spent on each case, beyond its first three calls
 Call = Callable[[], np.ndarray]
 
 

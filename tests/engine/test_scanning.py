@@ -42,7 +42,7 @@ def test_pieces_and_threads_change_nothing(step, request):
 @pytest.mark.parametrize("width", [63, 64, 65, 127, 8192, 8193])
 @pytest.mark.parametrize("offset", [0, 1])
 def test_nothing_is_written_beside_the_result(many_pieces, monkeypatch, width, offset):
-    monkeypatch.setattr(pointwise, "LARGE_BYTES", 0)  # past the caches, wherever that is allowed
+    monkeypatch.setattr(pointwise, "_UNCACHED_BYTES", 0)
     row, memory = STACK.ravel()[:width], np.full(width + 64, -1, np.float32)
     start = -memory.ctypes.data % 64 // 4 + 16 + offset
     nf.arithmetic(row, "add", 2, out=memory[start : start + width])

@@ -15,7 +15,7 @@ from .borders import index_map
 THREAD_NS = 15_000  # the least work for a thread; with less, waking it takes longer than it saves
 _BATCH_NS = 10_000  # the work that a thread claims at once, since all contend for one counter
 _ROW_NS = 10  # the fixed cost of a row
-LARGE_BYTES = 8 << 20  # from here, writing the result past the caches saves up to a fifth
+_LARGE_BYTES = 8 << 20  # from here, writing the result past the caches saves up to a fifth
 REPORT_NS = 20_000_000  # between returns to Python, for progress and for Ctrl-C
 
 
@@ -91,7 +91,7 @@ def tiling_for(
     table = np.hstack([fields[name] for name in driver.GEOMETRY], dtype=np.int64)
     uncached = (
         aligned
-        and math.prod(result[0]) * result[2].itemsize >= LARGE_BYTES
+        and math.prod(result[0]) * result[2].itemsize >= _LARGE_BYTES
         and _storage(result).step == channels == 1
         and not any(n % 64 for n in (shape[2], *result[1][:3]))
     )

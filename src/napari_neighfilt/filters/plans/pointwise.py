@@ -17,10 +17,10 @@ from ...engine.dtypes import is_compiled
 from ...engine.memory import address_of
 from ...engine.operation import Context, Operation
 from ...engine.scanning import BYTE_NS, scan, threads_for
-from ...engine.tiling import LARGE_BYTES
 
 WHOLE_NUMBERS = np.dtype(object)  # as a type to work in: Python's integers, which never overflow
 _ONE_PIXEL = Window((0, 0, 0))
+_UNCACHED_BYTES = 16 << 20  # of a result; from here, writing past the caches saves up to a quarter
 
 
 def by_formula(
@@ -69,7 +69,7 @@ class _Mapping:
 
     def __call__(self, pixels: np.ndarray, out: np.ndarray) -> None:
         size, target, cost = out.size, address_of(out), self._stencil.cost
-        uncached = out.nbytes >= LARGE_BYTES and not (size % 64 or target % 64)
+        uncached = out.nbytes >= _UNCACHED_BYTES and not (size % 64 or target % 64)
         if (program := self._programs.get(uncached)) is None:
             program = self._programs[uncached] = pointwise.mapping(*self._code, uncached)
         threads = threads_for(size * cost)
