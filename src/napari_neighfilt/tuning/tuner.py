@@ -27,6 +27,7 @@ from .search import Arguments, Ladder, descend_together, ladders
 # Two mild steps often beat one. The sigma filter keeps bright or sharp detail. A Gaussian after it
 # removes the specks that it leaves; one before it lets it tell fainter edges from noise.
 _PAIRS = (("sigma_filter", "gaussian"), ("gaussian", "sigma_filter"))
+_LEAST_SIGMA_IN_PAIR = 0.4  # with less, the pair is a lone sigma filter
 _STEP_PENALTY = 0.01  # the fraction by which an extra step must lower the error to be chosen
 # Likewise for a filter that runs alone. `denoise` suffers least where the noise model is wrong,
 # and a lone sigma filter leaves flat patches that look painted, which the error hardly counts.
@@ -249,25 +250,28 @@ class Tuner:
         return arguments | {name: tuple(sizes)}
 
     def _best_pair(self, names: Sequence[str]) -> Pick:
-        """A Gaussian and a sigma filter, in either order, searched together."""
+        """A Gaussian and a sigma filter, searched together; or the latter, if it is as good."""
         sigma_alone = float(np.median(self.best_settings(FILTERS["gaussian"]).steps[0][1]["sigma"]))
         # Start each filter weaker than it would be alone. A Gaussian that runs first leaves the
         # sigma filter much less noise.
         deviation_left = self.noise.deviation / (
             max(1, 2.5 * sigma_alone) if names[0] == "gaussian" else 1
         )
+        widths, *border = self._ladders(FILTERS["gaussian"])
+        wide_enough = [rung for rung in widths.rungs if rung["sigma"] >= _LEAST_SIGMA_IN_PAIR]
+        widths = replace(widths, rungs=wide_enough).starting_near("sigma", 0.7 * sigma_alone)
         spaces = {
-            "gaussian": [
-                each.starting_near("sigma", 0.7 * sigma_alone)
-                for each in self._ladders(FILTERS["gaussian"])
-            ],
+            "gaussian": [widths, *border],
             "sigma_filter": [
                 each.starting_near("radius", 1.5 * sigma_alone)
                 for each in self._ladders(FILTERS["sigma_filter"], deviation_left)
                 if "min_count" not in each.rungs[0]  # the Gaussian deals with specks
             ],
         }
-        return self._search({name: spaces[name] for name in names})
+        pair = self._search({name: spaces[name] for name in names})
+        alone = self.best_settings(FILTERS["sigma_filter"])
+        gain = (alone.error - pair.error) / self._error_scale(alone.error)
+        return pair if gain > _STEP_PENALTY else alone
 
     def _with_options(self, steps: Sequence[Call]) -> list[Call]:
         return [(name, {**self._border, **own, **self.options}) for name, own in steps]
