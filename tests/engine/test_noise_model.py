@@ -127,6 +127,12 @@ def test_any_plane_gives_a_model_that_can_be_stored(plane):
     assert NoiseModel.from_dict(model.to_dict()) == model
 
 
+@pytest.mark.parametrize("scale", [1e-300, 1e-160, 1e140, 1e200, 1e305])
+def test_values_near_the_ends_of_float64_give_a_model_that_can_be_stored(scale):
+    model = fit(scale * photons(9 * SCENE[:32, :32]))
+    assert NoiseModel.from_dict(model.to_dict()) == model
+
+
 def test_the_line_for_users():
     model = NoiseModel(2, -191, (100, 900), ((), (0.31,)), tails=3, hot=0.002, change=(0, 0, 0))
     assert str(model) == (

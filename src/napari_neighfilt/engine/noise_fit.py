@@ -41,14 +41,22 @@ def fit_noise(planes: np.ndarray, step: float | None = None) -> NoiseModel:
     `step` is their `value_step`, if that is known. Without one whole 8×8 block that varies, the
     image counts as clean.
     """
-    step = value_step(planes) if step is None else step
     with np.errstate(all="ignore"):
-        blocks = _Blocks.of(planes)
-        if blocks.is_steep() and (lag := _enlargement(planes)) > 1:
-            model = _fit(_Blocks.of(planes[:, ::lag, ::lag]), step)
-            if not (model.clean or model.tails > 3):  # those would be the tails of sparse spots
-                return replace(model, correlation=of_enlarged(lag), enlarged=True)
-        return _fit(blocks, step)
+        model = _fit_at_own_size(planes, value_step(planes) if step is None else step)
+    try:
+        return NoiseModel.from_dict(model.to_dict())
+    except ValueError:  # values near the ends of float64 overflow its figures
+        return NoiseModel()
+
+
+def _fit_at_own_size(planes: np.ndarray, step: float) -> NoiseModel:
+    """Fit an enlarged image at the size that it had before, where its noise is independent."""
+    blocks = _Blocks.of(planes)
+    if blocks.is_steep() and (lag := _enlargement(planes)) > 1:
+        model = _fit(_Blocks.of(planes[:, ::lag, ::lag]), step)
+        if not (model.clean or model.tails > 3):  # those would be the tails of sparse spots
+            return replace(model, correlation=of_enlarged(lag), enlarged=True)
+    return _fit(blocks, step)
 
 
 def _enlargement(planes: np.ndarray) -> int:
@@ -251,7 +259,7 @@ def _point(
     # Structure that shows in the low frequencies leaks into the high ones too.
     leak = 0.3 * max(structure[calm].mean() / variance - 1, 0)
     uncertainty = np.sqrt(2 * blocks.overlap**0.5 / (_HIGH.sum() * calm.size) + 0.02**2 + leak**2)
-    if variance > (2 * step) ** 2:  # with weaker noise, the lowest value is a real count of zero
+    if variance > 4 * step * step:  # with weaker noise, the lowest value is a real count of zero
         some = blocks.pixels[calm[:: 1 + calm.size // 64]]
         share = max(np.count_nonzero(some == extreme) for extreme in extremes) / some.size
         variance /= _variance_left_by_clipping(share)
@@ -345,4 +353,4 @@ def _excess_kurtosis(pixels: np.ndarray, level: np.ndarray, model: NoiseModel) -
 def _is_clipped_at(pixels: np.ndarray, limit: float, model: NoiseModel) -> bool:
     """Whether the noise was clipped at `limit`, judged by how many pixels equal it."""
     is_common = np.count_nonzero(pixels == limit) > max(0.002 * pixels.size, 4)
-    return bool(is_common and model.variance(limit) > (2 * model.step) ** 2)
+    return bool(is_common and model.variance(limit) > 4 * model.step * model.step)
