@@ -268,6 +268,8 @@ def step_macros(images: dict[str, np.ndarray], count: int, seed: int) -> list[Ma
         (macro_steps.calculations, dim),
         (macro_steps.conditions, dim),
         (macro_steps.mixed, [name for name in dim if "plane" in name]),
+        (macro_steps.filtered_conversions, dim),
+        (macro_steps.counts, dim),
     ]:
         kind = make.__name__.replace("_", " ")
         programs += [(kind, name, make(rng, name)) for name in rng.choices(names, k=count)]

@@ -14,7 +14,7 @@ METHODS = """Default Otsu Huang MaxEntropy Li RenyiEntropy Triangle Yen Moments 
 PROJECTIONS = ["Average Intensity", "Max Intensity", "Min Intensity", "Sum Slices"]
 PROJECTIONS += ["Standard Deviation", "Median"]
 ROUNDING = 3e-6  # of a float result's largest magnitude
-OLD_RANGE = ("display range from before", "and not that of line")
+OLD_RANGE = ("takes the range after it", "not the range of line", "8 bits before 32")
 BINNED = 0.005  # ImageJ finds the saturated limits of floats in 256 bins
 
 
@@ -87,7 +87,39 @@ def conversions(rng: random.Random, image: str) -> Program:
         )
         lines += rng.sample(settings, rng.randint(0, 2))
         lines.append(f'run("{rng.choice(["8-bit", "8-bit", "16-bit", "32-bit"])}");')
-    return Program(lines, excuses=OLD_RANGE)
+    rounds_early = 'run("32-bit");' in lines[:-1]  # a change to 8 bits may then replace that
+    return Program(lines, levels=int(rounds_early), excuses=OLD_RANGE)
+
+
+def filtered_conversions(rng: random.Random, image: str) -> Program:
+    """Filters and then fewer bits, for which ImageJ keeps, resets or sets the display range."""
+    ranks = [_run(f"{name}...", image, "radius=1.5") for name in ("Median", "Minimum", "Maximum")]
+    ranks += [_run("Despeckle", image), _run("Top Hat...", image, "radius=2 don't")]
+    averages = [_run("Gaussian Blur...", image, "sigma=1.5"), _run("Smooth", image)]
+    averages += [_run("Mean...", image, "radius=2"), 'run("32-bit");']
+    before = [_run("Subtract Background...", image, "rolling=5"), _run("Invert", image)]
+    before += [_run("Max...", image, "value=200")]
+    lines = rng.sample(before, rng.randint(0, 1)) * (not whole(image))
+    if not whole(image) and "float" not in image and rng.random() < 0.2:
+        last = _run(rng.choice(["Variance...", "Top Hat..."]), image, "radius=2")
+        return Program([*lines, last, 'run("8-bit");'])
+    lines += rng.sample(ranks, rng.randint(1, 2))
+    rounding = rng.sample(averages, rng.randint(0, 2))
+    for line in rounding:
+        lines.insert(rng.randint(len(lines) - 1, len(lines)), line)
+    return Program([*lines, 'run("8-bit");'], levels=len(rounding))
+
+
+def counts(rng: random.Random, image: str) -> Program:
+    """The binary commands with a count of neighbours."""
+    lines = [f'setOption("BlackBackground", {rng.choice(["true", "false"])});']
+    lines.append(f"setThreshold({80 if 'uint8' in image else 400}, 65535);")
+    ticks = rng.choice(["black", "black create"]) * bool(whole(image))
+    lines.append(f'run("Convert to Mask", "{ticks}");')
+    options = f"iterations={rng.randint(1, 3)} count={rng.randint(2, 8)} "
+    options += " ".join(rng.sample(["black", "pad"], rng.randint(0, 2)))
+    lines.append(f'run("Options...", "{options}");')
+    return Program([*lines, _run(rng.choice(["Erode", "Dilate", "Open", "Close-"]), image)])
 
 
 def contrast(rng: random.Random, image: str) -> Program:
@@ -207,5 +239,5 @@ def mixed(rng: random.Random, image: str) -> Program:
         steps += ['run("Subtract Background...", "rolling=4");', 'run("Top Hat...", "radius=2");']
         steps += [f'{setting} run("Convert to Mask");' for setting in settings[2:4]]
         lines.append(rng.choice(rng.choice([settings, steps, steps])))
-    excuses = (*OLD_RANGE, '"no-reset"')
+    excuses = (*OLD_RANGE, '"no-reset"', "apart from rounding", "only roughly")
     return Program([*lines, 'run("Despeckle");'], share=ROUNDING, excuses=excuses)

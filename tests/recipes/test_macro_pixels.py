@@ -212,6 +212,24 @@ def test_an_image_and_its_filtered_copy(operator, reference):
     np.testing.assert_array_equal(result_of(text), expected, strict=True)
 
 
+def test_each_merged_channel_becomes_8_bit_by_its_range_before_the_filters():
+    text = """t = getTitle(); run("Despeckle", "stack"); run("Split Channels");
+        selectWindow("C1-" + t); run("Maximum...", "radius=1"); run("8-bit");
+        selectWindow("C2-" + t); run("Minimum...", "radius=1"); run("8-bit");
+        run("Merge Channels...", "c1=C1-" + t + " c2=C2-" + t + " create");"""
+    image = IMAGE[:2] * np.uint16([[[3]], [[7]]])
+    filters = ndimage.maximum_filter, ndimage.minimum_filter
+    for raw, rank, ours in zip(image, filters, result_of(text, image, "CYX"), strict=True):
+        filtered = rank(ndimage.median_filter(raw, 3, mode="nearest"), 3, mode="nearest")
+        expected = (filtered - raw.min()) * (256 / (np.ptp(raw) + 1)) + 0.5
+        np.testing.assert_array_equal(ours, expected.clip(0, 255).astype(np.uint8), strict=True)
+
+
+def test_a_mask_of_a_new_mask_is_the_same():
+    lines = 'setThreshold(99, 255); run("Convert to Mask");'
+    np.testing.assert_array_equal(result_of(lines + 'run("Create Mask");'), result_of(lines))
+
+
 def test_a_plane_is_its_own_first_channel():
     recipe = nf.Recipe(translate('Stack.setChannel(1); run("Despeckle");').steps)
     expected = ndimage.median_filter(IMAGE[0], 3, mode="nearest")

@@ -90,7 +90,12 @@ def test_a_tick_is_a_word_of_its_own(word):
         ),
         ('run("8-bit");', "freshly opened image"),
         ('run("8-bit");', "RGB image grey"),
-        (f'{MEDIAN} run("8-bit");', "range from before line 2"),
+        (f'{MEDIAN} run("8-bit");', "runs before that line, which gives the same result$"),
+        ('run("Find Edges"); run("8-bit");', "range from before line 2, .* far off"),
+        ('run("Sharpen"); run("Smooth"); run("8-bit");', "far off; .* or write resetMinAndMax"),
+        ('run("Z Project...", "projection=Median"); run("8-bit");', "if the image has several"),
+        ('run("32-bit"); run("8-bit");', "8 bits before 32"),
+        ('run("Variance...", "radius=1"); run("Apply LUT");', "leaves an 8-bit image"),
         ('run("Invert", "stack");', "to invert 32 bits"),
         ('run("Make Binary");', "bright or dark"),
         ('setAutoThreshold("Li dark"); run("Make Binary");', "in the current plane"),
@@ -106,8 +111,20 @@ def test_a_tick_is_a_word_of_its_own(word):
     ],
 )
 def test_differences_are_told(line, note):
-    with pytest.warns(UserWarning, match=f"line 2: .*{note}"):
+    with pytest.warns(UserWarning, match=f"(?m)line 2: .*{note}"):
         nf.Recipe.from_imagej("\n" + line)
+
+
+def test_a_line_that_sets_what_a_step_takes_is_not_said_to_be_passed_over():
+    lines = ["setMinAndMax(0, 9);", 'run("8-bit");', "setThreshold(1, 2);", "setThreshold(3, 9);"]
+    report = translate("\n".join([*lines, 'run("Convert to Mask");']))
+    assert numbers(report.passed) == [3]
+    assert set(numbers(report.used)) == {1, 2, 4, 5}
+
+
+def test_a_range_may_name_variables():
+    text = 'c = 2; run("Duplicate...", "duplicate channels=c slices=1-nSlices");'
+    assert translate(text).steps == [{"filter": "keep_channels", "channels": [2]}]
 
 
 def test_a_recorded_macro():
@@ -195,7 +212,6 @@ def test_a_recorded_macro():
         ('run("Convolve...", "text1=[1 2 3]");', "odd width and height"),
         ('run("Convolve...", "text1=[1 2\\n3 4\\n]");', "odd width and height"),
         ('run("Convolve...", "text1=[]");', "odd width and height"),
-        ('run("Options...", "iterations=1 count=3 black"); run("Erode");', "count of 3"),
         ('run("Auto Local Threshold", "method=Otsu radius=5");', "'Otsu' has no equal"),
         ("run(“Smooth”);", "straight quotes"),
         ('run("Smooth);', "not closed"),

@@ -4,9 +4,8 @@ from functools import partial
 
 from ..steps import Step
 from .commands import INVERT, Command, State
-from .images import Lut
+from .images import COUNTING, Lut
 from .options import OptionString
-from .report import Refusal
 
 # For each command, the equivalent filter if objects are white, and if they are black.
 _FILTERS = {
@@ -15,6 +14,7 @@ _FILTERS = {
     "Open": ("opening", "closing"),
     "Close": ("closing", "opening"),
 }
+_PARTS = {"Open": ("Erode", "Dilate"), "Close": ("Dilate", "Erode")}
 
 
 def _objects_are_black(options: OptionString, state: State) -> bool:
@@ -36,10 +36,30 @@ def _objects_are_black(options: OptionString, state: State) -> bool:
     return are_black
 
 
+def _by_count(name: str, objects_are_black: bool, state: State) -> list[Step]:
+    """A pixel changes if `count` of its neighbours are of the other kind.
+
+    The weighted sum is at most 0 or at least 255, so 8 bits clip it to a mask again.
+    """
+    background = 255 if objects_are_black else 0
+    steps: list[Step] = []
+    for part in _PARTS.get(name, (name,)):
+        grows_white = (part == "Dilate") != objects_are_black
+        most_for_black = state.count - 1 if grows_white else 17 - state.count
+        beyond_edge = 255 - background if part == "Erode" and state.pad_edges else background
+        step: Step = {"filter": "correlate", "kernel": COUNTING, "offset": -255 * most_for_black}
+        steps += [step | {"mode": "constant", "cval": beyond_edge}] * state.iterations
+    return steps
+
+
 def _operation(name: str, options: OptionString, state: State) -> list[Step]:
-    if state.count != 1:
-        raise Refusal(f"a count of {state.count} in the binary options has no equal here")
     objects_are_black = _objects_are_black(options, state)
+    if state.count != 1:
+        options.notes.append(
+            f"with a count of {state.count}, each iteration is a step that counts the neighbours; "
+            "as in ImageJ, it needs an 8-bit mask of 0 and 255"
+        )
+        return _by_count(name, objects_are_black, state)
     step: Step = {"filter": _FILTERS[name][objects_are_black], "radius": state.iterations}
     # ImageJ treats pixels beyond the edge as background.
     if name != "Dilate" and not state.pad_edges:

@@ -26,6 +26,9 @@ class State:
     scales_conversions: bool | None = True  # None if that is not known
     image: MacroImage = field(default_factory=MacroImage)  # the current one, before the command
     line: int = 0  # of the command
+    # What the command tells of its `Filtering`.
+    follows: tuple[int, ...] = ()
+    overtakes: int = 0
 
 
 class RangeAfter(Enum):
@@ -33,7 +36,9 @@ class RangeAfter(Enum):
 
     KEPT = auto()
     RESET = auto()
-    BY_TYPE = auto()  # kept for some types of image, and reset for others
+    CONVERTED = auto()  # reset if the type changes
+    RESET_UNLESS_8_BITS = auto()
+    SATURATED_UNLESS_8_BITS = auto()  # as by Enhance Contrast
 
 
 def _says_stack(options: OptionString) -> bool:
@@ -51,6 +56,7 @@ class Command(NamedTuple):
     is_3d: bool = False  # it processes the whole stack even without the "stack" option
     follows_lut: bool = False  # an inverting LUT swaps what it treats as light and dark
     new_title: str = ""  # if it makes a new image: a regular expression for that image's title
+    title_if_created: str = ""  # likewise, if only the option "create" makes one
     is_filter: bool = True  # it works on a neighbourhood
     covers_stack: Callable[[OptionString], bool] = _says_stack  # or else only the current plane
     range_after: RangeAfter = RangeAfter.KEPT
@@ -117,6 +123,12 @@ def _top_hat(options: OptionString, state: State) -> list[Step]:
         "and any later step works on that"
     )
     return [{"filter": "top_hat", **window, "light": True}]
+
+
+def _keep_range_of_opening(options: OptionString, state: State, result: MacroImage) -> None:
+    """Top Hat sets the contrast only if it subtracts."""
+    if options.flag("don't"):
+        result.ranges = state.image.ranges
 
 
 def _remove_outliers(options: OptionString, state: State) -> list[Step]:
@@ -227,8 +239,13 @@ FILTER_COMMANDS = {
     "Median...": Command(partial(_rank, "median")),
     "Minimum...": Command(partial(_rank, "minimum")),
     "Maximum...": Command(partial(_rank, "maximum")),
-    "Variance...": Command(_variance, range_after=RangeAfter.BY_TYPE),
-    "Top Hat...": Command(_top_hat, follows_lut=True, range_after=RangeAfter.BY_TYPE),
+    "Variance...": Command(_variance, range_after=RangeAfter.SATURATED_UNLESS_8_BITS),
+    "Top Hat...": Command(
+        _top_hat,
+        follows_lut=True,
+        range_after=RangeAfter.SATURATED_UNLESS_8_BITS,
+        after=_keep_range_of_opening,
+    ),
     "Remove Outliers...": Command(_remove_outliers, follows_lut=True),
     "Remove NaNs...": Command(_remove_nans),
     "Gaussian Blur...": Command(_gaussian),

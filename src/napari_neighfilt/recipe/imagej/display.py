@@ -71,9 +71,11 @@ def set_method(image: MacroImage, statement: Statement, method: object) -> None:
         method, problem = "", "has a method that is not known without running the macro"
     elif Effect.SELECTION in image.in_force:
         problem = "is found in a selection"
-    if "no-reset" not in method and any(shown.is_chosen for shown in image.ranges.values()):
-        # The range is reset, unless the image has 8 bits.
-        image.ranges = {None: DisplayRange(statement.line.number, is_known=False)}
+    if "no-reset" not in method:  # the range is reset, unless the image has 8 bits
+        if any(shown.is_chosen and not shown.spares_8_bits for shown in image.ranges.values()):
+            image.ranges = {None: DisplayRange(statement.line.number, is_known=False)}
+        elif not statement.blocks:
+            image.reset_range()
     image.threshold = _new_threshold(image, statement, problem)._replace(method=method)
 
 

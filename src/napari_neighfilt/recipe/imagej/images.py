@@ -14,6 +14,8 @@ from .report import MacroLine
 _MOST_TITLES = 4
 # The steps after which a mask is still one.
 _FOR_MASKS = ("minimum", "maximum", "opening", "closing", "median", "remove_outliers")
+COUNTING = [[1, 1, 1], [1, 9, 1], [1, 1, 1]]  # the kernel of a binary command with a count
+TO_FLOATS: Step = {"filter": "arithmetic", "operation": "add", "value": 0, "dtype": "float32"}
 
 
 class Lut(Enum):
@@ -32,6 +34,12 @@ class Filtering:
     notes: list[MacroLine]
     is_for_stacks: bool  # it says "stack", or is 3D
     also: tuple[MacroLine, ...] = ()  # other lines whose work its steps do
+    follows: tuple[int, ...] = ()  # the lines that set its threshold or display range
+    overtakes: int = 0  # in the recipe, it runs before so many of the `changing` filters
+
+    @property
+    def changes_values(self) -> bool:
+        return self.steps[0]["filter"] != "keep_channels"
 
     @property
     def lines(self) -> tuple[MacroLine, ...]:
@@ -65,7 +73,7 @@ class Pixels:
     @property
     def changing(self) -> list[Filtering]:
         """The filters that change values, and do not only keep channels."""
-        return [each for each in self.filters if each.steps[0]["filter"] != "keep_channels"]
+        return [each for each in self.filters if each.changes_values]
 
     @property
     def channels(self) -> list[int] | None:
@@ -107,7 +115,9 @@ class Pixels:
     def is_mask(self) -> bool:
         filters = list(self.filters)
         while filters and all(
-            step["filter"] in _FOR_MASKS or step.get("operation") == "invert"
+            step["filter"] in _FOR_MASKS
+            or step.get("operation") == "invert"
+            or step.get("kernel") == COUNTING
             for step in filters[-1].steps
         ):
             filters.pop()
@@ -123,6 +133,7 @@ class DisplayRange(NamedTuple):
     saturated: float | None = None  # per cent of the pixels lie outside it
     is_of_stack: bool = False  # it was measured in all planes
     may_be_one_channel: bool = False  # the image may have had others, which it is not for
+    spares_8_bits: bool = False  # a filter set it, unless the image had 8 bits
     is_known: bool = True
 
     @property

@@ -8,18 +8,24 @@ from functools import partial
 
 from ..steps import Step
 from .commands import Command, RangeAfter, State, always
-from .images import DisplayRange, MacroImage
+from .images import DisplayRange, Filtering, MacroImage, Pixels
 from .options import OptionString
+from .overtaking import cost_of_overtaking, makes_floats
 from .report import Refusal
 
 _ROUNDING_NOTE = "ImageJ truncates where this rounds, so integers may be 1 higher"
+_TO_MATCH = "to match ImageJ, give the step the Min and Max of Brightness/Contrast as low and high"
 _FRESH_NOTE = (
     "ImageJ takes the display range{}; this takes that of a freshly opened image, from each "
-    "channel's least value to its greatest"
+    "channel's least value to its greatest. That is far off if the file stores a range, or if "
+    f"ImageJ goes by one plane of a stack; {_TO_MATCH}"
 )
-_PLANE_NOTE = "ImageJ takes these limits from the current plane, and this from the whole stack"
+_PLANE_NOTE = (
+    "ImageJ takes the range of the current plane, and this that of each channel's whole stack, so "
+    "the values of a stack or of other channels may be far off; a single plane is not affected"
+)
 _FLOAT_LIMITS_NOTE = (
-    "for 32 bits ImageJ finds the limits in 256 bins, so they may differ by 0.4 % of the range"
+    "for 32 bits ImageJ finds the limits only roughly, so they may differ by 0.4 % of the range"
 )
 
 
@@ -35,28 +41,74 @@ def _display_range(image: MacroImage, is_one_channel: bool) -> DisplayRange:
     return shown
 
 
-def _note_measured_range(options: OptionString, image: MacroImage, whose: str = "") -> None:
-    """Say that the step measures its input, and why ImageJ's range may be another."""
-    note, shown = _FRESH_NOTE.format(whose), image.range_of(image.channel)
+def _note_range(options: OptionString, image: MacroImage, shown: DisplayRange, whose: str) -> None:
+    """Say how ImageJ's range may differ from the least and greatest value, where it has those."""
+    is_fresh = not (shown.line or shown.age)
+    options.notes.append(_FRESH_NOTE.format(whose) if is_fresh else _PLANE_NOTE)
+    last = image.pixels.changing[: shown.age][-1:] if not shown.line else []
+    if last and _may_pass_range_on(last[0], image.pixels):
+        _note_older_range(options, last[0], ", if the image has several channels there")
+
+
+def _may_pass_range_on(projection: Filtering, pixels: Pixels) -> bool:
+    """Whether it is a projection that takes over the ranges of the image's channels."""
+    step, earlier = projection.steps[0], pixels.filters[: pixels.filters.index(projection)]
+    keeps_scale = step["filter"] == "project" and step["method"] not in ("sum", "std")
+    return keeps_scale and not Pixels(filters=earlier).has_one_channel
+
+
+def _note_older_range(options: OptionString, since: Filtering, when: str = "") -> None:
+    options.notes.append(
+        f"ImageJ keeps the display range from before line {since.line.number}{when}, and this "
+        f"takes the range after it, so all values may be far off; {_TO_MATCH}, or write "
+        "resetMinAndMax() first in both"
+    )
+
+
+def _note_measured_range(options: OptionString, image: MacroImage, whose: str) -> None:
+    """For a step that takes its input's least and greatest value, whatever the display range."""
+    shown = image.range_of(image.channel)
     if shown.is_chosen:
-        note += f", and not that of line {shown.line}"
-    options.notes.append(note)
-    if not shown.is_chosen:
-        _note_age(options, image, shown)
-
-
-def _note_age(options: OptionString, image: MacroImage, shown: DisplayRange) -> None:
-    if later := image.pixels.changing[shown.age :]:
         options.notes.append(
-            f"ImageJ may keep the display range from before line {later[0].line.number}, while "
-            "this measures the image after it, so the scale may differ"
+            f"ImageJ takes the display range{whose}; this takes each channel's least and greatest "
+            f"value, and not the range of line {shown.line}; {_TO_MATCH}"
         )
+        return
+    _note_range(options, image, shown, whose)
+    if later := [each for each in image.pixels.changing[shown.age :] if not makes_floats(each)]:
+        _note_older_range(options, later[0])
 
 
-def _limits(options: OptionString, image: MacroImage, shown: DisplayRange, whose: str) -> Step:
-    """The arguments of `rescale` for a display range."""
+def _go_back(options: OptionString, state: State, shown: DisplayRange, dtype: str | None) -> None:
+    """Have the step to `dtype` run where ImageJ measured the range, or note that it cannot."""
+    later = state.image.pixels.changing[shown.age :]
+    filters = [each for each in later if not makes_floats(each)]
+    if dtype != "uint8" and later and makes_floats(later[0]):
+        del later[0]  # only floats are scaled to 16 bits
+    stays_in_floats = dtype != "uint8" and any(map(makes_floats, later))
+    cost = None if stays_in_floats else cost_of_overtaking(later, bool(shown.saturated))
+    if cost:
+        state.overtakes = len(later)
+        options.notes.append(
+            f"ImageJ keeps the display range from before line {filters[0].line.number}, so this "
+            f"step runs before that line, which gives {cost}"
+        )
+    elif filters:
+        _note_older_range(options, filters[0])
+    kept = state.image.pixels.changing[shown.age :][: -state.overtakes or None]
+    if any(map(makes_floats, kept)) and (shown.spares_8_bits or not shown.is_chosen):
+        options.notes.append("if the image had 8 bits before 32, ImageJ's range is 0 to 255")
+
+
+def _limits(
+    options: OptionString, state: State, shown: DisplayRange, whose: str, dtype: str | None
+) -> Step:
+    """The arguments of `rescale` for a display range. `dtype` is the new type, if there is one."""
+    image = state.image
+    state.follows = (shown.line,)
     if not shown.is_chosen:
-        _note_measured_range(options, image, whose)
+        _note_range(options, image, shown, whose)
+        _go_back(options, state, shown, dtype)
         return {}
     if shown.may_be_one_channel:
         options.notes.append(
@@ -64,7 +116,7 @@ def _limits(options: OptionString, image: MacroImage, shown: DisplayRange, whose
             "gives it to the current one"
         )
     if shown.limits is None:
-        _note_age(options, image, shown)
+        _go_back(options, state, shown, dtype)
         if image.pixels.dtype not in ("uint8", "uint16"):
             options.notes.append(_FLOAT_LIMITS_NOTE)
         return {"saturated": shown.saturated}
@@ -91,7 +143,7 @@ def _convert(dtype: str, options: OptionString, state: State) -> list[Step]:
         raise Refusal('it is not known whether "Scale when converting" is set')
     shown = _display_range(image, is_one_channel=False)
     whose = "" if before else " to scale 16 or 32 bits" if dtype == "uint8" else " to scale 32 bits"
-    limits = _limits(options, image, shown, whose)
+    limits = _limits(options, state, shown, whose, dtype)
     if "saturated" in limits and not shown.is_of_stack:
         options.notes.append(_PLANE_NOTE)
     return [{"filter": "rescale", **limits, "imagej": True, "dtype": dtype}]
@@ -110,9 +162,9 @@ def _apply_lut(options: OptionString, state: State) -> list[Step]:
     shown = _display_range(image, is_one_channel=True)
     if not shown.is_chosen and image.pixels.dtype == "uint8":
         return []
-    limits = _limits(options, image, shown, "")
+    limits = _limits(options, state, shown, "", None)
     options.notes.append(_ROUNDING_NOTE.replace("be 1 higher", "differ by 1"))
-    if not shown.is_chosen and image.pixels.dtype is None:
+    if (shown.spares_8_bits or not shown.is_chosen) and image.pixels.dtype is None:
         options.notes.append("ImageJ leaves an 8-bit image as it is here, and this stretches it")
     if "low" in limits or shown.is_of_stack:
         return [{"filter": "rescale", **limits}]
@@ -185,11 +237,12 @@ def _plain(operation: str, options: OptionString, state: State) -> list[Step]:
 
 
 _Point = partial(Command, is_filter=False)
-_RESETS, _MAY_RESET = RangeAfter.RESET, RangeAfter.BY_TYPE
+_RESETS, _MAY_RESET = RangeAfter.RESET, RangeAfter.RESET_UNLESS_8_BITS
+_Conversion = partial(_Point, covers_stack=always, range_after=RangeAfter.CONVERTED)
 NORMALIZE = _Point(_normalize, covers_stack=_is_for_all_planes, range_after=_RESETS)
 INTENSITY_COMMANDS = {
-    "8-bit": _Point(partial(_convert, "uint8"), covers_stack=always, range_after=_MAY_RESET),
-    "16-bit": _Point(partial(_convert, "uint16"), covers_stack=always, range_after=_MAY_RESET),
+    "8-bit": _Conversion(partial(_convert, "uint8")),
+    "16-bit": _Conversion(partial(_convert, "uint16")),
     "32-bit": _Point(partial(_convert, "float32"), covers_stack=always, after=_keep_range),
     "Apply LUT": _Point(_apply_lut, range_after=_RESETS),
     "Invert": _Point(_invert, range_after=_MAY_RESET),

@@ -10,13 +10,12 @@ from dataclasses import replace
 from ...filters import FILTERS, STEPS
 from ..steps import SAME_TYPE, Step
 from .commands import INVERT
-from .images import Filtering, Pixels, keeping
+from .images import TO_FLOATS, Filtering, Pixels, keeping
 from .report import MacroLine, Refusal
 
 _OTHER_IMAGES = "it has an equal here only for an image and its copy after one filter"
 _TAILS_NOTE = "the Gaussian's tails are cut elsewhere than in ImageJ, so values differ a little"
 _OPERATORS = ("add", "sub", "mul", "div", "and", "or", "min", "max", "ave", "diff")  # as searched
-_TO_FLOATS: Step = {"filter": "arithmetic", "operation": "add", "value": 0, "dtype": "float32"}
 # The filter that does to an inverted image what each does to the image.
 _MIRRORED = {"minimum": "maximum", "maximum": "minimum", "opening": "closing", "closing": "opening"}
 _MIRRORED |= {name: name for name in ("mean", "median", "gaussian")}
@@ -59,7 +58,7 @@ def checked_operation(operator: str) -> str:
 def _one_filter(filters: Sequence[Filtering], in_floats: bool) -> Step | None:
     """The one step that these come to, or None if there are none."""
     steps = [step for each in filters for step in each.steps]
-    if in_floats and steps[:1] == [_TO_FLOATS]:
+    if in_floats and steps[:1] == [TO_FLOATS]:
         del steps[0]
     names = tuple(step["filter"] for step in steps)
     if names in _PAIRS and steps[0] | {"filter": names[1]} == steps[1]:

@@ -10,6 +10,7 @@ from .report import Refusal
 from .values import as_text, not_known, number_in
 
 _VALUE = r"\[([^\]]*)\]|'([^']*)'|([^ ]*)"
+_NAME = re.compile(r"&?[^\W\d]\w*")
 _WORD = re.compile(r"(?:\[[^\[\]]*\]|(?<==)'[^']*'|[^ \[']++|[^ ])++")
 
 
@@ -55,10 +56,7 @@ class OptionString:
         if text is None:
             self._missing(key, default)
             return default or 0
-        number = number_in(text)
-        if number is None and re.fullmatch(r"&?[^\W\d]\w*", text):
-            value = self._variable(text.removeprefix("&"))
-            number = number_in(value) if isinstance(value, str) else value
+        number = self._number_in(text)
         if number is None:
             raise Refusal(f"{key} is {reprlib.repr(text)}, which is no number")
         return int(number) if number.is_integer() else number
@@ -93,12 +91,21 @@ class OptionString:
         if text is None:
             return None
         first, dash, last = (part.strip() for part in text.partition("-"))
-        start, stop = number_in(first), number_in(last if dash else first)
         if BLANK.search(first):
             raise not_known(key)
-        if start is None or (stop is None and not BLANK.search(last)) or (stop or start) < start:
+        start = self._number_in(first)
+        stop = number_in(last) if dash else start
+        is_open = BLANK.search(last) or _NAME.fullmatch(last)  # as in 1-nSlices
+        if start is None or (stop is None and not is_open) or (stop or start) < start:
             raise Refusal(f"{key} is {reprlib.repr(text)}, which is no range such as 2 or 1-3")
         return max(int(start), 1), None if stop is None else max(int(stop), 1)
+
+    def _number_in(self, text: str) -> float | None:
+        number = number_in(text)
+        if number is None and _NAME.fullmatch(text):
+            value = self._variable(text.removeprefix("&"))
+            return number_in(value) if isinstance(value, str) else value
+        return number
 
     def _variable(self, name: str) -> float | str:
         value = self._look_up(name)

@@ -21,9 +21,15 @@ _PREFIXES = dict(_PROJECTIONS.values())
 def _project(options: OptionString, state: State) -> list[Step]:
     method, _ = _PROJECTIONS[options.choice("projection", list(_PROJECTIONS), "Average Intensity")]
     if options.text("start") is not None and options.number("start") > 1:
-        raise Refusal("a step projects all slices, and this starts after the first")
+        raise Refusal(
+            "a step projects all slices, and this starts after the first; leave out start= and "
+            "stop=, or give the recipe stacks of only those slices"
+        )
     if options.text("stop") is not None:
-        options.notes.append("this projects all slices, even any beyond ImageJ's stop=")
+        options.notes.append(
+            "this projects all slices, even any beyond ImageJ's stop=, so a deeper stack gives "
+            "another result"
+        )
     if not options.flag("all"):
         options.notes.append(
             'without "all" ImageJ projects only the current frame of a time-lapse; this projects '

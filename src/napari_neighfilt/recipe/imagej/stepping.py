@@ -26,6 +26,7 @@ _LOST_CALIBRATION_NOTE = (
     "size in pixels"
 )
 _MOST_MERGED = 7
+_FILTERS_SATURATE = 0.5  # per cent, where ImageJ sets the contrast after a filter
 
 
 def _checked(steps: Sequence[Step], earlier: int) -> list[Step]:
@@ -35,6 +36,26 @@ def _checked(steps: Sequence[Step], earlier: int) -> list[Step]:
         return list(map(checked, steps))
     except (TypeError, ValueError) as error:
         raise Refusal(str(error)) from None
+
+
+def _ranges_after(
+    command: Command, result: MacroImage, dtype: str | None, line: MacroLine
+) -> dict[int | None, DisplayRange]:
+    """The display ranges that a command leaves, if the image had `dtype` before it."""
+    rule, measured = command.range_after, DisplayRange(age=len(result.pixels.changing))
+    is_converted = rule is RangeAfter.CONVERTED and dtype is not None
+    if command.new_title or result.pixels.is_new_mask or is_converted or rule is RangeAfter.RESET:
+        return {None: measured}
+    if rule is RangeAfter.KEPT or dtype == "uint8":
+        return result.ranges
+    if any(shown.is_chosen and not shown.spares_8_bits for shown in result.ranges.values()):
+        return {None: DisplayRange(line.number, is_known=False)}
+    if rule is RangeAfter.SATURATED_UNLESS_8_BITS:
+        measured = measured._replace(
+            line=line.number, saturated=_FILTERS_SATURATE, spares_8_bits=dtype is None
+        )
+    may_be_idle = rule is RangeAfter.CONVERTED and result.pixels.dtype != "uint8"
+    return result.ranges if may_be_idle else {None: measured}
 
 
 class Stepper:
@@ -49,6 +70,9 @@ class Stepper:
         chain, state = self._chain, self._state
         state.image = copy.copy(self._windows.current) if self._windows.images else MacroImage()
         state.line, earlier = line.number, state.image.pixels.steps
+        state.follows, state.overtakes = (), 0
+        if command.title_if_created and options.flag("create"):
+            command = command._replace(new_title=command.title_if_created)
         steps = _checked(command.steps(options, state), len(earlier))
         if not steps:
             return False
@@ -77,7 +101,10 @@ class Stepper:
         chain.prepare_filter(one_plane, scaled, command.follows_lut)
         is_for_stacks = options.flag("stack") or "3D" in line.text
         remarks = [line._replace(remark=note) for note in notes]
-        chain.filtered(Filtering(steps, line, remarks, is_for_stacks), one_plane, command.new_title)
+        filtering = Filtering(
+            steps, line, remarks, is_for_stacks, follows=state.follows, overtakes=state.overtakes
+        )
+        chain.filtered(filtering, one_plane, command.new_title)
         if command.is_3d:  # some of them go back to the first channel
             chain.lose_channel(line)
         self.lines.append(line)
@@ -90,16 +117,9 @@ class Stepper:
     def _leave(self, result: MacroImage, command: Command, line: MacroLine) -> None:
         """Record what the command leaves of the display range and the threshold."""
         before = self._state.image.pixels.dtype
-        has_new_type = before is not None and before != result.pixels.dtype
         if result.pixels.is_new_mask or before != result.pixels.dtype:
             result.threshold = None
-        is_chosen = any(shown.is_chosen for shown in result.ranges.values())
-        by_type = command.range_after is RangeAfter.BY_TYPE
-        is_new = command.new_title or result.pixels.is_new_mask or (by_type and has_new_type)
-        if is_new or command.range_after is RangeAfter.RESET:
-            result.reset_range()
-        elif by_type and is_chosen:
-            result.ranges = {None: DisplayRange(line.number, is_known=False)}
+        result.ranges = _ranges_after(command, result, before, line)
 
     def calculate(self, line: MacroLine, operator: str, names: Sequence[Name]) -> None:
         """Apply the Image Calculator."""

@@ -39,6 +39,7 @@ _SAME_IN_PLUGIN = (
 )
 # The nearest method to each of its own forms.
 _PLUGIN_FORMS = {"Default": "IsoData", "Huang2": "Huang", "MinError(I)": "MinError"}
+_OF_MASK: Step = {"filter": "threshold", "low": 128}
 _WIDEST = 1e29  # ImageJ writes ±1e30 for "no limit"
 _SIDE_NOTE = (
     "with no method to go by, ImageJ guesses from the histogram whether objects are bright or "
@@ -74,6 +75,7 @@ def _as_set(threshold: Threshold, options: OptionString, state: State, one_plane
         raise Refusal(f"the threshold of {where} {threshold.problem}")
     if later := image.pixels.changing[threshold.age :]:
         raise Refusal(f"line {later[0].line.number} changes the image after its threshold is set")
+    state.follows = (threshold.line,)
     if threshold.is_adjusted:
         options.notes.append(
             "the user may adjust the threshold first; to set it here, give the step its limits"
@@ -94,15 +96,15 @@ def _as_set(threshold: Threshold, options: OptionString, state: State, one_plane
         )
     if not (is_of_stack or one_plane):
         options.notes.append(
-            'without "stack" ImageJ finds the threshold in the current plane; of a stack this '
-            "takes all planes, and each channel alone"
+            'without "stack" ImageJ finds a stack\'s threshold in the current plane, and this in '
+            "all planes of each channel; a single plane is not affected"
         )
     if has_bins and "16-bit" in threshold.method:
         options.notes.append("this takes 256 bins, as ImageJ 1.53 does, so the limit may differ")
     elif has_bins and "no-reset" in threshold.method and not is_of_stack:
         options.notes.append(
-            'with "no-reset" ImageJ spreads the bins of 16 or 32 bits over the display range, and '
-            "this over the values, so the limit may differ"
+            'with "no-reset" the threshold of 16 or 32 bits depends on the display range in '
+            'ImageJ, but not here; to get the same in both, leave out "no-reset"'
         )
     if image.pixels.is_mask:
         options.notes.append("of a mask, ImageJ's method may take every pixel; this never does")
@@ -132,8 +134,6 @@ def _is_for_all_planes(options: OptionString) -> bool:
 
 def _convert_to_mask(options: OptionString, state: State) -> list[Step]:
     image = state.image
-    if options.flag("create"):
-        raise Refusal('"create" has no equal here; write Duplicate before it instead')
     if options.flag("thresholded") or options.flag("remaining"):
         raise Refusal("its old options may make the objects 0; leave them out")
     method, background = options.text("method"), options.text("background")
@@ -148,12 +148,14 @@ def _convert_to_mask(options: OptionString, state: State) -> list[Step]:
         return [_as_set(image.threshold, options, state, not _is_for_all_planes(options)), TO_255]
     if image.pixels.is_mask:
         options.notes.append("ImageJ inverts a mask here if its objects cover more than half")
-        return [{"filter": "threshold", "low": 128}, TO_255]
+        return [_OF_MASK, TO_255]
     options.notes.append(_SIDE_NOTE)
     return [_method("Default", is_dark=False), TO_255]
 
 
 def _create_mask(options: OptionString, state: State) -> list[Step]:
+    if state.image.threshold is None and state.image.pixels.is_new_mask:
+        return [_OF_MASK, TO_255]  # ImageJ leaves a threshold on a mask that it has just made
     if state.image.threshold is None:
         raise Refusal("no threshold is set, and a selection's mask has no equal here")
     return [_as_set(state.image.threshold, options, state, one_plane=True), TO_255]
@@ -208,6 +210,7 @@ _MASK = Command(
     is_filter=False,
     covers_stack=_is_for_all_planes,
     follows_lut=True,
+    title_if_created="^MASK_",
     after=_give_lut,
 )
 THRESHOLD_COMMANDS = {

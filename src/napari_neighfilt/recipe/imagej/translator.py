@@ -19,6 +19,7 @@ from .flow import Flow
 from .images import MacroImage, Pixels
 from .intensity import INTENSITY_COMMANDS, NORMALIZE
 from .options import OptionString
+from .overtaking import in_running_order
 from .passing import Arguments, Follower, copies_part
 from .plugins import PLUGIN_COMMANDS
 from .projection import PROJECTION_COMMANDS
@@ -114,11 +115,17 @@ class Translator:
 
     def _finish(self, skip: set[int]) -> None:
         report = self.report
-        for filtering in self._chain.finish():
+        followed: set[int] = set()
+        for filtering in in_running_order(self._chain.finish()):
+            followed.update(filtering.follows)
             report.steps += filtering.steps
             report.sources += [filtering.line] * len(filtering.steps)
             report.notes += filtering.notes
             report.used += filtering.lines
+        settings = (Effect.THRESHOLD.value, Effect.CONTRAST.value)
+        report.used += [
+            line for line in report.passed if line.number in followed and line.remark in settings
+        ]
         used = {line[:2] for line in report.used}
         remark = "it is left out, since the macro's result is an image that it has not filtered"
         left_out = [line for line in self._stepper.lines if line[:2] not in used]
@@ -128,7 +135,7 @@ class Translator:
             if each.given is None and each.default is not None:
                 remark = f"{each.name} is taken to be {each.spelt(each.default)}, its default"
                 report.notes.append(each.line._replace(remark=remark))
-        report.notes = list(dict.fromkeys(report.notes))
+        report.notes = sorted(dict.fromkeys(report.notes), key=lambda line: line.number)
         remark = "it calls the function that it is in, so the filters may run any number of times"
         report.refused += [line._replace(remark=remark) for line in self._flow.recursive_calls()]
         report.to_skip = {line.number for line in report.refused if line not in self._blocked}
