@@ -14,16 +14,17 @@ from PIL import Image
 from posing import arrange, empty_config, idle
 from qtpy.QtWidgets import QApplication, QWidget
 
+from napari_neighfilt import cli
 from napari_neighfilt.widgets.docks import job
 from napari_neighfilt.widgets.docks.docking import PLUGIN, open_dock
 
 DOCS = Path(__file__).resolve().parents[2] / "docs"
 
 
-def block(language: str) -> str:
-    """The tutorial's first block of code in this language."""
+def block(language: str, which: int = 0) -> str:
+    """One of the tutorial's blocks of code in this language."""
     text = (DOCS / "tutorial.md").read_text(encoding="utf-8")
-    return re.findall(rf"```{language}\n(.*?)```", text, re.DOTALL)[0]
+    return re.findall(rf"```{language}\n(.*?)```", text, re.DOTALL)[which]
 
 
 def settle() -> None:
@@ -80,12 +81,30 @@ def main() -> None:
 
     widget.apply.native.click()
     settle()
+    results = [layer for layer in viewer.layers if layer not in channels]
+    for result in results:
+        viewer.layers.remove(result)
+    widget.preview.value = True
+    add(widget, "project")
     widget.to_batch.native.click()
     batch = open_dock(viewer, "Batch")
-    batch.inputs.value, batch.output.value = "raw", "filtered"
+    batch.inputs.value, batch.output.value = "raw", "projections"
     batch.run.native.click()
     shoot("tutorial-batch", viewer)
-    print(widget.recipe, batch.status.value, *sorted(Path("filtered").iterdir()), sep="\n")
+
+    open_dock(viewer, "Recipe")
+    add(widget, "keep")
+    for box in widget.channels.boxes:
+        box.click()
+    add(widget, "threshold")
+    widget.outline.value = True
+    add(widget, "opening")
+    widget.steps.view.setCurrentRow(5)
+    shoot("tutorial-mask", viewer)
+    widget.recipe.save("mask.json")
+    cli.main(block("sh", -1).split()[1:])
+    print(widget.recipe, *sorted(Path().glob("*/*.tif")), sep="\n")
+    print(Path("masks.csv").read_text(encoding="utf-8"))
     viewer.close()
 
 
