@@ -109,6 +109,34 @@ CHOICES = """methods = newArray("Li", "Yen");
     }"""
 
 
+@pytest.mark.parametrize("answer", ["two", "2,5"])
+@pytest.mark.parametrize(
+    "command", ['"Mean...", "radius="', '"Duplicate...", "duplicate channels="']
+)
+def test_an_answer_that_is_no_number_is_refused_and_still_asked_for(command, answer):
+    report = translate(f'n = getNumber("", 1); run({command} + n);', values={"n": answer})
+    assert repr(answer) in report.problem()
+    assert [question.name for question in report.questions] == ["n"]
+
+
+def test_a_line_that_asks_for_a_steps_value_is_not_said_to_be_passed_over():
+    text = '#@ int (value=1) a\nb = getNumber("", 1);\nc = getNumber("", 1);\n'
+    report = translate(text + 'run("Mean...", "radius=" + (a + b));')
+    assert report.remarks()[-1].startswith("line 3: passed over")
+
+
+def test_the_proposal_keeps_a_channel_that_was_chosen_before_a_foreign_line():
+    lines = [
+        "t = getTitle();",
+        'run("Split Channels");',
+        'selectWindow("C1-" + t);',
+        'run("Clear");',
+    ]
+    proposal = propose("\n".join([*lines, 'selectWindow("C2-" + t);', 'run("Smooth");']))
+    assert proposal.report.steps[0] == {"filter": "keep_channels", "channels": [2]}
+    assert proposal.skip == {4}
+
+
 def test_check_boxes_and_choices_decide_the_steps():
     assert translate(CHOICES).to_skip == {5}  # and not the condition, which is known
     report = translate(CHOICES, [5])

@@ -122,6 +122,13 @@ def test_a_line_that_sets_what_a_step_takes_is_not_said_to_be_passed_over():
     assert set(numbers(report.used)) == {1, 2, 4, 5}
 
 
+def test_channels_cannot_each_replace_a_common_change_to_32_bits():
+    text = f"""t = getTitle(); run("32-bit"); {MEDIAN} run("Split Channels");
+        selectWindow("C1-" + t); run("8-bit"); selectWindow("C2-" + t); {SMOOTH} run("8-bit");
+        run("Merge Channels...", "c1=C1-" + t + " c2=C2-" + t + " create");"""
+    assert "leave 32 bits apart" in translate(text).problem()
+
+
 def test_a_range_may_name_variables():
     text = 'c = 2; run("Duplicate...", "duplicate channels=c slices=1-nSlices");'
     assert translate(text).steps == [{"filter": "keep_channels", "channels": [2]}]

@@ -156,6 +156,9 @@ def merged(images: Sequence[Pixels], line: MacroLine) -> Pixels:
         return result.after(*own[0][1:])
     if any(step["filter"] == "project" for chain in chains for step in chain):
         raise Refusal("its channels are projected apart; project the image before it is split")
+    overtakes = any(each.overtakes for filters in own for each in filters)
+    if overtakes and TO_FLOATS in common.steps:  # one channel's step cannot replace that of all
+        raise Refusal("its channels leave 32 bits apart; change the type before it is split")
     for number, filters in zip(numbers, own, strict=True):
         for each in filters[1:]:
             steps = [step | {"channels": [number]} for step in each.steps]

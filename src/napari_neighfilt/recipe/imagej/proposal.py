@@ -1,7 +1,8 @@
 """Finds the pre-processing lines of a whole macro: the first filter, and the steps around it.
 
 They begin after the last line before that filter which has no equal here, and go on for as long
-as they give one recipe. The result is the other lines to skip, so variables keep their values.
+as they give one recipe. An earlier line that chose the filter's channel is kept too. The result is
+the other lines to skip, so variables keep their values.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
@@ -100,7 +101,8 @@ class _Search:
         made_input = {
             line.number for each in (pixels.filters if pixels else ()) for line in each.lines
         }
-        run = [e for e in events[start:first] if _line(e) in made_input] + list(events[first:stop])
+        earlier = [e for e in events[:start] if e.role is Role.COPY] + list(events[start:first])
+        run = [e for e in earlier if _line(e) in made_input] + list(events[first:stop])
         kept = {line for event in run for line in (_line(event), *event.callers)}
         dropped = [e for e in events[:start] if e.is_refused or e.role in (*_CHANGING, Role.COPY)]
         dropped += [e for e in events[start:first] if e.role in _CHANGING and _line(e) not in kept]

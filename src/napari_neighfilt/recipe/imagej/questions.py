@@ -18,7 +18,7 @@ import numpy as np
 
 from . import effects
 from .parameters import answer_in
-from .report import YES_OR_NO, Answer, MacroLine, Question
+from .report import YES_OR_NO, Answer, MacroLine, Question, Refusal
 from .statements import Enclosure, Statement, Token, arguments_of, closing_bracket
 from .values import LONGEST_TEXT
 from .variables import Sketch, Variables, assigned
@@ -121,6 +121,10 @@ class Questions:
 
     def look_up(self, name: str, line: MacroLine) -> object:
         """The value of a variable that is named inside a command's options."""
+        if name not in self._variables.values:
+            for question in self._asked.values():
+                if question.given == name:  # it was joined to the options, and only looks like one
+                    raise Refusal(f"{question.name} is given as {name!r}, but must be a number")
         self._meet(name, line)
         self._used.update(self._origins.get(name, ()))
         return self._variables.values.get(name)

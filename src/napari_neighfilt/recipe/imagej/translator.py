@@ -40,6 +40,7 @@ _MAX_SEARCHED = 5_000_000  # characters of options
 _PLACES = {"if": "under a condition", "else": "under a condition", "exit": "after a possible exit"}
 _PLACES |= {"return": "after a possible return", "macro": "in a second macro"}
 _UNKNOWN_OPTION = re.compile(rf"(?:^| ){BLANK.pattern}")
+_SETS_VARIABLE = "it sets a variable"
 # The lines that are no steps, but whose arguments later steps take.
 _SETTINGS = (Effect.CONTRAST, Effect.THRESHOLD, Effect.CHANNEL)
 
@@ -122,15 +123,12 @@ class Translator:
             report.sources += [filtering.line] * len(filtering.steps)
             report.notes += filtering.notes
             report.used += filtering.lines
-        settings = (Effect.THRESHOLD.value, Effect.CONTRAST.value)
-        report.used += [
-            line for line in report.passed if line.number in followed and line.remark in settings
-        ]
         used = {line[:2] for line in report.used}
         remark = "it is left out, since the macro's result is an image that it has not filtered"
         left_out = [line for line in self._stepper.lines if line[:2] not in used]
         report.notes += [line._replace(remark=remark) for line in left_out]
         report.questions = self._questions.used
+        self._count_settings_as_used(followed)
         for each in report.questions:
             if each.given is None and each.default is not None:
                 remark = f"{each.name} is taken to be {each.spelt(each.default)}, its default"
@@ -149,6 +147,17 @@ class Translator:
         # A line that was passed over may have been refused later, when a filter followed it.
         others = {line[:2] for line in (*report.refused, *self._stepper.lines, *report.used)}
         report.passed = [line for line in once_each(report.passed) if line[:2] not in others]
+
+    def _count_settings_as_used(self, followed: set[int]) -> None:
+        """The lines that give a step its threshold, range or answer are not just passed over."""
+        report = self.report
+        asking = {each.line.number for each in report.questions if each.answer is not None}
+        numbers = {Effect.THRESHOLD.value: followed, Effect.CONTRAST.value: followed}
+        numbers[_SETS_VARIABLE] = asking
+        report.used += [x for x in report.passed if x.number in numbers.get(x.remark, ())]
+        declared = [x for x in report.comments if x.number in asking and x.text.startswith("#")]
+        report.used += declared
+        report.comments = [line for line in report.comments if line not in declared]
 
     def _translate_statement(self, statement: Statement, is_skipped: bool) -> None:
         line, self._role = statement.line, Role.NONE
@@ -177,6 +186,8 @@ class Translator:
                 self._questions.use((), self._flow.open_blocks, lacks=True)
             elif isinstance(refusal, NotKnown):
                 self._questions.use(statement.tokens, (), lacks=True)
+            elif self._role is Role.COPY:  # a wrong answer must keep its field
+                self._questions.use(statement.tokens, (), lacks=False)
             is_refused = True
             if self._role not in (Role.STEP, Role.FILTER):
                 self._role = Role.FOREIGN
@@ -211,7 +222,7 @@ class Translator:
             self._follower.header(statement)
             self._pass_over(statement.line, "it opens a block")
         elif assigned(tokens) or name == "var":
-            self._pass_over(statement.line, "it sets a variable")
+            self._pass_over(statement.line, _SETS_VARIABLE)
         elif name == "run":
             self._run(statement, arguments_of(tokens))
         elif name == "imageCalculator":

@@ -50,7 +50,7 @@ def _rows(report: Report) -> list[_Row]:
     for step, (number, text, _) in zip(report.steps, report.sources, strict=True):
         rows.append(_Row(number, text, f"✔ {describe_step(step)}", 2))
     others = set(report.used) - set(report.sources)
-    rows += [_Row(n, text, "✔ Part of another line's step", 2) for n, text, _ in sorted(others)]
+    rows += [_Row(n, text, "✔ Used by another line's step", 2) for n, text, _ in sorted(others)]
     rows += [_Row(n, text, f"Note: {note}", 1) for n, text, note in report.notes]
     rows += [_Row(n, text, f"Passed over: {why}", 0) for n, text, why in report.passed]
     rows += [_Row(n, text, "Passed over: a comment", -1) for n, text, _ in report.comments]
