@@ -101,17 +101,15 @@ def test_a_tiff_or_its_level_of_one_column(tmp_path, opened, format, dtype, widt
 
 
 @pytest.mark.parametrize("axes", ["YX", "YXS", "SYX"])
-@pytest.mark.parametrize(
-    ("had_it", "format", "has_it"), [(False, "same", 1), (True, "same", 2), (True, "tiff", 1)]
-)
-def test_no_predictor_where_imagej_read_the_input(tmp_path, convert, axes, had_it, format, has_it):
-    """ImageJ ignores it with Deflate, and shows the differences as the image."""
+@pytest.mark.parametrize(("codec", "format"), [("lzw", "same"), ("zlib", "same"), ("lzw", "tiff")])
+def test_no_predictor_in_what_imagej_opens(tmp_path, convert, axes, codec, format):
+    """ImageJ knows it with LZW, but with Deflate it shows the differences as the image."""
     pixels = values([{"Y": 37, "X": 21, "S": 3}[letter] for letter in axes], "u1")
-    options = {"compression": "zlib", "predictor": had_it, "metadata": {"axes": axes}}
+    options = {"compression": codec, "predictor": True, "metadata": {"axes": axes}}
     options["photometric"] = "rgb" if "S" in axes else "minisblack"
     tifffile.imwrite(tmp_path / "a.ome.tif", pixels, **options)
     with tifffile.TiffFile(convert(tmp_path / "a.ome.tif", format).target) as file:
-        assert file.pages.first.predictor == has_it
+        assert file.pages.first.predictor == 1
         order = [axes.index(letter) for letter in file.series[0].axes]
         assert_array_equal(file.asarray(), pixels.transpose(order))
 

@@ -15,7 +15,6 @@ from ..handles import Handles
 from ..image import Document, Image, unknown_axes
 from . import claims, damage, excerpts, imagej, instruments, look, micro_manager
 from .pixels import pixels_of
-from .segments import PREDICTED
 from .sets import FileSet, file_set_of
 
 _RESOLUTION_UNITS = {2: "inch", 3: "centimeter", 4: "millimeter", 5: "micrometer"}
@@ -71,7 +70,6 @@ def _document(
         finest, *coarser = (pixels_of(handles, file, *each) for each in levels)
         image = Image(finest, _axes(series), compressed=page.compression != 1, coarser=coarser)
         image.levels = [level.shape for level in coarser]
-        image.native[PREDICTED] = page.predictor != 1
         if series.kind not in ("ome", "mmstack", "ndtiff") or not file.is_micromanager:
             _read_resolution(image, page)
         is_intensity = our_record is not None or series.kind not in (*_PLAIN_KINDS, "ome")

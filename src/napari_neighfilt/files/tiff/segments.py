@@ -15,7 +15,6 @@ from ...engine.lazy.blocks import within
 from ...engine.lazy.deferred import Deferred
 from ..parallel import on_threads
 
-PREDICTED = "predicted"  # in `Image.native`: its TIFF was compressed with a predictor
 _STRIP_BYTES = 2**18
 _BATCH_BYTES = 2**21  # about so much is given to a thread at once
 
@@ -23,13 +22,12 @@ _BATCH_BYTES = 2**21  # about so much is given to a thread at once
 class Segments:
     """How pixels of one shape and type are cut: into tiles of the side `tile`, or strips for 0."""
 
-    def __init__(
-        self, like: Any, axes: str, tile: int, compressed: bool, may_predict: bool
-    ) -> None:
+    def __init__(self, like: Any, axes: str, tile: int, compressed: bool) -> None:
         self.shape, self.dtype = tuple(like.shape), np.dtype(like.dtype.name)
         self.tile, self.compressed, self.y = tile, compressed, axes.index("Y")
         is_short_integer = self.dtype.kind in "iu" and self.dtype.itemsize <= 4
-        self.predicts = compressed and may_predict and is_short_integer
+        # ImageJ ignores Deflate's predictor, and so shows wrong values. But it refuses tiles.
+        self.predicts = compressed and tile > 0 and is_short_integer
         # tifffile then takes the bytes in any pieces, and otherwise a segment at a time.
         self.is_one_run = not (tile or compressed or self.dtype == bool)
         height, *row = self.shape[self.y :]

@@ -27,7 +27,7 @@ from ..receipts import Place, Receipt, ReceiptedFile, confirm
 from ..storing import Storer
 from ..views import loaded, with_new_axis
 from . import imagej, in_place, look
-from .segments import PREDICTED, Segments
+from .segments import Segments
 
 TILE = 512
 MAX_PLANE_BYTES = 256 * 2**20  # larger planes are written in tiles
@@ -172,13 +172,7 @@ def _write_levels(
 
 
 def _segments(image: Image, pixels: Any) -> Segments:
-    """ImageJ ignores Deflate's predictor without a word, and so shows wrong values.
-
-    So that is used only in tiles, which ImageJ refuses, or if the input had it too.
-    """
-    tiled = _is_tiled(image)
-    may_predict = tiled or (image.native.get(PREDICTED) and not image.native[_FOR_IMAGEJ])
-    return Segments(pixels, image.axes, TILE * tiled, image.compressed, bool(may_predict))
+    return Segments(pixels, image.axes, TILE * _is_tiled(image), image.compressed)
 
 
 def _fitted_to_format(image: Image, format: str) -> Image:
