@@ -3,6 +3,7 @@
 import logging
 import os
 import pickle
+import re
 import shutil
 import sys
 from pathlib import Path
@@ -121,6 +122,41 @@ def test_shards_share_a_plate_and_none_misses_that_the_server_is_down(server):
     assert shard(2) == "written"
     for number in range(2):
         assert_array_equal(zarr.open_array(f"out/p.zarr/A/1/{number}/0"), median(pixels[number]))
+
+
+@pytest.mark.parametrize("changes", [False, True])
+def test_a_chunk_that_keeps_failing_spares_the_other_fields(server, changes):
+    group("www/p.zarr", plate={"wells": [{"path": "A/1"}]})
+    group("www/p.zarr/A/1", well={"images": [{"path": str(n)} for n in range(3)]})
+    pixels = [image(f"www/p.zarr/A/1/{n}", n) for n in range(3)]
+
+    def run(format="same"):
+        (outcome,) = batch.run(batch.Settings(RECIPE, format), f"{server.url}/p.zarr", "out")
+        return str(outcome)
+
+    server.fault = lambda path: 500 if path == "p.zarr/A/1/1/0/c/0/0" else None
+    assert "A/1/1/0/c/0/0 failed 3 times" in run("ome-tiff") and not os.listdir("out")
+    assert re.search(r"^FAILED .*: A/1/1: .*answered 500.*1 of its 3 fields failed", run())
+    assert not Path("out/p.zarr").exists()
+    server.fault = lambda path: None
+    if changes:
+        pixels[2] = image("www/p.zarr/A/1/2", 9)
+    assert f"{2 - changes} of its 3 fields were made by an earlier run" in run()
+    for number in range(3):
+        assert_array_equal(zarr.open_array(f"out/p.zarr/A/1/{number}/0"), median(pixels[number]))
+    assert run().startswith("kept")
+
+
+def test_a_plate_that_could_not_be_sampled_is_not_published(server):
+    group("www/p.zarr", plate={"wells": [{"path": "A/1"}]})
+    group("www/p.zarr/A/1", well={"images": [{"path": "0"}, {"path": "1"}]})
+    for number in range(2):
+        image(f"www/p.zarr/A/1/{number}", number)
+    faults = iter([500] * 3)
+    server.fault = lambda path: next(faults, None) if path.endswith("1/1/0/c/0/0") else None
+    for status in ("failed", "written", "kept"):
+        (outcome,) = batch.run(batch.Settings(RECIPE), f"{server.url}/p.zarr", "out")
+        assert outcome.status == status
 
 
 @pytest.mark.parametrize("series", [None, ["0", "2"]])

@@ -20,6 +20,7 @@ import napari_neighfilt as nf
 from napari_neighfilt import batch, cli, files
 from napari_neighfilt.engine.control import Cancelled, Monitor, using_threads
 from napari_neighfilt.engine.lazy import blocks
+from napari_neighfilt.engine.lazy.raw import RawChunks
 from napari_neighfilt.files.ome_zarr.writing import Part
 
 SEEDS = int(os.environ.get("NEIGHFILT_MISHAPS", "12"))
@@ -116,6 +117,27 @@ def test_damaged_metadata_names_its_well_before_any_work(made, damage):
     damage(PLATE / "A/2/0/1/zarr.json")
     outcome = run()
     assert outcome.status == "failed" and " in A/2/0" in outcome.notes[0] and not made
+
+
+@pytest.mark.skipif(os.name == "nt", reason="a folder's own rename leaves no trace there")
+@pytest.mark.parametrize("moved", [PLATE, PLATE / "A", PLATE / "A/1"])
+def test_a_field_that_was_read_during_a_rename_is_not_used_later(moved):
+    read, moves = RawChunks.__getitem__, [moved]
+
+    def read_while_away(self, box):
+        if not (moves and PLATE.name in self.folder):
+            return read(self, box)
+        moves.pop().rename("away")
+        try:
+            return read(self, box)
+        finally:
+            os.rename("away", moved)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(RawChunks, "__getitem__", read_while_away)
+        assert run().status == "failed"
+    assert run().status == "written"
+    check_result()
 
 
 def rewrite_keeping_the_date(path, data):

@@ -1,5 +1,7 @@
 """Moving a finished result into place."""
 
+import os
+
 import pytest
 
 from napari_neighfilt._writing import whole_file
@@ -20,6 +22,21 @@ def test_a_file_that_appeared_during_the_run_stays(draft, tmp_path):
     assert target.read_text() == "theirs"
     assert publish(draft, target, overwrite=True)
     assert target.read_text() == "ours"
+
+
+def test_a_folder_that_windows_finds_in_use_is_moved_a_moment_later(tmp_path, monkeypatch):
+    (draft := tmp_path / "draft").mkdir()
+    rename, refusals = os.rename, [PermissionError()]
+    refusals[0].winerror = 5
+
+    def refuse_once(*paths):
+        if refusals:
+            raise refusals.pop()
+        rename(*paths)
+
+    monkeypatch.setattr(os, "rename", refuse_once)
+    assert publish(draft, tmp_path / "result", overwrite=False)
+    assert os.listdir(tmp_path) == ["result"]
 
 
 def test_a_folder_that_is_no_zarr_stays_even_with_overwrite(draft, tmp_path):

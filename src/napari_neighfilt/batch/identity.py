@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..files.addresses import Address, Source
+from ..files.complaints import Unsampled
 from ..files.receipts import Place, entries_in, files_in
 
 HASHED_BYTES = 64 * 2**20  # of a larger image, only samples are hashed
@@ -71,13 +72,23 @@ class InputState(NamedTuple):
     """
 
     digest: str
-    bytes: int  # on disk
+    bytes: int  # on disk, or sampled from a server
     shows_all: bool  # False if a file could be written without a change in its ctime
+    failure: str = ""  # why it has no digest: a server withheld one of the samples
+
+    def identity(self, sources: Sequence[Source]) -> dict[str, Any]:
+        """As the function `identity`, without asking a server for the same samples again."""
+        if isinstance(sources[0], Address):
+            return {"name": sources[0].name, "bytes": self.bytes, "digest": self.digest}
+        return identity(sources)
 
     def check(self, sources: Sequence[Source]) -> None:
-        """Refuse an input that is no longer in this state."""
+        """Refuse an input that is no longer in this state. `Unsampled` if that cannot be told."""
         try:
-            if state(sources).digest != self.digest:
+            now = self if self.failure else state(sources)
+            if now.failure:
+                raise Unsampled(now.failure)
+            if now.digest != self.digest:
                 raise ValueError(CHANGED)
         except (FileNotFoundError, NotADirectoryError):
             raise ValueError(CHANGED) from None
@@ -93,7 +104,11 @@ def state(sources: Sequence[Source]) -> InputState:
     shows_all = os.name != "nt"  # its ctime is the time of creation
     for source in sources:
         if isinstance(source, Address):
-            return InputState(_fingerprint(source)[1], 0, shows_all=True)
+            try:
+                sampled, code = _fingerprint(source)
+            except Unsampled as error:  # the other fields of a plate can still be made
+                return InputState("", 0, shows_all=True, failure=str(error))
+            return InputState(code, sampled, shows_all=True)
         for name, status in _statuses(source):
             facts = (status.st_size, status.st_mtime_ns, status.st_ctime_ns, status.st_ino)
             digest.update(os.fsencode(f"{name} {facts};"))

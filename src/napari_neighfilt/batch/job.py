@@ -162,11 +162,14 @@ def make_draft(
         in_one_piece = "png" in (format, document.format)
         if spread is None and size > limit and not in_one_piece:
             return None
-        made = provenances(document, settings.recipe, settings.axes)
+        is_by_fields = "zarr" in format and len(inputs) > 1
+        if job.state.failure and not is_by_fields:
+            raise ValueError(job.state.failure)
+        made = provenances(document, job.state, settings.recipe, settings.axes)
         document.images = [replace(i, provenance=p) for i, p in zip(inputs, made, strict=True)]
         logs = filter_images(document, settings, math.inf if in_one_piece else limit)
         check = None if format == "png" else _add_blank_check(document)  # PNG has its own sums
-        if spread and "zarr" in format and len(inputs) > 1:
+        if spread and is_by_fields:
             plate = Plate(spread.plate_folder, staging, _settings_text(settings, format))
             path, receipt, figures = _write_plate(document, inputs, logs, format, plate, spread)
         else:
@@ -220,14 +223,13 @@ def _write_plate(
     source, fields = document.paths[0], []
     digest = _input_digest(document)
     for number, (image, part, log) in enumerate(zip(inputs, writer.parts, logs, strict=True)):
-        has_folder = isinstance(source, Path) and "group" in image.native
-        folder = Path(str(source), image.native["group"]) if has_folder else None
-        # Without a folder of its own, a field depends on the whole input.
-        whole = None if has_folder else digest
+        group = image.native.get("group")
+        # Without a group of its own, a field depends on the whole input.
+        whole = digest if group is None else None
         made_with = repr([whole, axes_of(image), image.is_labels, part.layout()])
         is_large = max(part.pyramids[0][0].pixels.numblocks) > 1
         title = title_of(document, number)
-        fields.append(Field(number, title, part, log, folder, made_with, is_large))
+        fields.append(Field(number, title, part, log, source, group, made_with, is_large))
     path, done = plate.finish(fields, spread.workers, spread.shard)
     receipt = writer.write_metadata(path)
     for each in done:

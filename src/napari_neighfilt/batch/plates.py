@@ -27,14 +27,14 @@ from .._paths import ZARR_MARKERS
 from ..engine.cautions import hearing
 from ..engine.control import Cancelled, current_monitor
 from ..files import file_cache
-from ..files.addresses import Source
+from ..files.addresses import Address, Source
 from ..files.ome_zarr.nodes import METADATA_FILES
 from ..files.parallel import Workers
 from ..files.receipts import Place, Receipt, contents_of, dates_of
 from ..files.storing import Storer
 from ..recipe.figures import FigureLog
 from .identity import CHANGED, identity, state
-from .staging import cause_of, discard, new_draft, remove
+from .staging import cause_of, discard, new_draft, remove, rename
 from .workers import ClusterLost
 
 if TYPE_CHECKING:
@@ -43,6 +43,7 @@ if TYPE_CHECKING:
 
 TICKET_VERSION = 1
 _FINISHING_SECONDS = 30
+_SAMPLED_CHUNKS = 16  # of each field at an address
 _MOST_NAMED = 20  # failed fields in one message
 
 
@@ -81,9 +82,32 @@ class Field:
     title: str
     part: "Part"
     log: FigureLog
-    folder: Path | None  # of its input, if it has one to itself
+    source: Source  # the whole input
+    group: str | None  # its place in there, if that is a Zarr
     made_with: str  # all else on which its chunks depend
     is_large: bool
+
+    @property
+    def folder(self) -> Path | None:
+        """Of its input, if it has one to itself on a disk."""
+        if isinstance(self.source, Path) and self.group is not None:
+            return self.source / self.group
+        return None
+
+    def digest(self) -> str:
+        """What tells its own part of the input from any other; empty if it has none."""
+        if isinstance(self.source, Address):
+            from ..files.ome_zarr.served import fingerprint
+
+            return fingerprint(self.source / (self.group or ""), _SAMPLED_CHUNKS)[1]
+        return identity([self.folder])["digest"] if self.folder else ""
+
+    def dates_above(self) -> list[tuple[int, int]]:
+        """Of the input's folders that lead to its own. While one is renamed, chunks seem empty."""
+        if self.folder is None:
+            return []
+        above = self.folder.parents[: len(Path(self.group or "").parts)]
+        return [(status.st_mtime_ns, status.st_ctime_ns) for status in map(os.stat, above)]
 
 
 @dataclass(frozen=True)
@@ -110,7 +134,7 @@ class Plate:
                         [f for f in fields if f.number not in done], workers, len(fields)
                     )
                 with suppress(FileNotFoundError):  # another run was quicker
-                    os.rename(self.folder, taken := self.staging / self.folder.name)
+                    rename(self.folder, taken := self.staging / self.folder.name)
                     _prune(taken / "r", [each.part.place.split("/") for each in fields])
                     return taken / "r", [done[each.number] for each in fields]
         except ValueError:
@@ -159,8 +183,8 @@ class Plate:
         """The field, or the cause of its failure."""
         try:
             inputs = [field.folder] if field.folder else []
-            before = state(inputs)
-            digest = identity(inputs)["digest"] if inputs else ""
+            before, above = state(inputs), field.dates_above()
+            digest = field.digest()
             key = _digest(f"{__version__} {self.settings} {field.made_with} {digest}")
             if done := self._found(field, key):
                 return done
@@ -171,6 +195,8 @@ class Plate:
                 store.expect(image for image, _ in field.part.pyramids)
                 with hearing(notes.append):
                     receipt = field.part.write(draft, store)
+                if field.dates_above() != above:
+                    raise ValueError(CHANGED)
                 if inputs:
                     before.check(inputs)
                     before.check_contents(inputs, digest)
@@ -213,10 +239,10 @@ class Plate:
         os.makedirs(os.path.dirname(place.path), exist_ok=True)
         if os.path.lexists(place.path):
             with suppress(FileNotFoundError):
-                os.rename(place.path, former := new_draft(self.staging))
+                rename(place.path, former := new_draft(self.staging))
                 discard(former)
         try:
-            os.rename(draft, place.path)
+            rename(draft, place.path)
         except OSError:  # another run may have been quicker; the finished plate is checked anyway
             if not os.path.isdir(place.path):
                 raise

@@ -15,10 +15,12 @@ from . import identity
 from .checksums import is_as_written
 
 
-def provenances(document: files.Document, recipe: Recipe, axes: str | None) -> list[Provenance]:
+def provenances(
+    document: files.Document, state: identity.InputState, recipe: Recipe, axes: str | None
+) -> list[Provenance]:
     """The provenance of each image's result. A channel's existing history is continued."""
     run: dict[str, Any] = {
-        "input": identity.identity(document.paths),
+        "input": state.identity(document.paths),
         "recipe": recipe.to_dict(),
         "axes": axes,
     }

@@ -3,6 +3,7 @@
 import os
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -10,6 +11,7 @@ from pathlib import Path
 from .._paths import Location
 from ..engine.control import Cancelled, current_monitor
 from ..files.addresses import Source
+from ..files.complaints import Unsampled
 from ..files.parallel import Workers, keep_freed_memory
 from ..files.receipts import DAMAGED_DRAFT
 from ..in_use import check_unused
@@ -141,7 +143,7 @@ class _Run:
         result: Draft | BaseException | None
         try:
             if time.monotonic() > self._start + _FRESH_SECONDS:  # fail now, not after hours of work
-                each.state.check(self.plan.parts[each.source])
+                self._refuse_if_changed(each)
             with self.monitor.part(self._share(0), self._share(1)).watching():
                 spread = job.Spread(self.workers, folder, shard)
                 result = job.make_draft(
@@ -166,7 +168,7 @@ class _Run:
             elif isinstance(result, Unfinished):
                 outcome = Outcome(source, target, "shared", (str(result),))
             else:
-                each.state.check(self.plan.parts[source])  # if it changed, that is the cause
+                self._refuse_if_changed(each)  # since that would be the cause
                 outcome = self._failed(source, result)
         except (OSError, ValueError) as error:
             outcome = self._failed(source, error)
@@ -176,6 +178,10 @@ class _Run:
             elif outcome.status != "failed" or outcome.notes == (DAMAGED_DRAFT,):
                 discard(result.path.parent)  # else a rerun can use its fields
         self.record(replace(outcome, seconds=seconds + time.perf_counter() - start))
+
+    def _refuse_if_changed(self, each: FileJob) -> None:
+        with suppress(Unsampled):  # only publishing needs to be sure
+            each.state.check(self.plan.parts[each.source])
 
     def _published(self, each: FileJob, draft: Draft) -> Outcome:
         source, target = each.source, self.targets[each.source]

@@ -15,6 +15,7 @@ import re
 import secrets
 import shutil
 import string
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -28,6 +29,8 @@ from . import owners
 
 _MARKER = "drafts"  # an empty file; missing if the folder was deleted and a writer recreated it
 _DRAFTS = "d"  # a folder
+_PAUSES = (0.02, 0.1, 0.4, 1.5)  # seconds before each retry of a rename
+_IN_USE = (5, 32)  # Windows' codes for a folder and for a file
 
 
 @contextmanager
@@ -101,6 +104,18 @@ def remove(path: Path) -> None:
         path.unlink(missing_ok=True)
 
 
+def rename(source: Path | str, target: Path | str) -> None:
+    """Windows refuses this while a virus scanner or another run reads any file in there."""
+    for pause in _PAUSES:
+        try:
+            return os.rename(source, target)
+        except PermissionError as error:
+            if getattr(error, "winerror", None) not in _IN_USE:
+                raise
+        time.sleep(pause)
+    os.rename(source, target)
+
+
 def new_draft(staging: Path) -> Path:
     """A path in `staging` that no other task has, even on another machine of a cluster."""
     while True:
@@ -163,7 +178,7 @@ def _move_if_free(source: Path, target: Path) -> bool:
     if os.path.lexists(target):
         return False
     try:
-        os.rename(source, target)
+        rename(source, target)
     except OSError:
         if os.path.lexists(target):
             return False
@@ -177,11 +192,11 @@ def _swap(draft: Path, target: Path) -> None:
     backup.mkdir()
     try:
         try:
-            os.rename(target, backup / target.name)
+            rename(target, backup / target.name)
         except OSError as error:
             error.filename2 = None  # so that the message names the result
             raise
-        os.rename(draft, target)
+        rename(draft, target)
         with suppress(OSError):  # so it is removed with the drafts, whose paths are short enough
             os.rename(backup / target.name, draft)
     finally:

@@ -54,6 +54,9 @@ class Address:
     def parent(self) -> "Address":
         return replace(self, url=self.url.rpartition("/")[0])
 
+    def __truediv__(self, inner: str) -> "Address":
+        return replace(self, url=f"{self.url}/{quote(inner)}".rstrip("/"))
+
     def as_path(self) -> Path:
         """Its host and path as a relative path, of names that are valid on every system."""
         parts = (unquote(part) for part in self.url.partition("://")[2].split("/") if part)

@@ -9,6 +9,10 @@ from contextvars import ContextVar
 _MIN_BYTES_PER_PLANE = 8  # each plane takes more than this in any file
 
 
+class Unsampled(ValueError):
+    """A server delivers a Zarr's metadata, but not a chunk by which we would recognise it."""
+
+
 class Changed(ValueError):
     """A file is no longer the one that was opened."""
 

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..addresses import Address
-from ..complaints import NoImage
+from ..complaints import NoImage, Unsampled
 from ..image import import_extra, import_zarr
 from .attributes import attributes_of
 
@@ -107,14 +107,14 @@ def _spread(count: int, most: int) -> list[int]:
     return [number * (count - 1) // max(1, most - 1) for number in range(most)]
 
 
-def fingerprint(address: Address) -> tuple[int, str]:
+def fingerprint(address: Address, chunks: int = SAMPLED_CHUNKS) -> tuple[int, str]:
     """The bytes sampled from, and a digest that changes if the Zarr at `address` is replaced.
 
-    It covers the metadata of a few images, and of some of their chunks the size, the first bytes
+    It covers the metadata of a few images, and of so many `chunks` the size, the first bytes
     and, if there are more, the server's ETag or date. It does not depend on the address.
     """
     try:
-        return _fingerprint(address, open_root(address))
+        return _fingerprint(address, open_root(address), chunks)
     except NoImage as error:
         raise FileNotFoundError(str(error)) from None
     except json.JSONDecodeError as error:
@@ -123,8 +123,8 @@ def fingerprint(address: Address) -> tuple[int, str]:
         raise ValueError(f"its OME-Zarr metadata or arrays are incomplete: {error}") from None
 
 
-def _fingerprint(address: Address, root: Any) -> tuple[int, str]:
-    from ..fetching import fetch, wait_for
+def _fingerprint(address: Address, root: Any, chunks: int) -> tuple[int, str]:
+    from ..fetching import RequestFailed, fetch, wait_for
 
     nodes, arrays = [], [root]
     if hasattr(root, "group_keys"):
@@ -138,9 +138,13 @@ def _fingerprint(address: Address, root: Any) -> tuple[int, str]:
         if hasattr(node, "shape"):
             facts += [node.shape, node.chunks, node.dtype.name, str(node.fill_value)]
         digest.update(json.dumps(facts, sort_keys=True).encode())
-    keys = [key for array in arrays for key in _chunk_keys(array, SAMPLED_CHUNKS // len(arrays))]
+    keys = [key for array in arrays for key in _chunk_keys(array, chunks // len(arrays))]
     start = slice(0, SAMPLE_BYTES)
-    for reply in in_parallel(lambda key: wait_for(fetch, address, key, start, True), keys):
+    try:
+        replies = in_parallel(lambda key: wait_for(fetch, address, key, start, True), keys)
+    except RequestFailed as error:
+        raise Unsampled(str(error)) from None
+    for reply in replies:
         if reply is None:
             digest.update(b"absent;")
             continue
