@@ -7,6 +7,7 @@ import shutil
 import socket
 import subprocess
 import sys
+import time
 from contextlib import nullcontext
 from pathlib import Path
 
@@ -23,6 +24,7 @@ from napari_neighfilt import batch, cli, files
 from napari_neighfilt.batch import checksums, identity, staging
 from napari_neighfilt.batch.drafts import Draft
 from napari_neighfilt.engine.lazy import blocks
+from napari_neighfilt.files import receipts
 from napari_neighfilt.files.storing import Storer
 
 PIXELS = np.random.default_rng(0).integers(1, 60000, (32, 48), np.uint16)
@@ -185,6 +187,39 @@ def test_a_copy_is_kept_but_no_altered_pixel(monkeypatch, name, inner, hashed):
     # An untouched large result is not read.
     monkeypatch.setattr(checksums, "contents_of", checksums.contents_of if hashed else None)
     assert apply("in", "-o", "out") == 0
+
+
+@pytest.mark.parametrize(("name", "inner"), [("a.tif", ""), ("a.zarr", "zarr.json")])
+def test_a_large_result_is_sampled_even_if_its_dates_are_right(monkeypatch, name, inner):
+    monkeypatch.setattr(identity, "HASHED_BYTES", 0)
+    make(f"in/{name}")
+    assert apply("in", "-o", "out", "--no-compress") == 0
+    file = Path("out", name, inner)
+    data, before = file.read_bytes(), file.stat()
+    file.write_bytes(data.replace(b'"y"', b'"z"') if inner else data[:-1000] + bytes(1000))
+    os.utime(file, ns=(before.st_atime_ns, before.st_mtime_ns))
+    assert apply("in", "-o", "out") == 1
+
+
+def test_a_change_shows_on_a_disk_with_dates_in_steps_of_two_seconds(monkeypatch):
+    utime, step = os.utime, 2 * 10**9
+    monkeypatch.setattr(os, "utime", lambda p, ns: utime(p, ns=(-(-ns[0] // step) * step,) * 2))
+    receipt = receipts.write_file(file := receipts.Place("chunk"), bytes(50))
+    flip("chunk")
+    os.utime("chunk", ns=(time.time_ns(),) * 2)
+    with pytest.raises(ValueError, match="damaged"):
+        receipts.confirm(file, receipt)
+
+
+@pytest.mark.parametrize("name", ["a.tif", "a.zarr"])
+def test_a_disk_that_cannot_set_dates(monkeypatch, name):
+    def refuse(*_, **__):
+        raise OSError(errno.ENOSYS, "not implemented")
+
+    make(f"in/{name}")
+    monkeypatch.setattr(identity, "HASHED_BYTES", 0)
+    monkeypatch.setattr(os, "utime", refuse)
+    assert apply("in", "-o", "out") == apply("in", "-o", "out") == 0
 
 
 def test_labels_may_be_added_to_a_result():

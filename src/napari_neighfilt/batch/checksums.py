@@ -1,7 +1,8 @@
 """The "check" in a result's record, by which a later run sees that the result is unchanged.
 
 It holds the two sums of the result's `Receipt`, in hex. The sum of dates is 0 for a small result,
-which is quickly read, so that every run on the same input gives the same bytes.
+which is quickly read, so that every run on the same input gives the same bytes. In a large one it
+also covers samples of the bytes, since a copy that went wrong can have the right sizes and dates.
 
 The sums are stored in the files that they describe. So the record is written with a placeholder of
 their length, which is filled in afterwards and stands in for them whenever the bytes are summed.
@@ -9,13 +10,14 @@ their length, which is filled in afterwards and stands in for them whenever the 
 
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any
 
 from .. import files
 from .._writing import flush_to_disk
-from ..files import file_cache
+from ..files import crc, file_cache
+from ..files.ome_zarr.nodes import METADATA_FILES
 from ..files.parallel import waiting_for_disk
 from ..files.receipts import (
     DAMAGED_DRAFT,
@@ -26,6 +28,7 @@ from ..files.receipts import (
     contents_of,
     dates_of,
     files_in,
+    put_placeholder,
     read_checksum,
     set_date,
 )
@@ -52,7 +55,7 @@ def fill_in_check(draft: Path, check: Check | None, receipt: Receipt) -> Check |
     try:
         blanks = {}
         if check is not None:
-            dates = receipt.dates if _is_large(draft) else 0
+            dates = receipt.dates ^ _sum_of_samples(draft) if _is_large(draft) else 0
             check = check | {"sums": f"{receipt.contents:0{DIGITS}x}{dates:0{DIGITS}x}"}
             blanks = _replace_placeholder(draft, check["sums"].encode())
         if draft.is_file():
@@ -74,6 +77,27 @@ def _is_large(draft: Path) -> bool:
     )
 
 
+def _sum_of_samples(path: Path, skipped: Collection[str] = (), sums: bytes = _PLACEHOLDER) -> int:
+    """Of pieces from all over a file, or of a Zarr's metadata, without its `sums`."""
+    if path.is_dir():
+        found = (file for file, _ in files_in(Place(str(path)), skipped))
+        texts = (Path(f.path).read_bytes() for f in found if Path(f.name).name in METADATA_FILES)
+        total = 0
+        for text in texts:
+            total = crc.of(text.replace(sums, _PLACEHOLDER), total)
+        return total
+    size, length = path.stat().st_size, identity.SAMPLE_BYTES
+    blank, total = Blank(locate_sums(path, sums)[1], sums, _PLACEHOLDER), 0
+    starts = [size * number // identity.SAMPLES for number in range(identity.SAMPLES)]
+    with open(path, "rb") as stream:
+        for start in (*starts, max(0, size - length)):
+            stream.seek(start)
+            piece = memoryview(bytearray(stream.read(length)))
+            put_placeholder(piece, blank.offset - start, blank)
+            total = crc.of(piece, total)
+    return total
+
+
 def _replace_placeholder(draft: Path, sums: bytes) -> dict[str, Blank]:
     """The file keeps its date. That could hide another change, so it is read back."""
     file, offset = locate_sums(draft, _PLACEHOLDER)
@@ -91,15 +115,19 @@ def _replace_placeholder(draft: Path, sums: bytes) -> dict[str, Blank]:
 
 def is_as_written(path: Path, check: Check | None, receipt: Receipt | None = None) -> bool:
     """Whether a result matches the `check` in its record, or a draft its `receipt`."""
-    top, choices = Place(str(path)), [set[str]()]
+    top, choices, is_draft = Place(str(path)), [set[str]()], receipt is not None
     if receipt is None:
         assert check is not None
         receipt = Receipt(int(check["sums"][:DIGITS], 16), int(check["sums"][DIGITS:], 16))
         if path.is_dir():  # others add these to a Zarr, but our own groups may be called so too
             choices.insert(0, {"tables"} if check["labels"] else {"tables", "labels"})
     try:
-        if receipt.dates and any(dates_of(top, skipped) == receipt.dates for skipped in choices):
-            return True
+        for skipped in choices if receipt.dates else []:
+            dates = dates_of(top, skipped)
+            if check and not is_draft:
+                dates ^= _sum_of_samples(path, skipped, check["sums"].encode())
+            if dates == receipt.dates:
+                return True
         blanks = {}
         if check is not None:
             file, offset = locate_sums(path, sums := check["sums"].encode())

@@ -24,6 +24,7 @@ from . import crc, file_cache
 DAMAGED_DRAFT = "its draft was damaged or removed while it was written, so no result was written"
 DIGITS = 12  # of each sum, in hex
 _CLOCK_TICK_NS = 20 * 10**6  # two changes closer than this may get the same date
+_COARSE_TICK_NS = 4 * 10**9  # FAT rounds to 2 s, up or down
 _PIECE_BYTES = 2**20
 
 
@@ -64,13 +65,15 @@ def _term(name: str, size: int, value: int) -> int:
 
 def _receipt_for(file: Place, size: int, checksum: int) -> Receipt:
     """For a file that has just been closed. It is dated a moment back, so that any change shows."""
-    set_date(file.path, time.time_ns() - _CLOCK_TICK_NS)
-    date = os.stat(file.path).st_mtime_ns
+    for tick in (_CLOCK_TICK_NS, _COARSE_TICK_NS):
+        set_date(file.path, time.time_ns() - tick)
+        if (date := os.stat(file.path).st_mtime_ns) % 10**9:  # else the disk keeps whole seconds
+            break
     return Receipt(_term(file.name, size, checksum), _term(file.name, size, date))
 
 
 def set_date(path: str, date_ns: int) -> None:
-    with suppress(PermissionError):  # as on some network drives; the bytes then decide
+    with suppress(OSError):  # as on some network drives
         os.utime(path, ns=(date_ns, date_ns))
 
 
@@ -157,7 +160,7 @@ def read_checksum(path: str, size: int, blank: Blank | None = None) -> int:
     with open(path, "rb", buffering=0) as stream:
         while count := stream.readinto(buffer):
             if blank:
-                _put_placeholder(buffer[:count], blank.offset - done, blank)
+                put_placeholder(buffer[:count], blank.offset - done, blank)
             checksum, done = crc.of(buffer[:count], checksum), done + count
             if done % file_cache.STRETCH == 0:
                 current_monitor().check()
@@ -165,7 +168,7 @@ def read_checksum(path: str, size: int, blank: Blank | None = None) -> int:
     return checksum
 
 
-def _put_placeholder(piece: memoryview, offset: int, blank: Blank) -> None:
+def put_placeholder(piece: memoryview, offset: int, blank: Blank) -> None:
     """The blank starts at `offset` in `piece`, or outside it. If it was altered, it is left so."""
     start, stop = max(offset, 0), min(offset + len(blank.filled), len(piece))
     if start < stop and piece[start:stop] == blank.filled[start - offset : stop - offset]:
