@@ -114,6 +114,17 @@ def test_no_predictor_in_what_imagej_opens(tmp_path, convert, axes, codec, forma
         assert_array_equal(file.asarray(), pixels.transpose(order))
 
 
+@pytest.mark.parametrize("format", ["ome-tiff", "plain-tiff"])
+def test_a_mask_of_one_bit_is_not_compressed_in_what_imagej_opens(tmp_path, format):
+    """ImageJ shows the compressed bytes as the image."""
+    mask = values((37, 21), "u1") % 3 == 0
+    image = files.Image(mask, "YX", compressed=True)
+    files.write(files.Document([image], "layers"), tmp_path / "a.tif", format)
+    with tifffile.TiffFile(tmp_path / "a.tif") as file:
+        assert file.pages.first.compression == 1
+        assert_array_equal(file.asarray(), mask, strict=True)
+
+
 @pytest.mark.parametrize("format", ["ome-tiff", "ome-zarr"])
 def test_a_callers_store_gets_dask_arrays(tmp_path, opened, format):
     pixels, given = values((3, 21, 37), "u2"), []

@@ -200,7 +200,10 @@ def _fitted_to_format(image: Image, format: str) -> Image:
         for level in image.levels
     ]
     levels = [level for level in dict.fromkeys(levels) if level != shape]
-    return replace(image, levels=levels, native=image.native | {_FOR_IMAGEJ: format == "tiff"})
+    image = replace(image, levels=levels, native=image.native | {_FOR_IMAGEJ: format == "tiff"})
+    if image.pixels.dtype == bool and not _is_tiled(image):
+        return replace(image, compressed=False)  # ImageJ would show the compressed bytes as pixels
+    return image
 
 
 def _narrowed(image: Image, format: str) -> Image:
