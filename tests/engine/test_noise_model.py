@@ -76,6 +76,15 @@ def test_an_enlarged_image_has_the_noise_of_the_original(factor, order):
     assert model.enlarged and np.sqrt(model.variance(500)) == pytest.approx(60, rel=0.1)
 
 
+@pytest.mark.parametrize("seed", range(12))
+def test_smooth_objects_on_black_are_not_enlarged_noise(seed):
+    random = np.random.default_rng(seed)
+    places = random.uniform(0, 256, (15, 2))
+    disks = sum(np.hypot(Y - y, X - x) < random.uniform(6, 18) for y, x in places)
+    texture = 1 + 1.5 * ndimage.gaussian_filter(random.normal(size=disks.shape), 2)
+    assert fit(ndimage.gaussian_filter(disks * texture, 1.2)).clean
+
+
 NOISY = 1000 + 1000 * SCENE + 60 * WHITE
 DISK = np.hypot(Y - 100, X - 90) < 30
 SPOILT = {

@@ -62,13 +62,29 @@ def _fit_at_own_size(planes: np.ndarray, step: float) -> NoiseModel:
 def _enlargement(planes: np.ndarray) -> int:
     """The factor by which the planes were enlarged, or 1 if they are merely smooth."""
     some = planes[:: 1 + planes.size // 65_536, :256, :256].astype(np.float64)
-    # Interpolation leaves some columns much smoother than the next. A smooth scene does not.
-    roughness = np.nansum(np.diff(some, 4, axis=2) ** 2, axis=1)
-    left, right = roughness[:, :-1], roughness[:, 1:]
-    changes = (abs(left - right) / (left + right))[left + right > 0]
-    is_interpolated = np.count_nonzero(changes > 0.2) > changes.size / 3
-    is_repeated = np.mean(some[..., 1:] == some[..., :-1]) > 0.4
-    return enlargement(some) if is_interpolated or is_repeated else 1
+    # A constant background repeats its pixels too, but for longer than any enlargement does.
+    varies = some[..., SIDE + 1 :] != some[..., : -SIDE - 1]
+    repeats = (some[..., 1:] == some[..., :-1])[..., SIDE // 2 : -SIDE // 2] & varies
+    is_repeated = np.count_nonzero(repeats) > 0.4 * np.count_nonzero(varies)
+    return enlargement(some) if is_repeated or _is_interpolated(some) else 1
+
+
+def _is_interpolated(planes: np.ndarray) -> bool:
+    """Interpolation leaves some columns much smoother than the next, all the way down.
+
+    A few smooth objects on an empty background do so too, but in other columns for each object.
+    """
+    roughness = np.nan_to_num(np.diff(planes, 4, axis=2) ** 2)
+
+    def changes(rows: np.ndarray) -> np.ndarray:
+        columns = np.sum(roughness, axis=1, where=rows[..., np.newaxis])
+        return np.asarray(np.diff(columns) / (columns[:, :-1] + columns[:, 1:]))
+
+    has_data = roughness.any(axis=2)
+    is_upper = 2 * has_data.cumsum(axis=1) <= has_data.sum(axis=1, keepdims=True)
+    whole, upper, lower = changes(has_data), changes(is_upper), changes(~is_upper)
+    is_uneven = np.count_nonzero(abs(whole) > 0.2) > np.isfinite(whole).sum() / 3
+    return bool(is_uneven and np.nansum(upper * lower) > np.nansum(upper**2 + lower**2) / 4)
 
 
 def value_step(values: np.ndarray) -> float:
