@@ -291,7 +291,33 @@ def test_type_scale_and_offset_change_only_the_rounding(dtype, scale, offset):
     result = nf.denoise((counts * scale + offset).astype(dtype))
     assert result.dtype == dtype
     wanted = nf.denoise(counts.astype(np.float32))
-    assert_allclose((result - offset) / scale, wanted, atol=0.51 if dtype == "uint8" else 0.01)
+    # Rounding moves a pixel by half a level, and dithering a dim one by up to half a level more.
+    allowed = 0.51 + 0.5 * (1 - wanted / 64).clip(0) if dtype == "uint8" else 0.01
+    assert (abs((result - offset) / scale - wanted) <= allowed).all()
+
+
+@pytest.mark.parametrize("background", [0.6, 1.4, 2.4, 10.4, 30.4])
+def test_an_integer_result_keeps_the_total_of_few_photons(background):
+    counts = photons(background + spots([(40, 50)], 100, (128, 160))).astype(np.uint8)
+    assert nf.denoise(counts).mean() == pytest.approx(counts.mean(), rel=0.01)
+
+
+def test_dithering_is_the_same_for_any_chunks():
+    counts = photons(3 * np.tile(SCENE, (2, 3))).astype(np.uint8)
+    lazy = da.from_array(counts, (201, 333))
+    assert_array_equal(nf.denoise(lazy).compute(), nf.denoise(counts))
+
+
+def test_noise_of_under_a_grey_level_is_not_replaced_by_dithering():
+    quiet = np.random.default_rng(0).normal(8.25, 0.6, (96, 96)).round().astype(np.uint8)
+    assert np.mean(nf.denoise(quiet) == 8) > 0.99  # dithered, a quarter would be 9
+
+
+def test_a_black_background_that_clips_the_noise_is_no_padding():
+    disks = np.hypot(*(np.indices((192, 192)) % 64 - 32)) < 12
+    counts = photons(900 * ndimage.gaussian_filter(disks * 1.0, 1.2))
+    noise = {"offset": 670, "levels": [38, 900], "limits": [0, None]}
+    assert nf.denoise(counts, noise=noise).sum() == pytest.approx(counts.sum(), rel=0.002)
 
 
 def test_rounding_sparse_photons_is_warned_of():

@@ -16,7 +16,7 @@ from .plans import denoising
 from .shared_options import Options
 
 
-def _rounding_erases_photons(case: Situation) -> PixelCheck | None:
+def _rounding_leaves_dots(case: Situation) -> PixelCheck | None:
     if case.task.dtype.kind == "f" or case.arguments["combine"]:
         return None
 
@@ -26,8 +26,8 @@ def _rounding_erases_photons(case: Situation) -> PixelCheck | None:
         if not (sample.min() == 0 and sample.mean() < 0.5 and ones > others > 0):
             return None
         return case.caution(
-            "most pixels hold no photon, so an integer type rounds much of the result to 0; "
-            "use float32",
+            "most pixels hold no photon, so an integer type can hold the result only as scattered "
+            "dots; use float32",
             dtype="float32",
         )
 
@@ -64,7 +64,7 @@ _NOISE = Parameter(
     smooths=True,
     denoises=True,
     leads_menu=True,
-    cautions=(_rounding_erases_photons,),
+    cautions=(_rounding_leaves_dots,),
     measures=denoising.noise_measurement,
     words_figures=lambda figures: str(NoiseModel.from_dict(figures["noise"])),
     also_called=("Remove Noise", "Non-local Means", "BM3D", "Wiener", "denoise_wavelet"),

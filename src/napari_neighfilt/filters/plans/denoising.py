@@ -52,6 +52,7 @@ def denoise(context: Context, strength: float, noise: Mapping[str, Any]) -> Oper
         return Operation(window, lambda block: block.centre, composed=True, lean=True)
 
     dynamic = _levels(model) | _thresholds(model, strength) | _windows(model, planes, depth)
+    dynamic["dithers"] = int(context.rounds and _hides_dithering(model))
 
     def stencil(work: np.dtype) -> Stencil:
         tile, cost = ((1, 512, 512), 70) if depth else ((1, 256, 512), 20)
@@ -64,6 +65,15 @@ def denoise(context: Context, strength: float, noise: Mapping[str, Any]) -> Oper
     return stencil_operation(window, lambda: stencil(FLOAT64), tuned, **traits)
 
 
+def _hides_dithering(model: NoiseModel) -> bool:
+    """Whether the noise is that of counted photons, or else well above what dithering adds.
+
+    If not, dithering would put back about as much noise as was removed.
+    """
+    darkest = model.levels[0]
+    return bool(model.variance(darkest) >= min(abs(darkest) / 2, 0.7))
+
+
 def _levels(model: NoiseModel) -> dict[str, Any]:
     """The model in the stencil's own grey levels, whose 0 is the darkest that was measured."""
     zero, (least, most) = model.levels[0], (float(model.variance(each)) for each in model.levels)
@@ -74,7 +84,7 @@ def _levels(model: NoiseModel) -> dict[str, Any]:
     if least < weak:
         to = (weak - model.offset) / model.gain if model.gain else math.inf
         quiet = zero - 3 * math.sqrt(least) - model.step / 2, to
-    elif zero - lower < math.sqrt(least):
+    elif zero - lower < 2 * math.sqrt(least):
         quiet = lower - unit / 100, lower + unit / 100
     return {
         "zero": float(zero),

@@ -6,6 +6,7 @@
 4. `patches.py` filters the three finest levels again, guided by the pilot.
 5. From coarse to fine, each level's result takes its coarse content from the level above, which
    sees further. The top level is never filtered, so the image keeps its total.
+6. `dithering.py` keeps that total when a dim result is rounded.
 
 `filters/plans/denoising.py` works out the dynamic arguments from the noise model.
 """
@@ -18,6 +19,7 @@ from ...runtime.tile import Tile
 from ...simd import Operand, Value, fma, span, when, where
 from . import gaps, hot_pixels, loading
 from .bands import GAIN_REACH, above, make_pilot, with_heirs
+from .dithering import dithered
 from .patches import PatchFilter
 from .planes import TOP, doubled, lanes, new_plane
 from .third_axis import ThirdAxis, evidence_margin
@@ -77,7 +79,9 @@ def denoise_tile(tile: Tile, third_axis: bool) -> None:
         for x in span(0, tile.width, lanes()):
             value, mark = denoised(top + y, left + x), kept(top + y, left + x)
             value = where(any_kept & (mark != mark), np.nan, value)
-            write(x, fma(value.astype(tile.dtype), unit, zero))
+            value = fma(value.astype(tile.dtype), unit, zero)
+            place = tile.position[1] + y, tile.position[2] + x
+            write(x, where(tile.dynamic.dithers != 0, dithered(value, *place), value))
 
 
 def keep_marked(value: Value, centre: Value, dynamic: Any) -> Value:
