@@ -13,6 +13,7 @@ import numpy as np
 from ..engine.arrays import as_image
 from ..engine.control import current_monitor
 from ..engine.layout import Layout
+from ..engine.noise_model import NoiseModel
 from ..filters import FILTERS
 from ..filters.declaration import Filter
 from ..filters.wording import describe
@@ -51,7 +52,11 @@ class Pick:
 
 
 class Tuner:
-    """Finds good settings for one image, by the true error if there is a clean `reference`."""
+    """Finds good settings for one image, by the true error if there is a clean `reference`.
+
+    `fixed_noise` is the model that `denoise` will be given. The error is still judged by the noise
+    that is measured.
+    """
 
     def __init__(
         self,
@@ -60,6 +65,7 @@ class Tuner:
         *,
         seed: int = 0,
         border: Mapping[str, Any] | None = None,
+        fixed_noise: Mapping[str, Any] | None = None,
         **layout: Any,
     ) -> None:
         if isinstance(seed, bool) or not isinstance(seed, int | np.integer):
@@ -79,7 +85,9 @@ class Tuner:
             if reference is not None:
                 self._clean = take_sample(reference, regions=self._sample.regions, **layout)
             self.noise, self._channels = diagnose(self._sample)
-        self._sample = replace(self._sample, models=[each.model for each in self._channels])
+        fixed = None if fixed_noise is None else NoiseModel.from_dict(fixed_noise)
+        models = [fixed or each.model for each in self._channels]
+        self._sample = replace(self._sample, models=models)
         pixels = self._sample.pixels[..., : self._sample.channels]
         self._span = float(np.nanmax(pixels)) - float(np.nanmin(pixels))
         # The options that every step needs for this image.

@@ -42,4 +42,5 @@ def suggest_for_step(request: Request, index: int, plane: Mapping[int, int]) -> 
         data = section(level.filtered(tuple(box)), dict.fromkeys(plane, 0))
     axes = tuple(kept.index(axis % len(level.data.shape)) for axis in call.arguments["axes"])
     border = {p.name: call.arguments.get(p.name, p.default) for p in call.declaration.border}
-    return suggest(call.declaration, data, axes=axes, rgb=request.source.rgb, **border)
+    noise = call.arguments.get("noise")
+    return suggest(call.declaration, data, axes=axes, rgb=request.source.rgb, noise=noise, **border)
