@@ -187,6 +187,17 @@ def test_suggest_says_what_it_found():
     assert "noise-free" in flat.message
 
 
+def test_suggest_judges_denoise_with_the_noise_that_is_fixed(viewer, press):
+    viewer.add_image(NOISY.astype(np.float32))
+    widget = open_filter(viewer, "denoise")
+    widget.preview.value = False
+    press(widget, "suggest")
+    assert "error falls" in widget.status.value
+    widget.set_arguments({"noise": {"offset": 1.0}})  # far too little
+    press(widget, "suggest")
+    assert "can hardly improve" in widget.status.value
+
+
 def test_a_comparison_follows_the_plane_and_the_pixels(viewer, compare, press, qtbot):
     stack = np.stack([NOISY, NOISY.T, NOISY[::-1]])
     source = viewer.add_image(stack)

@@ -225,9 +225,10 @@ class FilterWidget(LivePanel):
         # In the screen's order, which is that of the controls' sizes.
         axes = tuple(sorted(span.sides).index(axis) for axis in span.sides if axis in span.axes)
         border = {each.name: self[each.name].value for each in declaration.border}
+        fixed = {p.name: self[p.name].value for p in declaration.parameters if p.kind == "noise"}
         self._applying, self.status.value = [layer], ""
         self.runner.start(
-            lambda job: suggest(declaration, data, axes=axes, rgb=rgb, **border),
+            lambda job: suggest(declaration, data, axes=axes, rgb=rgb, **fixed, **border),
             self.unless_outdated("The suggestion", self._suggestion_inputs, self._take_suggestion),
             title="Suggest",
         )
