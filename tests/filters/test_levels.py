@@ -349,3 +349,21 @@ def test_ordinary_settings_do_not_warn():
 def test_refusals_need_no_image(step, message):
     with pytest.raises(ValueError, match=message):
         nf.Recipe([step])
+
+
+@pytest.mark.parametrize("shape", [(12, 10), (2, 6, 10)])
+def test_a_range_too_wide_for_float64_is_measured_like_any_other(shape):
+    image = np.random.default_rng(0).uniform(-1.5, 1.9, shape)
+    huge = image * 2.0**1023
+    for method in ("otsu", "mean"):
+        assert_array_equal(nf.threshold(huge, method), nf.threshold(image, method))
+    as_bytes = {"imagej": True, "dtype": "uint8"}
+    assert_array_equal(nf.rescale(huge, **as_bytes), nf.rescale(image, **as_bytes))
+    inverted = nf.arithmetic(huge, "invert") / 2.0**1023
+    np.testing.assert_allclose(inverted, image.min() + image.max() - image, atol=1e-15)
+
+
+@pytest.mark.parametrize("method", ["otsu", "mean"])
+def test_a_range_too_narrow_for_bins_counts_as_flat(method):
+    with pytest.warns(nf.FilterWarning, match="flat"):
+        assert not nf.threshold(np.arange(30).reshape(5, 6) * 1e-320, method).any()

@@ -105,3 +105,8 @@ def test_only_new_steps_need_version_3(tmp_path):
         assert nf.Recipe.load(path).steps == steps
     with pytest.raises(ValueError, match='step 1: the filter project needs "version": 3'):
         nf.Recipe.from_dict({"version": 2, "steps": [PROJECT]})
+
+
+def test_a_second_projection_does_not_take_y_for_z():
+    with pytest.raises(ValueError, match=r"step 2 \(project\).*give labels"):
+        nf.Recipe([{"filter": "project"}] * 2)(np.zeros((5, 6, 7)))

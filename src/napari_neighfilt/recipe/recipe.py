@@ -124,6 +124,7 @@ class Recipe:
                     f"step {number} ({step['filter']}): it must know which axis of the shape "
                     f'{shape} is Z; give labels, such as "CZYX"{", in place of axes" * has_axes}'
                 )
+            is_stack = False
 
     def _needs_labels(self) -> bool:
         return any(map(needs, self._steps))

@@ -14,6 +14,8 @@ from .distribution import Groups, Range
 from .histogram_methods import last_dark_bin
 from .pointwise import by_formula
 
+_LEAST_SPAN = 1e-305  # a narrower range counts as flat, since 256 over it would overflow
+
 
 def threshold(context: Context, low: float | None, high: float | None, **others: Any) -> Operation:
     least, greatest = limits(context.dtype)
@@ -49,6 +51,11 @@ def automatic_level(
         start, span = found[0], (found[1] - found[0]) or 1
         if dtype == np.uint8:
             return 0, 1, 0
+        if span < _LEAST_SPAN:
+            return start, 0, 0
+        if span == math.inf:  # as would be a value minus the start
+            scale = (128 if is_stack else 127.5) / (found[1] / 2 - start / 2)
+            return 0, scale, (0 if is_stack else 0.5) - start * scale
         if is_stack:
             return start, 256 / span, 0
         return start, 255 / span if dtype.kind == "f" else 256 / (span + 1), 0.5
@@ -80,7 +87,11 @@ def automatic_level(
         edge = min(split + (not dark), 255)
         if dtype == np.uint8:
             return {name: edge}
-        value = found[0] + edge / 255 * (found[1] - found[0])
+        share, span = edge / 255, found[1] - found[0]
+        if span < math.inf:
+            value = found[0] + share * span
+        else:
+            value = (1 - share) * found[0] + share * found[1]
         return {name: _shortest(value, dtype) if dtype.kind == "f" else math.floor(value + 0.5)}
 
     if method == "mean" and dtype.kind == "f":

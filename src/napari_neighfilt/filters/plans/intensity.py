@@ -58,13 +58,14 @@ def _keeps_values_in_imagej(context: Context) -> bool:
 def _mapping(context: Context, low: float, high: float, imagej: bool) -> Operation:
     (bottom, top), span = full_range(context.result), high - low
     common: dict[str, Any] = {"alpha": "filter", "bottom": bottom, "top": top}
+    is_extreme = span != 0 and not 1e-290 < span < math.inf
     if imagej and context.image.kind != "f" and context.result.itemsize == 1:
         scale = 256 / (span + 1)
-    elif imagej:
+    elif imagej and not is_extreme:
         scale = (top - bottom) / (span or 1)
     elif span == 0:
         return by_formula(context, _clipped, FLOAT64, **common)
-    elif context.result.itemsize == 8 or not 1e-290 < span < math.inf:
+    elif context.result.itemsize == 8 or is_extreme:
         return by_formula(
             context, _divided, FLOAT64, low=low / 2, span=high / 2 - low / 2, **common
         )
@@ -177,6 +178,8 @@ def arithmetic(
     ends: Any = _limits_to_use(context, operation, low, high)
     if ends and operation == "invert":
         constants = {"low": ends[0], "high": ends[1]}
+        if ends[1] - ends[0] == math.inf:  # x − low can overflow too, but their sum cannot
+            constants = {"low": 0, "high": ends[0] + ends[1]}
     elif ends and operation == "gamma":
         formula, span = _gamma_in_range, (ends[1] - ends[0]) or 1
         constants |= {"low": ends[0], "span": span, "shrink": 1 / span}
