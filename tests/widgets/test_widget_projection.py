@@ -212,3 +212,41 @@ def test_only_the_kept_channels_are_shown_made_and_saved(
     ]
     widget.all_channels.value, widget.image.value = False, dapi
     assert "do not keep" in widget.hint.value
+
+
+def keeping(name):
+    return nf.Recipe([{"filter": "keep_channels", "channels": [name]}, MEDIAN])
+
+
+def test_the_results_of_a_channel_are_left_out_with_it(viewer, dock, movie, previewed):
+    dapi, gfp = viewer.open(movie[0], plugin=PLUGIN)
+    widget = dock("Recipe")
+    widget.set_recipe(keeping("GFP"))
+    (earlier,) = widget.apply_and_wait()
+    widget.image.value, widget.all_channels.value = gfp, True
+    widget.set_recipe(keeping("DAPI"))
+    widget.draft.select(1)
+    previewed(widget)
+    assert dapi.visible and not gfp.visible and not earlier.visible
+    assert widget.editor.current.form.window.value == "3 × 3 pixels"
+    widget.preview.value = False
+    widget.live_preview.clear()
+    assert earlier.visible and not dapi.visible
+
+
+def test_channels_can_be_removed_while_a_step_keeps_one(viewer, dock, movie):
+    viewer.open(movie[0], plugin=PLUGIN)
+    widget = dock("Recipe")
+    widget.set_recipe(keeping("DAPI"))
+    widget.preview.value = widget.all_channels.value = False
+    viewer.layers.clear()
+    assert not viewer.layers and not widget.apply.enabled
+
+
+def test_a_saved_mask_has_the_display_range_of_a_mask(viewer, dock, movie, tmp_path):
+    viewer.open(movie[0], plugin=PLUGIN)
+    mask = dock("Threshold").apply_and_wait()[0]
+    mask.save(str(tmp_path / "mask.tif"), plugin=PLUGIN)
+    with tifffile.TiffFile(tmp_path / "mask.tif") as file:
+        assert (file.imagej_metadata["min"], file.imagej_metadata["max"]) == (0, 1)
+        assert_array_equal(file.asarray(), mask.data)

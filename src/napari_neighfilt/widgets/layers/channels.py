@@ -55,13 +55,15 @@ def channels_beside(viewer: "napari.viewer.Viewer", layer: Layer) -> dict[Layer,
     """
     families = stacking_of(viewer).families
     images = [each for each in viewer.layers if has_pixels(each) or each is layer]
+    if layer not in images:  # napari changes the selection before it reports a removal
+        images.append(layer)
 
     def original(each: Layer) -> Layer:
         source = families.source_of(each)
         return each if source is None else original(source)
 
     originals = {each: original(each) for each in images}
-    root = originals.get(layer, layer)
+    root = originals[layer]
     roots = [each for each in images if originals[each] is each and _are_of_one_image(each, root)]
     found: dict[int, tuple[Layer, Channel]] = {}
     for each, number in _numbers(roots or [root]).items():

@@ -59,11 +59,13 @@ class Visibility:
         self.update()
 
     def leave_out(self, layer: Layer, channels: Sequence[Layer]) -> None:
-        """Hide the `channels` that the steps of a preview or result drop, while that is shown."""
+        """While `layer` is shown, hide the `channels` that its steps drop, and their results."""
         derived = self._families.derived[layer]
-        if set(derived.left_out) != set(channels):
-            derived.left_out = WeakSet(channels)
-            for each in channels:
+        relatives = (each for channel in channels for each in self._families.of(channel))
+        left_out = {each for each in relatives if TEMPORARY not in each.metadata}
+        if set(derived.left_out) != left_out:
+            derived.left_out = WeakSet(left_out)
+            for each in left_out:
                 self._shown_by_user.discard(each)
                 each.events.visible.connect(self._on_visible)
             self.update()
@@ -74,9 +76,12 @@ class Visibility:
         if self._updating or self.paused or not has_work:
             return
         covered: set[Layer] = set()
+        topmost: list[Layer] = []
         for family in self._families.all():
             switched_on = [layer for layer in family if layer.visible or layer in self._hidden]
-            covered.update(self._covered(switched_on), self._left_out(switched_on))
+            covered.update(self._covered(switched_on))
+            topmost += switched_on[-1:]
+        covered |= self._left_out(topmost)
         faded = covered & self._paintable()
         covered -= faded
         self._updating = True
@@ -117,14 +122,19 @@ class Visibility:
             return [each for each in family[:index] if each not in self._shown_by_user]
         return []
 
-    def _left_out(self, family: Sequence[Layer]) -> list[Layer]:
-        """The channels that the family's topmost layer was made without."""
-        derived = self._families.derived.get(family[-1]) if family else None
-        return [
+    def _left_out(self, shown: Sequence[Layer]) -> set[Layer]:
+        """The channels that the `shown` layers were made without, unless a later one keeps them."""
+        left_out: set[Layer] = set()
+        for layer, derived in list(self._families.derived.items()):  # the oldest first
+            if derived.left_out and layer in shown:
+                source = self._families.source_of(layer)
+                left_out -= set(() if source is None else self._families.of(source))
+                left_out |= set(derived.left_out)
+        return {
             each
-            for each in (derived.left_out if derived else ())
+            for each in left_out
             if (each.visible or each in self._hidden) and each not in self._shown_by_user
-        ]
+        }
 
     def _on_visible(self, event: Any) -> None:
         if self._updating or self.paused:

@@ -204,7 +204,8 @@ class RecipeWidget(LivePanel):
         request = self._request_for(layer)
         if (call := request.links[self.draft.selected].call) is not None:
             # The controls know the axes of the chosen image, and other layers may have fewer.
-            self.editor.show_window(call if layer == self.image.value else None)
+            is_alike = layer == self.image.value or layer in self.targets.channels()
+            self.editor.show_window(call if is_alike else None)
         return request.up_to(self.draft.selected + 1) if self.up_to_step.value else request
 
     def _show_figures(self) -> None:
