@@ -123,6 +123,14 @@ class Filter:
         changed = self.gives_floats(arguments) or arguments.get("combine")
         return self.keeps_levels and not changed
 
+    def keeps_labels_with(self, arguments: Mapping[str, Any]) -> bool:
+        """True if, with these arguments, labels or a mask as input give labels or a mask."""
+        if arguments.get("operation") == "invert":
+            return (arguments.get("low"), arguments.get("high")) == (0, 1)
+        if self.projects:
+            return arguments.get("method", "max") in ("max", "min")
+        return (self.for_labels or self.for_masks) and not arguments.get("combine")
+
     def window_shape(self, task: Task) -> tuple[int, ...]:
         """The window's length in pixels along each axis of the task's image."""
         return tuple(sum(margins) // self.passes + 1 for margins in task.margins)

@@ -4,11 +4,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from ..axes import Axes
+from ..axes import Axes, Channel
 from ..engine.control import current_monitor
 from ..engine.measuring import learning
 from ..filters import STEPS
-from .channels import KEEP, drops_channels, join_channels, kept_channels, split_channels
+from .channels import KEEP, applies_to, drops_channels, join_channels, kept_channels, split_channels
 from .errors import errors_naming_step
 from .figures import FigureLog
 from .resolving import resolve, with_type
@@ -45,6 +45,20 @@ def fit(steps: Sequence[Step], axes: Axes) -> tuple[list[FittedStep], Axes]:
                 calls.append(FittedStep(number, step, keywords, axes))
                 axes = STEPS[step["filter"]].axes_after(axes, keywords)
     return calls, axes
+
+
+def ends_in_masks(steps: Sequence[Step], axes: Axes) -> bool:
+    """Whether the steps make a mask of every channel that they keep."""
+
+    def ends_in_mask(channel: Channel) -> bool:
+        is_mask = False
+        for step in steps:
+            if is_enabled(step) and step["filter"] != KEEP and applies_to(step, channel):
+                declared = STEPS[step["filter"]]
+                is_mask = declared.gives_mask or (is_mask and declared.keeps_labels_with(step))
+        return is_mask
+
+    return all(map(ends_in_mask, kept_channels(steps, axes)))
 
 
 def run_fitted(

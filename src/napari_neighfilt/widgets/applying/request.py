@@ -140,12 +140,7 @@ class Call:
 
     def keeps_labels(self) -> bool:
         """True if labels or a mask as input give labels or a mask as output."""
-        suited = self.declaration.for_labels or self.declaration.for_masks
-        if self.arguments.get("operation") == "invert":
-            return (self.arguments.get("low"), self.arguments.get("high")) == (0, 1)
-        if self.declaration.projects:
-            return self.arguments.get("method", "max") in ("max", "min")
-        return suited and not self.arguments.get("combine")
+        return self.declaration.keeps_labels_with(self.arguments)
 
     def keeps_brightness(self) -> bool:
         """Whether a flat area keeps its value."""
