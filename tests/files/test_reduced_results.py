@@ -125,3 +125,17 @@ def test_rescaled_pixels_lose_the_old_display_range(tmp_path, convert, opened, f
     source = saved(tmp_path, format, replace(stack(), luts=[]))
     (image,) = opened(convert(source, "same", {"filter": "rescale"}).target).images
     assert image.pixels.max() == 65535 and not any(image.ranges)
+
+
+@pytest.mark.parametrize("format", FORMATS)
+@pytest.mark.parametrize(
+    ("last", "is_mask"),
+    [
+        ({"filter": "opening"}, True),
+        ({"filter": "arithmetic", "operation": "multiply", "value": 255}, False),
+    ],
+)
+def test_a_mask_of_0_and_1_has_that_display_range(tmp_path, convert, opened, format, last, is_mask):
+    steps = keep(1, 3), {"filter": "threshold", "dtype": "uint8"}, PROJECT, last
+    (image,) = opened(convert(saved(tmp_path, format, stack()), "same", *steps).target).images
+    assert (image.ranges == [(0, 1)] * 2) == is_mask

@@ -21,7 +21,7 @@ from ..filters import STEPS
 from ..filters.checking import label_option
 from ..recipe import Recipe
 from ..recipe.figures import FigureLog
-from ..recipe.running import run_fitted
+from ..recipe.running import ends_in_masks, run_fitted
 from ..recipe.steps import Step, is_enabled
 
 if TYPE_CHECKING:
@@ -101,7 +101,7 @@ class _InMemory:
 def _filtered(image: files.Image, settings: "Settings", notes: list[str], run: _Run) -> files.Image:
     image = _with_axes(image, settings.axes, notes)
     image = image.ordered(lambda letter: letter == "S")
-    former_type = np.dtype(image.pixels.dtype)
+    former_type, former_axes = np.dtype(image.pixels.dtype), axes_of(image)
     image = run(image)
     lengths = zip(image.axes, image.pixels.shape, strict=True)
     if any(letter == UNKNOWN and length > 1 for letter, length in lengths):
@@ -118,6 +118,9 @@ def _filtered(image: files.Image, settings: "Settings", notes: list[str], run: _
         image = replace(image, labels=[])
     if image.pixels.dtype.name != former_type.name or _changes_levels(settings.recipe):
         image = _for_new_values(image, image.pixels.dtype)
+    is_grey = image.pixels.dtype != bool and "S" not in image.axes
+    if is_grey and ends_in_masks(settings.recipe.steps, former_axes):
+        image = replace(image, ranges=[(0, 1)] * image.length("C"))  # or it would look black
     compressed = settings.compress
     if compressed is None:  # ImageJ ignores the slice labels of a compressed stack
         compressed = image.compressed and settings.format != "tiff"

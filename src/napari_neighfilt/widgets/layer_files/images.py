@@ -130,6 +130,9 @@ def _image(data: Any, state: dict[str, Any], kind: str, notes: list[str]) -> Ima
 
     channels = image.length("C")
     image.provenance = Provenance([history_for_file(data, state.get("metadata", {}))] * channels)
+    is_in_memory = isinstance(pixels, np.ndarray) and not isinstance(pixels, np.memmap)
+    if kind == "labels" and is_in_memory and pixels.dtype == np.uint8 and pixels.max() == 1:
+        image.ranges = [(0, 1)] * channels  # or ImageJ would show the mask black
     if kind == "image" and "S" not in image.axes:
         colormap = state.get("colormap", "gray")
         colormap = Colormap(**colormap) if isinstance(colormap, dict) else ensure_colormap(colormap)
