@@ -12,10 +12,10 @@ from .._paths import Location
 from ..engine.control import Cancelled, current_monitor
 from ..files.addresses import Source
 from ..files.complaints import Unsampled
-from ..files.parallel import Workers, keep_freed_memory
+from ..files.parallel import Threads, Workers, keep_freed_memory
 from ..files.receipts import DAMAGED_DRAFT
 from ..in_use import check_unused
-from . import job
+from . import job, processes
 from .drafts import Draft
 from .identity import state
 from .job import FileJob, Outcome, Settings
@@ -133,7 +133,9 @@ class _Run:
                 self._finish(each, result[0], result[1])
 
         attempt = partial(job.attempt, self.settings, self.staging, job.IN_MEMORY_BYTES)
-        self.workers.each(attempt, small, finished, self._finish)
+        is_local = isinstance(self.workers, Threads)
+        workers = processes.Processes() if is_local and processes.allowed.get() else self.workers
+        workers.each(attempt, small, finished, self._finish)
         return sorted(large, key=lambda each: str(each.source))
 
     def do_large(self, each: FileJob) -> None:

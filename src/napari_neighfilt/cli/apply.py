@@ -18,9 +18,11 @@ def main(argv: Sequence[str]) -> int:
     is_the_command = "numpy" not in sys.modules  # else it was called by a program
     if is_the_command:  # searching the modules for garbage would take a sixth of a short run
         gc.disable()
+    from ..batch import processes
     from .applying import apply
 
     if is_the_command:
+        processes.allowed.set(True)
         gc.freeze()
         gc.enable()
     return apply(options)
