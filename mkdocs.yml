@@ -33,7 +33,6 @@ nav:
   - Speed:
       - benchmark.md
       - performance.md
-      - file-speed.md
   - Developing:
       - architecture.md
       - stencils.md

@@ -221,6 +221,7 @@ def napari(bench: Bench) -> str:
         "The same: a new plane": [row[2:] for row in previews.values()],
         "The chain on one channel: a change to its first step": first_step(1),
         "The chain on three channels: a change to its first step": first_step(3),
+        **{name: [row] for name, row in widget_rows("measuring").items()},
         "Cancel, inside one 8192×8192 plane": list(cancels.values()),
     }
     rows = [
