@@ -56,8 +56,11 @@ def manifest(text):
 
     def entries(purpose):
         names = [name for _, name in shown if STEPS[name].purpose == purpose]
-        names.sort(key=lambda name: not STEPS[name].leads_menu)
-        return "".join(f"  - command: {PLUGIN}.{name}\n" for name in names)
+        # napari ignores the order of this list. "@-1" is a place before the others, in no group.
+        first = '    group: "@-1"\n'
+        return "".join(
+            f"  - command: {PLUGIN}.{name}\n" + first * STEPS[name].leads_menu for name in names
+        )
 
     blocks = {
         "commands": [

@@ -276,8 +276,9 @@ contributions:
   menus:
     # The filters' entries, from scripts/generate.py
     napari-neighfilt/smooth-and-denoise:
-      - command: napari-neighfilt.denoise
       - command: napari-neighfilt.adaptive_blur
+      - command: napari-neighfilt.denoise
+        group: "@-1"
       - command: napari-neighfilt.fill_nan
       - command: napari-neighfilt.gaussian
       - command: napari-neighfilt.kuwahara

@@ -56,6 +56,14 @@ def test_the_menu_always_shows_what_it_names(shown, menu, qtbot):
     qtbot.waitUntil(lambda: in_front(shown) == ["Gaussian Blur"])
 
 
+def test_denoise_stands_first_in_its_menu(shown):
+    from napari._app_model import get_app_model
+
+    groups = get_app_model().menus.iter_menu_groups("napari-neighfilt/smooth-and-denoise")
+    titles = [item.command.title for group in groups for item in group]
+    assert titles[0].startswith("Denoise") and titles[1:] == sorted(titles[1:])
+
+
 def test_a_dock_that_was_hidden_joins_the_tabs(shown, menu, qtbot):
     open_dock(shown, "Median").native.parent().close()
     menu("Mean")
