@@ -38,6 +38,15 @@ def test_children_do_the_work_and_pass_on_warnings():
     assert not any(map(psutil.pid_exists, ids))
 
 
+def test_standard_input_and_output_do_not_disturb_the_pipes(monkeypatch, tmp_path):
+    (tmp_path / "sitecustomize.py").write_text("print('BLAS found', flush=True)")
+    monkeypatch.syspath_prepend(tmp_path)
+    found = answers([partial(os.read, 0, 1)] + [os.getpid] * MANY)
+    assert found.count(b"") == 1
+    assert len(found) == MANY + 1
+    assert os.getpid() not in found
+
+
 def test_the_items_of_a_dead_child_are_done_all_the_same():
     fatal = partial(eval, f"(os := __import__('os')).getpid() == {os.getpid()} or os._exit(1)")
     found = answers([fatal, *(partial(int, n) for n in range(2, MANY + 2))])

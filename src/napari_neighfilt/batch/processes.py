@@ -25,6 +25,7 @@ allowed = ContextVar("processes_allowed", default=False)
 ITEMS_PER_PROCESS = 50  # at least; fewer do not repay its start
 _AHEAD = 3  # items that a child is given at once, so that it never waits for the next
 _ENDED = object()  # in place of an answer
+_READY = b"neighfilt is ready\n"  # a child's answers follow this
 
 
 class Processes(Threads):
@@ -87,6 +88,9 @@ class _Child:
     def _listen(self, answers: "SimpleQueue[tuple[_Child, Any]]") -> None:
         assert self._process.stdout
         try:
+            for line in self._process.stdout:  # skip what Python or a library printed as it started
+                if line.endswith(_READY):
+                    break
             for answer in _received(self._process.stdout):
                 answers.put((self, answer))
         finally:
@@ -123,12 +127,12 @@ def _received(pipe: IO[bytes]) -> Iterator[Any]:
 def serve() -> None:
     """A child's life. It ends with its parent, even in the middle of a file."""
     given: SimpleQueue[Any] = SimpleQueue()
-    answers = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)  # so that nothing printed gets among the answers
+    requests, answers = _take_pipes()
+    answers.write(_READY)
 
     def listen() -> None:
         try:
-            for value in _received(sys.stdin.buffer):
+            for value in _received(requests):
                 given.put(value)
         finally:
             os._exit(0)
@@ -140,3 +144,16 @@ def serve() -> None:
         with using_threads(threads), warnings.catch_warnings(record=True) as warned:
             result = function(given.get())
         _send((result, [str(each.message) for each in warned]), answers)
+
+
+def _take_pipes() -> tuple[IO[bytes], IO[bytes]]:
+    """The pipes from and to the parent. Standard input and output then lead nowhere.
+
+    So nothing printed gets among the answers. And no thread waits on standard input, which makes
+    Python abort as it exits, and on Windows can block the loading of a library for ever.
+    """
+    pipes = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    with open(os.devnull, "r+b", buffering=0) as nowhere:
+        os.dup2(nowhere.fileno(), 0)
+        os.dup2(nowhere.fileno(), 1)
+    return pipes
