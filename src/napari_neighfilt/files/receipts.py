@@ -217,11 +217,9 @@ def contents_of(top: Place, skipped: Collection[str] = (), blanks: Mapping[str, 
     return total
 
 
-def confirm(top: Place, receipt: Receipt, read_back: bool = False) -> None:
-    """Refuse a draft that is not as it was written. With `read_back`, dates are not trusted."""
+def confirm(top: Place, receipt: Receipt) -> None:
+    """Refuse a draft that is not as it was written."""
     with suppress(FileNotFoundError, NotADirectoryError):
-        if (not read_back and dates_of(top) == receipt.dates) or contents_of(
-            top
-        ) == receipt.contents:
+        if dates_of(top) == receipt.dates or contents_of(top) == receipt.contents:
             return
     raise ValueError(DAMAGED_DRAFT)
