@@ -72,7 +72,8 @@ def run(path, every=1):
     sources, results, modes = images(), {}, itertools.cycle(MODES)
     listed = [(STEPS[name], *case) for name in sorted(STEPS) for case in cases(STEPS[name])]
     for (declared, image, arguments), mode in list(zip(listed, modes, strict=False))[::every]:
-        fits = mode != "copy" or image != "volume"  # a window may be deeper than that
+        is_wide = image == "volume" or np.max(arguments.get("sigma", 0)) > 3
+        fits = mode != "copy" or not is_wide  # the window may be larger than the image
         if fits and any(mode in parameter.choices for parameter in declared.border):
             arguments = arguments | {"mode": mode}
         shown = (f"{name}={getattr(value, 'shape', value)}" for name, value in arguments.items())

@@ -88,9 +88,11 @@ def preview_and_apply(viewer, widget):
     before = list(viewer.layers)
     press(widget, "apply")
     (result,) = [layer for layer in viewer.layers if layer not in before]
-    np.testing.assert_array_equal(shown, result.data[viewer.dims.current_step[0]])
-    np.testing.assert_array_equal(result.scale, SCALE)
     declared = getattr(widget, "declaration", None)
+    projects = bool(declared and declared.projects)
+    plane = result.data if projects else result.data[viewer.dims.current_step[0]]
+    np.testing.assert_array_equal(shown, plane)
+    np.testing.assert_array_equal(result.scale, SCALE[1:] if projects else SCALE)
     if declared and not any(map(has_own_default, declared.parameters)):
         np.testing.assert_array_equal(result.data, declared.function(IMAGE))
 

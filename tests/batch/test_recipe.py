@@ -129,3 +129,8 @@ def test_channel_axis_and_rgb_describe_the_image():
 def test_time_and_channels_are_never_blended(layout, labels, message):
     with pytest.raises(ValueError, match=message):
         nf.Recipe([{"filter": "median", **layout}])(noisy(5, 5, 5, 5), labels=labels)
+
+
+def test_a_run_given_a_bare_recipe_asks_for_settings(tmp_path):
+    with pytest.raises(TypeError, match=r"Settings\(recipe\), got a Recipe"):
+        nf.batch.run(nf.Recipe([{"filter": "mean"}]), tmp_path, tmp_path / "out")

@@ -45,6 +45,9 @@ def run(
     of n shares of the work. `dry_run` changes no file, and gives the outcomes that are expected.
     `report_file` is a CSV file to write, with a row for each input.
     """
+    if not isinstance(settings, Settings):
+        found = type(settings).__name__
+        raise TypeError(f"the first argument must be batch.Settings(recipe), got a {found}")
     given = [inputs] if isinstance(inputs, str | os.PathLike) else inputs
     plan = make_plan(
         settings,
