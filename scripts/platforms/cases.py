@@ -17,6 +17,8 @@ from napari_neighfilt.filters import STEPS
 PLANE = (37, 131)  # two of the widest vectors and a tail
 # As a share of the largest value. NumPy's exp and FFT differ in the last bit between systems.
 TOLERANCES = {"float32": 1e-6, "float64": 1e-12}
+# These calculate in float32 whatever the image's type, from figures that NumPy's BLAS measures.
+IN_FLOAT32 = ("denoise",)
 
 
 def images():
@@ -104,7 +106,10 @@ def compare(wanted_path, found_path):
     identical = failed = 0
     for label in found:
         share = difference(wanted[label], found[label])
-        too_far = share > TOLERANCES.get(wanted[label].dtype.name, 0)
+        precision = wanted[label].dtype.name
+        if precision == "float64" and label.split()[0] in IN_FLOAT32:
+            precision = "float32"
+        too_far = share > TOLERANCES.get(precision, 0)
         identical, failed = identical + (share == 0), failed + too_far
         if share:
             print(f"{'FAILED' if too_far else 'close'}: {label} differs by {share:.1e}")
